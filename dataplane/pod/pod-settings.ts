@@ -1,0 +1,28 @@
+/** The file in `configurationDirectory` that holds the last `Configuration`, as protobuf JSON. */
+export const CONFIGURATION_FILE: string = 'configuration.json';
+/** The file in `configurationDirectory` that holds the token by which the pods of a class know each other. */
+export const TOKEN_FILE: string = 'token';
+
+export interface PodSettings {
+  readonly region: string;
+  readonly podName: string;
+  /** Kept current by whoever runs the pod, so that a pod can start while the operator is down. */
+  readonly configurationDirectory: string;
+  /** host:port of the `Control` service. */
+  readonly controlAddress: string;
+  readonly host: string;
+  /** gRPC for an acceptor, S3 for a gateway. */
+  readonly port: number;
+  /** Hold each message back for its link's latency, where all regions share one machine. */
+  readonly delayLinks: boolean;
+}
+
+export interface AcceptorSettings extends PodSettings {
+  readonly dataDirectory: string;
+}
+
+export interface RunningPod {
+  isReady(): boolean;
+  /** Finishes the requests in flight, within a bound, and releases everything. */
+  stop(): Promise<void>;
+}

@@ -1,0 +1,62 @@
+/** The largest body that travels inside a Paxos value. */
+export const INLINE_BODY_MAX_BYTES: number = 256 * 1024;
+
+/** What every site keeps whole, so that a condition or a listing needs no decoding. */
+export interface Description {
+  /** What conditions compare; the gateway puts the ETag here. */
+  readonly tag: string;
+  readonly sizeBytes: number;
+  /** Opaque to the store. */
+  readonly attributes: Uint8Array;
+}
+
+export interface Item {
+  readonly description: Description;
+  readonly body: Uint8Array;
+}
+
+export type Condition =
+  | { readonly kind: 'always' }
+  | { readonly kind: 'absent' }
+  | { readonly kind: 'present' }
+  | { readonly kind: 'tagIn'; readonly tags: readonly string[] }
+  | { readonly kind: 'tagNotIn'; readonly tags: readonly string[] };
+
+/** `missing`: the condition (`present` or `tagIn`) needs an item, and there is none. */
+export type WriteOutcome = 'applied' | 'conditionFailed' | 'missing';
+
+export interface ListRequest {
+  readonly prefix: Uint8Array;
+  /** The least key to return. */
+  readonly from: Uint8Array;
+  readonly limit: number;
+}
+
+export interface ListPage {
+  readonly entries: readonly { readonly key: Uint8Array; readonly description: Description }[];
+  /** Where to go on from; absent at the end. A page may be short, even empty, and still not be the last. */
+  readonly next: Uint8Array | undefined;
+}
+
+/** Linearizable for each key. Every call ends within a deadline, with its result or a `StoreError`. */
+export interface KeyValueStore {
+  get(key: Uint8Array): Promise<Item | undefined>;
+  head(key: Uint8Array): Promise<Description | undefined>;
+  put(key: Uint8Array, item: Item, condition: Condition): Promise<WriteOutcome>;
+  delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome>;
+  /** In byte order. Each key is read linearizably; the page as a whole is no snapshot. */
+  list(request: ListRequest): Promise<ListPage>;
+}
+
+/** After either, a write may or may not take effect. */
+export type StoreErrorCode = 'Unavailable' | 'OutcomeUnknown';
+
+export class StoreError extends Error {
+  readonly code: StoreErrorCode;
+
+  constructor(code: StoreErrorCode, message: string) {
+    super(message);
+    this.name = 'StoreError';
+    this.code = code;
+  }
+}
