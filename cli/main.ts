@@ -1,2 +1,43 @@
 #!/usr/bin/env node
-export {};
+import { existsSync, readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { CommandError, exitStatus } from './errors.js';
+import { registerPlan } from './plan.js';
+
+function readVersion(): string {
+  // The compiled file lies one directory deeper than its source.
+  const besideSource = new URL('../package.json', import.meta.url);
+  const file = existsSync(besideSource) ? besideSource : new URL('../../package.json', import.meta.url);
+  return (JSON.parse(readFileSync(file, 'utf8')) as { version: string }).version;
+}
+
+function report(error: unknown): number {
+  // Commander has already printed its help, version or complaint.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? exitStatus.done : exitStatus.badInput;
+  if (error instanceof CommandError) {
+    process.stderr.write(`${error.message}\n`);
+    return error.exitStatus;
+  }
+  process.stderr.write(`ramet: ${error instanceof Error ? (error.stack ?? error.message) : String(error)}\n`);
+  return exitStatus.failure;
+}
+
+// A reader that has seen enough, as in `ramet plan | head`, is no failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException): void => {
+  if (error.code !== 'EPIPE') process.exitCode = report(error);
+});
+
+const program: Command = new Command('ramet')
+  .description('Linearizable, erasure-coded S3 buckets that span regions.')
+  .version(readVersion())
+  .showHelpAfterError('Add --help to see the usage.')
+  .exitOverride();
+
+// Each of these only declares flags, and imports its work inside its action, so that start-up stays short.
+registerPlan(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = report(error);
+}
