@@ -1,0 +1,93 @@
+import { z } from 'zod';
+import {
+  API_VERSION,
+  conditionsSchema,
+  dnsLabelSchema,
+  durationSchema,
+  MESSAGE_LENGTH_MAX,
+  metadataWithName,
+  REGIONS_MAX,
+  regionListSchema,
+  SITES_MAX,
+} from './common.js';
+import { predictedSchema } from './deployment-plan.js';
+import { labelSelectorSchema } from './label-selector.js';
+
+const sloSchema = z.strictObject({
+  readLatency: durationSchema.optional().describe('The longest that a read may take in any access region: 80ms.'),
+  writeLatency: durationSchema.optional().describe('The longest that a write may take in any access region: 250ms.'),
+  storageOverhead: z
+    .number('must be a number, such as 2.5')
+    .min(1, 'must be at least 1: it is bytes stored for each byte written')
+    .max(SITES_MAX)
+    .optional()
+    .describe('The most bytes stored for each byte written: 2.5.'),
+});
+
+const placementSchema = z.strictObject({
+  regions: regionListSchema(REGIONS_MAX).optional().describe('The regions that may hold data. Default: every Region.'),
+  regionSelector: labelSelectorSchema.optional().describe('Only Regions with these labels may hold data.'),
+  maxSites: z.int().min(1).max(SITES_MAX).default(12).describe('The most regions to spread the data over.'),
+});
+
+export const geoStorageClassSpecSchema = z.strictObject({
+  consistency: z
+    .enum(['Linearizable'])
+    .default('Linearizable')
+    .describe('Linearizable: every read, in any region, sees the latest acknowledged write.'),
+  accessRegions: regionListSchema(REGIONS_MAX).describe('Where the apps are. Each gets an S3 gateway.'),
+  faultTolerance: z
+    .int()
+    .min(0)
+    .max(Math.floor((SITES_MAX - 1) / 2))
+    .default(1)
+    .describe('How many regions may be lost with no loss of data or service.'),
+  slo: sloSchema.prefault({}).describe('Upper bounds that the plan must meet. Each is optional.'),
+  minimize: z
+    .enum(['StorageOverhead', 'ReadLatency', 'WriteLatency'])
+    .default('StorageOverhead')
+    .describe('What to make least, within the bounds.'),
+  placement: placementSchema.prefault({}).describe('Where data may be stored.'),
+  reclaimPolicy: z
+    .enum(['Retain', 'Delete'])
+    .default('Retain')
+    .describe("Whether a deleted Bucket's objects, and the deleted class's volumes, are kept or destroyed."),
+});
+export type GeoStorageClassSpec = z.infer<typeof geoStorageClassSpecSchema>;
+
+const memberStatusSchema = z.strictObject({
+  region: dnsLabelSchema.describe('The region.'),
+  ready: z.boolean().describe('Whether it serves.'),
+  reason: z.string().max(128).optional().describe('Why not, as one CamelCase word.'),
+  message: z.string().max(MESSAGE_LENGTH_MAX).optional().describe('Why not, and what to do about it.'),
+});
+export type MemberStatus = z.infer<typeof memberStatusSchema>;
+
+const gatewayStatusSchema = memberStatusSchema.extend({
+  endpoint: z.string().max(512).optional().describe("The URL of this region's S3 gateway."),
+});
+
+const geoStorageClassStatusSchema = z.strictObject({
+  plan: z.string().max(253).optional().describe('The DeploymentPlan that runs.'),
+  code: z.string().max(16).optional().describe('Data splits + parity splits.'),
+  predicted: predictedSchema.optional(),
+  readySites: z.string().max(16).optional().describe('Sites that vote / all sites.'),
+  leader: dnsLabelSchema.optional().describe('The site that settles conflicting writes.'),
+  sites: z.array(memberStatusSchema).max(SITES_MAX).optional().describe('The state of each site.'),
+  gateways: z.array(gatewayStatusSchema).max(REGIONS_MAX).optional().describe('The state of each access region.'),
+  conditions: conditionsSchema
+    .optional()
+    .describe('Planned: the running plan meets the spec. Ready: every gateway serves. Degraded: a part is down.'),
+});
+export type GeoStorageClassStatus = z.infer<typeof geoStorageClassStatusSchema>;
+
+export const geoStorageClassSchema = z
+  .strictObject({
+    apiVersion: z.literal(API_VERSION),
+    kind: z.literal('GeoStorageClass'),
+    metadata: metadataWithName(dnsLabelSchema),
+    spec: geoStorageClassSpecSchema.describe('Where the users are, and what they need.'),
+    status: geoStorageClassStatusSchema.optional().describe('What runs, and how it fares.'),
+  })
+  .describe('A kind of storage that spans regions. Ramet finds the code, sites and quorums that meet its goals.');
+export type GeoStorageClass = z.infer<typeof geoStorageClassSchema>;

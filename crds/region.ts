@@ -1,0 +1,58 @@
+import { z } from 'zod';
+import {
+  API_VERSION,
+  boundedRecordSchema,
+  celRules,
+  conditionsSchema,
+  dnsLabelSchema,
+  dnsSubdomainSchema,
+  metadataWithName,
+  REGIONS_MAX,
+} from './common.js';
+import { labelsSchema } from './label-selector.js';
+
+const SIZE_PATTERN: RegExp = /^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/;
+const SIZE_MESSAGE: string = 'must be a whole number with a unit, such as 100Gi';
+
+const volumeSchema = z.strictObject({
+  storageClassName: dnsSubdomainSchema
+    .optional()
+    .describe("The StorageClass of the volumes. Default: the cluster's default StorageClass."),
+  size: z
+    .string(SIZE_MESSAGE)
+    .regex(SIZE_PATTERN, SIZE_MESSAGE)
+    .default('10Gi')
+    .meta({
+      description: 'The size of each volume, such as 100Gi.',
+      maxLength: 16,
+      'x-kubernetes-int-or-string': true,
+      ...celRules({ rule: `type(self) == string && self.matches('${SIZE_PATTERN.source}')`, message: SIZE_MESSAGE }),
+    }),
+});
+
+export const regionSpecSchema = z.strictObject({
+  nodeSelector: labelsSchema
+    .optional()
+    .describe("The labels of this region's nodes. Default: topology.kubernetes.io/region with the Region's name."),
+  volume: volumeSchema.prefault({}).describe('The volume that each class with a site here claims.'),
+  roundTripMs: boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX)
+    .optional()
+    .describe('Round trips from here to other regions, in milliseconds. They override the bundled table.'),
+});
+export type RegionSpec = z.infer<typeof regionSpecSchema>;
+
+const regionStatusSchema = z.strictObject({
+  conditions: conditionsSchema.optional().describe('Ready: at least one Ready node matches the node selector.'),
+});
+export type RegionStatus = z.infer<typeof regionStatusSchema>;
+
+export const regionSchema = z
+  .strictObject({
+    apiVersion: z.literal(API_VERSION),
+    kind: z.literal('Region'),
+    metadata: metadataWithName(dnsLabelSchema),
+    spec: regionSpecSchema.prefault({}).describe('Where the region is, and what its volumes are like.'),
+    status: regionStatusSchema.optional().describe('What the operator sees.'),
+  })
+  .describe('A place where pods can run. The name of an Azure, AWS or Google Cloud region brings its latencies.');
+export type Region = z.infer<typeof regionSchema>;
