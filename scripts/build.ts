@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, statSync } from 'node:fs';
+import { chmodSync, cpSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import asc from 'assemblyscript/asc';
 
 const root: string = fileURLToPath(new URL('..', import.meta.url));
 
@@ -11,6 +12,24 @@ function copyAssets(directory: string, pattern: RegExp): void {
   cpSync(join(root, directory), join(root, 'dist', directory), { recursive: true, filter });
 }
 
+/** Into the source tree, where the tests load it. */
+async function compileCodecKernel(): Promise<void> {
+  const path = join(root, 'dataplane/codec/kernel');
+  const { error, stderr, binary } = await asc.compileString(readFileSync(`${path}.as`, 'utf8'), {
+    enable: ['simd'],
+    optimizeLevel: 3,
+    runtime: 'stub',
+    // In pages of 64 KiB. Small enough to stay in the processor's cache.
+    initialMemory: 2,
+    maximumMemory: 2,
+  });
+  if (error !== null || binary === null) throw new Error(`${path}.as does not compile:\n${stderr.toString()}`);
+  // Renamed into place, so that a process that starts during a build never loads half a file.
+  writeFileSync(`${path}.${process.pid}.tmp`, binary);
+  renameSync(`${path}.${process.pid}.tmp`, `${path}.wasm`);
+}
+
+await compileCodecKernel();
 const compiler = spawnSync('npx', ['tsc', '--project', 'tsconfig.build.json'], { cwd: root, stdio: 'inherit' });
 copyAssets('optimizer', /\.(csv|md)$/);
 copyAssets('dataplane', /\.wasm$/);
