@@ -1,0 +1,37 @@
+import { copyFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Image, writeArchive } from '../image/archive.js';
+import { buildImages } from '../image/images.js';
+import { cachedLayer } from '../image/layer.js';
+import { hostPath, type NodeLayout } from './layout.js';
+import { containerdSocket, pauseImage } from './node.js';
+import { run } from './run.js';
+import type { Cluster } from './state.js';
+import { waitFor } from './wait.js';
+
+/** Ramet's image and the test app's, from dist/ as it is now, and the image that every pod starts with. */
+export async function buildClusterImages(programs: string): Promise<Image[]> {
+  const layer = await cachedLayer('pause', [programs], (root) => {
+    copyFileSync(join(programs, 'pause'), join(root, 'pause'));
+  });
+  return [...(await buildImages()), { name: pauseImage, entrypoint: ['/pause'], layers: [layer] }];
+}
+
+async function loadNode(node: NodeLayout, images: readonly Image[]): Promise<void> {
+  const containerd = ['--address', hostPath(node, containerdSocket), '--namespace', 'k8s.io'];
+  const listContent = async (): Promise<string[]> =>
+    (await run('ctr', [...containerd, 'content', 'list', '--quiet'])).split('\n');
+  const held = new Set(await waitFor(`containerd on ${node.name}`, listContent));
+  const archive = hostPath(node, '/var/images.tar');
+  try {
+    await writeArchive(archive, images, held);
+    await run('ctr', [...containerd, 'images', 'import', archive], { timeoutMs: 600_000 });
+  } finally {
+    rmSync(archive, { force: true });
+  }
+}
+
+/** Sends each node only the layers that it lacks. */
+export async function loadImages(cluster: Cluster, images: readonly Image[]): Promise<void> {
+  await Promise.all(cluster.nodes.map((node) => loadNode(node, images)));
+}

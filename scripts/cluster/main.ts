@@ -1,0 +1,109 @@
+import { delimiter, join } from 'node:path';
+import { Command } from 'commander';
+import { compile } from '../image/images.js';
+import { execute } from './access.js';
+import { checkout } from './cache.js';
+import { clusterLayout } from './layout.js';
+import { down, up } from './lifecycle.js';
+import { buildClusterImages, loadImages } from './load.js';
+import { requirePackages, requireRoot, systemPath } from './prerequisites.js';
+import { checkRegions, regionsIn } from './regions.js';
+import { printDiagnostics, printStatus } from './report.js';
+import { runAttached, UsageError } from './run.js';
+import { recordedCluster, runningCluster, withLock } from './state.js';
+
+interface BuildOptions {
+  readonly build: boolean;
+}
+
+const noBuild = ['--no-build', 'pack dist/ as it is, without `npm run build`'] as const;
+
+async function load({ build }: BuildOptions): Promise<void> {
+  await withLock(async () => {
+    const cluster = runningCluster();
+    if (build) await compile();
+    await loadImages(cluster, await buildClusterImages(cluster.programs));
+  });
+  console.error('Loaded the images. Pods that are running keep their old image until they are replaced.');
+}
+
+async function test(args: readonly string[], options: BuildOptions): Promise<number> {
+  const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--config', 'vitest.cluster.config.ts', ...args];
+  const { KUBECONFIG, RAMET_IMAGE } = process.env;
+  if (KUBECONFIG && KUBECONFIG !== clusterLayout([]).kubeconfig) {
+    // Many shells have KUBECONFIG set to a cluster that matters, so that alone is not taken as consent.
+    if (!RAMET_IMAGE) {
+      throw new UsageError(
+        `KUBECONFIG is set to ${KUBECONFIG}. To install and delete Ramet in that cluster, set RAMET_IMAGE to an ` +
+          'image that its nodes can run. To use the test cluster, unset KUBECONFIG.',
+      );
+    }
+    return runAttached(process.execPath, vitest, { cwd: checkout });
+  }
+  requireRoot();
+  await load(options);
+  return execute(runningCluster(), [process.execPath, ...vitest], checkout);
+}
+
+// Root's PATH may lack the sbin directories, as after a plain `su`.
+process.env.PATH = `${process.env.PATH}${delimiter}${systemPath}`;
+
+const program = new Command('npm run cluster --')
+  .description('A real Kubernetes cluster for tests. See docs/test-cluster.md.')
+  .enablePositionalOptions()
+  .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : 2))
+  .hook('preAction', (_, command) => (command.name() === 'test' ? undefined : requireRoot()));
+
+program
+  .command('up')
+  .description('start the cluster, and build and load the images')
+  .option('--regions <a,b,c>', 'the regions, a node for each (default: the Regions in examples/)')
+  .option(...noBuild)
+  .action(async ({ regions, build }: BuildOptions & { regions?: string }) => {
+    const names = regions === undefined ? regionsIn(join(checkout, 'examples')) : checkRegions(regions.split(','));
+    requirePackages();
+    if (build) await compile();
+    await printStatus(await withLock(() => up(names)));
+  });
+program
+  .command('down')
+  .description('stop the cluster and delete all that it stored')
+  .action(() => withLock(down));
+program
+  .command('load')
+  .description('build the images again and load them on every node')
+  .option(...noBuild)
+  .action(load);
+program
+  .command('status')
+  .description('show the nodes and how to reach them')
+  .action(() => printStatus(runningCluster()));
+program
+  .command('diagnose')
+  .description('print workloads, events and the end of every log')
+  .action(async () => printDiagnostics(recordedCluster() ?? runningCluster()));
+program
+  .command('exec')
+  .description("run a command in the cluster's network, with kubectl, helm and KUBECONFIG")
+  .argument('<command...>')
+  .passThroughOptions()
+  .action(async (command: string[]) => {
+    process.exitCode = await execute(runningCluster(), command, process.env.INIT_CWD ?? process.cwd());
+  });
+program
+  .command('test')
+  .description('load the images and run test/cluster/; or run it on the cluster that KUBECONFIG names')
+  .argument('[vitest arguments...]')
+  .option(...noBuild)
+  .allowUnknownOption()
+  .action(async (args: string[], options: BuildOptions) => {
+    process.exitCode = await test(args, options);
+  });
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(error instanceof Error ? error.message : error);
+  if (!(error instanceof UsageError)) console.error('For logs and events, run: npm run cluster -- diagnose');
+  process.exitCode = error instanceof UsageError ? 2 : 1;
+}

@@ -1,0 +1,36 @@
+import { join } from 'node:path';
+import { Command } from 'commander';
+import { UsageError } from '../cluster/run.js';
+import { writeArchive } from './archive.js';
+import { buildImages, compile } from './images.js';
+import { productionPackages, stageCode, stagePackages, testAppPackages } from './stage.js';
+
+const program = new Command('npm run image --').exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : 2));
+
+program
+  .command('stage')
+  .description("copy each image's /app to <directory>/ramet and <directory>/test-app, as the Dockerfile does")
+  .argument('<directory>')
+  .action((directory: string) => {
+    stageCode(join(directory, 'ramet'));
+    stagePackages(productionPackages(), join(directory, 'ramet'));
+    stagePackages(testAppPackages(), join(directory, 'test-app'));
+  });
+program
+  .command('archive')
+  .description('build ramet:dev and ramet-test-app:dev with no engine, into one tar file')
+  .argument('<file>')
+  .action(async (file: string) => {
+    if (process.platform !== 'linux') {
+      throw new UsageError("The archive holds this machine's own node, so it needs Linux. Use the Dockerfile.");
+    }
+    await compile();
+    await writeArchive(file, await buildImages());
+  });
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(error instanceof Error ? error.message : error);
+  process.exitCode = error instanceof UsageError ? 2 : 1;
+}

@@ -1,0 +1,5 @@
+import { afterAll, beforeAll } from 'vitest';
+import { healCluster } from './faults.js';
+
+beforeAll(healCluster);
+afterAll(healCluster);

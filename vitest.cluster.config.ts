@@ -1,0 +1,14 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/cluster/**/*.test.ts'],
+    setupFiles: ['test/cluster/support/setup.ts'],
+    // The files share one cluster, and break it on purpose.
+    fileParallelism: false,
+    reporters: ['verbose'],
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
+    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+  },
+});
