@@ -1,0 +1,21 @@
+export class OutOfTime extends Error {}
+
+export class Deadline {
+  readonly #now: () => number;
+  readonly #endMs: number;
+
+  constructor(timeLimitMs: number, now: () => number) {
+    this.#now = now;
+    this.#endMs = now() + timeLimitMs;
+  }
+
+  /** Every loop of the search that has no small bound calls this. */
+  check(): void {
+    if (this.#now() >= this.#endMs) throw new OutOfTime();
+  }
+
+  /** The deadline for the first of `parts` searches that share the time that is left. */
+  share(parts: number): Deadline {
+    return new Deadline((this.#endMs - this.#now()) / parts, this.#now);
+  }
+}

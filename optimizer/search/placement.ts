@@ -1,0 +1,57 @@
+import { fastestWrite, type Network, readTime, type Shape, type Times } from '../model.js';
+import type { Deadline } from './deadline.js';
+
+/** `read` and `write` are those of the slowest front end. */
+export interface Placement extends Times {
+  readonly shape: Shape;
+  readonly sites: readonly number[];
+  readonly overhead: number;
+  /** The sum of every front end's read and write time. */
+  readonly total: number;
+}
+
+/** Undefined as soon as a front end is over a limit. */
+export function measure(
+  network: Network,
+  shape: Shape,
+  sites: readonly number[],
+  limits: Times,
+): Placement | undefined {
+  let [read, write, total] = [0, 0, 0];
+  for (const frontEnd of network.frontEnds) {
+    const time = readTime(network, shape, sites, frontEnd);
+    if (time > limits.read) return undefined;
+    read = Math.max(read, time);
+    total += time;
+  }
+  for (const frontEnd of network.frontEnds) {
+    const { time } = fastestWrite(network, shape, sites, frontEnd);
+    if (time > limits.write) return undefined;
+    write = Math.max(write, time);
+    total += time;
+  }
+  return { shape, sites, overhead: shape.siteCount / shape.dataSplits, read, write, total };
+}
+
+/** Swaps one site at a time, within `limits`, for as long as that lowers `figure`. Yields each better placement. */
+export function* swapSites(
+  network: Network,
+  start: Placement,
+  figure: 'read' | 'write' | 'total',
+  limits: Times,
+  deadline: Deadline,
+): Generator<Placement> {
+  let best = start;
+  for (let slot = 0, slotsUnchanged = 0; slotsUnchanged < best.sites.length; slot = (slot + 1) % best.sites.length) {
+    slotsUnchanged++;
+    for (let site = 0; site < network.candidateCount; site++) {
+      if (best.sites.includes(site)) continue;
+      deadline.check();
+      const tighter = figure === 'total' ? limits : { ...limits, [figure]: best[figure] - 1 };
+      const swapped = measure(network, best.shape, best.sites.with(slot, site), tighter);
+      if (!swapped || swapped[figure] >= best[figure]) continue;
+      [best, slotsUnchanged] = [swapped, 0];
+      yield best;
+    }
+  }
+}

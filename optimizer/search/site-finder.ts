@@ -1,0 +1,107 @@
+import { fastestWrite, type Network, type Shape, type Times } from '../model.js';
+import { canCoexist, type Demand, findCover, withoutImplied } from './cover.js';
+import type { Deadline } from './deadline.js';
+import { siteSetOf } from './site-set.js';
+import { commonDemands, isOpen, type Route, splitRoutes, WriteRoutes } from './write-routes.js';
+
+/** The routes that one front end may still take. */
+interface Choice {
+  readonly routes: readonly Route[];
+  readonly demands: readonly Demand[];
+}
+
+function choiceOf(routes: readonly Route[]): Choice {
+  return { routes, demands: commonDemands(routes) };
+}
+
+function fitsWith({ phase1, phase2 }: Route, demands: readonly Demand[], siteCount: number): boolean {
+  return demands.every((demand) => canCoexist(phase2, demand, siteCount) && canCoexist(phase1, demand, siteCount));
+}
+
+/** Drops the routes that counting rules out, given `fresh` demands. Undefined where a front end has none left. */
+function narrow(choices: readonly Choice[], fresh: readonly Demand[], siteCount: number): Choice[] | undefined {
+  const narrowed = [...choices];
+  for (let demands = fresh; demands.length > 0; ) {
+    const next: Demand[] = [];
+    for (const [index, { routes }] of narrowed.entries()) {
+      const left = routes.filter((route) => fitsWith(route, demands, siteCount));
+      if (left.length === 0) return undefined;
+      if (left.length === routes.length) continue;
+      const choice = choiceOf(left);
+      narrowed[index] = choice;
+      next.push(...choice.demands);
+    }
+    demands = withoutImplied(next);
+  }
+  return narrowed;
+}
+
+/** Decides exactly whether any sites meet two latency limits with a given shape. */
+export class SiteFinder {
+  readonly #network: Network;
+  readonly #deadline: Deadline;
+  /** The front ends whose writes have been too slow in some answer. Most never are, and stay out of the program. */
+  readonly #writers = new Map<number, WriteRoutes>();
+
+  constructor(network: Network, deadline: Deadline) {
+    this.#network = network;
+    this.#deadline = deadline;
+  }
+
+  find(shape: Shape, limits: Times): number[] | undefined {
+    const network = this.#network;
+    const reads = withoutImplied(network.frontEnds.map((frontEnd) => this.#readDemand(frontEnd, shape, limits.read)));
+    let sites = findCover(reads, shape.siteCount, network.candidateCount, this.#deadline);
+    const choices: Choice[] = [];
+    while (sites) {
+      const chosen = sites;
+      const times = network.frontEnds.map((frontEnd) => fastestWrite(network, shape, chosen, frontEnd).time);
+      const slowest = Math.max(...times);
+      if (slowest <= limits.write) return sites;
+      const frontEnd = network.frontEnds[times.indexOf(slowest)] as number;
+      const writer = this.#writers.get(frontEnd) ?? new WriteRoutes(network, frontEnd);
+      this.#writers.set(frontEnd, writer);
+      const routes = writer
+        .within(limits.write, shape)
+        .filter((route) => fitsWith(route, [route.phase1], shape.siteCount));
+      if (routes.length === 0) return undefined;
+      choices.push(choiceOf(routes));
+      sites = this.#branch(shape, reads, choices, [...reads, ...choices.flatMap(({ demands }) => demands)]);
+    }
+    return undefined;
+  }
+
+  #readDemand(frontEnd: number, shape: Shape, limit: number): Demand {
+    const { candidateCount, delay } = this.#network;
+    const candidates = Array.from({ length: candidateCount }, (_, site) => site);
+    const near = candidates.filter((site) => delay(frontEnd, site) + delay(site, frontEnd) <= limit);
+    return { sites: siteSetOf(near, candidateCount), count: shape.phase1a };
+  }
+
+  /** Covers what the routes have in common, and splits a front end's routes only when that leaves it none open. */
+  #branch(
+    shape: Shape,
+    reads: readonly Demand[],
+    wider: readonly Choice[],
+    fresh: readonly Demand[],
+  ): number[] | undefined {
+    const { candidateCount } = this.#network;
+    this.#deadline.check();
+    const choices = narrow(wider, fresh, shape.siteCount);
+    if (!choices) return undefined;
+    const demands = withoutImplied([...reads, ...choices.flatMap((choice) => choice.demands)]);
+    const sites = findCover(demands, shape.siteCount, candidateCount, this.#deadline);
+    if (!sites) return undefined;
+
+    const chosen = siteSetOf(sites, candidateCount);
+    const blocked = choices.filter(({ routes }) => !routes.some((route) => isOpen(route, chosen)));
+    const [tightest] = blocked.sort((a, b) => a.routes.length - b.routes.length);
+    if (!tightest) return sites;
+    for (const lot of splitRoutes(tightest.routes)) {
+      const choice = choiceOf(lot);
+      const found = this.#branch(shape, reads, choices.with(choices.indexOf(tightest), choice), choice.demands);
+      if (found) return found;
+    }
+    return undefined;
+  }
+}
