@@ -1,0 +1,77 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type ClassRecord, revise } from '../decisions/class-record.js';
+import { buildConfiguration } from '../decisions/configuration.js';
+import type { ControlServer } from './control-server.js';
+
+/** Stores a record durably, with its configuration and token where the pods find them at start. */
+export type SaveRecord = (className: string, record: ClassRecord) => Promise<void>;
+
+/** The one way to change a class's record: one change at a time, stored before any pod hears of it. */
+export class ClassRecords {
+  readonly #records = new Map<string, ClassRecord>();
+  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #server: ControlServer;
+  readonly #save: SaveRecord;
+
+  constructor(server: ControlServer, save: SaveRecord) {
+    this.#server = server;
+    this.#save = save;
+  }
+
+  get(className: string): ClassRecord | undefined {
+    return this.#records.get(className);
+  }
+
+  classNames(): string[] {
+    return [...this.#records.keys()];
+  }
+
+  /** Begins to serve a class, from a new record or one that was read back. */
+  open(className: string, record: ClassRecord): Promise<void> {
+    return this.#inTurn(className, () => this.#commit(className, record));
+  }
+
+  /** Gives the record as it then stands, or undefined if the class is not open. */
+  update(className: string, change: (record: ClassRecord) => ClassRecord): Promise<ClassRecord | undefined> {
+    return this.#inTurn(className, async () => {
+      const previous = this.#records.get(className);
+      if (previous === undefined) return undefined;
+      // Pods are ahead only of a record that came from a backup. They would ignore it until it passed them.
+      const ahead = Math.max(0, ...this.#server.reports(className).map((report) => report.revision));
+      const changed = change(ahead > previous.revision ? { ...previous, revision: ahead + 1 } : previous);
+      if (!isDeepStrictEqual(changed, previous)) await this.#commit(className, revise(previous, changed));
+      return this.#records.get(className);
+    });
+  }
+
+  /** Stores the record again as it is, in case what was stored has been edited. */
+  restore(className: string): Promise<void> {
+    return this.#inTurn(className, async () => {
+      const record = this.#records.get(className);
+      if (record !== undefined) await this.#save(className, record);
+    });
+  }
+
+  /** Stops serving the class. What was stored stays. */
+  close(className: string): Promise<void> {
+    return this.#inTurn(className, async () => {
+      this.#records.delete(className);
+      this.#server.withdraw(className);
+    });
+  }
+
+  async #commit(className: string, record: ClassRecord): Promise<void> {
+    await this.#save(className, record);
+    this.#records.set(className, record);
+    const configuration = buildConfiguration(record);
+    if (configuration !== undefined) this.#server.publish(record.token, configuration);
+  }
+
+  #inTurn<Result>(className: string, work: () => Promise<Result>): Promise<Result> {
+    const result = (this.#turns.get(className) ?? Promise.resolve()).then(work);
+    const turn = result.catch(() => undefined);
+    this.#turns.set(className, turn);
+    void turn.then(() => this.#turns.get(className) === turn && this.#turns.delete(className));
+    return result;
+  }
+}

@@ -1,0 +1,131 @@
+import { chooseS3Name, isValidS3Name } from './bucket-identity.js';
+import type { ClassRecord } from './class-record.js';
+import { type ClassView, hasReached } from './class-view.js';
+import { no, type Verdict, yes } from './verdict.js';
+
+export const BUCKETS_MAX: number = 1000;
+/** Ids and names are stored twice, in a Secret that holds 1 MiB. Only very long ones meet this limit first. */
+const NAME_BYTES_MAX: number = 128 * 1024;
+
+/**
+ * Granting -> Active -> Revoking -> (Purging -> Releasing, under Delete) -> Released.
+ *
+ * Revoking comes before Purging, or a write could land behind the purge. Releasing waits until the pods have dropped
+ * the purge mark, or they would empty the next bucket with this id.
+ */
+export type BucketPhase = 'Granting' | 'Active' | 'Revoking' | 'Purging' | 'Releasing' | 'Released';
+
+export interface BucketEntry {
+  readonly id: string;
+  readonly uid: string;
+  readonly name: string;
+  readonly phase: BucketPhase;
+  /** The revision that tells the pods of this phase. */
+  readonly sinceRevision: number;
+}
+
+export interface BucketClaim {
+  readonly id: string;
+  /** Differs each time that a Bucket with this id is made. */
+  readonly uid: string;
+  /** The S3 name that it was told before, which it keeps if the ledger is lost. */
+  readonly knownName?: string | undefined;
+  readonly deleting: boolean;
+}
+
+export interface LedgerInput {
+  /** Oldest first: the older claim gets the plain name. */
+  readonly claims: readonly BucketClaim[];
+  readonly reclaimPolicy: 'Retain' | 'Delete';
+  readonly admitsNew: boolean;
+  readonly classReady: boolean;
+  readonly view: ClassView;
+}
+
+function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): BucketPhase {
+  const { view } = input;
+  const reached = (): boolean => hasReached(view, entry.sinceRevision);
+  const purges = input.reclaimPolicy === 'Delete';
+  switch (entry.phase) {
+    case 'Granting':
+      if (claim.deleting) return 'Revoking';
+      return input.classReady && reached() ? 'Active' : 'Granting';
+    case 'Active':
+      return claim.deleting ? 'Revoking' : 'Active';
+    case 'Revoking':
+      if (!reached()) return 'Revoking';
+      return purges ? 'Purging' : 'Released';
+    case 'Purging': {
+      // An older report may speak of an earlier bucket with this id.
+      const emptied = view.reports.some(
+        (report) => report.revision >= entry.sinceRevision && report.purgedBuckets.includes(entry.id),
+      );
+      return emptied || !purges ? 'Releasing' : 'Purging';
+    }
+    case 'Releasing':
+      return reached() ? 'Released' : 'Releasing';
+    case 'Released':
+      return 'Released';
+  }
+}
+
+function admit(kept: readonly BucketEntry[], input: LedgerInput, sinceRevision: number): BucketEntry[] {
+  const entries = [...kept];
+  const ids = new Set(kept.map((entry) => entry.id));
+  const names = new Set(kept.map((entry) => entry.name));
+  let nameBytes = kept.reduce((sum, entry) => sum + entry.id.length + entry.name.length, 0);
+  const waiting = input.claims.filter((claim) => !ids.has(claim.id) && !claim.deleting);
+  const returning = waiting.filter((claim) => claim.knownName !== undefined);
+  const fresh = input.admitsNew ? waiting.filter((claim) => claim.knownName === undefined) : [];
+  for (const { id, uid, knownName = '' } of [...returning, ...fresh]) {
+    if (entries.length >= BUCKETS_MAX || nameBytes >= NAME_BYTES_MAX) break;
+    const name = isValidS3Name(knownName) && !names.has(knownName) ? knownName : chooseS3Name(id, names);
+    entries.push({ id, uid, name, phase: 'Granting', sinceRevision });
+    names.add(name);
+    nameBytes += id.length + name.length;
+  }
+  return entries;
+}
+
+/** Takes every bucket one step on. A deleting claim may go once its entry is Released, or if it has none. */
+export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRecord {
+  const claims = new Map(input.claims.map((claim) => [claim.id, claim]));
+  const nextRevision = record.revision + 1;
+  let podsMustHear = false;
+  const kept = record.buckets.flatMap((entry): BucketEntry[] => {
+    const claim = claims.get(entry.id);
+    if (claim?.uid !== entry.uid) return [];
+    const phase = nextPhase(entry, claim, input);
+    if (phase === entry.phase || phase === 'Active' || phase === 'Released') return [{ ...entry, phase }];
+    podsMustHear = true;
+    return [{ ...entry, phase, sinceRevision: nextRevision }];
+  });
+  const buckets = admit(kept, input, nextRevision);
+  return {
+    ...record,
+    buckets,
+    revision: podsMustHear || buckets.length > kept.length ? nextRevision : record.revision,
+  };
+}
+
+export function judgeBucket(entry: BucketEntry | undefined, className: string, input: LedgerInput): Verdict {
+  switch (entry?.phase) {
+    case undefined:
+      return input.admitsNew
+        ? no('ClassFull', `Class "${className}" holds all the buckets that it can. Delete one, or use another class.`)
+        : no('ClassDeleting', `Class "${className}" is being deleted and takes no new buckets. Use another class.`);
+    case 'Granting':
+      return input.classReady
+        ? no('Granting', 'Waiting for the gateways to take the credentials.')
+        : no('ClassNotReady', `Waiting for class "${className}" to be ready. Its status says why it is not.`);
+    case 'Active':
+      return yes('Granted', `The gateways take the credentials for bucket "${entry.name}".`);
+    case 'Revoking':
+      return no('Revoking', 'Waiting for the gateways to drop the credentials.');
+    case 'Purging':
+      return no('Purging', `Deleting the objects, which needs class "${className}" to be ready.`);
+    case 'Releasing':
+    case 'Released':
+      return no('Releasing', 'Waiting for the pods to forget the bucket.');
+  }
+}

@@ -1,0 +1,84 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import type { RegionSpec } from '../../crds/region.js';
+import type { BucketEntry } from './bucket-ledger.js';
+import { buildConfiguration } from './configuration.js';
+
+const FORMAT_VERSION: number = 1;
+
+/** A plan, with all that it takes to run it, so that nothing is lost with the Regions that it was made from. */
+export interface RunningPlan {
+  readonly plan: DeploymentPlanSpec;
+  readonly faultTolerance: number;
+  /** Every site and front end. */
+  readonly regions: readonly PlacedRegion[];
+  /** `oneWayMs[i][j]` is from `regions[i]` to `regions[j]`. It may be unknown where neither is a site. */
+  readonly oneWayMs: readonly (readonly (number | null)[])[];
+  /** The digest of the problem for which the plan was proved optimal, if it was. */
+  readonly optimalFor?: string;
+}
+
+export interface PlacedRegion {
+  readonly name: string;
+  readonly spec: RegionSpec;
+}
+
+/** All that must be remembered about a class. Its pods' configuration is a function of this alone. */
+export interface ClassRecord {
+  readonly running: RunningPlan;
+  /** By which the pods know each other, and the Control server knows them. */
+  readonly token: string;
+  /** From which the buckets' credentials are derived. Pods never see it. */
+  readonly credentialSeed: string;
+  readonly revision: number;
+  /** By region: host:port of its acceptor. */
+  readonly siteAddresses: readonly (readonly [string, string])[];
+  /** By a name of the runner's choosing: addresses that others hold, which must come back the same. */
+  readonly pinnedAddresses: readonly (readonly [string, string])[];
+  /** Absent until the leader first moves: the best site leads. */
+  readonly leader?: string;
+  readonly buckets: readonly BucketEntry[];
+}
+
+export function createRecord(running: RunningPlan): ClassRecord {
+  return {
+    running,
+    token: randomBytes(32).toString('base64url'),
+    credentialSeed: randomBytes(32).toString('base64url'),
+    revision: 1,
+    siteAddresses: [],
+    pinnedAddresses: [],
+    buckets: [],
+  };
+}
+
+/** The record to store in place of `previous`: its revision rises exactly when the pods would see a change. */
+export function revise(previous: ClassRecord, next: ClassRecord): ClassRecord {
+  if (next.revision > previous.revision) return next;
+  const same = isDeepStrictEqual(buildConfiguration(previous), buildConfiguration(next));
+  return same ? next : { ...next, revision: previous.revision + 1 };
+}
+
+export function digestOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex');
+}
+
+/** The checksum tells a record from a damaged or edited one. It is no defence against a forger. */
+export function seal(content: ClassRecord | RunningPlan): string {
+  return JSON.stringify({ formatVersion: FORMAT_VERSION, sha256: digestOf(content), content });
+}
+
+/** Gives undefined for missing or damaged text, and throws on a newer format, which must not be overwritten. */
+export function unseal<Content extends ClassRecord | RunningPlan>(text: string | undefined): Content | undefined {
+  let sealed: { formatVersion?: number; sha256?: string; content?: Content } | null;
+  try {
+    sealed = JSON.parse(text ?? '');
+  } catch {
+    return undefined;
+  }
+  if (sealed?.formatVersion !== undefined && sealed.formatVersion > FORMAT_VERSION) {
+    throw new Error(`The class's record has format ${sealed.formatVersion}, from a newer Ramet. Run that version.`);
+  }
+  return sealed?.content !== undefined && sealed.sha256 === digestOf(sealed.content) ? sealed.content : undefined;
+}

@@ -1,0 +1,28 @@
+import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
+
+/** What whoever runs the pods knows of one of them, apart from its own reports. */
+export interface PodFacts {
+  readonly role: 'acceptor' | 'gateway';
+  readonly region: string;
+  readonly podName: string;
+  /** Clients may be sent to it. */
+  readonly ready: boolean;
+  /** Why it cannot be counted on: it is not running, is stopping, or its node is lost. */
+  readonly trouble?: { readonly reason: string; readonly message: string };
+}
+
+/** One class's pods at one instant. */
+export interface ClassView {
+  /** The last report of each pod that is not silent. */
+  readonly reports: readonly PodReport[];
+  readonly pods: readonly PodFacts[];
+}
+
+/** Whether no pod can still be acting on a configuration older than `revision`. */
+export function hasReached(view: ClassView, revision: number): boolean {
+  const heard = new Set(view.reports.map((report) => report.podName));
+  return (
+    view.reports.every((report) => report.revision >= revision) &&
+    view.pods.every((pod) => pod.role !== 'gateway' || !pod.ready || heard.has(pod.podName))
+  );
+}

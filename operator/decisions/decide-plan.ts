@@ -1,0 +1,109 @@
+import assert from 'node:assert/strict';
+import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import type { Region } from '../../crds/region.js';
+import { judgePlan } from '../../optimizer/judge-plan.js';
+import { Latencies } from '../../optimizer/latencies.js';
+import type { PlanResult } from '../../optimizer/plan-class.js';
+import { describeProblem, type Problem } from '../../optimizer/problem.js';
+import { digestOf, type PlacedRegion, type RunningPlan } from './class-record.js';
+import { followRegions, placeRegion, type SiteVolumes } from './follow-regions.js';
+import { no, type Verdict, yes } from './verdict.js';
+
+export interface PlanDecision {
+  /** What should run. Absent only where nothing ran before and no plan was found. */
+  readonly running?: RunningPlan;
+  readonly planned: Verdict;
+}
+
+/** Equal for two inputs only if they have the same best plan. */
+export function problemDigest({ metadata, spec }: GeoStorageClass, regions: readonly Region[]): string {
+  const { reclaimPolicy: _, ...goals } = spec;
+  const places = regions
+    .toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))
+    .map((region) => [
+      region.metadata.name,
+      spec.placement.regionSelector && region.metadata.labels,
+      region.spec.roundTripMs,
+    ]);
+  return digestOf([metadata.name, goals, places]);
+}
+
+function describe(problems: readonly Problem[]): string {
+  return problems.map(describeProblem).join(' ');
+}
+
+function assemble(
+  plan: DeploymentPlanSpec,
+  geoClass: GeoStorageClass,
+  regions: readonly Region[],
+  placed: readonly PlacedRegion[],
+): RunningPlan {
+  const latencies = new Latencies(regions);
+  const names = [...new Set([...plan.sites, ...plan.frontEnds.map(({ region }) => region)])].sort();
+  const place = (name: string): PlacedRegion => {
+    const region = regions.find(({ metadata }) => metadata.name === name);
+    assert(region !== undefined, `a plan that met its class names the unknown region ${name}`);
+    return placed.find((candidate) => candidate.name === name) ?? placeRegion(name, region.spec);
+  };
+  return {
+    plan,
+    faultTolerance: geoClass.spec.faultTolerance,
+    regions: names.map(place),
+    oneWayMs: names.map((from) => names.map((to) => latencies.oneWayMs(from, to) ?? null)),
+  };
+}
+
+function announce({ dataSplits, paritySplits, sites }: DeploymentPlanSpec): Verdict {
+  return yes('Planned', `A ${dataSplits}+${paritySplits} code over ${sites.join(', ')} meets the goals.`);
+}
+
+/** For a class that has never run. `result` is what `planClass` made of these same resources. */
+export function decideFirstPlan(
+  geoClass: GeoStorageClass,
+  regions: readonly Region[],
+  result: PlanResult,
+): PlanDecision {
+  switch (result.kind) {
+    case 'bad-input':
+      return { planned: no('InvalidSpec', describe(result.problems)) };
+    case 'no-plan':
+      return { planned: no('NoPlan', describe(result.problems)) };
+    case 'out-of-time':
+      return { planned: no('OutOfTime', 'No plan was found in time. Narrow spec.placement, or loosen spec.slo.') };
+    case 'plan': {
+      const running = assemble(result.spec, geoClass, regions, []);
+      const optimalFor = result.spec.optimal ? { optimalFor: problemDigest(geoClass, regions) } : {};
+      return { running: { ...running, ...optimalFor }, planned: announce(result.spec) };
+    }
+  }
+}
+
+/** The data depends on the code, sites and quorums, so those stay. An edit is taken only if they still satisfy it. */
+export function reviewPlan(
+  before: RunningPlan,
+  geoClass: GeoStorageClass,
+  regions: readonly Region[],
+  volumes: SiteVolumes,
+): Required<PlanDecision> {
+  const followed = followRegions(before, regions, volumes);
+  const refuse = (running: RunningPlan, reason: string, message: string): Required<PlanDecision> => ({
+    running,
+    planned: no(reason, `${message} The running plan is left alone.`),
+  });
+  const unchanged = { ...before, regions: followed.regions };
+  const regionFaults = followed.refusals.join(' ');
+
+  const judgement = judgePlan(before.plan, geoClass, regions);
+  const problems = judgement.kind === 'bad-input' ? judgement.problems : judgement.unmet;
+  if (judgement.kind === 'bad-input' || problems.length > 0) {
+    if (regionFaults !== '') return refuse(unchanged, 'RegionInUse', `${regionFaults} ${describe(problems)}`);
+    return refuse(unchanged, judgement.kind === 'bad-input' ? 'InvalidSpec' : 'NeedsOtherSites', describe(problems));
+  }
+
+  const { optimalFor } = before;
+  const optimal = optimalFor === problemDigest(geoClass, regions);
+  const plan = { ...before.plan, frontEnds: judgement.frontEnds, predicted: judgement.predicted, optimal };
+  const running = { ...assemble(plan, geoClass, regions, followed.regions), ...(optimalFor && { optimalFor }) };
+  return regionFaults === '' ? { running, planned: announce(plan) } : refuse(running, 'RegionInUse', regionFaults);
+}

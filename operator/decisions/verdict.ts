@@ -1,0 +1,16 @@
+/** The answer to a yes-or-no question about a resource. The operator shows it as a condition. */
+export interface Verdict {
+  readonly holds: boolean;
+  /** One CamelCase word. */
+  readonly reason: string;
+  /** The cause and, where a person must act, the fix. */
+  readonly message: string;
+}
+
+export function yes(reason: string, message: string): Verdict {
+  return { holds: true, reason, message };
+}
+
+export function no(reason: string, message: string): Verdict {
+  return { holds: false, reason, message };
+}
