@@ -1,10 +1,20 @@
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 
 export interface PlanFlags {
   readonly filename: readonly string[];
   readonly latencies?: string;
-  readonly timeLimit: string;
+  /** In milliseconds. */
+  readonly timeLimit: number;
   readonly output: 'table' | 'json' | 'yaml';
+}
+
+const MS_PER_UNIT: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+function parseTimeLimit(text: string): number {
+  const [, amount, unit = ''] = /^(\d{1,6}(?:\.\d+)?)(ms|s|m|h)$/.exec(text) ?? [];
+  const limitMs = Number(amount) * (MS_PER_UNIT[unit] ?? 0);
+  if (limitMs > 0) return limitMs;
+  throw new InvalidArgumentError('Give a number above 0 with a unit, such as 500ms, 30s or 2m.');
 }
 
 export function registerPlan(program: Command): void {
@@ -17,8 +27,11 @@ export function registerPlan(program: Command): void {
       (file: string, earlier: readonly string[] = []): string[] => [...earlier, file],
     )
     .option('--latencies <file>', 'a CSV matrix of round trips in milliseconds, in place of the bundled tables')
-    .option('--time-limit <duration>', 'how long to search for each class before settling for the best so far', '30s')
     .addOption(
-      new Option('-o, --output <format>', 'what to print').choices(['table', 'json', 'yaml']).default('table'),
-    );
+      new Option('--time-limit <duration>', 'how long to search for each class before taking the best plan so far')
+        .argParser(parseTimeLimit)
+        .default(30_000, '30s'),
+    )
+    .addOption(new Option('-o, --output <format>', 'what to print').choices(['table', 'json', 'yaml']).default('table'))
+    .action(async (flags: PlanFlags): Promise<void> => (await import('./plan-action.js')).runPlan(flags));
 }

@@ -1,0 +1,118 @@
+import type { Bucket } from '../../crds/bucket.js';
+import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import type { Region } from '../../crds/region.js';
+import { nearestName } from '../../optimizer/nearest-name.js';
+import { describeProblem, type FieldPath, formatPath, type Problem, quote } from '../../optimizer/problem.js';
+import { BadInputError } from '../errors.js';
+import { listFiles } from './list-files.js';
+import { parseDocuments, type SourceValue } from './parse-documents.js';
+import { type Resource, readResource } from './read-resource.js';
+import { displayName, readText } from './read-text.js';
+
+const MESSAGES_MAX: number = 20;
+const RESOURCES_MAX: number = 10_000;
+
+/** Resources that have passed their schemas, with defaults filled in, in the order of the files. */
+export interface Manifests {
+  readonly regions: readonly Region[];
+  readonly classes: readonly GeoStorageClass[];
+  readonly buckets: readonly Bucket[];
+  /** One line for each document that was skipped, for standard error. */
+  readonly notes: readonly string[];
+  /** A problem with a Region or a class, as a line that begins with its file and line. */
+  readonly describe: (problem: Problem) => string;
+}
+
+export function joinMessages(messages: readonly string[]): string {
+  const distinct = [...new Set(messages)];
+  const rest = distinct.length > MESSAGES_MAX ? [`… and ${distinct.length - MESSAGES_MAX} more.`] : [];
+  return [...distinct.slice(0, MESSAGES_MAX), ...rest].join('\n');
+}
+
+function identify({ kind, metadata }: Resource): string {
+  return kind === 'Bucket' ? `${kind}/${metadata.namespace ?? 'default'}/${metadata.name}` : `${kind}/${metadata.name}`;
+}
+
+class Collector {
+  readonly found = new Map<string, { readonly resource: Resource; readonly locate: SourceValue['locate'] }>();
+  readonly errors: string[] = [];
+  readonly notes: string[] = [];
+  #count: number = 0;
+
+  add({ value, locate }: SourceValue, isListItem: boolean = false): void {
+    if (++this.#count > RESOURCES_MAX) {
+      throw new BadInputError(`${locate([])}: There are over ${RESOURCES_MAX} resources. Pass only those that matter.`);
+    }
+    const reading = readResource(value);
+    if (reading.kind === 'skipped') this.notes.push(`${locate([])}: ${reading.note}`);
+    else if (reading.kind === 'resource') this.#keep(reading.resource, locate);
+    else if (reading.kind === 'refused') {
+      for (const { path, cause, fix } of reading.problems) {
+        this.errors.push(
+          [locate(path), reading.subject, formatPath(path), `${cause} ${fix}`.trim()].filter(Boolean).join(': '),
+        );
+      }
+    } else if (isListItem) this.errors.push(`${locate([])}: A List cannot hold a List. Move its items up.`);
+    else {
+      for (const [index, item] of reading.items.entries()) {
+        this.add({ value: item, locate: (path: FieldPath): string => locate(['items', index, ...path]) }, true);
+      }
+    }
+  }
+
+  ofKind<Kind extends Resource['kind']>(kind: Kind): Extract<Resource, { kind: Kind }>[] {
+    const resources = [...this.found.values()].map(({ resource }) => resource);
+    return resources.filter((resource): resource is Extract<Resource, { kind: Kind }> => resource.kind === kind);
+  }
+
+  checkClassNames(): void {
+    const names = this.ofKind('GeoStorageClass').map(({ metadata }) => metadata.name);
+    for (const { resource, locate } of this.found.values()) {
+      if (resource.kind !== 'Bucket' || names.includes(resource.spec.className)) continue;
+      const nearest = this.errors.length < MESSAGES_MAX ? nearestName(resource.spec.className, names) : undefined;
+      const cause = `The files hold no GeoStorageClass named ${quote(resource.spec.className)}.`;
+      const fix = nearest ? `Did you mean ${quote(nearest)}?` : 'Add its file with -f.';
+      this.#refuse(resource, locate, { path: ['spec', 'className'], cause, fix });
+    }
+  }
+
+  #keep(resource: Resource, locate: SourceValue['locate']): void {
+    const path = ['metadata', 'name'];
+    const first = this.found.get(identify(resource))?.locate(path);
+    if (first)
+      this.#refuse(resource, locate, { path, cause: `It is also defined at ${first}.`, fix: 'Rename or remove one.' });
+    else this.found.set(identify(resource), { resource, locate });
+  }
+
+  #refuse({ kind, metadata }: Resource, locate: SourceValue['locate'], problem: Omit<Problem, 'resource'>): void {
+    this.errors.push(
+      `${locate(problem.path)}: ${describeProblem({ resource: { kind, name: metadata.name }, ...problem })}`,
+    );
+  }
+}
+
+/** Reads files, directories and "-" as `kubectl apply -f` does. Throws one `BadInputError` with all that is wrong. */
+export async function loadManifests(paths: readonly string[]): Promise<Manifests> {
+  const collector = new Collector();
+  for (const file of await listFiles(paths)) {
+    try {
+      for (const document of parseDocuments(await readText(file), displayName(file))) collector.add(document);
+    } catch (error) {
+      if (!(error instanceof BadInputError)) throw error;
+      collector.errors.push(error.message);
+    }
+  }
+  // A class that was refused is not also reported as missing.
+  if (collector.errors.length === 0) collector.checkClassNames();
+  if (collector.errors.length > 0) throw new BadInputError(joinMessages(collector.errors));
+  return {
+    regions: collector.ofKind('Region'),
+    classes: collector.ofKind('GeoStorageClass'),
+    buckets: collector.ofKind('Bucket'),
+    notes: collector.notes,
+    describe(problem: Problem): string {
+      const place = collector.found.get(`${problem.resource.kind}/${problem.resource.name}`)?.locate(problem.path);
+      return place ? `${place}: ${describeProblem(problem)}` : describeProblem(problem);
+    },
+  };
+}

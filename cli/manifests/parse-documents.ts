@@ -1,0 +1,84 @@
+import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, visit } from 'yaml';
+import { type FieldPath, quote } from '../../optimizer/problem.js';
+import { BadInputError } from '../errors.js';
+
+const ALIASES_MAX: number = 1000;
+
+const SYNTAX_FIXES: Readonly<Record<string, string>> = {
+  TAB_AS_INDENT: 'Indent with spaces.',
+  BAD_INDENT: 'Line up the fields of one level, and close every bracket.',
+  BLOCK_AS_IMPLICIT_KEY: 'Check the indentation here and in the next line, and quote a value that has ": " in it.',
+  MULTILINE_IMPLICIT_KEY: 'Check that the field has a colon and a space after its name.',
+  RESOURCE_EXHAUSTION: 'Nest less deeply.',
+};
+
+export interface SourceValue {
+  readonly value: unknown;
+  /** "file:line" of the field, or of the nearest field around it that the file has. */
+  readonly locate: (path: FieldPath) => string;
+}
+
+function findOffset(document: Document, path: FieldPath): number {
+  let node: unknown = document.contents;
+  let offset = document.contents?.range?.[0] ?? 0;
+  for (const step of path) {
+    if (isAlias(node)) node = node.resolve(document);
+    const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
+    const start = isSeq(node) ? node.items[Number(step)] : pair?.key;
+    if (!isNode(start)) break;
+    offset = start.range?.[0] ?? offset;
+    node = pair ? pair.value : start;
+  }
+  return offset;
+}
+
+/** The parser's own checks for repeated keys and for aliases take quadratic time, and give no line for an alias. */
+function checkNodes(document: Document, refuse: (node: unknown, message: string) => never): void {
+  let aliasCount = 0;
+  visit(document, {
+    Map(_, map): void {
+      const names = new Set<string>();
+      for (const { key } of map.items) {
+        if (!isScalar(key))
+          refuse(key ?? map, 'A field name must be plain text. If this is a template, render it first.');
+        const name = String(key.value);
+        if (names.has(name))
+          refuse(key, `${quote(name)} is given twice. Keep one, or put "---" between two resources.`);
+        if (typeof key.value !== 'symbol') names.add(name);
+      }
+    },
+    Alias(_, alias): void {
+      if (++aliasCount > ALIASES_MAX) refuse(alias, `There are over ${ALIASES_MAX} aliases. Write the values out.`);
+    },
+  });
+}
+
+/** Every document of a YAML or JSON file but the empty ones. */
+export function parseDocuments(text: string, fileName: string): SourceValue[] {
+  const lineCounter = new LineCounter();
+  const at = (offset: number): string => `${fileName}:${lineCounter.linePos(offset).line}`;
+  const refuse = (node: unknown, message: string): never => {
+    throw new BadInputError(`${at(isNode(node) ? (node.range?.[0] ?? 0) : 0)}: ${message}`);
+  };
+  // One JSON object after another, as jq prints them, is a stream to kubectl too. The line numbers stay as they are.
+  const yaml = /^\s*\{/.test(text) ? text.replace(/(?<=\}[ \n]{0,9}\n)\{/g, '--- {') : text;
+  const documents = parseAllDocuments(yaml, { lineCounter, merge: true, uniqueKeys: false, prettyErrors: false });
+
+  return documents.flatMap((document): SourceValue[] => {
+    const [error] = document.errors;
+    if (error) {
+      const cause = error.message.slice(0, 200).replace(/\p{Cc}/gu, ' ');
+      const fix = SYNTAX_FIXES[error.code] ?? 'Check the quotes, brackets and indentation up to here.';
+      throw new BadInputError(`${at(error.pos[0])}: This is not valid YAML or JSON: ${cause}. ${fix}`);
+    }
+    checkNodes(document, refuse);
+    let value: unknown;
+    try {
+      value = document.toJS({ maxAliasCount: ALIASES_MAX });
+    } catch (error) {
+      const cause = `The aliases of this document cannot be expanded: ${quote((error as Error).message)}.`;
+      refuse(document.contents, `${cause} Set each anchor earlier in the same document, or write the values out.`);
+    }
+    return value === null ? [] : [{ value, locate: (path: FieldPath): string => at(findOffset(document, path)) }];
+  });
+}
