@@ -11,5 +11,6 @@ plugins:
       - useReadonlyTypes=true
       - outputPartialMethods=false
       - enumsAsLiterals=true
+      - stringEnums=true
       - unrecognizedEnum=false
       - annotateFilesWithVersion=false

@@ -1,0 +1,94 @@
+import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
+import type { Clock, NodeId, Ports } from '../ports/ports.js';
+
+export type Body = NonNullable<Envelope['body']>;
+export type BodyOf<Case extends Body['$case']> = Extract<Body, { $case: Case }>['value'];
+type Handler<Value> = (request: Value, from: NodeId, call: number) => void;
+
+export interface Reply {
+  readonly from: NodeId;
+  readonly body: Body;
+}
+
+/** One conversation: requests to any peers, and their replies in order of arrival. */
+export class Call {
+  readonly #clock: Clock;
+  readonly #arrived: Reply[] = [];
+  #waiter: ((reply: Reply) => void) | undefined;
+  readonly send: (to: NodeId, body: Body) => void;
+
+  constructor(clock: Clock, send: (to: NodeId, body: Body) => void) {
+    this.#clock = clock;
+    this.send = send;
+  }
+
+  /** Resolves to `undefined` if nothing arrives before the deadline. */
+  next(deadlineMs: number): Promise<Reply | undefined> {
+    const waitMs = deadlineMs - this.#clock.nowMs();
+    if (this.#arrived.length > 0 || waitMs <= 0) return Promise.resolve(this.#arrived.shift());
+    return new Promise((resolve) => {
+      const finish = (reply?: Reply): void => {
+        this.#waiter = undefined;
+        cancel();
+        resolve(reply);
+      };
+      const cancel = this.#clock.after(waitMs, finish);
+      this.#waiter = finish;
+    });
+  }
+
+  deliver(reply: Reply): void {
+    if (this.#waiter) this.#waiter(reply);
+    else this.#arrived.push(reply);
+  }
+}
+
+/** Routes each message to the call that waits for it, or else to the handler for its kind. */
+export class Messenger {
+  readonly self: NodeId;
+  readonly #ports: Ports;
+  readonly #calls = new Map<number, Call>();
+  readonly #handlers = new Map<Body['$case'], Handler<never>>();
+  #lastCall: number;
+  #isStopped = false;
+
+  constructor(self: NodeId, ports: Ports) {
+    this.self = self;
+    this.#ports = ports;
+    // A random start, so that a reply meant for another process or an earlier run finds no call here.
+    this.#lastCall = Math.floor(ports.random.fraction() * 2 ** 52);
+  }
+
+  handle<Case extends Body['$case']>(kind: Case, handler: Handler<BodyOf<Case>>): void {
+    this.#handlers.set(kind, handler);
+  }
+
+  /** Call 0 belongs to no conversation. */
+  send(to: NodeId, call: number, body: Body): void {
+    if (this.#isStopped) return;
+    if (to === this.self) void Promise.resolve().then(() => this.receive(to, { call, body }));
+    else this.#ports.network.send(to, { call, body });
+  }
+
+  receive(from: NodeId, { call, body }: Envelope): void {
+    if (this.#isStopped || !body) return;
+    const handler = this.#handlers.get(body.$case);
+    if (handler) handler(body.value as never, from, call);
+    else this.#calls.get(call)?.deliver({ from, body });
+  }
+
+  async converse<Result>(conversation: (call: Call) => Promise<Result>): Promise<Result> {
+    const number = ++this.#lastCall;
+    const call = new Call(this.#ports.clock, (to, body) => this.send(to, number, body));
+    this.#calls.set(number, call);
+    try {
+      return await conversation(call);
+    } finally {
+      this.#calls.delete(number);
+    }
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+  }
+}

@@ -1,0 +1,68 @@
+import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Batch, Write } from '../../proto/generated/ramet/v1/peer.js';
+import type { Member } from '../membership/member.js';
+import { Patience } from '../membership/patience.js';
+import { askLeader } from './ask-leader.js';
+import { FRONT_END_ROUND } from './ballot.js';
+import { AcceptTally, sendCommit } from './phase-two.js';
+import { outcomeUnknown, unavailable } from './store-errors.js';
+
+const DIRECT_MARGIN_MS: number = 150;
+
+/** A front end's part in a write: one attempt of its own, and then a leader. */
+export class BatchWriter {
+  readonly #member: Member;
+  readonly #patience = new Patience(DIRECT_MARGIN_MS);
+
+  constructor(member: Member) {
+    this.#member = member;
+  }
+
+  /** The caller must let one batch for a key end before it starts the next. */
+  async write(key: Uint8Array, writes: readonly Write[], deadlineMs: number): Promise<readonly Outcome[]> {
+    const member = this.#member;
+    const batch = { origin: member.origin, stamp: member.sharedClock.stamp(), writes };
+    const outcomes = await this.#attempt(key, batch, deadlineMs);
+    if (outcomes) return outcomes;
+    const verdict = await askLeader(member, { key, batch, withBody: false }, deadlineMs);
+    if (!verdict) throw unavailable(member);
+    if (verdict.kind !== 'DECIDED') throw outcomeUnknown();
+    return verdict.outcomes;
+  }
+
+  // Once this has returned, a late verdict from the delegate is ignored: a leader may have decided otherwise by then.
+  async #attempt(key: Uint8Array, batch: Batch, deadlineMs: number): Promise<readonly Outcome[] | undefined> {
+    const member = this.#member;
+    const { clock, heartbeats, messenger, topology } = member;
+    // A proposal that cannot be chosen would only stand in the way of reads.
+    if (!heartbeats.canWrite()) return undefined;
+    const liveSites = heartbeats.liveSites();
+    const route = topology.writeRoute(liveSites);
+    const remote = route.delegate === topology.region ? undefined : heartbeats.statusOf(route.delegate);
+    const delegate = remote ? route.delegate : messenger.self;
+
+    return messenger.converse(async (call) => {
+      const startMs = clock.nowMs();
+      const lateAtMs = Math.min(deadlineMs, startMs + this.#patience.waitMs(route.latencyMs));
+      const { origin, stamp } = batch;
+      const ballot = { version: stamp, round: FRONT_END_ROUND, stamp, origin, step: 0 };
+      // To every site that is up: the promises go elsewhere, so the front end could not tell when to hedge.
+      for (const site of liveSites) call.send(site, { $case: 'prepare', value: { key, ballot, replyTo: delegate } });
+      call.send(delegate, { $case: 'delegation', value: { key, batch, delegateOrigin: remote?.origin ?? origin } });
+
+      const tally = new AcceptTally(member);
+      while (!tally.chosen && !tally.isLost) {
+        const reply = await call.next(lateAtMs);
+        if (!reply) break;
+        if (reply.body.$case === 'verdict') {
+          return reply.body.value.kind === 'DECIDED' ? reply.body.value.outcomes : undefined;
+        }
+        tally.count(reply);
+      }
+      this.#patience.record(route.latencyMs, clock.nowMs() - startMs);
+      if (!tally.chosen) return undefined;
+      sendCommit(member, key, tally.chosen);
+      return tally.chosen.value?.receipts.find((receipt) => receipt.origin === origin)?.outcomes;
+    });
+  }
+}

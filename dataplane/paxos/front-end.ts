@@ -1,0 +1,88 @@
+import assert from 'node:assert';
+import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Condition_Kind } from '../../proto/generated/ramet/v1/peer.js';
+import type { Member } from '../membership/member.js';
+import {
+  type Condition,
+  type Description,
+  INLINE_BODY_MAX_BYTES,
+  type Item,
+  type KeyValueStore,
+  type ListPage,
+  type ListRequest,
+  type WriteOutcome,
+} from '../store/key-value-store.js';
+import { Lister } from './lister.js';
+import { Reader } from './reader.js';
+import { outOfSpace } from './store-errors.js';
+import { NO_BODY } from './successor.js';
+import { WriteQueues } from './write-queues.js';
+
+const CONDITION_KINDS: Readonly<Record<Condition['kind'], Condition_Kind>> = {
+  always: 'ALWAYS',
+  absent: 'ABSENT',
+  present: 'PRESENT',
+  tagIn: 'TAG_IN',
+  tagNotIn: 'TAG_NOT_IN',
+};
+
+const WRITE_OUTCOMES: Readonly<Record<Outcome, WriteOutcome>> = {
+  APPLIED: 'applied',
+  CONDITION_FAILED: 'conditionFailed',
+  MISSING: 'missing',
+};
+
+/** The linearizable store, as one pod reaches it. Its member needs a `Delegate`. */
+export class FrontEnd implements KeyValueStore {
+  readonly #member: Member;
+  readonly #reader: Reader;
+  readonly #lister: Lister;
+  readonly #writes: WriteQueues;
+
+  constructor(member: Member) {
+    this.#member = member;
+    this.#reader = new Reader(member);
+    this.#lister = new Lister(member, this.#reader);
+    this.#writes = new WriteQueues(member);
+  }
+
+  async get(key: Uint8Array): Promise<Item | undefined> {
+    const { description, body } = await this.#reader.read(key, true, this.#deadlineMs());
+    return description && { description, body };
+  }
+
+  async head(key: Uint8Array): Promise<Description | undefined> {
+    return (await this.#reader.read(key, false, this.#deadlineMs())).description;
+  }
+
+  async put(key: Uint8Array, item: Item, condition: Condition): Promise<WriteOutcome> {
+    const { body, description } = item;
+    assert(body.length === description.sizeBytes && body.length <= INLINE_BODY_MAX_BYTES, 'the body fits its value');
+    // Sites fill up together. Stopping just short keeps them in the vote, so that reads and deletes still work.
+    const { heartbeats, topology } = this.#member;
+    const full = topology.sites.filter((site) => heartbeats.statusOf(site)?.nearlyFull);
+    if (full.length > 0 && heartbeats.liveSites().length - full.length < topology.sitesToWrite) throw outOfSpace(full);
+    return this.#write(key, item, condition);
+  }
+
+  delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
+    return this.#write(key, undefined, condition);
+  }
+
+  list(request: ListRequest): Promise<ListPage> {
+    return this.#lister.list(request, this.#deadlineMs());
+  }
+
+  async #write(key: Uint8Array, item: Item | undefined, condition: Condition): Promise<WriteOutcome> {
+    const write = {
+      condition: { kind: CONDITION_KINDS[condition.kind], tags: 'tags' in condition ? condition.tags : [] },
+      description: item?.description,
+      body: item?.body ?? NO_BODY,
+    };
+    return WRITE_OUTCOMES[await this.#writes.write(key, write, this.#deadlineMs())];
+  }
+
+  #deadlineMs(): number {
+    return this.#member.clock.nowMs() + this.#member.timing.requestDeadlineMs;
+  }
+}

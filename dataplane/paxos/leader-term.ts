@@ -1,0 +1,126 @@
+import type { Ballot, Value } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Report } from '../../proto/generated/ramet/v1/peer.js';
+import type { Member } from '../membership/member.js';
+import type { Patience } from '../membership/patience.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
+import { LEADER_ROUND } from './ballot.js';
+import { AcceptTally, newValue, sendCommit, sendProposal } from './phase-two.js';
+import { collectSplits, type Recovery, recover, type Settled } from './reports.js';
+import { NO_BODY, type Successor } from './successor.js';
+
+/** A leader's version lies this far ahead, so that it outranks front ends that start while its Prepare travels. */
+const LEAD_MS: number = 2000;
+
+/** A leader's hold on one key: one Phase 1, then any number of values in a row. */
+export class LeaderTerm {
+  readonly #member: Member;
+  readonly #patience: Patience;
+  readonly #key: Uint8Array;
+  #ballot: Ballot;
+  #settled: Settled = { entry: undefined, forgottenUpTo: 0 };
+  #body: Uint8Array = NO_BODY;
+  #rivalVersion: number;
+
+  /** `rivalVersion` is what the last term on this key lost to. */
+  constructor(member: Member, patience: Patience, key: Uint8Array, rivalVersion: number) {
+    this.#member = member;
+    this.#patience = patience;
+    this.#key = key;
+    this.#rivalVersion = rivalVersion;
+    const stamp = member.sharedClock.stamp();
+    const version = Math.max(stamp, rivalVersion) + LEAD_MS * STAMPS_PER_MS;
+    this.#ballot = { version, round: LEADER_ROUND, stamp, origin: member.origin, step: 0 };
+  }
+
+  /** The latest chosen entry, and its body. */
+  get settled(): Settled {
+    return this.#settled;
+  }
+
+  get body(): Uint8Array {
+    return this.#body;
+  }
+
+  get rivalVersion(): number {
+    return this.#rivalVersion;
+  }
+
+  /** Runs Phase 1, and sees through any value that may have been chosen. After `false` the term is of no use. */
+  async begin(): Promise<boolean> {
+    const found = await this.#prepare();
+    if (!found) return false;
+    const { settled, unfinished } = found.recovery;
+    // Front ends follow this clock, and all their writes to the key would be too old if it lagged.
+    this.#member.sharedClock.observe(settled.forgottenUpTo);
+    this.#settled = settled;
+    this.#body = found.body;
+    return unfinished === undefined || this.#choose(unfinished, found.body);
+  }
+
+  extend(successor: Successor): Promise<boolean> {
+    return this.#choose(newValue(this.#member, successor, this.#ballot), successor.lastChange?.body ?? this.#body);
+  }
+
+  /** Only the last value needs a commit, since each carries its parent. The commit lets front ends back in. */
+  end(): void {
+    if (this.#settled.entry) sendCommit(this.#member, this.#key, this.#settled.entry);
+  }
+
+  #phaseDeadlineMs(): number {
+    return this.#member.clock.nowMs() + this.#patience.waitMs(this.#member.topology.longestRoundTripMs);
+  }
+
+  #prepare(): Promise<{ readonly recovery: Recovery; readonly body: Uint8Array } | undefined> {
+    const { messenger, topology, heartbeats, codec } = this.#member;
+    return messenger.converse(async (call) => {
+      const deadlineMs = this.#phaseDeadlineMs();
+      const request = { key: this.#key, ballot: this.#ballot, replyTo: messenger.self };
+      for (const site of topology.sites) call.send(site, { $case: 'prepare', value: request });
+      const promises = new Map<number, Report>();
+      const awaited = new Set(heartbeats.liveSites());
+      while (awaited.size > 0) {
+        const reply = await call.next(deadlineMs);
+        if (!reply) break;
+        if (reply.body.$case !== 'prepareReply') continue;
+        const { granted, report } = reply.body.value;
+        awaited.delete(reply.from);
+        if (!granted || !report) {
+          this.#rivalVersion = Math.max(report?.record?.promised?.version ?? 0, report?.horizon?.fenced ?? 0);
+          return undefined;
+        }
+        promises.set(topology.sites.indexOf(reply.from), report);
+        const recovery = recover(promises, topology.quorums);
+        if (!recovery) continue;
+        const value = recovery.unfinished ?? recovery.settled.entry?.value;
+        if (!value?.description) return { recovery, body: NO_BODY };
+        const splits = collectSplits(promises, value, topology.quorums);
+        if (splits) return { recovery, body: codec.decode(splits, value.description.sizeBytes) };
+      }
+      return undefined;
+    });
+  }
+
+  #choose(value: Value, body: Uint8Array): Promise<boolean> {
+    const member = this.#member;
+    const entry = { ballot: this.#ballot, value };
+    // No other proposer's ballot lies between two steps, so the promises for the first hold for all.
+    this.#ballot = { ...this.#ballot, step: this.#ballot.step + 1 };
+    return member.messenger.converse(async (call) => {
+      const startMs = member.clock.nowMs();
+      const deadlineMs = this.#phaseDeadlineMs();
+      const proposal = { key: this.#key, entry, body, parent: this.#settled.entry, replyTo: member.messenger.self };
+      sendProposal(member, proposal, call.send);
+      const tally = new AcceptTally(member);
+      while (!tally.chosen && !tally.isLost) {
+        const reply = await call.next(deadlineMs);
+        if (!reply) break;
+        tally.count(reply);
+      }
+      this.#patience.record(member.topology.longestRoundTripMs, member.clock.nowMs() - startMs);
+      if (!tally.chosen) return false;
+      this.#settled = { entry, forgottenUpTo: value.forgottenUpTo };
+      this.#body = body;
+      return true;
+    });
+  }
+}

@@ -1,0 +1,97 @@
+import type { Forward, Verdict } from '../../proto/generated/ramet/v1/peer.js';
+import type { Member } from '../membership/member.js';
+import { Patience } from '../membership/patience.js';
+import type { NodeId } from '../ports/ports.js';
+import { toDiskKey } from '../storage/disk-keys.js';
+import { LeaderTerm } from './leader-term.js';
+import { batchSizeBytes, CONFLICT, NO_BODY, Successor } from './successor.js';
+
+const WAITING_MAX_BYTES: number = 64 * 1024 * 1024;
+/** Charged for each request, so that the bound in bytes also bounds their number. */
+const REQUEST_OVERHEAD_BYTES: number = 16 * 1024;
+const PHASE_MARGIN_MS: number = 250;
+const FAILED_TERMS_MAX: number = 5;
+
+interface Waiting {
+  readonly request: Forward;
+  readonly frontEnd: NodeId;
+  readonly call: number;
+}
+
+/**
+ * Serves the requests that front ends could not finish alone. All that wait for a key go into one value, in order of
+ * arrival, so none starves. Any number of acceptors may act as leader at once: each is just another proposer.
+ */
+export class Leader {
+  readonly #member: Member;
+  readonly #patience = new Patience(PHASE_MARGIN_MS);
+  readonly #queues = new Map<string, Waiting[]>();
+  #waitingBytes = 0;
+
+  constructor(member: Member) {
+    this.#member = member;
+    member.messenger.handle('forward', (request, frontEnd, call) => this.#enqueue({ request, frontEnd, call }));
+  }
+
+  #enqueue(waiting: Waiting): void {
+    if (this.#waitingBytes > WAITING_MAX_BYTES) {
+      this.#send(waiting, CONFLICT);
+      return;
+    }
+    this.#waitingBytes += costBytes(waiting);
+    const name = toDiskKey(waiting.request.key);
+    const running = this.#queues.get(name);
+    if (running) running.push(waiting);
+    else void this.#serve(name, waiting.request.key, [waiting]);
+  }
+
+  async #serve(name: string, key: Uint8Array, queue: Waiting[]): Promise<void> {
+    const member = this.#member;
+    this.#queues.set(name, queue);
+    let rivalVersion = 0;
+    let failedTerms = 0;
+    while (queue.length > 0 && failedTerms < FAILED_TERMS_MAX && member.heartbeats.canWrite() && !member.isStopped) {
+      const term = new LeaderTerm(member, this.#patience, key, rivalVersion);
+      let isHeld = await term.begin();
+      while (isHeld && queue.length > 0) {
+        isHeld = await this.#serveWaiting(term, queue);
+        if (isHeld) failedTerms = 0;
+      }
+      if (isHeld) term.end();
+      else {
+        rivalVersion = term.rivalVersion;
+        // Random and growing, so that of two leaders one gets through. The first failure is mostly a stale version.
+        const scaleMs = (member.topology.longestRoundTripMs + 20) * failedTerms++;
+        await member.sleep(member.random.fraction() * scaleMs);
+      }
+    }
+    this.#queues.delete(name);
+    for (const waiting of queue) this.#finish(waiting, CONFLICT);
+  }
+
+  // A value is chosen even where nothing changes: it makes a read current, and its receipts make a refusal final.
+  async #serveWaiting(term: LeaderTerm, queue: Waiting[]): Promise<boolean> {
+    const successor = new Successor(term.settled);
+    const verdicts = queue.map(({ request }) => request.batch && successor.apply(request.batch));
+    if (!(await term.extend(successor))) return false;
+    const description = term.settled.entry?.value?.description;
+    queue.splice(0, verdicts.length).forEach((waiting, index) => {
+      const body = waiting.request.withBody ? term.body : NO_BODY;
+      this.#finish(waiting, verdicts[index] ?? { kind: 'DECIDED', outcomes: [], description, body });
+    });
+    return true;
+  }
+
+  #finish(waiting: Waiting, verdict: Verdict): void {
+    this.#waitingBytes -= costBytes(waiting);
+    this.#send(waiting, verdict);
+  }
+
+  #send({ frontEnd, call }: Waiting, verdict: Verdict): void {
+    this.#member.messenger.send(frontEnd, call, { $case: 'verdict', value: verdict });
+  }
+}
+
+function costBytes({ request }: Waiting): number {
+  return REQUEST_OVERHEAD_BYTES + batchSizeBytes(request.batch?.writes ?? []);
+}

@@ -1,0 +1,17 @@
+import type { Member } from '../membership/member.js';
+import { StoreError } from '../store/key-value-store.js';
+
+export function unavailable({ topology, heartbeats }: Member): StoreError {
+  const down = topology.sites.filter((site) => !heartbeats.statusOf(site));
+  const cause = down.length > 0 ? `These sites are down or out of reach: ${down.join(', ')}.` : 'The sites are slow.';
+  return new StoreError('Unavailable', `Too few sites answered in time. ${cause} Try again.`);
+}
+
+export function outcomeUnknown(): StoreError {
+  return new StoreError('OutcomeUnknown', 'The write may or may not have taken effect. Read the key to find out.');
+}
+
+export function outOfSpace(sites: readonly string[]): StoreError {
+  const fix = 'Delete objects, or have the volumes enlarged.';
+  return new StoreError('Unavailable', `The volumes of these sites are nearly full: ${sites.join(', ')}. ${fix}`);
+}

@@ -1,0 +1,81 @@
+import type { Ballot, Description, Outcome, Receipt, Value } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Batch, Condition, Verdict, Write } from '../../proto/generated/ramet/v1/peer.js';
+import type { Settled } from './reports.js';
+
+const RECEIPTS_MAX: number = 128;
+
+export const NO_BODY: Uint8Array = new Uint8Array(0);
+export const CONFLICT: Verdict = { kind: 'CONFLICT', outcomes: [], description: undefined, body: NO_BODY };
+
+function judge(condition: Condition | undefined, current: Description | undefined): Outcome {
+  const isListed = current !== undefined && (condition?.tags.includes(current.tag) ?? false);
+  switch (condition?.kind ?? 'ALWAYS') {
+    case 'ALWAYS':
+      return 'APPLIED';
+    case 'ABSENT':
+      return current ? 'CONDITION_FAILED' : 'APPLIED';
+    case 'PRESENT':
+      return current ? 'APPLIED' : 'MISSING';
+    case 'TAG_IN':
+      if (!current) return 'MISSING';
+      return isListed ? 'APPLIED' : 'CONDITION_FAILED';
+    case 'TAG_NOT_IN':
+      return isListed ? 'CONDITION_FAILED' : 'APPLIED';
+  }
+}
+
+/**
+ * Builds the value that follows a chosen one. Every batch leaves a receipt in it, so that a batch which is tried
+ * again, by any proposer at any time, gets its first answer and never takes effect twice.
+ */
+export class Successor {
+  #description: Description | undefined;
+  #receipts: readonly Receipt[];
+  readonly #forgottenUpTo: number;
+  #lastChange: Write | undefined;
+
+  constructor({ entry, forgottenUpTo }: Settled) {
+    this.#description = entry?.value?.description;
+    this.#receipts = entry?.value?.receipts ?? [];
+    this.#forgottenUpTo = forgottenUpTo;
+  }
+
+  /** The write whose content the successor has; absent where it keeps its parent's. */
+  get lastChange(): Write | undefined {
+    return this.#lastChange;
+  }
+
+  /** The verdict holds once the successor is chosen. */
+  apply({ origin, stamp, writes }: Batch): Verdict {
+    const receipt = this.#receipts.find((candidate) => candidate.origin === origin);
+    if (receipt?.stamp === stamp) return { ...CONFLICT, kind: 'DECIDED', outcomes: receipt.outcomes };
+    if (stamp <= Math.max(receipt?.stamp ?? 0, this.#forgottenUpTo)) return { ...CONFLICT, kind: 'UNKNOWN' };
+    const outcomes = writes.map((write) => this.#applyWrite(write));
+    this.#receipts = [...this.#receipts.filter((other) => other !== receipt), { origin, stamp, outcomes }];
+    return { ...CONFLICT, kind: 'DECIDED', outcomes };
+  }
+
+  toValue(id: Ballot, forgetBelow: number): Value {
+    const byRecency = this.#receipts.toSorted((left, right) => right.stamp - left.stamp);
+    // The newest stays however old it is: a front end learns its outcomes from the value that it had chosen.
+    const receipts = byRecency.filter(
+      (receipt, rank) => receipt === this.#receipts.at(-1) || (rank < RECEIPTS_MAX && receipt.stamp >= forgetBelow),
+    );
+    const forgotten = byRecency.find((receipt) => !receipts.includes(receipt));
+    const forgottenUpTo = Math.max(this.#forgottenUpTo, forgotten?.stamp ?? 0);
+    return { id, description: this.#description, receipts, forgottenUpTo };
+  }
+
+  #applyWrite(write: Write): Outcome {
+    const outcome = judge(write.condition, this.#description);
+    if (outcome === 'APPLIED' && (write.description || this.#description)) {
+      this.#description = write.description;
+      this.#lastChange = write;
+    }
+    return outcome;
+  }
+}
+
+export function batchSizeBytes(writes: readonly Write[]): number {
+  return writes.reduce((sum, write) => sum + write.body.length + (write.description?.attributes.length ?? 0) + 256, 0);
+}

@@ -1,0 +1,52 @@
+import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
+
+export type CancelTimer = () => void;
+
+export interface Clock {
+  /** Near the time of day, and steady. Only progress depends on either, never safety. */
+  nowMs(): number;
+  after(delayMs: number, action: () => void): CancelTimer;
+}
+
+export interface Random {
+  /** Uniform in [0, 1), with at least 48 random bits. */
+  fraction(): number;
+}
+
+/** A site's region for its acceptor; see `gatewayId` for a gateway. */
+export type NodeId = string;
+
+export interface Network {
+  /** Never waits and never fails: a message may be lost, repeated or overtaken. */
+  send(to: NodeId, envelope: Envelope): void;
+}
+
+export interface NetworkListener {
+  onMessage(from: NodeId, envelope: Envelope): void;
+  /** A hint that spares waiting for heartbeats. */
+  onLinkChange(site: NodeId, isOpen: boolean): void;
+}
+
+/** One character for each byte, so that keys compare in byte order and can index a Map. */
+export type DiskKey = string;
+
+export interface Disk {
+  get(key: DiskKey): Uint8Array | undefined;
+  /** The keys from `from` up to, but without, `below`. */
+  keys(from: DiskKey, below: DiskKey, limit: number): Promise<DiskKey[]>;
+  /** Atomic, and durable once it resolves. `undefined` deletes. One at a time, and none after one has failed. */
+  write(changes: ReadonlyMap<DiskKey, Uint8Array | undefined>): Promise<void>;
+  isNearlyFull(): boolean;
+}
+
+export interface Log {
+  info(fields: object, message: string): void;
+  warn(fields: object, message: string): void;
+}
+
+export interface Ports {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly network: Network;
+  readonly log: Log;
+}

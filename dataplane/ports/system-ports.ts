@@ -1,0 +1,16 @@
+import { randomInt } from 'node:crypto';
+import type { CancelTimer, Clock, Random } from './ports.js';
+
+export const systemClock: Clock = {
+  nowMs: (): number => performance.timeOrigin + performance.now(),
+  after(delayMs: number, action: () => void): CancelTimer {
+    const timer = setTimeout(action, Math.ceil(delayMs));
+    return (): void => clearTimeout(timer);
+  },
+};
+
+const RANDOM_RANGE: number = 2 ** 48 - 1;
+
+export const systemRandom: Random = {
+  fraction: (): number => randomInt(RANDOM_RANGE) / RANDOM_RANGE,
+};

@@ -1,0 +1,51 @@
+import { crc32 } from 'node:zlib';
+import type { Ballot } from '../../proto/generated/ramet/v1/paxos.js';
+import type { DiskKey } from '../ports/ports.js';
+
+// The layout of an acceptor's database. Changing any of it needs a new volume format.
+
+export const PARTITION_COUNT: number = 256;
+
+export const ROSTER_KEY: DiskKey = 'm/roster';
+export const HORIZON_KEY: DiskKey = 'm/horizon';
+export const WRITE_COUNT_KEY: DiskKey = 'm/writes';
+/** Every key that has a record, in key order, for listings. */
+export const NAME_INDEX: DiskKey = 'n';
+/** The keys whose record holds no committed item, for the sweeper. */
+export const VACANT_INDEX: DiskKey = 'v';
+/** Records and splits go by partition, so that a partition is one range of each. */
+export const RECORDS: DiskKey = 'r';
+export const SPLITS: DiskKey = 's';
+
+export function partitionOf(key: Uint8Array): number {
+  return crc32(key) % PARTITION_COUNT;
+}
+
+export function toDiskKey(bytes: Uint8Array): DiskKey {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('latin1');
+}
+
+export function fromDiskKey(key: DiskKey): Buffer {
+  return Buffer.from(key, 'latin1');
+}
+
+export function recordKey(key: Uint8Array): DiskKey {
+  return RECORDS + String.fromCharCode(partitionOf(key)) + toDiskKey(key);
+}
+
+/** The attempt that made a value names it among all values of all keys. */
+export function splitKey(key: Uint8Array, valueId: Ballot): DiskKey {
+  const bytes = Buffer.allocUnsafe(21);
+  bytes.writeUInt8(partitionOf(key), 0);
+  bytes.writeDoubleBE(valueId.stamp, 1);
+  bytes.writeDoubleBE(valueId.origin, 9);
+  bytes.writeUInt32BE(valueId.step, 17);
+  return SPLITS + toDiskKey(bytes);
+}
+
+/** The least key above all that begin with `prefix`, which must hold a byte below 0xff. */
+export function prefixEnd(prefix: DiskKey): DiskKey {
+  let last = prefix.length - 1;
+  while (prefix.charCodeAt(last) === 0xff) last--;
+  return prefix.slice(0, last) + String.fromCharCode(prefix.charCodeAt(last) + 1);
+}

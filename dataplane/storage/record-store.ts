@@ -1,0 +1,96 @@
+import { type Ballot, Horizon, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
+import { sameBallot } from '../paxos/ballot.js';
+import type { DiskKey } from '../ports/ports.js';
+import { DiskError } from './disk-error.js';
+import {
+  fromDiskKey,
+  HORIZON_KEY,
+  NAME_INDEX,
+  prefixEnd,
+  recordKey,
+  splitKey,
+  toDiskKey,
+  VACANT_INDEX,
+} from './disk-keys.js';
+import type { Journal } from './journal.js';
+
+const NOTHING: Uint8Array = new Uint8Array(0);
+
+function isVacant(record: KeyRecord | undefined): boolean {
+  return record !== undefined && !record.committed?.value?.description;
+}
+
+/** An acceptor's records, with the splits and indexes that must change in step with them. */
+export class RecordStore {
+  readonly #journal: Journal;
+  #horizon: Horizon;
+
+  constructor(journal: Journal) {
+    this.#journal = journal;
+    this.#horizon = Horizon.decode(journal.get(HORIZON_KEY) ?? NOTHING);
+  }
+
+  get horizon(): Horizon {
+    return this.#horizon;
+  }
+
+  set horizon(horizon: Horizon) {
+    this.#horizon = horizon;
+    this.#journal.put(HORIZON_KEY, Horizon.encode(horizon).finish());
+  }
+
+  get(key: Uint8Array): KeyRecord | undefined {
+    const stored = this.#journal.get(recordKey(key));
+    return stored && KeyRecord.decode(stored);
+  }
+
+  splits(key: Uint8Array, record: KeyRecord | undefined): Uint8Array[] {
+    return (record?.heldSplits ?? []).map((valueId) => {
+      const split = this.#journal.get(splitKey(key, valueId));
+      if (!split) throw this.#journal.fail(new DiskError('VolumeDamaged', 'A split that was stored is missing'));
+      return split;
+    });
+  }
+
+  /** `split` belongs to the one value, if any, that `after` holds and `before` did not. */
+  replace(key: Uint8Array, before: KeyRecord | undefined, after: KeyRecord | undefined, split = NOTHING): void {
+    if (before === after) return;
+    const holds = (record: KeyRecord | undefined, valueId: Ballot): boolean =>
+      record?.heldSplits.some((held) => sameBallot(held, valueId)) ?? false;
+    for (const valueId of before?.heldSplits ?? []) {
+      if (!holds(after, valueId)) this.#journal.delete(splitKey(key, valueId));
+    }
+    for (const valueId of after?.heldSplits ?? []) {
+      if (!holds(before, valueId)) this.#journal.put(splitKey(key, valueId), split);
+    }
+    if (after) this.#journal.put(recordKey(key), KeyRecord.encode(after).finish());
+    else this.#journal.delete(recordKey(key));
+    this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
+    this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
+  }
+
+  /** Every key whose record is durable, in byte order. */
+  keys(prefix: Uint8Array, from: Uint8Array, limit: number): Promise<Uint8Array[]> {
+    return this.#indexed(NAME_INDEX, prefix, from, limit);
+  }
+
+  /** The keys that were deleted or never written, and still have a record. */
+  vacantKeys(from: Uint8Array, limit: number): Promise<Uint8Array[]> {
+    return this.#indexed(VACANT_INDEX, NOTHING, from, limit);
+  }
+
+  #index(index: DiskKey, key: Uint8Array, wasListed: boolean, isListed: boolean): void {
+    if (isListed && !wasListed) this.#journal.put(index + toDiskKey(key), NOTHING);
+    if (wasListed && !isListed) this.#journal.delete(index + toDiskKey(key));
+  }
+
+  async #indexed(index: DiskKey, prefix: Uint8Array, from: Uint8Array, limit: number): Promise<Uint8Array[]> {
+    const start = Buffer.compare(from, prefix) > 0 ? from : prefix;
+    const keys = await this.#journal.keys(index + toDiskKey(start), prefixEnd(index + toDiskKey(prefix)), limit);
+    return keys.map((key) => {
+      // Verifies the checksum: a damaged name would otherwise hide its key from listings.
+      this.#journal.get(key);
+      return fromDiskKey(key.slice(index.length));
+    });
+  }
+}
