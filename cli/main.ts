@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { CommandError, exitStatus } from './errors.js';
 import { registerPlan } from './plan.js';
+import { registerPods } from './pods.js';
 
 function readVersion(): string {
   // The compiled file lies one directory deeper than its source.
@@ -35,6 +36,7 @@ const program: Command = new Command('ramet')
 
 // Each of these only declares flags, and imports its work inside its action, so that start-up stays short.
 registerPlan(program);
+registerPods(program);
 
 try {
   await program.parseAsync();

@@ -26,3 +26,7 @@ export interface RunningPod {
   /** Finishes the requests in flight, within a bound, and releases everything. */
   stop(): Promise<void>;
 }
+
+export function listenAddress({ host, port }: PodSettings): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}

@@ -1,0 +1,26 @@
+import type { Command } from 'commander';
+
+export interface PodFlags {
+  readonly region: string;
+  readonly configDir: string;
+  readonly control: string;
+}
+
+/** The commands that the operator's pods run. People have no use for them, so the help leaves them out. */
+export function registerPods(program: Command): void {
+  const podCommand = (name: string): Command =>
+    program
+      .command(name, { hidden: true })
+      .requiredOption('--region <name>', 'the region that this pod runs in')
+      .requiredOption('--config-dir <directory>', "holds the class's last configuration and its token")
+      .requiredOption('--control <host:port>', "the operator's Control service");
+
+  podCommand('acceptor')
+    .requiredOption('--data-dir <directory>', 'the volume')
+    .action(async (flags: PodFlags & { readonly dataDir: string }): Promise<void> => {
+      await (await import('./run-pod.js')).runAcceptor(flags, flags.dataDir);
+    });
+  podCommand('gateway').action(async (flags: PodFlags): Promise<void> => {
+    await (await import('./run-pod.js')).runGateway(flags);
+  });
+}

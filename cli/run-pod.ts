@@ -1,0 +1,47 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { hostname, networkInterfaces } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { PodSettings, RunningPod } from '../dataplane/pod/pod-settings.js';
+import type { PodFlags } from './pods.js';
+
+const PEER_PORT: number = 7443;
+const S3_PORT: number = 8080;
+const PROBE_PORT: number = 8081;
+/** Kubernetes signals a pod before its Service has stopped sending it new connections. */
+const GATEWAY_LINGER_MS: number = 3000;
+
+function toSettings(flags: PodFlags, port: number): PodSettings {
+  const hasIpv6 = Object.values(networkInterfaces()).some((all) => all?.some(({ family }) => family === 'IPv6'));
+  return {
+    region: flags.region,
+    podName: hostname(),
+    configurationDirectory: flags.configDir,
+    controlAddress: flags.control,
+    host: hasIpv6 ? '::' : '0.0.0.0',
+    port,
+    delayLinks: false,
+  };
+}
+
+async function serveUntilSignalled(pod: RunningPod, lingerMs: number): Promise<void> {
+  const probes = createServer((request, response) => {
+    if (request.url === '/readyz') response.statusCode = pod.isReady() ? 200 : 503;
+    else if (request.url !== '/livez') response.statusCode = 404;
+    response.end();
+  }).listen(PROBE_PORT);
+  await Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
+  await sleep(lingerMs);
+  await pod.stop();
+  probes.close().closeAllConnections();
+}
+
+export async function runAcceptor(flags: PodFlags, dataDirectory: string): Promise<void> {
+  const { startAcceptor } = await import('../dataplane/pod/acceptor-pod.js');
+  await serveUntilSignalled(await startAcceptor({ ...toSettings(flags, PEER_PORT), dataDirectory }), 0);
+}
+
+export async function runGateway(flags: PodFlags): Promise<void> {
+  const { startGateway } = await import('../dataplane/pod/gateway-pod.js');
+  await serveUntilSignalled(await startGateway(toSettings(flags, S3_PORT)), GATEWAY_LINGER_MS);
+}

@@ -1,0 +1,66 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import type { Server } from 'node:http';
+import { createS3Server } from '../gateway/s3-server.js';
+import { createGatewayNode } from '../node/gateway-node.js';
+import { unavailable } from '../paxos/store-errors.js';
+import type { PodStatus } from './control-client.js';
+import { openPodContext } from './pod-context.js';
+import type { PodSettings, RunningPod } from './pod-settings.js';
+
+const IDLE_CHECK_INTERVAL_MS: number = 50;
+/** A gateway that has reached no quorum by now takes requests all the same, so that clients are told why they fail. */
+const WARM_UP_MAX_MS: number = 30_000;
+
+export async function startGateway(settings: PodSettings): Promise<RunningPod> {
+  const context = openPodContext('gateway', `gateway/${randomUUID()}`, settings);
+  const { control, network, log } = context;
+  const { member, store } = createGatewayNode(context.memberOptions());
+  network.listener = member;
+  const release = (): void => {
+    member.stop();
+    control.close();
+    network.close();
+  };
+
+  const server = createS3Server({ store, buckets: () => control.configuration.buckets, logger: log });
+  try {
+    await once(server.listen(settings.port, settings.host), 'listening');
+  } catch (error) {
+    release();
+    throw error;
+  }
+
+  const status = (): PodStatus => {
+    const serving = member.heartbeats.canWrite();
+    const [reason, message] = serving ? ['', ''] : ['NoQuorum', unavailable(member).message];
+    return { role: 'gateway', serving, reason, message, liveSites: member.heartbeats.liveSites(), purgedBuckets: [] };
+  };
+  control.watch(status, (configuration) => {
+    network.reconfigure(configuration);
+    member.reconfigure(configuration);
+  });
+
+  const warmAtMs = member.clock.nowMs() + WARM_UP_MAX_MS;
+  let isWarm = false;
+  return {
+    isReady(): boolean {
+      isWarm ||= member.heartbeats.canWrite() || member.clock.nowMs() >= warmAtMs;
+      return isWarm;
+    },
+    async stop(): Promise<void> {
+      await drain(server, member.timing.requestDeadlineMs);
+      release();
+    },
+  };
+}
+
+async function drain(server: Server, limitMs: number): Promise<void> {
+  // A client that is told to close moves to another gateway with no failed request.
+  server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
+  const closeIdle = setInterval(() => server.closeIdleConnections(), IDLE_CHECK_INTERVAL_MS);
+  const closeAll = setTimeout(() => server.closeAllConnections(), limitMs);
+  await new Promise((resolve) => server.close(resolve));
+  clearInterval(closeIdle);
+  clearTimeout(closeAll);
+}

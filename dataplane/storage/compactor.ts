@@ -1,0 +1,72 @@
+import { PARTITION_COUNT, SPLITS } from './disk-keys.js';
+
+/** The parts of classic-level, which `level` is on Node, that its portable type leaves out. */
+export interface Compactable {
+  getSync(key: Buffer): Uint8Array | undefined;
+  approximateSize(start: Buffer, end: Buffer): Promise<number>;
+  compactRange(start: Buffer, end: Buffer): Promise<void>;
+}
+
+const WASTE_SHARE_MAX: number = 0.03;
+const SLICE_BYTES: number = 32 * 1024 * 1024;
+const SAMPLES_PER_TICK: number = 16;
+
+function splitsFrom(partition: number): Buffer {
+  const prefix = SPLITS.charCodeAt(0);
+  return Buffer.from(partition < PARTITION_COUNT ? [prefix, partition] : [prefix + 1]);
+}
+
+/**
+ * Gives back the space of replaced splits while the disk is idle. LevelDB compacts only when it is written to, and
+ * would otherwise keep the garbage of the last burst for good.
+ */
+export class Compactor {
+  readonly #database: Compactable;
+  #wasteBytes = 0;
+  #samples = 0;
+  #typicalSplitBytes = 0;
+  #isIdle = true;
+  /** Where the pass under way has come to. */
+  #nextPartition: number | undefined;
+
+  constructor(database: Compactable) {
+    this.#database = database;
+  }
+
+  /** Call before the write. */
+  noteWrite(deletedKeys: readonly Buffer[]): void {
+    this.#isIdle = false;
+    for (const key of deletedKeys) {
+      if (key[0] !== SPLITS.charCodeAt(0)) continue;
+      if (this.#samples < SAMPLES_PER_TICK) {
+        const sizeBytes = this.#database.getSync(key)?.length ?? 0;
+        this.#typicalSplitBytes += (sizeBytes - this.#typicalSplitBytes) / ++this.#samples;
+      }
+      this.#wasteBytes += this.#typicalSplitBytes;
+    }
+  }
+
+  /** Works in slices, and stops at the first write, since a manual compaction holds up LevelDB's own. */
+  async tick(): Promise<void> {
+    const wasIdle = this.#isIdle;
+    this.#isIdle = true;
+    this.#samples = 0;
+    if (!wasIdle || (this.#wasteBytes === 0 && this.#nextPartition === undefined)) return;
+    const sizeBytes = await this.#database.approximateSize(splitsFrom(0), splitsFrom(PARTITION_COUNT));
+    if (this.#nextPartition === undefined) {
+      if (this.#wasteBytes <= sizeBytes * WASTE_SHARE_MAX) return;
+      this.#wasteBytes = 0;
+      this.#nextPartition = 0;
+    }
+    const stride = Math.ceil(PARTITION_COUNT / Math.max(1, sizeBytes / SLICE_BYTES));
+    while (this.#isIdle && this.#nextPartition !== undefined) {
+      const end: number = this.#nextPartition + stride;
+      await this.#database.compactRange(splitsFrom(this.#nextPartition), splitsFrom(end));
+      this.#nextPartition = end < PARTITION_COUNT ? end : undefined;
+    }
+  }
+
+  interrupt(): void {
+    this.#isIdle = false;
+  }
+}

@@ -1,0 +1,120 @@
+import { readFile, rename, statfs, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Level } from 'level';
+import type { Disk, DiskKey } from '../ports/ports.js';
+import { type Compactable, Compactor } from './compactor.js';
+import { DiskError } from './disk-error.js';
+import { fromDiskKey, toDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
+
+const UPKEEP_INTERVAL_MS: number = 1000;
+/** Compaction needs room to write before it frees any. */
+const RESERVE_MAX_BYTES: number = 256 * 1024 * 1024;
+const RESERVE_SHARE: number = 0.1;
+
+type Database = Level<Buffer, Uint8Array>;
+
+/**
+ * A LevelDB that notices lost writes. On opening, LevelDB skips what is damaged in its log and carries on, which would
+ * let an acceptor forget promises. So its diagnostics are checked, and the count of its writes is compared with a copy
+ * that is kept outside it and never runs ahead.
+ */
+export class LevelDisk implements Disk {
+  readonly #database: Database;
+  readonly #directory: string;
+  readonly #compactor: Compactor;
+  readonly #timer: NodeJS.Timeout;
+  #writeCount: number;
+  #copiedWriteCount: number;
+  #isNearlyFull = false;
+  #compaction: Promise<void> | undefined;
+  #upkeep: Promise<void> | undefined;
+
+  private constructor(database: Database, directory: string, writeCount: number) {
+    this.#database = database;
+    this.#directory = directory;
+    this.#writeCount = writeCount;
+    this.#copiedWriteCount = writeCount;
+    this.#compactor = new Compactor(database as unknown as Compactable);
+    this.#timer = setInterval(() => this.#tick(), UPKEEP_INTERVAL_MS).unref();
+  }
+
+  static async open(directory: string, createIfMissing: boolean): Promise<LevelDisk> {
+    const location = join(directory, 'records');
+    const options = { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing };
+    const database: Database = new Level(location, options);
+    await database.open();
+    const writeCount = Number(Buffer.from(database.getSync(fromDiskKey(WRITE_COUNT_KEY)) ?? []).toString());
+    const readText = (path: string): Promise<string> => readFile(path, 'utf8').catch(() => '');
+    const hasSkipped = /: dropping \d+ bytes/.test(await readText(join(location, 'LOG')));
+    if (hasSkipped || Number.isNaN(writeCount) || writeCount < Number(await readText(join(directory, 'write-count')))) {
+      await database.close();
+      throw new DiskError('VolumeDamaged', 'The database has lost writes that it had made durable');
+    }
+    return new LevelDisk(database, directory, writeCount);
+  }
+
+  get isUnused(): boolean {
+    return this.#writeCount === 0;
+  }
+
+  get(key: DiskKey): Uint8Array | undefined {
+    return this.#database.getSync(fromDiskKey(key));
+  }
+
+  async keys(from: DiskKey, below: DiskKey, limit: number): Promise<DiskKey[]> {
+    return (await this.#database.keys({ gte: fromDiskKey(from), lt: fromDiskKey(below), limit }).all()).map(toDiskKey);
+  }
+
+  async write(changes: ReadonlyMap<DiskKey, Uint8Array | undefined>): Promise<void> {
+    const batch = this.#database.batch();
+    const deleted: Buffer[] = [];
+    for (const [name, value] of changes) {
+      const key = fromDiskKey(name);
+      if (value) batch.put(key, value);
+      else {
+        batch.del(key);
+        deleted.push(key);
+      }
+    }
+    batch.put(fromDiskKey(WRITE_COUNT_KEY), Buffer.from(String(this.#writeCount + 1)));
+    this.#compactor.noteWrite(deleted);
+    await batch.write({ sync: true });
+    this.#writeCount++;
+  }
+
+  isNearlyFull(): boolean {
+    return this.#isNearlyFull;
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#compactor.interrupt();
+    await Promise.all([this.#compaction, this.#upkeep]);
+    await this.#database.close();
+    await this.#copyWriteCount().catch(() => undefined);
+  }
+
+  // Failures are ignored here: a disk that is really failing fails the next write as well, and that is reported.
+  #tick(): void {
+    this.#compaction ??= Promise.allSettled([this.#compactor.tick()]).then(() => {
+      this.#compaction = undefined;
+    });
+    this.#upkeep ??= Promise.allSettled([this.#copyWriteCount(), this.#measureSpace()]).then(() => {
+      this.#upkeep = undefined;
+    });
+  }
+
+  async #copyWriteCount(): Promise<void> {
+    const writeCount = this.#writeCount;
+    if (writeCount === this.#copiedWriteCount) return;
+    const path = join(this.#directory, 'write-count');
+    await writeFile(`${path}.new`, String(writeCount));
+    await rename(`${path}.new`, path);
+    this.#copiedWriteCount = writeCount;
+  }
+
+  async #measureSpace(): Promise<void> {
+    const { bsize, blocks, bavail } = await statfs(this.#directory);
+    this.#isNearlyFull = bavail * bsize < Math.min(RESERVE_MAX_BYTES, blocks * bsize * RESERVE_SHARE);
+  }
+}

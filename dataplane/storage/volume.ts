@@ -1,0 +1,82 @@
+import { existsSync } from 'node:fs';
+import { mkdir, readFile, statfs } from 'node:fs/promises';
+import { join } from 'node:path';
+import { DiskError, toDiskError } from './disk-error.js';
+import { writeFileDurably } from './durable-file.js';
+import { LevelDisk } from './level-disk.js';
+
+export const VOLUME_FORMAT_VERSION: number = 1;
+const LABEL_FILE: string = 'volume.json';
+/** Its presence keeps the volume out of use across restarts, since the damage may not be met again soon. */
+const DAMAGE_FILE: string = 'damaged';
+/** With less than this, opening would succeed only for the next write to fail. */
+const FREE_MIN_BYTES: number = 8 * 1024 * 1024;
+
+export interface VolumeOwner {
+  readonly className: string;
+  readonly site: string;
+  /** The code, sites and quorums that the data was written under. */
+  readonly plan: string;
+}
+
+/** Opens the volume, or starts one in an empty directory. One that is refused is left untouched. @throws DiskError */
+export async function openVolume(directory: string, owner: VolumeOwner): Promise<LevelDisk> {
+  try {
+    await mkdir(directory, { recursive: true });
+    const labelPath = join(directory, LABEL_FILE);
+    const isLabelled = existsSync(labelPath);
+    if (isLabelled) checkLabel(await readFile(labelPath, 'utf8'), owner);
+    await checkCondition(directory, isLabelled);
+    const disk = await LevelDisk.open(directory, !isLabelled);
+    if (!isLabelled) await label(disk, labelPath, owner);
+    return disk;
+  } catch (error) {
+    throw toDiskError(error);
+  }
+}
+
+export async function markDamaged(directory: string, cause: string): Promise<void> {
+  const path = join(directory, DAMAGE_FILE);
+  if (!existsSync(path)) await writeFileDurably(path, cause);
+}
+
+function checkLabel(text: string, owner: VolumeOwner): void {
+  const refuse = (cause: string): DiskError => new DiskError('VolumeRefused', cause);
+  let found: Partial<VolumeOwner> & { readonly formatVersion?: unknown };
+  try {
+    found = JSON.parse(text) ?? {};
+  } catch {
+    throw refuse(`Its ${LABEL_FILE} is not JSON`);
+  }
+  if (found.formatVersion !== VOLUME_FORMAT_VERSION) {
+    throw refuse(`It has format ${found.formatVersion}, and this release reads format ${VOLUME_FORMAT_VERSION}`);
+  }
+  if (found.className !== owner.className || found.site !== owner.site) {
+    throw refuse(
+      `It belongs to site ${found.site} of class ${found.className}, not site ${owner.site} of class ${owner.className}`,
+    );
+  }
+  if (found.plan !== owner.plan) throw refuse(`It was written under the plan "${found.plan}", not "${owner.plan}"`);
+}
+
+async function checkCondition(directory: string, isLabelled: boolean): Promise<void> {
+  const damagePath = join(directory, DAMAGE_FILE);
+  if (existsSync(damagePath)) throw new DiskError('VolumeDamaged', await readFile(damagePath, 'utf8'));
+  if (isLabelled && !existsSync(join(directory, 'records', 'CURRENT'))) {
+    throw new DiskError('VolumeDamaged', 'Its database is missing');
+  }
+  const { bsize, bavail } = await statfs(directory);
+  if (bsize * bavail < FREE_MIN_BYTES) throw new DiskError('DiskFull', `Only ${bsize * bavail} bytes are free`);
+}
+
+/** The label goes on after the database is made and before it is first written, so a labelled volume has one. */
+async function label(disk: LevelDisk, labelPath: string, owner: VolumeOwner): Promise<void> {
+  try {
+    if (!disk.isUnused) throw new DiskError('VolumeRefused', `It holds data, but no ${LABEL_FILE} to say whose`);
+    const content = { formatVersion: VOLUME_FORMAT_VERSION, ...owner };
+    await writeFileDurably(labelPath, `${JSON.stringify(content, undefined, 2)}\n`);
+  } catch (error) {
+    await disk.close();
+    throw error;
+  }
+}

@@ -1,0 +1,130 @@
+import { Metadata, type Server, type ServerDuplexStream, status } from '@grpc/grpc-js';
+import type { Configuration } from '../../proto/generated/ramet/v1/control.js';
+import { Envelope, type Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
+import type { Log, Network, NetworkListener, NodeId } from '../ports/ports.js';
+import { type Greeting, greetingHeaders, readGreeting } from './greeting.js';
+import { bindGrpcServer, createGrpcServer } from './grpc-settings.js';
+import type { LinkCredentials } from './link-credentials.js';
+import { type FrameSink, Outbox } from './outbox.js';
+import { StandingStream } from './standing-stream.js';
+
+const CALLERS_MAX: number = 1024;
+
+type IncomingCall = ServerDuplexStream<Frame, Frame>;
+
+export interface GrpcNetworkOptions {
+  readonly self: Greeting;
+  readonly configuration: Configuration;
+  readonly credentials: LinkCredentials;
+  readonly delayLinks: boolean;
+  readonly log: Log;
+}
+
+/** One pod's streams. It dials every other site; gateways have no address, and are reached on their own streams. */
+export class GrpcNetwork implements Network {
+  readonly #options: GrpcNetworkOptions;
+  readonly #dialled = new Map<NodeId, StandingStream<Frame, Frame>>();
+  readonly #outboxes = new Map<NodeId, Outbox>();
+  #configuration: Configuration;
+  #server: Server | undefined;
+  /** Messages that arrive while there is none are dropped. */
+  listener: NetworkListener | undefined;
+
+  constructor(options: GrpcNetworkOptions) {
+    this.#options = options;
+    this.#configuration = options.configuration;
+    for (const { region } of options.configuration.sites) {
+      if (region !== options.self.id) this.#dialled.set(region, this.#dial(region));
+    }
+  }
+
+  send(to: NodeId, envelope: Envelope): void {
+    this.#outboxes.get(to)?.push(envelope);
+  }
+
+  /** Resolves to the port. */
+  listen(address: string): Promise<number> {
+    this.#server = createGrpcServer();
+    this.#server.addService(PeerService, { exchange: (call: IncomingCall): void => this.#answer(call) });
+    return bindGrpcServer(this.#server, address, this.#options.credentials.forServer());
+  }
+
+  reconfigure(configuration: Configuration): void {
+    const moved = configuration.sites.filter(({ region, address }) => address !== this.#addressOf(region));
+    this.#configuration = configuration;
+    for (const { region } of moved) this.#dialled.get(region)?.redial('The site has a new address');
+  }
+
+  close(): void {
+    this.listener = undefined;
+    for (const stream of this.#dialled.values()) stream.close();
+    this.#outboxes.clear();
+    this.#server?.forceShutdown();
+  }
+
+  #addressOf(site: string): string {
+    return this.#configuration.sites.find(({ region }) => region === site)?.address ?? '';
+  }
+
+  #dial(site: string): StandingStream<Frame, Frame> {
+    const { self, credentials, log } = this.#options;
+    return new StandingStream<Frame, Frame>({
+      method: PeerService.exchange,
+      credentials,
+      headers: greetingHeaders(self, site, this.#configuration),
+      address: (): string => this.#addressOf(site),
+      onOpen: (stream): void => {
+        this.#outboxes.set(site, this.#outboxFor(stream, site));
+        this.listener?.onLinkChange(site, true);
+      },
+      onMessage: (frame): void => this.#deliver(site, frame),
+      onClose: (reason): void => {
+        log.warn({ site, address: this.#addressOf(site), reason }, 'no stream to a site');
+        this.#outboxes.delete(site);
+        this.listener?.onLinkChange(site, false);
+      },
+    });
+  }
+
+  #answer(call: IncomingCall): void {
+    const refuse = (code: status, details: string): void => void call.emit('error', { code, details });
+    const { self, credentials } = this.#options;
+    const caller = readGreeting(call.metadata, self.region, this.#configuration);
+    if (!credentials.verify(call)) refuse(status.UNAUTHENTICATED, 'These are not the credentials of this class.');
+    else if (typeof caller === 'string') refuse(status.FAILED_PRECONDITION, caller);
+    else if (this.#outboxes.size >= CALLERS_MAX) refuse(status.RESOURCE_EXHAUSTED, 'Too many gateways.');
+    else this.#admit(call, caller);
+  }
+
+  #admit(call: IncomingCall, caller: Greeting): void {
+    const outbox = this.#dialled.has(caller.id) ? undefined : this.#outboxFor(call, caller.region);
+    if (outbox) this.#outboxes.set(caller.id, outbox);
+    const forget = (): void => {
+      if (this.#outboxes.get(caller.id) === outbox) this.#outboxes.delete(caller.id);
+    };
+    for (const ending of ['end', 'cancelled', 'error', 'close']) call.on(ending, forget);
+    call.on('end', () => call.end());
+    call.on('data', (frame: Frame) => this.#deliver(caller.id, frame));
+    call.sendMetadata(new Metadata());
+  }
+
+  #outboxFor(sink: FrameSink, region: string): Outbox {
+    const { self, delayLinks } = this.#options;
+    const oneWayMs = (): number =>
+      this.#configuration.links.find(({ from, to }) => from === self.region && to === region)?.oneWayMs ?? 0;
+    return new Outbox(sink, delayLinks ? oneWayMs : (): number => 0);
+  }
+
+  #deliver(from: NodeId, frame: Frame): void {
+    for (const bytes of frame.envelopes) {
+      let envelope: Envelope;
+      try {
+        envelope = Envelope.decode(bytes);
+      } catch (error) {
+        this.#options.log.warn({ from, reason: String(error) }, 'dropped a frame that does not decode');
+        return;
+      }
+      this.listener?.onMessage(from, envelope);
+    }
+  }
+}

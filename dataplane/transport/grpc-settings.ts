@@ -1,0 +1,49 @@
+import assert from 'node:assert';
+import type { Http2Server, ServerHttp2Session, ServerOptions } from 'node:http2';
+import { type ChannelOptions, Server, type ServerCredentials } from '@grpc/grpc-js';
+
+/** HTTP/2 moves one window in each round trip, so its default of 64 KiB would add round trips to a single write. */
+const WINDOW_BYTES: number = 16 * 1024 * 1024;
+
+const COMMON_OPTIONS: ChannelOptions = {
+  'grpc.max_receive_message_length': 8 * 1024 * 1024,
+  // Ends the connection to a frozen or vanished peer, and with it all that is queued for that peer.
+  'grpc.keepalive_time_ms': 2000,
+  'grpc.keepalive_timeout_ms': 5000,
+  'grpc.enable_channelz': 0,
+};
+
+export const CHANNEL_OPTIONS: ChannelOptions = {
+  ...COMMON_OPTIONS,
+  'grpc-node.flow_control_window': WINDOW_BYTES,
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.enable_http_proxy': 0,
+  'grpc.enable_retries': 0,
+  'grpc.service_config_disable_resolution': 1,
+};
+
+/** grpc-js has no option for a server's window. Its version is pinned, and a test shows that this still works. */
+interface ServerInternals {
+  readonly commonServerOptions: ServerOptions;
+  readonly http2Servers: ReadonlyMap<Http2Server, unknown>;
+}
+
+export function createGrpcServer(): Server {
+  const server = new Server({ ...COMMON_OPTIONS, 'grpc.max_connection_idle_ms': 10_000 });
+  const { commonServerOptions } = server as unknown as ServerInternals;
+  commonServerOptions.settings = { initialWindowSize: WINDOW_BYTES, maxConcurrentStreams: 16 };
+  return server;
+}
+
+/** Resolves to the port. */
+export async function bindGrpcServer(server: Server, address: string, credentials: ServerCredentials): Promise<number> {
+  const port = await new Promise<number>((resolve, reject) => {
+    server.bindAsync(address, credentials, (error, bound) => (error ? reject(error) : resolve(bound)));
+  });
+  const { http2Servers } = server as unknown as ServerInternals;
+  assert(http2Servers.size > 0, 'grpc-js keeps its listeners in http2Servers');
+  for (const listener of http2Servers.keys()) {
+    listener.on('session', (session: ServerHttp2Session) => session.setLocalWindowSize(WINDOW_BYTES));
+  }
+  return port;
+}
