@@ -1,0 +1,115 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Limits } from './limits.js';
+import { S3Error } from './s3-error.js';
+import { Ticket } from './ticket.js';
+
+/** Clients' delays are counted in ticks, which stretch when the process is busy: its own lag is not their fault. */
+const TICK_MS: number = 100;
+/** The pause before a refusal, for each refusal that is already pausing: about 250 refusals a second. */
+const REFUSAL_SPACING_MS: number = 4;
+const REFUSAL_PAUSE_MAX_MS: number = 3000;
+
+// Made once, because capturing a stack costs more than the rest of a refusal.
+export const SLOW_DOWN: S3Error = new S3Error(
+  'SlowDown',
+  'The gateway is at its capacity. Reduce your request rate, and retry with backoff.',
+  { 'retry-after': '1' },
+);
+const STALLED: S3Error = new S3Error('RequestTimeout', 'The body stalled, or came at less than 16 KiB a second.', {
+  connection: 'close',
+});
+
+interface Waiter {
+  readonly bufferBytes: number;
+  admit(ticket: Ticket): void;
+}
+
+/** Bounds the requests in flight and their memory. The next few wait their turn, briefly; the rest are refused. */
+export class Admission {
+  readonly #limits: Limits;
+  readonly #tickets: Set<Ticket> = new Set();
+  /** In order of arrival. */
+  readonly #waiters: Set<Waiter> = new Set();
+  #heldBytes: number = 0;
+  #pausedRefusals: number = 0;
+  #ticker: NodeJS.Timeout | undefined;
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+  }
+
+  /** Whether a new request could not even wait. */
+  get full(): boolean {
+    return this.#waiters.size >= this.#limits.waiters;
+  }
+
+  /** Rejects with SlowDown. The caller must `leave` with the ticket. */
+  enter(bufferBytes: number): Promise<Ticket> {
+    if (this.#waiters.size === 0 && this.#fits(bufferBytes)) return Promise.resolve(this.#issue(bufferBytes));
+    if (this.full) return Promise.reject(SLOW_DOWN);
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        this.#waiters.delete(waiter);
+        reject(SLOW_DOWN);
+        this.#admitWaiters();
+      }, this.#limits.waitMs);
+      const admit = (ticket: Ticket): void => {
+        clearTimeout(timer);
+        resolve(ticket);
+      };
+      const waiter: Waiter = { bufferBytes, admit };
+      this.#waiters.add(waiter);
+    });
+  }
+
+  leave(ticket: Ticket): void {
+    if (this.#tickets.delete(ticket)) this.#heldBytes -= ticket.bufferBytes;
+    this.#admitWaiters();
+  }
+
+  /** A refused client may retry at once. Without this pause, refusing would take the processor from serving. */
+  async pauseRefusal(): Promise<void> {
+    await sleep(Math.min(this.#pausedRefusals++ * REFUSAL_SPACING_MS, REFUSAL_PAUSE_MAX_MS));
+    this.#pausedRefusals--;
+  }
+
+  #fits(bufferBytes: number): boolean {
+    return this.#tickets.size < this.#limits.slots && this.#heldBytes + bufferBytes <= this.#limits.bufferBytes;
+  }
+
+  #issue(bufferBytes: number): Ticket {
+    const ticket = new Ticket(bufferBytes);
+    this.#tickets.add(ticket);
+    this.#heldBytes += bufferBytes;
+    this.#ticker ??= setInterval(() => this.#tick(), TICK_MS).unref();
+    return ticket;
+  }
+
+  #admitWaiters(): void {
+    for (const waiter of this.#waiters) {
+      if (!this.#fits(waiter.bufferBytes)) return;
+      this.#waiters.delete(waiter);
+      waiter.admit(this.#issue(waiter.bufferBytes));
+    }
+  }
+
+  #tick(): void {
+    const { slots, bufferBytes, stallMs, lateMs } = this.#limits;
+    let lateSlots = 0;
+    let lateBytes = 0;
+    for (const ticket of this.#tickets) {
+      ticket.noteTime(TICK_MS);
+      if (ticket.behindMs > stallMs) {
+        ticket.interrupt(STALLED);
+      } else if (ticket.behindMs > lateMs && this.#waiters.size > 0) {
+        lateSlots++;
+        lateBytes += ticket.bufferBytes;
+        if (lateSlots > slots / 2 || lateBytes > bufferBytes / 2) ticket.interrupt(SLOW_DOWN);
+      }
+    }
+    if (this.#tickets.size === 0) {
+      clearInterval(this.#ticker);
+      this.#ticker = undefined;
+    }
+  }
+}

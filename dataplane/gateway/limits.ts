@@ -1,0 +1,27 @@
+export interface Limits {
+  /** Requests in flight. Over a WAN of 200 ms, 512 allow 2,500 a second. */
+  readonly slots: number;
+  /** What the requests in flight may hold in memory together. */
+  readonly bufferBytes: number;
+  /** Requests that wait for a slot. Node has read up to 80 KiB of each. */
+  readonly waiters: number;
+  readonly waitMs: number;
+  readonly connections: number;
+  /** For a request's line and headers to arrive. */
+  readonly headersMs: number;
+  /** How far behind the least rate a client may fall while it sends or receives a body. */
+  readonly stallMs: number;
+  /** How far, before it counts as late: while others wait, late clients keep at most half of the capacity. */
+  readonly lateMs: number;
+}
+
+export const DEFAULT_LIMITS: Limits = {
+  slots: 512,
+  bufferBytes: 96 * 1024 * 1024,
+  waiters: 512,
+  waitMs: 1000,
+  connections: 4096,
+  headersMs: 10_000,
+  stallMs: 20_000,
+  lateMs: 500,
+};

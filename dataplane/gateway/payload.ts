@@ -1,0 +1,168 @@
+import assert from 'node:assert';
+import { createHash } from 'node:crypto';
+import type { ObjectChecksum } from '../../proto/generated/ramet/v1/object.js';
+import { AwsChunkedDecoder } from './aws-chunked.js';
+import { CHECKSUM_ALGORITHMS, CHECKSUM_HEADER_PREFIX, type Hasher, parseDigest } from './checksums.js';
+import { S3Error } from './s3-error.js';
+import { type Fields, parseCount } from './s3-request.js';
+import { type Authentication, EMPTY_SHA256, SignatureChain } from './signature.js';
+
+/** The headers that `Payload` honours. */
+export const PAYLOAD_HEADERS: readonly string[] = [
+  'x-amz-decoded-content-length',
+  'x-amz-trailer',
+  'x-amz-sdk-checksum-algorithm',
+  ...[...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name),
+];
+
+export interface Digests {
+  readonly md5: Buffer;
+  readonly checksum: ObjectChecksum | undefined;
+}
+
+type Framing =
+  | { readonly kind: 'plain'; readonly sha256: string | undefined }
+  | { readonly kind: 'chunked'; readonly signed: boolean };
+
+interface ChecksumRequest {
+  readonly algorithm: string;
+  readonly digestBytes: number;
+  readonly hasher: Hasher;
+  /** Undefined where it comes in the trailer. */
+  readonly expected: Buffer | undefined;
+}
+
+function parseFraming(payloadHash: string): Framing {
+  if (/^[0-9a-f]{64}$/i.test(payloadHash)) return { kind: 'plain', sha256: payloadHash.toLowerCase() };
+  if (payloadHash === 'UNSIGNED-PAYLOAD') return { kind: 'plain', sha256: undefined };
+  if (payloadHash === 'STREAMING-UNSIGNED-PAYLOAD-TRAILER') return { kind: 'chunked', signed: false };
+  if (/^STREAMING-AWS4-HMAC-SHA256-PAYLOAD(-TRAILER)?$/.test(payloadHash)) return { kind: 'chunked', signed: true };
+  const forms = 'a SHA-256 in hex, UNSIGNED-PAYLOAD, or a STREAMING- form of Signature Version 4';
+  throw new S3Error('InvalidArgument', `x-amz-content-sha256 must be ${forms}.`);
+}
+
+function parseSize(headers: Fields, framing: Framing): number | undefined {
+  const decoded = headers.get('x-amz-decoded-content-length');
+  if (decoded !== undefined) return parseCount('x-amz-decoded-content-length', decoded);
+  const length = headers.get('content-length');
+  if (length === undefined && !headers.has('transfer-encoding')) {
+    throw new S3Error('MissingContentLength', 'The header Content-Length is required.');
+  }
+  return framing.kind === 'plain' && length !== undefined ? Number(length) : undefined;
+}
+
+function parseChecksum(headers: Fields, framing: Framing): ChecksumRequest | undefined {
+  const trailer = headers.get('x-amz-trailer')?.toLowerCase();
+  const names = [...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name);
+  if (trailer !== undefined && !names.includes(trailer)) {
+    throw new S3Error('NotImplemented', `x-amz-trailer must be one of ${names.join(', ')}.`);
+  }
+  if (trailer !== undefined && framing.kind === 'plain') {
+    throw new S3Error('InvalidRequest', 'x-amz-trailer needs a STREAMING- form in x-amz-content-sha256.');
+  }
+  const given = [...names.filter((name) => headers.has(name)), ...(trailer === undefined ? [] : [trailer])];
+  if (given.length > 1) throw new S3Error('InvalidRequest', `Send one checksum, not ${given.join(' and ')}.`);
+  const algorithm = given[0]?.slice(CHECKSUM_HEADER_PREFIX.length) ?? '';
+  const announced = headers.get('x-amz-sdk-checksum-algorithm')?.toLowerCase();
+  // A presigned URL may name the algorithm of a body that its signer never saw.
+  if (announced !== undefined && announced !== algorithm && !headers.has('x-amz-signature')) {
+    throw new S3Error(
+      'InvalidRequest',
+      `x-amz-sdk-checksum-algorithm names ${announced}, but no such checksum is sent.`,
+    );
+  }
+  const known = CHECKSUM_ALGORITHMS.get(algorithm);
+  if (known === undefined) return undefined;
+  const text = headers.get(CHECKSUM_HEADER_PREFIX + algorithm);
+  const expected = text === undefined ? undefined : parseDigest(text, known.digestBytes);
+  if (text !== undefined && expected === undefined) {
+    throw new S3Error('InvalidRequest', `${given[0]} must be ${known.digestBytes} bytes in base64.`);
+  }
+  return { algorithm, digestBytes: known.digestBytes, hasher: known.createHasher(), expected };
+}
+
+function verifyChecksum(request: ChecksumRequest | undefined, trailers: Fields): ObjectChecksum | undefined {
+  const trailed = request !== undefined && request.expected === undefined;
+  if (trailers.size > Number(trailed)) {
+    throw new S3Error('MalformedTrailerError', 'The trailer has a header that x-amz-trailer does not name.');
+  }
+  if (request === undefined) return undefined;
+  const name = CHECKSUM_HEADER_PREFIX + request.algorithm;
+  const expected = request.expected ?? parseDigest(trailers.get(name) ?? '', request.digestBytes);
+  if (expected === undefined) throw new S3Error('MalformedTrailerError', `The trailer lacks a valid ${name}.`);
+  if (!request.hasher.digest().equals(expected)) throw new S3Error('BadDigest', `The body does not match ${name}.`);
+  return { algorithm: request.algorithm, digest: expected };
+}
+
+function sha256Mismatch(): S3Error {
+  return new S3Error('XAmzContentSHA256Mismatch', 'The body does not match x-amz-content-sha256.');
+}
+
+/** For an operation that takes no body. */
+export function verifyNoPayload(headers: Fields, { claim }: Authentication): void {
+  if (Number(headers.get('content-length')) > 0) throw new S3Error('UnexpectedContent', 'This request takes no body.');
+  const framing = parseFraming(claim.payloadHash);
+  if (framing.kind === 'plain' && (framing.sha256 ?? EMPTY_SHA256) !== EMPTY_SHA256) throw sha256Mismatch();
+}
+
+/** A request's body, decoded and checked as it streams. The constructor checks the headers, and reads nothing. */
+export class Payload {
+  /** Once decoded. Undefined where the client does not say. */
+  readonly sizeBytes: number | undefined;
+  readonly #authentication: Authentication;
+  readonly #framing: Framing;
+  readonly #checksum: ChecksumRequest | undefined;
+  readonly #md5: Buffer | undefined;
+  #digests: Digests | undefined;
+
+  constructor(headers: Fields, authentication: Authentication) {
+    this.#authentication = authentication;
+    this.#framing = parseFraming(authentication.claim.payloadHash);
+    this.sizeBytes = parseSize(headers, this.#framing);
+    this.#checksum = parseChecksum(headers, this.#framing);
+    const md5 = headers.get('content-md5');
+    this.#md5 = md5 === undefined ? undefined : parseDigest(md5, 16);
+    if (md5 !== undefined && this.#md5 === undefined) {
+      throw new S3Error('InvalidDigest', 'Content-MD5 must be 16 bytes in base64.');
+    }
+  }
+
+  /** Throws in place of ending if any check fails, so nothing may be committed before it has ended. */
+  async *decode(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    const framing = this.#framing;
+    const chain = framing.kind === 'chunked' && framing.signed ? new SignatureChain(this.#authentication) : undefined;
+    const decoder = framing.kind === 'chunked' ? new AwsChunkedDecoder(chain) : undefined;
+    const expectedSha256 = framing.kind === 'plain' ? framing.sha256 : undefined;
+    const sha256 = expectedSha256 === undefined ? undefined : createHash('sha256');
+    const md5Hash = createHash('md5');
+    let sizeBytes = 0;
+    for await (const received of source) {
+      for (const data of decoder?.push(received) ?? [received]) {
+        sizeBytes += data.length;
+        if (sizeBytes > (this.sizeBytes ?? sizeBytes)) throw this.#wrongSize();
+        sha256?.update(data);
+        md5Hash.update(data);
+        this.#checksum?.hasher.update(data);
+        yield data;
+      }
+    }
+    const trailers = decoder?.finish() ?? new Map<string, string>();
+    if (sizeBytes !== (this.sizeBytes ?? sizeBytes)) throw this.#wrongSize();
+    if (sha256?.digest('hex') !== expectedSha256) throw sha256Mismatch();
+    const md5 = md5Hash.digest();
+    if (this.#md5?.equals(md5) === false) throw new S3Error('BadDigest', 'The body does not match Content-MD5.');
+    this.#digests = { md5, checksum: verifyChecksum(this.#checksum, trailers) };
+  }
+
+  get digests(): Digests {
+    assert(this.#digests !== undefined, 'the payload has not been read to its end');
+    return this.#digests;
+  }
+
+  #wrongSize(): S3Error {
+    return new S3Error(
+      'IncompleteBody',
+      `The body does not have the ${this.sizeBytes} bytes that its headers declare.`,
+    );
+  }
+}

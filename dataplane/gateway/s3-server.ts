@@ -1,0 +1,73 @@
+import { randomUUID } from 'node:crypto';
+import { createServer, type IncomingMessage, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { Logger } from 'pino';
+import type { Bucket } from '../../proto/generated/ramet/v1/control.js';
+import type { KeyValueStore } from '../store/key-value-store.js';
+import { Connections } from './connections.js';
+import { DEFAULT_LIMITS, type Limits } from './limits.js';
+import { RequestHandler } from './request-handler.js';
+import { errorReply, S3Error } from './s3-error.js';
+
+/** Longer than clients and load balancers keep an idle connection, so that they close it first and lose no request. */
+const KEEP_ALIVE_MS: number = 120_000;
+const LINGER_MS: number = 2000;
+
+export interface S3ServerOptions {
+  readonly store: KeyValueStore;
+  /** Returns the same array until the configuration changes. */
+  readonly buckets: () => readonly Bucket[];
+  readonly logger: Logger;
+  readonly limits?: Partial<Limits>;
+}
+
+function describeClientError({ code }: NodeJS.ErrnoException): S3Error {
+  if (code === 'HPE_HEADER_OVERFLOW') return new S3Error('RequestHeaderSectionTooLarge', 'The headers are too long.');
+  if (code === 'HPE_INVALID_EOF_STATE') return new S3Error('IncompleteBody', 'The request was cut short.');
+  return new S3Error('BadRequest', 'The request is not valid HTTP/1.1.');
+}
+
+/** For bytes that Node cannot parse. They are answered only if no other reply is under way or owed. */
+function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, latest: ServerResponse | undefined): void {
+  // Node reports each further piece of such a request too.
+  if (socket.writableEnded) return;
+  const free = latest === undefined || (!latest.req.complete && !latest.headersSent && latest.socket !== null);
+  if (!free || !socket.writable || !error.code?.startsWith('HPE_')) {
+    socket.destroy();
+    return;
+  }
+  const { status, body = new Uint8Array(0) } = errorReply(describeClientError(error), randomUUID());
+  const headers = `content-type: application/xml\r\ncontent-length: ${body.length}\r\nconnection: close`;
+  socket.end(Buffer.concat([Buffer.from(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n`), body]));
+  setTimeout(() => socket.destroy(), LINGER_MS).unref();
+}
+
+/** The S3 API over a store. The server is not yet listening. */
+export function createS3Server({ store, buckets, logger, limits: overrides }: S3ServerOptions): Server {
+  const limits: Limits = { ...DEFAULT_LIMITS, ...overrides };
+  const connections = new Connections(limits.connections);
+  const handler = new RequestHandler({ store, buckets, logger, limits, connections });
+  const latestResponses = new WeakMap<Duplex, ServerResponse>();
+  const server = createServer({
+    headersTimeout: limits.headersMs,
+    connectionsCheckingInterval: Math.ceil(limits.headersMs / 10),
+    // A body is held to a least rate, which suits any size, and not to a time.
+    requestTimeout: 0,
+    keepAliveTimeout: KEEP_ALIVE_MS,
+  });
+  // Node would drop the headers past its count without a word. Their total size still has a bound.
+  server.maxHeadersCount = 0;
+
+  const accept = (request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void => {
+    latestResponses.set(request.socket, response);
+    response.once('finish', () => {
+      if (latestResponses.get(request.socket) === response) latestResponses.delete(request.socket);
+    });
+    connections.inTurn(response, () => void handler.serve(response, expectsContinue));
+  };
+  return server
+    .on('connection', (socket) => connections.add(socket))
+    .on('request', (request, response) => accept(request, response, false))
+    .on('checkContinue', (request, response) => accept(request, response, true))
+    .on('clientError', (error, socket) => refuseMalformed(error, socket, latestResponses.get(socket)));
+}
