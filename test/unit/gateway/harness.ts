@@ -1,0 +1,110 @@
+import { createHash, createHmac } from 'node:crypto';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { S3Client } from '@aws-sdk/client-s3';
+import { SignatureV4 } from '@smithy/signature-v4';
+import { pino } from 'pino';
+import { onTestFinished, vi } from 'vitest';
+import { createS3Server } from '../../../dataplane/gateway/s3-server.js';
+import { MemoryStore } from './memory-store.js';
+
+export const PHOTOS = { accessKeyId: 'PHOTOSKEY', secretAccessKey: 'secret-of-photos' };
+export const LOGS = { accessKeyId: 'LOGSKEY', secretAccessKey: 'secret-of-logs' };
+
+export const digest = (algorithm, data, encoding = 'hex') => createHash(algorithm).update(data).digest(encoding);
+export const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 5 });
+
+/** As `404 NoSuchKey`, the form in which tests compare replies. */
+export const failure = (promise) =>
+  promise.then(
+    () => 'no failure',
+    (error) => `${error.$metadata?.httpStatusCode} ${error.name}`,
+  );
+
+class Sha256 {
+  constructor(secret) {
+    this.hash = secret ? createHmac('sha256', secret) : createHash('sha256');
+  }
+  update(data) {
+    this.hash.update(data);
+  }
+  async digest() {
+    return this.hash.digest();
+  }
+}
+
+export const signer = (credentials = PHOTOS) =>
+  new SignatureV4({ credentials, region: 'eastus', service: 's3', sha256: Sha256, uriEscapePath: false });
+
+/** The whole replies in `text`, without any 100. */
+function parseReplies(text) {
+  const end = text.indexOf('\r\n\r\n');
+  if (end < 0) return [];
+  const [first, ...lines] = text.slice(0, end).split('\r\n');
+  const status = Number(first.split(' ')[1]);
+  const headers = Object.fromEntries(lines.map((line) => line.split(/: (.*)/s)).map(([n, v]) => [n.toLowerCase(), v]));
+  const next = end + 4 + Number(headers['content-length'] ?? 0);
+  if (text.length < next) return [];
+  const body = text.slice(end + 4, next);
+  const summary = `${status} ${/<Code>(\w+)/.exec(body)?.[1] ?? ''}`.trim();
+  return [...(status === 100 ? [] : [{ status, headers, body, summary }]), ...parseReplies(text.slice(next))];
+}
+
+/** A gateway on loopback, with the buckets `photos` and `logs`, that stops with the test. */
+export async function startGateway(limits = {}) {
+  const store = new MemoryStore();
+  const log = [];
+  const configuration = {
+    buckets: [
+      { id: 'shop/photos', name: 'photos', credentials: [PHOTOS], purge: false },
+      { id: 'shop/photos2', name: 'logs', credentials: [LOGS], purge: false },
+    ],
+  };
+  const logger = pino({ level: 'trace' }, { write: (line) => log.push(line) });
+  const server = createS3Server({ store, buckets: () => configuration.buckets, logger, limits });
+  const seen = { requests: 0, sockets: [] };
+  server.on('request', () => seen.requests++).on('connection', (socket) => seen.sockets.push(socket));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close().closeAllConnections());
+  const { port } = server.address();
+  const endpoint = `http://127.0.0.1:${port}`;
+
+  const client = (options = {}) =>
+    new S3Client({
+      endpoint,
+      region: 'any-1',
+      forcePathStyle: true,
+      credentials: { ...PHOTOS },
+      maxAttempts: 1,
+      ...options,
+    });
+
+  /** Signs with the SDK's signer. `tamper` changes the headers afterwards; an undefined value leaves one out. */
+  async function sign(method, target, { headers = {}, body = '', credentials, signingDate, tamper = () => ({}) } = {}) {
+    const [path, search] = target.split('?');
+    const all = { host: `127.0.0.1:${port}`, 'content-length': `${Buffer.byteLength(body)}`, ...headers };
+    const defined = (fields) => Object.entries(fields).filter(([, value]) => value !== undefined);
+    const query = Object.fromEntries(new URLSearchParams(search));
+    const request = { method, path, query, headers: Object.fromEntries(defined(all)), body };
+    const signed = (await signer(credentials).sign(request, { signingDate })).headers;
+    const lines = defined({ ...signed, ...tamper(signed) }).map(([name, value]) => `${name}: ${value}\r\n`);
+    return { head: `${method} ${target} HTTP/1.1\r\n${lines.join('')}\r\n`, headers: signed };
+  }
+
+  /** A bare connection. */
+  function open(...pieces) {
+    const socket = connect(port, '127.0.0.1').setEncoding('latin1');
+    onTestFinished(() => void socket.destroy());
+    const peer = { socket, text: '', error: undefined, replies: () => parseReplies(peer.text) };
+    peer.reply = () => until(() => peer.replies()[0]);
+    socket.on('data', (text) => (peer.text += text)).on('error', (error) => (peer.error = error));
+    for (const piece of pieces) socket.write(piece);
+    return peer;
+  }
+
+  const start = async (method, target, options = {}) =>
+    open((await sign(method, target, options)).head, options.body ?? '');
+  const send = async (...request) => (await start(...request)).reply();
+  const outcome = async (...request) => (await send(...request)).summary;
+  return { store, log, configuration, seen, endpoint, client, s3: client(), sign, open, start, send, outcome };
+}
