@@ -2,6 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { CommandError, exitStatus } from './errors.js';
+import { registerOperator } from './operator.js';
 import { registerPlan } from './plan.js';
 import { registerPods } from './pods.js';
 
@@ -36,6 +37,7 @@ const program: Command = new Command('ramet')
 
 // Each of these only declares flags, and imports its work inside its action, so that start-up stays short.
 registerPlan(program);
+registerOperator(program);
 registerPods(program);
 
 try {

@@ -77,7 +77,10 @@ const geoStorageClassStatusSchema = z.strictObject({
   gateways: z.array(gatewayStatusSchema).max(REGIONS_MAX).optional().describe('The state of each access region.'),
   conditions: conditionsSchema
     .optional()
-    .describe('Planned: the running plan meets the spec. Ready: every gateway serves. Degraded: a part is down.'),
+    .describe(
+      'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
+        'Degraded: a site or gateway is down. Deleting: what its deletion waits for.',
+    ),
 });
 export type GeoStorageClassStatus = z.infer<typeof geoStorageClassStatusSchema>;
 

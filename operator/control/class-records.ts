@@ -9,6 +9,8 @@ export type SaveRecord = (className: string, record: ClassRecord) => Promise<voi
 /** The one way to change a class's record: one change at a time, stored before any pod hears of it. */
 export class ClassRecords {
   readonly #records = new Map<string, ClassRecord>();
+  /** The revision of a save that failed. It may have landed all the same, so the number is never used again. */
+  readonly #doubtfulRevisions = new Map<string, number>();
   readonly #turns = new Map<string, Promise<unknown>>();
   readonly #server: ControlServer;
   readonly #save: SaveRecord;
@@ -36,8 +38,9 @@ export class ClassRecords {
     return this.#inTurn(className, async () => {
       const previous = this.#records.get(className);
       if (previous === undefined) return undefined;
-      // Pods are ahead only of a record that came from a backup. They would ignore it until it passed them.
-      const ahead = Math.max(0, ...this.#server.reports(className).map((report) => report.revision));
+      // Pods may be ahead of a record that came from a backup, and would ignore it until it passed them.
+      const reported = this.#server.reports(className).map((report) => report.revision);
+      const ahead = Math.max(this.#doubtfulRevisions.get(className) ?? 0, ...reported);
       const changed = change(ahead > previous.revision ? { ...previous, revision: ahead + 1 } : previous);
       if (!isDeepStrictEqual(changed, previous)) await this.#commit(className, revise(previous, changed));
       return this.#records.get(className);
@@ -56,12 +59,15 @@ export class ClassRecords {
   close(className: string): Promise<void> {
     return this.#inTurn(className, async () => {
       this.#records.delete(className);
+      this.#doubtfulRevisions.delete(className);
       this.#server.withdraw(className);
     });
   }
 
   async #commit(className: string, record: ClassRecord): Promise<void> {
+    this.#doubtfulRevisions.set(className, record.revision);
     await this.#save(className, record);
+    this.#doubtfulRevisions.delete(className);
     this.#records.set(className, record);
     const configuration = buildConfiguration(record);
     if (configuration !== undefined) this.#server.publish(record.token, configuration);

@@ -1,0 +1,100 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "ramet.metadata" . | nindent 2 }}
+spec:
+  replicas: {{ .Values.operator.replicas }}
+  selector:
+    matchLabels:
+      {{- include "ramet.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "ramet.labels" . | nindent 8 }}
+    spec:
+      serviceAccountName: ramet-operator
+      enableServiceLinks: false
+      {{- with .Values.imagePullSecrets }}
+      imagePullSecrets: {{ toJson . }}
+      {{- end }}
+      {{- with .Values.operator.nodeSelector }}
+      nodeSelector: {{ toJson . }}
+      {{- end }}
+      {{- with .Values.operator.tolerations }}
+      tolerations: {{ toJson . }}
+      {{- end }}
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            {{- range list "topology.kubernetes.io/region" "kubernetes.io/hostname" }}
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: {{ . }}
+                labelSelector:
+                  matchLabels:
+                    {{- include "ramet.selector" $ | nindent 20 }}
+            {{- end }}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: operator
+          image: {{ include "ramet.image" . | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - operator
+            - --namespace={{ .Release.Namespace }}
+            - --pod-address=$(POD_ADDRESS)
+            - {{ printf "--workloads=%s" (include "ramet.workloads" .) | quote }}
+          env:
+            - name: POD_ADDRESS
+              valueFrom:
+                fieldRef: { fieldPath: status.podIP }
+            # Left alone, V8 lets its young generation grow to a large share of this small process.
+            - name: NODE_OPTIONS
+              value: --max-semi-space-size=4
+          ports:
+            - { name: control, containerPort: 7444 }
+            - { name: health, containerPort: 8081 }
+          startupProbe:
+            httpGet: { path: /livez, port: health }
+            periodSeconds: 1
+            timeoutSeconds: 3
+            failureThreshold: 120
+          livenessProbe:
+            httpGet: { path: /livez, port: health }
+            timeoutSeconds: 3
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: { path: /readyz, port: health }
+            timeoutSeconds: 3
+          {{- with .Values.operator.resources }}
+          resources: {{ toJson . }}
+          {{- end }}
+          terminationMessagePolicy: FallbackToLogsOnError
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+---
+# It has no selector: the pod that holds the Lease writes the EndpointSlice, so that only it is called.
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "ramet.metadata" . | nindent 2 }}
+spec:
+  ports:
+    - { name: control, port: 7444 }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  {{- include "ramet.metadata" . | nindent 2 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      {{- include "ramet.selector" . | nindent 6 }}

@@ -1,0 +1,26 @@
+import { isIP } from 'node:net';
+import { hostname } from 'node:os';
+import { pino } from 'pino';
+import { z } from 'zod';
+import { runOperator } from '../operator/run-operator.js';
+import { type WorkloadSettings, workloadSettingsSchema } from '../operator/settings.js';
+import { BadInputError } from './errors.js';
+import type { OperatorFlags } from './operator.js';
+
+function parseWorkloads(text: string): WorkloadSettings {
+  try {
+    return workloadSettingsSchema.parse(JSON.parse(text));
+  } catch (error) {
+    const cause = error instanceof z.ZodError ? z.prettifyError(error) : 'It is not JSON.';
+    throw new BadInputError(`--workloads: ${cause}\nUse the Helm chart of this same version, which sets it.`);
+  }
+}
+
+export async function operate({ namespace, podAddress, workloads }: OperatorFlags): Promise<void> {
+  if (isIP(podAddress) === 0) throw new BadInputError("--pod-address: It is not an IP address. Give the pod's own.");
+  const settings = { namespace, podAddress, podName: hostname(), workloads: parseWorkloads(workloads) };
+  const log = pino({ level: settings.workloads.logLevel, base: null }, pino.destination({ dest: 2, sync: true }));
+  const stop = new AbortController();
+  for (const name of ['SIGTERM', 'SIGINT']) process.once(name, () => stop.abort());
+  await runOperator(settings, log, stop.signal);
+}

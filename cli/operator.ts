@@ -1,0 +1,20 @@
+import type { Command } from 'commander';
+
+export interface OperatorFlags {
+  readonly namespace: string;
+  readonly podAddress: string;
+  readonly workloads: string;
+}
+
+export function registerOperator(program: Command): void {
+  program
+    .command('operator')
+    .description('run the controllers; the Helm chart starts this')
+    .requiredOption('--namespace <name>', 'where the operator and the storage pods run')
+    .requiredOption('--pod-address <ip>', "this pod's address, at which the storage pods reach it")
+    .requiredOption('--workloads <json>', "the storage pods' image and resources")
+    .action(async (flags: OperatorFlags): Promise<void> => {
+      const { operate } = await import('./operator-action.js');
+      await operate(flags);
+    });
+}

@@ -1,0 +1,794 @@
+# Generated from crds/*.ts by `npm run generate`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: regions.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Cluster
+  names:
+    kind: Region
+    plural: regions
+    singular: region
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description: A place where pods can run. The name of an Azure, AWS or Google Cloud region brings its latencies.
+          type: object
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 63 && self.metadata.name.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?$')
+              message: metadata.name must be at most 63 lower-case letters, digits or "-", and start and end with a letter or digit
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              description: Where the region is, and what its volumes are like.
+              default: {}
+              type: object
+              properties:
+                nodeSelector:
+                  description: "The labels of this region's nodes. Default: topology.kubernetes.io/region with the Region's name."
+                  type: object
+                  maxProperties: 32
+                  additionalProperties:
+                    type: string
+                    maxLength: 63
+                    pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                volume:
+                  description: The volume that each class with a site here claims.
+                  default: {}
+                  type: object
+                  properties:
+                    storageClassName:
+                      description: "The StorageClass of the volumes. Default: the cluster's default StorageClass."
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    size:
+                      default: 10Gi
+                      description: The size of each volume, such as 100Gi.
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string && self.matches('^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$')
+                          message: must be a whole number with a unit, such as 100Gi
+                roundTripMs:
+                  description: Round trips from here to other regions, in milliseconds. They override the bundled table.
+                  type: object
+                  maxProperties: 128
+                  additionalProperties:
+                    type: number
+                    minimum: 0
+                    maximum: 60000
+            status:
+              description: What the operator sees.
+              type: object
+              properties:
+                conditions:
+                  description: "Ready: at least one Ready node matches the node selector."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: geostorageclasses.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Cluster
+  names:
+    kind: GeoStorageClass
+    plural: geostorageclasses
+    singular: geostorageclass
+    shortNames:
+      - gsc
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Code
+          type: string
+          jsonPath: .status.code
+        - name: Sites
+          type: string
+          jsonPath: .status.readySites
+        - name: Overhead
+          type: number
+          jsonPath: .status.predicted.storageOverhead
+        - name: Read-ms
+          type: number
+          jsonPath: .status.predicted.readLatencyMs
+        - name: Write-ms
+          type: number
+          jsonPath: .status.predicted.writeLatencyMs
+        - name: Leader
+          type: string
+          jsonPath: .status.leader
+        - name: Planned
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Planned")].status
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description: A kind of storage that spans regions. Ramet finds the code, sites and quorums that meet its goals.
+          type: object
+          required:
+            - spec
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 63 && self.metadata.name.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?$')
+              message: metadata.name must be at most 63 lower-case letters, digits or "-", and start and end with a letter or digit
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - accessRegions
+              description: Where the users are, and what they need.
+              properties:
+                consistency:
+                  default: Linearizable
+                  description: "Linearizable: every read, in any region, sees the latest acknowledged write."
+                  type: string
+                  enum:
+                    - Linearizable
+                accessRegions:
+                  minItems: 1
+                  maxItems: 128
+                  type: array
+                  x-kubernetes-list-type: set
+                  description: Where the apps are. Each gets an S3 gateway.
+                  items:
+                    type: string
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                faultTolerance:
+                  default: 1
+                  description: How many regions may be lost with no loss of data or service.
+                  type: integer
+                  minimum: 0
+                  maximum: 15
+                slo:
+                  description: Upper bounds that the plan must meet. Each is optional.
+                  default: {}
+                  type: object
+                  properties:
+                    readLatency:
+                      description: "The longest that a read may take in any access region: 80ms."
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string && self.matches('^[0-9]{1,6}([.][0-9]{1,3})?(ms|s)$')
+                          message: must be a number with a unit, such as 80ms or 0.25s
+                    writeLatency:
+                      description: "The longest that a write may take in any access region: 250ms."
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string && self.matches('^[0-9]{1,6}([.][0-9]{1,3})?(ms|s)$')
+                          message: must be a number with a unit, such as 80ms or 0.25s
+                    storageOverhead:
+                      description: "The most bytes stored for each byte written: 2.5."
+                      type: number
+                      minimum: 1
+                      maximum: 32
+                minimize:
+                  default: StorageOverhead
+                  description: What to make least, within the bounds.
+                  type: string
+                  enum:
+                    - StorageOverhead
+                    - ReadLatency
+                    - WriteLatency
+                placement:
+                  description: Where data may be stored.
+                  default: {}
+                  type: object
+                  properties:
+                    regions:
+                      description: "The regions that may hold data. Default: every Region."
+                      minItems: 1
+                      maxItems: 128
+                      type: array
+                      x-kubernetes-list-type: set
+                      items:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                    regionSelector:
+                      description: Only Regions with these labels may hold data.
+                      type: object
+                      properties:
+                        matchLabels:
+                          description: Labels that must all be present, with these values.
+                          type: object
+                          maxProperties: 32
+                          additionalProperties:
+                            type: string
+                            maxLength: 63
+                            pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                        matchExpressions:
+                          description: Tests that must all pass.
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: object
+                            required:
+                              - key
+                              - operator
+                            x-kubernetes-validations:
+                              - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                message: In and NotIn need values; Exists and DoesNotExist take none
+                            properties:
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 317
+                                description: The label to test.
+                              operator:
+                                type: string
+                                enum:
+                                  - In
+                                  - NotIn
+                                  - Exists
+                                  - DoesNotExist
+                                description: How to test it.
+                              values:
+                                description: The values, for In and NotIn.
+                                maxItems: 64
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                                  pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                    maxSites:
+                      default: 12
+                      description: The most regions to spread the data over.
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                reclaimPolicy:
+                  default: Retain
+                  description: Whether a deleted Bucket's objects, and the deleted class's volumes, are kept or destroyed.
+                  type: string
+                  enum:
+                    - Retain
+                    - Delete
+            status:
+              description: What runs, and how it fares.
+              type: object
+              properties:
+                plan:
+                  description: The DeploymentPlan that runs.
+                  type: string
+                  maxLength: 253
+                code:
+                  description: Data splits + parity splits.
+                  type: string
+                  maxLength: 16
+                predicted:
+                  type: object
+                  required:
+                    - readLatencyMs
+                    - writeLatencyMs
+                    - storageOverhead
+                  description: What the model predicts, with no conflict and no failure.
+                  properties:
+                    readLatencyMs:
+                      type: number
+                      minimum: 0
+                      description: The time of a read in the slowest access region.
+                    writeLatencyMs:
+                      type: number
+                      minimum: 0
+                      description: The time of a write in the slowest access region.
+                    storageOverhead:
+                      type: number
+                      minimum: 1
+                      description: Bytes stored for each byte written.
+                readySites:
+                  description: Sites that vote / all sites.
+                  type: string
+                  maxLength: 16
+                leader:
+                  description: The site that settles conflicting writes.
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                sites:
+                  description: The state of each site.
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - ready
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The region.
+                      ready:
+                        type: boolean
+                        description: Whether it serves.
+                      reason:
+                        description: Why not, as one CamelCase word.
+                        type: string
+                        maxLength: 128
+                      message:
+                        description: Why not, and what to do about it.
+                        type: string
+                        maxLength: 4096
+                gateways:
+                  description: The state of each access region.
+                  maxItems: 128
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - ready
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The region.
+                      ready:
+                        type: boolean
+                        description: Whether it serves.
+                      reason:
+                        description: Why not, as one CamelCase word.
+                        type: string
+                        maxLength: 128
+                      message:
+                        description: Why not, and what to do about it.
+                        type: string
+                        maxLength: 4096
+                      endpoint:
+                        description: The URL of this region's S3 gateway.
+                        type: string
+                        maxLength: 512
+                conditions:
+                  description:
+                    "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
+                    writes. Degraded: a site or gateway is down. Deleting: what its deletion waits for."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: buckets.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Namespaced
+  names:
+    kind: Bucket
+    plural: buckets
+    singular: bucket
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Class
+          type: string
+          jsonPath: .spec.className
+        - name: S3-name
+          type: string
+          jsonPath: .status.bucketName
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description: An S3 bucket. It yields a Secret and a ConfigMap of the same name, for an app to load with envFrom.
+          type: object
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - className
+              description: The storage that is asked for.
+              properties:
+                className:
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  description: The GeoStorageClass that stores the objects. It cannot be changed.
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: cannot be changed; make a Bucket of the other class and copy the objects
+            status:
+              description: What was granted.
+              type: object
+              properties:
+                bucketName:
+                  description: What S3 clients call the bucket. It never changes.
+                  type: string
+                  maxLength: 63
+                conditions:
+                  description: "Ready: the gateways take the Secret's credentials."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: deploymentplans.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Cluster
+  names:
+    kind: DeploymentPlan
+    plural: deploymentplans
+    singular: deploymentplan
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      additionalPrinterColumns:
+        - name: Class
+          type: string
+          jsonPath: .spec.className
+        - name: Data
+          type: integer
+          jsonPath: .spec.dataSplits
+        - name: Parity
+          type: integer
+          jsonPath: .spec.paritySplits
+        - name: Overhead
+          type: number
+          jsonPath: .spec.predicted.storageOverhead
+        - name: Read-ms
+          type: number
+          jsonPath: .spec.predicted.readLatencyMs
+        - name: Write-ms
+          type: number
+          jsonPath: .spec.predicted.writeLatencyMs
+        - name: Optimal
+          type: boolean
+          jsonPath: .spec.optimal
+        - name: Sites
+          type: string
+          jsonPath: .spec.sites
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description: How one GeoStorageClass is laid out. The operator writes it, and undoes any edit.
+          type: object
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - className
+                - epoch
+                - dataSplits
+                - paritySplits
+                - sites
+                - quorums
+                - frontEnds
+                - predicted
+                - optimal
+              description: The code, sites and quorums.
+              properties:
+                className:
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  description: The GeoStorageClass that this plan is for.
+                epoch:
+                  type: integer
+                  minimum: 1
+                  description: Counts the class's plans, from 1.
+                dataSplits:
+                  type: integer
+                  minimum: 1
+                  maximum: 32
+                  description: "k: any k splits give the object back."
+                paritySplits:
+                  type: integer
+                  minimum: 0
+                  maximum: 32
+                  description: "r: the splits beyond k."
+                sites:
+                  minItems: 1
+                  maxItems: 32
+                  type: array
+                  x-kubernetes-list-type: set
+                  description: The k + r regions that hold data. Site i stores split i.
+                  items:
+                    type: string
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                quorums:
+                  type: object
+                  required:
+                    - phase1a
+                    - phase1b
+                    - phase2
+                  description: How many sites each phase of the protocol waits for.
+                  properties:
+                    phase1a:
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                      description: Sites that a read, or the first phase of a write, waits for.
+                    phase1b:
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                      description: Sites needed to recover a value that may have been chosen.
+                    phase2:
+                      type: integer
+                      minimum: 1
+                      maximum: 32
+                      description: Sites that must store a write before it is acknowledged.
+                frontEnds:
+                  minItems: 1
+                  maxItems: 128
+                  type: array
+                  description: One for each access region.
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - delegate
+                      - readLatencyMs
+                      - writeLatencyMs
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The access region.
+                      delegate:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: "Where its writes start their second phase: a site, or the region itself."
+                      readLatencyMs:
+                        type: number
+                        minimum: 0
+                        description: The predicted time of a read.
+                      writeLatencyMs:
+                        type: number
+                        minimum: 0
+                        description: The predicted time of a write.
+                predicted:
+                  type: object
+                  required:
+                    - readLatencyMs
+                    - writeLatencyMs
+                    - storageOverhead
+                  description: What the model predicts, with no conflict and no failure.
+                  properties:
+                    readLatencyMs:
+                      type: number
+                      minimum: 0
+                      description: The time of a read in the slowest access region.
+                    writeLatencyMs:
+                      type: number
+                      minimum: 0
+                      description: The time of a write in the slowest access region.
+                    storageOverhead:
+                      type: number
+                      minimum: 1
+                      description: Bytes stored for each byte written.
+                optimal:
+                  type: boolean
+                  description: False unless the search proved that no plan is better.

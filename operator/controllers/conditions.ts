@@ -1,0 +1,52 @@
+import { type Condition, MESSAGE_LENGTH_MAX } from '../../crds/common.js';
+import type { Verdict } from '../decisions/verdict.js';
+import type { EventRecorder } from '../kubernetes/events.js';
+import type { KubeObject } from '../kubernetes/kinds.js';
+
+/** Steps on the way, which are no cause for a warning. */
+const PASSING_REASONS: readonly string[] = [
+  'Planning',
+  'Starting',
+  'Granting',
+  'Revoking',
+  'Purging',
+  'Releasing',
+  'Dismantling',
+];
+
+export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {
+  return conditions?.find((condition) => condition.type === type);
+}
+
+export function toCondition(
+  type: string,
+  { holds, reason, message }: Verdict,
+  observedGeneration: number,
+  before: readonly Condition[] | undefined,
+): Condition {
+  const status = holds ? 'True' : 'False';
+  const last = findCondition(before, type);
+  const lastTransitionTime =
+    last?.status === status ? last.lastTransitionTime : `${new Date().toISOString().slice(0, 19)}Z`;
+  // Cutting may split a surrogate pair, which the server would store as another character.
+  const cut = Buffer.from(message.slice(0, MESSAGE_LENGTH_MAX)).toString();
+  return { type, status, reason, message: cut, observedGeneration, lastTransitionTime };
+}
+
+/** Records an Event for each condition that has a new status or reason and is news to someone. */
+export async function announceChanges(
+  events: EventRecorder,
+  about: KubeObject,
+  before: readonly Condition[] | undefined,
+  after: readonly Condition[],
+): Promise<void> {
+  for (const { type, status, reason, message } of after) {
+    const last = findCondition(before, type);
+    if ((last?.status === status && last.reason === reason) || PASSING_REASONS.includes(reason)) continue;
+    const isFault = type === 'Degraded' || type === 'Deleting';
+    const good = (status === 'True') !== isFault;
+    // That nothing is wrong is news only where something was.
+    if (good && (isFault || type === 'Applied') && (last?.status ?? status) === status) continue;
+    await events.record(about, good ? 'Normal' : 'Warning', reason, message);
+  }
+}

@@ -1,0 +1,107 @@
+import type {
+  V1ConfigMap,
+  V1Deployment,
+  V1EndpointSlice,
+  V1Node,
+  V1PersistentVolumeClaim,
+  V1Pod,
+  V1PodDisruptionBudget,
+  V1Secret,
+  V1Service,
+  V1StatefulSet,
+} from '@kubernetes/client-node';
+import type { Logger } from 'pino';
+import type { Bucket } from '../../crds/bucket.js';
+import type { DeploymentPlan } from '../../crds/deployment-plan.js';
+import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import type { Region } from '../../crds/region.js';
+import type { ClassRecords } from '../control/class-records.js';
+import type { ControlServer } from '../control/control-server.js';
+import type { Verdict } from '../decisions/verdict.js';
+import type { ApiClient } from '../kubernetes/api-client.js';
+import { Collection } from '../kubernetes/collection.js';
+import type { EventRecorder } from '../kubernetes/events.js';
+import { type KubeObject, kinds, type Wire } from '../kubernetes/kinds.js';
+import { CLASS_LABEL, labelOf, MANAGED_SELECTOR, OPERATOR_NAME } from '../objects/names.js';
+import type { OperatorSettings } from '../settings.js';
+
+/** The custom resources are taken as they come: the CRDs have checked them and filled in the defaults. */
+export interface Cluster {
+  readonly regions: Collection<Wire<Region>>;
+  readonly classes: Collection<Wire<GeoStorageClass>>;
+  readonly buckets: Collection<Wire<Bucket>>;
+  readonly plans: Collection<Wire<DeploymentPlan>>;
+  readonly nodes: Collection<Wire<V1Node>>;
+  readonly secrets: Collection<Wire<V1Secret>>;
+  readonly configMaps: Collection<Wire<V1ConfigMap>>;
+  readonly pods: Collection<Wire<V1Pod>>;
+  readonly claims: Collection<Wire<V1PersistentVolumeClaim>>;
+  readonly services: Collection<Wire<V1Service>>;
+  readonly statefulSets: Collection<Wire<V1StatefulSet>>;
+  readonly deployments: Collection<Wire<V1Deployment>>;
+  readonly budgets: Collection<Wire<V1PodDisruptionBudget>>;
+  readonly controlEndpoints: Collection<Wire<V1EndpointSlice>>;
+}
+
+/** How far the last reconciliation of a class got, for its status to tell. */
+export interface ClassProgress {
+  /** Of the resource that this is about. */
+  readonly uid: string | undefined;
+  readonly generation: number;
+  readonly planned?: Verdict | undefined;
+  readonly applied?: Verdict | undefined;
+  readonly deleting?: Verdict | undefined;
+}
+
+/** What the controllers share during one term of the Lease. */
+export interface Context {
+  readonly settings: OperatorSettings;
+  readonly cluster: Cluster;
+  readonly records: ClassRecords;
+  readonly control: ControlServer;
+  readonly events: EventRecorder;
+  readonly progress: Map<string, ClassProgress>;
+  readonly signal: AbortSignal;
+}
+
+/** A Node is mostly its list of images. */
+function trimNode({ metadata: { name, labels, resourceVersion }, status }: Wire<V1Node>): Wire<V1Node> {
+  const conditions = status?.conditions?.filter(({ type }) => type === 'Ready');
+  return { metadata: { name, labels, resourceVersion }, status: { conditions } };
+}
+
+export function watchCluster(api: ApiClient, namespace: string, log: Logger): Cluster {
+  const anywhere = { selectors: { labelSelector: MANAGED_SELECTOR } };
+  const here = { ...anywhere, namespace };
+  const control = { namespace, selectors: { fieldSelector: `metadata.name=${OPERATOR_NAME}` } };
+  return {
+    regions: new Collection(api, log, kinds.region),
+    classes: new Collection(api, log, kinds.geoStorageClass),
+    buckets: new Collection(api, log, kinds.bucket),
+    plans: new Collection(api, log, kinds.deploymentPlan),
+    nodes: new Collection(api, log, kinds.node, { trim: trimNode }),
+    secrets: new Collection(api, log, kinds.secret, anywhere),
+    configMaps: new Collection(api, log, kinds.configMap, anywhere),
+    pods: new Collection(api, log, kinds.pod, here),
+    claims: new Collection(api, log, kinds.claim, here),
+    services: new Collection(api, log, kinds.service, here),
+    statefulSets: new Collection(api, log, kinds.statefulSet, here),
+    deployments: new Collection(api, log, kinds.deployment, here),
+    budgets: new Collection(api, log, kinds.budget, here),
+    controlEndpoints: new Collection(api, log, kinds.endpointSlice, control),
+  };
+}
+
+export function ofClass<Item extends KubeObject>(collection: Collection<Item>, className: string): Item[] {
+  return collection.list().filter((item) => labelOf(item, CLASS_LABEL) === className);
+}
+
+export function bucketsOf(cluster: Cluster, className: string): Wire<Bucket>[] {
+  return cluster.buckets.list().filter(({ spec }) => spec.className === className);
+}
+
+/** Undefined until the class controller has looked at this very resource. */
+export function progressOf({ progress }: Context, { metadata }: Wire<GeoStorageClass>): ClassProgress | undefined {
+  const found = progress.get(metadata.name);
+  return found?.uid === metadata.uid ? found : undefined;
+}

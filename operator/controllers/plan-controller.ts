@@ -1,0 +1,109 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import { matchesSelector } from '../../crds/label-selector.js';
+import { Solver } from '../control/solver.js';
+import { createRecord } from '../decisions/class-record.js';
+import { decideFirstPlan, problemDigest, reviewPlan } from '../decisions/decide-plan.js';
+import type { SiteVolumes } from '../decisions/follow-regions.js';
+import { no, type Verdict } from '../decisions/verdict.js';
+import type { Wire } from '../kubernetes/kinds.js';
+import { CLASS_LABEL, objectName } from '../objects/names.js';
+import { nodeSelectorOf } from '../objects/pod-template.js';
+import { buildDeploymentPlan, readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
+import { claimName } from '../objects/workloads.js';
+import { type Context, ofClass } from './context.js';
+
+/** A plan is for good, and one `kubectl apply` brings its Regions one by one. So they must first stand still. */
+const SETTLE_MS: number = 1500;
+
+export const PLANNING: Verdict = no('Planning', 'Looking for the best plan.');
+
+/** Gives each class a plan, once, and from then on holds that plan against the class and its Regions. */
+export class PlanController {
+  readonly #context: Context;
+  readonly #solver: Solver;
+  /** The last problem of each class that had no plan, so that it is not solved again and again. */
+  readonly #unsolved = new Map<string, { readonly digest: string; readonly planned: Verdict }>();
+
+  constructor(context: Context) {
+    this.#context = context;
+    this.#solver = new Solver(context.signal);
+  }
+
+  /** Finds the record of a class that has run before, in its Secret or else from its DeploymentPlan. */
+  async reopen(className: string): Promise<void> {
+    const { cluster, records, settings } = this.#context;
+    if (records.get(className) !== undefined) return records.restore(className);
+    const stored = readRecordSecret(await cluster.secrets.find(objectName(className, 'config'), settings.namespace));
+    if (stored !== undefined) return records.open(className, stored);
+    const running = ofClass(cluster.plans, className)
+      .map(readDeploymentPlan)
+      .find((found) => found?.plan.className === className);
+    if (running !== undefined) await records.open(className, createRecord(running));
+  }
+
+  forget(className: string): void {
+    this.#unsolved.delete(className);
+  }
+
+  async reconcile(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
+    const { cluster, records } = this.#context;
+    const className = geoClass.metadata.name;
+    await this.reopen(className);
+    let planned = records.get(className) === undefined ? await this.#planFirst(geoClass, onSolving) : PLANNING;
+    const record = await records.update(className, (current) => {
+      const decision = reviewPlan(current.running, geoClass, cluster.regions.list(), this.#volumesOf(className));
+      planned = decision.planned;
+      return { ...current, running: decision.running };
+    });
+    if (record !== undefined) await cluster.plans.ensure(buildDeploymentPlan(record.running));
+    return planned;
+  }
+
+  async #planFirst(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
+    const { cluster, records, settings, signal } = this.#context;
+    const className = geoClass.metadata.name;
+    if (ofClass(cluster.claims, className).length > 0) {
+      const secret = `${settings.namespace}/${objectName(className, 'config')}`;
+      const discard = `kubectl delete pvc,statefulset -n ${settings.namespace} -l ${CLASS_LABEL}=${className}`;
+      const cause =
+        'This class has volumes, but the record of their plan is gone, and another plan would misread them.';
+      return no('RecordLost', `${cause} Restore Secret ${secret} from a backup, or destroy the data with: ${discard}`);
+    }
+    const regions = cluster.regions.list();
+    const digest = problemDigest(geoClass, regions);
+    const unsolved = this.#unsolved.get(className);
+    if (unsolved?.digest === digest) return unsolved.planned;
+
+    // Whatever changed the problem has also queued this class again.
+    const isCurrent = (): boolean => {
+      const current = cluster.classes.get(className);
+      const same = current !== undefined && current.metadata.generation === geoClass.metadata.generation;
+      return same && problemDigest(current, cluster.regions.list()) === digest;
+    };
+    onSolving();
+    await sleep(SETTLE_MS, undefined, { signal });
+    if (!isCurrent()) return PLANNING;
+    const { running, planned } = decideFirstPlan(geoClass, regions, await this.#solver.solve(geoClass, regions));
+    if (!isCurrent()) return PLANNING;
+    if (running === undefined) this.#unsolved.set(className, { digest, planned });
+    else await records.open(className, createRecord(running));
+    return planned;
+  }
+
+  #volumesOf(className: string): SiteVolumes {
+    const { claims, pods, nodes } = this.#context.cluster;
+    return {
+      exists: (region) => claims.get(claimName(className, region))?.spec?.volumeName !== undefined,
+      isReachable: (region, spec) => {
+        const pod = pods.get(`${objectName(className, 'acceptor', region)}-0`);
+        if (pod === undefined) return false;
+        const nodeName = pod.spec?.nodeName;
+        // A pod that fits no node is parted from its volume already, and the edit may be the cure.
+        if (nodeName === undefined)
+          return pod.status?.conditions?.some(({ reason }) => reason === 'Unschedulable') ?? false;
+        return matchesSelector({ matchLabels: nodeSelectorOf(region, spec) }, nodes.get(nodeName)?.metadata.labels);
+      },
+    };
+  }
+}

@@ -1,0 +1,88 @@
+import { type Condition, MESSAGE_LENGTH_MAX } from '../../crds/common.js';
+import type { GeoStorageClassStatus, MemberStatus } from '../../crds/geo-storage-class.js';
+import type { ClassRecord } from '../decisions/class-record.js';
+import type { ClassView } from '../decisions/class-view.js';
+import { leaderOrder } from '../decisions/leader-order.js';
+import { type ClassHealth, judgeClass, type MemberHealth } from '../decisions/readiness.js';
+import { no, type Verdict } from '../decisions/verdict.js';
+import { planName } from '../objects/record-objects.js';
+import { gatewayEndpoint } from '../objects/services.js';
+import { announceChanges, findCondition, toCondition } from './conditions.js';
+import { type Context, progressOf } from './context.js';
+import { viewClass } from './observe.js';
+
+/** How long pods get to find a new holder of the Lease, before their silence is put down to them. */
+const WARM_UP_MS: number = 15_000;
+
+function toMemberStatus({ region, holds, reason, message }: MemberHealth): MemberStatus {
+  return holds
+    ? { region, ready: true }
+    : { region, ready: false, reason, message: message.slice(0, MESSAGE_LENGTH_MAX) };
+}
+
+function describeRunning(record: ClassRecord, { sites, gateways }: ClassHealth): GeoStorageClassStatus {
+  const { plan } = record.running;
+  return {
+    plan: planName(plan),
+    code: `${plan.dataSplits}+${plan.paritySplits}`,
+    predicted: plan.predicted,
+    readySites: `${sites.filter(({ holds }) => holds).length}/${sites.length}`,
+    leader: leaderOrder(record)[0],
+    sites: sites.map(toMemberStatus),
+    gateways: gateways.map((gateway) => ({
+      ...toMemberStatus(gateway),
+      endpoint: gatewayEndpoint(record, gateway.region),
+    })),
+  };
+}
+
+/** The one writer of each class's status. */
+export class StatusController {
+  readonly #context: Context;
+  readonly #warmAtMs: number = performance.now() + WARM_UP_MS;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  async reconcile(className: string): Promise<void> {
+    const { cluster, records, events } = this.#context;
+    const geoClass = cluster.classes.get(className);
+    const progress = geoClass && progressOf(this.#context, geoClass);
+    if (geoClass === undefined || progress === undefined) return;
+    const before = geoClass.status?.conditions;
+    const lastReady = findCondition(before, 'Ready');
+    const hasServed = lastReady?.status === 'True' || lastReady?.reason === 'Unavailable';
+    const view = viewClass(this.#context, className);
+    if (hasServed && this.#isWarmingUp(view)) return;
+
+    const record = records.get(className);
+    const health = record && judgeClass(record.running.plan, view, hasServed);
+    const idle = progress.deleting?.reason === 'Dismantling' ? no('Dismantling', 'It is being removed.') : undefined;
+    const cause = progress.planned ?? progress.applied ?? no('Planning', '');
+    const verdicts: [string, Verdict | undefined][] = [
+      ['Planned', progress.planned],
+      ['Applied', progress.applied],
+      ['Ready', idle ?? health?.ready ?? { ...cause, holds: false }],
+      ['Degraded', health?.degraded],
+      ['Deleting', progress.deleting],
+    ];
+    const conditions = verdicts.flatMap(([type, verdict]): Condition[] => {
+      const condition = verdict ? toCondition(type, verdict, progress.generation, before) : findCondition(before, type);
+      return condition === undefined ? [] : [condition];
+    });
+    await cluster.classes.setStatus(geoClass, { ...(record && health && describeRunning(record, health)), conditions });
+    // With no plan, Ready only repeats why.
+    await announceChanges(
+      events,
+      geoClass,
+      before,
+      conditions.filter(({ type }) => type !== 'Ready' || health !== undefined),
+    );
+  }
+
+  #isWarmingUp({ pods, reports }: ClassView): boolean {
+    const isUnheard = (podName: string): boolean => !reports.some((report) => report.podName === podName);
+    return performance.now() < this.#warmAtMs && pods.some(({ podName, trouble }) => !trouble && isUnheard(podName));
+  }
+}

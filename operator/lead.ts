@@ -1,0 +1,140 @@
+import { once } from 'node:events';
+import type { V1Service } from '@kubernetes/client-node';
+import type { Logger } from 'pino';
+import { ClassRecords } from './control/class-records.js';
+import { ControlServer } from './control/control-server.js';
+import { BucketController } from './controllers/bucket-controller.js';
+import { ClassController } from './controllers/class-controller.js';
+import { type Context, watchCluster } from './controllers/context.js';
+import { LeaderController } from './controllers/leader-controller.js';
+import { viewClass } from './controllers/observe.js';
+import { reconcileRegion } from './controllers/region-controller.js';
+import { StatusController } from './controllers/status-controller.js';
+import { digestOf } from './decisions/class-record.js';
+import { ApiClient, type Mandate } from './kubernetes/api-client.js';
+import type { Connection } from './kubernetes/connection.js';
+import { EventRecorder } from './kubernetes/events.js';
+import { type KubeObject, kinds, pathOf, type Wire } from './kubernetes/kinds.js';
+import { WorkQueue } from './kubernetes/work-queue.js';
+import { CLASS_LABEL, COMPONENT_LABEL, hostPort, labelOf, OPERATOR_NAME, ports } from './objects/names.js';
+import { buildRecordSecret, isRecordSecret } from './objects/record-objects.js';
+import { buildControlEndpoints } from './objects/services.js';
+import type { OperatorSettings } from './settings.js';
+
+/** Silence raises no event, so the pods' health is looked at this often. */
+const TICK_MS: number = 250;
+/** For what is not watched, such as another's Secret that stands in a Bucket's way. */
+const RESYNC_MS: number = 15_000;
+
+type Queues = Readonly<Record<'classes' | 'buckets' | 'leaders' | 'statuses' | 'regions' | 'endpoints', WorkQueue>>;
+
+function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
+  const { cluster, settings, signal } = context;
+  const queue = (name: string, retryMaxMs: number, reconcile: (key: string) => Promise<void>): WorkQueue =>
+    new WorkQueue(reconcile, { name, retryMaxMs, signal, log });
+  const classes = new ClassController(context);
+  const buckets = new BucketController(context);
+  const leaders = new LeaderController(context);
+  const statuses = new StatusController(context);
+  return {
+    classes: queue('class', 5000, (name) => classes.reconcile(name)),
+    buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
+    leaders: queue('leader', 500, (name) => leaders.reconcile(name)),
+    statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
+    regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
+    endpoints: queue('endpoints', 1000, async () => {
+      const service = await api.send<Wire<V1Service>>('GET', pathOf(kinds.service, settings.namespace, OPERATOR_NAME));
+      await cluster.controlEndpoints.ensure(buildControlEndpoints(settings, service.metadata.uid ?? ''));
+    }),
+  };
+}
+
+/** Says which change concerns which controller, and gives a function that queues everything. */
+function routeChanges({ cluster }: Context, queues: Queues): () => void {
+  const onClass = (className: string): void => {
+    for (const queue of [queues.classes, queues.buckets, queues.leaders]) queue.add(className);
+  };
+  const onMade = (item: KubeObject): void => {
+    const className = labelOf(item, CLASS_LABEL);
+    const component = labelOf(item, COMPONENT_LABEL);
+    if (className === undefined) return;
+    if (component !== 'bucket') queues.classes.add(className);
+    if (component === 'bucket' || component === 'config') queues.buckets.add(className);
+  };
+  const allClasses = (): void => {
+    for (const { metadata } of cluster.classes.list()) queues.classes.add(metadata.name);
+  };
+  const allRegions = (): void => {
+    for (const { metadata } of cluster.regions.list()) queues.regions.add(metadata.name);
+  };
+  const { plans, secrets, configMaps, pods, claims, services, statefulSets, deployments, budgets } = cluster;
+  const made = [plans, secrets, configMaps, pods, claims, services, statefulSets, deployments, budgets];
+  for (const collection of made) collection.onChange(onMade);
+  cluster.classes.onChange(({ metadata }) => onClass(metadata.name));
+  cluster.buckets.onChange(({ metadata, spec }) => {
+    queues.buckets.add(spec.className);
+    if (metadata.deletionTimestamp !== undefined || !metadata.finalizers) queues.classes.add(spec.className);
+  });
+  cluster.regions.onChange(allClasses);
+  cluster.regions.onChange(({ metadata }) => queues.regions.add(metadata.name));
+  cluster.nodes.onChange(allRegions);
+  cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
+  return (): void => {
+    for (const { metadata } of cluster.classes.list()) onClass(metadata.name);
+    for (const { spec } of cluster.buckets.list()) queues.buckets.add(spec.className);
+    for (const collection of made) collection.list().forEach(onMade);
+    allRegions();
+    queues.endpoints.add(OPERATOR_NAME);
+  };
+}
+
+function createTick(context: Context, queues: Queues): () => void {
+  let lastSeen = new Map<string, string>();
+  return (): void => {
+    const seen = new Map<string, string>();
+    for (const { metadata } of context.cluster.classes.list()) {
+      const { name } = metadata;
+      queues.leaders.add(name);
+      queues.statuses.add(name);
+      seen.set(name, digestOf([viewClass(context, name), context.progress.get(name)]));
+      if (seen.get(name) === lastSeen.get(name)) continue;
+      queues.buckets.add(name);
+      queues.classes.add(name);
+    }
+    lastSeen = seen;
+  };
+}
+
+/** Runs the controllers and the Control server for one term of the Lease. Nothing outlives the term. */
+export async function lead(
+  connection: Connection,
+  settings: OperatorSettings,
+  mandate: Mandate,
+  log: Logger,
+): Promise<void> {
+  const { signal } = mandate;
+  const api = new ApiClient(connection, mandate);
+  const cluster = watchCluster(api, settings.namespace, log);
+  // No controller runs before every list is in: an object that is not yet known would look deleted.
+  await Promise.all(Object.values(cluster).map((collection) => collection.start(signal, log)));
+  if (signal.aborted) return;
+
+  const control = new ControlServer();
+  const records = new ClassRecords(control, async (_, record) => {
+    await cluster.secrets.ensure(buildRecordSecret(record, settings.namespace), isRecordSecret);
+  });
+  const events = new EventRecorder(api, log);
+  const context: Context = { settings, cluster, records, control, events, progress: new Map(), signal };
+  const timers: NodeJS.Timeout[] = [];
+  try {
+    await control.listen(hostPort(settings.podAddress, ports.control));
+    const queues = createQueues(context, api, log);
+    const resync = routeChanges(context, queues);
+    resync();
+    timers.push(setInterval(resync, RESYNC_MS), setInterval(createTick(context, queues), TICK_MS));
+    if (!signal.aborted) await once(signal, 'abort');
+  } finally {
+    timers.forEach(clearInterval);
+    control.close();
+  }
+}

@@ -1,0 +1,57 @@
+import { createHash } from 'node:crypto';
+import type { KubeObject } from '../kubernetes/kinds.js';
+
+export const FINALIZER: string = 'ramet.dev/cleanup';
+export const CLASS_LABEL: string = 'ramet.dev/class';
+export const REGION_LABEL: string = 'ramet.dev/region';
+export const COMPONENT_LABEL: string = 'app.kubernetes.io/component';
+const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
+export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
+
+/** The chart's Service, and the Lease. */
+export const OPERATOR_NAME: string = 'ramet-operator';
+
+export const ports = { acceptor: 7443, control: 7444, s3: 8080, s3Service: 80, health: 8081 } as const;
+
+export type Component = 'acceptor' | 'gateway' | 'config' | 'plan' | 'bucket';
+
+/** A StatefulSet's name becomes a label value of 63 characters at most, with 11 more on its end. */
+const NAME_LENGTH_MAX: number = 52;
+const HASH_LENGTH: number = 10;
+
+/**
+ * `<class>-<region>-<role>` where that is short, starts with a letter as a Service must, and can be read only one
+ * way. Otherwise it ends in a hash, and so in no role.
+ */
+export function objectName(className: string, role: Component | 'pods', region?: string): string {
+  const parts = region === undefined ? [className, role] : [className, region, role];
+  const plain = parts.join('-');
+  if (/^[a-z][a-z0-9]*$/.test(className) && plain.length <= NAME_LENGTH_MAX) return plain;
+  const hash = createHash('sha256').update(parts.join('/')).digest('hex').slice(0, HASH_LENGTH);
+  const stem = (/^[a-z]/.test(plain) ? plain : `c${plain}`).slice(0, NAME_LENGTH_MAX - HASH_LENGTH - 1);
+  return `${stem.replace(/-+$/, '')}-${hash}`;
+}
+
+export function selectorFor(className: string, component: Component, region?: string): Record<string, string> {
+  return { [CLASS_LABEL]: className, [COMPONENT_LABEL]: component, ...(region && { [REGION_LABEL]: region }) };
+}
+
+export function labelsFor(className: string, component: Component, region?: string): Record<string, string> {
+  return {
+    'app.kubernetes.io/name': 'ramet',
+    [MANAGED_BY_LABEL]: 'ramet',
+    ...selectorFor(className, component, region),
+  };
+}
+
+export function labelOf({ metadata }: KubeObject, label: string): string | undefined {
+  return metadata.labels?.[label];
+}
+
+export function hostPort(host: string, port: number): string {
+  return `${urlHost(host)}:${port}`;
+}
+
+export function urlHost(address: string): string {
+  return address.includes(':') ? `[${address}]` : address;
+}

@@ -1,0 +1,88 @@
+import type { V1Container, V1PodTemplateSpec, V1Probe } from '@kubernetes/client-node';
+import type { Region } from '../../crds/region.js';
+import { type ClassRecord, digestOf, type PlacedRegion } from '../decisions/class-record.js';
+import type { OperatorSettings } from '../settings.js';
+import { labelsFor, OPERATOR_NAME, objectName, ports } from './names.js';
+import { MOUNTED_KEYS } from './record-objects.js';
+
+const USER_ID: number = 65532;
+const CONFIGURATION_DIRECTORY: string = '/etc/ramet';
+const DATA_DIRECTORY: string = '/var/lib/ramet';
+export const DATA_VOLUME: string = 'data';
+
+export function nodeSelectorOf(name: string, spec: Region['spec']): Record<string, string> {
+  return spec.nodeSelector ?? { 'topology.kubernetes.io/region': name };
+}
+
+function probe(path: string, periodSeconds: number, failureThreshold: number): V1Probe {
+  return { httpGet: { path, port: 'health' }, periodSeconds, timeoutSeconds: 3, failureThreshold };
+}
+
+function buildContainer(role: 'acceptor' | 'gateway', region: string, settings: OperatorSettings): V1Container {
+  const { workloads, namespace } = settings;
+  const stores = role === 'acceptor';
+  return {
+    name: role,
+    image: workloads.image,
+    imagePullPolicy: workloads.imagePullPolicy,
+    args: [
+      role,
+      ...['--region', region],
+      ...['--config-dir', CONFIGURATION_DIRECTORY],
+      ...(stores ? ['--data-dir', DATA_DIRECTORY] : []),
+      ...['--control', `${OPERATOR_NAME}.${namespace}.svc:${ports.control}`],
+    ],
+    env: [{ name: 'RAMET_LOG_LEVEL', value: workloads.logLevel }],
+    ports: [
+      stores ? { name: 'grpc', containerPort: ports.acceptor } : { name: 's3', containerPort: ports.s3 },
+      { name: 'health', containerPort: ports.health },
+    ],
+    resources: workloads[role].resources,
+    startupProbe: probe('/livez', 1, 600),
+    livenessProbe: probe('/livez', 10, 6),
+    readinessProbe: probe('/readyz', 2, 3),
+    // Clients are sent to a gateway until every node has heard that it is going.
+    ...(!stores && { lifecycle: { preStop: { sleep: { seconds: 3 } } } }),
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+    volumeMounts: [
+      { name: 'config', mountPath: CONFIGURATION_DIRECTORY, readOnly: true },
+      ...(stores ? [{ name: DATA_VOLUME, mountPath: DATA_DIRECTORY }] : []),
+    ],
+  };
+}
+
+/** Holds nothing of the configuration, so that a change to that restarts no pod. */
+export function buildPodTemplate(
+  role: 'acceptor' | 'gateway',
+  record: ClassRecord,
+  region: PlacedRegion,
+  settings: OperatorSettings,
+): Required<V1PodTemplateSpec> {
+  const { className } = record.running.plan;
+  const items = MOUNTED_KEYS.map((key) => ({ key, path: key }));
+  return {
+    metadata: {
+      labels: labelsFor(className, role, region.name),
+      // The token changes only if the record was lost. Pods that hold the old one are then of no use.
+      annotations: { 'ramet.dev/token-digest': digestOf(record.token).slice(0, 16) },
+    },
+    spec: {
+      nodeSelector: nodeSelectorOf(region.name, region.spec),
+      automountServiceAccountToken: false,
+      enableServiceLinks: false,
+      terminationGracePeriodSeconds: 30,
+      imagePullSecrets: settings.workloads.imagePullSecrets,
+      securityContext: {
+        runAsNonRoot: true,
+        runAsUser: USER_ID,
+        runAsGroup: USER_ID,
+        fsGroup: USER_ID,
+        fsGroupChangePolicy: 'OnRootMismatch',
+        seccompProfile: { type: 'RuntimeDefault' },
+      },
+      containers: [buildContainer(role, region.name, settings)],
+      volumes: [{ name: 'config', secret: { secretName: objectName(className, 'config'), defaultMode: 0o440, items } }],
+    },
+  };
+}

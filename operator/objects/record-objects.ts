@@ -1,0 +1,63 @@
+import type { V1Secret } from '@kubernetes/client-node';
+import type { DeploymentPlan } from '../../crds/deployment-plan.js';
+import { Configuration } from '../../proto/generated/ramet/v1/control.js';
+import { type ClassRecord, type RunningPlan, seal, unseal } from '../decisions/class-record.js';
+import { buildConfiguration } from '../decisions/configuration.js';
+import type { Wire } from '../kubernetes/kinds.js';
+import { COMPONENT_LABEL, labelOf, labelsFor, objectName } from './names.js';
+
+const RECORD_KEY: string = 'record.json';
+/** The files that the pods find in their configuration directory. */
+export const MOUNTED_KEYS = ['configuration.json', 'token'] as const;
+/** A second copy of the plan, in case the Secret is lost while no operator runs. */
+const PLAN_ANNOTATION: string = 'ramet.dev/running-plan';
+
+export function encodeSecretData(data: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, Buffer.from(value).toString('base64')]));
+}
+
+/** One object, so that the record and what the pods read from it change in one write. */
+export function buildRecordSecret(record: ClassRecord, namespace: string): Wire<V1Secret> {
+  const { className } = record.running.plan;
+  const configuration = buildConfiguration(record);
+  const [configurationKey, tokenKey] = MOUNTED_KEYS;
+  return {
+    metadata: { name: objectName(className, 'config'), namespace, labels: labelsFor(className, 'config') },
+    type: 'Opaque',
+    data: encodeSecretData({
+      [RECORD_KEY]: seal(record),
+      [tokenKey]: record.token,
+      ...(configuration && { [configurationKey]: JSON.stringify(Configuration.toJSON(configuration)) }),
+    }),
+  };
+}
+
+export function isRecordSecret(secret: Wire<V1Secret>): boolean {
+  return labelOf(secret, COMPONENT_LABEL) === 'config' || secret.data?.[RECORD_KEY] !== undefined;
+}
+
+export function readRecordSecret(secret: Wire<V1Secret> | undefined): ClassRecord | undefined {
+  return unseal<ClassRecord>(Buffer.from(secret?.data?.[RECORD_KEY] ?? '', 'base64').toString());
+}
+
+export function planName({ className, epoch }: RunningPlan['plan']): string {
+  return `${className}-${epoch}`;
+}
+
+export function buildDeploymentPlan(running: RunningPlan): Wire<DeploymentPlan> {
+  const { plan } = running;
+  return {
+    apiVersion: 'ramet.dev/v1alpha1',
+    kind: 'DeploymentPlan',
+    metadata: {
+      name: planName(plan),
+      labels: labelsFor(plan.className, 'plan'),
+      annotations: { [PLAN_ANNOTATION]: seal(running) },
+    },
+    spec: plan,
+  };
+}
+
+export function readDeploymentPlan({ metadata }: Wire<DeploymentPlan>): RunningPlan | undefined {
+  return unseal<RunningPlan>(metadata.annotations?.[PLAN_ANNOTATION]);
+}

@@ -1,0 +1,65 @@
+import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
+import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import type { ClassRecord } from '../decisions/class-record.js';
+import type { Wire } from '../kubernetes/kinds.js';
+import type { OperatorSettings } from '../settings.js';
+import { labelsFor, OPERATOR_NAME, objectName, ports, selectorFor, urlHost } from './names.js';
+
+export function buildServices(
+  { className, sites, frontEnds }: DeploymentPlanSpec,
+  namespace: string,
+): Wire<V1Service>[] {
+  const service = (
+    name: string,
+    role: 'acceptor' | 'gateway',
+    spec: V1ServiceSpec,
+    region?: string,
+  ): Wire<V1Service> => ({
+    metadata: { name, namespace, labels: labelsFor(className, role, region) },
+    spec: { ...spec, selector: selectorFor(className, role, region) },
+  });
+  // A new acceptor is not ready until the others have recorded its volume, so they must reach it before it is.
+  const grpc = { publishNotReadyAddresses: true, ports: [{ name: 'grpc', port: ports.acceptor, targetPort: 'grpc' }] };
+  const s3 = { trafficDistribution: 'PreferClose', ports: [{ name: 's3', port: ports.s3Service, targetPort: 's3' }] };
+  return [
+    ...sites.flatMap((site) => [
+      service(objectName(className, 'acceptor', site), 'acceptor', grpc, site),
+      service(objectName(className, 'pods', site), 'acceptor', { ...grpc, clusterIP: 'None' }, site),
+    ]),
+    ...frontEnds.map(({ region }) => service(objectName(className, 'gateway', region), 'gateway', s3, region)),
+    service(objectName(className, 'gateway'), 'gateway', s3),
+  ];
+}
+
+/** The address of one region's gateways, or of all of them. */
+export function gatewayAddress(record: ClassRecord, region?: string): string | undefined {
+  const name = objectName(record.running.plan.className, 'gateway', region);
+  return record.pinnedAddresses.find(([service]) => service === name)?.[1];
+}
+
+/**
+ * An address and no name: given a name, the AWS SDK for JavaScript puts the bucket in front of it, which the
+ * cluster's DNS cannot resolve, and no environment variable turns that off.
+ */
+export function gatewayEndpoint(record: ClassRecord, region?: string): string | undefined {
+  const address = gatewayAddress(record, region);
+  return address === undefined ? undefined : `http://${urlHost(address)}`;
+}
+
+/** The chart's Service has no selector. The holder of the Lease points it at itself. */
+export function buildControlEndpoints(
+  { namespace, podAddress }: OperatorSettings,
+  serviceUid: string,
+): Wire<V1EndpointSlice> {
+  return {
+    metadata: {
+      name: OPERATOR_NAME,
+      namespace,
+      labels: { 'kubernetes.io/service-name': OPERATOR_NAME, 'endpointslice.kubernetes.io/managed-by': 'ramet.dev' },
+      ownerReferences: [{ apiVersion: 'v1', kind: 'Service', name: OPERATOR_NAME, uid: serviceUid }],
+    },
+    addressType: podAddress.includes(':') ? 'IPv6' : 'IPv4',
+    endpoints: [{ addresses: [podAddress], conditions: { ready: true } }],
+    ports: [{ name: 'control', port: ports.control, protocol: 'TCP' }],
+  };
+}

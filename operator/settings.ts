@@ -1,0 +1,23 @@
+import { z } from 'zod';
+
+const quantitiesSchema = z.record(z.string(), z.coerce.string());
+const resourcesSchema = z.strictObject({ requests: quantitiesSchema.optional(), limits: quantitiesSchema.optional() });
+
+/** What the Helm chart's values say of the pods that the operator makes. */
+export const workloadSettingsSchema = z.strictObject({
+  image: z.string().min(1),
+  imagePullPolicy: z.enum(['Always', 'IfNotPresent', 'Never']),
+  imagePullSecrets: z.array(z.strictObject({ name: z.string() })),
+  logLevel: z.enum(['debug', 'info', 'warn', 'error']),
+  acceptor: z.strictObject({ resources: resourcesSchema }),
+  gateway: z.strictObject({ replicas: z.int().min(1), resources: resourcesSchema }),
+});
+export type WorkloadSettings = z.infer<typeof workloadSettingsSchema>;
+
+export interface OperatorSettings {
+  /** Where the operator runs, and with it every class's pods. */
+  readonly namespace: string;
+  readonly podName: string;
+  readonly podAddress: string;
+  readonly workloads: WorkloadSettings;
+}
