@@ -1,7 +1,7 @@
 import { fastestWrite, type Network, type Shape, type Times } from '../model.js';
 import { canCoexist, type Demand, findCover, withoutImplied } from './cover.js';
 import type { Deadline } from './deadline.js';
-import { siteSetOf } from './site-set.js';
+import { type SiteSet, siteSetOf } from './site-set.js';
 import { commonDemands, isOpen, type Route, splitRoutes, WriteRoutes } from './write-routes.js';
 
 /** The routes that one front end may still take. */
@@ -42,6 +42,7 @@ export class SiteFinder {
   readonly #deadline: Deadline;
   /** The front ends whose writes have been too slow in some answer. Most never are, and stay out of the program. */
   readonly #writers = new Map<number, WriteRoutes>();
+  #readable: { readonly limit: number; readonly sets: readonly SiteSet[] } | undefined;
 
   constructor(network: Network, deadline: Deadline) {
     this.#network = network;
@@ -50,7 +51,7 @@ export class SiteFinder {
 
   find(shape: Shape, limits: Times): number[] | undefined {
     const network = this.#network;
-    const reads = withoutImplied(network.frontEnds.map((frontEnd) => this.#readDemand(frontEnd, shape, limits.read)));
+    const reads = this.#readSets(limits.read).map((sites) => ({ sites, count: shape.phase1a }));
     let sites = findCover(reads, shape.siteCount, network.candidateCount, this.#deadline);
     const choices: Choice[] = [];
     while (sites) {
@@ -71,11 +72,17 @@ export class SiteFinder {
     return undefined;
   }
 
-  #readDemand(frontEnd: number, shape: Shape, limit: number): Demand {
-    const { candidateCount, delay } = this.#network;
+  /** The sites that each front end can read from within `limit`. Most calls in a row have the same limit. */
+  #readSets(limit: number): readonly SiteSet[] {
+    if (this.#readable?.limit === limit) return this.#readable.sets;
+    const { candidateCount, delay, frontEnds } = this.#network;
     const candidates = Array.from({ length: candidateCount }, (_, site) => site);
-    const near = candidates.filter((site) => delay(frontEnd, site) + delay(site, frontEnd) <= limit);
-    return { sites: siteSetOf(near, candidateCount), count: shape.phase1a };
+    const demands = frontEnds.map((frontEnd): Demand => {
+      const near = candidates.filter((site) => delay(frontEnd, site) + delay(site, frontEnd) <= limit);
+      return { sites: siteSetOf(near, candidateCount), count: 1 };
+    });
+    this.#readable = { limit, sets: withoutImplied(demands).map(({ sites }) => sites) };
+    return this.#readable.sets;
   }
 
   /** Covers what the routes have in common, and splits a front end's routes only when that leaves it none open. */

@@ -7,6 +7,10 @@ export function siteSetOf(sites: readonly number[], candidateCount: number): Sit
   return words;
 }
 
+export function withSite(set: SiteSet, site: number): SiteSet {
+  return set.with(site >> 5, (set[site >> 5] as number) | (1 << site));
+}
+
 export function hasSite(set: SiteSet, site: number): boolean {
   return ((set[site >> 5] as number) & (1 << site)) !== 0;
 }

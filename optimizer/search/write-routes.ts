@@ -1,6 +1,6 @@
 import type { Network, Shape } from '../model.js';
 import type { Demand } from './cover.js';
-import { countDiffering, countShared, isSubset, type SiteSet, siteSetOf, unionOf } from './site-set.js';
+import { countDiffering, countShared, isSubset, type SiteSet, siteSetOf, unionOf, withSite } from './site-set.js';
 
 /** One way for a front end to write in time: a delegate and a deadline for Phase 1, as what they ask of the sites. */
 export interface Route {
@@ -26,10 +26,9 @@ interface Triangle {
 function rank({ candidateCount, delay }: Network, from: number, to: number): Ranking {
   const timeVia = (site: number): number => delay(from, site) + delay(site, to);
   const order = Array.from({ length: candidateCount }, (_, site) => site).sort((a, b) => timeVia(a) - timeVia(b));
-  return {
-    times: order.map(timeVia),
-    sets: order.map((_, last) => siteSetOf(order.slice(0, last + 1), candidateCount)),
-  };
+  const sets: SiteSet[] = [];
+  for (const site of order) sets.push(withSite(sets.at(-1) ?? siteSetOf([], candidateCount), site));
+  return { times: order.map(timeVia), sets };
 }
 
 function routesThrough({ delegate, handOver, promises, accepts }: Triangle, shape: Shape, limit: number): Route[] {
