@@ -70,7 +70,7 @@ function describe(geoClass: GeoStorageClass, relaxation: Relaxation, goalCount: 
     const fix = `Raise ${listNames(changes.map((change) => change.join(' to ')))}.`;
     return classProblem(geoClass, ['spec', 'slo'], 'No plan meets these goals, and more than one has to give.', fix);
   }
-  const asked = `No plan reaches ${geoClass.spec.slo[field as keyof Slo]}${goalCount > 1 ? ' and the other goals' : ''}`;
+  const asked = `${goalCount > 1 ? 'With the other goals kept, no' : 'No'} plan reaches ${geoClass.spec.slo[field as keyof Slo]}`;
   const cause = `${asked}; the least ${relaxation.complete ? 'possible' : 'found in time'} is ${value}.`;
   return classProblem(geoClass, ['spec', 'slo', field], cause, `Raise it to ${value}.`);
 }

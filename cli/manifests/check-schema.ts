@@ -29,7 +29,8 @@ function describeRule(issue: z.core.$ZodRawIssue): string | undefined {
 
 function show(value: unknown): string {
   if (typeof value === 'string') return quote(value);
-  if (Array.isArray(value)) return `a list of ${value.length}`;
+  if (Array.isArray(value)) return value.length === 0 ? 'an empty list' : `a list of ${value.length}`;
+  if (value === null) return 'empty';
   return typeof value === 'object' ? 'a map' : String(value);
 }
 
@@ -49,10 +50,15 @@ function explainValue(issue: z.core.$ZodIssue, schema: z.ZodType | undefined): O
   const { input, message } = issue;
   if (input === undefined) return { cause: 'It is missing.', fix: `Add it. ${schema?.description ?? ''}`.trim() };
   if (issue.code === 'custom' || issue.code === 'invalid_key') return { cause: `It ${message}.`, fix: '' };
+  if (issue.code === 'invalid_type' && typeof input === 'string' && /^\w+:\S/.test(input)) {
+    return { cause: `It is ${quote(input)}, but ${message}.`, fix: 'Put a space after the colon.' };
+  }
   const choices = issue.code === 'invalid_value' ? [nearestName(String(input), issue.values.map(String))] : [];
-  const meant = [...choices, ...guessMeanings(input)].find((guess) => guess && schema?.safeParse(guess).success);
+  const meant = [...choices, ...guessMeanings(input)].find(
+    (guess) => guess !== undefined && schema?.safeParse(guess).success,
+  );
   const written = typeof meant === 'string' && /^\d*\.?\d+(ms|s|Gi)$/.test(meant) ? meant : JSON.stringify(meant);
-  return { cause: `It is ${show(input)}, but ${message}.`, fix: meant ? `Did you mean ${written}?` : '' };
+  return { cause: `It is ${show(input)}, but ${message}.`, fix: meant === undefined ? '' : `Did you mean ${written}?` };
 }
 
 function explainUnknownField(root: z.ZodType, parent: FieldPath, name: string): FieldProblem & { meant?: FieldPath } {
@@ -78,10 +84,14 @@ export function checkSchema<Resource>(
       : [],
   );
   // One slip gets one message: a misspelt field is not also missing, and a value is told only the first rule it breaks.
-  const told = new Set(unknown.flatMap(({ meant = [] }) => meant.map((_, end) => formatPath(meant.slice(0, end + 1)))));
+  const told = new Set<string>();
+  const misplaced = new Set(
+    unknown.flatMap(({ meant = [] }) => meant.map((_, end) => formatPath(meant.slice(0, end + 1)))),
+  );
   const problems: FieldProblem[] = [...unknown];
   for (const issue of issues.filter(({ code }) => code !== 'unrecognized_keys').slice(0, 50)) {
     const path = issue.path as FieldPath;
+    if (issue.input === undefined && misplaced.has(formatPath(path))) continue;
     if (!told.has(formatPath(path))) problems.push({ path, ...explainValue(issue, schemaAt(schema, path)) });
     told.add(formatPath(path));
   }

@@ -47,11 +47,11 @@ class Collector {
     if (reading.kind === 'skipped') this.notes.push(`${locate([])}: ${reading.note}`);
     else if (reading.kind === 'resource') this.#keep(reading.resource, locate);
     else if (reading.kind === 'refused') {
-      for (const { path, cause, fix } of reading.problems) {
-        this.errors.push(
-          [locate(path), reading.subject, formatPath(path), `${cause} ${fix}`.trim()].filter(Boolean).join(': '),
-        );
-      }
+      const lines = reading.problems.map(({ path, cause, fix }) =>
+        [locate(path), reading.subject, formatPath(path), `${cause} ${fix}`.trim()].filter(Boolean).join(': '),
+      );
+      // Each begins with its file and line, so this is the order of the file.
+      this.errors.push(...lines.sort((a, b) => a.localeCompare(b, 'en', { numeric: true })));
     } else if (isListItem) this.errors.push(`${locate([])}: A List cannot hold a List. Move its items up.`);
     else {
       for (const [index, item] of reading.items.entries()) {

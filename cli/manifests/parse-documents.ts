@@ -1,8 +1,21 @@
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, visit } from 'yaml';
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  Lexer,
+  LineCounter,
+  parseAllDocuments,
+  visit,
+} from 'yaml';
 import { type FieldPath, quote } from '../../optimizer/problem.js';
 import { BadInputError } from '../errors.js';
 
 const ALIASES_MAX: number = 1000;
+const TOKENS_MAX: number = 500_000;
+const NESTING_MAX: number = 200;
 
 const SYNTAX_FIXES: Readonly<Record<string, string>> = {
   TAB_AS_INDENT: 'Indent with spaces.',
@@ -36,11 +49,13 @@ function findOffset(document: Document, path: FieldPath): number {
 function checkNodes(document: Document, refuse: (node: unknown, message: string) => never): void {
   let aliasCount = 0;
   visit(document, {
-    Map(_, map): void {
+    Collection(_, collection, ancestors): void {
+      if (ancestors.length > NESTING_MAX) refuse(collection, 'This is nested too deeply to be a resource.');
+      if (!isMap(collection)) return;
       const names = new Set<string>();
-      for (const { key } of map.items) {
+      for (const { key } of collection.items) {
         if (!isScalar(key))
-          refuse(key ?? map, 'A field name must be plain text. If this is a template, render it first.');
+          refuse(key ?? collection, 'A field name must be plain text. If this is a template, render it first.');
         const name = String(key.value);
         if (names.has(name))
           refuse(key, `${quote(name)} is given twice. Keep one, or put "---" between two resources.`);
@@ -53,8 +68,18 @@ function checkNodes(document: Document, refuse: (node: unknown, message: string)
   });
 }
 
+/** The parser's time and memory go by tokens, and a file of modest size can hold millions. */
+function checkTokenCount(text: string, fileName: string): void {
+  let count = 0;
+  for (const _ of new Lexer().lex(text)) {
+    if (++count > TOKENS_MAX)
+      throw new BadInputError(`${fileName}: It holds too many values. Split it into smaller files.`);
+  }
+}
+
 /** Every document of a YAML or JSON file but the empty ones. */
 export function parseDocuments(text: string, fileName: string): SourceValue[] {
+  checkTokenCount(text, fileName);
   const lineCounter = new LineCounter();
   const at = (offset: number): string => `${fileName}:${lineCounter.linePos(offset).line}`;
   const refuse = (node: unknown, message: string): never => {
