@@ -1,3 +1,4 @@
+import { encode } from '../../proto/encode.js';
 import { Roster } from '../../proto/generated/ramet/v1/volume.js';
 import { ROSTER_KEY } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
@@ -75,6 +76,6 @@ export class Enrolment {
 
   #save(roster: Roster): void {
     this.#roster = roster;
-    this.#journal.put(ROSTER_KEY, Roster.encode(roster).finish());
+    this.#journal.put(ROSTER_KEY, encode(Roster, roster));
   }
 }

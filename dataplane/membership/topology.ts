@@ -21,18 +21,20 @@ export class Topology {
   /** Between any two regions of the class. */
   readonly longestRoundTripMs: number;
   readonly #plannedDelegate: string | undefined;
-  readonly #oneWayMs = new Map<string, number>();
+  readonly #oneWayMs = new Map<string, Map<string, number>>();
   #lastRoute: { readonly liveSites: string; readonly route: WriteRoute } | undefined;
 
   constructor(configuration: Configuration, region: string) {
     assert(configuration.quorums, 'a configuration has quorums');
-    for (const link of configuration.links) this.#oneWayMs.set(`${link.from} ${link.to}`, link.oneWayMs);
+    for (const { from, to, oneWayMs } of configuration.links) {
+      this.#oneWayMs.set(from, (this.#oneWayMs.get(from) ?? new Map()).set(to, oneWayMs));
+    }
     this.region = region;
     this.sites = configuration.sites.map((site) => site.region);
     this.sitesByDistance = this.sites.toSorted((left, right) => this.roundTripMs(left) - this.roundTripMs(right));
     this.quorums = { ...configuration.quorums, dataSplits: configuration.dataSplits };
     this.leaderOrder = configuration.leaderOrder;
-    this.longestRoundTripMs = 2 * Math.max(0, ...this.#oneWayMs.values());
+    this.longestRoundTripMs = 2 * Math.max(0, ...configuration.links.map((link) => link.oneWayMs));
     this.#plannedDelegate = configuration.frontEnds.find((frontEnd) => frontEnd.region === region)?.delegate;
   }
 
@@ -42,7 +44,7 @@ export class Topology {
   }
 
   oneWayMs(from: string, to: string): number {
-    return this.#oneWayMs.get(`${from} ${to}`) ?? 0;
+    return this.#oneWayMs.get(from)?.get(to) ?? 0;
   }
 
   roundTripMs(site: string): number {

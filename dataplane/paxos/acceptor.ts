@@ -1,3 +1,4 @@
+import { encode } from '../../proto/encode.js';
 import { type Entry, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Accept, Prepare, Read, Scan, ScanReply_Row, Sweep } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
@@ -132,7 +133,7 @@ export class Acceptor {
       if (sizeBytes > SCAN_MAX_BYTES) break;
       const record = this.#records.get(key);
       rows.push({ key, record });
-      sizeBytes += key.length + (record ? KeyRecord.encode(record).finish().length : 0);
+      sizeBytes += key.length + (record ? encode(KeyRecord, record).length : 0);
     }
     const last = rows.length < keys.length || keys.length === limit ? rows.at(-1) : undefined;
     const value = { rows, next: last && keyAfter(last.key), horizon: { ...this.#records.horizon, fenced } };

@@ -1,3 +1,4 @@
+import { encode } from '../../proto/encode.js';
 import { type Ballot, Horizon, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
 import { sameBallot } from '../paxos/ballot.js';
 import type { DiskKey } from '../ports/ports.js';
@@ -36,7 +37,7 @@ export class RecordStore {
 
   set horizon(horizon: Horizon) {
     this.#horizon = horizon;
-    this.#journal.put(HORIZON_KEY, Horizon.encode(horizon).finish());
+    this.#journal.put(HORIZON_KEY, encode(Horizon, horizon));
   }
 
   get(key: Uint8Array): KeyRecord | undefined {
@@ -63,7 +64,7 @@ export class RecordStore {
     for (const valueId of after?.heldSplits ?? []) {
       if (!holds(before, valueId)) this.#journal.put(splitKey(key, valueId), split);
     }
-    if (after) this.#journal.put(recordKey(key), KeyRecord.encode(after).finish());
+    if (after) this.#journal.put(recordKey(key), encode(KeyRecord, after));
     else this.#journal.delete(recordKey(key));
     this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
     this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));

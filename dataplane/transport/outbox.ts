@@ -1,3 +1,4 @@
+import { encode } from '../../proto/encode.js';
 import { Envelope, type Frame } from '../../proto/generated/ramet/v1/peer.js';
 
 export const OUTBOX_MAX_BYTES: number = 16 * 1024 * 1024;
@@ -33,7 +34,7 @@ export class Outbox {
 
   push(envelope: Envelope): void {
     if (this.#sizeBytes >= OUTBOX_MAX_BYTES) return;
-    const bytes = Envelope.encode(envelope).finish();
+    const bytes = encode(Envelope, envelope);
     this.#queue.push({ bytes, dueAtMs: performance.now() + this.#delayMs() });
     this.#sizeBytes += bytes.length + MESSAGE_OVERHEAD_BYTES;
     if (this.#isBusy) return;
