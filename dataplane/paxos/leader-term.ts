@@ -10,6 +10,8 @@ import { NO_BODY, type Successor } from './successor.js';
 
 /** A leader's version lies this far ahead, so that it outranks front ends that start while its Prepare travels. */
 const LEAD_MS: number = 2000;
+/** Small, so that duelling leaders do not push a key's version far ahead of the clock, which would delay its sweep. */
+const OUTBID_VERSIONS: number = 1000;
 
 /** A leader's hold on one key: one Phase 1, then any number of values in a row. */
 export class LeaderTerm {
@@ -28,7 +30,7 @@ export class LeaderTerm {
     this.#key = key;
     this.#rivalVersion = rivalVersion;
     const stamp = member.sharedClock.stamp();
-    const version = Math.max(stamp, rivalVersion) + LEAD_MS * STAMPS_PER_MS;
+    const version = Math.max(stamp + LEAD_MS * STAMPS_PER_MS, rivalVersion + OUTBID_VERSIONS);
     this.#ballot = { version, round: LEADER_ROUND, stamp, origin: member.origin, step: 0 };
   }
 

@@ -1,0 +1,117 @@
+import { expect, test } from 'vitest';
+import { SPLITS } from '../../dataplane/storage/disk-keys.js';
+import { calmWorld, get, put, remove, seeds, timed } from './scenario.js';
+
+const failures = {
+  crash: (pod) => pod.crash(),
+  freeze: (pod) => pod.pause(),
+  'go deaf': (pod, world) => {
+    for (const other of world.pods) world.network.cuts.add(`${other.name} ${pod.name}`);
+  },
+  'hang on their disks': (pod) => {
+    pod.disk.syncMs = () => 3_600_000;
+  },
+};
+const cases = Object.keys(failures).flatMap((failure) => seeds(4).map((seed) => [failure, seed]));
+
+test.each(cases)('no request fails when f sites, the leader first, %s (plan %i)', (failure, seed) => {
+  const faultTolerance = 1 + (seed % 2);
+  const world = calmWorld(seed, faultTolerance);
+  return world.run(async () => {
+    const endMs = world.scheduler.nowMs + 6000;
+    world.scheduler.after(world.random.between(500, 1500), () => {
+      const lost = world.configuration.leaderOrder.slice(0, faultTolerance);
+      for (const site of lost) failures[failure](world.network.pods.get(site), world);
+    });
+    const client = async (gateway) => {
+      for (let count = 0; world.scheduler.nowMs < endMs; count++) {
+        expect(await put(gateway, 'shared', `${count}`)).toBe('applied');
+        expect(await put(gateway, gateway.name, `${count}`)).toBe('applied');
+        expect(await get(gateway, gateway.name)).toBe(`${count}`);
+        await world.scheduler.sleep(50);
+      }
+    };
+    await Promise.all(world.gateways.map(client));
+  });
+});
+
+test('with too many sites lost requests fail within their deadline, and service returns by itself', () => {
+  const world = calmWorld(5);
+  const [gateway] = world.gateways;
+  return world.run(async () => {
+    await put(gateway, 'key', 'a');
+    const lost = world.acceptors.slice(1);
+    for (const pod of lost) pod.crash();
+    await world.scheduler.sleep(2500);
+    const refused = (request) =>
+      timed(world, () =>
+        expect(request()).rejects.toMatchObject({
+          code: 'Unavailable',
+          message: expect.stringContaining(lost[0].region),
+        }),
+      );
+    const requests = [() => get(gateway, 'key'), () => put(gateway, 'key', 'b'), () => put(gateway, 'key', 'c')];
+    for (const waitedMs of await Promise.all(requests.map(refused))) {
+      expect(waitedMs).toBeLessThan(world.timing.requestDeadlineMs + 100);
+    }
+    for (const pod of lost) pod.start();
+    expect(await get(gateway, 'key')).toBe('a');
+    expect(await put(gateway, 'key', 'd')).toBe('applied');
+  });
+});
+
+test('a site that comes back with an empty disk does not vote, even after all restart', () => {
+  const world = calmWorld(2);
+  return world.run(async () => {
+    await put(world.gateways[0], 'key', 'a');
+    const [wiped] = world.acceptors;
+    for (const pod of world.pods) pod.crash();
+    wiped.disk.durable.clear();
+    for (const pod of world.pods) pod.start();
+    await world.scheduler.sleep(5000);
+    expect(wiped.node.enrolment.standing.kind).toBe('replaced');
+    expect(world.gateways[0].node.member.heartbeats.liveSites()).not.toContain(wiped.region);
+    expect(await get(world.gateways[0], 'key')).toBe('a');
+  });
+});
+
+test('a split that fails its checksum is never served, and takes its site out', () => {
+  const world = calmWorld(4);
+  const [gateway] = world.gateways;
+  return world.run(async () => {
+    await put(gateway, 'key', 'a');
+    await world.scheduler.sleep(500);
+    const nearest = world.network.pods.get(gateway.node.member.heartbeats.liveSites()[0]);
+    nearest.disk.flipBit([...nearest.disk.durable.keys()].find((key) => key.startsWith(SPLITS)));
+    expect(await get(gateway, 'key')).toBe('a');
+    expect(nearest.isDamaged).toBe(true);
+  });
+});
+
+test('sites that are nearly full refuse new data, and still serve reads and deletes', () => {
+  const world = calmWorld(1);
+  const [gateway] = world.gateways;
+  return world.run(async () => {
+    await put(gateway, 'key', 'a');
+    for (const pod of world.acceptors) pod.disk.isNearlyFull = true;
+    await world.scheduler.sleep(1000);
+    await expect(put(gateway, 'key', 'b')).rejects.toThrow(/nearly full/);
+    expect(await get(gateway, 'key')).toBe('a');
+    expect(await remove(gateway, 'key')).toBe('applied');
+  });
+});
+
+test('a clock that is a day ahead or behind costs nothing', () => {
+  const world = calmWorld(6);
+  world.gateways[0].clockOffsetMs = 86_400_000;
+  world.gateways[1].clockOffsetMs = -86_400_000;
+  const kinds = new Set();
+  world.network.observers.push((_from, _to, { body }) => kinds.add(body?.$case));
+  return world.run(async () => {
+    for (const gateway of [...world.gateways, ...world.gateways]) {
+      expect(await put(gateway, 'key', gateway.name)).toBe('applied');
+      await world.scheduler.sleep(500);
+    }
+    expect(kinds).not.toContain('forward');
+  });
+});

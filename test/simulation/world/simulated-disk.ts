@@ -1,0 +1,65 @@
+import type { Disk } from '../../../dataplane/ports/ports.js';
+import type { SeededRandom } from './seeded-random.js';
+
+type Changes = ReadonlyMap<string, Uint8Array | undefined>;
+
+/** Holds only what is durable. A write that a crash or a failure interrupts is kept whole or lost whole. */
+export class SimulatedDisk {
+  readonly durable = new Map<string, Uint8Array>();
+  syncMs = () => 0;
+  failsNextWrite = false;
+  isNearlyFull = false;
+  readonly #random: SeededRandom;
+  #unsynced: Changes | undefined;
+
+  constructor(random: SeededRandom) {
+    this.#random = random;
+  }
+
+  /** The disk as one run of a process sees it; `after` is that run's timer. */
+  open(after: (delayMs: number, action: () => void) => void): Disk {
+    return {
+      get: (key) => this.durable.get(key),
+      keys: (from, below, limit) => {
+        const keys = [...this.durable.keys()].filter((key) => key >= from && key < below).sort();
+        return new Promise((resolve) => after(this.syncMs(), () => resolve(keys.slice(0, limit))));
+      },
+      write: (changes) => {
+        if (this.#unsynced) throw new Error('Two writes are in flight.');
+        this.#unsynced = changes;
+        return new Promise((resolve, reject) => after(this.syncMs(), () => this.#finish(changes, resolve, reject)));
+      },
+      isNearlyFull: () => this.isNearlyFull,
+    };
+  }
+
+  crash(): void {
+    if (this.#unsynced && this.#random.chance(0.3)) this.#apply(this.#unsynced);
+    this.#unsynced = undefined;
+  }
+
+  flipBit(key: string): void {
+    const damaged = Uint8Array.from(this.durable.get(key) ?? []);
+    damaged[this.#random.integer(0, damaged.length - 1)] ^= 1 << this.#random.integer(0, 7);
+    this.durable.set(key, damaged);
+  }
+
+  #finish(changes: Changes, resolve: () => void, reject: (error: Error) => void): void {
+    if (this.failsNextWrite) {
+      this.failsNextWrite = false;
+      this.crash();
+      reject(new Error('IO error: Input/output error'));
+      return;
+    }
+    this.#apply(changes);
+    this.#unsynced = undefined;
+    resolve();
+  }
+
+  #apply(changes: Changes): void {
+    for (const [key, value] of changes) {
+      if (value) this.durable.set(key, value);
+      else this.durable.delete(key);
+    }
+  }
+}

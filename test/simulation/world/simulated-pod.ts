@@ -1,0 +1,123 @@
+import { createAcceptorNode } from '../../../dataplane/node/acceptor-node.js';
+import { createGatewayNode, type GatewayNode } from '../../../dataplane/node/gateway-node.js';
+import { DiskError } from '../../../dataplane/storage/disk-error.js';
+import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
+import type { SimulatedDisk } from './simulated-disk.js';
+import type { World } from './world.js';
+
+const START_OF_TIME_MS = 1_800_000_000_000;
+const SILENT_LOG = { info() {}, warn() {} };
+
+/** A process that runs the production nodes. It has a disk if it is an acceptor. */
+export class SimulatedPod {
+  readonly name: string;
+  readonly region: string;
+  readonly disk: SimulatedDisk | undefined;
+  id = '';
+  node: GatewayNode | undefined;
+  clockOffsetMs = 0;
+  /** Its volume is damaged, so it never starts again. */
+  isDamaged = false;
+  readonly #world: World;
+  #run = 0;
+  #deferred: (() => void)[] | undefined;
+  #onCrash = new Set<() => void>();
+
+  constructor(world: World, name: string, region: string, disk: SimulatedDisk | undefined) {
+    this.#world = world;
+    this.name = name;
+    this.region = region;
+    this.disk = disk;
+  }
+
+  get isPaused(): boolean {
+    return this.#deferred !== undefined;
+  }
+
+  start(): void {
+    if (this.node || this.isDamaged) return;
+    const { scheduler, network, random, configuration, timing } = this.#world;
+    const run = ++this.#run;
+    this.id = this.disk ? this.region : `${this.name}#${run}`;
+    network.pods.set(this.id, this);
+    const after = (delayMs: number, action: () => void) => {
+      let isCancelled = false;
+      const cancel = scheduler.after(delayMs, () => this.#execute(() => run === this.#run && !isCancelled && action()));
+      return () => {
+        isCancelled = true;
+        cancel();
+      };
+    };
+    const ports = {
+      // Like a real timer it takes some time, or a deadline that rounding leaves just ahead would never be reached.
+      clock: {
+        nowMs: () => START_OF_TIME_MS + scheduler.nowMs + this.clockOffsetMs,
+        after: (delayMs: number, action: () => void) => after(delayMs + 0.001, action),
+      },
+      random,
+      network: { send: (to: string, envelope: Envelope) => run === this.#run && network.send(this, to, envelope) },
+      log: SILENT_LOG,
+    };
+    const options = { id: this.id, region: this.region, configuration, timing, ports };
+    try {
+      this.node = this.disk
+        ? createAcceptorNode(options, this.disk.open(after), (error) => this.#onDiskFailure(error))
+        : createGatewayNode(options);
+    } catch (error) {
+      if (!(error instanceof DiskError)) throw error;
+    }
+  }
+
+  crash(): void {
+    this.#run++;
+    this.node?.member.stop();
+    this.node = undefined;
+    this.#deferred = undefined;
+    this.disk?.crash();
+    for (const notify of this.#onCrash) notify();
+    this.#onCrash.clear();
+  }
+
+  pause(): void {
+    if (this.node) this.#deferred ??= [];
+  }
+
+  resume(): void {
+    const deferred = this.#deferred ?? [];
+    const run = this.#run;
+    this.#deferred = undefined;
+    for (const action of deferred) this.#world.scheduler.after(0, () => run === this.#run && this.#execute(action));
+  }
+
+  receive(addressee: string, from: string, envelope: Envelope): void {
+    this.#execute(() => addressee === this.id && this.node?.member.onMessage(from, envelope));
+  }
+
+  /** Runs a client's request here. It fails, as a connection would, if the process is or goes down. */
+  request<Result>(action: (node: GatewayNode) => Promise<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const { node } = this;
+      const hangUp = () => reject(new ConnectionLost());
+      if (!node) return hangUp();
+      this.#onCrash.add(hangUp);
+      this.#execute(() =>
+        action(node)
+          .then(resolve, reject)
+          .finally(() => this.#onCrash.delete(hangUp)),
+      );
+    });
+  }
+
+  #execute(action: () => unknown): void {
+    if (this.#deferred) this.#deferred.push(action);
+    else action();
+  }
+
+  #onDiskFailure(error: DiskError): void {
+    this.isDamaged ||= error.reason === 'VolumeDamaged';
+    this.crash();
+    this.#world.scheduler.after(300, () => this.start());
+  }
+}
+
+export class ConnectionLost extends Error {}
