@@ -7,6 +7,7 @@ import type { KubeObject } from '../kubernetes/kinds.js';
 const PASSING_REASONS: readonly string[] = [
   'Planning',
   'Starting',
+  'ClassNotReady',
   'Granting',
   'Revoking',
   'Purging',

@@ -1,0 +1,103 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { beforeAll, expect, test } from 'vitest';
+import { s3, useApp } from './support/app.js';
+import { kubectl, waitFor } from './support/cluster.js';
+import { conditionOf, get, list, patch, remove, system, useExample, waitUntilHealthy } from './support/ramet.js';
+
+const acceptors = 'ramet.dev/class=global,app.kubernetes.io/component=acceptor';
+const acceptorUids = async () => (await list('pods', acceptors)).map((pod) => pod.metadata.uid);
+
+beforeAll(async () => {
+  await useExample();
+  await useApp();
+});
+
+const addVariable = [
+  { op: 'add', path: '/spec/template/spec/containers/0/env/-', value: { name: 'EXTRA', value: '1' } },
+];
+
+test.each([
+  ['an edited plan', 'deploymentplan', 'global-1', { spec: { dataSplits: 1, sites: ['westus2'] } }],
+  ['a deleted plan', 'deploymentplan', 'global-1', undefined],
+  ['a variable added to a site', 'statefulset', 'global-eastus-acceptor', addVariable],
+  ['more gateways', 'deployment', 'global-eastus-gateway', { spec: { replicas: 2 } }],
+  ['a loosened budget', 'pdb', 'global-acceptor', { spec: { minAvailable: 0 } }],
+  ['a selector added to a Service', 'service', 'global-eastus-acceptor', { spec: { selector: { extra: 'x' } } }],
+  ['a deleted Service, with its address', 'service', 'global-gateway', undefined],
+  [
+    "an edit to the class's record",
+    'secret',
+    'global-config',
+    { data: { 'record.json': btoa('{}'), token: btoa('x') } },
+  ],
+  ["the deletion of the class's record", 'secret', 'global-config', undefined],
+  ["an edit to a Bucket's Secret", 'secret', 'photos', { data: { AWS_ACCESS_KEY_ID: btoa('x') } }],
+  ["the deletion of a Bucket's Secret", 'secret', 'photos', undefined],
+  [
+    "a Bucket's ConfigMap stripped of its labels",
+    'configmap',
+    'photos',
+    { metadata: { labels: null }, data: { BUCKET_NAME: 'x' } },
+  ],
+])('it undoes %s', async (_, kind, name, change) => {
+  const namespace = name === 'photos' ? 'default' : system;
+  const read = async () => {
+    const { spec, data, metadata } = await get(kind, name, namespace);
+    // The leader may move meanwhile, and the configuration with it.
+    const content = name === 'global-config' ? { token: data.token, keys: Object.keys(data) } : { spec, data };
+    return { content, labels: metadata.labels };
+  };
+  const [before, pods] = await Promise.all([read(), acceptorUids()]);
+  await (change ? patch(kind, name, change, namespace) : remove(kind, name, namespace));
+  await waitFor(`${kind} ${name} to be as it was`, async () => isDeepStrictEqual(await read(), before));
+  expect(await acceptorUids()).toEqual(pods);
+});
+
+test('an app that was running through all that still works', async () => {
+  await waitUntilHealthy();
+  expect(await s3([{ put: 'drift', body: 'same' }, { get: 'drift' }])).toEqual(['stored', 'same']);
+});
+
+test('it writes nothing while nothing changes', async () => {
+  // The server's own count, since a write that changes nothing leaves no other trace.
+  const countWrites = async () => {
+    const ours =
+      /group="ramet.dev"|resource="(secrets|configmaps|services|statefulsets|deployments|poddisruptionbudgets|endpointslices)"/;
+    const lines = (await kubectl(['get', '--raw', '/metrics'])).split('\n');
+    return lines.filter(
+      (line) => /^apiserver_request_total.*verb="(POST|PUT|PATCH|APPLY|DELETE)"/.test(line) && ours.test(line),
+    );
+  };
+  // Longer than a resync. The last test's edits, or a leader going home, may still spoil the first stretch.
+  await waitFor(
+    '20 s with no write',
+    async () => {
+      const before = await countWrites();
+      expect(before.length).toBeGreaterThan(0);
+      await sleep(20_000);
+      expect(await countWrites()).toEqual(before);
+      return true;
+    },
+    70_000,
+  );
+});
+
+test('a restart of every site takes them one at a time', async () => {
+  const before = await acceptorUids();
+  await kubectl(['rollout', 'restart', 'statefulset', '-n', system, '-l', acceptors]);
+  let leastUp = before.length;
+  await waitFor(
+    'every site to have a new pod',
+    async () => {
+      const up = (await list('pods', acceptors)).filter(
+        (pod) => !pod.metadata.deletionTimestamp && conditionOf(pod, 'Ready')?.status === 'True',
+      );
+      leastUp = Math.min(leastUp, up.length);
+      return up.length === before.length && up.every((pod) => !before.includes(pod.metadata.uid));
+    },
+    400_000,
+  );
+  expect(leastUp).toBe(before.length - 1);
+  expect(await s3([{ get: 'drift' }])).toEqual(['same']);
+});

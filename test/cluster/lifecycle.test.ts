@@ -1,0 +1,115 @@
+import { beforeAll, expect, test } from 'vitest';
+import { environmentOf, s3, useApp } from './support/app.js';
+import { apply, kubectl, waitFor } from './support/cluster.js';
+import {
+  conditionOf,
+  exists,
+  get,
+  list,
+  patch,
+  remove,
+  resource,
+  system,
+  useExample,
+  waitForReason,
+  waitUntilHealthy,
+} from './support/ramet.js';
+
+// As long as a name may be, and one that no Service could start with.
+const className = `9-${'lives-'.repeat(10)}x`;
+const ofClass = `ramet.dev/class=${className}`;
+const sites = ['northeurope', 'westeurope', 'westus2'];
+const geoClass = (spec) => resource('GeoStorageClass', className, { accessRegions: ['westus2'], ...spec });
+const claimUids = async () => (await list('pvc', ofClass)).map((claim) => claim.metadata.uid);
+
+async function makeBucket(name, namespace = 'default', ofClassName = className) {
+  await apply(resource('Bucket', name, { className: ofClassName }, namespace));
+  await waitForReason('bucket', name, 'Ready', 'Granted', namespace);
+  return environmentOf(name, namespace);
+}
+
+beforeAll(async () => {
+  await useExample();
+  await useApp();
+});
+
+test('Buckets of one name in two namespaces are two buckets, each closed to the other', async () => {
+  await apply({ apiVersion: 'v1', kind: 'Namespace', metadata: { name: 'ramet-test-shop' } });
+  const other = await makeBucket('photos', 'ramet-test-shop', 'global');
+  expect(other.BUCKET_NAME).toMatch(/^photos-[0-9a-f]{8}$/);
+  expect(await s3([{ put: 'private', body: 'ours' }])).toEqual(['stored']);
+  expect(await s3([{ get: 'private' }], other)).toEqual(['NoSuchKey']);
+  expect(await s3([{ get: 'private' }], { ...other, BUCKET_NAME: 'photos' })).toEqual(['AccessDenied']);
+  await remove('bucket', 'photos', 'ramet-test-shop');
+  await remove('namespace', 'ramet-test-shop', system, '--wait=false');
+});
+
+test('a volume that cannot be had is explained, and may be corrected', async () => {
+  await patch('region', 'westus2', { spec: { volume: { storageClassName: 'misspelt' } } });
+  await apply(geoClass({ placement: { regions: sites } }));
+  await waitFor('the status to say why', async () =>
+    /Site westus2: .*no node: .*PersistentVolumeClaims/.test(conditionOf(await get('gsc', className), 'Ready').message),
+  );
+  await patch('region', 'westus2', { spec: { volume: null } });
+  await waitForReason('gsc', className, 'Ready', 'Serving');
+});
+
+test('under Retain, a deleted Bucket loses its keys and keeps its objects', async () => {
+  const first = await makeBucket('ledger');
+  expect(await s3([{ put: 'entry', body: 'kept' }], first)).toEqual(['stored']);
+  await remove('bucket', 'ledger', 'default');
+  expect(await s3([{ get: 'entry' }], first)).toEqual(['InvalidAccessKeyId']);
+  const second = await makeBucket('ledger');
+  expect(second.AWS_ACCESS_KEY_ID).not.toBe(first.AWS_ACCESS_KEY_ID);
+  expect(await s3([{ get: 'entry' }], second)).toEqual(['kept']);
+});
+
+test('a deleted class waits for its buckets, says so, and serves them meanwhile', async () => {
+  await remove('gsc', className, system, '--wait=false', '--cascade=foreground');
+  expect((await waitForReason('gsc', className, 'Deleting', 'BucketsRemain')).message).toContain('default/ledger');
+  await apply(resource('Bucket', 'latecomer', { className }));
+  await waitForReason('bucket', 'latecomer', 'Ready', 'ClassDeleting');
+  await remove('bucket', 'latecomer', 'default');
+  expect(await s3([{ get: 'entry' }], await environmentOf('ledger'))).toEqual(['kept']);
+});
+
+test('under Retain, a class that is applied again runs the same plan on the same volumes', async () => {
+  const [plan, claims] = await Promise.all([get('deploymentplan', `${className}-1`), claimUids()]);
+  await remove('bucket', 'ledger', 'default');
+  await waitFor('the class to go', async () => !(await exists('gsc', className)));
+  expect(await list('statefulsets,deployments,services,pdb,deploymentplans', ofClass)).toEqual([]);
+
+  // With every Region a candidate, a fresh search would spread the data wider.
+  await apply(geoClass({}));
+  expect(await s3([{ get: 'entry' }], await makeBucket('ledger'))).toEqual(['kept']);
+  expect((await get('deploymentplan', `${className}-1`)).spec).toEqual({ ...plan.spec, optimal: false });
+  expect(await claimUids()).toEqual(claims);
+});
+
+test("under Delete, a deleted Bucket's objects are gone", async () => {
+  await patch('gsc', className, { spec: { reclaimPolicy: 'Delete' } });
+  await waitForReason('gsc', className, 'Planned', 'Planned');
+  await remove('bucket', 'ledger', 'default');
+  const steps = [{ get: 'entry' }, { put: 'entry', body: 'new' }, { get: 'entry' }];
+  expect(await s3(steps, await makeBucket('ledger'))).toEqual(['NoSuchKey', 'stored', 'new']);
+});
+
+test('a site that comes back with an empty volume stays out of the vote, and the status says why', async () => {
+  await waitUntilHealthy(className);
+  const selector = `${ofClass},ramet.dev/region=northeurope`;
+  await kubectl(['delete', 'pvc,pods', '-n', system, '-l', selector]);
+  const site = await waitFor('the site to speak for itself', async () => {
+    const found = (await get('gsc', className)).status.sites.find(({ region }) => region === 'northeurope');
+    if (!/Volume/.test(found.reason)) throw new Error(JSON.stringify(found));
+    return found;
+  });
+  expect(site.ready).toBe(false);
+  expect((await waitForReason('gsc', className, 'Degraded', 'SiteDown')).message).toContain(site.message);
+  expect(await s3([{ get: 'entry' }], await environmentOf('ledger'))).toEqual(['new']);
+});
+
+test('under Delete, a deleted class leaves nothing', async () => {
+  await remove('bucket', 'ledger', 'default');
+  await remove('gsc', className);
+  expect(await list('statefulsets,deployments,services,pdb,deploymentplans,pvc,secrets,pods', ofClass)).toEqual([]);
+});

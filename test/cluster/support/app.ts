@@ -1,0 +1,74 @@
+// An app that knows nothing of Ramet: the stock AWS SDK, and what envFrom gives it.
+import { appImage, apply, kubectl, regionLabel } from './cluster.js';
+import { exists, get, operatorRegion } from './ramet.js';
+
+const name = 'ramet-test-app';
+
+export async function useApp() {
+  if (!(await exists('pod', name, 'default'))) {
+    const container = {
+      name: 'app',
+      image: appImage,
+      imagePullPolicy: 'IfNotPresent',
+      args: ['-e', 'setInterval(() => {}, 1e6)'],
+      envFrom: [{ secretRef: { name: 'photos' } }, { configMapRef: { name: 'photos' } }],
+      env: [{ name: 'AWS_EC2_METADATA_DISABLED', value: 'true' }],
+    };
+    await apply({
+      apiVersion: 'v1',
+      kind: 'Pod',
+      metadata: { name, namespace: 'default', labels: { 'app.kubernetes.io/name': name } },
+      spec: {
+        containers: [container],
+        nodeSelector: { [regionLabel]: operatorRegion },
+        terminationGracePeriodSeconds: 0,
+      },
+    });
+  }
+  await kubectl(['wait', '--for=condition=Ready', '--timeout=100s', '-n', 'default', `pod/${name}`]);
+}
+
+/** The variables that envFrom would give an app of this Bucket. */
+export async function environmentOf(bucket, namespace = 'default') {
+  const [secret, configMap] = await Promise.all([
+    get('secret', bucket, namespace),
+    get('configmap', bucket, namespace),
+  ]);
+  const decoded = Object.entries<string>(secret.data).map(([key, value]) => [
+    key,
+    Buffer.from(value, 'base64').toString(),
+  ]);
+  return { ...Object.fromEntries(decoded), ...configMap.data };
+}
+
+interface Step {
+  readonly put?: string;
+  readonly body?: string;
+  readonly get?: string;
+  /** Go through this region's gateway. */
+  readonly via?: string;
+}
+
+const program = `
+  const { S3Client, PutObjectCommand, GetObjectCommand } = require('@aws-sdk/client-s3');
+  const { steps, environment } = JSON.parse(require('fs').readFileSync(0, 'utf8'));
+  Object.assign(process.env, environment);
+  const { BUCKET_NAME: Bucket, AWS_ENDPOINT_URL_S3: anywhere } = process.env;
+  async function take({ put, body, get, via }) {
+    process.env.AWS_ENDPOINT_URL_S3 = via ? process.env['BUCKET_ENDPOINT_' + via.toUpperCase()] : anywhere;
+    if (!process.env.AWS_ENDPOINT_URL_S3.startsWith('http://')) throw new Error('No endpoint was given.');
+    const client = new S3Client();
+    if (put) return client.send(new PutObjectCommand({ Bucket, Key: put, Body: body })).then(() => 'stored');
+    return (await client.send(new GetObjectCommand({ Bucket, Key: get }))).Body.transformToString();
+  }
+  (async () => {
+    const results = [];
+    for (const step of steps) results.push(await take(step).catch((error) => error.$metadata?.httpStatusCode ? error.name : String(error)));
+    process.stdout.write(JSON.stringify(results), () => process.exit());
+  })();`;
+
+/** Gives, for each step, 'stored', the body that was read, or the code of S3's error. */
+export async function s3(steps: readonly Step[], environment = {}): Promise<string[]> {
+  const command = ['exec', '-i', '-n', 'default', name, '--', 'node', '-e', program];
+  return JSON.parse(await kubectl(command, { input: JSON.stringify({ steps, environment }) }));
+}
