@@ -3,6 +3,7 @@ import { distance } from 'fastest-levenshtein';
 function lettersOf(name: string): string {
   return name
     .slice(0, 256)
+    .normalize('NFKC')
     .toLowerCase()
     .replace(/[^a-z0-9]/g, '');
 }

@@ -63,6 +63,8 @@ function explainValue(issue: z.core.$ZodIssue, schema: z.ZodType | undefined): O
 
 function explainUnknownField(root: z.ZodType, parent: FieldPath, name: string): FieldProblem & { meant?: FieldPath } {
   const problem = { path: [...parent, name], cause: 'There is no such field.' };
+  if (/^\w+:\S/.test(name)) return { ...problem, fix: 'Put a space after the colon.' };
+  if (/^\d+(ms|s)?$/.test(name)) return { ...problem, fix: 'Write decimals with a point: 2.5, not 2,5.' };
   const siblings = fieldNamesAt(root, parent);
   const home = listFieldPaths(root).find((path) => path.at(-1) === name);
   if (home) return { ...problem, meant: home, fix: `It belongs at ${formatPath(home)}: check the indentation.` };

@@ -25,6 +25,13 @@ const SYNTAX_FIXES: Readonly<Record<string, string>> = {
   RESOURCE_EXHAUSTION: 'Nest less deeply.',
 };
 
+/** What comes along when YAML is copied from a web page, and gets a puzzling message from the parser. */
+const PASTE_FIXES: readonly (readonly [RegExp, string])[] = [
+  [/^\s*```/, 'Remove the Markdown fence (```).'],
+  [/\u00a0/, 'Replace the no-break spaces in this line with plain ones.'],
+  [/^\s*\/[/*]/, 'Begin a comment with "#".'],
+];
+
 export interface SourceValue {
   readonly value: unknown;
   /** "file:line" of the field, or of the nearest field around it that the file has. */
@@ -93,7 +100,9 @@ export function parseDocuments(text: string, fileName: string): SourceValue[] {
     const [error] = document.errors;
     if (error) {
       const cause = error.message.slice(0, 200).replace(/\p{Cc}/gu, ' ');
-      const fix = SYNTAX_FIXES[error.code] ?? 'Check the quotes, brackets and indentation up to here.';
+      const line = yaml.split('\n')[lineCounter.linePos(error.pos[0]).line - 1]?.slice(0, 1000) ?? '';
+      const pasteFix = PASTE_FIXES.find(([pattern]) => pattern.test(line))?.[1];
+      const fix = pasteFix ?? SYNTAX_FIXES[error.code] ?? 'Check the quotes, brackets and indentation up to here.';
       throw new BadInputError(`${at(error.pos[0])}: This is not valid YAML or JSON: ${cause}. ${fix}`);
     }
     checkNodes(document, refuse);

@@ -6,9 +6,11 @@ import { regionSchema } from '../../crds/region.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
 import { type FieldPath, listNames, quote } from '../../optimizer/problem.js';
 import { checkSchema, type FieldProblem } from './check-schema.js';
+import { fieldNamesAt } from './schema-fields.js';
 
 const SCHEMAS = { Region: regionSchema, GeoStorageClass: geoStorageClassSchema, Bucket: bucketSchema } as const;
 const KINDS: readonly string[] = Object.keys(SCHEMAS);
+const SERVER_FIELDS: readonly string[] = ['status', 'metadata/selfLink', 'metadata/managedFields'];
 const DEPTH_MAX: number = 16;
 const VALUES_MAX: number = 100_000;
 
@@ -31,20 +33,24 @@ function refuse(path: FieldPath, cause: string, fix: string): Reading {
   return { kind: 'refused', problems: [{ path, cause, fix }] };
 }
 
-/** As the API server reads a manifest: a field with no value is not there, and what the server sets is ignored. */
-function withoutIgnored(resource: Fields): unknown {
+/**
+ * As the API server reads a manifest: a known field with no value is not there, and what the server sets is ignored.
+ * An unknown one stays, to be refused: `{ readLatency:80ms }` is such a field, and dropping it would drop a goal.
+ */
+function withoutIgnored(resource: Fields, schema: z.ZodType): unknown {
   let valuesLeft = VALUES_MAX;
-  const copy = (value: unknown, depth: number): unknown => {
+  const copy = (value: unknown, path: FieldPath): unknown => {
     // Aliases can make a short file endless.
-    if (depth > DEPTH_MAX || valuesLeft-- < 0) throw new RangeError();
-    if (Array.isArray(value)) return value.map((item) => copy(item, depth + 1));
+    if (path.length > DEPTH_MAX || valuesLeft-- < 0) throw new RangeError();
+    if (Array.isArray(value)) return value.map((item, index) => copy(item, [...path, index]));
     if (!isFields(value)) return value;
-    const given = Object.entries(value).filter(([, field]) => field !== null);
-    return Object.fromEntries(given.map(([name, field]) => [name, copy(field, depth + 1)]));
+    const known = fieldNamesAt(schema, path);
+    const isIgnored = (name: string): boolean =>
+      SERVER_FIELDS.includes([...path, name].join('/')) || (value[name] === null && known.includes(name));
+    const names = Object.keys(value).filter((name) => !isIgnored(name));
+    return Object.fromEntries(names.map((name) => [name, copy(value[name], [...path, name])]));
   };
-  const { metadata } = resource;
-  const written = isFields(metadata) ? { ...metadata, selfLink: null, managedFields: null } : metadata;
-  return copy({ ...resource, metadata: written, status: null }, 0);
+  return copy(resource, []);
 }
 
 function explainMissingHeader(value: Fields, field: 'apiVersion' | 'kind'): Reading {
@@ -84,12 +90,13 @@ export function readResource(value: unknown): Reading {
     return refuse(['kind'], `Ramet has no kind ${quote(kind)}.`, fix);
   }
 
+  const schema: z.ZodType<Resource> = SCHEMAS[kind as keyof typeof SCHEMAS];
   let written: unknown;
   try {
-    written = withoutIgnored(value);
+    written = withoutIgnored(value, schema);
   } catch {
     return refuse([], `${subject} is too large or too deeply nested.`, 'Look for an alias that refers to itself.');
   }
-  const { resource, problems } = checkSchema<Resource>(SCHEMAS[kind as keyof typeof SCHEMAS], written);
+  const { resource, problems } = checkSchema(schema, written);
   return resource ? { kind: 'resource', resource } : { kind: 'refused', subject, problems };
 }

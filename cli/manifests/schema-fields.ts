@@ -9,7 +9,8 @@ function unwrap(schema: z.ZodType | undefined): z.ZodType | undefined {
 export function schemaAt(root: z.ZodType, path: FieldPath): z.ZodType | undefined {
   let schema = unwrap(root);
   for (const step of path) {
-    if (schema instanceof z.ZodObject) schema = unwrap(schema.shape[step]);
+    if (schema instanceof z.ZodObject)
+      schema = unwrap(Object.hasOwn(schema.shape, step) ? schema.shape[step] : undefined);
     else if (schema instanceof z.ZodArray) schema = unwrap(schema.element as z.ZodType);
     else if (schema instanceof z.ZodRecord) schema = unwrap(schema.valueType as z.ZodType);
     else return undefined;

@@ -16,6 +16,11 @@ it('takes quotes, padding, empty rows and columns, rows in any order and one tri
   expect(['ab', 'ba', 'ca', 'cb'].map(([from, to]) => latencies.roundTripMs(from, to))).toEqual([1.5, 1.5, 2, 30]);
 });
 
+it.each([';', '\t'])('takes %j between cells, empty ones too, and names in any case', (separator) => {
+  const text = ',a,b,c\na,,,2\nb,1,,\nc,,3,\n';
+  expect(parseLatencyCsv(text.replaceAll(',', separator).toUpperCase(), 'mine')).toEqual(parseLatencyCsv(text, 'mine'));
+});
+
 it('never takes a pair with no figure as zero', () => {
   const table = parseLatencyCsv('from,a,b,c\na,,1,\nb,1,,1\nc,,1,\n', 'mine.csv');
   expect(messagesOf(solve({ accessRegions: ['a'] }, [], { table }))).toEqual([
@@ -26,8 +31,8 @@ it('never takes a pair with no figure as zero', () => {
 it.each([
   ['', 1, 'is empty'],
   ['Round trips\nfrom,a\na,\n', 1, 'names no regions'],
-  ['from;a;b\na;;1,5\n', 1, 'separated by ";"'],
-  ['from,East US\nEast US,\n', 1, 'headed "East US"'],
+  ['from;a;b\na;;1,5\n', 2, 'is "1,5"'],
+  ['from,East US\nEast US,\n', 1, 'headed "east us"'],
   ['from,a,a\n', 1, 'Two columns'],
   ['from,a,b\na,,1\n', 1, 'column of b has no row'],
   ['from,a,b\na,,1\n\nb,1', 4, '1 cells for 2 regions'],
