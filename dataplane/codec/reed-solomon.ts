@@ -48,7 +48,11 @@ export class ReedSolomon {
         data.push(padded);
       }
     }
-    const parity = Array.from({ length: this.paritySplits }, () => allocate(splitBytes));
+    const parityBytes = allocate(this.paritySplits * splitBytes);
+    const parity: Uint8Array[] = [];
+    for (let index = 0; index < this.paritySplits; index++) {
+      parity.push(parityBytes.subarray(index * splitBytes, (index + 1) * splitBytes));
+    }
     multiply(this.#parityMatrix, data, parity, splitBytes);
     return [...data, ...parity];
   }

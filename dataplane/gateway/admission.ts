@@ -5,9 +5,15 @@ import { Ticket } from './ticket.js';
 
 /** Clients' delays are counted in ticks, which stretch when the process is busy: its own lag is not their fault. */
 const TICK_MS: number = 100;
-/** The pause before a refusal, for each refusal that is already pausing: about 250 refusals a second. */
-const REFUSAL_SPACING_MS: number = 4;
+/** The pause before a refusal, for each refusal that is already pausing: about 100 refusals a second. */
+const REFUSAL_SPACING_MS: number = 10;
 const REFUSAL_PAUSE_MAX_MS: number = 3000;
+/**
+ * For each turn of the event loop. Where the processor is the limit, requests would otherwise queue unseen in the
+ * sockets: none would be refused, and each turn would grow long enough to delay the store's replies and timers.
+ */
+const ADMISSIONS_PER_TURN: number = 16;
+const ADMISSIONS_PER_CONNECTING_TURN: number = 4;
 
 // Made once, because capturing a stack costs more than the rest of a refusal.
 export const SLOW_DOWN: S3Error = new S3Error(
@@ -33,6 +39,8 @@ export class Admission {
   #heldBytes: number = 0;
   #pausedRefusals: number = 0;
   #ticker: NodeJS.Timeout | undefined;
+  #turnAllowance: number = ADMISSIONS_PER_TURN;
+  #nextTurnAllowance: number | undefined;
 
   constructor(limits: Limits) {
     this.#limits = limits;
@@ -43,14 +51,14 @@ export class Admission {
     return this.#waiters.size >= this.#limits.waiters;
   }
 
-  /** Rejects with SlowDown. The caller must `leave` with the ticket. */
-  enter(bufferBytes: number): Promise<Ticket> {
+  /** Undefined for a refusal. The caller must `leave` with a ticket. */
+  enter(bufferBytes: number): Promise<Ticket | undefined> {
     if (this.#waiters.size === 0 && this.#fits(bufferBytes)) return Promise.resolve(this.#issue(bufferBytes));
-    if (this.full) return Promise.reject(SLOW_DOWN);
-    return new Promise((resolve, reject) => {
+    if (this.full) return Promise.resolve(undefined);
+    return new Promise((resolve) => {
       const timer = setTimeout(() => {
         this.#waiters.delete(waiter);
-        reject(SLOW_DOWN);
+        resolve(undefined);
         this.#admitWaiters();
       }, this.#limits.waitMs);
       const admit = (ticket: Ticket): void => {
@@ -73,7 +81,25 @@ export class Admission {
     this.#pausedRefusals--;
   }
 
+  /** Node accepts one connection a turn, so turns must be short while others may be waiting to connect. */
+  noteConnection(): void {
+    this.#planNextTurn(ADMISSIONS_PER_CONNECTING_TURN);
+  }
+
+  #planNextTurn(allowance: number): void {
+    if (this.#nextTurnAllowance === undefined) setImmediate(() => this.#beginTurn());
+    this.#nextTurnAllowance = Math.min(this.#nextTurnAllowance ?? allowance, allowance);
+  }
+
+  #beginTurn(): void {
+    this.#turnAllowance = this.#nextTurnAllowance ?? ADMISSIONS_PER_TURN;
+    this.#nextTurnAllowance = undefined;
+    if (this.#turnAllowance < ADMISSIONS_PER_TURN) this.#planNextTurn(ADMISSIONS_PER_TURN);
+    this.#admitWaiters();
+  }
+
   #fits(bufferBytes: number): boolean {
+    if (this.#turnAllowance === 0) return false;
     return this.#tickets.size < this.#limits.slots && this.#heldBytes + bufferBytes <= this.#limits.bufferBytes;
   }
 
@@ -81,6 +107,8 @@ export class Admission {
     const ticket = new Ticket(bufferBytes);
     this.#tickets.add(ticket);
     this.#heldBytes += bufferBytes;
+    this.#turnAllowance--;
+    this.#planNextTurn(ADMISSIONS_PER_TURN);
     this.#ticker ??= setInterval(() => this.#tick(), TICK_MS).unref();
     return ticket;
   }

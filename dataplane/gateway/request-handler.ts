@@ -3,10 +3,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'pino';
 import type { Bucket } from '../../proto/generated/ramet/v1/control.js';
 import { type KeyValueStore, StoreError } from '../store/key-value-store.js';
-import { Admission, SLOW_DOWN } from './admission.js';
+import { type Admission, SLOW_DOWN } from './admission.js';
 import type { Connections } from './connections.js';
 import { Directory } from './directory.js';
-import type { Limits } from './limits.js';
 import type { Work } from './operation.js';
 import { verifyNoPayload } from './payload.js';
 import { discardBody, type Reply, sendReply } from './reply.js';
@@ -23,7 +22,7 @@ export interface RequestHandlerOptions {
   readonly store: KeyValueStore;
   readonly buckets: () => readonly Bucket[];
   readonly logger: Logger;
-  readonly limits: Limits;
+  readonly admission: Admission;
   readonly connections: Connections;
 }
 
@@ -68,12 +67,12 @@ export class RequestHandler {
   readonly #admission: Admission;
   readonly #failures: Map<string, { loggedAtMs: number; count: number }> = new Map();
 
-  constructor({ store, buckets, logger, limits, connections }: RequestHandlerOptions) {
+  constructor({ store, buckets, logger, admission, connections }: RequestHandlerOptions) {
     this.#store = store;
     this.#logger = logger;
     this.#connections = connections;
     this.#directory = new Directory(buckets);
-    this.#admission = new Admission(limits);
+    this.#admission = admission;
   }
 
   /** Never rejects. */
@@ -84,15 +83,18 @@ export class RequestHandler {
     let ticket: Ticket | undefined;
     let reply: Reply;
     try {
-      if (this.#admission.full) {
+      const work = this.#admission.full ? undefined : this.#prepare(request);
+      if (work !== undefined) {
+        this.#connections.markWorking(socket);
+        ticket = await this.#admission.enter(work.bufferBytes);
+      }
+      if (work === undefined || ticket === undefined) {
+        this.#connections.markSpare(socket);
         // Dropped first, so that a request holds no memory while it pauses.
         if (!expectsContinue) await discardBody(request);
         await this.#admission.pauseRefusal();
         throw SLOW_DOWN;
       }
-      const work = this.#prepare(request);
-      this.#connections.markWorking(socket);
-      ticket = await this.#admission.enter(work.bufferBytes);
       if (socket.destroyed) throw new S3Error('RequestTimeout', 'The client left while its request waited.');
       // Awaited even if the client leaves, since the store's work and memory do not leave with it.
       reply = await work.run(receive(response, ticket, expectsContinue));

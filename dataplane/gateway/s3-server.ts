@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { Bucket } from '../../proto/generated/ramet/v1/control.js';
 import type { KeyValueStore } from '../store/key-value-store.js';
+import { Admission } from './admission.js';
 import { Connections } from './connections.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { RequestHandler } from './request-handler.js';
@@ -46,7 +47,8 @@ function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, latest: S
 export function createS3Server({ store, buckets, logger, limits: overrides }: S3ServerOptions): Server {
   const limits: Limits = { ...DEFAULT_LIMITS, ...overrides };
   const connections = new Connections(limits.connections);
-  const handler = new RequestHandler({ store, buckets, logger, limits, connections });
+  const admission = new Admission(limits);
+  const handler = new RequestHandler({ store, buckets, logger, admission, connections });
   const latestResponses = new WeakMap<Duplex, ServerResponse>();
   const server = createServer({
     headersTimeout: limits.headersMs,
@@ -67,6 +69,7 @@ export function createS3Server({ store, buckets, logger, limits: overrides }: S3
   };
   return server
     .on('connection', (socket) => connections.add(socket))
+    .on('connection', () => admission.noteConnection())
     .on('request', (request, response) => accept(request, response, false))
     .on('checkContinue', (request, response) => accept(request, response, true))
     .on('clientError', (error, socket) => refuseMalformed(error, socket, latestResponses.get(socket)));

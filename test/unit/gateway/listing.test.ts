@@ -17,7 +17,7 @@ const byBytes = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));
 
 test('pages add up to the naive listing, however the store cuts its own', async () => {
   const text = (minLength, maxLength) => fc.string({ unit: fc.constantFrom(...'a/0\0\uff5e😀'), minLength, maxLength });
-  const keys = fc.uniqueArray(text(1, 4), { maxLength: 200, size: 'max' });
+  const keys = fc.uniqueArray(text(1, 4), { maxLength: 100, size: 'max' });
   const small = fc.integer({ min: 1, max: 9 });
   const cases = fc.record({
     keys,

@@ -1,4 +1,7 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { Admission } from '../../../dataplane/gateway/admission.js';
+import { DEFAULT_LIMITS } from '../../../dataplane/gateway/limits.js';
 import { PHOTOS, startGateway, until } from './harness.js';
 
 const NEVER_MS = 600_000;
@@ -18,15 +21,33 @@ test.each([{ slots: 2 }, { bufferBytes: 250_000 }])(
   async (limit) => {
     const { start, store } = await startGateway({ ...limit, waiters: 3, waitMs: NEVER_MS, lateMs: NEVER_MS });
     const release = hold(store);
-    const peers = await times(12, () => start('PUT', '/photos/a', { body: Buffer.alloc(100_000) }));
+    const put = () => start('PUT', '/photos/a', { body: Buffer.alloc(100_000) });
+    const peers = await times(2, put);
+    await until(() => store.calls === 2);
+    peers.push(...(await times(10, put)));
     const summaries = () => peers.flatMap((peer) => peer.replies()).map(({ summary }) => summary);
-    await until(() => summaries().length === 7 && store.calls >= 2);
+    await until(() => summaries().length === 7);
     expect(store.calls).toBe(2);
     release();
     await until(() => summaries().length === 12);
     expect(summaries().sort()).toEqual([...Array(5).fill('200'), ...Array(7).fill('503 SlowDown')]);
   },
 );
+
+test('a burst is admitted over several turns of the event loop, and more slowly while clients connect', async () => {
+  const admission = new Admission({ ...DEFAULT_LIMITS, waitMs: NEVER_MS });
+  const tickets = [];
+  const entered = times(60, async () => tickets.push(await admission.enter(0)));
+  const counts = [];
+  for (const connects of [false, true, false]) {
+    if (connects) admission.noteConnection();
+    await nextTurn();
+    counts.push(tickets.length);
+  }
+  expect(counts).toEqual([32, 36, 52]);
+  await entered;
+  for (const ticket of tickets) admission.leave(ticket);
+});
 
 test('a slot is held until the store answers, even if the client has left', async () => {
   const { start, store, outcome, seen } = await startGateway({ slots: 1, waitMs: 20 });

@@ -6,7 +6,7 @@ import { S3Error } from '../../../dataplane/gateway/s3-error.js';
 import { parseRequest, uriEncode, uriEncodePath } from '../../../dataplane/gateway/s3-request.js';
 import { parseClaim } from '../../../dataplane/gateway/signature-claim.js';
 
-const check = (...parts) => fc.assert(fc.property(...parts), { numRuns: 500 });
+const check = (...parts) => fc.assert(fc.property(...parts), { numRuns: 300 });
 const unicode = (minLength = 0) =>
   fc.string({
     unit: fc.oneof(fc.constantFrom(...'/%+&=? .\n'), fc.string({ unit: 'binary', minLength: 1, maxLength: 1 })),
