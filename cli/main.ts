@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
+import { registerDev } from './dev.js';
 import { CommandError, exitStatus } from './errors.js';
 import { registerOperator } from './operator.js';
 import { registerPlan } from './plan.js';
@@ -37,6 +38,7 @@ const program: Command = new Command('ramet')
 
 // Each of these only declares flags, and imports its work inside its action, so that start-up stays short.
 registerPlan(program);
+registerDev(program);
 registerOperator(program);
 registerPods(program);
 

@@ -1,0 +1,57 @@
+import type { ClassRecord } from '../../operator/decisions/class-record.js';
+import { type ClassView, hasReached } from '../../operator/decisions/class-view.js';
+import { type ClassHealth, type MemberHealth, sitesNeeded } from '../../operator/decisions/readiness.js';
+
+/** Faults that waiting does not cure. The class is announced without such a part, and a person is told. */
+const LASTING_REASONS: ReadonlySet<string> = new Set([
+  'VolumeReplaced',
+  'VolumeDamaged',
+  'VolumeRefused',
+  'DiskFull',
+  'DiskFailed',
+  'Frozen',
+  'Crashing',
+  'CannotStart',
+]);
+
+export interface ClassProgress {
+  /** All that can serve does, with the newest configuration, and that is enough to read and write. */
+  readonly serves: boolean;
+  /** A sentence for each part that is out, by the part's name. */
+  readonly outages: ReadonlyMap<string, string>;
+  /** So much is out that the class cannot serve until a person acts. */
+  readonly isStuck: boolean;
+  readonly waitingFor: readonly string[];
+}
+
+function isOut({ holds, reason }: MemberHealth): boolean {
+  return !holds && LASTING_REASONS.has(reason);
+}
+
+export function judgeProgress(record: ClassRecord, view: ClassView, health: ClassHealth): ClassProgress {
+  const { plan } = record.running;
+  const name = (role: string, member: MemberHealth): [string, MemberHealth] => [
+    `${role} ${member.region} of class "${plan.className}"`,
+    member,
+  ];
+  const parts = [
+    ...health.sites.map((site) => name('Site', site)),
+    ...health.gateways.map((it) => name('Gateway', it)),
+  ];
+  const waitingFor = parts.flatMap(([part, it]) => (it.holds || isOut(it) ? [] : [`${part}: ${it.message}`]));
+
+  // Until every pod hears every site, requests take a longer way than the plan's.
+  const voting = health.sites.filter(({ holds }) => holds).map(({ region }) => region);
+  const heard = new Map(view.reports.map((report) => [report.podName, report.liveSites]));
+  const isLinked = view.pods.every(
+    ({ ready, podName }) => !ready || voting.every((it) => heard.get(podName)?.includes(it)),
+  );
+  return {
+    serves: health.ready.holds && waitingFor.length === 0 && isLinked && hasReached(view, record.revision),
+    outages: new Map(parts.filter(([, member]) => isOut(member)).map(([part, { message }]) => [part, message])),
+    isStuck:
+      health.sites.filter((site) => !isOut(site) || site.reason === 'Frozen').length < sitesNeeded(plan) ||
+      health.gateways.every((gateway) => isOut(gateway) && gateway.reason !== 'Frozen'),
+    waitingFor,
+  };
+}

@@ -1,0 +1,99 @@
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { Level } from 'level';
+import { syncDirectory, writeFileDurably } from '../../dataplane/storage/durable-file.js';
+import { BadInputError, CommandError } from '../errors.js';
+import { messageOf } from './say.js';
+
+const FORMAT_VERSION: string = '1';
+const FORMAT_FILE: string = 'ramet-dev-format';
+const OWN_NAMES: readonly string[] = ['lock', 'classes', 'regions'];
+
+/** Makes the directory, for its owner alone, so that it is still there after a power cut. */
+export async function makeDirectory(path: string): Promise<void> {
+  if (existsSync(path)) return;
+  await makeDirectory(dirname(path));
+  await mkdir(path, { recursive: true, mode: 0o700 });
+  await syncDirectory(dirname(path));
+}
+
+async function checkFormat(root: string): Promise<void> {
+  const names = await readdir(root);
+  const path = join(root, FORMAT_FILE);
+  if (names.includes(FORMAT_FILE)) {
+    const found = (await readFile(path, 'utf8')).trim();
+    if (found === FORMAT_VERSION) return;
+    const cause = `${root} has format ${JSON.stringify(found.slice(0, 20))}, and this release reads ${FORMAT_VERSION}.`;
+    throw new CommandError(`${cause} It is untouched. Run the release that wrote it, or give another --data-dir.`);
+  }
+  const clash = OWN_NAMES.find((name) => names.includes(name));
+  if (clash !== undefined) {
+    throw new BadInputError(`${root} holds "${clash}", which ramet dev did not make. Give another --data-dir.`);
+  }
+  await writeFileDurably(path, `${FORMAT_VERSION}\n`);
+}
+
+/** Node has no file lock of its own. LevelDB's is the kernel's, so it cannot outlive its holder. */
+async function takeLock(root: string): Promise<Level> {
+  const lock = new Level(join(root, 'lock'));
+  try {
+    await lock.open();
+    return lock;
+  } catch (error) {
+    const { cause } = error as { cause?: { code?: string } };
+    if (cause?.code !== 'LEVEL_LOCKED') throw cause ?? error;
+    throw new CommandError(`Another ramet dev is using ${root}. Stop it, or give another --data-dir.`);
+  }
+}
+
+/** Where things lie under --data-dir, which one instance holds at a time. */
+export class DataDirectory {
+  readonly #root: string;
+  readonly #lock: Level;
+  readonly #isTemporary: boolean;
+
+  private constructor(root: string, lock: Level, isTemporary: boolean) {
+    this.#root = root;
+    this.#lock = lock;
+    this.#isTemporary = isTemporary;
+  }
+
+  static async open(path: string | undefined): Promise<DataDirectory> {
+    try {
+      const root = path === undefined ? await mkdtemp(join(tmpdir(), 'ramet-dev-')) : resolve(path);
+      await makeDirectory(root);
+      await checkFormat(root);
+      return new DataDirectory(root, await takeLock(root), path === undefined);
+    } catch (error) {
+      if (error instanceof CommandError) throw error;
+      const cause = `Cannot keep data in ${path ?? tmpdir()}: ${messageOf(error)}.`;
+      throw new BadInputError(`${cause} Give --data-dir a directory that you may write to.`);
+    }
+  }
+
+  /** What the operator would keep in Kubernetes. */
+  ofClass(className: string): string {
+    return join(this.#root, 'classes', className);
+  }
+
+  ofRegion(region: string): string {
+    return join(this.#root, 'regions', region);
+  }
+
+  ofVolume(region: string, className: string): string {
+    return join(this.ofRegion(region), className);
+  }
+
+  /** The record goes last, so that a destruction that was cut short is taken up again. */
+  async destroyClass(className: string, sites: readonly string[]): Promise<void> {
+    for (const site of sites) await rm(this.ofVolume(site, className), { recursive: true, force: true });
+    await rm(this.ofClass(className), { recursive: true, force: true });
+  }
+
+  async close(): Promise<void> {
+    await this.#lock.close();
+    if (this.#isTemporary) await rm(this.#root, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,120 @@
+import type { Bucket } from '../../crds/bucket.js';
+import { API_VERSION } from '../../crds/common.js';
+import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import { type Region, regionSchema } from '../../crds/region.js';
+import type { Solver } from '../../operator/control/solver.js';
+import type { ClassRecord, RunningPlan } from '../../operator/decisions/class-record.js';
+import { decideFirstPlan, reviewPlan } from '../../operator/decisions/decide-plan.js';
+import type { SiteVolumes } from '../../operator/decisions/follow-regions.js';
+import { mainTable, resolveRegions } from '../../optimizer/class-regions.js';
+import { Latencies } from '../../optimizer/latencies.js';
+import { type Problem, quote } from '../../optimizer/problem.js';
+import { BadInputError, CommandError, NoPlanError } from '../errors.js';
+import { joinMessages, type Manifests } from '../manifests/load-manifests.js';
+import { idOf, isDeleted, isGranted } from './follow-buckets.js';
+
+/** A volume here is a directory, with no size or node for an edit to part it from. */
+const VOLUMES: SiteVolumes = { exists: (): boolean => false, isReachable: (): boolean => true };
+
+export interface WantedClass {
+  readonly geoClass: GeoStorageClass;
+  readonly buckets: readonly Bucket[];
+  readonly running: RunningPlan;
+}
+
+export interface Edit {
+  readonly wanted: readonly WantedClass[];
+  /** The classes that are deleted under reclaimPolicy Delete, with their sites. */
+  readonly doomed: ReadonlyMap<string, readonly string[]>;
+  /** What cannot be run at all. At start the first of them ends the command. */
+  readonly errors: readonly CommandError[];
+  /** What runs, but not as the files ask. */
+  readonly warnings: readonly string[];
+}
+
+interface Outcome {
+  readonly running?: RunningPlan | undefined;
+  readonly error?: CommandError;
+  readonly warning?: string;
+}
+
+/** As in `ramet plan`, every region of the table stands for a Region where the files hold none. */
+function regionsFor({ spec }: GeoStorageClass, { regions }: Manifests): readonly Region[] {
+  if (regions.length > 0) return regions;
+  const table = mainTable([...spec.accessRegions, ...(spec.placement.regions ?? [])], new Latencies([]));
+  return [...(table?.roundTripMs.keys() ?? [])].map((name) =>
+    regionSchema.parse({ apiVersion: API_VERSION, kind: 'Region', metadata: { name } }),
+  );
+}
+
+async function decidePlan(
+  geoClass: GeoStorageClass,
+  manifests: Manifests,
+  before: RunningPlan | undefined,
+  solver: Solver,
+): Promise<Outcome> {
+  const locate = (problems: readonly Problem[]): string => joinMessages(problems.map(manifests.describe));
+  const subject = `GeoStorageClass ${quote(geoClass.metadata.name)}`;
+  const resolved = resolveRegions(geoClass, manifests.regions, { regionsFromTable: true });
+  if (resolved.kind === 'bad-input') return { running: before, error: new BadInputError(locate(resolved.problems)) };
+
+  const regions = regionsFor(geoClass, manifests);
+  if (before !== undefined) {
+    const { running, planned } = reviewPlan(before, geoClass, regions, VOLUMES);
+    return planned.holds ? { running } : { running, warning: planned.message };
+  }
+  const result = await solver.solve(geoClass, regions);
+  if (result.kind === 'bad-input') return { error: new BadInputError(locate(result.problems)) };
+  if (result.kind === 'no-plan') return { error: new NoPlanError(locate(result.problems)) };
+  const { running, planned } = decideFirstPlan(geoClass, regions, result);
+  return running ? { running } : { error: new CommandError(`${subject}: ${planned.message}`) };
+}
+
+/** The API server's rule. Without it the bucket would seem to have lost its objects. */
+function refuseMovedBuckets({ buckets }: Manifests, records: ReadonlyMap<string, ClassRecord>): void {
+  const homes = new Map(
+    [...records].flatMap(([className, record]) => record.buckets.filter(isGranted).map(({ id }) => [id, className])),
+  );
+  const messages = buckets.flatMap((bucket) => {
+    const home = homes.get(idOf(bucket));
+    if (home === undefined || home === bucket.spec.className) return [];
+    const fix = `Set it back to ${quote(home)}, make a Bucket of the other class and copy the objects.`;
+    return [`Bucket ${quote(bucket.metadata.name)}: spec.className: It cannot be changed. ${fix}`];
+  });
+  if (messages.length > 0) throw new BadInputError(joinMessages(messages));
+}
+
+/** Changes nothing. `records` has the classes that run or that the files name. Throws if no part can be taken. */
+export async function decideEdit(
+  manifests: Manifests,
+  records: ReadonlyMap<string, ClassRecord>,
+  solver: Solver,
+): Promise<Edit> {
+  if (manifests.classes.length === 0) {
+    throw new BadInputError('The files hold no GeoStorageClass, so there is nothing to run. Add its file with -f.');
+  }
+  refuseMovedBuckets(manifests, records);
+  const wanted: WantedClass[] = [];
+  const doomed = new Map<string, readonly string[]>();
+  const errors: CommandError[] = [];
+  const warnings: string[] = [];
+  for (const geoClass of manifests.classes) {
+    const { name } = geoClass.metadata;
+    const before = records.get(name)?.running;
+    const buckets = manifests.buckets.filter(({ spec }) => spec.className === name);
+    if (isDeleted(geoClass)) {
+      const holder = buckets.find((bucket) => !isDeleted(bucket));
+      if (holder === undefined) {
+        if (before && geoClass.spec.reclaimPolicy === 'Delete') doomed.set(name, before.plan.sites);
+        continue;
+      }
+      const cause = `GeoStorageClass ${quote(name)} is not deleted while Bucket ${quote(holder.metadata.name)} uses it.`;
+      warnings.push(`${cause} Delete its Buckets first.`);
+    }
+    const { running, error, warning } = await decidePlan(geoClass, manifests, before, solver);
+    if (running) wanted.push({ geoClass, buckets, running });
+    if (error) errors.push(error);
+    if (warning) warnings.push(warning);
+  }
+  return { wanted, doomed, errors, warnings };
+}

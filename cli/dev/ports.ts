@@ -1,0 +1,59 @@
+import { randomInt } from 'node:crypto';
+import { createServer } from 'node:net';
+import type { ClassRecord } from '../../operator/decisions/class-record.js';
+import { CommandError } from '../errors.js';
+
+export const LOOPBACK: string = '127.0.0.1';
+// Below the ports that kernels hand out (from 32768) and Kubernetes' node ports, and above those that browsers block.
+// A random choice from so many is unlikely to be another instance's while this one is down.
+const PORT_MIN: number = 11_000;
+const PORT_LIMIT: number = 30_000;
+const TRIES_MAX: number = 100;
+
+export type Role = 'acceptor' | 'gateway';
+
+const FIELDS = { acceptor: 'siteAddresses', gateway: 'pinnedAddresses' } as const;
+/** A port is free until its pod has started, and must not be given twice meanwhile. */
+const given = new Set<number>();
+
+function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer((socket) => socket.destroy());
+    server.once('error', () => resolve(false)).listen(port, LOOPBACK, () => server.close(() => resolve(true)));
+  });
+}
+
+async function findPort(): Promise<number> {
+  for (let tries = 0; tries < TRIES_MAX; tries++) {
+    const port = randomInt(PORT_MIN, PORT_LIMIT);
+    if (given.has(port)) continue;
+    given.add(port);
+    if (await isFree(port)) return port;
+  }
+  throw new CommandError(`Found no free port on ${LOOPBACK} from ${PORT_MIN} to ${PORT_LIMIT - 1}. Is loopback up?`);
+}
+
+export function portOf(record: ClassRecord, role: Role, region: string): number {
+  return Number(new Map(record[FIELDS[role]]).get(region)?.split(':')[1] ?? 0);
+}
+
+export async function withNewPort(record: ClassRecord, role: Role, region: string): Promise<ClassRecord> {
+  const addresses = new Map(record[FIELDS[role]]).set(region, `${LOOPBACK}:${await findPort()}`);
+  return { ...record, [FIELDS[role]]: [...addresses] };
+}
+
+export function membersOf({ running: { plan } }: ClassRecord): (readonly [Role, string])[] {
+  return [
+    ...plan.sites.map((region) => ['acceptor', region] as const),
+    ...plan.frontEnds.map(({ region }) => ['gateway', region] as const),
+  ];
+}
+
+/** A gateway that has gone keeps its port, and has it again when its region comes back. */
+export async function withAllPorts(record: ClassRecord): Promise<ClassRecord> {
+  let filled = record;
+  for (const [role, region] of membersOf(record)) {
+    if (portOf(filled, role, region) === 0) filled = await withNewPort(filled, role, region);
+  }
+  return filled;
+}

@@ -1,0 +1,23 @@
+import type { AcceptorSettings } from '../../dataplane/pod/pod-settings.js';
+import type { Role } from './ports.js';
+
+export const STATUS_INTERVAL_MS: number = 500;
+
+/** A region's process is sent the whole list of the pods that it should run. */
+export interface PodOrder {
+  readonly role: Role;
+  readonly settings: AcceptorSettings;
+}
+
+/** It answers with the whole list of those that it has, at each change and at each interval. */
+export interface PodState {
+  readonly key: string;
+  readonly ready: boolean;
+  /** Why it could not start. The process keeps trying. */
+  readonly fault?: string;
+}
+
+/** A pod on another port is another pod. */
+export function keyOf({ settings }: PodOrder): string {
+  return `${settings.podName}:${settings.port}`;
+}

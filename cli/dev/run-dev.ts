@@ -1,0 +1,36 @@
+import { fileURLToPath } from 'node:url';
+import type { DevFlags } from '../dev.js';
+import { DataDirectory } from './data-directory.js';
+import { ReadyFile } from './ready-file.js';
+
+/** From dist/cli/dev/: like the processes that it starts, this command runs only when built. */
+const EXAMPLE: string = fileURLToPath(new URL('../../../examples', import.meta.url));
+
+function watchForStop(): AbortSignal {
+  const stopping = new AbortController();
+  // A program that starts this one with an IPC channel takes it along when it dies.
+  for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect']) process.on(event, () => stopping.abort());
+  process.channel?.unref();
+  // A reader of the log that has gone is no reason to stop serving.
+  process.stderr.on('error', () => undefined);
+  return stopping.signal;
+}
+
+export async function runDev(flags: DevFlags): Promise<void> {
+  const signal = watchForStop();
+  const paths = flags.filename ?? [EXAMPLE];
+  const directory = await DataDirectory.open(flags.dataDir);
+  try {
+    // After the lock, since the file may be that of an instance that still runs. Before the slow import, so that an
+    // old file lies about for as short a time as can be.
+    const readyFile = await ReadyFile.open(flags.readyFile, paths);
+    try {
+      const { Supervisor } = await import('./supervisor.js');
+      await new Supervisor({ paths, directory, readyFile, delayLinks: flags.delay, signal }).run();
+    } finally {
+      await readyFile.remove();
+    }
+  } finally {
+    await directory.close();
+  }
+}
