@@ -14,6 +14,8 @@ const REFUSAL_PAUSE_MAX_MS: number = 3000;
  */
 const ADMISSIONS_PER_TURN: number = 16;
 const ADMISSIONS_PER_CONNECTING_TURN: number = 4;
+/** Each wait that runs out lets more in. On a starved processor, refusals and their retries would fill every turn. */
+const ADMISSIONS_PER_EXPIRY: number = 8;
 
 // Made once, because capturing a stack costs more than the rest of a refusal.
 export const SLOW_DOWN: S3Error = new S3Error(
@@ -59,6 +61,7 @@ export class Admission {
       const timer = setTimeout(() => {
         this.#waiters.delete(waiter);
         resolve(undefined);
+        this.#turnAllowance += ADMISSIONS_PER_EXPIRY;
         this.#admitWaiters();
       }, this.#limits.waitMs);
       const admit = (ticket: Ticket): void => {

@@ -49,6 +49,15 @@ test('a burst is admitted over several turns of the event loop, and more slowly 
   for (const ticket of tickets) admission.leave(ticket);
 });
 
+test('when turns are so slow that waits run out, most requests are still served', async () => {
+  const admission = new Admission({ ...DEFAULT_LIMITS, waitMs: 1 });
+  const entered = times(400, () => admission.enter(0));
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+  const tickets = (await entered).filter(Boolean);
+  expect(tickets.length).toBeGreaterThan(320);
+  for (const ticket of tickets) admission.leave(ticket);
+});
+
 test('a slot is held until the store answers, even if the client has left', async () => {
   const { start, store, outcome, seen } = await startGateway({ slots: 1, waitMs: 20 });
   const release = hold(store);
