@@ -7,7 +7,7 @@ import type { DeploymentPlan } from '../crds/deployment-plan.js';
 import { bundledTables } from '../optimizer/latency-table.js';
 
 const COMMAND: string = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
-const CLASSES_PER_ROW: number = Number(process.argv[2] ?? 30);
+const CLASSES_PER_ROW: number = Number(process.argv[2] ?? 20);
 const AZURE_REGIONS: readonly string[] = [...(bundledTables()[0]?.roundTripMs.keys() ?? [])];
 const PAPER_REGIONS: readonly string[] = `australiaeast australiasoutheast brazilsouth canadacentral canadaeast
   centralindia centralus eastasia eastus eastus2 japaneast japanwest koreacentral koreasouth northcentralus northeurope
@@ -40,33 +40,60 @@ function randomClass(regions: readonly string[], index: number): string {
   return JSON.stringify({ apiVersion: API_VERSION, kind: 'GeoStorageClass', metadata: { name: 'bench' }, spec });
 }
 
-function timeNode(
-  args: readonly string[],
-  input: string,
-): { elapsedMs: number; status: number | null; stdout: string } {
+interface Run {
+  readonly elapsedMs: number;
+  /** Of all threads. Unlike the elapsed time, it says something on a busy machine too. */
+  readonly cpuMs: number;
+  readonly status: number | null;
+  readonly stdout: string;
+}
+
+function timeNode(args: readonly string[], input: string): Run {
+  const report = `process.on('exit', () => console.error(process.cpuUsage().user + process.cpuUsage().system))`;
   const startMs = performance.now();
-  const { status, stdout } = spawnSync(process.execPath, args, { input, encoding: 'utf8' });
-  return { elapsedMs: performance.now() - startMs, status, stdout };
+  const { status, stdout, stderr } = spawnSync(
+    process.execPath,
+    ['--import', `data:text/javascript,${report}`, ...args],
+    {
+      input,
+      encoding: 'utf8',
+    },
+  );
+  return {
+    elapsedMs: performance.now() - startMs,
+    cpuMs: Number(stderr.trim().split('\n').at(-1)) / 1000,
+    status,
+    stdout,
+  };
 }
 
-function percentile(values: readonly number[], fraction: number): number {
-  return Math.round(values.toSorted((a, b) => a - b)[Math.ceil(values.length * fraction) - 1] ?? Number.NaN);
+function summarize(runs: readonly Run[]): Record<string, number> {
+  const percentile = (figure: 'elapsedMs' | 'cpuMs', fraction: number): number =>
+    Math.round(runs.map((run) => run[figure]).sort((a, b) => a - b)[Math.ceil(runs.length * fraction) - 1] as number);
+  return {
+    cpuMedianMs: percentile('cpuMs', 0.5),
+    cpuMaxMs: percentile('cpuMs', 1),
+    elapsedMedianMs: percentile('elapsedMs', 0.5),
+    elapsedMaxMs: percentile('elapsedMs', 1),
+  };
 }
 
-function measureRow(regions: readonly string[]): Record<string, number> {
-  const [planMs, bareMs]: [number[], number[]] = [[], []];
-  let [optimal, noPlan] = [0, 0];
-  for (let index = 0; index < CLASSES_PER_ROW; index++) {
-    const run = timeNode([COMMAND, 'plan', '-f', '-', '-o', 'json'], randomClass(regions, index));
-    if (run.status === 3) noPlan++;
-    else if (run.status !== 0) throw new Error(`ramet plan ended with status ${run.status}`);
-    else if ((JSON.parse(run.stdout) as DeploymentPlan).spec.optimal) optimal++;
-    planMs.push(run.elapsedMs);
-    bareMs.push(timeNode(['--eval', ''], '').elapsedMs);
-  }
-  const [medianMs, p90Ms, maxMs] = [percentile(planMs, 0.5), percentile(planMs, 0.9), percentile(planMs, 1)];
-  return { regions: regions.length, optimal, noPlan, medianMs, p90Ms, maxMs, bareNodeMs: percentile(bareMs, 0.5) };
+function plan(regions: readonly string[], index: number): Run {
+  const run = timeNode([COMMAND, 'plan', '-f', '-', '-o', 'json'], randomClass(regions, index));
+  const isExact = run.status === 3 || (run.status === 0 && (JSON.parse(run.stdout) as DeploymentPlan).spec.optimal);
+  if (!isExact)
+    throw new Error(`class ${index} on ${regions.length} regions got no exact answer (status ${run.status})`);
+  return run;
 }
 
-console.table([PAPER_REGIONS, AZURE_REGIONS].map(measureRow));
+const rounds = Array.from({ length: CLASSES_PER_ROW }, (_, index) => ({
+  bare: timeNode(['--eval', ''], ''),
+  paper: plan(PAPER_REGIONS, index),
+  azure: plan(AZURE_REGIONS, index),
+}));
+console.table({
+  'Node alone': summarize(rounds.map(({ bare }) => bare)),
+  '25 regions': summarize(rounds.map(({ paper }) => paper)),
+  '54 regions': summarize(rounds.map(({ azure }) => azure)),
+});
 console.log(`Whole process. Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}, load ${loadavg()[0]}.`);

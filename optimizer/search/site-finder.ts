@@ -4,6 +4,9 @@ import type { Deadline } from './deadline.js';
 import { type SiteSet, siteSetOf } from './site-set.js';
 import { commonDemands, isOpen, type Route, splitRoutes, WriteRoutes } from './write-routes.js';
 
+/** With 128 candidates, what is kept for one front end takes about 3 MB. */
+const WRITERS_KEPT_MAX: number = 16;
+
 /** The routes that one front end may still take. */
 interface Choice {
   readonly routes: readonly Route[];
@@ -40,7 +43,6 @@ function narrow(choices: readonly Choice[], fresh: readonly Demand[], siteCount:
 export class SiteFinder {
   readonly #network: Network;
   readonly #deadline: Deadline;
-  /** The front ends whose writes have been too slow in some answer. Most never are, and stay out of the program. */
   readonly #writers = new Map<number, WriteRoutes>();
   #readable: { readonly limit: number; readonly sets: readonly SiteSet[] } | undefined;
 
@@ -59,10 +61,8 @@ export class SiteFinder {
       const times = network.frontEnds.map((frontEnd) => fastestWrite(network, shape, chosen, frontEnd).time);
       const slowest = Math.max(...times);
       if (slowest <= limits.write) return sites;
-      const frontEnd = network.frontEnds[times.indexOf(slowest)] as number;
-      const writer = this.#writers.get(frontEnd) ?? new WriteRoutes(network, frontEnd);
-      this.#writers.set(frontEnd, writer);
-      const routes = writer
+      // A front end's writes join the program only once an answer is too slow for them. Most never do.
+      const routes = this.#writer(network.frontEnds[times.indexOf(slowest)] as number)
         .within(limits.write, shape)
         .filter((route) => fitsWith(route, [route.phase1], shape.siteCount));
       if (routes.length === 0) return undefined;
@@ -70,6 +70,15 @@ export class SiteFinder {
       sites = this.#branch(shape, reads, choices, [...reads, ...choices.flatMap(({ demands }) => demands)]);
     }
     return undefined;
+  }
+
+  #writer(frontEnd: number): WriteRoutes {
+    const writer = this.#writers.get(frontEnd) ?? new WriteRoutes(this.#network, frontEnd);
+    this.#writers.delete(frontEnd);
+    this.#writers.set(frontEnd, writer);
+    const [leastRecent] = this.#writers.keys();
+    if (this.#writers.size > WRITERS_KEPT_MAX) this.#writers.delete(leastRecent as number);
+    return writer;
   }
 
   /** The sites that each front end can read from within `limit`. Most calls in a row have the same limit. */
