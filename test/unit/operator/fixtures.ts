@@ -1,0 +1,42 @@
+import { readFileSync } from 'node:fs';
+import { parseAllDocuments } from 'yaml';
+import { geoStorageClassSchema } from '../../../crds/geo-storage-class.js';
+import { regionSchema } from '../../../crds/region.js';
+import { createRecord } from '../../../operator/decisions/class-record.js';
+import { decideFirstPlan } from '../../../operator/decisions/decide-plan.js';
+import { planClass } from '../../../optimizer/plan-class.js';
+import { PodReport } from '../../../proto/generated/ramet/v1/control.js';
+
+function readExample(file) {
+  const text = readFileSync(new URL(`../../../examples/${file}`, import.meta.url), 'utf8');
+  return parseAllDocuments(text).map((document) => document.toJS());
+}
+
+export const regions = readExample('1-regions.yaml').map((region) => regionSchema.parse(region));
+export const geoClass = geoStorageClassSchema.parse(readExample('2-class.yaml')[0]);
+export const { running } = decideFirstPlan(geoClass, regions, planClass(geoClass, regions, { timeLimitMs: 100_000 }));
+export const { sites } = running.plan;
+
+export function newRecord() {
+  return { ...createRecord(running), siteAddresses: sites.map((site) => [site, `${site}:7443`]) };
+}
+
+/** Every pod of the example. Those of the sites in `lost` are silent, and unheard by their peers. */
+export function viewOf({ lost = [], revision = 1, purgedBuckets = [] } = {}) {
+  const pods = [
+    ...sites.map((region) => ({ role: 'acceptor', region })),
+    ...running.plan.frontEnds.map(({ region }) => ({ role: 'gateway', region })),
+  ].map((pod) => ({ ...pod, podName: `${pod.region}-${pod.role}`, ready: true }));
+  const liveSites = sites.filter((site) => !lost.includes(site));
+  const reports = pods
+    .filter(({ role, region }) => role === 'gateway' || !lost.includes(region))
+    .map((pod) => PodReport.fromJSON({ ...pod, serving: true, revision, liveSites, purgedBuckets }));
+  return { pods, reports };
+}
+
+export function changeReport(view, podName, change) {
+  const reports = view.reports.flatMap((report) =>
+    report.podName !== podName ? report : change ? { ...report, ...change } : [],
+  );
+  return { ...view, reports };
+}
