@@ -1,5 +1,7 @@
 // The process of one region. It runs the pods that the supervisor orders, and reports on them.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { startAcceptor } from '../../dataplane/pod/acceptor-pod.js';
+import { startGateway } from '../../dataplane/pod/gateway-pod.js';
 import type { RunningPod } from '../../dataplane/pod/pod-settings.js';
 import { keyOf, type PodOrder, type PodState, STATUS_INTERVAL_MS } from './region-messages.js';
 import { messageOf } from './say.js';
@@ -12,12 +14,6 @@ let orders: readonly PodOrder[] = [];
 let isStopping = false;
 let reported = '';
 
-async function start({ role, settings }: PodOrder): Promise<RunningPod> {
-  return role === 'acceptor'
-    ? (await import('../../dataplane/pod/acceptor-pod.js')).startAcceptor(settings)
-    : (await import('../../dataplane/pod/gateway-pod.js')).startGateway(settings);
-}
-
 async function follow(wanted: readonly PodOrder[]): Promise<void> {
   const keys = new Set(wanted.map(keyOf));
   for (const key of faults.keys()) if (!keys.has(key)) faults.delete(key);
@@ -29,7 +25,7 @@ async function follow(wanted: readonly PodOrder[]): Promise<void> {
   }
   for (const order of wanted.filter((candidate) => !pods.has(keyOf(candidate)))) {
     try {
-      pods.set(keyOf(order), await start(order));
+      pods.set(keyOf(order), await (order.role === 'acceptor' ? startAcceptor : startGateway)(order.settings));
       faults.delete(keyOf(order));
     } catch (error) {
       faults.set(keyOf(order), messageOf(error));

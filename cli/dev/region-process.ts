@@ -10,6 +10,8 @@ const RESTART_MAX_MS: number = 5000;
 const STEADY_AFTER_MS: number = 10_000;
 const CRASH_LOOP_LENGTH: number = 4;
 const FROZEN_AFTER_MS: number = 6 * STATUS_INTERVAL_MS;
+/** Loading its code holds up a new process's reports, on a busy machine for a long time. */
+const FROZEN_AT_START_AFTER_MS: number = 60_000;
 const KILL_AFTER_MS: number = 2000;
 
 /** Keeps the process of one region running. One that is frozen is left alone: someone may be testing just that. */
@@ -40,7 +42,8 @@ export class RegionProcess {
   }
 
   get isFrozen(): boolean {
-    return this.#states !== undefined && performance.now() - this.#heardAtMs > FROZEN_AFTER_MS;
+    const limitMs = this.#states?.length ? FROZEN_AFTER_MS : FROZEN_AT_START_AFTER_MS;
+    return this.#child !== undefined && performance.now() - this.#heardAtMs > limitMs;
   }
 
   /** It runs the pods that were ordered, and no others. */
@@ -87,6 +90,7 @@ export class RegionProcess {
       env: { ...process.env, RAMET_LOG_LEVEL: process.env.RAMET_LOG_LEVEL || 'error' },
     });
     this.#child = child;
+    this.#heardAtMs = startedAtMs;
     child.on('message', (states: PodState[]) => {
       if (this.#child !== child) return;
       // Only now is it sure to be listening.

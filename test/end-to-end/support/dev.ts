@@ -10,6 +10,9 @@ import type { Ready, ReadyBucket, ReadyProcess } from '../../../cli/dev/ready-fi
 export const RAMET: string = fileURLToPath(new URL('../../../dist/cli/main.js', import.meta.url));
 const WAIT_LIMIT_MS: number = 90_000;
 
+// The version in the lock file runs on Node 20; the warning is about later ones.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+
 export interface DevOptions {
   /** Default: the bundled example. */
   readonly files?: readonly string[];
@@ -61,7 +64,7 @@ export class Dev {
   static async start(options?: DevOptions): Promise<Dev> {
     const dev = new Dev(options);
     try {
-      await dev.until(() => existsSync(dev.readyFile) && dev.ready.pid === dev.child.pid);
+      await dev.untilReady();
       return dev;
     } catch (error) {
       await dev.stop();
@@ -72,6 +75,10 @@ export class Dev {
   /** The ready file as it stands now. */
   get ready(): Ready {
     return JSON.parse(readFileSync(this.readyFile, 'utf8')) as Ready;
+  }
+
+  untilReady(): Promise<void> {
+    return this.until(() => existsSync(this.readyFile) && this.ready.pid === this.child.pid);
   }
 
   async until(holds: () => unknown): Promise<void> {

@@ -1,0 +1,84 @@
+import { mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
+import { afterAll } from 'vitest';
+import { stringify } from 'yaml';
+import { Dev } from './dev.js';
+
+export const REGIONS = ['centralus', 'eastus', 'eastus2', 'northcentralus'];
+export const DELETED = { deletionTimestamp: '2026-01-01T00:00:00Z' };
+
+const resource = (kind, name, spec, metadata = {}) => ({
+  apiVersion: 'ramet.dev/v1alpha1',
+  kind,
+  metadata: { name, ...metadata },
+  spec,
+});
+
+export const bucket = (name, className = 'main', metadata = {}) => resource('Bucket', name, { className }, metadata);
+
+/** A 2+2 code on REGIONS, unless `spec` says otherwise. */
+export const geoClass = (spec = {}, name = 'main', metadata = {}) =>
+  resource('GeoStorageClass', name, { accessRegions: ['eastus', 'centralus'], ...spec }, metadata);
+
+export const manifest = (...resources) =>
+  [...REGIONS.map((name) => resource('Region', name, {})), ...resources].map((it) => stringify(it)).join('---\n');
+
+/** A manifest and a data directory, with whatever is started on them, gone after the tests of the file. */
+export function workspace() {
+  const root = mkdtempSync(join(tmpdir(), 'ramet-test-'));
+  const file = join(root, 'ramet.yaml');
+  const options = { files: [file], dataDir: join(root, 'data'), readyFile: join(root, 'ready.json'), delay: false };
+  const started: Dev[] = [];
+  afterAll(async () => {
+    await Promise.all(started.map((dev) => dev.stop()));
+    rmSync(root, { recursive: true, force: true, maxRetries: 5 });
+  });
+  return {
+    root,
+    file,
+    ...options,
+    /** As editors do: beside the file, and then over it. */
+    save(text) {
+      writeFileSync(`${file}~`, text);
+      renameSync(`${file}~`, file);
+    },
+    async start(overrides = {}) {
+      const dev = await Dev.start({ ...options, ...overrides });
+      started.push(dev);
+      return dev;
+    },
+  };
+}
+
+export function objects(dev: Dev, region: string, bucketName?: string) {
+  const granted = dev.bucket(bucketName);
+  const client = dev.s3(region, granted);
+  const Bucket = granted.bucketName;
+  const get = (Key) => client.send(new GetObjectCommand({ Bucket, Key }));
+  return {
+    client,
+    get,
+    put: (Key, Body, more = {}) => client.send(new PutObjectCommand({ Bucket, Key, Body, ...more })),
+    text: async (Key) => (await get(Key)).Body.transformToString(),
+    keys: async (Prefix = '') =>
+      ((await client.send(new ListObjectsV2Command({ Bucket, Prefix }))).Contents ?? []).map(({ Key }) => Key),
+  };
+}
+
+export const statusOf = (request) =>
+  request.then(
+    (reply) => reply.$metadata.httpStatusCode,
+    (error) => error.$metadata?.httpStatusCode ?? error.code,
+  );
+
+export function isAlive(pid) {
+  try {
+    process.kill(pid, 0);
+    // In a container nothing may reap an orphan.
+    return process.platform !== 'linux' || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return false;
+  }
+}
