@@ -71,6 +71,14 @@ export function isDroppable(record: KeyRecord, version: number, tombstone: Entry
   return Math.max(record.promised?.version ?? 0, value?.forgottenUpTo ?? 0, ...stamps) <= version;
 }
 
+/**
+ * A leader above the fence may still propose `tombstone` again. Its proposal carries the deleted value as its parent,
+ * and a site that had dropped the key would take that value for the latest.
+ */
+export function isContested(record: KeyRecord, version: number, tombstone: Entry | undefined): boolean {
+  return tombstone !== undefined && (record.promised?.version ?? 0) > version && !isNewer(record.committed, tombstone);
+}
+
 /** Adds the split that came with `arrived`, and drops those that no entry refers to. */
 function holding(record: KeyRecord, arrived: Entry | undefined): KeyRecord {
   const inUse = [record.committed?.value?.id, record.pending?.value?.id];

@@ -7,7 +7,7 @@ import type { NodeId } from '../ports/ports.js';
 import { DiskError } from '../storage/disk-error.js';
 import type { Journal } from '../storage/journal.js';
 import type { RecordStore } from '../storage/record-store.js';
-import { accept, commit, isDroppable, learn, openBallot, prepare } from './acceptor-rules.js';
+import { accept, commit, isContested, isDroppable, learn, openBallot, prepare } from './acceptor-rules.js';
 import { LEADER_ROUND } from './ballot.js';
 import { CommitWaiters } from './commit-waiters.js';
 import { keyAfter } from './key-order.js';
@@ -25,6 +25,8 @@ export class Acceptor {
   readonly #reads: CommitWaiters;
   readonly #prepares: CommitWaiters;
   #scanCount = 0;
+  /** The fence that reads report. One that a crash takes back could let in a lower one, which it would vouch for. */
+  #durableFence: number;
 
   constructor(member: Member, journal: Journal, records: RecordStore, isVoting: () => boolean) {
     this.#member = member;
@@ -33,6 +35,7 @@ export class Acceptor {
     this.#isVoting = isVoting;
     this.#reads = new CommitWaiters(member);
     this.#prepares = new CommitWaiters(member);
+    this.#durableFence = records.horizon.fenced;
     member.sharedClock.observe(records.horizon.fenced);
 
     this.#serve('prepare', (request, _from, call) => {
@@ -116,7 +119,7 @@ export class Acceptor {
   #read({ key, withSplits }: Read, from: NodeId, call: number): void {
     const record = this.#records.get(key);
     const splits = withSplits ? this.#records.splits(key, record) : [];
-    const value = { record, horizon: this.#records.horizon, splits };
+    const value = { record, horizon: { ...this.#records.horizon, fenced: this.#durableFence }, splits };
     this.#member.messenger.send(from, call, { $case: 'readReply', value });
   }
 
@@ -124,7 +127,7 @@ export class Acceptor {
     if (this.#scanCount >= SCANS_MAX) return;
     const limit = Math.min(asked, SCAN_ROWS_MAX);
     // The scan takes time. It can vouch for the fence from before it, and must own up to drops until its end.
-    const { fenced } = this.#records.horizon;
+    const fenced = this.#durableFence;
     this.#scanCount++;
     const keys = await this.#records.keys(prefix, start, limit).finally(() => this.#scanCount--);
     const rows: ScanReply_Row[] = [];
@@ -142,13 +145,18 @@ export class Acceptor {
 
   #fence({ version, targets }: Sweep, from: NodeId, call: number): void {
     // Strictly higher, so that a report which shows this fence was made after these tombstones were learned.
-    const granted = version > this.#records.horizon.fenced;
+    let granted = version > this.#records.horizon.fenced;
     if (granted) {
       for (const { key, tombstone } of targets) {
         const record = this.#records.get(key);
-        if (record) this.#records.replace(key, record, learn(record, tombstone));
+        if (!record) continue;
+        this.#records.replace(key, record, learn(record, tombstone));
+        if (isContested(record, version, tombstone)) granted = false;
       }
       this.#records.horizon = { ...this.#records.horizon, fenced: version };
+      this.#journal.afterSync(() => {
+        this.#durableFence = version;
+      });
     }
     this.#replyDurably(from, call, { $case: 'fenced', value: { granted } });
   }

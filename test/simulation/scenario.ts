@@ -22,6 +22,15 @@ export const remove = (gateway: SimulatedPod, key: string) =>
 export const get = async (gateway: SimulatedPod, key: string) =>
   (await gateway.request(({ store }) => store.get(Buffer.from(key))))?.description.tag;
 
+export const head = async (gateway: SimulatedPod, key: string) =>
+  (await gateway.request(({ store }) => store.head(Buffer.from(key))))?.tag;
+
+export async function list(gateway: SimulatedPod): Promise<string[]> {
+  const everything = Buffer.alloc(0);
+  const page = await gateway.request(({ store }) => store.list({ prefix: everything, from: everything, limit: 100 }));
+  return page.entries.map(({ key }) => Buffer.from(key).toString());
+}
+
 export async function timed(world: World, action: () => Promise<unknown>): Promise<number> {
   const startMs = world.scheduler.nowMs;
   await action();
