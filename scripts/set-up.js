@@ -1,7 +1,17 @@
 // Installs and builds, each only if it is stale. Plain JavaScript, because it runs before anything is installed.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -50,8 +60,23 @@ function digestSources() {
   return digest.digest('hex');
 }
 
+/**
+ * For `npm install --global GIT_URL`, npm prepares a temporary clone with an inner install that is wrongly global too.
+ * That leaves a link to the clone where the package belongs, so npm would unpack into the clone and then delete it.
+ * This script runs once in the inner install and once after it, when the link can be made a directory again.
+ */
+function unlinkTemporaryClone() {
+  const { npm_config_global_prefix: prefix, _PACOTE_NO_PREPARE_: isInnerInstall } = process.env;
+  if (!prefix || isInnerInstall || !/_cacache\/tmp\/git-clone[^/]*$/.test(process.cwd())) return;
+  const installed = join(prefix, 'lib/node_modules', readJson('package.json').name);
+  if (!existsSync(installed) || realpathSync(installed) !== process.cwd()) return;
+  unlinkSync(installed);
+  mkdirSync(installed);
+}
+
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 checkNode();
+unlinkTemporaryClone();
 if (!isInstalled()) {
   console.error('Installing the dependencies.');
   // Not `npm ci`, which would empty node_modules under an npm that is running this script.
