@@ -23,4 +23,6 @@ export async function operate({ namespace, podAddress, workloads }: OperatorFlag
   const stop = new AbortController();
   for (const name of ['SIGTERM', 'SIGINT']) process.once(name, () => stop.abort());
   await runOperator(settings, log, stop.signal);
+  // The Lease is released, and a socket to a frozen peer must not keep the pod from ending.
+  process.exit();
 }

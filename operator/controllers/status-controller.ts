@@ -13,6 +13,8 @@ import { viewClass } from './observe.js';
 
 /** How long pods get to find a new holder of the Lease, before their silence is put down to them. */
 const WARM_UP_MS: number = 15_000;
+/** Bad news must last this long to be shown, so that one late heartbeat costs no write and no Event. */
+const BAD_NEWS_DELAY_MS: number = 2000;
 
 function toMemberStatus({ region, holds, reason, message }: MemberHealth): MemberStatus {
   return holds
@@ -36,10 +38,19 @@ function describeRunning(record: ClassRecord, { sites, gateways }: ClassHealth):
   };
 }
 
+function isWorse(health: ClassHealth, shown: GeoStorageClassStatus | undefined): boolean {
+  return (['sites', 'gateways'] as const).some((role) =>
+    health[role].some(
+      ({ region, holds }) => !holds && shown?.[role]?.find((member) => member.region === region)?.ready,
+    ),
+  );
+}
+
 /** The one writer of each class's status. */
 export class StatusController {
   readonly #context: Context;
   readonly #warmAtMs: number = performance.now() + WARM_UP_MS;
+  readonly #worseSinceMs = new Map<string, number>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -58,6 +69,8 @@ export class StatusController {
 
     const record = records.get(className);
     const health = record && judgeClass(record.running.plan, view, hasServed);
+    const sameLeader = record !== undefined && leaderOrder(record)[0] === geoClass.status?.leader;
+    if (this.#holdsBack(className, sameLeader && health !== undefined && isWorse(health, geoClass.status))) return;
     const idle = progress.deleting?.reason === 'Dismantling' ? no('Dismantling', 'It is being removed.') : undefined;
     const cause = progress.planned ?? progress.applied ?? no('Planning', '');
     const verdicts: [string, Verdict | undefined][] = [
@@ -79,6 +92,13 @@ export class StatusController {
       before,
       conditions.filter(({ type }) => type !== 'Ready' || health !== undefined),
     );
+  }
+
+  #holdsBack(className: string, worse: boolean): boolean {
+    const sinceMs = this.#worseSinceMs.get(className) ?? performance.now();
+    if (worse) this.#worseSinceMs.set(className, sinceMs);
+    else this.#worseSinceMs.delete(className);
+    return worse && performance.now() - sinceMs < BAD_NEWS_DELAY_MS;
   }
 
   #isWarmingUp({ pods, reports }: ClassView): boolean {

@@ -123,7 +123,10 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
     case 'Revoking':
       return no('Revoking', 'Waiting for the gateways to drop the credentials.');
     case 'Purging':
-      return no('Purging', `Deleting the objects, which needs class "${className}" to be ready.`);
+      return no(
+        'Purging',
+        `Deleting the objects, which needs class "${className}" to be ready. To give up, set its reclaimPolicy to Retain.`,
+      );
     case 'Releasing':
     case 'Released':
       return no('Releasing', 'Waiting for the pods to forget the bucket.');

@@ -41,8 +41,6 @@ function buildContainer(role: 'acceptor' | 'gateway', region: string, settings: 
     startupProbe: probe('/livez', 1, 600),
     livenessProbe: probe('/livez', 10, 6),
     readinessProbe: probe('/readyz', 2, 3),
-    // Clients are sent to a gateway until every node has heard that it is going.
-    ...(!stores && { lifecycle: { preStop: { sleep: { seconds: 3 } } } }),
     terminationMessagePolicy: 'FallbackToLogsOnError',
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
     volumeMounts: [

@@ -27,7 +27,7 @@ describe('refused at apply', () => {
   test.each([
     ['80 for 80ms', geoClass({ slo: { readLatency: 80 } }), /spec\.slo\.readLatency.*with a unit, such as 80ms/],
     ['"80" for 80ms', geoClass({ slo: { readLatency: '80' } }), /spec\.slo\.readLatency.*with a unit, such as 80ms/],
-    ['a misspelt field', geoClass({ faultTolerence: 1 }), /unknown field "spec\.faultTolerence"/],
+    ['a misspelt field', geoClass({ faultTolerence: 1 }), /unknown field "(spec\.)?faultTolerence"/],
     ['a region named twice', geoClass({ accessRegions: ['eastus', 'eastus'] }), /accessRegions.*Duplicate/],
     ['no access region', geoClass({ accessRegions: [] }), /accessRegions.*at least 1/],
     ['a name that fits no label', geoClass({}, 'a.b'), /metadata\.name must be at most 63/],

@@ -104,7 +104,9 @@ test('a site that comes back with an empty volume stays out of the vote, and the
     return found;
   });
   expect(site.ready).toBe(false);
-  expect((await waitForReason('gsc', className, 'Degraded', 'SiteDown')).message).toContain(site.message);
+  expect((await waitForReason('gsc', className, 'Degraded', 'SiteDown')).message).toMatch(
+    /Site northeurope: This volume is new/,
+  );
   expect(await s3([{ get: 'entry' }], await environmentOf('ledger'))).toEqual(['new']);
 });
 

@@ -96,9 +96,11 @@ test("the shared endpoint keeps an app's traffic in its zone", async () => {
 
 test('every idle pod stays under 150 MiB', async () => {
   const read = "process.stdout.write(/VmRSS:\\s*(\\d+)/.exec(require('fs').readFileSync('/proc/1/status', 'utf8'))[1])";
+  const figures = [];
   for (const { metadata } of await list('pods', 'app.kubernetes.io/name=ramet')) {
     const residentMiB = Number(await kubectl(['exec', '-n', system, metadata.name, '--', 'node', '-e', read])) / 1024;
-    console.log(`${metadata.name}: ${residentMiB.toFixed(0)} MiB resident`);
+    figures.push(`${metadata.name}: ${residentMiB.toFixed(0)} MiB resident`);
     expect(residentMiB, metadata.name).toBeLessThan(150);
   }
+  console.log(figures.join('\n'));
 });
