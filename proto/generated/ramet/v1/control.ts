@@ -36,11 +36,43 @@ export interface Configuration {
   /** Between all sites and front ends, in both directions. A region is no distance from itself. */
   readonly links: readonly Link[];
   readonly buckets: readonly Bucket[];
+  /** Then each site runs a key-lookup server and no acceptor, and every quorum is 1. */
+  readonly eventual: boolean;
+  /** Between them they hold each fragment index once. In a linearizable class server i is at site i, with fragment i. */
+  readonly fragmentServers: readonly FragmentServer[];
+  /** A write is acknowledged once this many fragments of each stripe are durable. */
+  readonly fragmentsToAcknowledge: number;
+  readonly repair: Repair | undefined;
+}
+
+export interface FragmentServer {
+  /** `<region>/fragments-<ordinal>`. A site's acceptor or key-lookup server goes by the region's name alone. */
+  readonly id: string;
+  readonly region: string;
+  /** host:port. */
+  readonly address: string;
+  readonly fragments: readonly number[];
+}
+
+export interface Repair {
+  /** For the whole class. A server with no allowance takes an even share. */
+  readonly bytesPerSecond: number;
+  /** By server id. */
+  readonly allowances: { [key: string]: number };
+  /** A change makes every server try its whole backlog at once, whatever its backoff. */
+  readonly wakeCount: number;
+  /** From the start of one scrub to the start of the next. */
+  readonly scrubPeriodMs: number;
+}
+
+export interface Repair_AllowancesEntry {
+  readonly key: string;
+  readonly value: number;
 }
 
 export interface Site {
   readonly region: string;
-  /** host:port of its acceptor. */
+  /** host:port of its acceptor or key-lookup server. */
   readonly address: string;
 }
 
@@ -78,13 +110,13 @@ export interface Credential {
 }
 
 export interface PodReport {
-  /** `acceptor` or `gateway`. */
+  /** `acceptor`, `key-lookup`, `fragment-server` or `gateway`. */
   readonly role: string;
   readonly region: string;
   readonly podName: string;
   /** Of the configuration in use. */
   readonly revision: number;
-  /** An acceptor votes; a gateway reaches enough voting sites to read and write. */
+  /** A storage pod has a volume that it may use; a gateway reaches enough voting sites to read and write. */
   readonly serving: boolean;
   /** Why not, as a CamelCase word and a sentence. */
   readonly reason: string;
@@ -93,6 +125,29 @@ export interface PodReport {
   readonly liveSites: readonly string[];
   /** Ids of the buckets marked `purge` that this pod has emptied. */
   readonly purgedBuckets: readonly string[];
+  /** Empty for a gateway. */
+  readonly serverId: string;
+  /** From acceptors and fragment servers. */
+  readonly backlog: Backlog | undefined;
+}
+
+/**
+ * The objects that one server knows to be below full redundancy. Its siblings mostly know of the same ones, so the
+ * class's figure is the largest among its acceptors plus the largest among its fragment servers.
+ */
+export interface Backlog {
+  readonly objects: number;
+  /** The objects' own sizes. */
+  readonly bytes: number;
+  /** Those of `objects` that have too few fragments left to decode, with every server heard from. */
+  readonly lostObjects: number;
+  /** It has moved repair traffic, or waited for its allowance, in the last few seconds. */
+  readonly repairing: boolean;
+  /** Since the process started: repair traffic, and damaged stripes that were found. */
+  readonly movedBytes: number;
+  readonly damagedStripes: number;
+  /** The volume is new, and the server is still learning what it should hold. Until then the figures are too low. */
+  readonly rebuilding: boolean;
 }
 
 function createBaseConfiguration(): Configuration {
@@ -108,6 +163,10 @@ function createBaseConfiguration(): Configuration {
     leaderOrder: [],
     links: [],
     buckets: [],
+    eventual: false,
+    fragmentServers: [],
+    fragmentsToAcknowledge: 0,
+    repair: undefined,
   };
 }
 
@@ -145,6 +204,18 @@ export const Configuration: MessageFns<Configuration> = {
     }
     for (const v of message.buckets) {
       Bucket.encode(v!, writer.uint32(90).fork()).join();
+    }
+    if (message.eventual !== false) {
+      writer.uint32(96).bool(message.eventual);
+    }
+    for (const v of message.fragmentServers) {
+      FragmentServer.encode(v!, writer.uint32(106).fork()).join();
+    }
+    if (message.fragmentsToAcknowledge !== 0) {
+      writer.uint32(112).uint32(message.fragmentsToAcknowledge);
+    }
+    if (message.repair !== undefined) {
+      Repair.encode(message.repair, writer.uint32(122).fork()).join();
     }
     return writer;
   },
@@ -250,6 +321,38 @@ export const Configuration: MessageFns<Configuration> = {
             message.buckets.push(Bucket.decode(reader, reader.uint32()));
             continue;
           }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.eventual = reader.bool();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.fragmentServers.push(FragmentServer.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.fragmentsToAcknowledge = reader.uint32();
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.repair = Repair.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -299,6 +402,18 @@ export const Configuration: MessageFns<Configuration> = {
         ? object.links.map((e: any) => Link.fromJSON(e))
         : [],
       buckets: globalThis.Array.isArray(object?.buckets) ? object.buckets.map((e: any) => Bucket.fromJSON(e)) : [],
+      eventual: isSet(object.eventual) ? globalThis.Boolean(object.eventual) : false,
+      fragmentServers: globalThis.Array.isArray(object?.fragmentServers)
+        ? object.fragmentServers.map((e: any) => FragmentServer.fromJSON(e))
+        : globalThis.Array.isArray(object?.fragment_servers)
+        ? object.fragment_servers.map((e: any) => FragmentServer.fromJSON(e))
+        : [],
+      fragmentsToAcknowledge: isSet(object.fragmentsToAcknowledge)
+        ? globalThis.Number(object.fragmentsToAcknowledge)
+        : isSet(object.fragments_to_acknowledge)
+        ? globalThis.Number(object.fragments_to_acknowledge)
+        : 0,
+      repair: isSet(object.repair) ? Repair.fromJSON(object.repair) : undefined,
     };
   },
 
@@ -336,6 +451,353 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.buckets?.length) {
       obj.buckets = message.buckets.map((e) => Bucket.toJSON(e));
+    }
+    if (message.eventual !== false) {
+      obj.eventual = message.eventual;
+    }
+    if (message.fragmentServers?.length) {
+      obj.fragmentServers = message.fragmentServers.map((e) => FragmentServer.toJSON(e));
+    }
+    if (message.fragmentsToAcknowledge !== 0) {
+      obj.fragmentsToAcknowledge = Math.round(message.fragmentsToAcknowledge);
+    }
+    if (message.repair !== undefined) {
+      obj.repair = Repair.toJSON(message.repair);
+    }
+    return obj;
+  },
+};
+
+function createBaseFragmentServer(): FragmentServer {
+  return { id: "", region: "", address: "", fragments: [] };
+}
+
+export const FragmentServer: MessageFns<FragmentServer> = {
+  encode(message: FragmentServer, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.region !== "") {
+      writer.uint32(18).string(message.region);
+    }
+    if (message.address !== "") {
+      writer.uint32(26).string(message.address);
+    }
+    if (message.fragments.length !== 0) {
+      writer.uint32(34).fork();
+      for (const v of message.fragments) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FragmentServer {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFragmentServer() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.region = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.address = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag === 32) {
+              message.fragments.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 34) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.fragments.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): FragmentServer {
+    return {
+      id: isSet(object.id) ? globalThis.String(object.id) : "",
+      region: isSet(object.region) ? globalThis.String(object.region) : "",
+      address: isSet(object.address) ? globalThis.String(object.address) : "",
+      fragments: globalThis.Array.isArray(object?.fragments)
+        ? object.fragments.map((e: any) => globalThis.Number(e))
+        : [],
+    };
+  },
+
+  toJSON(message: FragmentServer): unknown {
+    const obj: any = {};
+    if (message.id !== "") {
+      obj.id = message.id;
+    }
+    if (message.region !== "") {
+      obj.region = message.region;
+    }
+    if (message.address !== "") {
+      obj.address = message.address;
+    }
+    if (message.fragments?.length) {
+      obj.fragments = message.fragments.map((e) => Math.round(e));
+    }
+    return obj;
+  },
+};
+
+function createBaseRepair(): Repair {
+  return { bytesPerSecond: 0, allowances: {}, wakeCount: 0, scrubPeriodMs: 0 };
+}
+
+export const Repair: MessageFns<Repair> = {
+  encode(message: Repair, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.bytesPerSecond !== 0) {
+      writer.uint32(9).double(message.bytesPerSecond);
+    }
+    globalThis.Object.entries(message.allowances).forEach(([key, value]: [string, number]) => {
+      Repair_AllowancesEntry.encode({ key: key as any, value }, writer.uint32(18).fork()).join();
+    });
+    if (message.wakeCount !== 0) {
+      writer.uint32(24).uint32(message.wakeCount);
+    }
+    if (message.scrubPeriodMs !== 0) {
+      writer.uint32(33).double(message.scrubPeriodMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Repair {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRepair() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.bytesPerSecond = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            const entry2 = Repair_AllowancesEntry.decode(reader, reader.uint32());
+            if (entry2.value !== undefined) {
+              message.allowances[entry2.key] = entry2.value;
+            }
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.wakeCount = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.scrubPeriodMs = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Repair {
+    return {
+      bytesPerSecond: isSet(object.bytesPerSecond)
+        ? globalThis.Number(object.bytesPerSecond)
+        : isSet(object.bytes_per_second)
+        ? globalThis.Number(object.bytes_per_second)
+        : 0,
+      allowances: isObject(object.allowances)
+        ? (globalThis.Object.entries(object.allowances) as [string, any][]).reduce(
+          (acc: { [key: string]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
+      wakeCount: isSet(object.wakeCount)
+        ? globalThis.Number(object.wakeCount)
+        : isSet(object.wake_count)
+        ? globalThis.Number(object.wake_count)
+        : 0,
+      scrubPeriodMs: isSet(object.scrubPeriodMs)
+        ? globalThis.Number(object.scrubPeriodMs)
+        : isSet(object.scrub_period_ms)
+        ? globalThis.Number(object.scrub_period_ms)
+        : 0,
+    };
+  },
+
+  toJSON(message: Repair): unknown {
+    const obj: any = {};
+    if (message.bytesPerSecond !== 0) {
+      obj.bytesPerSecond = floatToJson(message.bytesPerSecond);
+    }
+    if (message.allowances) {
+      const entries = globalThis.Object.entries(message.allowances) as [string, number][];
+      if (entries.length > 0) {
+        obj.allowances = {};
+        entries.forEach(([k, v]) => {
+          obj.allowances[k] = floatToJson(v);
+        });
+      }
+    }
+    if (message.wakeCount !== 0) {
+      obj.wakeCount = Math.round(message.wakeCount);
+    }
+    if (message.scrubPeriodMs !== 0) {
+      obj.scrubPeriodMs = floatToJson(message.scrubPeriodMs);
+    }
+    return obj;
+  },
+};
+
+function createBaseRepair_AllowancesEntry(): Repair_AllowancesEntry {
+  return { key: "", value: 0 };
+}
+
+export const Repair_AllowancesEntry: MessageFns<Repair_AllowancesEntry> = {
+  encode(message: Repair_AllowancesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Repair_AllowancesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRepair_AllowancesEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Repair_AllowancesEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.Number(object.value) : 0,
+    };
+  },
+
+  toJSON(message: Repair_AllowancesEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== 0) {
+      obj.value = floatToJson(message.value);
     }
     return obj;
   },
@@ -876,6 +1338,8 @@ function createBasePodReport(): PodReport {
     message: "",
     liveSites: [],
     purgedBuckets: [],
+    serverId: "",
+    backlog: undefined,
   };
 }
 
@@ -907,6 +1371,12 @@ export const PodReport: MessageFns<PodReport> = {
     }
     for (const v of message.purgedBuckets) {
       writer.uint32(74).string(v!);
+    }
+    if (message.serverId !== "") {
+      writer.uint32(82).string(message.serverId);
+    }
+    if (message.backlog !== undefined) {
+      Backlog.encode(message.backlog, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -996,6 +1466,22 @@ export const PodReport: MessageFns<PodReport> = {
             message.purgedBuckets.push(reader.string());
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.serverId = reader.string();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.backlog = Backlog.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1031,6 +1517,12 @@ export const PodReport: MessageFns<PodReport> = {
         : globalThis.Array.isArray(object?.purged_buckets)
         ? object.purged_buckets.map((e: any) => globalThis.String(e))
         : [],
+      serverId: isSet(object.serverId)
+        ? globalThis.String(object.serverId)
+        : isSet(object.server_id)
+        ? globalThis.String(object.server_id)
+        : "",
+      backlog: isSet(object.backlog) ? Backlog.fromJSON(object.backlog) : undefined,
     };
   },
 
@@ -1062,6 +1554,182 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.purgedBuckets?.length) {
       obj.purgedBuckets = message.purgedBuckets;
+    }
+    if (message.serverId !== "") {
+      obj.serverId = message.serverId;
+    }
+    if (message.backlog !== undefined) {
+      obj.backlog = Backlog.toJSON(message.backlog);
+    }
+    return obj;
+  },
+};
+
+function createBaseBacklog(): Backlog {
+  return {
+    objects: 0,
+    bytes: 0,
+    lostObjects: 0,
+    repairing: false,
+    movedBytes: 0,
+    damagedStripes: 0,
+    rebuilding: false,
+  };
+}
+
+export const Backlog: MessageFns<Backlog> = {
+  encode(message: Backlog, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.objects !== 0) {
+      writer.uint32(9).double(message.objects);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(17).double(message.bytes);
+    }
+    if (message.lostObjects !== 0) {
+      writer.uint32(25).double(message.lostObjects);
+    }
+    if (message.repairing !== false) {
+      writer.uint32(32).bool(message.repairing);
+    }
+    if (message.movedBytes !== 0) {
+      writer.uint32(41).double(message.movedBytes);
+    }
+    if (message.damagedStripes !== 0) {
+      writer.uint32(49).double(message.damagedStripes);
+    }
+    if (message.rebuilding !== false) {
+      writer.uint32(56).bool(message.rebuilding);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Backlog {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBacklog() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.bytes = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.lostObjects = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.repairing = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.movedBytes = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.damagedStripes = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.rebuilding = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Backlog {
+    return {
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+      bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+      lostObjects: isSet(object.lostObjects)
+        ? globalThis.Number(object.lostObjects)
+        : isSet(object.lost_objects)
+        ? globalThis.Number(object.lost_objects)
+        : 0,
+      repairing: isSet(object.repairing) ? globalThis.Boolean(object.repairing) : false,
+      movedBytes: isSet(object.movedBytes)
+        ? globalThis.Number(object.movedBytes)
+        : isSet(object.moved_bytes)
+        ? globalThis.Number(object.moved_bytes)
+        : 0,
+      damagedStripes: isSet(object.damagedStripes)
+        ? globalThis.Number(object.damagedStripes)
+        : isSet(object.damaged_stripes)
+        ? globalThis.Number(object.damaged_stripes)
+        : 0,
+      rebuilding: isSet(object.rebuilding) ? globalThis.Boolean(object.rebuilding) : false,
+    };
+  },
+
+  toJSON(message: Backlog): unknown {
+    const obj: any = {};
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
+    }
+    if (message.bytes !== 0) {
+      obj.bytes = floatToJson(message.bytes);
+    }
+    if (message.lostObjects !== 0) {
+      obj.lostObjects = floatToJson(message.lostObjects);
+    }
+    if (message.repairing !== false) {
+      obj.repairing = message.repairing;
+    }
+    if (message.movedBytes !== 0) {
+      obj.movedBytes = floatToJson(message.movedBytes);
+    }
+    if (message.damagedStripes !== 0) {
+      obj.damagedStripes = floatToJson(message.damagedStripes);
+    }
+    if (message.rebuilding !== false) {
+      obj.rebuilding = message.rebuilding;
     }
     return obj;
   },
@@ -1125,6 +1793,10 @@ function longToNumber(int64: { toString(): string }): number {
     throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
   }
   return num;
+}
+
+function isObject(value: any): boolean {
+  return typeof value === "object" && value !== null;
 }
 
 function isSet(value: any): boolean {

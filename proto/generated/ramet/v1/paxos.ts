@@ -8,7 +8,13 @@ export const protobufPackage = "ramet.v1";
 
 export const protobufFileName = "ramet/v1/paxos.proto";
 
-export const Outcome = { APPLIED: "APPLIED", CONDITION_FAILED: "CONDITION_FAILED", MISSING: "MISSING" } as const;
+export const Outcome = {
+  APPLIED: "APPLIED",
+  CONDITION_FAILED: "CONDITION_FAILED",
+  MISSING: "MISSING",
+  /** EXPIRED - Its manifest came too late: the fragments may have been collected. */
+  EXPIRED: "EXPIRED",
+} as const;
 
 export type Outcome = typeof Outcome[keyof typeof Outcome];
 
@@ -16,6 +22,7 @@ export namespace Outcome {
   export type APPLIED = typeof Outcome.APPLIED;
   export type CONDITION_FAILED = typeof Outcome.CONDITION_FAILED;
   export type MISSING = typeof Outcome.MISSING;
+  export type EXPIRED = typeof Outcome.EXPIRED;
 }
 
 export function outcomeFromJSON(object: any): Outcome {
@@ -29,6 +36,9 @@ export function outcomeFromJSON(object: any): Outcome {
     case 2:
     case "MISSING":
       return Outcome.MISSING;
+    case 3:
+    case "EXPIRED":
+      return Outcome.EXPIRED;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Outcome");
   }
@@ -42,6 +52,8 @@ export function outcomeToJSON(object: Outcome): string {
       return "CONDITION_FAILED";
     case Outcome.MISSING:
       return "MISSING";
+    case Outcome.EXPIRED:
+      return "EXPIRED";
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Outcome");
   }
@@ -55,6 +67,8 @@ export function outcomeToNumber(object: Outcome): number {
       return 1;
     case Outcome.MISSING:
       return 2;
+    case Outcome.EXPIRED:
+      return 3;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Outcome");
   }
@@ -77,6 +91,17 @@ export interface Description {
   readonly tag: string;
   readonly sizeBytes: number;
   readonly attributes: Uint8Array;
+  /** Present where the body is on the fragment servers, and not in the value. */
+  readonly manifest?: Manifest | undefined;
+}
+
+export interface Manifest {
+  /** Names one upload. No other description ever refers to it. */
+  readonly blob: string;
+  /** Of the body, in every stripe but the last. */
+  readonly stripeBytes: number;
+  /** When the upload ended. A key that has forgotten up to this stamp no longer takes the manifest. */
+  readonly sealStamp: number;
 }
 
 /** What became of the latest batch of writes that one front end made to a key. */
@@ -251,7 +276,7 @@ export const Ballot: MessageFns<Ballot> = {
 };
 
 function createBaseDescription(): Description {
-  return { tag: "", sizeBytes: 0, attributes: new Uint8Array(0) };
+  return { tag: "", sizeBytes: 0, attributes: new Uint8Array(0), manifest: undefined };
 }
 
 export const Description: MessageFns<Description> = {
@@ -260,10 +285,13 @@ export const Description: MessageFns<Description> = {
       writer.uint32(10).string(message.tag);
     }
     if (message.sizeBytes !== 0) {
-      writer.uint32(16).uint32(message.sizeBytes);
+      writer.uint32(17).double(message.sizeBytes);
     }
     if (message.attributes.length !== 0) {
       writer.uint32(26).bytes(message.attributes);
+    }
+    if (message.manifest !== undefined) {
+      Manifest.encode(message.manifest, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -290,11 +318,11 @@ export const Description: MessageFns<Description> = {
             continue;
           }
           case 2: {
-            if (tag !== 16) {
+            if (tag !== 17) {
               break;
             }
 
-            message.sizeBytes = reader.uint32();
+            message.sizeBytes = reader.double();
             continue;
           }
           case 3: {
@@ -303,6 +331,14 @@ export const Description: MessageFns<Description> = {
             }
 
             message.attributes = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.manifest = Manifest.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -326,6 +362,7 @@ export const Description: MessageFns<Description> = {
         ? globalThis.Number(object.size_bytes)
         : 0,
       attributes: isSet(object.attributes) ? bytesFromBase64(object.attributes) : new Uint8Array(0),
+      manifest: isSet(object.manifest) ? Manifest.fromJSON(object.manifest) : undefined,
     };
   },
 
@@ -335,10 +372,111 @@ export const Description: MessageFns<Description> = {
       obj.tag = message.tag;
     }
     if (message.sizeBytes !== 0) {
-      obj.sizeBytes = Math.round(message.sizeBytes);
+      obj.sizeBytes = floatToJson(message.sizeBytes);
     }
     if (message.attributes.length !== 0) {
       obj.attributes = base64FromBytes(message.attributes);
+    }
+    if (message.manifest !== undefined) {
+      obj.manifest = Manifest.toJSON(message.manifest);
+    }
+    return obj;
+  },
+};
+
+function createBaseManifest(): Manifest {
+  return { blob: "", stripeBytes: 0, sealStamp: 0 };
+}
+
+export const Manifest: MessageFns<Manifest> = {
+  encode(message: Manifest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.blob !== "") {
+      writer.uint32(10).string(message.blob);
+    }
+    if (message.stripeBytes !== 0) {
+      writer.uint32(16).uint32(message.stripeBytes);
+    }
+    if (message.sealStamp !== 0) {
+      writer.uint32(25).double(message.sealStamp);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Manifest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseManifest() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.blob = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.stripeBytes = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.sealStamp = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Manifest {
+    return {
+      blob: isSet(object.blob) ? globalThis.String(object.blob) : "",
+      stripeBytes: isSet(object.stripeBytes)
+        ? globalThis.Number(object.stripeBytes)
+        : isSet(object.stripe_bytes)
+        ? globalThis.Number(object.stripe_bytes)
+        : 0,
+      sealStamp: isSet(object.sealStamp)
+        ? globalThis.Number(object.sealStamp)
+        : isSet(object.seal_stamp)
+        ? globalThis.Number(object.seal_stamp)
+        : 0,
+    };
+  },
+
+  toJSON(message: Manifest): unknown {
+    const obj: any = {};
+    if (message.blob !== "") {
+      obj.blob = message.blob;
+    }
+    if (message.stripeBytes !== 0) {
+      obj.stripeBytes = Math.round(message.stripeBytes);
+    }
+    if (message.sealStamp !== 0) {
+      obj.sealStamp = floatToJson(message.sealStamp);
     }
     return obj;
   },

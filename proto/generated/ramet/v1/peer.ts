@@ -15,6 +15,20 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import {
+  Adopt,
+  Blobs,
+  Fetch,
+  FetchReply,
+  Holding,
+  Inspect,
+  Inventory,
+  Lookup,
+  Publish,
+  PublishReply,
+  Seals,
+  Store,
+} from "./fragments.js";
+import {
   Ballot,
   Description,
   Entry,
@@ -62,6 +76,28 @@ export interface Envelope {
     | //
     /** The reply to a front end's Prepare. It goes to the delegate, which has no call open for it. */
     { readonly $case: "delegatedPromise"; readonly value: PrepareReply }
+    | { readonly $case: "compare"; readonly value: Comparison }
+    | { readonly $case: "compareReply"; readonly value: ComparisonReply }
+    | { readonly $case: "verified"; readonly value: Comparison }
+    | { readonly $case: "store"; readonly value: Store }
+    | { readonly $case: "stored"; readonly value: Holding }
+    | { readonly $case: "fetch"; readonly value: Fetch }
+    | { readonly $case: "fetchReply"; readonly value: FetchReply }
+    | { readonly $case: "hold"; readonly value: Blobs }
+    | { readonly $case: "release"; readonly value: Blobs }
+    | { readonly $case: "released"; readonly value: Blobs }
+    | { readonly $case: "complete"; readonly value: Blobs }
+    | { readonly $case: "inspect"; readonly value: Inspect }
+    | { readonly $case: "inspectReply"; readonly value: Holding }
+    | { readonly $case: "adopt"; readonly value: Adopt }
+    | { readonly $case: "inventory"; readonly value: Inventory }
+    | { readonly $case: "inventoryReply"; readonly value: Seals }
+    | { readonly $case: "publish"; readonly value: Publish }
+    | { readonly $case: "publishReply"; readonly value: PublishReply }
+    | { readonly $case: "lookup"; readonly value: Lookup }
+    | { readonly $case: "lookupReply"; readonly value: Seals }
+    | { readonly $case: "keyScan"; readonly value: Scan }
+    | { readonly $case: "keyScanReply"; readonly value: Seals }
     | undefined;
 }
 
@@ -76,6 +112,8 @@ export interface Pong {
   /** It reaches enough sites to act as leader. */
   readonly canLead: boolean;
   readonly nearlyFull: boolean;
+  /** From a fragment server: each blob that it has sealed, or ever will, up to this stamp has been complete or is dead. */
+  readonly settledUpTo: number;
 }
 
 /** Asks a peer to record the sender's volume. The reply gives the volume that the peer has on record for it. */
@@ -235,6 +273,8 @@ export interface Forward {
   readonly key: Uint8Array;
   readonly batch: Batch | undefined;
   readonly withBody: boolean;
+  /** Makes the key refuse, for good, the batches and manifests up to this stamp. */
+  readonly forgetUpTo?: number | undefined;
 }
 
 export interface Verdict {
@@ -340,6 +380,24 @@ export interface Sweep_Target {
 
 export interface Fenced {
   readonly granted: boolean;
+}
+
+/**
+ * Asks whether the receiver has committed each key at this ballot or later, with its split. Sent as `verified`, it
+ * says that every site has.
+ */
+export interface Comparison {
+  readonly rows: readonly Comparison_Row[];
+}
+
+export interface Comparison_Row {
+  readonly key: Uint8Array;
+  readonly ballot: Ballot | undefined;
+  readonly isTombstone: boolean;
+}
+
+export interface ComparisonReply {
+  readonly isCurrent: readonly boolean[];
 }
 
 function createBaseFrame(): Frame {
@@ -473,6 +531,72 @@ export const Envelope: MessageFns<Envelope> = {
         break;
       case "delegatedPromise":
         PrepareReply.encode(message.body.value, writer.uint32(170).fork()).join();
+        break;
+      case "compare":
+        Comparison.encode(message.body.value, writer.uint32(178).fork()).join();
+        break;
+      case "compareReply":
+        ComparisonReply.encode(message.body.value, writer.uint32(186).fork()).join();
+        break;
+      case "verified":
+        Comparison.encode(message.body.value, writer.uint32(194).fork()).join();
+        break;
+      case "store":
+        Store.encode(message.body.value, writer.uint32(242).fork()).join();
+        break;
+      case "stored":
+        Holding.encode(message.body.value, writer.uint32(250).fork()).join();
+        break;
+      case "fetch":
+        Fetch.encode(message.body.value, writer.uint32(258).fork()).join();
+        break;
+      case "fetchReply":
+        FetchReply.encode(message.body.value, writer.uint32(266).fork()).join();
+        break;
+      case "hold":
+        Blobs.encode(message.body.value, writer.uint32(274).fork()).join();
+        break;
+      case "release":
+        Blobs.encode(message.body.value, writer.uint32(282).fork()).join();
+        break;
+      case "released":
+        Blobs.encode(message.body.value, writer.uint32(290).fork()).join();
+        break;
+      case "complete":
+        Blobs.encode(message.body.value, writer.uint32(298).fork()).join();
+        break;
+      case "inspect":
+        Inspect.encode(message.body.value, writer.uint32(306).fork()).join();
+        break;
+      case "inspectReply":
+        Holding.encode(message.body.value, writer.uint32(314).fork()).join();
+        break;
+      case "adopt":
+        Adopt.encode(message.body.value, writer.uint32(322).fork()).join();
+        break;
+      case "inventory":
+        Inventory.encode(message.body.value, writer.uint32(330).fork()).join();
+        break;
+      case "inventoryReply":
+        Seals.encode(message.body.value, writer.uint32(338).fork()).join();
+        break;
+      case "publish":
+        Publish.encode(message.body.value, writer.uint32(402).fork()).join();
+        break;
+      case "publishReply":
+        PublishReply.encode(message.body.value, writer.uint32(410).fork()).join();
+        break;
+      case "lookup":
+        Lookup.encode(message.body.value, writer.uint32(418).fork()).join();
+        break;
+      case "lookupReply":
+        Seals.encode(message.body.value, writer.uint32(426).fork()).join();
+        break;
+      case "keyScan":
+        Scan.encode(message.body.value, writer.uint32(434).fork()).join();
+        break;
+      case "keyScanReply":
+        Seals.encode(message.body.value, writer.uint32(442).fork()).join();
         break;
     }
     return writer;
@@ -659,6 +783,182 @@ export const Envelope: MessageFns<Envelope> = {
             message.body = { $case: "delegatedPromise", value: PrepareReply.decode(reader, reader.uint32()) };
             continue;
           }
+          case 22: {
+            if (tag !== 178) {
+              break;
+            }
+
+            message.body = { $case: "compare", value: Comparison.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 23: {
+            if (tag !== 186) {
+              break;
+            }
+
+            message.body = { $case: "compareReply", value: ComparisonReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 24: {
+            if (tag !== 194) {
+              break;
+            }
+
+            message.body = { $case: "verified", value: Comparison.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.body = { $case: "store", value: Store.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 31: {
+            if (tag !== 250) {
+              break;
+            }
+
+            message.body = { $case: "stored", value: Holding.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 32: {
+            if (tag !== 258) {
+              break;
+            }
+
+            message.body = { $case: "fetch", value: Fetch.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 33: {
+            if (tag !== 266) {
+              break;
+            }
+
+            message.body = { $case: "fetchReply", value: FetchReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 34: {
+            if (tag !== 274) {
+              break;
+            }
+
+            message.body = { $case: "hold", value: Blobs.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 35: {
+            if (tag !== 282) {
+              break;
+            }
+
+            message.body = { $case: "release", value: Blobs.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 36: {
+            if (tag !== 290) {
+              break;
+            }
+
+            message.body = { $case: "released", value: Blobs.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 37: {
+            if (tag !== 298) {
+              break;
+            }
+
+            message.body = { $case: "complete", value: Blobs.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 38: {
+            if (tag !== 306) {
+              break;
+            }
+
+            message.body = { $case: "inspect", value: Inspect.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 39: {
+            if (tag !== 314) {
+              break;
+            }
+
+            message.body = { $case: "inspectReply", value: Holding.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 40: {
+            if (tag !== 322) {
+              break;
+            }
+
+            message.body = { $case: "adopt", value: Adopt.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 41: {
+            if (tag !== 330) {
+              break;
+            }
+
+            message.body = { $case: "inventory", value: Inventory.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 42: {
+            if (tag !== 338) {
+              break;
+            }
+
+            message.body = { $case: "inventoryReply", value: Seals.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.body = { $case: "publish", value: Publish.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 51: {
+            if (tag !== 410) {
+              break;
+            }
+
+            message.body = { $case: "publishReply", value: PublishReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 52: {
+            if (tag !== 418) {
+              break;
+            }
+
+            message.body = { $case: "lookup", value: Lookup.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 53: {
+            if (tag !== 426) {
+              break;
+            }
+
+            message.body = { $case: "lookupReply", value: Seals.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 54: {
+            if (tag !== 434) {
+              break;
+            }
+
+            message.body = { $case: "keyScan", value: Scan.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 55: {
+            if (tag !== 442) {
+              break;
+            }
+
+            message.body = { $case: "keyScanReply", value: Seals.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -724,6 +1024,66 @@ export const Envelope: MessageFns<Envelope> = {
         ? { $case: "delegatedPromise", value: PrepareReply.fromJSON(object.delegatedPromise) }
         : isSet(object.delegated_promise)
         ? { $case: "delegatedPromise", value: PrepareReply.fromJSON(object.delegated_promise) }
+        : isSet(object.compare)
+        ? { $case: "compare", value: Comparison.fromJSON(object.compare) }
+        : isSet(object.compareReply)
+        ? { $case: "compareReply", value: ComparisonReply.fromJSON(object.compareReply) }
+        : isSet(object.compare_reply)
+        ? { $case: "compareReply", value: ComparisonReply.fromJSON(object.compare_reply) }
+        : isSet(object.verified)
+        ? { $case: "verified", value: Comparison.fromJSON(object.verified) }
+        : isSet(object.store)
+        ? { $case: "store", value: Store.fromJSON(object.store) }
+        : isSet(object.stored)
+        ? { $case: "stored", value: Holding.fromJSON(object.stored) }
+        : isSet(object.fetch)
+        ? { $case: "fetch", value: Fetch.fromJSON(object.fetch) }
+        : isSet(object.fetchReply)
+        ? { $case: "fetchReply", value: FetchReply.fromJSON(object.fetchReply) }
+        : isSet(object.fetch_reply)
+        ? { $case: "fetchReply", value: FetchReply.fromJSON(object.fetch_reply) }
+        : isSet(object.hold)
+        ? { $case: "hold", value: Blobs.fromJSON(object.hold) }
+        : isSet(object.release)
+        ? { $case: "release", value: Blobs.fromJSON(object.release) }
+        : isSet(object.released)
+        ? { $case: "released", value: Blobs.fromJSON(object.released) }
+        : isSet(object.complete)
+        ? { $case: "complete", value: Blobs.fromJSON(object.complete) }
+        : isSet(object.inspect)
+        ? { $case: "inspect", value: Inspect.fromJSON(object.inspect) }
+        : isSet(object.inspectReply)
+        ? { $case: "inspectReply", value: Holding.fromJSON(object.inspectReply) }
+        : isSet(object.inspect_reply)
+        ? { $case: "inspectReply", value: Holding.fromJSON(object.inspect_reply) }
+        : isSet(object.adopt)
+        ? { $case: "adopt", value: Adopt.fromJSON(object.adopt) }
+        : isSet(object.inventory)
+        ? { $case: "inventory", value: Inventory.fromJSON(object.inventory) }
+        : isSet(object.inventoryReply)
+        ? { $case: "inventoryReply", value: Seals.fromJSON(object.inventoryReply) }
+        : isSet(object.inventory_reply)
+        ? { $case: "inventoryReply", value: Seals.fromJSON(object.inventory_reply) }
+        : isSet(object.publish)
+        ? { $case: "publish", value: Publish.fromJSON(object.publish) }
+        : isSet(object.publishReply)
+        ? { $case: "publishReply", value: PublishReply.fromJSON(object.publishReply) }
+        : isSet(object.publish_reply)
+        ? { $case: "publishReply", value: PublishReply.fromJSON(object.publish_reply) }
+        : isSet(object.lookup)
+        ? { $case: "lookup", value: Lookup.fromJSON(object.lookup) }
+        : isSet(object.lookupReply)
+        ? { $case: "lookupReply", value: Seals.fromJSON(object.lookupReply) }
+        : isSet(object.lookup_reply)
+        ? { $case: "lookupReply", value: Seals.fromJSON(object.lookup_reply) }
+        : isSet(object.keyScan)
+        ? { $case: "keyScan", value: Scan.fromJSON(object.keyScan) }
+        : isSet(object.key_scan)
+        ? { $case: "keyScan", value: Scan.fromJSON(object.key_scan) }
+        : isSet(object.keyScanReply)
+        ? { $case: "keyScanReply", value: Seals.fromJSON(object.keyScanReply) }
+        : isSet(object.key_scan_reply)
+        ? { $case: "keyScanReply", value: Seals.fromJSON(object.key_scan_reply) }
         : undefined,
     };
   },
@@ -773,6 +1133,50 @@ export const Envelope: MessageFns<Envelope> = {
       obj.drop = Sweep.toJSON(message.body.value);
     } else if (message.body?.$case === "delegatedPromise") {
       obj.delegatedPromise = PrepareReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "compare") {
+      obj.compare = Comparison.toJSON(message.body.value);
+    } else if (message.body?.$case === "compareReply") {
+      obj.compareReply = ComparisonReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "verified") {
+      obj.verified = Comparison.toJSON(message.body.value);
+    } else if (message.body?.$case === "store") {
+      obj.store = Store.toJSON(message.body.value);
+    } else if (message.body?.$case === "stored") {
+      obj.stored = Holding.toJSON(message.body.value);
+    } else if (message.body?.$case === "fetch") {
+      obj.fetch = Fetch.toJSON(message.body.value);
+    } else if (message.body?.$case === "fetchReply") {
+      obj.fetchReply = FetchReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "hold") {
+      obj.hold = Blobs.toJSON(message.body.value);
+    } else if (message.body?.$case === "release") {
+      obj.release = Blobs.toJSON(message.body.value);
+    } else if (message.body?.$case === "released") {
+      obj.released = Blobs.toJSON(message.body.value);
+    } else if (message.body?.$case === "complete") {
+      obj.complete = Blobs.toJSON(message.body.value);
+    } else if (message.body?.$case === "inspect") {
+      obj.inspect = Inspect.toJSON(message.body.value);
+    } else if (message.body?.$case === "inspectReply") {
+      obj.inspectReply = Holding.toJSON(message.body.value);
+    } else if (message.body?.$case === "adopt") {
+      obj.adopt = Adopt.toJSON(message.body.value);
+    } else if (message.body?.$case === "inventory") {
+      obj.inventory = Inventory.toJSON(message.body.value);
+    } else if (message.body?.$case === "inventoryReply") {
+      obj.inventoryReply = Seals.toJSON(message.body.value);
+    } else if (message.body?.$case === "publish") {
+      obj.publish = Publish.toJSON(message.body.value);
+    } else if (message.body?.$case === "publishReply") {
+      obj.publishReply = PublishReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "lookup") {
+      obj.lookup = Lookup.toJSON(message.body.value);
+    } else if (message.body?.$case === "lookupReply") {
+      obj.lookupReply = Seals.toJSON(message.body.value);
+    } else if (message.body?.$case === "keyScan") {
+      obj.keyScan = Scan.toJSON(message.body.value);
+    } else if (message.body?.$case === "keyScanReply") {
+      obj.keyScanReply = Seals.toJSON(message.body.value);
     }
     return obj;
   },
@@ -837,7 +1241,7 @@ export const Ping: MessageFns<Ping> = {
 };
 
 function createBasePong(): Pong {
-  return { stamp: 0, origin: 0, voting: false, canLead: false, nearlyFull: false };
+  return { stamp: 0, origin: 0, voting: false, canLead: false, nearlyFull: false, settledUpTo: 0 };
 }
 
 export const Pong: MessageFns<Pong> = {
@@ -856,6 +1260,9 @@ export const Pong: MessageFns<Pong> = {
     }
     if (message.nearlyFull !== false) {
       writer.uint32(40).bool(message.nearlyFull);
+    }
+    if (message.settledUpTo !== 0) {
+      writer.uint32(49).double(message.settledUpTo);
     }
     return writer;
   },
@@ -913,6 +1320,14 @@ export const Pong: MessageFns<Pong> = {
             message.nearlyFull = reader.bool();
             continue;
           }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.settledUpTo = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -940,6 +1355,11 @@ export const Pong: MessageFns<Pong> = {
         : isSet(object.nearly_full)
         ? globalThis.Boolean(object.nearly_full)
         : false,
+      settledUpTo: isSet(object.settledUpTo)
+        ? globalThis.Number(object.settledUpTo)
+        : isSet(object.settled_up_to)
+        ? globalThis.Number(object.settled_up_to)
+        : 0,
     };
   },
 
@@ -959,6 +1379,9 @@ export const Pong: MessageFns<Pong> = {
     }
     if (message.nearlyFull !== false) {
       obj.nearlyFull = message.nearlyFull;
+    }
+    if (message.settledUpTo !== 0) {
+      obj.settledUpTo = floatToJson(message.settledUpTo);
     }
     return obj;
   },
@@ -1909,7 +2332,7 @@ export const Commit: MessageFns<Commit> = {
 };
 
 function createBaseForward(): Forward {
-  return { key: new Uint8Array(0), batch: undefined, withBody: false };
+  return { key: new Uint8Array(0), batch: undefined, withBody: false, forgetUpTo: undefined };
 }
 
 export const Forward: MessageFns<Forward> = {
@@ -1922,6 +2345,9 @@ export const Forward: MessageFns<Forward> = {
     }
     if (message.withBody !== false) {
       writer.uint32(24).bool(message.withBody);
+    }
+    if (message.forgetUpTo !== undefined) {
+      writer.uint32(33).double(message.forgetUpTo);
     }
     return writer;
   },
@@ -1963,6 +2389,14 @@ export const Forward: MessageFns<Forward> = {
             message.withBody = reader.bool();
             continue;
           }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.forgetUpTo = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1984,6 +2418,11 @@ export const Forward: MessageFns<Forward> = {
         : isSet(object.with_body)
         ? globalThis.Boolean(object.with_body)
         : false,
+      forgetUpTo: isSet(object.forgetUpTo)
+        ? globalThis.Number(object.forgetUpTo)
+        : isSet(object.forget_up_to)
+        ? globalThis.Number(object.forget_up_to)
+        : undefined,
     };
   },
 
@@ -1997,6 +2436,9 @@ export const Forward: MessageFns<Forward> = {
     }
     if (message.withBody !== false) {
       obj.withBody = message.withBody;
+    }
+    if (message.forgetUpTo !== undefined) {
+      obj.forgetUpTo = floatToJson(message.forgetUpTo);
     }
     return obj;
   },
@@ -2665,12 +3107,244 @@ export const Fenced: MessageFns<Fenced> = {
   },
 };
 
-/** Served by acceptors. */
+function createBaseComparison(): Comparison {
+  return { rows: [] };
+}
+
+export const Comparison: MessageFns<Comparison> = {
+  encode(message: Comparison, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.rows) {
+      Comparison_Row.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Comparison {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseComparison() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.rows.push(Comparison_Row.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Comparison {
+    return {
+      rows: globalThis.Array.isArray(object?.rows) ? object.rows.map((e: any) => Comparison_Row.fromJSON(e)) : [],
+    };
+  },
+
+  toJSON(message: Comparison): unknown {
+    const obj: any = {};
+    if (message.rows?.length) {
+      obj.rows = message.rows.map((e) => Comparison_Row.toJSON(e));
+    }
+    return obj;
+  },
+};
+
+function createBaseComparison_Row(): Comparison_Row {
+  return { key: new Uint8Array(0), ballot: undefined, isTombstone: false };
+}
+
+export const Comparison_Row: MessageFns<Comparison_Row> = {
+  encode(message: Comparison_Row, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key.length !== 0) {
+      writer.uint32(10).bytes(message.key);
+    }
+    if (message.ballot !== undefined) {
+      Ballot.encode(message.ballot, writer.uint32(18).fork()).join();
+    }
+    if (message.isTombstone !== false) {
+      writer.uint32(24).bool(message.isTombstone);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Comparison_Row {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseComparison_Row() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.ballot = Ballot.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isTombstone = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Comparison_Row {
+    return {
+      key: isSet(object.key) ? bytesFromBase64(object.key) : new Uint8Array(0),
+      ballot: isSet(object.ballot) ? Ballot.fromJSON(object.ballot) : undefined,
+      isTombstone: isSet(object.isTombstone)
+        ? globalThis.Boolean(object.isTombstone)
+        : isSet(object.is_tombstone)
+        ? globalThis.Boolean(object.is_tombstone)
+        : false,
+    };
+  },
+
+  toJSON(message: Comparison_Row): unknown {
+    const obj: any = {};
+    if (message.key.length !== 0) {
+      obj.key = base64FromBytes(message.key);
+    }
+    if (message.ballot !== undefined) {
+      obj.ballot = Ballot.toJSON(message.ballot);
+    }
+    if (message.isTombstone !== false) {
+      obj.isTombstone = message.isTombstone;
+    }
+    return obj;
+  },
+};
+
+function createBaseComparisonReply(): ComparisonReply {
+  return { isCurrent: [] };
+}
+
+export const ComparisonReply: MessageFns<ComparisonReply> = {
+  encode(message: ComparisonReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.isCurrent.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.isCurrent) {
+        writer.bool(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ComparisonReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseComparisonReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.isCurrent.push(reader.bool());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.isCurrent.push(reader.bool());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ComparisonReply {
+    return {
+      isCurrent: globalThis.Array.isArray(object?.isCurrent)
+        ? object.isCurrent.map((e: any) => globalThis.Boolean(e))
+        : globalThis.Array.isArray(object?.is_current)
+        ? object.is_current.map((e: any) => globalThis.Boolean(e))
+        : [],
+    };
+  },
+
+  toJSON(message: ComparisonReply): unknown {
+    const obj: any = {};
+    if (message.isCurrent?.length) {
+      obj.isCurrent = message.isCurrent;
+    }
+    return obj;
+  },
+};
+
+/** Served by acceptors, key-lookup servers and fragment servers. */
 export type PeerService = typeof PeerService;
 export const PeerService = {
   /**
-   * One long-lived stream from each pod to each acceptor. The metadata names the caller, the wire version and the
-   * plan, and carries the credentials. Acceptors send on the streams that they open, and to a gateway on its own.
+   * One long-lived stream from each pod to each server. The metadata names the caller, the wire version and the
+   * plan, and carries the credentials. Servers send on the streams that they open, and to a gateway on its own.
    */
   exchange: {
     path: "/ramet.v1.Peer/Exchange" as const,
@@ -2685,16 +3359,16 @@ export const PeerService = {
 
 export interface PeerServer extends UntypedServiceImplementation {
   /**
-   * One long-lived stream from each pod to each acceptor. The metadata names the caller, the wire version and the
-   * plan, and carries the credentials. Acceptors send on the streams that they open, and to a gateway on its own.
+   * One long-lived stream from each pod to each server. The metadata names the caller, the wire version and the
+   * plan, and carries the credentials. Servers send on the streams that they open, and to a gateway on its own.
    */
   exchange: handleBidiStreamingCall<Frame, Frame>;
 }
 
 export interface PeerClient extends Client {
   /**
-   * One long-lived stream from each pod to each acceptor. The metadata names the caller, the wire version and the
-   * plan, and carries the credentials. Acceptors send on the streams that they open, and to a gateway on its own.
+   * One long-lived stream from each pod to each server. The metadata names the caller, the wire version and the
+   * plan, and carries the credentials. Servers send on the streams that they open, and to a gateway on its own.
    */
   exchange(): ClientDuplexStream<Frame, Frame>;
   exchange(options: Partial<CallOptions>): ClientDuplexStream<Frame, Frame>;
