@@ -5,7 +5,7 @@ import type { Member } from './member.js';
 export class Heartbeats {
   readonly #member: Member;
   readonly #heard = new Map<string, { readonly pong: Pong; readonly atMs: number }>();
-  #reportedLive = '';
+  #reportedDown = '';
 
   constructor(member: Member) {
     this.#member = member;
@@ -16,11 +16,13 @@ export class Heartbeats {
   }
 
   beat(): void {
-    for (const site of this.#member.topology.sites) this.#ping(site);
-    const liveSites = this.liveSites();
-    if (liveSites.join() === this.#reportedLive) return;
-    this.#reportedLive = liveSites.join();
-    this.#member.log.info({ liveSites }, 'the sites that can be reached have changed');
+    const { sites, fragmentServerIds } = this.#member.topology;
+    const servers = [...sites, ...fragmentServerIds];
+    for (const server of servers) this.#ping(server);
+    const down = servers.filter((server) => !this.statusOf(server));
+    if (down.join() === this.#reportedDown) return;
+    this.#reportedDown = down.join();
+    this.#member.log.info({ down }, 'the servers that are out of reach have changed');
   }
 
   onLinkChange(site: string, isOpen: boolean): void {
@@ -30,15 +32,22 @@ export class Heartbeats {
 
   /** The last word from a site that is up and votes. */
   statusOf(site: string): Pong | undefined {
-    const { clock, timing, topology } = this.#member;
+    const { clock, timing, topology, messenger } = this.#member;
     const heard = this.#heard.get(site);
     if (!heard?.pong.voting) return undefined;
-    return clock.nowMs() - heard.atMs <= timing.silenceLimitMs + topology.roundTripMs(site) ? heard.pong : undefined;
+    // On a slow link a fragment server's heartbeats queue behind its fragments, which are sign enough of life.
+    const atMs = topology.fragmentServers.has(site) ? Math.max(heard.atMs, messenger.lastReplyAtMs(site)) : heard.atMs;
+    return clock.nowMs() - atMs <= timing.silenceLimitMs + topology.roundTripMs(site) ? heard.pong : undefined;
   }
 
   /** Nearest first. */
   liveSites(): string[] {
     return this.#member.topology.sitesByDistance.filter((site) => this.statusOf(site));
+  }
+
+  /** Nearest first. */
+  liveFragmentServers(): string[] {
+    return [...this.#member.topology.fragmentServers.keys()].filter((server) => this.statusOf(server));
   }
 
   canWrite(): boolean {

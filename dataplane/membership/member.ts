@@ -2,6 +2,7 @@ import type { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
 import { ReedSolomon } from '../codec/reed-solomon.js';
 import type { CancelTimer, Clock, Log, NetworkListener, NodeId, Ports, Random } from '../ports/ports.js';
+import { ignoreDiskError } from '../storage/disk-error.js';
 import { Heartbeats } from './heartbeats.js';
 import { Messenger } from './messenger.js';
 import { SharedClock } from './shared-clock.js';
@@ -42,7 +43,9 @@ export class Member implements NetworkListener {
     this.sharedClock = new SharedClock(ports.clock);
     this.messenger = new Messenger(id, ports);
     this.heartbeats = new Heartbeats(this);
-    this.codec = new ReedSolomon(configuration.dataSplits, configuration.sites.length - configuration.dataSplits);
+    const { dataSplits, eventual, sites } = configuration;
+    const splitCount = eventual ? this.#topology.countFragments(this.#topology.fragmentServerIds) : sites.length;
+    this.codec = new ReedSolomon(dataSplits, splitCount - dataSplits);
     this.every(timing.heartbeatIntervalMs, () => this.heartbeats.beat());
   }
 
@@ -71,14 +74,28 @@ export class Member implements NetworkListener {
     return new Promise((resolve) => this.clock.after(delayMs, resolve));
   }
 
-  /** Runs `action` soon, and again each interval after it ends, until this member stops. */
-  every(intervalMs: number, action: () => void | Promise<void>): void {
+  /** When a request that starts now has to end. */
+  deadlineMs(): number {
+    return this.clock.nowMs() + this.timing.requestDeadlineMs;
+  }
+
+  /** Random, so that servers with the same work seldom start it together, and the first can spare the others. */
+  roundIntervalMs(): number {
+    return this.timing.roundIntervalMs * (0.5 + this.random.fraction());
+  }
+
+  /** Runs `action` soon, and again each interval after it ends, until this member stops. A disk fault ends one run. */
+  every(intervalMs: number | (() => number), action: () => void | Promise<void>): void {
     const schedule = (delayMs: number): void => {
       if (this.#isStopped) return;
       const cancel = this.clock.after(delayMs, async () => {
         this.#timers.delete(cancel);
-        await action();
-        schedule(intervalMs);
+        try {
+          await action();
+        } catch (error) {
+          ignoreDiskError(error);
+        }
+        schedule(typeof intervalMs === 'number' ? intervalMs : intervalMs());
       });
       this.#timers.add(cancel);
     };

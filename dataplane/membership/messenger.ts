@@ -1,9 +1,10 @@
 import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
 import type { Clock, NodeId, Ports } from '../ports/ports.js';
+import { ignoreDiskError } from '../storage/disk-error.js';
 
 export type Body = NonNullable<Envelope['body']>;
 export type BodyOf<Case extends Body['$case']> = Extract<Body, { $case: Case }>['value'];
-type Handler<Value> = (request: Value, from: NodeId, call: number) => void;
+export type Handler<Value> = (request: Value, from: NodeId, call: number) => void | Promise<void>;
 
 export interface Reply {
   readonly from: NodeId;
@@ -49,6 +50,7 @@ export class Messenger {
   readonly #ports: Ports;
   readonly #calls = new Map<number, Call>();
   readonly #handlers = new Map<Body['$case'], Handler<never>>();
+  readonly #lastReplyAtMs = new Map<NodeId, number>();
   #lastCall: number;
   #isStopped = false;
 
@@ -73,8 +75,20 @@ export class Messenger {
   receive(from: NodeId, { call, body }: Envelope): void {
     if (this.#isStopped || !body) return;
     const handler = this.#handlers.get(body.$case);
-    if (handler) handler(body.value as never, from, call);
-    else this.#calls.get(call)?.deliver({ from, body });
+    if (!handler) {
+      this.#lastReplyAtMs.set(from, this.#ports.clock.nowMs());
+      this.#calls.get(call)?.deliver({ from, body });
+      return;
+    }
+    try {
+      handler(body.value as never, from, call)?.catch(ignoreDiskError);
+    } catch (error) {
+      ignoreDiskError(error);
+    }
+  }
+
+  lastReplyAtMs(server: NodeId): number {
+    return this.#lastReplyAtMs.get(server) ?? Number.NEGATIVE_INFINITY;
   }
 
   async converse<Result>(conversation: (call: Call) => Promise<Result>): Promise<Result> {

@@ -1,3 +1,5 @@
+import { INLINE_BODY_MAX_BYTES } from '../store/key-value-store.js';
+
 export interface Timing {
   readonly heartbeatIntervalMs: number;
   /** A site is down once it has been silent for this long and its round trip. */
@@ -7,6 +9,16 @@ export interface Timing {
   /** How long receipts and tombstones are kept. A write older than this can only be answered "unknown". */
   readonly retentionMs: number;
   readonly sweepIntervalMs: number;
+  /** The mean time between two rounds of convergence. Each is up to half of it earlier or later. */
+  readonly roundIntervalMs: number;
+  /** A new write is left alone for this long, so that its own gateway can finish it. */
+  readonly minimumAgeMs: number;
+  /** How long a blob is kept after the last sign of a read or an upload. Longer than `requestDeadlineMs`. */
+  readonly graceMs: number;
+  /** How much of a body goes into one stripe. Stored with each blob, so it can change. */
+  readonly stripeBytes: number;
+  /** In a linearizable class, a larger body goes to the fragment servers. */
+  readonly inlineBodyMaxBytes: number;
 }
 
 export const DEFAULT_TIMING: Timing = {
@@ -15,4 +27,9 @@ export const DEFAULT_TIMING: Timing = {
   requestDeadlineMs: 10_000,
   retentionMs: 30_000,
   sweepIntervalMs: 10_000,
+  roundIntervalMs: 2000,
+  minimumAgeMs: 2000,
+  graceMs: 30_000,
+  stripeBytes: 1024 * 1024,
+  inlineBodyMaxBytes: INLINE_BODY_MAX_BYTES,
 };

@@ -1,5 +1,6 @@
 import assert from 'node:assert';
-import type { Configuration, Quorums } from '../../proto/generated/ramet/v1/control.js';
+import type { Configuration, FragmentServer, Quorums, Repair } from '../../proto/generated/ramet/v1/control.js';
+import type { NodeId } from '../ports/ports.js';
 
 export interface QuorumSizes extends Quorums {
   readonly dataSplits: number;
@@ -20,17 +21,32 @@ export class Topology {
   readonly leaderOrder: readonly string[];
   /** Between any two regions of the class. */
   readonly longestRoundTripMs: number;
+  readonly isEventual: boolean;
+  /** By id, nearest first. */
+  readonly fragmentServers: ReadonlyMap<NodeId, FragmentServer>;
+  /** In the order of the configuration, which is the same for all. */
+  readonly fragmentServerIds: readonly NodeId[];
+  readonly fragmentsToAcknowledge: number;
+  readonly repair: Repair;
   readonly #plannedDelegate: string | undefined;
   readonly #oneWayMs = new Map<string, Map<string, number>>();
   #lastRoute: { readonly liveSites: string; readonly route: WriteRoute } | undefined;
 
   constructor(configuration: Configuration, region: string) {
-    assert(configuration.quorums, 'a configuration has quorums');
+    assert(configuration.quorums && configuration.repair, 'a configuration is whole');
     for (const { from, to, oneWayMs } of configuration.links) {
       this.#oneWayMs.set(from, (this.#oneWayMs.get(from) ?? new Map()).set(to, oneWayMs));
     }
     this.region = region;
     this.sites = configuration.sites.map((site) => site.region);
+    const regionMs = (server: FragmentServer): number =>
+      this.oneWayMs(region, server.region) + this.oneWayMs(server.region, region);
+    const byDistance = configuration.fragmentServers.toSorted((left, right) => regionMs(left) - regionMs(right));
+    this.fragmentServers = new Map(byDistance.map((server) => [server.id, server]));
+    this.fragmentServerIds = configuration.fragmentServers.map((server) => server.id);
+    this.fragmentsToAcknowledge = configuration.fragmentsToAcknowledge;
+    this.isEventual = configuration.eventual;
+    this.repair = configuration.repair;
     this.sitesByDistance = this.sites.toSorted((left, right) => this.roundTripMs(left) - this.roundTripMs(right));
     this.quorums = { ...configuration.quorums, dataSplits: configuration.dataSplits };
     this.leaderOrder = configuration.leaderOrder;
@@ -47,8 +63,25 @@ export class Topology {
     return this.#oneWayMs.get(from)?.get(to) ?? 0;
   }
 
-  roundTripMs(site: string): number {
-    return this.oneWayMs(this.region, site) + this.oneWayMs(site, this.region);
+  roundTripMs(server: NodeId): number {
+    const region = this.fragmentServers.get(server)?.region ?? server;
+    return this.oneWayMs(this.region, region) + this.oneWayMs(region, this.region);
+  }
+
+  fragmentsOf(server: NodeId): readonly number[] {
+    return this.fragmentServers.get(server)?.fragments ?? [];
+  }
+
+  countFragments(servers: Iterable<NodeId>): number {
+    let count = 0;
+    for (const server of servers) count += this.fragmentsOf(server).length;
+    return count;
+  }
+
+  repairBytesPerSecond(server: NodeId): number {
+    const { allowances, bytesPerSecond } = this.repair;
+    const serverCount = this.fragmentServers.size + (this.isEventual ? 0 : this.sites.length);
+    return (Object.hasOwn(allowances, server) && allowances[server]) || bytesPerSecond / serverCount;
   }
 
   /** The fastest delegate while only these sites answer. The plan's own choice wins a tie. */

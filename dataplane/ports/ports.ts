@@ -13,7 +13,7 @@ export interface Random {
   fraction(): number;
 }
 
-/** A site's region for its acceptor; see `gatewayId` for a gateway. */
+/** A site's region, a fragment server's id, or a name that a gateway makes up for one run. */
 export type NodeId = string;
 
 export interface Network {
@@ -37,6 +37,16 @@ export interface Disk {
   /** Atomic, and durable once it resolves. `undefined` deletes. One at a time, and none after one has failed. */
   write(changes: ReadonlyMap<DiskKey, Uint8Array | undefined>): Promise<void>;
   isNearlyFull(): boolean;
+}
+
+/** Files in one directory, by name. */
+export interface Files {
+  /** Makes the file if need be. Durable once it resolves. */
+  write(name: string, offset: number, parts: readonly Uint8Array[]): Promise<void>;
+  /** Gives less, or nothing, where the file is short or missing. */
+  read(name: string, offset: number, length: number): Promise<Uint8Array>;
+  /** Durable once it resolves. The file need not exist. */
+  remove(name: string): Promise<void>;
 }
 
 export interface Log {

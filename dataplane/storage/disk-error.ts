@@ -18,3 +18,8 @@ export function toDiskError(error: unknown): DiskError {
   if (/^Corruption/.test(message)) return new DiskError('VolumeDamaged', message);
   return new DiskError(/No space left|ENOSPC|quota exceeded/i.test(message) ? 'DiskFull' : 'DiskFailed', message);
 }
+
+/** The journal has already reported it, which takes this server out of service. */
+export function ignoreDiskError(error: unknown): void {
+  if (!(error instanceof DiskError)) throw error;
+}

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { Ballot } from '../../proto/generated/ramet/v1/paxos.js';
 import type { DiskKey } from '../ports/ports.js';
 
-// The layout of an acceptor's database. Changing any of it needs a new volume format.
+// The layout of the database of an acceptor or a key-lookup server. Changing any of it needs a new volume format.
 
 export const PARTITION_COUNT: number = 256;
 
@@ -13,6 +13,10 @@ export const WRITE_COUNT_KEY: DiskKey = 'm/writes';
 export const NAME_INDEX: DiskKey = 'n';
 /** The keys whose record holds no committed item, for the sweeper. */
 export const VACANT_INDEX: DiskKey = 'v';
+/** The keys that some site may lack, by that site. */
+export const LAG_INDEX: DiskKey = 'l';
+/** The blobs that each fragment server is yet to be told are dead. */
+export const RELEASES: DiskKey = 'g';
 /** Records and splits go by partition, so that a partition is one range of each. */
 export const RECORDS: DiskKey = 'r';
 export const SPLITS: DiskKey = 's';
@@ -41,6 +45,18 @@ export function splitKey(key: Uint8Array, valueId: Ballot): DiskKey {
   bytes.writeDoubleBE(valueId.origin, 9);
   bytes.writeUInt32BE(valueId.step, 17);
   return SPLITS + toDiskKey(bytes);
+}
+
+/** Eight bytes that sort as the stamps do. */
+export function stampKey(stamp: number): DiskKey {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeDoubleBE(stamp);
+  return toDiskKey(bytes);
+}
+
+/** Reads the stamp that a key begins with. */
+export function readStampKey(key: DiskKey): number {
+  return fromDiskKey(key).readDoubleBE();
 }
 
 /** The least key above all that begin with `prefix`, which must hold a byte below 0xff. */

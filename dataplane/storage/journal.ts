@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { Disk, DiskKey } from '../ports/ports.js';
 import { DiskError, toDiskError } from './disk-error.js';
-import { fromDiskKey } from './disk-keys.js';
+import { fromDiskKey, readStampKey, stampKey, toDiskKey } from './disk-keys.js';
 
 const CHECKSUM_BYTES: number = 4;
 const BACKLOG_MAX_BYTES: number = 32 * 1024 * 1024;
@@ -86,6 +86,20 @@ export class Journal {
     }
     group.waiters.push(action);
     group.sizeBytes += CHANGE_OVERHEAD_BYTES;
+  }
+
+  /** Rejects, or never settles, if the disk fails. */
+  synced(): Promise<void> {
+    return new Promise((resolve, reject) => (this.#failure ? reject(this.#failure) : this.afterSync(resolve)));
+  }
+
+  getNumber(key: DiskKey): number {
+    const stored = this.get(key);
+    return stored ? readStampKey(toDiskKey(stored)) : 0;
+  }
+
+  putNumber(key: DiskKey, value: number): void {
+    this.put(key, fromDiskKey(stampKey(value)));
   }
 
   fail(cause: unknown): DiskError {

@@ -3,19 +3,16 @@ import { type Ballot, Horizon, KeyRecord } from '../../proto/generated/ramet/v1/
 import { sameBallot } from '../paxos/ballot.js';
 import type { DiskKey } from '../ports/ports.js';
 import { DiskError } from './disk-error.js';
-import {
-  fromDiskKey,
-  HORIZON_KEY,
-  NAME_INDEX,
-  prefixEnd,
-  recordKey,
-  splitKey,
-  toDiskKey,
-  VACANT_INDEX,
-} from './disk-keys.js';
+import { HORIZON_KEY, NAME_INDEX, recordKey, splitKey, toDiskKey, VACANT_INDEX } from './disk-keys.js';
 import type { Journal } from './journal.js';
+import { indexedKeys } from './key-index.js';
+import type { LagIndex } from './lag-index.js';
 
 const NOTHING: Uint8Array = new Uint8Array(0);
+
+function blobOf(record: KeyRecord | undefined): string | undefined {
+  return record?.committed?.value?.description?.manifest?.blob;
+}
 
 function isVacant(record: KeyRecord | undefined): boolean {
   return record !== undefined && !record.committed?.value?.description;
@@ -23,10 +20,15 @@ function isVacant(record: KeyRecord | undefined): boolean {
 
 /** An acceptor's records, with the splits and indexes that must change in step with them. */
 export class RecordStore {
+  readonly lag: LagIndex;
   readonly #journal: Journal;
+  readonly #release: (blob: string) => void;
   #horizon: Horizon;
 
-  constructor(journal: Journal) {
+  /** `release` is told of each blob that a committed value named and its successor does not. */
+  constructor(journal: Journal, lag: LagIndex, release: (blob: string) => void) {
+    this.lag = lag;
+    this.#release = release;
     this.#journal = journal;
     this.#horizon = Horizon.decode(journal.get(HORIZON_KEY) ?? NOTHING);
   }
@@ -68,30 +70,27 @@ export class RecordStore {
     else this.#journal.delete(recordKey(key));
     this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
     this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
+    if (before?.committed !== after?.committed || before?.pending !== after?.pending) this.lag.noteChange(key);
+    const blob = blobOf(before);
+    if (blob !== undefined && blob !== blobOf(after)) this.#release(blob);
+  }
+
+  afterSync(action: () => void): void {
+    this.#journal.afterSync(action);
   }
 
   /** Every key whose record is durable, in byte order. */
   keys(prefix: Uint8Array, from: Uint8Array, limit: number): Promise<Uint8Array[]> {
-    return this.#indexed(NAME_INDEX, prefix, from, limit);
+    return indexedKeys(this.#journal, NAME_INDEX, prefix, from, limit);
   }
 
   /** The keys that were deleted or never written, and still have a record. */
   vacantKeys(from: Uint8Array, limit: number): Promise<Uint8Array[]> {
-    return this.#indexed(VACANT_INDEX, NOTHING, from, limit);
+    return indexedKeys(this.#journal, VACANT_INDEX, NOTHING, from, limit);
   }
 
   #index(index: DiskKey, key: Uint8Array, wasListed: boolean, isListed: boolean): void {
     if (isListed && !wasListed) this.#journal.put(index + toDiskKey(key), NOTHING);
     if (wasListed && !isListed) this.#journal.delete(index + toDiskKey(key));
-  }
-
-  async #indexed(index: DiskKey, prefix: Uint8Array, from: Uint8Array, limit: number): Promise<Uint8Array[]> {
-    const start = Buffer.compare(from, prefix) > 0 ? from : prefix;
-    const keys = await this.#journal.keys(index + toDiskKey(start), prefixEnd(index + toDiskKey(prefix)), limit);
-    return keys.map((key) => {
-      // Verifies the checksum: a damaged name would otherwise hide its key from listings.
-      this.#journal.get(key);
-      return fromDiskKey(key.slice(index.length));
-    });
   }
 }

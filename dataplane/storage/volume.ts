@@ -14,6 +14,7 @@ const FREE_MIN_BYTES: number = 8 * 1024 * 1024;
 
 export interface VolumeOwner {
   readonly className: string;
+  /** The site's region, or a fragment server's id. */
   readonly site: string;
   /** The code, sites and quorums that the data was written under. */
   readonly plan: string;

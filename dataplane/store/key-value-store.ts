@@ -1,3 +1,5 @@
+import type { Manifest } from '../../proto/generated/ramet/v1/paxos.js';
+
 /** The largest body that travels inside a Paxos value. */
 export const INLINE_BODY_MAX_BYTES: number = 256 * 1024;
 
@@ -8,6 +10,8 @@ export interface Description {
   readonly sizeBytes: number;
   /** Opaque to the store. */
   readonly attributes: Uint8Array;
+  /** Present where the body is on the fragment servers; the item's own is then empty. */
+  readonly manifest?: Manifest | undefined;
 }
 
 export interface Item {
@@ -48,8 +52,8 @@ export interface KeyValueStore {
   list(request: ListRequest): Promise<ListPage>;
 }
 
-/** After either, a write may or may not take effect. */
-export type StoreErrorCode = 'Unavailable' | 'OutcomeUnknown';
+/** After `Busy` nothing has happened. After the others, a write may or may not take effect. */
+export type StoreErrorCode = 'Busy' | 'Unavailable' | 'OutcomeUnknown';
 
 export class StoreError extends Error {
   readonly code: StoreErrorCode;

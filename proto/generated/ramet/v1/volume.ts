@@ -8,6 +8,13 @@ export const protobufPackage = "ramet.v1";
 
 export const protobufFileName = "ramet/v1/volume.proto";
 
+/** The size of a queue of repairs, kept in step with it. */
+export interface QueueSize {
+  readonly objects: number;
+  readonly bytes: number;
+  readonly lostObjects: number;
+}
+
 /** An acceptor's part in deciding whose disk may vote. */
 export interface Roster {
   /** Random, and made with the volume. */
@@ -22,6 +29,100 @@ export interface Roster_PeerVolumesEntry {
   readonly key: string;
   readonly value: string;
 }
+
+function createBaseQueueSize(): QueueSize {
+  return { objects: 0, bytes: 0, lostObjects: 0 };
+}
+
+export const QueueSize: MessageFns<QueueSize> = {
+  encode(message: QueueSize, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.objects !== 0) {
+      writer.uint32(9).double(message.objects);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(17).double(message.bytes);
+    }
+    if (message.lostObjects !== 0) {
+      writer.uint32(25).double(message.lostObjects);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueueSize {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueueSize() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.bytes = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.lostObjects = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): QueueSize {
+    return {
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+      bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+      lostObjects: isSet(object.lostObjects)
+        ? globalThis.Number(object.lostObjects)
+        : isSet(object.lost_objects)
+        ? globalThis.Number(object.lost_objects)
+        : 0,
+    };
+  },
+
+  toJSON(message: QueueSize): unknown {
+    const obj: any = {};
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
+    }
+    if (message.bytes !== 0) {
+      obj.bytes = floatToJson(message.bytes);
+    }
+    if (message.lostObjects !== 0) {
+      obj.lostObjects = floatToJson(message.lostObjects);
+    }
+    return obj;
+  },
+};
 
 function createBaseRoster(): Roster {
   return { volumeId: "", enrolled: false, peerVolumes: {} };
@@ -226,6 +327,10 @@ export const Roster_PeerVolumesEntry: MessageFns<Roster_PeerVolumesEntry> = {
     return obj;
   },
 };
+
+function floatToJson(value: number | null | undefined): number | string | null | undefined {
+  return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;
+}
 
 function isObject(value: any): boolean {
   return typeof value === "object" && value !== null;

@@ -1,0 +1,111 @@
+import { encode } from '../../proto/encode.js';
+import { BlobRecord } from '../../proto/generated/ramet/v1/fragments.js';
+import type { DiskKey } from '../ports/ports.js';
+import { prefixEnd, readStampKey, stampKey } from '../storage/disk-keys.js';
+import type { Journal } from '../storage/journal.js';
+import { Tally } from '../storage/tally.js';
+
+// The layout of a fragment server's database. Changing any of it needs a new volume format.
+const TALLY_KEY: DiskKey = 'm/backlog';
+const BLOBS: DiskKey = 'b';
+/** The blobs that have a task, by its rank. */
+const TASKS: DiskKey = 'q';
+/** The live, sealed blobs that have never been complete, by the stamp of their seal. */
+const UNSETTLED: DiskKey = 'u';
+
+/** Ranks below this are blobs known to lack redundancy, the least protected first. */
+export const UNCHECKED_RANK: number = 254;
+export const DEAD_RANK: number = 255;
+
+const NOTHING: Uint8Array = new Uint8Array(0);
+
+export interface TaskPage {
+  readonly records: readonly BlobRecord[];
+  readonly next: DiskKey | undefined;
+}
+
+export function rankKey(rank: number): DiskKey {
+  return rank > DEAD_RANK ? prefixEnd(TASKS) : TASKS + String.fromCharCode(rank);
+}
+
+function indexKeys(record: BlobRecord | undefined): DiskKey[] {
+  if (!record) return [];
+  const { blob, task, seal, wasComplete, isDead } = record;
+  const isUnsettled = seal && !wasComplete && !isDead;
+  return [
+    ...(task ? [rankKey(task.rank) + blob] : []),
+    ...(isUnsettled ? [UNSETTLED + stampKey(seal.stamp) + blob] : []),
+  ];
+}
+
+/** A fragment server's records, with the queues that change in step with them. */
+export class BlobIndex {
+  readonly #journal: Journal;
+  /** The blobs that are known to lack redundancy. */
+  readonly tally: Tally;
+  /** The lowest rank given to any task since a round of repair last reset it. */
+  lowestNewRank: number = UNCHECKED_RANK;
+
+  constructor(journal: Journal) {
+    this.#journal = journal;
+    this.tally = new Tally(journal, TALLY_KEY);
+  }
+
+  get(blob: string): BlobRecord | undefined {
+    const stored = this.#journal.get(BLOBS + blob);
+    return stored && BlobRecord.decode(stored);
+  }
+
+  /** `change` gets the current record, or a blank one, and returns it as it is to leave it so. */
+  update(blob: string, change: (record: BlobRecord) => BlobRecord): BlobRecord {
+    const before = this.get(blob);
+    const current = before ?? { ...BlobRecord.decode(NOTHING), blob };
+    const after = change(current);
+    if (after !== current) this.#replace(blob, before, after);
+    return after;
+  }
+
+  delete(blob: string): void {
+    this.#replace(blob, this.get(blob), undefined);
+  }
+
+  async records(from: string, limit: number): Promise<{ records: BlobRecord[]; next: string | undefined }> {
+    const keys = await this.#journal.keys(BLOBS + from, prefixEnd(BLOBS), limit);
+    const last = keys[limit - 1];
+    const records = keys.flatMap((key) => this.get(key.slice(BLOBS.length)) ?? []);
+    return { records, next: last && `${last.slice(BLOBS.length)}\0` };
+  }
+
+  async tasks(from: DiskKey, below: DiskKey, limit: number): Promise<TaskPage> {
+    const keys = await this.#journal.keys(from, below, limit);
+    const records = keys.flatMap((key) => {
+      const record = this.get(key.slice(TASKS.length + 1));
+      return record && indexKeys(record).includes(key) ? [record] : [];
+    });
+    const last = keys[limit - 1];
+    return { records, next: last && `${last}\0` };
+  }
+
+  /** Among the records that are durable. */
+  async oldestUnsettledStamp(): Promise<number> {
+    const [key] = await this.#journal.keys(UNSETTLED, prefixEnd(UNSETTLED), 1);
+    return key ? readStampKey(key.slice(UNSETTLED.length)) : Number.POSITIVE_INFINITY;
+  }
+
+  #replace(blob: string, before: BlobRecord | undefined, after: BlobRecord | undefined): void {
+    if (after) this.#journal.put(BLOBS + blob, encode(BlobRecord, after));
+    else this.#journal.delete(BLOBS + blob);
+    const [oldKeys, newKeys] = [indexKeys(before), indexKeys(after)];
+    for (const key of oldKeys) if (!newKeys.includes(key)) this.#journal.delete(key);
+    for (const key of newKeys) if (!oldKeys.includes(key)) this.#journal.put(key, NOTHING);
+    this.#count(before, -1);
+    this.#count(after, 1);
+    const rank = after?.task?.rank ?? DEAD_RANK;
+    if (rank < (before?.task?.rank ?? DEAD_RANK)) this.lowestNewRank = Math.min(this.lowestNewRank, rank);
+  }
+
+  #count(record: BlobRecord | undefined, sign: number): void {
+    if (!record?.task || record.task.rank >= UNCHECKED_RANK) return;
+    this.tally.add(sign, record.seal?.description?.sizeBytes ?? 0, record.task.isLost);
+  }
+}

@@ -1,0 +1,115 @@
+import type { Fetch, Holding, Inventory, Store } from '../../proto/generated/ramet/v1/fragments.js';
+import type { Member } from '../membership/member.js';
+import type { NodeId } from '../ports/ports.js';
+import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
+import type { Journal } from '../storage/journal.js';
+import { adopted, completed, sealed } from './blob-changes.js';
+import { isBlobName } from './blob-name.js';
+import type { FragmentStore } from './fragment-store.js';
+import type { HeldBlobs } from './held-blobs.js';
+import type { SealFence } from './seal-fence.js';
+import { hasStripe } from './stripes.js';
+
+const WRITING_MAX_BYTES: number = 96 * 1024 * 1024;
+const REQUEST_OVERHEAD_BYTES: number = 16 * 1024;
+const FETCHES_MAX: number = 1024;
+const INVENTORY_PAGE: number = 256;
+
+/** All that a fragment server keeps, for its request handlers and its background work. */
+export interface FragmentServerParts {
+  readonly member: Member;
+  readonly journal: Journal;
+  readonly store: FragmentStore;
+  readonly held: HeldBlobs;
+  readonly fence: SealFence;
+  /** The volume is new, and may have replaced one that held blobs which it has yet to learn of. */
+  isRebuilding(): boolean;
+  isNearlyFull(): boolean;
+}
+
+/** Answers gateways and siblings. What it has no room to do it drops, and the sender turns elsewhere or repeats it. */
+export class FragmentServer {
+  readonly #parts: FragmentServerParts;
+  #writingBytes = 0;
+  #fetchCount = 0;
+
+  constructor(parts: FragmentServerParts) {
+    this.#parts = parts;
+    const { member, journal, store } = parts;
+    const { messenger } = member;
+    messenger.handle('store', (request, from, call) => this.#store(request, from, call));
+    messenger.handle('fetch', (request, from, call) => this.#fetch(request, from, call));
+    messenger.handle('inventory', (request, from, call) => this.#inventory(request, from, call));
+    messenger.handle('inspect', ({ blob }, from, call) => {
+      const value = this.#holding(blob);
+      journal.afterSync(() => messenger.send(from, call, { $case: 'inspectReply', value }));
+    });
+    messenger.handle('adopt', ({ seal, rank }) => {
+      if (seal && isBlobName(seal.blob)) store.index.update(seal.blob, (record) => adopted(record, seal, rank));
+    });
+    messenger.handle('complete', ({ blobs }) => {
+      for (const blob of blobs) store.index.update(blob, completed);
+    });
+    messenger.handle('release', ({ blobs }, from, call) => {
+      if (journal.isBacklogged) return;
+      for (const blob of blobs.filter(isBlobName)) store.kill(blob);
+      journal.afterSync(() => messenger.send(from, call, { $case: 'released', value: { blobs: [] } }));
+    });
+  }
+
+  #holding(blob: string): Holding {
+    const { store, held, fence } = this.#parts;
+    const record = store.index.get(blob);
+    const live = record?.isDead ? undefined : record;
+    return { seal: live?.seal, stripes: live?.stripes ?? [], isHeld: held.has(blob), fence: fence.fence };
+  }
+
+  async #store({ blob, stripe, seal }: Store, from: NodeId, call: number): Promise<void> {
+    const { member, journal, store, held, fence, isNearlyFull } = this.#parts;
+    if (!isBlobName(blob) || journal.isBacklogged || this.#writingBytes > WRITING_MAX_BYTES) return;
+    if (
+      stripe &&
+      (isNearlyFull() || stripe.fragments.length !== member.topology.fragmentsOf(member.messenger.self).length)
+    )
+      return;
+    const isTooLate = seal !== undefined && seal.stamp <= fence.fence;
+    const sizeBytes = REQUEST_OVERHEAD_BYTES + (stripe?.fragments.reduce((sum, part) => sum + part.length, 0) ?? 0);
+    this.#writingBytes += sizeBytes;
+    try {
+      if (!seal) held.hold(blob);
+      if (seal && !isTooLate) {
+        store.index.update(blob, (record) => sealed(record, seal, store.stampIn(member.timing.minimumAgeMs)));
+      }
+      if (stripe && !isTooLate) await store.write(blob, stripe);
+      if (seal) await store.written(blob);
+      const value = this.#holding(blob);
+      await journal.synced();
+      member.messenger.send(from, call, { $case: 'stored', value });
+    } finally {
+      this.#writingBytes -= sizeBytes;
+    }
+  }
+
+  async #fetch({ blob, stripe, count }: Fetch, from: NodeId, call: number): Promise<void> {
+    const { member, store, isRebuilding } = this.#parts;
+    if (this.#fetchCount >= FETCHES_MAX) return;
+    const record = store.index.get(blob);
+    const mayHaveHeld = record && (record.wasComplete || record.wasDamaged || hasStripe(record.stripes, stripe));
+    const neverHeld = !mayHaveHeld && !record?.isDead && !isRebuilding();
+    this.#fetchCount++;
+    try {
+      const fragments = ((record && (await store.read(record, stripe))) ?? []).slice(0, count);
+      member.messenger.send(from, call, { $case: 'fetchReply', value: { fragments, neverHeld } });
+    } finally {
+      this.#fetchCount--;
+    }
+  }
+
+  async #inventory({ from: start }: Inventory, from: NodeId, call: number): Promise<void> {
+    const { member, store } = this.#parts;
+    const { records, next } = await store.index.records(toDiskKey(start), INVENTORY_PAGE);
+    const seals = records.flatMap(({ seal, isDead }) => (seal && !isDead ? [seal] : []));
+    const value = { seals, next: next === undefined ? undefined : fromDiskKey(next) };
+    member.messenger.send(from, call, { $case: 'inventoryReply', value });
+  }
+}

@@ -1,0 +1,37 @@
+import type { Member } from '../membership/member.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
+import type { DiskKey } from '../ports/ports.js';
+import type { Journal } from '../storage/journal.js';
+import type { BlobIndex } from './blob-index.js';
+
+const FENCE_KEY: DiskKey = 'm/fence';
+
+/** Shuts out seals that are too old, so that what is true of a server's older blobs now stays true. */
+export class SealFence {
+  #fence: number;
+  #settledUpTo = 0;
+
+  constructor(member: Member, journal: Journal, index: BlobIndex) {
+    const retention = member.timing.retentionMs * STAMPS_PER_MS;
+    this.#fence = journal.getNumber(FENCE_KEY);
+    if (this.#fence > 0) member.sharedClock.observe(this.#fence + retention);
+    member.every(member.timing.sweepIntervalMs / 2, async () => {
+      const fence = Math.max(this.#fence, member.sharedClock.stamp() - retention);
+      this.#fence = fence;
+      journal.putNumber(FENCE_KEY, fence);
+      // Every seal that was taken below the fence is then on the disk, where the index can see it.
+      await journal.synced();
+      this.#settledUpTo = Math.min(fence, (await index.oldestUnsettledStamp()) - 1);
+    });
+  }
+
+  /** No gateway's seal up to this stamp is taken. Durable at the journal's next sync. */
+  get fence(): number {
+    return this.#fence;
+  }
+
+  /** Each blob here that was sealed up to this stamp has been complete, or is dead. */
+  get settledUpTo(): number {
+    return this.#settledUpTo;
+  }
+}

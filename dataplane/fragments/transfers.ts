@@ -1,0 +1,71 @@
+import { Budget } from '../concurrency/budget.js';
+import type { Member } from '../membership/member.js';
+import { StoreError } from '../store/key-value-store.js';
+
+/** Both count bytes of body. The coded stripes, and their copies on the way out, take a few times as much. */
+const OWN_STRIPES_BYTES: number = 24 * 1024 * 1024;
+const SHARED_STRIPES_BYTES: number = 16 * 1024 * 1024;
+const WINDOW_FIRST: number = 4;
+const WINDOW_MAX: number = 16;
+/** A stripe that takes longer than this is queueing, and a wider window would only bring deadlines nearer. */
+const SLOW_STRIPE_MS: number = 1500;
+const HOLDS_PER_GRACE: number = 6;
+
+/** One upload or read. It always has room for one stripe, and for more while the gateway has memory to spare. */
+export interface Transfer {
+  /** Whether one more stripe may be in memory. If so, `endStripe` must follow. */
+  tryBeginStripe(): boolean;
+  /** `verdict` steers the window: `wider` where the transfer was kept waiting for this stripe. */
+  endStripe(elapsedMs: number, verdict: 'wider' | 'narrower'): void;
+  end(): void;
+}
+
+/** Bounds the memory of a gateway's transfers, and keeps their blobs from being collected. */
+export class Transfers {
+  readonly #member: Member;
+  readonly #own: Budget;
+  readonly #shared: Budget;
+  readonly #open = new Set<{ readonly blob: string }>();
+
+  constructor(member: Member) {
+    this.#member = member;
+    this.#own = new Budget(member.clock, OWN_STRIPES_BYTES);
+    this.#shared = new Budget(member.clock, SHARED_STRIPES_BYTES);
+    member.every(member.timing.graceMs / HOLDS_PER_GRACE, () => {
+      const blobs = [...new Set([...this.#open].map(({ blob }) => blob))];
+      for (const server of blobs.length > 0 ? member.topology.fragmentServerIds : []) {
+        member.messenger.send(server, 0, { $case: 'hold', value: { blobs } });
+      }
+    });
+  }
+
+  /** `stripeBytes` is the size of the transfer's largest stripe. @throws StoreError */
+  async begin(blob: string, stripeBytes: number): Promise<Transfer> {
+    if (!(await this.#own.take(stripeBytes, this.#member.timing.requestDeadlineMs))) {
+      throw new StoreError('Busy', 'This gateway is moving as many large objects as it can. Try again.');
+    }
+    const hold = { blob };
+    this.#open.add(hold);
+    let window = WINDOW_FIRST;
+    let stripes = 0;
+    const releaseIfDone = (): void => {
+      if (stripes === 0 && !this.#open.has(hold)) this.#own.give(stripeBytes);
+    };
+    return {
+      tryBeginStripe: (): boolean => {
+        if (stripes > 0 && (stripes >= window || !this.#shared.tryTake(stripeBytes))) return false;
+        stripes++;
+        return true;
+      },
+      endStripe: (elapsedMs, verdict): void => {
+        if (--stripes > 0) this.#shared.give(stripeBytes);
+        const change = verdict === 'wider' && elapsedMs < SLOW_STRIPE_MS ? 1 : -1;
+        window = Math.min(WINDOW_MAX, Math.max(1, window + change));
+        releaseIfDone();
+      },
+      end: (): void => {
+        if (this.#open.delete(hold)) releaseIfDone();
+      },
+    };
+  }
+}

@@ -1,0 +1,82 @@
+import type { NodeId } from '../ports/ports.js';
+import type { Member } from './member.js';
+import type { Body, BodyOf } from './messenger.js';
+
+/** How often a waiting request looks whether the servers that it waits for have changed. */
+export const RECHECK_MS: number = 50;
+const SILENCE_MARGIN_MS: number = 500;
+/** A server that answers others and not this request has lost it. */
+const FORGOTTEN_AFTER_MS: number = 4000;
+
+export interface BroadcastRequest<Case extends Body['$case']> {
+  readonly servers: readonly NodeId[];
+  readonly replyKind: Case;
+  /** Must be safe to repeat. */
+  request(server: NodeId): Body;
+  /** Until this holds, the request is repeated to the servers that are late. By default it holds from the start. */
+  isEnough?(replies: ReadonlyMap<NodeId, BodyOf<Case>>): boolean;
+  /** Called once, as soon as `isEnough` holds. */
+  onEnough?(): void;
+  readonly deadlineMs: number;
+}
+
+/** A server is given time for as long as it delivers, since a request may be queued behind others on a slow link. */
+export function isLate(member: Member, server: NodeId, sentAtMs: number, marginMs: number): boolean {
+  const nowMs = member.clock.nowMs();
+  const silentMs = nowMs - Math.max(sentAtMs, member.messenger.lastReplyAtMs(server));
+  const roundTripMs = member.topology.roundTripMs(server);
+  return silentMs > roundTripMs + marginMs || nowMs - sentAtMs > roundTripMs + Math.max(marginMs, FORGOTTEN_AFTER_MS);
+}
+
+/** Asks every server that is up. Ends at the deadline, or with enough replies once the rest are down or late. */
+export function broadcast<Case extends Body['$case']>(
+  member: Member,
+  { servers, replyKind, request, isEnough, onEnough, deadlineMs }: BroadcastRequest<Case>,
+): Promise<ReadonlyMap<NodeId, BodyOf<Case>>> {
+  const { clock, heartbeats } = member;
+  return member.messenger.converse(async (call) => {
+    const replies = new Map<NodeId, BodyOf<Case>>();
+    const sent = new Map<NodeId, { readonly atMs: number; readonly marginMs: number }>();
+    let hasEnough = false;
+    for (;;) {
+      if (!hasEnough && (isEnough?.(replies) ?? true)) {
+        hasEnough = true;
+        onEnough?.();
+      }
+      if (replies.size === servers.length || clock.nowMs() >= deadlineMs || member.isStopped) return replies;
+      let isWaiting = !hasEnough;
+      for (const server of servers) {
+        if (replies.has(server) || !heartbeats.statusOf(server)) continue;
+        const last = sent.get(server);
+        const isOverdue = last !== undefined && isLate(member, server, last.atMs, last.marginMs);
+        if (isOverdue && hasEnough) continue;
+        isWaiting = true;
+        if (last && !isOverdue) continue;
+        sent.set(server, { atMs: clock.nowMs(), marginMs: last ? last.marginMs * 1.5 : SILENCE_MARGIN_MS });
+        call.send(server, request(server));
+      }
+      if (!isWaiting) return replies;
+      const reply = await call.next(Math.min(deadlineMs, clock.nowMs() + RECHECK_MS));
+      if (reply?.body.$case === replyKind) replies.set(reply.from, reply.body.value as BodyOf<Case>);
+    }
+  });
+}
+
+export interface EarlyBroadcast<Reply> {
+  /** Resolves to false if the broadcast ends without enough. */
+  readonly enough: Promise<boolean>;
+  readonly replies: Promise<ReadonlyMap<NodeId, Reply>>;
+}
+
+/** For a caller that goes on as soon as it has enough, while the other replies are still collected. */
+export function broadcastEarly<Case extends Body['$case']>(
+  member: Member,
+  request: Omit<BroadcastRequest<Case>, 'onEnough'>,
+): EarlyBroadcast<BodyOf<Case>> {
+  let onEnough = (): void => undefined;
+  const reached = new Promise<boolean>((resolve) => {
+    onEnough = (): void => resolve(true);
+  });
+  const replies = broadcast(member, { ...request, onEnough });
+  return { enough: Promise.race([reached, replies.then(() => false)]), replies };
+}

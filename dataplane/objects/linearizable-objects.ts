@@ -1,0 +1,83 @@
+import assert from 'node:assert';
+import { inlineDownload, readBlob } from '../fragments/blob-reader.js';
+import { BlobWriter, indicateComplete } from '../fragments/blob-writer.js';
+import { ChunkReader } from '../fragments/chunk-reader.js';
+import { Transfers } from '../fragments/transfers.js';
+import type { Member } from '../membership/member.js';
+import { NO_BODY } from '../paxos/successor.js';
+import type {
+  Condition,
+  Description,
+  KeyValueStore,
+  ListPage,
+  ListRequest,
+  WriteOutcome,
+} from '../store/key-value-store.js';
+import type { Download, ObjectStore, Span, Upload } from './object-store.js';
+
+/** Small bodies travel inside the Paxos value. Larger ones go to the fragment servers, and the value names them. */
+export class LinearizableObjects implements ObjectStore {
+  readonly isLinearizable = true;
+  readonly #member: Member;
+  readonly #values: KeyValueStore;
+  readonly #transfers: Transfers;
+
+  constructor(member: Member, values: KeyValueStore) {
+    this.#member = member;
+    this.#values = values;
+    this.#transfers = new Transfers(member);
+  }
+
+  head(key: Uint8Array): Promise<Description | undefined> {
+    return this.#values.head(key);
+  }
+
+  async open(key: Uint8Array, select: (description: Description) => Span): Promise<Download | undefined> {
+    const item = await this.#values.get(key);
+    if (!item) return undefined;
+    const { description, body } = item;
+    const { manifest } = description;
+    const span = select(description);
+    if (!manifest) return inlineDownload(description, body.subarray(span.start, span.end));
+    const read = { description, manifest, span, deadlineMs: this.#member.deadlineMs(), mayGiveUp: false };
+    return readBlob(this.#member, this.#transfers, read);
+  }
+
+  async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
+    const member = this.#member;
+    const { inlineBodyMaxBytes } = member.timing;
+    const reader = new ChunkReader(upload.chunks);
+    if ((upload.expectedBytes ?? 0) <= inlineBodyMaxBytes) {
+      const body = await reader.readUpTo(inlineBodyMaxBytes, upload.expectedBytes);
+      if (await reader.isAtEnd()) {
+        return this.#values.put(
+          key,
+          { description: { ...upload.describe(), sizeBytes: body.length }, body },
+          condition,
+        );
+      }
+      reader.putBack(body);
+    }
+
+    const { seal, isEverywhere } = await new BlobWriter(member, key).write(this.#transfers, reader, upload);
+    const { blob, description } = seal;
+    assert(description, 'only a tombstone has no description');
+    const outcome = await this.#values.put(key, { description, body: NO_BODY }, condition);
+    if (outcome === 'applied') void isEverywhere.then((isComplete) => isComplete && indicateComplete(member, blob));
+    else {
+      // A refusal is final. Where this is lost, or the outcome is not known, convergence finds out.
+      for (const server of member.topology.fragmentServerIds) {
+        member.messenger.send(server, 0, { $case: 'release', value: { blobs: [blob] } });
+      }
+    }
+    return outcome;
+  }
+
+  delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
+    return this.#values.delete(key, condition);
+  }
+
+  list(request: ListRequest): Promise<ListPage> {
+    return this.#values.list(request);
+  }
+}
