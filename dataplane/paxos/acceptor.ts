@@ -4,17 +4,14 @@ import type { Accept, Prepare, Read, Scan, ScanReply_Row, Sweep } from '../../pr
 import type { Member } from '../membership/member.js';
 import type { Body, BodyOf } from '../membership/messenger.js';
 import type { NodeId } from '../ports/ports.js';
-import { DiskError } from '../storage/disk-error.js';
+import { ignoreDiskError } from '../storage/disk-error.js';
 import type { Journal } from '../storage/journal.js';
 import type { RecordStore } from '../storage/record-store.js';
+import { SCAN_MAX_BYTES, SCANS_MAX, scanRows } from '../store/scan-limits.js';
 import { accept, commit, isContested, isDroppable, learn, openBallot, prepare } from './acceptor-rules.js';
 import { LEADER_ROUND } from './ballot.js';
 import { CommitWaiters } from './commit-waiters.js';
 import { keyAfter } from './key-order.js';
-
-const SCAN_ROWS_MAX: number = 1024;
-const SCAN_MAX_BYTES: number = 1024 * 1024;
-const SCANS_MAX: number = 64;
 
 /** Applies the acceptor's rules to its disk. No vote leaves before the record that it rests on is durable. */
 export class Acceptor {
@@ -125,7 +122,7 @@ export class Acceptor {
 
   async #scan({ prefix, from: start, limit: asked }: Scan, from: NodeId, call: number): Promise<void> {
     if (this.#scanCount >= SCANS_MAX) return;
-    const limit = Math.min(asked, SCAN_ROWS_MAX);
+    const limit = scanRows(asked);
     // The scan takes time. It can vouch for the fence from before it, and must own up to drops until its end.
     const fenced = this.#durableFence;
     this.#scanCount++;
@@ -169,9 +166,4 @@ export class Acceptor {
       if (record && isDroppable(record, version, tombstone)) this.#records.replace(key, record, undefined);
     }
   }
-}
-
-/** The journal has already reported it, which takes this acceptor out of the vote. */
-export function ignoreDiskError(error: unknown): void {
-  if (!(error instanceof DiskError)) throw error;
 }

@@ -1,8 +1,7 @@
 import type { Forward, Verdict } from '../../proto/generated/ramet/v1/peer.js';
+import { RECHECK_MS } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 
-/** How often a waiting request looks whether the sites that it waits for have changed. */
-export const RECHECK_MS: number = 50;
 const LEADER_MARGIN_MS: number = 750;
 
 /**

@@ -14,8 +14,8 @@ import {
 } from '../store/key-value-store.js';
 import { Lister } from './lister.js';
 import { Reader } from './reader.js';
-import { outOfSpace } from './store-errors.js';
-import { NO_BODY } from './successor.js';
+import { outOfSpace, unavailable } from './store-errors.js';
+import { bodySizeBytes, NO_BODY } from './successor.js';
 import { WriteQueues } from './write-queues.js';
 
 const CONDITION_KINDS: Readonly<Record<Condition['kind'], Condition_Kind>> = {
@@ -26,7 +26,7 @@ const CONDITION_KINDS: Readonly<Record<Condition['kind'], Condition_Kind>> = {
   tagNotIn: 'TAG_NOT_IN',
 };
 
-const WRITE_OUTCOMES: Readonly<Record<Outcome, WriteOutcome>> = {
+const WRITE_OUTCOMES: Readonly<Record<Exclude<Outcome, 'EXPIRED'>, WriteOutcome>> = {
   APPLIED: 'applied',
   CONDITION_FAILED: 'conditionFailed',
   MISSING: 'missing',
@@ -47,17 +47,20 @@ export class FrontEnd implements KeyValueStore {
   }
 
   async get(key: Uint8Array): Promise<Item | undefined> {
-    const { description, body } = await this.#reader.read(key, true, this.#deadlineMs());
+    const { description, body } = await this.#reader.read(key, true, this.#member.deadlineMs());
     return description && { description, body };
   }
 
   async head(key: Uint8Array): Promise<Description | undefined> {
-    return (await this.#reader.read(key, false, this.#deadlineMs())).description;
+    return (await this.#reader.read(key, false, this.#member.deadlineMs())).description;
   }
 
   async put(key: Uint8Array, item: Item, condition: Condition): Promise<WriteOutcome> {
     const { body, description } = item;
-    assert(body.length === description.sizeBytes && body.length <= INLINE_BODY_MAX_BYTES, 'the body fits its value');
+    assert(
+      body.length === bodySizeBytes(description) && body.length <= INLINE_BODY_MAX_BYTES,
+      'the body fits its value',
+    );
     // Sites fill up together. Stopping just short keeps them in the vote, so that reads and deletes still work.
     const { heartbeats, topology } = this.#member;
     const full = topology.sites.filter((site) => heartbeats.statusOf(site)?.nearlyFull);
@@ -70,7 +73,7 @@ export class FrontEnd implements KeyValueStore {
   }
 
   list(request: ListRequest): Promise<ListPage> {
-    return this.#lister.list(request, this.#deadlineMs());
+    return this.#lister.list(request, this.#member.deadlineMs());
   }
 
   async #write(key: Uint8Array, item: Item | undefined, condition: Condition): Promise<WriteOutcome> {
@@ -79,10 +82,8 @@ export class FrontEnd implements KeyValueStore {
       description: item?.description,
       body: item?.body ?? NO_BODY,
     };
-    return WRITE_OUTCOMES[await this.#writes.write(key, write, this.#deadlineMs())];
-  }
-
-  #deadlineMs(): number {
-    return this.#member.clock.nowMs() + this.#member.timing.requestDeadlineMs;
+    const outcome = await this.#writes.write(key, write, this.#member.deadlineMs());
+    if (outcome === 'EXPIRED') throw unavailable(this.#member);
+    return WRITE_OUTCOMES[outcome];
   }
 }

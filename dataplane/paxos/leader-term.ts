@@ -6,7 +6,7 @@ import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { LEADER_ROUND } from './ballot.js';
 import { AcceptTally, newValue, sendCommit, sendProposal } from './phase-two.js';
 import { collectSplits, type Recovery, recover, type Settled } from './reports.js';
-import { NO_BODY, type Successor } from './successor.js';
+import { bodySizeBytes, NO_BODY, type Successor } from './successor.js';
 
 /** A leader's version lies this far ahead, so that it outranks front ends that start while its Prepare travels. */
 const LEAD_MS: number = 2000;
@@ -96,7 +96,7 @@ export class LeaderTerm {
         const value = recovery.unfinished ?? recovery.settled.entry?.value;
         if (!value?.description) return { recovery, body: NO_BODY };
         const splits = collectSplits(promises, value, topology.quorums);
-        if (splits) return { recovery, body: codec.decode(splits, value.description.sizeBytes) };
+        if (splits) return { recovery, body: codec.decode(splits, bodySizeBytes(value.description)) };
       }
       return undefined;
     });

@@ -73,6 +73,7 @@ export class Leader {
   async #serveWaiting(term: LeaderTerm, queue: Waiting[]): Promise<boolean> {
     const successor = new Successor(term.settled);
     const verdicts = queue.map(({ request }) => request.batch && successor.apply(request.batch));
+    for (const { request } of queue) successor.forget(request.forgetUpTo ?? 0);
     if (!(await term.extend(successor))) return false;
     const description = term.settled.entry?.value?.description;
     queue.splice(0, verdicts.length).forEach((waiting, index) => {

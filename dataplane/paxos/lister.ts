@@ -9,8 +9,6 @@ import type { Reader } from './reader.js';
 import { findSettled } from './reports.js';
 import { unavailable } from './store-errors.js';
 
-/** Tombstones take up rows too, so a short page asks for more than it needs. */
-const SCAN_ROWS_MIN: number = 64;
 /** A page ends early rather than wait for more single reads than this. */
 const UNSETTLED_KEYS_MAX: number = 64;
 
@@ -56,9 +54,8 @@ export class Lister {
     return { entries, next };
   }
 
-  async #scan({ prefix, from, limit }: ListRequest, deadlineMs: number): Promise<Scans> {
+  async #scan(request: ListRequest, deadlineMs: number): Promise<Scans> {
     const member = this.#member;
-    const request = { prefix, from, limit: Math.max(limit, SCAN_ROWS_MIN) };
     while (member.clock.nowMs() < deadlineMs && !member.isStopped) {
       const scans = new Map<number, ScanReply>();
       const result = await this.#query.run({ $case: 'scan', value: request }, deadlineMs, (index, reply) => {

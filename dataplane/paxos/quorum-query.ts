@@ -1,7 +1,7 @@
+import { RECHECK_MS } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import type { Body } from '../membership/messenger.js';
 import { Patience } from '../membership/patience.js';
-import { RECHECK_MS } from './ask-leader.js';
 import { CommitWaiters } from './commit-waiters.js';
 
 const HEDGE_MARGIN_MS: number = 20;

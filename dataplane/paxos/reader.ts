@@ -7,7 +7,7 @@ import { sendCommit } from './phase-two.js';
 import { QuorumQuery } from './quorum-query.js';
 import { collectSplits, findSettled, type Reports } from './reports.js';
 import { unavailable } from './store-errors.js';
-import { NO_BODY } from './successor.js';
+import { bodySizeBytes, NO_BODY } from './successor.js';
 
 /** Replies that straddle a commit disagree, and asking again is cheaper than a write-back. */
 const INCONCLUSIVE_QUERIES_MAX: number = 2;
@@ -57,7 +57,7 @@ export class Reader {
     if (withBody && entry?.value?.description) {
       const splits = collectSplits(reports, entry.value, topology.quorums);
       if (!splits) return undefined;
-      body = codec.decode(splits, entry.value.description.sizeBytes);
+      body = codec.decode(splits, bodySizeBytes(entry.value.description));
     }
     // A site that missed the commit would otherwise slow down every read of this key.
     const behind = topology.sites.filter((_, index) => isBehind(reports.get(index)));

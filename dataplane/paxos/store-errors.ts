@@ -11,7 +11,7 @@ export function outcomeUnknown(): StoreError {
   return new StoreError('OutcomeUnknown', 'The write may or may not have taken effect. Read the key to find out.');
 }
 
-export function outOfSpace(sites: readonly string[]): StoreError {
+export function outOfSpace(servers: readonly string[]): StoreError {
   const fix = 'Delete objects, or have the volumes enlarged.';
-  return new StoreError('Unavailable', `The volumes of these sites are nearly full: ${sites.join(', ')}. ${fix}`);
+  return new StoreError('Unavailable', `The volumes of these servers are nearly full: ${servers.join(', ')}. ${fix}`);
 }

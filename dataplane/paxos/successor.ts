@@ -31,7 +31,7 @@ function judge(condition: Condition | undefined, current: Description | undefine
 export class Successor {
   #description: Description | undefined;
   #receipts: readonly Receipt[];
-  readonly #forgottenUpTo: number;
+  #forgottenUpTo: number;
   #lastChange: Write | undefined;
 
   constructor({ entry, forgottenUpTo }: Settled) {
@@ -55,6 +55,10 @@ export class Successor {
     return { ...CONFLICT, kind: 'DECIDED', outcomes };
   }
 
+  forget(upToStamp: number): void {
+    this.#forgottenUpTo = Math.max(this.#forgottenUpTo, upToStamp);
+  }
+
   toValue(id: Ballot, forgetBelow: number): Value {
     const byRecency = this.#receipts.toSorted((left, right) => right.stamp - left.stamp);
     // The newest stays however old it is: a front end learns its outcomes from the value that it had chosen.
@@ -67,6 +71,8 @@ export class Successor {
   }
 
   #applyWrite(write: Write): Outcome {
+    const sealStamp = write.description?.manifest?.sealStamp;
+    if (sealStamp !== undefined && sealStamp <= this.#forgottenUpTo) return 'EXPIRED';
     const outcome = judge(write.condition, this.#description);
     if (outcome === 'APPLIED' && (write.description || this.#description)) {
       this.#description = write.description;
@@ -74,6 +80,11 @@ export class Successor {
     }
     return outcome;
   }
+}
+
+/** Of the body that is coded into the value's own splits. */
+export function bodySizeBytes(description: Description | undefined): number {
+  return description && !description.manifest ? description.sizeBytes : 0;
 }
 
 export function batchSizeBytes(writes: readonly Write[]): number {

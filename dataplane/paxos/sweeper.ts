@@ -2,9 +2,7 @@ import type { Sweep, Sweep_Target } from '../../proto/generated/ramet/v1/peer.js
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { RecordStore } from '../storage/record-store.js';
-import { ignoreDiskError } from './acceptor.js';
 import { isDroppable } from './acceptor-rules.js';
-import { askLeader } from './ask-leader.js';
 import { keyAfter } from './key-order.js';
 
 const PAGE_KEYS: number = 256;
@@ -26,7 +24,7 @@ export class Sweeper {
     this.#records = records;
     // Each site sweeps what it holds. Their intervals differ, so that they seldom do so at once.
     const intervalMs = member.timing.sweepIntervalMs * (0.75 + member.random.fraction() / 2);
-    member.every(intervalMs, () => this.#sweep().catch(ignoreDiskError));
+    member.every(intervalMs, () => this.#sweep());
   }
 
   async #sweep(): Promise<void> {
@@ -44,22 +42,15 @@ export class Sweeper {
     const member = this.#member;
     const version = member.sharedClock.stamp() - member.timing.retentionMs * STAMPS_PER_MS;
     const targets: Sweep_Target[] = [];
-    const abandoned: Uint8Array[] = [];
     for (const key of keys) {
       const record = this.#records.get(key);
       if (record && isDroppable(record, version, record.committed)) targets.push({ key, tombstone: record.committed });
-      else if (record?.pending && (record.promised?.version ?? 0) <= version) abandoned.push(key);
     }
     if (targets.length > 0) {
       const sweep = { version, targets };
       if (!(await this.#fence(sweep))) return false;
       for (const site of member.topology.sites) member.messenger.send(site, 0, { $case: 'drop', value: sweep });
     }
-    // A leader turns each of these into a value or a tombstone.
-    const deadlineMs = member.clock.nowMs() + member.timing.requestDeadlineMs;
-    await Promise.all(
-      abandoned.map((key) => askLeader(member, { key, batch: undefined, withBody: false }, deadlineMs)),
-    );
     return true;
   }
 

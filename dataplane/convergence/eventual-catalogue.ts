@@ -1,0 +1,32 @@
+import type { Seal } from '../../proto/generated/ramet/v1/fragments.js';
+import { broadcast } from '../membership/broadcast.js';
+import type { Member } from '../membership/member.js';
+import type { Catalogue, Fate, Prospect } from './catalogue.js';
+
+/** A blob that can be decoded is a version of its key, and belongs on every key-lookup server until superseded. */
+export class EventualCatalogue implements Catalogue {
+  readonly #member: Member;
+
+  constructor(member: Member) {
+    this.#member = member;
+  }
+
+  async judge(seal: Seal, prospect: Prospect): Promise<Fate> {
+    const { sites } = this.#member.topology;
+    const answers = await broadcast(this.#member, {
+      servers: sites,
+      replyKind: 'publishReply',
+      request: () => ({ $case: 'publish', value: { seal, isProbe: prospect !== 'decodable' } }),
+      deadlineMs: this.#member.deadlineMs(),
+    });
+    const replies = [...answers.values()];
+    if (replies.some((reply) => reply.isSuperseded)) return 'dead';
+    const listedCount = replies.filter((reply) => reply.isListed).length;
+    if (prospect === 'hopeless' && replies.length === sites.length) {
+      // One that no reader was ever sent to, or that none will be again, is garbage. Any other is a loss to report.
+      if (listedCount === 0 || replies.every((reply) => reply.hasNewer)) return 'dead';
+    }
+    if (listedCount === sites.length) return 'recorded';
+    return listedCount > 0 || prospect === 'decodable' ? 'alive' : 'undecided';
+  }
+}

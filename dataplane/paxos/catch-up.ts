@@ -1,0 +1,137 @@
+import type { KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Comparison_Row } from '../../proto/generated/ramet/v1/peer.js';
+import type { QueueSize } from '../../proto/generated/ramet/v1/volume.js';
+import { forEachConcurrently } from '../concurrency/for-each.js';
+import { Pacer } from '../convergence/pacer.js';
+import { broadcast } from '../membership/broadcast.js';
+import type { Member } from '../membership/member.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
+import { partitionOf } from '../storage/disk-keys.js';
+import { UNCOMPARED } from '../storage/lag-index.js';
+import type { RecordStore } from '../storage/record-store.js';
+import { askLeader } from './ask-leader.js';
+import { compareBallots, sameBallot } from './ballot.js';
+import { keyAfter } from './key-order.js';
+import { bodySizeBytes } from './successor.js';
+
+const PAGE_KEYS: number = 256;
+const REWRITES_AT_ONCE: number = 32;
+/** What a rewrite moves for each site, besides the body. */
+const REWRITE_OVERHEAD_BYTES: number = 1024;
+
+function holdsCurrent(record: KeyRecord | undefined, { ballot, isTombstone }: Omit<Comparison_Row, 'key'>): boolean {
+  // A site with no record has nothing that a tombstone would have to hide.
+  if (!record) return isTombstone;
+  const value = record.committed?.value;
+  const hasSplit = !value?.description || record.heldSplits.some((held) => sameBallot(held, value.id));
+  return hasSplit && compareBallots(record.committed?.ballot, ballot) >= 0;
+}
+
+/**
+ * Brings every value to every site without waiting for a read. Each change is compared with the other sites once; a
+ * key that one of them lacks is queued for it, and when that site is up a leader writes the value again. Going through
+ * Paxos costs more traffic than copying one split, and needs no second argument for its safety.
+ */
+export class CatchUp {
+  readonly pacer: Pacer;
+  readonly #member: Member;
+  readonly #records: RecordStore;
+
+  constructor(member: Member, records: RecordStore, isVoting: () => boolean) {
+    this.#member = member;
+    this.#records = records;
+    const { messenger } = member;
+    this.pacer = new Pacer(member, () => member.topology.repairBytesPerSecond(messenger.self));
+    messenger.handle('compare', ({ rows }, from, call) => {
+      if (!isVoting()) return;
+      const isCurrent = rows.map((row) => holdsCurrent(records.get(row.key), row));
+      records.afterSync(() => messenger.send(from, call, { $case: 'compareReply', value: { isCurrent } }));
+    });
+    messenger.handle('verified', ({ rows }) => {
+      for (const row of rows) if (this.#isUnchanged(row)) records.lag.noteLagging(row.key, 0, []);
+    });
+    const interval = (): number => member.roundIntervalMs();
+    member.every(interval, () => this.#walk(UNCOMPARED));
+    member.every(interval, async () => {
+      // The site that lacks the most is where one more failure would cost the most.
+      const sites = member.topology.sites.map((_, index) => index).filter((index) => records.lag.sizeOf(index).objects);
+      sites.sort((left, right) => records.lag.sizeOf(right).objects - records.lag.sizeOf(left).objects);
+      for (const index of sites) await this.#walk(index);
+    });
+  }
+
+  /** For the site that lacks the most. */
+  get backlog(): QueueSize {
+    const sizes = this.#member.topology.sites.map((_, index) => this.#records.lag.sizeOf(index));
+    return sizes.reduce((most, size) => (size.objects > most.objects ? size : most));
+  }
+
+  async #walk(queue: number): Promise<void> {
+    const { heartbeats, topology } = this.#member;
+    const site = topology.sites[queue];
+    for (let from: Uint8Array | undefined = new Uint8Array(0); from && !this.#member.isStopped; ) {
+      if (!heartbeats.canWrite() || (site && !heartbeats.statusOf(site))) return;
+      const keys: Uint8Array[] = await this.#records.lag.keys(queue, from, PAGE_KEYS);
+      const rewrites = await this.#compare(keys, queue);
+      await forEachConcurrently(rewrites, REWRITES_AT_ONCE, (key) => this.#rewrite(key));
+      const last = keys[PAGE_KEYS - 1];
+      from = last && keyAfter(last);
+    }
+  }
+
+  /** Resolves to the keys that it falls to this site to have rewritten. */
+  async #compare(keys: readonly Uint8Array[], queue: number): Promise<Uint8Array[]> {
+    const member = this.#member;
+    const { sites, region } = member.topology;
+    const ripeBelow = member.sharedClock.stamp() - member.timing.minimumAgeMs * STAMPS_PER_MS;
+    const rewrites: Uint8Array[] = [];
+    const rows: (Comparison_Row & { readonly sizeBytes: number })[] = [];
+    for (const key of keys) {
+      const { committed, pending } = this.#records.get(key) ?? {};
+      const description = committed?.value?.description;
+      if (((pending ?? committed)?.ballot?.stamp ?? 0) > ripeBelow) continue;
+      // Its writer has given up, and only this site may know of it.
+      if (pending) rewrites.push(key);
+      else if (!committed) this.#records.lag.noteLagging(key, 0, []);
+      else
+        rows.push({ key, ballot: committed.ballot, isTombstone: !description, sizeBytes: bodySizeBytes(description) });
+    }
+    if (rows.length === 0) return rewrites;
+
+    const replies = await broadcast(member, {
+      servers: sites,
+      replyKind: 'compareReply',
+      request: () => ({ $case: 'compare', value: { rows } }),
+      deadlineMs: member.deadlineMs(),
+    });
+    const verified = rows.filter((row, position) => {
+      if (!this.#isUnchanged(row)) return false;
+      const current = sites.filter((site) => replies.get(site)?.isCurrent[position]);
+      const lagging = sites.flatMap((site, index) => (current.includes(site) ? [] : [index]));
+      this.#records.lag.noteLagging(row.key, row.sizeBytes, lagging);
+      // The sites that are current share the work by partition.
+      const isMine = current[partitionOf(row.key) % current.length] === region;
+      if (isMine && lagging.includes(queue) && replies.has(sites[queue] ?? '')) rewrites.push(row.key);
+      return lagging.length === 0;
+    });
+    for (const site of verified.length > 0 ? sites : []) {
+      if (site !== region) member.messenger.send(site, 0, { $case: 'verified', value: { rows: verified } });
+    }
+    return rewrites;
+  }
+
+  #isUnchanged({ key, ballot }: Comparison_Row): boolean {
+    const record = this.#records.get(key);
+    return !record?.pending && sameBallot(record?.committed?.ballot, ballot);
+  }
+
+  async #rewrite(key: Uint8Array): Promise<void> {
+    const member = this.#member;
+    const { sites, quorums } = member.topology;
+    if (!member.heartbeats.canWrite()) return;
+    const splitBytes = bodySizeBytes(this.#records.get(key)?.committed?.value?.description) / quorums.dataSplits;
+    // Each site sends its split and gets a new one.
+    await this.pacer.take(2 * sites.length * (splitBytes + REWRITE_OVERHEAD_BYTES));
+    await askLeader(member, { key, batch: undefined, withBody: false }, member.deadlineMs());
+  }
+}
