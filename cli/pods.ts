@@ -15,11 +15,13 @@ export function registerPods(program: Command): void {
       .requiredOption('--config-dir <directory>', "holds the class's last configuration and its token")
       .requiredOption('--control <host:port>', "the operator's Control service");
 
-  podCommand('acceptor')
-    .requiredOption('--data-dir <directory>', 'the volume')
-    .action(async (flags: PodFlags & { readonly dataDir: string }): Promise<void> => {
-      await (await import('./run-pod.js')).runAcceptor(flags, flags.dataDir);
-    });
+  for (const role of ['acceptor', 'key-lookup', 'fragment-server'] as const) {
+    podCommand(role)
+      .requiredOption('--data-dir <directory>', 'the volume')
+      .action(async (flags: PodFlags & { readonly dataDir: string }): Promise<void> => {
+        await (await import('./run-pod.js')).runServer(role, flags, flags.dataDir);
+      });
+  }
   podCommand('gateway').action(async (flags: PodFlags): Promise<void> => {
     await (await import('./run-pod.js')).runGateway(flags);
   });

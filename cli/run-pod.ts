@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { hostname, networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { PodSettings, RunningPod } from '../dataplane/pod/pod-settings.js';
+import type { PodSettings, RunningPod, ServerRole } from '../dataplane/pod/pod-settings.js';
 import type { PodFlags } from './pods.js';
 
 const PEER_PORT: number = 7443;
@@ -36,9 +36,13 @@ async function serveUntilSignalled(pod: RunningPod, lingerMs: number): Promise<v
   probes.close().closeAllConnections();
 }
 
-export async function runAcceptor(flags: PodFlags, dataDirectory: string): Promise<void> {
-  const { startAcceptor } = await import('../dataplane/pod/acceptor-pod.js');
-  await serveUntilSignalled(await startAcceptor({ ...toSettings(flags, PEER_PORT), dataDirectory }), 0);
+export async function runServer(role: ServerRole, flags: PodFlags, dataDirectory: string): Promise<void> {
+  const { startServer } = await import('../dataplane/pod/server-pod.js');
+  const settings = toSettings(flags, PEER_PORT);
+  // A StatefulSet's pods end their names with their ordinal.
+  const ordinal = settings.podName.slice(settings.podName.lastIndexOf('-') + 1);
+  const serverId = role === 'fragment-server' ? `${flags.region}/fragments-${ordinal}` : flags.region;
+  await serveUntilSignalled(await startServer({ ...settings, role, serverId, dataDirectory }), 0);
 }
 
 export async function runGateway(flags: PodFlags): Promise<void> {

@@ -1,51 +1,42 @@
-import { Enrolment } from '../membership/enrolment.js';
-import type { MemberOptions } from '../membership/member.js';
+import type { Backlog } from '../../proto/generated/ramet/v1/control.js';
+import { ReleaseQueue } from '../fragments/release-queue.js';
+import { Enrolment, type Standing } from '../membership/enrolment.js';
 import { Acceptor } from '../paxos/acceptor.js';
+import { CatchUp } from '../paxos/catch-up.js';
 import { Leader } from '../paxos/leader.js';
 import { Sweeper } from '../paxos/sweeper.js';
-import type { Disk } from '../ports/ports.js';
-import type { DiskError } from '../storage/disk-error.js';
-import { Journal } from '../storage/journal.js';
+import { LagIndex } from '../storage/lag-index.js';
 import { RecordStore } from '../storage/record-store.js';
-import { createGatewayNode, type GatewayNode } from './gateway-node.js';
+import { openObjects } from './gateway-node.js';
+import { answerPings, openJournal, type ServerNode, type ServerOptions } from './server-node.js';
 
-export interface AcceptorNode extends GatewayNode {
-  readonly enrolment: Enrolment;
-}
-
-/**
- * All of an acceptor pod's protocol. At the first fault of its disk it falls silent for good and calls
- * `onDiskFailure`; whoever reopens the disk makes a new node.
- *
- * @throws DiskError if that happens at once.
- */
-export function createAcceptorNode(
-  options: MemberOptions,
-  disk: Disk,
-  onDiskFailure: (error: DiskError) => void,
-): AcceptorNode {
-  const { member, store } = createGatewayNode(options);
-  const journal = new Journal(disk, (error) => {
-    member.stop();
-    onDiskFailure(error);
-  });
-  const records = new RecordStore(journal);
+/** @throws DiskError */
+export function createAcceptorNode(options: ServerOptions): ServerNode {
+  const { member, journal } = openJournal(options);
+  const releases = new ReleaseQueue(member, journal);
+  const records = new RecordStore(journal, new LagIndex(journal, member.topology.sites.length), (blob) =>
+    releases.add(blob),
+  );
   const enrolment = new Enrolment(member, journal);
-  new Acceptor(member, journal, records, () => enrolment.isVoting);
+  const isVoting = (): boolean => enrolment.isVoting;
+  const catchUp = new CatchUp(member, records, isVoting);
+  new Acceptor(member, journal, records, isVoting);
   new Leader(member);
   new Sweeper(member, records);
-
-  member.messenger.handle('ping', (ping, from) => {
-    member.sharedClock.observe(ping.stamp);
-    if (journal.isBacklogged) return;
-    // Behind the disk's queue, so that a site whose disk hangs is seen to be down.
-    journal.afterSync(() => {
-      const voting = enrolment.isVoting;
-      const canLead = voting && member.heartbeats.canWrite();
-      const stamp = member.sharedClock.stamp();
-      const pong = { stamp, origin: member.origin, voting, canLead, nearlyFull: disk.isNearlyFull() };
-      member.messenger.send(from, 0, { $case: 'pong', value: pong });
-    });
-  });
-  return { member, store, enrolment };
+  answerPings(member, journal, options.disk, () => ({
+    voting: isVoting(),
+    canLead: isVoting() && member.heartbeats.canWrite(),
+  }));
+  return {
+    member,
+    objects: openObjects(member),
+    standing: (): Standing => enrolment.standing,
+    backlog: (): Backlog => ({
+      ...catchUp.backlog,
+      repairing: catchUp.pacer.isInUse,
+      movedBytes: catchUp.pacer.takenBytes,
+      damagedStripes: 0,
+      rebuilding: false,
+    }),
+  };
 }

@@ -1,16 +1,23 @@
+import { EventualObjects } from '../eventual/eventual-objects.js';
 import { Member, type MemberOptions } from '../membership/member.js';
+import { LinearizableObjects } from '../objects/linearizable-objects.js';
+import type { ObjectStore } from '../objects/object-store.js';
 import { Delegate } from '../paxos/delegate.js';
 import { FrontEnd } from '../paxos/front-end.js';
-import type { KeyValueStore } from '../store/key-value-store.js';
 
 export interface GatewayNode {
   readonly member: Member;
-  readonly store: KeyValueStore;
+  readonly objects: ObjectStore;
 }
 
 /** All of a gateway below S3. It touches the world only through `options.ports`. */
 export function createGatewayNode(options: MemberOptions): GatewayNode {
   const member = new Member(options);
+  return { member, objects: openObjects(member) };
+}
+
+export function openObjects(member: Member): ObjectStore {
+  if (member.topology.isEventual) return new EventualObjects(member);
   new Delegate(member);
-  return { member, store: new FrontEnd(member) };
+  return new LinearizableObjects(member, new FrontEnd(member));
 }

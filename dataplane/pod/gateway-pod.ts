@@ -15,7 +15,7 @@ const WARM_UP_MAX_MS: number = 30_000;
 export async function startGateway(settings: PodSettings): Promise<RunningPod> {
   const context = openPodContext('gateway', `gateway/${randomUUID()}`, settings);
   const { control, network, log } = context;
-  const { member, store } = createGatewayNode(context.memberOptions());
+  const { member, objects } = createGatewayNode(context.memberOptions());
   network.listener = member;
   const release = (): void => {
     member.stop();
@@ -23,9 +23,9 @@ export async function startGateway(settings: PodSettings): Promise<RunningPod> {
     network.close();
   };
 
-  const server = createS3Server({ store, buckets: () => control.configuration.buckets, logger: log });
+  const server = createS3Server({ store: objects, buckets: () => control.configuration.buckets, logger: log });
   try {
-    await once(server.listen(settings.port, settings.host), 'listening');
+    await once(server.listen({ port: settings.port, host: settings.host, backlog: 4096 }), 'listening');
   } catch (error) {
     release();
     throw error;
@@ -34,7 +34,17 @@ export async function startGateway(settings: PodSettings): Promise<RunningPod> {
   const status = (): PodStatus => {
     const serving = member.heartbeats.canWrite();
     const [reason, message] = serving ? ['', ''] : ['NoQuorum', unavailable(member).message];
-    return { role: 'gateway', serving, reason, message, liveSites: member.heartbeats.liveSites(), purgedBuckets: [] };
+    const liveSites = member.heartbeats.liveSites();
+    return {
+      role: 'gateway',
+      serving,
+      reason,
+      message,
+      liveSites,
+      purgedBuckets: [],
+      serverId: '',
+      backlog: undefined,
+    };
   };
   control.watch(status, (configuration) => {
     network.reconfigure(configuration);

@@ -6,7 +6,7 @@ import { systemClock, systemRandom } from '../ports/system-ports.js';
 import { GrpcNetwork } from '../transport/grpc-network.js';
 import { ControlClient } from './control-client.js';
 import { createLogger } from './logger.js';
-import type { PodSettings } from './pod-settings.js';
+import type { PodSettings, ServerRole } from './pod-settings.js';
 
 export interface PodContext {
   readonly log: Logger;
@@ -16,7 +16,7 @@ export interface PodContext {
   memberOptions(): MemberOptions;
 }
 
-export function openPodContext(role: 'acceptor' | 'gateway', id: NodeId, settings: PodSettings): PodContext {
+export function openPodContext(role: ServerRole | 'gateway', id: NodeId, settings: PodSettings): PodContext {
   const { region, delayLinks } = settings;
   const log = createLogger({ role, region, pod: settings.podName });
   const control = new ControlClient(settings, log);

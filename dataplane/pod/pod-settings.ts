@@ -11,13 +11,18 @@ export interface PodSettings {
   /** host:port of the `Control` service. */
   readonly controlAddress: string;
   readonly host: string;
-  /** gRPC for an acceptor, S3 for a gateway. */
+  /** gRPC for a server, S3 for a gateway. */
   readonly port: number;
   /** Hold each message back for its link's latency, where all regions share one machine. */
   readonly delayLinks: boolean;
 }
 
-export interface AcceptorSettings extends PodSettings {
+export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server';
+
+export interface ServerSettings extends PodSettings {
+  readonly role: ServerRole;
+  /** The region for an acceptor or a key-lookup server, and its id in the configuration for a fragment server. */
+  readonly serverId: string;
   readonly dataDirectory: string;
 }
 

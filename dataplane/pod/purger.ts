@@ -1,6 +1,7 @@
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { GatewayNode } from '../node/gateway-node.js';
 import { objectPrefix } from '../store/bucket-keys.js';
-import { StoreError } from '../store/key-value-store.js';
+import { type Condition, type Description, StoreError } from '../store/key-value-store.js';
 
 const PAGE_KEYS: number = 128;
 const CHECK_INTERVAL_MS: number = 500;
@@ -41,6 +42,8 @@ export class Purger {
       // Writes that began before the credentials were revoked must have ended.
       const isDue = clock.nowMs() - markedAtMs >= timing.requestDeadlineMs;
       if (!isDue || this.#purged.has(id) || heartbeats.leaders()[0] !== topology.region) continue;
+      // An eventual listing can lack what was written while a server was away.
+      if (topology.isEventual && !this.#hasSettledSince(markedAtMs)) continue;
       try {
         if (await this.#purge(id, markedAtMs)) this.#purged.add(id);
       } catch (error) {
@@ -50,18 +53,26 @@ export class Purger {
     }
   }
 
+  #hasSettledSince(markedAtMs: number): boolean {
+    const { clock, heartbeats, sharedClock, timing, topology } = this.#node.member;
+    const lastWriteStamp =
+      sharedClock.stamp() - (clock.nowMs() - markedAtMs - timing.requestDeadlineMs) * STAMPS_PER_MS;
+    return topology.fragmentServerIds.every((id) => (heartbeats.statusOf(id)?.settledUpTo ?? 0) >= lastWriteStamp);
+  }
+
   /** Returns true only after a whole pass that found nothing. */
   async #purge(id: string, markedAtMs: number): Promise<boolean> {
-    const { store } = this.#node;
+    const { objects: store } = this.#node;
     const prefix = objectPrefix(id);
     let isEmpty = true;
     for (let from: Uint8Array | undefined = prefix; from; ) {
       const { entries, next } = await store.list({ prefix, from, limit: PAGE_KEYS });
       this.followMarks();
       if (this.#markedAtMs.get(id) !== markedAtMs) return false;
-      await Promise.all(
-        entries.map((entry) => store.delete(entry.key, { kind: 'tagIn', tags: [entry.description.tag] })),
-      );
+      // Where it can, it deletes only what it saw, in case the bucket's name has been taken again meanwhile.
+      const sameAs = ({ tag }: Description): Condition =>
+        store.isLinearizable ? { kind: 'tagIn', tags: [tag] } : { kind: 'always' };
+      await Promise.all(entries.map(({ key, description }) => store.delete(key, sameAs(description))));
       isEmpty &&= entries.length === 0;
       from = next;
     }

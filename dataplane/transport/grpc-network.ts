@@ -20,7 +20,11 @@ export interface GrpcNetworkOptions {
   readonly log: Log;
 }
 
-/** One pod's streams. It dials every other site; gateways have no address, and are reached on their own streams. */
+function serversOf({ sites, fragmentServers }: Configuration): (Greeting & { readonly address: string })[] {
+  return [...sites.map((site) => ({ ...site, id: site.region })), ...fragmentServers];
+}
+
+/** One pod's streams. It dials every other server; gateways have no address, and are reached on their own streams. */
 export class GrpcNetwork implements Network {
   readonly #options: GrpcNetworkOptions;
   readonly #dialled = new Map<NodeId, StandingStream<Frame, Frame>>();
@@ -33,8 +37,8 @@ export class GrpcNetwork implements Network {
   constructor(options: GrpcNetworkOptions) {
     this.#options = options;
     this.#configuration = options.configuration;
-    for (const { region } of options.configuration.sites) {
-      if (region !== options.self.id) this.#dialled.set(region, this.#dial(region));
+    for (const { id, region } of serversOf(options.configuration)) {
+      if (id !== options.self.id) this.#dialled.set(id, this.#dial(id, region));
     }
   }
 
@@ -50,9 +54,9 @@ export class GrpcNetwork implements Network {
   }
 
   reconfigure(configuration: Configuration): void {
-    const moved = configuration.sites.filter(({ region, address }) => address !== this.#addressOf(region));
+    const moved = serversOf(configuration).filter(({ id, address }) => address !== this.#addressOf(id));
     this.#configuration = configuration;
-    for (const { region } of moved) this.#dialled.get(region)?.redial('The site has a new address');
+    for (const { id } of moved) this.#dialled.get(id)?.redial('The server has a new address');
   }
 
   close(): void {
@@ -62,26 +66,26 @@ export class GrpcNetwork implements Network {
     this.#server?.forceShutdown();
   }
 
-  #addressOf(site: string): string {
-    return this.#configuration.sites.find(({ region }) => region === site)?.address ?? '';
+  #addressOf(server: string): string {
+    return serversOf(this.#configuration).find(({ id }) => id === server)?.address ?? '';
   }
 
-  #dial(site: string): StandingStream<Frame, Frame> {
+  #dial(server: NodeId, region: string): StandingStream<Frame, Frame> {
     const { self, credentials, log } = this.#options;
     return new StandingStream<Frame, Frame>({
       method: PeerService.exchange,
       credentials,
-      headers: greetingHeaders(self, site, this.#configuration),
-      address: (): string => this.#addressOf(site),
+      headers: greetingHeaders(self, server, this.#configuration),
+      address: (): string => this.#addressOf(server),
       onOpen: (stream): void => {
-        this.#outboxes.set(site, this.#outboxFor(stream, site));
-        this.listener?.onLinkChange(site, true);
+        this.#outboxes.set(server, this.#outboxFor(stream, region));
+        this.listener?.onLinkChange(server, true);
       },
-      onMessage: (frame): void => this.#deliver(site, frame),
+      onMessage: (frame): void => this.#deliver(server, frame),
       onClose: (reason): void => {
-        log.warn({ site, address: this.#addressOf(site), reason }, 'no stream to a site');
-        this.#outboxes.delete(site);
-        this.listener?.onLinkChange(site, false);
+        log.warn({ server, address: this.#addressOf(server), reason }, 'no stream to a server');
+        this.#outboxes.delete(server);
+        this.listener?.onLinkChange(server, false);
       },
     });
   }
@@ -89,7 +93,7 @@ export class GrpcNetwork implements Network {
   #answer(call: IncomingCall): void {
     const refuse = (code: status, details: string): void => void call.emit('error', { code, details });
     const { self, credentials } = this.#options;
-    const caller = readGreeting(call.metadata, self.region, this.#configuration);
+    const caller = readGreeting(call.metadata, self.id, this.#configuration);
     if (!credentials.verify(call)) refuse(status.UNAUTHENTICATED, 'These are not the credentials of this class.');
     else if (typeof caller === 'string') refuse(status.FAILED_PRECONDITION, caller);
     else if (this.#outboxes.size >= CALLERS_MAX) refuse(status.RESOURCE_EXHAUSTED, 'Too many gateways.');

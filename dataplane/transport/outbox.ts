@@ -1,7 +1,8 @@
 import { encode } from '../../proto/encode.js';
 import { Envelope, type Frame } from '../../proto/generated/ramet/v1/peer.js';
 
-export const OUTBOX_MAX_BYTES: number = 16 * 1024 * 1024;
+/** Holds all the stripes that one gateway can have under way. */
+export const OUTBOX_MAX_BYTES: number = 48 * 1024 * 1024;
 const FRAME_TARGET_BYTES: number = 1024 * 1024;
 /** What a queued message costs in memory beyond its bytes, roughly. */
 const MESSAGE_OVERHEAD_BYTES: number = 256;

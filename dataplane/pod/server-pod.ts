@@ -1,38 +1,62 @@
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type AcceptorNode, createAcceptorNode } from '../node/acceptor-node.js';
+import type { Configuration } from '../../proto/generated/ramet/v1/control.js';
+import { createAcceptorNode } from '../node/acceptor-node.js';
+import { createFragmentNode } from '../node/fragment-node.js';
+import { createKeyLookupNode } from '../node/key-lookup-node.js';
+import type { ServerNode, ServerOptions } from '../node/server-node.js';
+import { DirectoryFiles } from '../storage/directory-files.js';
 import { DiskError } from '../storage/disk-error.js';
 import type { LevelDisk } from '../storage/level-disk.js';
 import { markDamaged, openVolume } from '../storage/volume.js';
 import { describePlan } from '../transport/greeting.js';
-import { diskHealth, type Health, standingHealth } from './acceptor-status.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext, type PodContext } from './pod-context.js';
-import { type AcceptorSettings, listenAddress, type RunningPod } from './pod-settings.js';
+import { listenAddress, type RunningPod, type ServerRole, type ServerSettings } from './pod-settings.js';
 import { Purger } from './purger.js';
+import { diskHealth, type Health, standingHealth } from './server-status.js';
 
 const REOPEN_INTERVAL_MS: number = 2000;
 
-export async function startAcceptor(settings: AcceptorSettings): Promise<RunningPod> {
-  const context = openPodContext('acceptor', settings.region, settings);
+const NODES: Readonly<Record<ServerRole, (options: ServerOptions) => ServerNode>> = {
+  acceptor: createAcceptorNode,
+  'key-lookup': createKeyLookupNode,
+  'fragment-server': createFragmentNode,
+};
+
+export async function startServer(settings: ServerSettings): Promise<RunningPod> {
+  const context = openPodContext(settings.role, settings.serverId, settings);
   try {
+    checkRole(settings, context.control.configuration);
     await context.network.listen(listenAddress(settings));
   } catch (error) {
     context.network.close();
     throw error;
   }
-  return new AcceptorPod(settings, context);
+  return new ServerPod(settings, context);
 }
 
-/** Runs an acceptor for as long as its volume works, and says why it does not for as long as it does not. */
-class AcceptorPod implements RunningPod {
-  readonly #settings: AcceptorSettings;
+function checkRole(
+  { role, serverId }: ServerSettings,
+  { className, eventual, sites, fragmentServers }: Configuration,
+): void {
+  const isPlanned =
+    role === 'fragment-server'
+      ? fragmentServers.some(({ id }) => id === serverId)
+      : eventual === (role === 'key-lookup') && sites.some(({ region }) => region === serverId);
+  if (!isPlanned) throw new Error(`The plan of class ${className} has no ${role} ${serverId}.`);
+}
+
+/** Runs a storage server for as long as its volume works, and says why it does not for as long as it does not. */
+class ServerPod implements RunningPod {
+  readonly #settings: ServerSettings;
   readonly #context: PodContext;
   readonly #stopping = new AbortController();
   readonly #finished: Promise<void>;
-  #running: { readonly node: AcceptorNode; readonly purger: Purger; readonly end: () => void } | undefined;
+  #running: { readonly node: ServerNode; readonly purger: Purger | undefined; readonly end: () => void } | undefined;
   #fault: Health = { serving: false, reason: 'Starting', message: 'Opening the volume.' };
 
-  constructor(settings: AcceptorSettings, context: PodContext) {
+  constructor(settings: ServerSettings, context: PodContext) {
     this.#settings = settings;
     this.#context = context;
     context.control.watch(
@@ -40,14 +64,14 @@ class AcceptorPod implements RunningPod {
       (configuration) => {
         context.network.reconfigure(configuration);
         this.#running?.node.member.reconfigure(configuration);
-        this.#running?.purger.followMarks();
+        this.#running?.purger?.followMarks();
       },
     );
     this.#finished = this.#supervise();
   }
 
   isReady(): boolean {
-    return this.#running?.node.enrolment.isVoting ?? false;
+    return this.#running?.node.standing().kind === 'voting';
   }
 
   async stop(): Promise<void> {
@@ -61,8 +85,10 @@ class AcceptorPod implements RunningPod {
   #status(): PodStatus {
     const { node, purger } = this.#running ?? {};
     return {
-      role: 'acceptor',
-      ...(node ? standingHealth(node.enrolment.standing) : this.#fault),
+      role: this.#settings.role,
+      serverId: this.#settings.serverId,
+      backlog: node?.backlog(),
+      ...(node ? standingHealth(node.standing()) : this.#fault),
       liveSites: node?.member.heartbeats.liveSites() ?? [],
       purgedBuckets: purger?.purgedBuckets ?? [],
     };
@@ -70,9 +96,9 @@ class AcceptorPod implements RunningPod {
 
   // LevelDB can lose what it acknowledges after a failed write, so the database is closed and opened anew each time.
   async #supervise(): Promise<void> {
-    const { dataDirectory, region } = this.#settings;
+    const { dataDirectory, serverId } = this.#settings;
     const { configuration } = this.#context.control;
-    const owner = { className: configuration.className, site: region, plan: describePlan(configuration) };
+    const owner = { className: configuration.className, site: serverId, plan: describePlan(configuration) };
     const { signal } = this.#stopping;
     while (!signal.aborted) {
       let disk: LevelDisk | undefined;
@@ -97,8 +123,10 @@ class AcceptorPod implements RunningPod {
       control.isCurrent ? control.configuration.buckets.filter(({ purge }) => purge).map(({ id }) => id) : [];
     try {
       await new Promise<void>((end, fail) => {
-        const node = createAcceptorNode(memberOptions(), disk, fail);
-        this.#running = { node, purger: new Purger(node, markedBuckets), end };
+        const files = new DirectoryFiles(join(this.#settings.dataDirectory, 'fragments'));
+        const node = NODES[this.#settings.role]({ ...memberOptions(), disk, files, onDiskFailure: fail });
+        const { member, objects } = node;
+        this.#running = { node, purger: objects && new Purger({ member, objects }, markedBuckets), end };
         network.listener = node.member;
         log.info({ directory: this.#settings.dataDirectory }, 'opened the volume');
       });

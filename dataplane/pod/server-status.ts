@@ -5,9 +5,12 @@ import type { PodStatus } from './control-client.js';
 export type Health = Pick<PodStatus, 'serving' | 'reason' | 'message'>;
 
 const ADVICE: Readonly<Record<DiskErrorReason, readonly [string, string]>> = {
-  DiskFull: ['The volume is full', 'Enlarge it; the acceptor then votes again by itself.'],
-  DiskFailed: ['The disk failed', 'The acceptor keeps trying it; check the node and the volume.'],
-  VolumeDamaged: ['The volume is damaged', 'It stays out of the vote. Copy the data to a new class.'],
+  DiskFull: ['The volume is full', 'Enlarge it; the server then returns by itself.'],
+  DiskFailed: ['The disk failed', 'The server keeps trying it; check the node and the volume.'],
+  VolumeDamaged: [
+    'The volume is damaged',
+    'It stays out of service. A fragment server is rebuilt once its volume is emptied; for any other, copy the data to a new class.',
+  ],
   VolumeRefused: [
     'The volume is refused',
     "It is untouched. Attach this site's own, or run the release that wrote it.",
