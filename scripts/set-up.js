@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import {
+  cpSync,
   existsSync,
   mkdirSync,
   readdirSync,
@@ -60,32 +61,45 @@ function digestSources() {
   return digest.digest('hex');
 }
 
-/**
- * For `npm install --global GIT_URL`, npm prepares a temporary clone with an inner install that is wrongly global too.
- * That leaves a link to the clone where the package belongs, so npm would unpack into the clone and then delete it.
- * This script runs once in the inner install and once after it, when the link can be made a directory again.
- */
-function unlinkTemporaryClone() {
-  const { npm_config_global_prefix: prefix, _PACOTE_NO_PREPARE_: isInnerInstall } = process.env;
-  if (!prefix || isInnerInstall || !/_cacache\/tmp\/git-clone[^/]*$/.test(process.cwd())) return;
-  const installed = join(prefix, 'lib/node_modules', readJson('package.json').name);
-  if (!existsSync(installed) || realpathSync(installed) !== process.cwd()) return;
-  unlinkSync(installed);
-  mkdirSync(installed);
-}
-
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
-checkNode();
-unlinkTemporaryClone();
-if (!isInstalled()) {
-  console.error('Installing the dependencies.');
-  // Not `npm ci`, which would empty node_modules under an npm that is running this script.
-  npm('install', '--no-save', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund');
-}
-const digest = digestSources();
-if (!OUTPUTS.every(existsSync) || readFileSync(DIGEST_FILE, 'utf8') !== digest) {
+function setUp() {
+  if (!isInstalled()) {
+    console.error('Installing the dependencies.');
+    // Not `npm ci`, which would empty node_modules under an npm that is running this script.
+    npm('install', '--no-save', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund');
+  }
+  const digest = digestSources();
+  if (OUTPUTS.every(existsSync) && readFileSync(DIGEST_FILE, 'utf8') === digest) return;
   console.error('Building.');
   rmSync(DIGEST_FILE, { force: true });
   npm('run', 'build', '--silent');
   writeFileSync(DIGEST_FILE, digest);
 }
+
+/**
+ * For `npm install --global GIT_URL`, npm prepares a temporary clone with an inner install that is wrongly global too.
+ * That puts a link to the clone in place of the directory that the outer install is filling. Gives that link, if so.
+ */
+function findLinkToTemporaryClone() {
+  const prefix = process.env.npm_config_global_prefix;
+  if (!prefix || !/_cacache\/tmp\/git-clone[^/]*$/.test(process.cwd())) return undefined;
+  const installed = join(prefix, 'lib/node_modules', readJson('package.json').name);
+  return existsSync(installed) && realpathSync(installed) === process.cwd() ? installed : undefined;
+}
+
+/** Makes the link a directory again, with the dependencies that were lost with it or were unpacked through it. */
+function mendGlobalInstall(installed) {
+  unlinkSync(installed);
+  mkdirSync(installed);
+  rmSync('node_modules', { recursive: true, force: true, maxRetries: 10 });
+  setUp();
+  for (const [path, { dev }] of Object.entries(readJson('package-lock.json').packages)) {
+    if (path !== '' && !dev && existsSync(path)) cpSync(path, join(installed, path), { recursive: true });
+  }
+}
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+checkNode();
+const link = findLinkToTemporaryClone();
+if (link === undefined) setUp();
+// The script runs in the inner install, which npm marks so, and again after it.
+else if (!process.env._PACOTE_NO_PREPARE_) mendGlobalInstall(link);
