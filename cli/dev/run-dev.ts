@@ -19,6 +19,8 @@ function watchForStop(): AbortSignal {
 export async function runDev(flags: DevFlags): Promise<void> {
   const signal = watchForStop();
   const paths = flags.filename ?? [EXAMPLE];
+  // Otherwise an interrupt would wait for the end of the input.
+  if (paths.includes('-')) signal.addEventListener('abort', () => process.stdin.destroy());
   const directory = await DataDirectory.open(flags.dataDir);
   try {
     // After the lock, since the file may be that of an instance that still runs. Before the slow import, so that an
