@@ -3,7 +3,7 @@ import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { matchesSelector } from '../../crds/label-selector.js';
 import { Solver } from '../control/solver.js';
 import { createRecord } from '../decisions/class-record.js';
-import { decideFirstPlan, problemDigest, reviewPlan } from '../decisions/decide-plan.js';
+import { decideFirstPlan, type PlanDecision, problemDigest, reviewPlan } from '../decisions/decide-plan.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
@@ -22,8 +22,8 @@ export const PLANNING: Verdict = no('Planning', 'Looking for the best plan.');
 export class PlanController {
   readonly #context: Context;
   readonly #solver: Solver;
-  /** The last problem of each class that had no plan, so that it is not solved again and again. */
-  readonly #unsolved = new Map<string, { readonly digest: string; readonly planned: Verdict }>();
+  /** The last answer for each class, so that one with no plan, or whose record is refused, is solved only once. */
+  readonly #answers = new Map<string, { readonly digest: string; readonly decision: PlanDecision }>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -43,7 +43,7 @@ export class PlanController {
   }
 
   forget(className: string): void {
-    this.#unsolved.delete(className);
+    this.#answers.delete(className);
   }
 
   async reconcile(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
@@ -61,7 +61,7 @@ export class PlanController {
   }
 
   async #planFirst(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
-    const { cluster, records, settings, signal } = this.#context;
+    const { cluster, records, settings } = this.#context;
     const className = geoClass.metadata.name;
     if (ofClass(cluster.claims, className).length > 0) {
       const secret = `${settings.namespace}/${objectName(className, 'config')}`;
@@ -70,10 +70,18 @@ export class PlanController {
         'This class has volumes, but the record of their plan is gone, and another plan would misread them.';
       return no('RecordLost', `${cause} Restore Secret ${secret} from a backup, or destroy the data with: ${discard}`);
     }
+    const { running, planned } = await this.#solve(geoClass, onSolving);
+    if (running !== undefined) await records.open(className, createRecord(running));
+    return planned;
+  }
+
+  async #solve(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<PlanDecision> {
+    const { cluster, signal } = this.#context;
+    const className = geoClass.metadata.name;
     const regions = cluster.regions.list();
     const digest = problemDigest(geoClass, regions);
-    const unsolved = this.#unsolved.get(className);
-    if (unsolved?.digest === digest) return unsolved.planned;
+    const answer = this.#answers.get(className);
+    if (answer?.digest === digest) return answer.decision;
 
     // Whatever changed the problem has also queued this class again.
     const isCurrent = (): boolean => {
@@ -83,12 +91,10 @@ export class PlanController {
     };
     onSolving();
     await sleep(SETTLE_MS, undefined, { signal });
-    if (!isCurrent()) return PLANNING;
-    const { running, planned } = decideFirstPlan(geoClass, regions, await this.#solver.solve(geoClass, regions));
-    if (!isCurrent()) return PLANNING;
-    if (running === undefined) this.#unsolved.set(className, { digest, planned });
-    else await records.open(className, createRecord(running));
-    return planned;
+    if (!isCurrent()) return { planned: PLANNING };
+    const decision = decideFirstPlan(geoClass, regions, await this.#solver.solve(geoClass, regions));
+    this.#answers.set(className, { digest, decision });
+    return isCurrent() ? decision : { planned: PLANNING };
   }
 
   #volumesOf(className: string): SiteVolumes {

@@ -14,7 +14,7 @@ import {
   VOLUME_ANNOTATION,
 } from '../objects/workloads.js';
 import { type Context, ofClass } from './context.js';
-import { restartOutdatedSite } from './rollout.js';
+import { restartOutdatedSites } from './rollout.js';
 
 /** The address of a Service that was just deleted takes a moment to come free. After this, another has it. */
 const ADDRESS_PATIENCE_MS: number = 20_000;
@@ -82,7 +82,7 @@ export class SiteController {
       ensureAll(cluster.deployments, className, deployments),
     ]);
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
-    await restartOutdatedSite(this.#context, plan);
+    await restartOutdatedSites(this.#context, record);
   }
 
   /** Services come first: their addresses are in the configuration, without which no pod can start. */

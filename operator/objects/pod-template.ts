@@ -9,6 +9,12 @@ const USER_ID: number = 65532;
 const CONFIGURATION_DIRECTORY: string = '/etc/ramet';
 const DATA_DIRECTORY: string = '/var/lib/ramet';
 export const DATA_VOLUME: string = 'data';
+/** The token changes only if the record was lost. Pods that hold the old one must then be replaced. */
+export const TOKEN_ANNOTATION: string = 'ramet.dev/token-digest';
+
+export function tokenDigest({ token }: ClassRecord): string {
+  return digestOf(token).slice(0, 16);
+}
 
 export function nodeSelectorOf(name: string, spec: Region['spec']): Record<string, string> {
   return spec.nodeSelector ?? { 'topology.kubernetes.io/region': name };
@@ -62,8 +68,7 @@ export function buildPodTemplate(
   return {
     metadata: {
       labels: labelsFor(className, role, region.name),
-      // The token changes only if the record was lost. Pods that hold the old one are then of no use.
-      annotations: { 'ramet.dev/token-digest': digestOf(record.token).slice(0, 16) },
+      annotations: { [TOKEN_ANNOTATION]: tokenDigest(record) },
     },
     spec: {
       nodeSelector: nodeSelectorOf(region.name, region.spec),

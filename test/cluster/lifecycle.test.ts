@@ -9,6 +9,7 @@ import {
   patch,
   remove,
   resource,
+  scaleOperator,
   system,
   useExample,
   waitForReason,
@@ -84,6 +85,25 @@ test('under Retain, a class that is applied again runs the same plan on the same
   expect(await s3([{ get: 'entry' }], await makeBucket('ledger'))).toEqual(['kept']);
   expect((await get('deploymentplan', `${className}-1`)).spec).toEqual({ ...plan.spec, optimal: false });
   expect(await claimUids()).toEqual(claims);
+});
+
+test('a class whose record is lost is not planned afresh, and runs again from a copy of its plan', async () => {
+  const { metadata, ...plan } = await get('deploymentplan', `${className}-1`);
+  await scaleOperator(0);
+  await kubectl(['delete', 'deploymentplans', '-l', ofClass]);
+  await kubectl(['delete', 'secrets', '-n', system, '-l', ofClass]);
+  await scaleOperator(2);
+  await waitForReason('gsc', className, 'Planned', 'RecordLost');
+  expect(await list('deploymentplans', ofClass)).toEqual([]);
+
+  await apply({
+    ...plan,
+    metadata: { name: metadata.name, labels: metadata.labels, annotations: metadata.annotations },
+  });
+  await waitForReason('gsc', className, 'Ready', 'Serving');
+  await waitForReason('bucket', 'ledger', 'Ready', 'Granted');
+  await waitUntilHealthy(className);
+  expect(await s3([{ get: 'entry' }], await environmentOf('ledger'))).toEqual(['kept']);
 });
 
 test("under Delete, a deleted Bucket's objects are gone", async () => {

@@ -11,6 +11,7 @@ import {
   podUids,
   remove,
   resource,
+  scaleOperator,
   system,
   useExample,
   waitForReason,
@@ -80,8 +81,7 @@ test('the standby takes over from a holder that is frozen, which then stands dow
 
 test('with no operator, I/O goes on and pods start; a new one finds what was changed meanwhile', async () => {
   const plan = await get('deploymentplan', 'global-1');
-  await kubectl(['scale', '-n', system, 'deployment/ramet-operator', '--replicas=0']);
-  await waitFor('the operators to end', async () => (await list('pods', operators)).length === 0);
+  await scaleOperator(0);
   await kubectl(['delete', 'pods', '-n', system, '-l', 'ramet.dev/class=global,ramet.dev/region=westeurope']);
   const steps = [
     { put: 'alone', body: 'fine', via: 'westeurope' },

@@ -74,6 +74,12 @@ export async function leaseHolder() {
   return (await get('lease', 'ramet-operator')).spec.holderIdentity;
 }
 
+export async function scaleOperator(replicas) {
+  await kubectl(['scale', '-n', system, 'deployment/ramet-operator', `--replicas=${replicas}`]);
+  const count = async () => (await list('pods', 'app.kubernetes.io/component=operator')).length;
+  await waitFor(`${replicas} operators`, async () => (await count()) === replicas);
+}
+
 export function helmUpgrade(...flags) {
   const tagAt = image.lastIndexOf(':');
   const values = {
