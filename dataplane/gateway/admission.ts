@@ -32,10 +32,14 @@ interface Waiter {
   admit(ticket: Ticket): void;
 }
 
-/** Bounds the requests in flight and their memory. The next few wait their turn, briefly; the rest are refused. */
+/**
+ * Bounds the requests in flight and their memory. The next few wait their turn, briefly; the rest are refused.
+ * Transfers of large objects may last for hours, so they are counted apart, and the store bounds their memory.
+ */
 export class Admission {
   readonly #limits: Limits;
   readonly #tickets: Set<Ticket> = new Set();
+  readonly #transfers: Set<Ticket> = new Set();
   /** In order of arrival. */
   readonly #waiters: Set<Waiter> = new Set();
   #heldBytes: number = 0;
@@ -73,7 +77,16 @@ export class Admission {
     });
   }
 
+  /** Trades the ticket's slot for a place among the transfers, unless it has one already. */
+  beginTransfer(ticket: Ticket): void {
+    if (this.#transfers.has(ticket)) return;
+    if (this.#transfers.size >= this.#limits.transfers) throw SLOW_DOWN;
+    this.leave(ticket);
+    this.#transfers.add(ticket);
+  }
+
   leave(ticket: Ticket): void {
+    this.#transfers.delete(ticket);
     if (this.#tickets.delete(ticket)) this.#heldBytes -= ticket.bufferBytes;
     this.#admitWaiters();
   }
@@ -125,7 +138,7 @@ export class Admission {
   }
 
   #tick(): void {
-    const { slots, bufferBytes, stallMs, lateMs } = this.#limits;
+    const { slots, bufferBytes, stallMs, lateMs, transferStallMs } = this.#limits;
     let lateSlots = 0;
     let lateBytes = 0;
     for (const ticket of this.#tickets) {
@@ -138,7 +151,11 @@ export class Admission {
         if (lateSlots > slots / 2 || lateBytes > bufferBytes / 2) ticket.interrupt(SLOW_DOWN);
       }
     }
-    if (this.#tickets.size === 0) {
+    for (const ticket of this.#transfers) {
+      ticket.noteTime(TICK_MS);
+      if (ticket.behindMs > transferStallMs) ticket.interrupt(STALLED);
+    }
+    if (this.#tickets.size + this.#transfers.size === 0) {
       clearInterval(this.#ticker);
       this.#ticker = undefined;
     }

@@ -1,4 +1,6 @@
 export interface Limits {
+  /** The largest body of one PUT. */
+  readonly objectBytes: number;
   /** Requests in flight. Over a WAN of 200 ms, 512 allow 2,500 a second. */
   readonly slots: number;
   /** What the requests in flight may hold in memory together. */
@@ -13,9 +15,14 @@ export interface Limits {
   readonly stallMs: number;
   /** How far, before it counts as late: while others wait, late clients keep at most half of the capacity. */
   readonly lateMs: number;
+  /** Requests that move a large object, or wait for the store to have room for it. They hold no slot. */
+  readonly transfers: number;
+  /** `stallMs` for those. The kernel reports a reader's progress only every megabyte or so, a minute at the least rate. */
+  readonly transferStallMs: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
+  objectBytes: 5 * 1024 ** 3,
   slots: 512,
   bufferBytes: 96 * 1024 * 1024,
   waiters: 512,
@@ -24,4 +31,6 @@ export const DEFAULT_LIMITS: Limits = {
   headersMs: 10_000,
   stallMs: 20_000,
   lateMs: 500,
+  transfers: 256,
+  transferStallMs: 120_000,
 };

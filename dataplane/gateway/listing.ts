@@ -1,4 +1,5 @@
-import type { Description, KeyValueStore } from '../store/key-value-store.js';
+import type { ObjectStore } from '../objects/object-store.js';
+import type { Description } from '../store/key-value-store.js';
 
 // Each call of the store crosses the WAN. A listing that has used up either bound returns a short page.
 const STORE_CALLS_MAX: number = 64;
@@ -52,7 +53,7 @@ export function startAfter(key: Buffer, prefix: Buffer, delimiter: Buffer): Buff
 }
 
 /** Up to `limit` objects and groups, in byte order. */
-export async function readListing(store: KeyValueStore, request: ListingRequest): Promise<Listing> {
+export async function readListing(store: ObjectStore, request: ListingRequest): Promise<Listing> {
   const { prefix, delimiter, limit } = request;
   const objects: Listing['objects'][number][] = [];
   const groups: Buffer[] = [];

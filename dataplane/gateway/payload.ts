@@ -127,8 +127,11 @@ export class Payload {
     }
   }
 
-  /** Throws in place of ending if any check fails, so nothing may be committed before it has ended. */
-  async *decode(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  /**
+   * Throws in place of ending if any check fails, so nothing may be committed before it has ended. `checkSize` hears
+   * the size so far before each piece is passed on, and may throw too.
+   */
+  async *decode(source: AsyncIterable<Buffer>, checkSize: (sizeBytes: number) => void): AsyncGenerator<Buffer> {
     const framing = this.#framing;
     const chain = framing.kind === 'chunked' && framing.signed ? new SignatureChain(this.#authentication) : undefined;
     const decoder = framing.kind === 'chunked' ? new AwsChunkedDecoder(chain) : undefined;
@@ -140,6 +143,7 @@ export class Payload {
       for (const data of decoder?.push(received) ?? [received]) {
         sizeBytes += data.length;
         if (sizeBytes > (this.sizeBytes ?? sizeBytes)) throw this.#wrongSize();
+        checkSize(sizeBytes);
         sha256?.update(data);
         md5Hash.update(data);
         this.#checksum?.hasher.update(data);

@@ -1,10 +1,15 @@
+import assert from 'node:assert';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Download } from '../objects/object-store.js';
+import type { Ticket } from './ticket.js';
 
 export interface Reply {
   readonly status: number;
   /** A character of a value stands for one byte. Content-Length is added, unless it is here, as it is for HEAD. */
   readonly headers: Readonly<Record<string, string>>;
   readonly body?: Uint8Array;
+  /** In place of `body`, with Content-Length among the headers. Whoever takes the reply must close it. */
+  readonly download?: Download;
 }
 
 const DISCARD_MAX_BYTES: number = 64 * 1024 * 1024;
@@ -33,22 +38,52 @@ export function discardBody(request: IncomingMessage): Promise<void> {
   });
 }
 
-/**
- * Sends the whole reply at once, but ends it only when the request has been read. Ending may close the socket, and
- * closing a socket that has unread bytes resets it, which can cost the client the reply.
- */
-export function sendReply(response: ServerResponse, { status, headers, body }: Reply, requestId: string): void {
-  const request = response.req;
+function writeHead(response: ServerResponse, { status, headers, body }: Reply, requestId: string): void {
   const { 'content-length': length = String(body?.length ?? 0), ...others } = headers;
   const head: Record<string, string> = { 'x-amz-request-id': requestId, ...others };
   // Last, because Node re-encodes a Content-Disposition that follows it.
   if (status !== 204 && status !== 304) head['content-length'] = length;
   response.writeHead(status, head);
+}
+
+/**
+ * Sends the last bytes at once, but ends the reply only when the request has been read. Ending may close the socket,
+ * and closing a socket that has unread bytes resets it, which can cost the client the reply.
+ */
+function end(response: ServerResponse, last: Uint8Array | undefined): void {
+  const request = response.req;
   if (request.complete) {
-    response.end(body);
+    response.end(last);
     return;
   }
-  if (body === undefined || request.method === 'HEAD') response.write(new Uint8Array(0));
-  else response.write(body);
+  if (last === undefined || request.method === 'HEAD') response.write(new Uint8Array(0));
+  else response.write(last);
   void discardBody(request).then(() => response.end());
+}
+
+export function sendReply(response: ServerResponse, reply: Reply, requestId: string): void {
+  writeHead(response, reply, requestId);
+  end(response, reply.body);
+}
+
+/** Takes a chunk only when the kernel has the one before. If this throws, the caller must destroy the connection. */
+export async function streamReply(
+  response: ServerResponse,
+  reply: Reply,
+  requestId: string,
+  ticket: Ticket,
+): Promise<void> {
+  const { socket } = response.req;
+  let remainingBytes = Number(reply.headers['content-length'] ?? 0);
+  writeHead(response, reply, requestId);
+  for await (const chunk of reply.download?.chunks ?? []) {
+    remainingBytes -= chunk.length;
+    assert(remainingBytes >= 0, 'the store gave more bytes than were asked for');
+    if (remainingBytes === 0) return end(response, chunk);
+    if (!response.write(chunk) && !socket.destroyed) await ticket.waitForClient(response, ['drain', 'close']);
+    if (socket.destroyed) return;
+    ticket.noteProgress(chunk.length);
+  }
+  assert(remainingBytes === 0, 'the store gave fewer bytes than were asked for');
+  end(response, undefined);
 }

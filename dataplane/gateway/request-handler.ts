@@ -2,13 +2,15 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'pino';
 import type { Bucket } from '../../proto/generated/ramet/v1/control.js';
-import { type KeyValueStore, StoreError } from '../store/key-value-store.js';
+import type { ObjectStore } from '../objects/object-store.js';
+import { StoreError } from '../store/key-value-store.js';
 import { type Admission, SLOW_DOWN } from './admission.js';
 import type { Connections } from './connections.js';
 import { Directory } from './directory.js';
+import type { Limits } from './limits.js';
 import type { Work } from './operation.js';
 import { verifyNoPayload } from './payload.js';
-import { discardBody, type Reply, sendReply } from './reply.js';
+import { discardBody, type Reply, sendReply, streamReply } from './reply.js';
 import { route } from './routes.js';
 import { errorReply, S3Error } from './s3-error.js';
 import { parseRequest } from './s3-request.js';
@@ -19,9 +21,10 @@ import type { Ticket } from './ticket.js';
 const LOG_INTERVAL_MS: number = 1000;
 
 export interface RequestHandlerOptions {
-  readonly store: KeyValueStore;
+  readonly store: ObjectStore;
   readonly buckets: () => readonly Bucket[];
   readonly logger: Logger;
+  readonly limits: Limits;
   readonly admission: Admission;
   readonly connections: Connections;
 }
@@ -52,6 +55,7 @@ function toS3Error(error: unknown, method: string | undefined): S3Error {
   if (!(error instanceof StoreError)) {
     return new S3Error('InternalError', `The gateway failed; its log has the cause.${doubt}`);
   }
+  if (error.code === 'Busy') return new S3Error('SlowDown', error.message, SLOW_DOWN.headers);
   const cause = error.message.replace(/\.$/, '');
   return error.code === 'Unavailable'
     ? new S3Error('ServiceUnavailable', `The store is unavailable (${cause}).${doubt}`)
@@ -60,16 +64,18 @@ function toS3Error(error: unknown, method: string | undefined): S3Error {
 
 /** Takes a request through its stages: authenticate, check, admit, run, reply. Only the last two hold a slot. */
 export class RequestHandler {
-  readonly #store: KeyValueStore;
+  readonly #store: ObjectStore;
   readonly #logger: Logger;
+  readonly #limits: Limits;
   readonly #connections: Connections;
   readonly #directory: Directory;
   readonly #admission: Admission;
   readonly #failures: Map<string, { loggedAtMs: number; count: number }> = new Map();
 
-  constructor({ store, buckets, logger, admission, connections }: RequestHandlerOptions) {
+  constructor({ store, buckets, logger, limits, admission, connections }: RequestHandlerOptions) {
     this.#store = store;
     this.#logger = logger;
+    this.#limits = limits;
     this.#connections = connections;
     this.#directory = new Directory(buckets);
     this.#admission = admission;
@@ -88,29 +94,35 @@ export class RequestHandler {
         this.#connections.markWorking(socket);
         ticket = await this.#admission.enter(work.bufferBytes);
       }
-      if (work === undefined || ticket === undefined) {
+      if (work === undefined || ticket === undefined) throw SLOW_DOWN;
+      if (socket.destroyed) throw new S3Error('RequestTimeout', 'The client left while its request waited.');
+      const admitted = ticket;
+      // Awaited even if the client leaves, since the store's work and memory do not leave with it.
+      reply = await work.run(receive(response, ticket, expectsContinue), () => this.#admission.beginTransfer(admitted));
+    } catch (error) {
+      if (error === SLOW_DOWN) {
+        if (ticket !== undefined) this.#admission.leave(ticket);
         this.#connections.markSpare(socket);
         // Dropped first, so that a request holds no memory while it pauses.
-        if (!expectsContinue) await discardBody(request);
+        if (ticket === undefined && !expectsContinue) await discardBody(request);
         await this.#admission.pauseRefusal();
-        throw SLOW_DOWN;
       }
-      if (socket.destroyed) throw new S3Error('RequestTimeout', 'The client left while its request waited.');
-      // Awaited even if the client leaves, since the store's work and memory do not leave with it.
-      reply = await work.run(receive(response, ticket, expectsContinue));
-    } catch (error) {
       reply = this.#refuse(error, request, requestId);
     }
     try {
-      sendReply(response, reply, requestId);
+      if (reply.download === undefined || ticket === undefined) sendReply(response, reply, requestId);
+      else await streamReply(response, reply, requestId, ticket);
       // A reply stays in memory until the kernel has taken it. An error is too small to count.
       if (reply.status < 300 && !response.writableFinished && !socket.destroyed) {
         await ticket?.waitForClient(response, ['finish', 'close']);
       }
     } catch (error) {
-      if (!(error instanceof S3Error)) this.#logFailure(error, 'InternalError', request, requestId);
+      if (!(error instanceof S3Error))
+        this.#logFailure(error, toS3Error(error, request.method).code, request, requestId);
+      // The status has gone out. Only a body that stops short of its Content-Length can tell the client now.
       socket.destroy();
     } finally {
+      reply.download?.close();
       if (ticket !== undefined) this.#admission.leave(ticket);
       this.#connections.markSpare(socket);
     }
@@ -123,7 +135,7 @@ export class RequestHandler {
     const openBucket = (): Bucket => this.#directory.open(authentication.principal, request.bucketName);
     if (operation.target !== 'service') openBucket();
     if (!operation.takesBody) verifyNoPayload(request.headers, authentication);
-    return operation.prepare({ request, authentication, store: this.#store, openBucket });
+    return operation.prepare({ request, authentication, store: this.#store, limits: this.#limits, openBucket });
   }
 
   #refuse(error: unknown, request: IncomingMessage, requestId: string): Reply {

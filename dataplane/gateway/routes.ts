@@ -1,4 +1,3 @@
-import { INLINE_BODY_MAX_BYTES } from '../store/key-value-store.js';
 import { getBucketLocation, headBucket, listBuckets } from './bucket-operations.js';
 import { listObjectsV2 } from './list-objects.js';
 import type { Operation } from './operation.js';
@@ -45,7 +44,8 @@ const COMMON_HEADERS: ReadonlySet<string> = new Set([
 function notImplemented(request: S3Request, target: Operation['target']): S3Error {
   const { method, query } = request;
   if (target === 'object' && (query.has('uploads') || query.has('uploadId'))) {
-    const fix = `Send each object, of at most ${INLINE_BODY_MAX_BYTES} bytes, in one PutObject.`;
+    const command = 'aws configure set s3.multipart_threshold 5GB';
+    const fix = `Send each object, of up to 5 GiB, in one PutObject. For the AWS CLI, run: ${command}`;
     return new S3Error('NotImplemented', `Multipart uploads are not implemented. ${fix}`);
   }
   const parameters = [...query.keys()].filter((name) => !isHoistedHeader(name) && name !== 'x-id');

@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse, S
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { Bucket } from '../../proto/generated/ramet/v1/control.js';
-import type { KeyValueStore } from '../store/key-value-store.js';
+import type { ObjectStore } from '../objects/object-store.js';
 import { Admission } from './admission.js';
 import { Connections } from './connections.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
@@ -15,7 +15,7 @@ const KEEP_ALIVE_MS: number = 120_000;
 const LINGER_MS: number = 2000;
 
 export interface S3ServerOptions {
-  readonly store: KeyValueStore;
+  readonly store: ObjectStore;
   /** Returns the same array until the configuration changes. */
   readonly buckets: () => readonly Bucket[];
   readonly logger: Logger;
@@ -48,7 +48,7 @@ export function createS3Server({ store, buckets, logger, limits: overrides }: S3
   const limits: Limits = { ...DEFAULT_LIMITS, ...overrides };
   const connections = new Connections(limits.connections);
   const admission = new Admission(limits);
-  const handler = new RequestHandler({ store, buckets, logger, admission, connections });
+  const handler = new RequestHandler({ store, buckets, logger, limits, admission, connections });
   const latestResponses = new WeakMap<Duplex, ServerResponse>();
   const server = createServer({
     headersTimeout: limits.headersMs,

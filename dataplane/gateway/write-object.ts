@@ -1,8 +1,9 @@
+import type { Upload } from '../objects/object-store.js';
 import { objectKey } from '../store/bucket-keys.js';
-import { INLINE_BODY_MAX_BYTES } from '../store/key-value-store.js';
+import { type Condition, INLINE_BODY_MAX_BYTES } from '../store/key-value-store.js';
 import { requireApplied, writeCondition } from './conditions.js';
 import { checksumHeaders, encodeAttributes, headersToStore, METADATA_PREFIX } from './object-attributes.js';
-import type { Operation } from './operation.js';
+import type { Call, Operation } from './operation.js';
 import { PAYLOAD_HEADERS, Payload } from './payload.js';
 import { S3Error } from './s3-error.js';
 import type { Fields } from './s3-request.js';
@@ -23,20 +24,19 @@ function checkSettledHeaders(headers: Fields): void {
   }
 }
 
-function entityTooLarge(): S3Error {
-  const limit = `${INLINE_BODY_MAX_BYTES} bytes (${INLINE_BODY_MAX_BYTES / 1024} KiB)`;
-  return new S3Error('EntityTooLarge', `An object may have at most ${limit}. Store this one as smaller objects.`);
+function entityTooLarge(maxBytes: number): S3Error {
+  return new S3Error(
+    'EntityTooLarge',
+    `An object may have at most ${maxBytes} bytes. Store this one as smaller objects.`,
+  );
 }
 
-/** Copies as it goes, so that a body sent in tiny pieces takes no more memory than any other. */
-async function collect(pieces: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer> {
-  const buffer = Buffer.allocUnsafe(maxBytes);
-  let sizeBytes = 0;
-  for await (const piece of pieces) {
-    if (sizeBytes + piece.length > maxBytes) throw entityTooLarge();
-    sizeBytes += piece.copy(buffer, sizeBytes);
-  }
-  return sizeBytes === maxBytes ? buffer : Buffer.from(buffer.subarray(0, sizeBytes));
+function conditionOf({ request, store }: Call): Condition {
+  const condition = writeCondition(request.headers);
+  if (condition.kind === 'always' || store.isLinearizable) return condition;
+  const cause = "This bucket's class has consistency: Eventual, where two regions could both find a condition true.";
+  const fix = 'Leave out If-Match and If-None-Match, or use a bucket whose class has consistency: Linearizable.';
+  throw new S3Error('NotImplemented', `${cause} ${fix}`);
 }
 
 export const putObject: Operation = {
@@ -45,26 +45,42 @@ export const putObject: Operation = {
   target: 'object',
   headers: ['if-match', 'if-none-match', `${METADATA_PREFIX}*`, ...PAYLOAD_HEADERS, ...SETTLED_HEADERS.keys()],
   takesBody: true,
-  prepare({ request, authentication, store, openBucket }) {
+  prepare(call) {
+    const { request, authentication, store, limits, openBucket } = call;
     checkSettledHeaders(request.headers);
-    const condition = writeCondition(request.headers);
+    const condition = conditionOf(call);
     const headers = headersToStore(request.headers);
     const payload = new Payload(request.headers, authentication);
-    const bufferBytes = payload.sizeBytes ?? INLINE_BODY_MAX_BYTES;
-    if (bufferBytes > INLINE_BODY_MAX_BYTES) throw entityTooLarge();
+    const expectedBytes = payload.sizeBytes;
+    if ((expectedBytes ?? 0) > limits.objectBytes) throw entityTooLarge(limits.objectBytes);
+    const isLarge = (expectedBytes ?? 0) > INLINE_BODY_MAX_BYTES;
     return {
-      bufferBytes,
-      async run(source) {
-        const body = await collect(payload.decode(source), bufferBytes);
-        const { md5, checksum } = payload.digests;
-        const tag = md5.toString('hex');
-        const attributes = encodeAttributes({ lastModifiedMs: Date.now(), headers, checksum });
-        // Opened only now: the bucket may have been deleted while a slow body arrived.
-        const key = objectKey(openBucket().id, request.key);
+      bufferBytes: isLarge ? 0 : (expectedBytes ?? INLINE_BODY_MAX_BYTES),
+      async run(source, beginTransfer) {
+        const bucketId = openBucket().id;
+        // While a slow body arrives, the credentials may be revoked, or the bucket deleted and its name used again.
+        const checkAccess = (): void => {
+          if (openBucket().id !== bucketId)
+            throw new S3Error('NoSuchBucket', 'The bucket was deleted during the upload.');
+        };
+        if (isLarge) beginTransfer();
+        const chunks = payload.decode(source, (sizeBytes) => {
+          if (sizeBytes > limits.objectBytes) throw entityTooLarge(limits.objectBytes);
+          if (sizeBytes <= INLINE_BODY_MAX_BYTES) return;
+          beginTransfer();
+          checkAccess();
+        });
+        const describe: Upload['describe'] = () => {
+          checkAccess();
+          const { md5, checksum } = payload.digests;
+          const attributes = encodeAttributes({ lastModifiedMs: Date.now(), headers, checksum });
+          return { tag: md5.toString('hex'), attributes };
+        };
         requireApplied(
-          await store.put(key, { description: { tag, sizeBytes: body.length, attributes }, body }, condition),
+          await store.put(objectKey(bucketId, request.key), { chunks, expectedBytes, describe }, condition),
         );
-        return { status: 200, headers: { etag: `"${tag}"`, ...checksumHeaders(checksum) } };
+        const { md5, checksum } = payload.digests;
+        return { status: 200, headers: { etag: `"${md5.toString('hex')}"`, ...checksumHeaders(checksum) } };
       },
     };
   },
@@ -75,8 +91,9 @@ export const deleteObject: Operation = {
   method: 'DELETE',
   target: 'object',
   headers: ['if-match'],
-  prepare({ request, store, openBucket }) {
-    const condition = writeCondition(request.headers);
+  prepare(call) {
+    const { request, store, openBucket } = call;
+    const condition = conditionOf(call);
     return {
       bufferBytes: 0,
       async run() {

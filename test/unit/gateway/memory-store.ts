@@ -1,8 +1,8 @@
+import type { Download, ObjectStore, Span, Upload } from '../../../dataplane/objects/object-store.js';
 import type {
   Condition,
   Description,
   Item,
-  KeyValueStore,
   ListPage,
   ListRequest,
   WriteOutcome,
@@ -15,10 +15,13 @@ function judge(condition: Condition, tag: string | undefined): WriteOutcome {
   return condition.kind === 'absent' ? 'conditionFailed' : 'applied';
 }
 
+const CHUNK_BYTES = 1024 * 1024;
+
 /** Hex sorts as the bytes do. */
 const hex = (key: Uint8Array): string => Buffer.from(key).toString('hex');
 
-export class MemoryStore implements KeyValueStore {
+export class MemoryStore implements ObjectStore {
+  isLinearizable = true;
   readonly items = new Map<string, Item>();
   /** Keys that a listing reads and does not return. */
   readonly tombstones = new Set<string>();
@@ -28,16 +31,46 @@ export class MemoryStore implements KeyValueStore {
   calls = 0;
   entriesListed = 0;
 
-  async get(key: Uint8Array): Promise<Item | undefined> {
-    await this.#begin();
-    return this.items.get(hex(key));
-  }
+  /** Awaited before each chunk of a download. */
+  beforeChunk: (offset: number) => unknown = () => undefined;
+  readonly spans: Span[] = [];
+  openDownloads = 0;
+  bytesReceived = 0;
+  bytesSent = 0;
 
   async head(key: Uint8Array): Promise<Description | undefined> {
-    return (await this.get(key))?.description;
+    await this.#begin();
+    return this.items.get(hex(key))?.description;
   }
 
-  async put(key: Uint8Array, item: Item, condition: Condition): Promise<WriteOutcome> {
+  async open(key: Uint8Array, select: (description: Description) => Span): Promise<Download | undefined> {
+    await this.#begin();
+    const item = this.items.get(hex(key));
+    if (!item) return undefined;
+    const span = select(item.description);
+    this.spans.push(span);
+    this.openDownloads++;
+    const chunks = this.#chunks(item.body.subarray(span.start, span.end));
+    return { description: item.description, chunks, close: () => void this.openDownloads-- };
+  }
+
+  async *#chunks(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
+    for (let offset = 0; offset < bytes.length; offset += CHUNK_BYTES) {
+      await this.beforeChunk(offset);
+      const chunk = bytes.subarray(offset, offset + CHUNK_BYTES);
+      this.bytesSent += chunk.length;
+      yield chunk;
+    }
+  }
+
+  async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
+    const chunks = [];
+    for await (const chunk of upload.chunks) {
+      chunks.push(chunk);
+      this.bytesReceived += chunk.length;
+    }
+    const body = Buffer.concat(chunks);
+    const item = { description: { ...upload.describe(), sizeBytes: body.length }, body };
     await this.#begin();
     const outcome = judge(condition, this.items.get(hex(key))?.description.tag);
     if (outcome === 'applied') this.items.set(hex(key), item);

@@ -159,7 +159,7 @@ test('refuses what is not implemented, without touching the store', async () => 
   ]) {
     expect(await outcome(...request), JSON.stringify(request)).toBe('501 NotImplemented');
   }
-  expect((await send('POST', '/photos/a?uploads')).body).toMatch(/NotImplemented.*Multipart.*262144 bytes/);
+  expect((await send('POST', '/photos/a?uploads')).body).toMatch(/NotImplemented.*Multipart.*multipart_threshold/);
   expect(await outcome('PATCH', '/photos/a')).toBe('405 MethodNotAllowed');
   expect(await outcome('DELETE', '/photos/a', { body: 'x' })).toBe('400 UnexpectedContent');
   expect(store.calls).toBe(0);

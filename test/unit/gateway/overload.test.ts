@@ -116,25 +116,6 @@ test('stalled uploads give up half of the slots when others wait', async () => {
   expect(summaries[3]).toBe('503 SlowDown');
 });
 
-test('a client that does not read its reply loses its slot', async () => {
-  const { start, outcome, store, seen } = await startGateway({
-    slots: 1,
-    waitMs: NEVER_MS,
-    stallMs: 200,
-    lateMs: NEVER_MS,
-  });
-  await outcome('PUT', '/photos/a');
-  // More than the kernel will buffer.
-  const body = Buffer.alloc(64 * 1024 * 1024);
-  for (const [key, { description }] of store.items) {
-    store.items.set(key, { body, description: { ...description, sizeBytes: body.length } });
-  }
-  (await start('GET', '/photos/a')).socket.pause();
-  await until(() => store.calls === 2);
-  expect(await outcome('DELETE', '/photos/a')).toBe('204');
-  expect(seen.sockets[1].destroyed).toBe(true);
-});
-
 test('at the bound on connections, idle ones make way and working ones stay', async () => {
   const { start, open, store, outcome, seen } = await startGateway({ connections: 3 });
   const release = hold(store);

@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
 import * as S3 from '@aws-sdk/client-s3';
 import { expect, test } from 'vitest';
-import { INLINE_BODY_MAX_BYTES } from '../../../dataplane/store/key-value-store.js';
 import { digest, failure, signer, startGateway, until } from './harness.js';
 
 const at = { Bucket: 'photos', Key: 'a' };
@@ -115,29 +114,28 @@ test.each(['hello', ''])('says 100 Continue before it reads %j', async (body) =>
   expect((await peer.reply()).summary).toBe('200');
 });
 
-test('refuses a large object without asking for its body', async () => {
+test('refuses more than 5 GiB without asking for its body', async () => {
   const { start } = await startGateway();
-  const peer = await start('PUT', '/photos/a', { headers: { expect: '100-continue', 'content-length': '5000000000' } });
+  const peer = await start('PUT', '/photos/a', {
+    headers: { expect: '100-continue', 'content-length': `${5 * 2 ** 30 + 1}` },
+  });
   expect(await peer.reply()).toMatchObject({ summary: '400 EntityTooLarge', headers: { connection: 'close' } });
   expect(peer.text).not.toContain('100 Continue');
 });
 
-test.each([INLINE_BODY_MAX_BYTES + 1, 1_500_000, 20_000_000])(
-  'the SDK hears that %i bytes are too many',
-  async (size) => {
-    const { s3, store } = await startGateway();
-    expect(await failure(s3.send(new S3.PutObjectCommand({ ...at, Body: Buffer.alloc(size) })))).toBe(
-      '400 EntityTooLarge',
-    );
-    expect(store.calls).toBe(0);
-    expect(await failure(s3.send(new S3.PutObjectCommand({ ...at, Body: 'x' })))).toBe('no failure');
-  },
-);
+test.each([1_000_001, 1_500_000, 20_000_000])('the SDK hears that %i bytes are too many', async (size) => {
+  const { s3, store } = await startGateway({ objectBytes: 1_000_000 });
+  expect(await failure(s3.send(new S3.PutObjectCommand({ ...at, Body: Buffer.alloc(size) })))).toBe(
+    '400 EntityTooLarge',
+  );
+  expect(store.calls).toBe(0);
+  expect(await failure(s3.send(new S3.PutObjectCommand({ ...at, Body: 'x' })))).toBe('no failure');
+});
 
 test.each([{ connection: 'close' }, { expect: '100-continue' }, httpChunked])(
   'a client that reads only after it has sent too much is not reset, with %j',
   async (headers) => {
-    const { sign, open } = await startGateway();
+    const { sign, open } = await startGateway({ objectBytes: 1_000_000 });
     const data = 'x'.repeat(0x1000000);
     const body = headers === httpChunked ? `1000000\r\n${data}\r\n0\r\n\r\n` : data;
     const peer = open((await sign('PUT', '/photos/a', { body, headers })).head);
