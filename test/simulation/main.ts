@@ -7,13 +7,15 @@ const { values } = parseArgs({
     seed: { type: 'string' },
     from: { type: 'string', default: '1' },
     count: { type: 'string', default: '10000' },
+    stride: { type: 'string', default: '1' },
     trace: { type: 'boolean', default: false },
   },
 });
 const first = Number(values.seed ?? values.from);
 const count = values.seed ? 1 : Number(values.count);
-if (!Number.isSafeInteger(first) || !Number.isSafeInteger(count)) {
-  console.error('Usage: npm run simulate -- [--from SEED] [--count N] | --seed SEED [--trace]');
+const stride = Number(values.stride);
+if (![first, count, stride].every(Number.isSafeInteger)) {
+  console.error('Usage: npm run simulate -- [--from SEED] [--count N] [--stride N] | --seed SEED [--trace]');
   process.exit(2);
 }
 
@@ -30,7 +32,7 @@ function trace(world: World): void {
 
 let failures = 0;
 let operations = 0;
-for (let seed = first; seed < first + count; seed++) {
+for (let done = 1, seed = first; done <= count; done++, seed += stride) {
   try {
     const workload = await runSeed(seed, values.trace ? trace : undefined);
     for (const history of workload.histories.values()) operations += history.length;
@@ -38,7 +40,7 @@ for (let seed = first; seed < first + count; seed++) {
     failures++;
     console.error(values.seed ? error : (error as Error).message.split('\n', 2).join('\n  '));
   }
-  if ((seed - first + 1) % 5000 === 0) console.error(`${seed - first + 1} of ${count} seeds, ${failures} failed`);
+  if (done % 5000 === 0) console.error(`${done} of ${count} seeds, ${failures} failed`);
 }
 console.log(`${count} seeds from ${first}: ${operations} operations checked, ${failures} seeds failed`);
 process.exitCode = failures > 0 ? 1 : 0;

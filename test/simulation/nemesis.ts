@@ -2,7 +2,7 @@ import { CALM } from './world/simulated-network.js';
 import type { SimulatedPod } from './world/simulated-pod.js';
 import type { World } from './world/world.js';
 
-const MESSAGE_KINDS = [
+export const MESSAGE_KINDS = [
   'prepare',
   'delegatedPromise',
   'delegation',
@@ -20,9 +20,11 @@ export class Nemesis {
   readonly #world: World;
   readonly #faults: (() => void)[];
   readonly #faultTolerance: number;
+  readonly #messageKinds: readonly string[];
   #isHealed = false;
 
-  constructor(world: World, faultTolerance: number) {
+  constructor(world: World, faultTolerance: number, messageKinds = MESSAGE_KINDS) {
+    this.#messageKinds = messageKinds;
     this.#world = world;
     this.#faultTolerance = faultTolerance;
     const { random } = world;
@@ -33,7 +35,7 @@ export class Nemesis {
   }
 
   async rage(): Promise<void> {
-    const { random, network, scheduler, acceptors } = this.#world;
+    const { random, network, scheduler, pods } = this.#world;
     network.weather = {
       loss: random.pick([0, 0, 0.01, 0.05, 0.2]),
       duplication: random.pick([0, 0.02, 0.2]),
@@ -41,7 +43,7 @@ export class Nemesis {
       straggling: random.pick([0, 0.01, 0.1]),
       stragglerMs: random.pick([300, 2000, 9000]),
     };
-    for (const { disk } of acceptors) {
+    for (const { disk } of pods) {
       const syncMaxMs = random.pick([1, 1, 10, 80]);
       if (disk) disk.syncMs = () => random.between(0, syncMaxMs);
     }
@@ -113,7 +115,7 @@ export class Nemesis {
   /** Loses or delays some kinds of message, while heartbeats show nothing wrong. */
   #singleOut(): void {
     const { random, pods, network } = this.#world;
-    const kinds = random.shuffled(MESSAGE_KINDS).slice(0, random.integer(1, 3));
+    const kinds = random.shuffled(this.#messageKinds).slice(0, random.integer(1, 3));
     if (random.chance(0.4)) kinds.push('accept', 'commit');
     const victims = pods.filter(() => random.chance(0.5));
     const delayMs = random.pick([200, 1500, 6000, Number.POSITIVE_INFINITY]);
@@ -130,7 +132,7 @@ export class Nemesis {
   }
 
   #failSync(): void {
-    const { disk } = this.#world.random.pick(this.#world.acceptors);
+    const { disk } = this.#world.random.pick([...this.#world.acceptors, ...this.#world.fragmentServers]);
     if (disk) disk.failsNextWrite = true;
   }
 

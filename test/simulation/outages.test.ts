@@ -69,7 +69,7 @@ test('a site that comes back with an empty disk does not vote, even after all re
     wiped.disk.durable.clear();
     for (const pod of world.pods) pod.start();
     await world.scheduler.sleep(5000);
-    expect(wiped.node.enrolment.standing.kind).toBe('replaced');
+    expect(wiped.node.standing().kind).toBe('replaced');
     expect(world.gateways[0].node.member.heartbeats.liveSites()).not.toContain(wiped.region);
     expect(await get(world.gateways[0], 'key')).toBe('a');
   });

@@ -1,18 +1,27 @@
 import assert from 'node:assert';
 import { DEFAULT_TIMING } from '../../dataplane/membership/timing.js';
 import { ProtocolWatch } from './checks/protocol-watch.js';
+import { runBlobStory } from './fragments/blob-story.js';
 import { Nemesis } from './nemesis.js';
+import { runUnderFaults } from './under-faults.js';
 import { Workload } from './workload.js';
 import { randomPlan } from './world/random-plan.js';
 import { SeededRandom } from './world/seeded-random.js';
 import type { SimulatedPod } from './world/simulated-pod.js';
 import { World } from './world/world.js';
 
-const REQUESTS_PER_CLIENT = 25;
-
 /** Faults and clients, then healing, and a check of safety, progress and tidiness. The seed decides everything. */
 export async function runSeed(seed: number, observe?: (world: World) => void): Promise<Workload> {
-  const random = new SeededRandom(seed);
+  try {
+    // Fragment servers double the pods, and so most seeds do without them.
+    return await (seed % 8 === 0 ? runBlobStory : runInlineStory)(new SeededRandom(seed), observe);
+  } catch (cause) {
+    const message = cause instanceof Error ? cause.message : String(cause);
+    throw new Error(`Seed ${seed} failed. Replay it with: npm run simulate -- --seed ${seed}\n${message}`, { cause });
+  }
+}
+
+async function runInlineStory(random: SeededRandom, observe?: (world: World) => void): Promise<Workload> {
   const faultTolerance = random.pick([1, 1, 2]);
   // Far shorter than in production, so that sweeps and forgotten receipts meet requests that are still in flight.
   const retentionMs = random.pick([100, 1000, 4000]);
@@ -22,36 +31,14 @@ export async function runSeed(seed: number, observe?: (world: World) => void): P
   observe?.(world);
   const watch = new ProtocolWatch(world);
   const workload = new Workload(world, random.pick([1, 1, 2, 4]));
-  try {
-    await world.run(async () => {
-      await runUnderFaults(world, workload, new Nemesis(world, faultTolerance));
-      await checkProgress(world, workload);
-      if (world.damagedSites.size === 0 && random.chance(0.25)) await checkTidiness(world, workload);
-    });
-    watch.checkDescent();
-    workload.checkLinearizable();
-  } catch (cause) {
-    const message = cause instanceof Error ? cause.message : String(cause);
-    throw new Error(`Seed ${seed} failed. Replay it with: npm run simulate -- --seed ${seed}\n${message}`, { cause });
-  }
+  await world.run(async () => {
+    await runUnderFaults(world, workload, new Nemesis(world, faultTolerance));
+    await checkProgress(world, workload);
+    if (world.damagedSites.size === 0 && random.chance(0.25)) await checkTidiness(world, workload);
+  });
+  watch.checkDescent();
+  workload.checkLinearizable();
   return workload;
-}
-
-async function runUnderFaults(world: World, workload: Workload, nemesis: Nemesis): Promise<void> {
-  const { random, scheduler } = world;
-  const endMs = scheduler.nowMs + random.pick([2000, 4000, 9000]);
-  const thinkMs = random.pick([0, 100, 500, 2000]);
-  const deleteShare = random.pick([0.1, 0.3, 0.6]);
-  const client = async () => {
-    for (let count = 0; count < REQUESTS_PER_CLIENT && scheduler.nowMs < endMs; count++) {
-      const isAnswered = await workload.randomRequest(random.pick(world.gateways), deleteShare);
-      await scheduler.sleep(random.between(0, thinkMs) + (isAnswered ? 0 : 200));
-    }
-  };
-  void nemesis.rage();
-  scheduler.after(endMs - scheduler.nowMs, () => nemesis.heal());
-  const clients = Array.from({ length: random.integer(2, 5) }, client);
-  await Promise.all([...clients, scheduler.sleep(endMs - scheduler.nowMs)]);
 }
 
 /** Once heartbeats have caught up, and with up to f disks gone for good, every request is served. */
@@ -80,7 +67,7 @@ async function checkTidiness(world: World, workload: Workload): Promise<void> {
     assert(await workload.write(gateway, key, undefined, { kind: 'always' }), 'a delete failed');
   const contents = ({ disk }: SimulatedPod) =>
     [...(disk?.durable.keys() ?? [])].flatMap((key) => (key[0] === 'm' ? [] : [key[0]])).sort();
-  const isTidy = (pod: SimulatedPod) => (isKept ? /^(nrs?)?$/ : /^$/).test(contents(pod).join(''));
+  const isTidy = (pod: SimulatedPod) => (isKept ? /^nrs$/ : /^$/).test(contents(pod).join(''));
   await world.until('old versions to be collected', 40_000, () => world.acceptors.every(isTidy));
   assert(await workload.list(gateway), 'a listing failed after the sweep');
 }

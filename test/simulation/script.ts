@@ -1,5 +1,6 @@
 import { DEFAULT_TIMING, type Timing } from '../../dataplane/membership/timing.js';
 import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
+import { INLINE_ONLY } from './world/random-plan.js';
 import { SeededRandom } from './world/seeded-random.js';
 import type { SimulatedPod } from './world/simulated-pod.js';
 import { World } from './world/world.js';
@@ -34,7 +35,7 @@ export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, timi
     frontEnds: [0, 1].map(() => ({ region: 'outside', delegate: sites[0] })),
     leaderOrder: sites.toReversed(),
     links: regions.flatMap((from) => regions.map((to) => ({ from, to, oneWayMs: oneWayMs(from, to) }))),
-    buckets: [],
+    ...INLINE_ONLY,
   };
   return new World(new SeededRandom(1), configuration, { ...DEFAULT_TIMING, ...timing });
 }

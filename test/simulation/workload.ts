@@ -30,6 +30,10 @@ export class Workload {
     const key = random.pick(this.keys);
     if (random.chance(0.4))
       return random.chance(0.15) ? this.list(gateway) : this.read(gateway, key, random.chance(0.8));
+    if (this.#world.configuration.eventual) {
+      const content = random.chance(deleteShare) ? undefined : `value-${++this.#writeCount}`;
+      return this.write(gateway, key, content, { kind: 'always' });
+    }
     const tags = [this.#lastSeen.get(key) ?? 'lock'];
     const condition = random.pick<Condition>([
       { kind: 'always' },
@@ -88,6 +92,11 @@ export class Workload {
       Object.assign(operation, { outcome, end: ++this.#moment });
       if (content && outcome === 'applied') this.#lastSeen.set(key, content);
     });
+  }
+
+  /** Orders events more finely than the clock does. */
+  get moment(): number {
+    return this.#moment;
   }
 
   checkLinearizable(): void {

@@ -1,6 +1,15 @@
 import type { Configuration } from '../../../proto/generated/ramet/v1/control.js';
 import type { SeededRandom } from './seeded-random.js';
 
+/** The rest of the configuration of a linearizable class that stores only small objects. */
+export const INLINE_ONLY = {
+  buckets: [],
+  eventual: false,
+  fragmentServers: [],
+  fragmentsToAcknowledge: 0,
+  repair: { bytesPerSecond: 1e9, allowances: {}, wakeCount: 0, scrubPeriodMs: 1e9 },
+};
+
 /** Any safe code and quorums, on random geography; also those that the optimizer would never choose. */
 export function randomPlan(random: SeededRandom, faultTolerance: number, frontEndCount: number): Configuration {
   const dataSplits = random.pick([1, 2, 2, 2, 3]);
@@ -34,6 +43,6 @@ export function randomPlan(random: SeededRandom, faultTolerance: number, frontEn
     })),
     leaderOrder: random.shuffled(sites),
     links,
-    buckets: [],
+    ...INLINE_ONLY,
   };
 }

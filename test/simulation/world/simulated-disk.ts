@@ -1,11 +1,13 @@
 import type { Disk } from '../../../dataplane/ports/ports.js';
 import type { SeededRandom } from './seeded-random.js';
+import { SimulatedFiles } from './simulated-files.js';
 
 type Changes = ReadonlyMap<string, Uint8Array | undefined>;
 
 /** Holds only what is durable. A write that a crash or a failure interrupts is kept whole or lost whole. */
 export class SimulatedDisk {
   readonly durable = new Map<string, Uint8Array>();
+  readonly files: SimulatedFiles;
   syncMs = () => 0;
   failsNextWrite = false;
   isNearlyFull = false;
@@ -14,6 +16,7 @@ export class SimulatedDisk {
 
   constructor(random: SeededRandom) {
     this.#random = random;
+    this.files = new SimulatedFiles(random);
   }
 
   /** The disk as one run of a process sees it; `after` is that run's timer. */
@@ -34,6 +37,7 @@ export class SimulatedDisk {
   }
 
   crash(): void {
+    this.files.crash();
     if (this.#unsynced && this.#random.chance(0.3)) this.#apply(this.#unsynced);
     this.#unsynced = undefined;
   }

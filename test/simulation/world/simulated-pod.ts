@@ -1,20 +1,28 @@
+import type { MemberOptions } from '../../../dataplane/membership/member.js';
 import { createAcceptorNode } from '../../../dataplane/node/acceptor-node.js';
+import { createFragmentNode } from '../../../dataplane/node/fragment-node.js';
 import { createGatewayNode, type GatewayNode } from '../../../dataplane/node/gateway-node.js';
+import { createKeyLookupNode } from '../../../dataplane/node/key-lookup-node.js';
+import type { ServerNode } from '../../../dataplane/node/server-node.js';
 import { DiskError } from '../../../dataplane/storage/disk-error.js';
+import type { KeyValueStore } from '../../../dataplane/store/key-value-store.js';
 import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
 import type { SimulatedDisk } from './simulated-disk.js';
+import { wholeItems } from './whole-items.js';
 import type { World } from './world.js';
 
 const START_OF_TIME_MS = 1_800_000_000_000;
 const SILENT_LOG = { info() {}, warn() {} };
 
-/** A process that runs the production nodes. It has a disk if it is an acceptor. */
+type Node = ServerNode & GatewayNode & { readonly store: KeyValueStore };
+
+/** A process that runs the production nodes. It has a disk unless it is a gateway. */
 export class SimulatedPod {
   readonly name: string;
   readonly region: string;
   readonly disk: SimulatedDisk | undefined;
   id = '';
-  node: GatewayNode | undefined;
+  node: Node | undefined;
   clockOffsetMs = 0;
   /** Its volume is damaged, so it never starts again. */
   isDamaged = false;
@@ -38,7 +46,7 @@ export class SimulatedPod {
     if (this.node || this.isDamaged) return;
     const { scheduler, network, random, configuration, timing } = this.#world;
     const run = ++this.#run;
-    this.id = this.disk ? this.region : `${this.name}#${run}`;
+    this.id = this.disk ? this.name : `${this.name}#${run}`;
     network.pods.set(this.id, this);
     const after = (delayMs: number, action: () => void) => {
       let isCancelled = false;
@@ -60,9 +68,8 @@ export class SimulatedPod {
     };
     const options = { id: this.id, region: this.region, configuration, timing, ports };
     try {
-      this.node = this.disk
-        ? createAcceptorNode(options, this.disk.open(after), (error) => this.#onDiskFailure(error))
-        : createGatewayNode(options);
+      const node = this.disk ? this.#startServer(this.disk, options, after) : createGatewayNode(options);
+      this.node = { ...node, store: node.objects && wholeItems(node.objects) };
     } catch (error) {
       if (!(error instanceof DiskError)) throw error;
     }
@@ -94,7 +101,7 @@ export class SimulatedPod {
   }
 
   /** Runs a client's request here. It fails, as a connection would, if the process is or goes down. */
-  request<Result>(action: (node: GatewayNode) => Promise<Result>): Promise<Result> {
+  request<Result>(action: (node: Node) => Promise<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
       const { node } = this;
       const hangUp = () => reject(new ConnectionLost());
@@ -105,6 +112,16 @@ export class SimulatedPod {
           .then(resolve, reject)
           .finally(() => this.#onCrash.delete(hangUp)),
       );
+    });
+  }
+
+  #startServer(disk: SimulatedDisk, options: MemberOptions, after: (delayMs: number, action: () => void) => void) {
+    const siteNode = options.configuration.eventual ? createKeyLookupNode : createAcceptorNode;
+    return (this.name === this.region ? siteNode : createFragmentNode)({
+      ...options,
+      disk: disk.open(after),
+      files: disk.files.open(() => new Promise((resolve) => after(disk.syncMs(), resolve))),
+      onDiskFailure: (error) => this.#onDiskFailure(error),
     });
   }
 

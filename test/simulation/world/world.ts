@@ -6,14 +6,16 @@ import { SimulatedDisk } from './simulated-disk.js';
 import { SimulatedNetwork } from './simulated-network.js';
 import { SimulatedPod } from './simulated-pod.js';
 
-/** One class: an acceptor for each site and a gateway for each front end, on a simulated network, disks and clocks. */
+/** One class: its servers, and a gateway for each front end, on a simulated network, disks and clocks. */
 export class World {
   readonly scheduler = new Scheduler();
   readonly random: SeededRandom;
   readonly configuration: Configuration;
   readonly timing: Timing;
   readonly network: SimulatedNetwork;
+  /** Or, in an eventual class, key-lookup servers. */
   readonly acceptors: readonly SimulatedPod[];
+  readonly fragmentServers: readonly SimulatedPod[];
   readonly gateways: readonly SimulatedPod[];
   readonly pods: readonly SimulatedPod[];
   /** Their disks have been wiped or corrupted. */
@@ -34,7 +36,10 @@ export class World {
     this.gateways = configuration.frontEnds.map(
       ({ region }, index) => new SimulatedPod(this, `gateway-${index}`, region, undefined),
     );
-    this.pods = [...this.acceptors, ...this.gateways];
+    this.fragmentServers = configuration.fragmentServers.map(
+      ({ id, region }) => new SimulatedPod(this, id, region, new SimulatedDisk(random)),
+    );
+    this.pods = [...this.acceptors, ...this.fragmentServers, ...this.gateways];
   }
 
   oneWayMs(from: string, to: string): number {
@@ -45,8 +50,11 @@ export class World {
   run<Result>(story: () => Promise<Result>): Promise<Result> {
     return this.scheduler.run(async () => {
       for (const pod of this.pods) pod.start();
-      const isReady = (pod: SimulatedPod) => pod.node?.member.heartbeats.leaders().length === this.acceptors.length;
-      await this.until('every site to vote', 10_000, () => this.pods.every(isReady));
+      const isReady = ({ node }: SimulatedPod) =>
+        node?.member.heartbeats.leaders().length === this.acceptors.length &&
+        node.member.heartbeats.liveFragmentServers().length === this.fragmentServers.length &&
+        !node.backlog?.()?.rebuilding;
+      await this.until('every site to vote', 60_000, () => this.pods.every(isReady));
       return story();
     });
   }
