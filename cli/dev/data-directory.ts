@@ -82,13 +82,14 @@ export class DataDirectory {
     return join(this.#root, 'regions', region);
   }
 
-  ofVolume(region: string, className: string): string {
+  /** Holds a directory for each of the site's servers. */
+  ofSite(region: string, className: string): string {
     return join(this.ofRegion(region), className);
   }
 
   /** The record goes last, so that a destruction that was cut short is taken up again. */
   async destroyClass(className: string, sites: readonly string[]): Promise<void> {
-    for (const site of sites) await rm(this.ofVolume(site, className), { recursive: true, force: true });
+    for (const site of sites) await rm(this.ofSite(site, className), { recursive: true, force: true });
     await rm(this.ofClass(className), { recursive: true, force: true });
   }
 

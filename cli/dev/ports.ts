@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
+import { type Role, type Server, serversOf } from '../../operator/decisions/servers.js';
 import { CommandError } from '../errors.js';
 
 export const LOOPBACK: string = '127.0.0.1';
@@ -10,9 +11,9 @@ const PORT_MIN: number = 11_000;
 const PORT_LIMIT: number = 30_000;
 const TRIES_MAX: number = 100;
 
-export type Role = 'acceptor' | 'gateway';
+/** A server, or the gateway of a region, whose id is the region's name. */
+export type Member = Pick<Server, 'id' | 'region' | 'ordinal'> & { readonly role: Role };
 
-const FIELDS = { acceptor: 'siteAddresses', gateway: 'pinnedAddresses' } as const;
 /** A port is free until its pod has started, and must not be given twice meanwhile. */
 const given = new Set<number>();
 
@@ -33,27 +34,29 @@ async function findPort(): Promise<number> {
   throw new CommandError(`Found no free port on ${LOOPBACK} from ${PORT_MIN} to ${PORT_LIMIT - 1}. Is loopback up?`);
 }
 
-export function portOf(record: ClassRecord, role: Role, region: string): number {
-  return Number(new Map(record[FIELDS[role]]).get(region)?.split(':')[1] ?? 0);
+function fieldOf(role: Role): 'pinnedAddresses' | 'serverAddresses' {
+  return role === 'gateway' ? 'pinnedAddresses' : 'serverAddresses';
 }
 
-export async function withNewPort(record: ClassRecord, role: Role, region: string): Promise<ClassRecord> {
-  const addresses = new Map(record[FIELDS[role]]).set(region, `${LOOPBACK}:${await findPort()}`);
-  return { ...record, [FIELDS[role]]: [...addresses] };
+export function portOf(record: ClassRecord, role: Role, id: string): number {
+  return Number(new Map(record[fieldOf(role)]).get(id)?.split(':')[1] ?? 0);
 }
 
-export function membersOf({ running: { plan } }: ClassRecord): (readonly [Role, string])[] {
-  return [
-    ...plan.sites.map((region) => ['acceptor', region] as const),
-    ...plan.frontEnds.map(({ region }) => ['gateway', region] as const),
-  ];
+export async function withNewPort(record: ClassRecord, role: Role, id: string): Promise<ClassRecord> {
+  const addresses = new Map(record[fieldOf(role)]).set(id, `${LOOPBACK}:${await findPort()}`);
+  return { ...record, [fieldOf(role)]: [...addresses] };
+}
+
+export function membersOf({ running: { plan } }: ClassRecord): Member[] {
+  const gateways = plan.frontEnds.map(({ region }): Member => ({ id: region, role: 'gateway', region, ordinal: 0 }));
+  return [...serversOf(plan), ...gateways];
 }
 
 /** A gateway that has gone keeps its port, and has it again when its region comes back. */
 export async function withAllPorts(record: ClassRecord): Promise<ClassRecord> {
   let filled = record;
-  for (const [role, region] of membersOf(record)) {
-    if (portOf(filled, role, region) === 0) filled = await withNewPort(filled, role, region);
+  for (const { role, id } of membersOf(record)) {
+    if (portOf(filled, role, id) === 0) filled = await withNewPort(filled, role, id);
   }
   return filled;
 }

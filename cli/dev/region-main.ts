@@ -1,8 +1,8 @@
 // The process of one region. It runs the pods that the supervisor orders, and reports on them.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { startAcceptor } from '../../dataplane/pod/acceptor-pod.js';
 import { startGateway } from '../../dataplane/pod/gateway-pod.js';
 import type { RunningPod } from '../../dataplane/pod/pod-settings.js';
+import { startServer } from '../../dataplane/pod/server-pod.js';
 import { keyOf, type PodOrder, type PodState, STATUS_INTERVAL_MS } from './region-messages.js';
 import { messageOf } from './say.js';
 
@@ -17,7 +17,7 @@ let reported = '';
 async function follow(wanted: readonly PodOrder[]): Promise<void> {
   const keys = new Set(wanted.map(keyOf));
   for (const key of faults.keys()) if (!keys.has(key)) faults.delete(key);
-  // Newest first, so that a gateway finishes its requests while the acceptor beside it still answers.
+  // Newest first, so that a gateway finishes its requests while the servers beside it still answer.
   for (const [key, pod] of [...pods].reverse()) {
     if (keys.has(key)) continue;
     await pod.stop();
@@ -25,7 +25,8 @@ async function follow(wanted: readonly PodOrder[]): Promise<void> {
   }
   for (const order of wanted.filter((candidate) => !pods.has(keyOf(candidate)))) {
     try {
-      pods.set(keyOf(order), await (order.role === 'acceptor' ? startAcceptor : startGateway)(order.settings));
+      const { role, settings } = order;
+      pods.set(keyOf(order), await (role === 'gateway' ? startGateway(settings) : startServer({ ...settings, role })));
       faults.delete(keyOf(order));
     } catch (error) {
       faults.set(keyOf(order), messageOf(error));

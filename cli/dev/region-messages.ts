@@ -1,12 +1,12 @@
-import type { AcceptorSettings } from '../../dataplane/pod/pod-settings.js';
-import type { Role } from './ports.js';
+import type { ServerSettings } from '../../dataplane/pod/pod-settings.js';
+import type { Role } from '../../operator/decisions/servers.js';
 
 export const STATUS_INTERVAL_MS: number = 500;
 
 /** A region's process is sent the whole list of the pods that it should run. */
 export interface PodOrder {
   readonly role: Role;
-  readonly settings: AcceptorSettings;
+  readonly settings: Omit<ServerSettings, 'role'>;
 }
 
 /** It answers with the whole list of those that it has, at each change and at each interval. */

@@ -59,7 +59,8 @@ export class RegionProcess {
   }
 
   factsOf(order: PodOrder): PodFacts {
-    const facts = { role: order.role, region: this.region, podName: order.settings.podName, ready: false };
+    const { podName, serverId } = order.settings;
+    const facts = { role: order.role, serverId, region: this.region, podName, ready: false };
     const troubled = (reason: string, message: string): PodFacts => ({ ...facts, trouble: { reason, message } });
     const state = this.#states?.find(({ key }) => key === keyOf(order));
     if (this.isCrashing) return troubled('Crashing', 'Its process keeps dying.');

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { API_VERSION } from '../../crds/common.js';
 import type { ClassRecords } from '../../operator/control/class-records.js';
 import type { ControlServer } from '../../operator/control/control-server.js';
@@ -52,16 +53,17 @@ export class RunningClass {
 
   orders(): PodOrder[] {
     const { directory, controlAddress, delayLinks } = this.#around;
-    return membersOf(this.#record).map(([role, region]) => ({
+    return membersOf(this.#record).map(({ role, id, region, ordinal }) => ({
       role,
       settings: {
         region,
-        podName: `${this.#name}/${role}/${region}`,
+        podName: `${this.#name}/${role}/${id}`,
+        serverId: role === 'gateway' ? '' : id,
         configurationDirectory: directory.ofClass(this.#name),
-        dataDirectory: directory.ofVolume(region, this.#name),
+        dataDirectory: join(directory.ofSite(region, this.#name), `${role}-${ordinal}`),
         controlAddress,
         host: LOOPBACK,
-        port: portOf(this.#record, role, region),
+        port: portOf(this.#record, role, id),
         delayLinks,
       },
     }));
@@ -115,7 +117,7 @@ export class RunningClass {
 
   async #leaveTakenPorts({ pods }: ClassView): Promise<void> {
     const nowMs = performance.now();
-    for (const { role, region, podName, trouble } of pods) {
+    for (const { role, serverId, region, podName, trouble } of pods) {
       const sinceMs = this.#portTakenAtMs.get(podName) ?? nowMs;
       this.#portTakenAtMs.delete(podName);
       if (trouble?.reason !== 'PortTaken') continue;
@@ -123,9 +125,9 @@ export class RunningClass {
         this.#portTakenAtMs.set(podName, sinceMs);
         continue;
       }
-      const moved = await withNewPort(this.#record, role, region);
+      const moved = await withNewPort(this.#record, role, serverId || region);
       await this.#around.records.update(this.#name, () => moved);
-      const port = portOf(moved, role, region);
+      const port = portOf(moved, role, serverId || region);
       say(`${trouble.message} The ${role} of class "${this.#name}" in ${region} moves to port ${port}.`);
     }
   }

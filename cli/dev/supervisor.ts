@@ -156,7 +156,7 @@ export class Supervisor {
   }
 
   async #destroyDoomed(): Promise<void> {
-    // Until then an acceptor may have its volume open.
+    // Until then a server may have its volume open.
     if (this.#doomed.size === 0 || !this.#processes.all.every(({ hasObeyed }) => hasObeyed)) return;
     for (const [name, sites] of this.#doomed) {
       await this.#options.directory.destroyClass(name, sites);

@@ -30,6 +30,7 @@ export function viewClass({ cluster, control }: Context, className: string): Cla
   const pods = ofClass(cluster.pods, className).map(
     (pod): PodFacts => ({
       role: labelOf(pod, COMPONENT_LABEL) === 'acceptor' ? 'acceptor' : 'gateway',
+      serverId: labelOf(pod, COMPONENT_LABEL) === 'acceptor' ? (labelOf(pod, REGION_LABEL) ?? '') : '',
       region: labelOf(pod, REGION_LABEL) ?? '',
       podName: pod.metadata.name,
       ready: isReady(pod),

@@ -99,11 +99,11 @@ export class SiteController {
       if (address !== undefined && address !== 'None') addresses.set(service.metadata.name, address);
     }
     await prune(cluster.services, className, services);
-    const siteAddresses = plan.sites.flatMap((site): [string, string][] => {
+    const serverAddresses = plan.sites.flatMap((site): [string, string][] => {
       const address = addresses.get(objectName(className, 'acceptor', site));
       return address === undefined ? [] : [[site, hostPort(address, ports.acceptor)]];
     });
-    return records.update(className, (current) => ({ ...current, siteAddresses, pinnedAddresses: [...addresses] }));
+    return records.update(className, (current) => ({ ...current, serverAddresses, pinnedAddresses: [...addresses] }));
   }
 
   /** Running apps hold the address in their environment, so a Service that was deleted comes back with it. */

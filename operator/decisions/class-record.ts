@@ -24,6 +24,14 @@ export interface PlacedRegion {
   readonly spec: RegionSpec;
 }
 
+export interface RepairRecord {
+  readonly bytesPerSecond: number;
+  readonly scrubPeriodMs: number;
+  readonly wakeCount: number;
+  /** Bytes a second, by server id. With none, the servers take even shares. */
+  readonly allowances: readonly (readonly [string, number])[];
+}
+
 /** All that must be remembered about a class. Its pods' configuration is a function of this alone. */
 export interface ClassRecord {
   readonly running: RunningPlan;
@@ -32,13 +40,14 @@ export interface ClassRecord {
   /** From which the buckets' credentials are derived. Pods never see it. */
   readonly credentialSeed: string;
   readonly revision: number;
-  /** By region: host:port of its acceptor. */
-  readonly siteAddresses: readonly (readonly [string, string])[];
+  /** By server id: its host:port. */
+  readonly serverAddresses: readonly (readonly [string, string])[];
   /** By a name of the runner's choosing: addresses that others hold, which must come back the same. */
   readonly pinnedAddresses: readonly (readonly [string, string])[];
   /** Absent until the leader first moves: the best site leads. */
   readonly leader?: string;
   readonly buckets: readonly BucketEntry[];
+  readonly repair: RepairRecord;
 }
 
 export function createRecord(running: RunningPlan): ClassRecord {
@@ -47,9 +56,10 @@ export function createRecord(running: RunningPlan): ClassRecord {
     token: randomBytes(32).toString('base64url'),
     credentialSeed: randomBytes(32).toString('base64url'),
     revision: 1,
-    siteAddresses: [],
+    serverAddresses: [],
     pinnedAddresses: [],
     buckets: [],
+    repair: { bytesPerSecond: 100 * 2 ** 20, scrubPeriodMs: 14 * 86_400_000, wakeCount: 0, allowances: [] },
   };
 }
 

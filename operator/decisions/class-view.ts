@@ -1,8 +1,11 @@
 import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
+import type { Role } from './servers.js';
 
 /** What whoever runs the pods knows of one of them, apart from its own reports. */
 export interface PodFacts {
-  readonly role: 'acceptor' | 'gateway';
+  readonly role: Role;
+  /** Empty for a gateway. */
+  readonly serverId: string;
   readonly region: string;
   readonly podName: string;
   /** Clients may be sent to it. */

@@ -3,6 +3,7 @@ import { credentialFor } from './bucket-identity.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import type { ClassRecord } from './class-record.js';
 import { leaderOrder } from './leader-order.js';
+import { serversOf } from './servers.js';
 
 const FORMAT_VERSION: number = 1;
 
@@ -13,11 +14,12 @@ function toBuckets(entry: BucketEntry, credentialSeed: string): Bucket[] {
   return [{ id, name, purge, credentials: purge ? [] : [credentialFor(credentialSeed, uid)] }];
 }
 
-/** Undefined until every site has an address. */
+/** Undefined until every server has an address. */
 export function buildConfiguration(record: ClassRecord): Configuration | undefined {
-  const { plan, regions, oneWayMs } = record.running;
-  const addresses = new Map(record.siteAddresses);
-  if (!plan.sites.every((site) => addresses.has(site))) return undefined;
+  const { plan, faultTolerance, regions, oneWayMs } = record.running;
+  const addresses = new Map(record.serverAddresses);
+  const servers = serversOf(plan);
+  if (!servers.every(({ id }) => addresses.has(id))) return undefined;
   return {
     formatVersion: FORMAT_VERSION,
     revision: record.revision,
@@ -35,5 +37,16 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
       }),
     ),
     buckets: record.buckets.flatMap((entry) => toBuckets(entry, record.credentialSeed)),
+    eventual: false,
+    fragmentServers: servers
+      .filter(({ role }) => role === 'fragment-server')
+      .map(({ id, region, fragments }) => ({
+        id,
+        region,
+        address: addresses.get(id) ?? '',
+        fragments: [...fragments],
+      })),
+    fragmentsToAcknowledge: plan.dataSplits + faultTolerance,
+    repair: { ...record.repair, allowances: Object.fromEntries(record.repair.allowances) },
   };
 }

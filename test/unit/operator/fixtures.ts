@@ -4,6 +4,7 @@ import { geoStorageClassSchema } from '../../../crds/geo-storage-class.js';
 import { regionSchema } from '../../../crds/region.js';
 import { createRecord } from '../../../operator/decisions/class-record.js';
 import { decideFirstPlan } from '../../../operator/decisions/decide-plan.js';
+import { serversOf } from '../../../operator/decisions/servers.js';
 import { planClass } from '../../../optimizer/plan-class.js';
 import { PodReport } from '../../../proto/generated/ramet/v1/control.js';
 
@@ -18,7 +19,7 @@ export const { running } = decideFirstPlan(geoClass, regions, planClass(geoClass
 export const { sites } = running.plan;
 
 export function newRecord() {
-  return { ...createRecord(running), siteAddresses: sites.map((site) => [site, `${site}:7443`]) };
+  return { ...createRecord(running), serverAddresses: serversOf(running.plan).map(({ id }) => [id, `${id}:7443`]) };
 }
 
 /** Every pod of the example. Those of the sites in `lost` are silent, and unheard by their peers. */

@@ -35,7 +35,7 @@ test('a change of configuration leaves the pod templates alone', () => {
     );
   const record = newRecord();
   const buckets = [{ id: 'a/b', uid: '1', name: 'bbb', phase: 'Active', sinceRevision: 2 }];
-  expect(build({ ...record, revision: 9, leader: 'japanwest', siteAddresses: [], buckets })).toEqual(build(record));
+  expect(build({ ...record, revision: 9, leader: 'japanwest', serverAddresses: [], buckets })).toEqual(build(record));
 });
 
 test('the pods are given the files that they read', () => {
