@@ -9,9 +9,9 @@ import { MemoryStore } from './memory-store.js';
 
 const ALWAYS = { kind: 'always' };
 const attributes = encodeAttributes({ lastModifiedMs: 1500, headers: [], checksum: undefined });
-const item = { description: { tag: 'abc', sizeBytes: 0, attributes }, body: Buffer.alloc(0) };
+const empty = { chunks: [], expectedBytes: 0, describe: () => ({ tag: 'abc', attributes }) };
 const stored = (key) => objectKey('shop/photos', key);
-const fill = (store, keys) => Promise.all(keys.map((key) => store.put(stored(key), item, ALWAYS)));
+const fill = (store, keys) => Promise.all(keys.map((key) => store.put(stored(key), empty, ALWAYS)));
 const numbered = (prefix, length) => Array.from({ length }, (_, index) => `${prefix}${index}`);
 const byBytes = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));
 
