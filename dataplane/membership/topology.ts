@@ -30,6 +30,7 @@ export class Topology {
   readonly repair: Repair;
   readonly #plannedDelegate: string | undefined;
   readonly #oneWayMs = new Map<string, Map<string, number>>();
+  readonly #roundTripMs = new Map<NodeId, number>();
   #lastRoute: { readonly liveSites: string; readonly route: WriteRoute } | undefined;
 
   constructor(configuration: Configuration, region: string) {
@@ -39,9 +40,15 @@ export class Topology {
     }
     this.region = region;
     this.sites = configuration.sites.map((site) => site.region);
-    const regionMs = (server: FragmentServer): number =>
-      this.oneWayMs(region, server.region) + this.oneWayMs(server.region, region);
-    const byDistance = configuration.fragmentServers.toSorted((left, right) => regionMs(left) - regionMs(right));
+    for (const server of [
+      ...this.sites.map((site) => ({ id: site, region: site })),
+      ...configuration.fragmentServers,
+    ]) {
+      this.#roundTripMs.set(server.id, this.oneWayMs(region, server.region) + this.oneWayMs(server.region, region));
+    }
+    const byDistance = configuration.fragmentServers.toSorted(
+      (left, right) => this.roundTripMs(left.id) - this.roundTripMs(right.id),
+    );
     this.fragmentServers = new Map(byDistance.map((server) => [server.id, server]));
     this.fragmentServerIds = configuration.fragmentServers.map((server) => server.id);
     this.fragmentsToAcknowledge = configuration.fragmentsToAcknowledge;
@@ -64,8 +71,7 @@ export class Topology {
   }
 
   roundTripMs(server: NodeId): number {
-    const region = this.fragmentServers.get(server)?.region ?? server;
-    return this.oneWayMs(this.region, region) + this.oneWayMs(region, this.region);
+    return this.#roundTripMs.get(server) ?? 0;
   }
 
   fragmentsOf(server: NodeId): readonly number[] {

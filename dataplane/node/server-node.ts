@@ -38,8 +38,9 @@ export function answerPings(member: Member, journal: Journal, disk: Disk, status
     if (journal.isBacklogged) return;
     // Behind the disk's queue, so that a server whose disk hangs is seen to be down.
     journal.afterSync(() => {
-      const common = { stamp: member.sharedClock.stamp(), origin: member.origin, nearlyFull: disk.isNearlyFull() };
-      const value = { ...common, voting: true, canLead: false, settledUpTo: 0, ...status() };
+      const { voting = true, canLead = false, settledUpTo = 0 } = status();
+      const stamp = member.sharedClock.stamp();
+      const value = { stamp, origin: member.origin, voting, canLead, nearlyFull: disk.isNearlyFull(), settledUpTo };
       member.messenger.send(from, 0, { $case: 'pong', value });
     });
   });

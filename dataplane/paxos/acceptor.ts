@@ -68,8 +68,8 @@ export class Acceptor {
     }
   }
 
-  #replyDurably(to: NodeId, call: number, body: Body): void {
-    this.#journal.afterSync(() => this.#member.messenger.send(to, call, body));
+  #replyDurably(to: NodeId, call: number, body: Body, heldBytes = 0): void {
+    this.#journal.afterSync(() => this.#member.messenger.send(to, call, body), heldBytes);
   }
 
   #prepare({ key, ballot: asked, replyTo }: Prepare, call: number): void {
@@ -83,7 +83,8 @@ export class Acceptor {
     const isLeader = ballot.round === LEADER_ROUND;
     const splits = granted && isLeader ? this.#records.splits(key, record) : [];
     const value = { ballot, granted, report: { record, horizon, splits } };
-    this.#replyDurably(replyTo, call, { $case: isLeader ? 'prepareReply' : 'delegatedPromise', value });
+    const heldBytes = splits.reduce((sum, split) => sum + split.length, 0);
+    this.#replyDurably(replyTo, call, { $case: isLeader ? 'prepareReply' : 'delegatedPromise', value }, heldBytes);
   }
 
   #accept({ key, entry, split, parent, replyTo }: Accept, call: number): void {
@@ -94,7 +95,12 @@ export class Acceptor {
     const before = this.#records.get(key);
     const { record, granted } = accept(before, this.#records.horizon, entry, parent);
     this.#records.replace(key, before, record, split);
-    this.#replyDurably(replyTo, call, { $case: 'acceptReply', value: { accepted: granted ? entry : undefined } });
+    this.#replyDurably(
+      replyTo,
+      call,
+      { $case: 'acceptReply', value: { accepted: granted ? entry : undefined } },
+      split.length,
+    );
     if (isParentNew) this.#prepares.release(key);
     if (!granted || !record?.pending) return;
     this.#reads.expect(key);

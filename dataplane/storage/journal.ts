@@ -76,8 +76,8 @@ export class Journal {
     this.#change(key, undefined);
   }
 
-  /** Runs `action` once every change made so far is durable, and never if that fails. */
-  afterSync(action: () => void): void {
+  /** Runs `action` once every change made so far is durable, and never if that fails. It may hold on to `heldBytes`. */
+  afterSync(action: () => void, heldBytes = 0): void {
     if (this.#failure) return;
     const group = this.#open.changes.size > 0 ? this.#open : this.#syncing;
     if (!group) {
@@ -85,7 +85,7 @@ export class Journal {
       return;
     }
     group.waiters.push(action);
-    group.sizeBytes += CHANGE_OVERHEAD_BYTES;
+    group.sizeBytes += CHANGE_OVERHEAD_BYTES + heldBytes;
   }
 
   /** Rejects, or never settles, if the disk fails. */

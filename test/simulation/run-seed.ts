@@ -62,12 +62,16 @@ async function checkTidiness(world: World, workload: Workload): Promise<void> {
   const [gateway] = world.gateways;
   const [kept, ...others] = workload.keys;
   const isKept = world.random.chance(0.5);
-  assert(await workload.write(gateway, kept, isKept ? 'kept' : undefined, { kind: 'always' }), 'a last write failed');
-  for (const key of others)
-    assert(await workload.write(gateway, key, undefined, { kind: 'always' }), 'a delete failed');
   const contents = ({ disk }: SimulatedPod) =>
     [...(disk?.durable.keys() ?? [])].flatMap((key) => (key[0] === 'm' ? [] : [key[0]])).sort();
-  const isTidy = (pod: SimulatedPod) => (isKept ? /^nrs$/ : /^$/).test(contents(pod).join(''));
-  await world.until('old versions to be collected', 40_000, () => world.acceptors.every(isTidy));
+  const isTidy = (pod: SimulatedPod) => contents(pod).join('') === (isKept ? 'nrs' : '');
+  const writeAndWait = async () => {
+    const always = { kind: 'always' } as const;
+    assert(await workload.write(gateway, kept, isKept ? 'kept' : undefined, always), 'a last write failed');
+    for (const key of others) assert(await workload.write(gateway, key, undefined, always), 'a delete failed');
+    await world.until('old versions to be collected', 20_000, () => world.acceptors.every(isTidy));
+  };
+  // A write whose client was told "unknown" may still be on its way, and land after the first try.
+  await writeAndWait().catch(writeAndWait);
   assert(await workload.list(gateway), 'a listing failed after the sweep');
 }
