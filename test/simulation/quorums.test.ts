@@ -32,6 +32,23 @@ test('a precondition is not refused while a write that meets it is chosen but no
   });
 });
 
+test('a write is not acknowledged while one site alone has it, however often that site says so', () => {
+  const world = evenWorld();
+  return world.run(async () => {
+    world.network.weather = { ...world.network.weather, duplication: 1 };
+    const accepts = hold(world, ['accept']);
+    let outcome: string | undefined;
+    void put(world.gateways[0], 'key', 'a').then((answer) => {
+      outcome = answer;
+    });
+    await world.scheduler.sleep(100);
+    expect(outcome).toBeUndefined();
+    accepts.release();
+    await world.scheduler.sleep(20);
+    expect(outcome).toBe('applied');
+  });
+});
+
 test('promises for two versions of one attempt do not make a quorum', () => {
   const world = evenWorld();
   const [gateway] = world.gateways;

@@ -4,7 +4,7 @@ import type { SeededRandom } from './seeded-random.js';
 /** Any safe code and quorums, on random geography; also those that the optimizer would never choose. */
 export function randomPlan(random: SeededRandom, faultTolerance: number, frontEndCount: number): Configuration {
   const dataSplits = random.pick([1, 2, 2, 2, 3]);
-  const siteCount = dataSplits + 2 * faultTolerance + random.pick([0, 0, 0, 1]);
+  const siteCount = dataSplits + 2 * faultTolerance + random.pick([0, 0, 0, 0, 0, 0, 1, 2]);
   const phase2 = random.integer(dataSplits + faultTolerance, siteCount - faultTolerance);
   const phase1a = Math.max(dataSplits, faultTolerance + 1, siteCount + 1 - phase2);
   const phase1b = siteCount + dataSplits - phase2;
