@@ -36,9 +36,13 @@ async function ensureAll<Item extends KubeObject>(
   collection: Collection<Item>,
   className: string,
   desired: readonly Item[],
+  adapt: (item: Item, collection: Collection<Item>) => Item = (item: Item): Item => item,
 ): Promise<void> {
   const failures: unknown[] = [];
-  for (const item of desired) await collection.ensure(item).catch((error: unknown) => failures.push(error));
+  for (const item of desired) {
+    // Adapted only now, since the live object may have changed while the others were written.
+    await collection.ensure(adapt(item, collection)).catch((error: unknown) => failures.push(error));
+  }
   await prune(collection, className, desired);
   if (failures.length > 0) throw failures[0];
 }
@@ -71,15 +75,11 @@ export class SiteController {
 
     await ensureAll(cluster.budgets, className, buildBudgets(record.running, settings.namespace));
     for (const site of sites) await this.#discardOutdatedClaim(className, site);
-    const statefulSets = sites.map((site) =>
-      keepRestartMark(buildStatefulSet(record, site, settings), cluster.statefulSets),
-    );
-    const deployments = frontEnds.map((region) =>
-      keepRestartMark(buildDeployment(record, region, settings), cluster.deployments),
-    );
+    const statefulSets = sites.map((site) => buildStatefulSet(record, site, settings));
+    const deployments = frontEnds.map((region) => buildDeployment(record, region, settings));
     const outcomes = await Promise.allSettled([
-      ensureAll(cluster.statefulSets, className, statefulSets),
-      ensureAll(cluster.deployments, className, deployments),
+      ensureAll(cluster.statefulSets, className, statefulSets, keepRestartMark),
+      ensureAll(cluster.deployments, className, deployments, keepRestartMark),
     ]);
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
     await restartOutdatedSites(this.#context, record);
