@@ -10,9 +10,9 @@ import type { Catalogue, Prospect } from './catalogue.js';
 import type { Recovery } from './recovery.js';
 
 /** The wait doubles with each attempt that fails, up to this many rounds. */
-export const BACKOFF_MAX_ROUNDS: number = 256;
-/** How often a server stands back for a sibling's recovery before it runs its own. */
-const DEFERRALS_MAX: number = 3;
+const BACKOFF_MAX_ROUNDS: number = 256;
+/** How often a server stands back for a sibling's recovery before it runs its own. That sibling's may be paced. */
+const DEFERRALS_MAX: number = 8;
 
 type Holdings = ReadonlyMap<NodeId, Holding>;
 

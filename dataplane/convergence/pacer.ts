@@ -11,6 +11,7 @@ export class Pacer {
   #takenBytes = 0;
   /** How much of `takenBytes` the time so far has paid for. */
   #paidBytes = 0;
+  #movedBytes = 0;
   #updatedAtMs: number;
   #usedAtMs = Number.NEGATIVE_INFINITY;
 
@@ -20,8 +21,9 @@ export class Pacer {
     this.#updatedAtMs = member.clock.nowMs();
   }
 
-  get takenBytes(): number {
-    return this.#takenBytes;
+  /** Leaves out what still waits for its turn. */
+  get movedBytes(): number {
+    return this.#movedBytes;
   }
 
   get isInUse(): boolean {
@@ -38,6 +40,7 @@ export class Pacer {
       await this.#member.sleep(Math.min(NAP_MAX_MS, Math.max(1, waitMs)));
       this.#pay();
     }
+    this.#movedBytes += sizeBytes;
   }
 
   #pay(): void {

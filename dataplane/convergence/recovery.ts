@@ -57,7 +57,6 @@ export class Recovery {
         servers,
         replyKind: 'stored',
         request: (server) => ({ $case: 'store', value: { blob: seal.blob, stripe: shareOf(server), seal: undefined } }),
-        isEnough: (received) => received.size > 0,
         deadlineMs: member.deadlineMs(),
       });
       return [...replies.values()].some(({ stripes }) => hasStripe(stripes, index));

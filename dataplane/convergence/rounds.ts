@@ -52,6 +52,7 @@ export class Rounds {
     this.#wakeCount = topology.repair.wakeCount;
     const hasNewWork = store.index.lowestNewRank < UNCHECKED_RANK;
     if (!hasReturned && !isWoken && !hasNewWork && clock.nowMs() < this.#repairDueAtMs) return;
+    store.index.lowestNewRank = UNCHECKED_RANK;
     const scanMs = store.index.tally.size.objects > 0 ? await this.#repair(isWoken) : 0;
     this.#repairDueAtMs = clock.nowMs() + Math.max(member.roundIntervalMs(), scanMs / IDLE_SCAN_SHARE);
   }
@@ -60,20 +61,19 @@ export class Rounds {
   async #repair(ignoresBackoff: boolean): Promise<number> {
     const { store, member, journal } = this.#parts;
     let scanMs = 0;
-    store.index.lowestNewRank = UNCHECKED_RANK;
     for (let from: DiskKey | undefined = rankKey(0); from && !member.isStopped; ) {
       await journal.synced();
       const startMs = member.clock.nowMs();
       const { records, next }: TaskPage = await store.index.tasks(from, rankKey(UNCHECKED_RANK), PAGE_TASKS);
       scanMs += member.clock.nowMs() - startMs;
-      await forEachConcurrently(records, STEPS_AT_ONCE, (record) => this.#stepIfDue(record, ignoresBackoff));
-      from = next;
-      // A blob that is less protected than these has turned up, and goes first.
-      const lowest = store.index.lowestNewRank;
-      if (from && rankKey(lowest + 1) <= from) {
-        from = rankKey(lowest);
-        store.index.lowestNewRank = UNCHECKED_RANK;
-      }
+      // A blob that turns up less protected than these goes first, and the walk starts again from its rank.
+      let isOvertaken = false;
+      await forEachConcurrently(records, STEPS_AT_ONCE, async (record) => {
+        isOvertaken ||= store.index.lowestNewRank < (record.task?.rank ?? 0);
+        if (!isOvertaken) await this.#stepIfDue(record, ignoresBackoff);
+      });
+      from = isOvertaken ? rankKey(store.index.lowestNewRank) : next;
+      if (isOvertaken) store.index.lowestNewRank = UNCHECKED_RANK;
     }
     return scanMs;
   }

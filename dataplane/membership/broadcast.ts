@@ -13,7 +13,7 @@ export interface BroadcastRequest<Case extends Body['$case']> {
   readonly replyKind: Case;
   /** Must be safe to repeat. */
   request(server: NodeId): Body;
-  /** Until this holds, the request is repeated to the servers that are late. By default it holds from the start. */
+  /** Until this holds, the request is repeated to the servers that are late. By default: all that are up. */
   isEnough?(replies: ReadonlyMap<NodeId, BodyOf<Case>>): boolean;
   /** Called once, as soon as `isEnough` holds. */
   onEnough?(): void;
@@ -39,7 +39,10 @@ export function broadcast<Case extends Body['$case']>(
     const sent = new Map<NodeId, { readonly atMs: number; readonly marginMs: number }>();
     let hasEnough = false;
     for (;;) {
-      if (!hasEnough && (isEnough?.(replies) ?? true)) {
+      if (
+        !hasEnough &&
+        (isEnough?.(replies) ?? servers.every((server) => replies.has(server) || !heartbeats.statusOf(server)))
+      ) {
         hasEnough = true;
         onEnough?.();
       }

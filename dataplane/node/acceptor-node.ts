@@ -34,7 +34,7 @@ export function createAcceptorNode(options: ServerOptions): ServerNode {
     backlog: (): Backlog => ({
       ...catchUp.backlog,
       repairing: catchUp.pacer.isInUse,
-      movedBytes: catchUp.pacer.takenBytes,
+      movedBytes: catchUp.pacer.movedBytes,
       damagedStripes: 0,
       rebuilding: false,
     }),

@@ -40,7 +40,7 @@ export function createFragmentNode(options: ServerOptions): ServerNode {
     backlog: (): Backlog => ({
       ...store.index.tally.size,
       repairing: recovery.pacer.isInUse,
-      movedBytes: recovery.pacer.takenBytes,
+      movedBytes: recovery.pacer.movedBytes,
       damagedStripes: store.damagedStripes,
       rebuilding: rebuild.isUnderWay,
     }),

@@ -37,7 +37,9 @@ export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, timi
     links: regions.flatMap((from) => regions.map((to) => ({ from, to, oneWayMs: oneWayMs(from, to) }))),
     ...INLINE_ONLY,
   };
-  return new World(new SeededRandom(1), configuration, { ...DEFAULT_TIMING, ...timing });
+  // Catching up would settle the very states that these stories set up.
+  const minimumAgeMs = Number.POSITIVE_INFINITY;
+  return new World(new SeededRandom(1), configuration, { ...DEFAULT_TIMING, minimumAgeMs, ...timing });
 }
 
 /** Keeps some messages from arriving, until `stop`. They are lost unless the story delivers them. */

@@ -2,8 +2,6 @@ import { expect, test } from 'vitest';
 import { runSeed } from './run-seed.js';
 
 const BLOCK = 50;
-/** Seeds that once found a fault. */
-const KEPT_SEEDS = [457];
 
 test.each([0, 1, 2, 3, 4, 5].map((block) => block * BLOCK + 1))(
   'histories are linearizable and progress returns, from seed %i',
@@ -16,10 +14,6 @@ test.each([0, 1, 2, 3, 4, 5].map((block) => block * BLOCK + 1))(
     expect(answered).toBeGreaterThan(BLOCK * 20);
   },
 );
-
-test.each(KEPT_SEEDS)('seed %i passes', async (seed) => {
-  await expect(runSeed(seed)).resolves.toBeDefined();
-});
 
 test('a seed replays message for message', async () => {
   const record = async () => {

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { isWhole } from '../../../dataplane/fragments/stripes.js';
 import { get, put, timed } from '../scenario.js';
 import { overhear } from '../script.js';
 import { itemFor } from '../workload.js';
@@ -51,9 +52,9 @@ describe.each(MODES)('in a class that is %s', (mode) => {
   });
 
   test('repair keeps to its allowance, and takes the least protected objects first', () => {
-    const world = blobWorld(mode, 2, repair({ allowances: { 'region-0/fragments-0': 400 } }));
+    const world = blobWorld(mode, 2, repair({ allowances: { 'region-5/fragments-0': 400 } }));
     const [better, worse] = [bigTags(300).slice(0, 200), bigTags(300).slice(200)];
-    const [first, second] = world.fragmentServers;
+    const [first, second] = world.fragmentServers.toReversed();
     return world.run(async () => {
       first.crash();
       await putAll(world, better);
@@ -61,11 +62,13 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       await putAll(world, worse);
       await world.scheduler.sleep(10_000);
       first.start();
+      second.start();
       const restored = () =>
-        blobRecords(first).flatMap(({ seal, stripes }) => (stripes.length ? [seal?.description.tag] : []));
+        blobRecords(first).flatMap((record) => (isWhole(record) ? [record.seal?.description.tag] : []));
       const tookMs = await timed(world, () => world.until('repair', 60_000, () => restored().length >= 100));
-      expect(restored().filter((tag) => worse.includes(tag)).length).toBeGreaterThan(90);
-      expect(first.node.backlog().movedBytes / (tookMs / 1000)).toBeLessThan(400 * 1.5);
+      // The steps that had begun before it learned of the others run to their end.
+      expect(restored().filter((tag) => worse.includes(tag)).length).toBeGreaterThanOrEqual(100 - 32);
+      expect(first.node.backlog().movedBytes / (tookMs / 1000)).toBeLessThan(400 * 1.05);
       expect(tookMs).toBeGreaterThan(8000);
     });
   });

@@ -21,6 +21,7 @@ test('both sides of a partition take writes, and agree afterwards', () => {
     await world.scheduler.sleep(1000);
     splitRegions(world);
     await put(east, 'shared', EAST);
+    await world.scheduler.sleep(100);
     await put(west, 'shared', WEST);
     await put(east, 'eastern', EAST);
     await remove(west, 'deleted');
