@@ -32,6 +32,7 @@ export class Successor {
   #description: Description | undefined;
   #receipts: readonly Receipt[];
   #forgottenUpTo: number;
+  readonly #supersededBlobs: string[] = [];
   #lastChange: Write | undefined;
 
   constructor({ entry, forgottenUpTo }: Settled) {
@@ -67,7 +68,7 @@ export class Successor {
     );
     const forgotten = byRecency.find((receipt) => !receipts.includes(receipt));
     const forgottenUpTo = Math.max(this.#forgottenUpTo, forgotten?.stamp ?? 0);
-    return { id, description: this.#description, receipts, forgottenUpTo };
+    return { id, description: this.#description, receipts, forgottenUpTo, supersededBlobs: this.#supersededBlobs };
   }
 
   #applyWrite(write: Write): Outcome {
@@ -75,6 +76,7 @@ export class Successor {
     if (sealStamp !== undefined && sealStamp <= this.#forgottenUpTo) return 'EXPIRED';
     const outcome = judge(write.condition, this.#description);
     if (outcome === 'APPLIED' && (write.description || this.#description)) {
+      if (this.#description?.manifest) this.#supersededBlobs.push(this.#description.manifest.blob);
       this.#description = write.description;
       this.#lastChange = write;
     }

@@ -10,10 +10,6 @@ import type { LagIndex } from './lag-index.js';
 
 const NOTHING: Uint8Array = new Uint8Array(0);
 
-function blobOf(record: KeyRecord | undefined): string | undefined {
-  return record?.committed?.value?.description?.manifest?.blob;
-}
-
 function isVacant(record: KeyRecord | undefined): boolean {
   return record !== undefined && !record.committed?.value?.description;
 }
@@ -25,7 +21,7 @@ export class RecordStore {
   readonly #release: (blob: string) => void;
   #horizon: Horizon;
 
-  /** `release` is told of each blob that a committed value named and its successor does not. */
+  /** `release` is told of the blobs that each committed value supersedes. */
   constructor(journal: Journal, lag: LagIndex, release: (blob: string) => void) {
     this.lag = lag;
     this.#release = release;
@@ -71,8 +67,9 @@ export class RecordStore {
     this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
     this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
     if (before?.committed !== after?.committed || before?.pending !== after?.pending) this.lag.noteChange(key);
-    const blob = blobOf(before);
-    if (blob !== undefined && blob !== blobOf(after)) this.#release(blob);
+    const value = after?.committed?.value;
+    if (sameBallot(before?.committed?.value?.id, value?.id)) return;
+    for (const blob of value?.supersededBlobs ?? []) this.#release(blob);
   }
 
   afterSync(action: () => void): void {

@@ -37,8 +37,8 @@ export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, timi
     links: regions.flatMap((from) => regions.map((to) => ({ from, to, oneWayMs: oneWayMs(from, to) }))),
     ...INLINE_ONLY,
   };
-  // Catching up would settle the very states that these stories set up.
-  const minimumAgeMs = Number.POSITIVE_INFINITY;
+  // Catching up any sooner would settle the very states that these stories set up.
+  const minimumAgeMs = 2 * DEFAULT_TIMING.retentionMs;
   return new World(new SeededRandom(1), configuration, { ...DEFAULT_TIMING, minimumAgeMs, ...timing });
 }
 

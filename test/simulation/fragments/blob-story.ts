@@ -8,7 +8,7 @@ import type { SeededRandom } from '../world/seeded-random.js';
 import { World } from '../world/world.js';
 import { slowRead, slowUpload, tolerate } from './awkward-clients.js';
 import { paperClass, plannedClass } from './blob-plans.js';
-import { holdsExactly } from './disk-contents.js';
+import { describeBlobs, holdsExactly } from './disk-contents.js';
 import { EventualWatch } from './eventual-watch.js';
 
 const MESSAGE_KINDS = ['store', 'stored', 'fetchReply', 'hold', 'release', 'complete', 'inspectReply', 'adopt'].concat([
@@ -112,7 +112,8 @@ async function waitForTidiness(world: World, workload: Workload): Promise<Map<st
     if (views.every((view) => String(view) === String(views[0])) && holdsExactly(world, views[0].filter(isBlob))) {
       return new Map(workload.keys.map((key, index) => [key, views[0][index]]));
     }
-    assert(scheduler.nowMs < deadlineMs, 'the fragment servers have not converged');
+    if (scheduler.nowMs < deadlineMs) continue;
+    assert.fail(`the fragment servers have not converged on ${views.join(' or ')}\n${describeBlobs(world)}`);
   }
 }
 

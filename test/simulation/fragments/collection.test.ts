@@ -107,3 +107,12 @@ test('a large write whose condition fails is freed', () => {
     await world.until('collection', 30_000, () => holdsExactly(world, [OLD]));
   });
 });
+
+test('large writes that replace each other within one value are freed', () => {
+  const world = blobWorld('linearizable');
+  return world.run(async () => {
+    await Promise.all(bigTags(20).map((tag, index) => put(world.gateways[index % 2], 'key', tag)));
+    const last = await get(world.gateways[0], 'key');
+    await world.until('collection', 30_000, () => holdsExactly(world, [last]));
+  });
+});

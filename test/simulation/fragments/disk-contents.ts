@@ -20,3 +20,10 @@ export function holdsExactly(world: World, tags: readonly string[]): boolean {
     return isListed && String(held.sort()) === String(tags.toSorted()) && server.node?.backlog()?.objects === 0;
   });
 }
+
+export function describeBlobs(world: World): string {
+  const lines = world.fragmentServers.flatMap((server) =>
+    blobRecords(server).map(({ seal, ...rest }) => `${server.id} ${seal?.description?.tag} ${JSON.stringify(rest)}`),
+  );
+  return lines.join('\n');
+}

@@ -122,6 +122,8 @@ export interface Value {
   readonly receipts: readonly Receipt[];
   /** Receipts up to this stamp may have been dropped. */
   readonly forgottenUpTo: number;
+  /** Dead once this value is chosen: its parent's blob, and those of writes that later ones in this value replaced. */
+  readonly supersededBlobs: readonly string[];
 }
 
 export interface Entry {
@@ -587,7 +589,7 @@ export const Receipt: MessageFns<Receipt> = {
 };
 
 function createBaseValue(): Value {
-  return { id: undefined, description: undefined, receipts: [], forgottenUpTo: 0 };
+  return { id: undefined, description: undefined, receipts: [], forgottenUpTo: 0, supersededBlobs: [] };
 }
 
 export const Value: MessageFns<Value> = {
@@ -603,6 +605,9 @@ export const Value: MessageFns<Value> = {
     }
     if (message.forgottenUpTo !== 0) {
       writer.uint32(33).double(message.forgottenUpTo);
+    }
+    for (const v of message.supersededBlobs) {
+      writer.uint32(42).string(v!);
     }
     return writer;
   },
@@ -652,6 +657,14 @@ export const Value: MessageFns<Value> = {
             message.forgottenUpTo = reader.double();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.supersededBlobs.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -674,6 +687,11 @@ export const Value: MessageFns<Value> = {
         : isSet(object.forgotten_up_to)
         ? globalThis.Number(object.forgotten_up_to)
         : 0,
+      supersededBlobs: globalThis.Array.isArray(object?.supersededBlobs)
+        ? object.supersededBlobs.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.superseded_blobs)
+        ? object.superseded_blobs.map((e: any) => globalThis.String(e))
+        : [],
     };
   },
 
@@ -690,6 +708,9 @@ export const Value: MessageFns<Value> = {
     }
     if (message.forgottenUpTo !== 0) {
       obj.forgottenUpTo = floatToJson(message.forgottenUpTo);
+    }
+    if (message.supersededBlobs?.length) {
+      obj.supersededBlobs = message.supersededBlobs;
     }
     return obj;
   },
