@@ -7,6 +7,8 @@ export const API_VERSION = 'ramet.dev/v1alpha1';
 export const REGIONS_MAX: number = 128;
 /** The most sites that one plan may have. */
 export const SITES_MAX: number = 32;
+/** The most fragments that a pinned code may have. */
+export const FRAGMENTS_MAX: number = 64;
 
 /** A CEL rule that the API server checks at apply; the counterpart of a zod refinement. */
 export interface ValidationRule {
@@ -54,21 +56,19 @@ export function boundedRecordSchema<Value extends z.ZodType>(
     .meta({ maxProperties: entriesMax });
 }
 
-const DURATION_PATTERN: RegExp = /^[0-9]{1,6}([.][0-9]{1,3})?(ms|s)$/;
-const DURATION_MESSAGE: string = 'must be a number with a unit, such as 80ms or 0.25s';
+/** The CRD lets a bare integer reach the rule, so that `80` gets `message` and not "must be of type string". */
+export function textWithUnitSchema(pattern: RegExp, message: string): z.ZodString {
+  const rules = celRules({ rule: `type(self) == string && self.matches('${pattern.source}')`, message });
+  return z
+    .string(message)
+    .regex(pattern, message)
+    .meta({ maxLength: 16, 'x-kubernetes-int-or-string': true, ...rules });
+}
 
-/** The CRD lets a bare integer reach the rule, so that `80` gets this message and not "must be of type string". */
-export const durationSchema = z
-  .string(DURATION_MESSAGE)
-  .regex(DURATION_PATTERN, DURATION_MESSAGE)
-  .meta({
-    maxLength: 16,
-    'x-kubernetes-int-or-string': true,
-    ...celRules({
-      rule: `type(self) == string && self.matches('${DURATION_PATTERN.source}')`,
-      message: DURATION_MESSAGE,
-    }),
-  });
+export const durationSchema = textWithUnitSchema(
+  /^[0-9]{1,6}([.][0-9]{1,3})?(ms|s)$/,
+  'must be a number with a unit, such as 80ms or 0.25s',
+);
 
 /** `duration` has passed `durationSchema`. */
 export function durationToMs(duration: string): number {

@@ -62,7 +62,7 @@ spec:
                     maxLength: 63
                     pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
                 volume:
-                  description: The volume that each class with a site here claims.
+                  description: The volume that each storage pod in this region claims.
                   default: {}
                   type: object
                   properties:
@@ -161,6 +161,9 @@ spec:
       subresources:
         status: {}
       additionalPrinterColumns:
+        - name: Consistency
+          type: string
+          jsonPath: .status.consistency
         - name: Code
           type: string
           jsonPath: .status.code
@@ -179,6 +182,13 @@ spec:
         - name: Leader
           type: string
           jsonPath: .status.leader
+        - name: Backlog
+          type: integer
+          jsonPath: .status.backlog.objects
+        - name: Seconds-left
+          type: integer
+          jsonPath: .status.backlog.secondsLeft
+          priority: 1
         - name: Planned
           type: string
           jsonPath: .status.conditions[?(@.type=="Planned")].status
@@ -215,14 +225,23 @@ spec:
               type: object
               required:
                 - accessRegions
+              x-kubernetes-validations:
+                - rule: "!has(self.code) || self.consistency == 'Eventual'"
+                  message: "code needs consistency: Eventual; the code of a Linearizable class follows from its goals"
               description: Where the users are, and what they need.
               properties:
                 consistency:
                   default: Linearizable
-                  description: "Linearizable: every read, in any region, sees the latest acknowledged write."
+                  description:
+                    "Linearizable: every read, in any region, sees the latest acknowledged write. Eventual: a read may be stale
+                    and writes take no conditions, but neither waits for a quorum. It cannot be changed."
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: cannot be changed; make another class and copy the objects
                   type: string
                   enum:
                     - Linearizable
+                    - Eventual
                 accessRegions:
                   minItems: 1
                   maxItems: 128
@@ -338,6 +357,77 @@ spec:
                       type: integer
                       minimum: 1
                       maximum: 32
+                code:
+                  description: "Eventual only: run this code, and do not search for one."
+                  type: object
+                  required:
+                    - dataFragments
+                    - totalFragments
+                    - regions
+                  x-kubernetes-validations:
+                    - rule: self.totalFragments >= self.dataFragments
+                      message: totalFragments must be at least dataFragments, since it counts those too
+                    - rule: self.totalFragments >= size(self.regions)
+                      message: totalFragments must be at least the number of regions, so that each has a fragment
+                    - rule: "!has(self.fragmentsToAcknowledge) || (self.fragmentsToAcknowledge >= self.dataFragments &&
+                        self.fragmentsToAcknowledge <= self.totalFragments)"
+                      message: fragmentsToAcknowledge must be at least dataFragments and at most totalFragments
+                  properties:
+                    dataFragments:
+                      type: integer
+                      minimum: 1
+                      maximum: 64
+                      description: "k: any k fragments give an object back."
+                    totalFragments:
+                      type: integer
+                      minimum: 1
+                      maximum: 64
+                      description: "n: the data and parity fragments together."
+                    regions:
+                      minItems: 1
+                      maxItems: 32
+                      type: array
+                      x-kubernetes-list-type: set
+                      description: They share the fragments evenly. Data fragments go to the first.
+                      items:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                    maxFragmentsPerServer:
+                      default: 1
+                      description: Each region gets as many fragment servers as this takes.
+                      type: integer
+                      minimum: 1
+                      maximum: 64
+                    fragmentsToAcknowledge:
+                      description:
+                        "How many must be durable before a write is acknowledged. Default: enough to survive the loss of
+                        faultTolerance regions. Fewer let writes go on in a partition, and put them at risk until they
+                        have spread."
+                      type: integer
+                      minimum: 1
+                      maximum: 64
+                repair:
+                  description: How fast redundancy is restored, and how often it is checked.
+                  default: {}
+                  type: object
+                  properties:
+                    bytesPerSecond:
+                      default: 100Mi
+                      description: The most repair traffic of all servers together. Scrubbing reads the disks at up to this rate too.
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string && self.matches('^[1-9][0-9]{0,5}(Ki|Mi|Gi|k|M|G)$')
+                          message: must be a whole number with a unit, such as 100Mi
+                    scrubPeriod:
+                      default: 14d
+                      description: How often every fragment is read and checked.
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string && self.matches('^[1-9][0-9]{0,3}(s|m|h|d)$')
+                          message: must be a whole number with a unit, such as 14d or 12h
                 reclaimPolicy:
                   default: Retain
                   description: Whether a deleted Bucket's objects, and the deleted class's volumes, are kept or destroyed.
@@ -353,6 +443,12 @@ spec:
                   description: The DeploymentPlan that runs.
                   type: string
                   maxLength: 253
+                consistency:
+                  description: That of the plan that runs.
+                  type: string
+                  enum:
+                    - Linearizable
+                    - Eventual
                 code:
                   description: Data splits + parity splits.
                   type: string
@@ -378,14 +474,38 @@ spec:
                       minimum: 1
                       description: Bytes stored for each byte written.
                 readySites:
-                  description: Sites that vote / all sites.
+                  description: Sites whose servers all serve / all sites.
                   type: string
                   maxLength: 16
                 leader:
-                  description: The site that settles conflicting writes.
+                  description: The site that settles conflicting writes. Linearizable only.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                backlog:
+                  description: What is below full redundancy, as far as the servers that are up know.
+                  type: object
+                  required:
+                    - objects
+                    - bytes
+                    - lostObjects
+                  properties:
+                    objects:
+                      type: integer
+                      minimum: 0
+                      description: Objects that some server lacks its share of.
+                    bytes:
+                      type: integer
+                      minimum: 0
+                      description: Their size.
+                    lostObjects:
+                      type: integer
+                      minimum: 0
+                      description: Those of them that have too few fragments left to be read.
+                    secondsLeft:
+                      description: At the pace of the last half minute. Absent while a server is down, or the backlog is not shrinking.
+                      type: integer
+                      minimum: 0
                 sites:
                   description: The state of each site.
                   maxItems: 32
@@ -445,7 +565,8 @@ spec:
                 conditions:
                   description:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
-                    writes. Degraded: a site or gateway is down. Deleting: what its deletion waits for."
+                    writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
+                    Deleting: what its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -635,6 +756,9 @@ spec:
         - name: Class
           type: string
           jsonPath: .spec.className
+        - name: Consistency
+          type: string
+          jsonPath: .spec.consistency
         - name: Data
           type: integer
           jsonPath: .spec.dataSplits
@@ -677,10 +801,12 @@ spec:
               required:
                 - className
                 - epoch
+                - consistency
                 - dataSplits
                 - paritySplits
                 - sites
-                - quorums
+                - fragmentServers
+                - fragmentsToAcknowledge
                 - frontEnds
                 - predicted
                 - optimal
@@ -695,33 +821,39 @@ spec:
                   type: integer
                   minimum: 1
                   description: Counts the class's plans, from 1.
+                consistency:
+                  type: string
+                  enum:
+                    - Linearizable
+                    - Eventual
+                  description: The class's consistency.
                 dataSplits:
                   type: integer
                   minimum: 1
-                  maximum: 32
+                  maximum: 64
                   description: "k: any k splits give the object back."
                 paritySplits:
                   type: integer
                   minimum: 0
-                  maximum: 32
+                  maximum: 64
                   description: "r: the splits beyond k."
                 sites:
                   minItems: 1
                   maxItems: 32
                   type: array
                   x-kubernetes-list-type: set
-                  description: The k + r regions that hold data. Site i stores split i.
+                  description: The regions that hold data. Unless the code is pinned, site i stores split i.
                   items:
                     type: string
                     maxLength: 63
                     pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 quorums:
+                  description: How many sites each phase of the protocol waits for. Linearizable only.
                   type: object
                   required:
                     - phase1a
                     - phase1b
                     - phase2
-                  description: How many sites each phase of the protocol waits for.
                   properties:
                     phase1a:
                       type: integer
@@ -738,6 +870,35 @@ spec:
                       minimum: 1
                       maximum: 32
                       description: Sites that must store a write before it is acknowledged.
+                fragmentServers:
+                  minItems: 1
+                  maxItems: 64
+                  type: array
+                  description: Where large objects, and all objects of an Eventual class, are kept.
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - fragments
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: Its site.
+                      fragments:
+                        minItems: 1
+                        maxItems: 64
+                        type: array
+                        description: The fragments of each stripe that it holds.
+                        items:
+                          type: integer
+                          minimum: 0
+                fragmentsToAcknowledge:
+                  type: integer
+                  minimum: 1
+                  maximum: 64
+                  description: Fragments that must be durable before such an object is acknowledged.
                 frontEnds:
                   minItems: 1
                   maxItems: 128
@@ -747,7 +908,6 @@ spec:
                     type: object
                     required:
                       - region
-                      - delegate
                       - readLatencyMs
                       - writeLatencyMs
                     properties:
@@ -757,10 +917,10 @@ spec:
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                         description: The access region.
                       delegate:
+                        description: "Where its writes start their second phase: a site, or the region itself. Linearizable only."
                         type: string
                         maxLength: 63
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
-                        description: "Where its writes start their second phase: a site, or the region itself."
                       readLatencyMs:
                         type: number
                         minimum: 0
@@ -791,4 +951,4 @@ spec:
                       description: Bytes stored for each byte written.
                 optimal:
                   type: boolean
-                  description: False unless the search proved that no plan is better.
+                  description: False unless the search proved that no plan is better, or the class pins this one.

@@ -72,10 +72,13 @@ const resources: readonly Resource[] = [
     schema: geoStorageClassSchema,
     nameIsLabel: true,
     columns: [
+      column('Consistency', '.status.consistency'),
       column('Code', '.status.code'),
       column('Sites', '.status.readySites'),
       ...predictedColumns('.status.predicted'),
       column('Leader', '.status.leader'),
+      column('Backlog', '.status.backlog.objects', 'integer'),
+      { ...column('Seconds-left', '.status.backlog.secondsLeft', 'integer'), priority: 1 },
       conditionColumn('Planned', 'Planned', 'status'),
       ...readyColumns,
     ],
@@ -94,6 +97,7 @@ const resources: readonly Resource[] = [
     schema: deploymentPlanSchema,
     columns: [
       column('Class', '.spec.className'),
+      column('Consistency', '.spec.consistency'),
       column('Data', '.spec.dataSplits', 'integer'),
       column('Parity', '.spec.paritySplits', 'integer'),
       ...predictedColumns('.spec.predicted'),

@@ -3,6 +3,7 @@ import {
   API_VERSION,
   dnsLabelSchema,
   dnsSubdomainSchema,
+  FRAGMENTS_MAX,
   metadataWithName,
   REGIONS_MAX,
   regionListSchema,
@@ -10,7 +11,17 @@ import {
 } from './common.js';
 
 const siteCountSchema = z.int().min(1).max(SITES_MAX);
+const fragmentCountSchema = z.int().min(1).max(FRAGMENTS_MAX);
 const latencySchema = z.number().min(0);
+
+export const consistencySchema = z.enum(['Linearizable', 'Eventual']);
+export type Consistency = z.infer<typeof consistencySchema>;
+
+const fragmentServerSchema = z.strictObject({
+  region: dnsLabelSchema.describe('Its site.'),
+  fragments: z.array(z.int().min(0)).min(1).max(FRAGMENTS_MAX).describe('The fragments of each stripe that it holds.'),
+});
+export type FragmentServer = z.infer<typeof fragmentServerSchema>;
 
 const quorumsSchema = z.strictObject({
   phase1a: siteCountSchema.describe('Sites that a read, or the first phase of a write, waits for.'),
@@ -21,7 +32,9 @@ export type Quorums = z.infer<typeof quorumsSchema>;
 
 const frontEndSchema = z.strictObject({
   region: dnsLabelSchema.describe('The access region.'),
-  delegate: dnsLabelSchema.describe('Where its writes start their second phase: a site, or the region itself.'),
+  delegate: dnsLabelSchema
+    .optional()
+    .describe('Where its writes start their second phase: a site, or the region itself. Linearizable only.'),
   readLatencyMs: latencySchema.describe('The predicted time of a read.'),
   writeLatencyMs: latencySchema.describe('The predicted time of a write.'),
 });
@@ -39,13 +52,24 @@ export type Predicted = z.infer<typeof predictedSchema>;
 export const deploymentPlanSpecSchema = z.strictObject({
   className: dnsLabelSchema.describe('The GeoStorageClass that this plan is for.'),
   epoch: z.int().min(1).describe("Counts the class's plans, from 1."),
-  dataSplits: siteCountSchema.describe('k: any k splits give the object back.'),
-  paritySplits: z.int().min(0).max(SITES_MAX).describe('r: the splits beyond k.'),
-  sites: regionListSchema(SITES_MAX).describe('The k + r regions that hold data. Site i stores split i.'),
-  quorums: quorumsSchema.describe('How many sites each phase of the protocol waits for.'),
+  consistency: consistencySchema.describe("The class's consistency."),
+  dataSplits: fragmentCountSchema.describe('k: any k splits give the object back.'),
+  paritySplits: z.int().min(0).max(FRAGMENTS_MAX).describe('r: the splits beyond k.'),
+  sites: regionListSchema(SITES_MAX).describe(
+    'The regions that hold data. Unless the code is pinned, site i stores split i.',
+  ),
+  quorums: quorumsSchema.optional().describe('How many sites each phase of the protocol waits for. Linearizable only.'),
+  fragmentServers: z
+    .array(fragmentServerSchema)
+    .min(1)
+    .max(FRAGMENTS_MAX)
+    .describe('Where large objects, and all objects of an Eventual class, are kept.'),
+  fragmentsToAcknowledge: fragmentCountSchema.describe(
+    'Fragments that must be durable before such an object is acknowledged.',
+  ),
   frontEnds: z.array(frontEndSchema).min(1).max(REGIONS_MAX).describe('One for each access region.'),
   predicted: predictedSchema,
-  optimal: z.boolean().describe('False unless the search proved that no plan is better.'),
+  optimal: z.boolean().describe('False unless the search proved that no plan is better, or the class pins this one.'),
 });
 export type DeploymentPlanSpec = z.infer<typeof deploymentPlanSpecSchema>;
 

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import {
   API_VERSION,
+  celRules,
   conditionsSchema,
   dnsLabelSchema,
   durationSchema,
@@ -10,8 +11,10 @@ import {
   regionListSchema,
   SITES_MAX,
 } from './common.js';
-import { predictedSchema } from './deployment-plan.js';
+import { consistencySchema, predictedSchema } from './deployment-plan.js';
 import { labelSelectorSchema } from './label-selector.js';
+import { pinnedCodeSchema } from './pinned-code.js';
+import { backlogSchema, repairSchema } from './repair.js';
 
 const sloSchema = z.strictObject({
   readLatency: durationSchema.optional().describe('The longest that a read may take in any access region: 80ms.'),
@@ -30,11 +33,13 @@ const placementSchema = z.strictObject({
   maxSites: z.int().min(1).max(SITES_MAX).default(12).describe('The most regions to spread the data over.'),
 });
 
-export const geoStorageClassSpecSchema = z.strictObject({
-  consistency: z
-    .enum(['Linearizable'])
-    .default('Linearizable')
-    .describe('Linearizable: every read, in any region, sees the latest acknowledged write.'),
+const specFieldsSchema = z.strictObject({
+  consistency: consistencySchema.default('Linearizable').meta({
+    description:
+      'Linearizable: every read, in any region, sees the latest acknowledged write. Eventual: a read may be stale ' +
+      'and writes take no conditions, but neither waits for a quorum. It cannot be changed.',
+    ...celRules({ rule: 'self == oldSelf', message: 'cannot be changed; make another class and copy the objects' }),
+  }),
   accessRegions: regionListSchema(REGIONS_MAX).describe('Where the apps are. Each gets an S3 gateway.'),
   faultTolerance: z
     .int()
@@ -48,11 +53,19 @@ export const geoStorageClassSpecSchema = z.strictObject({
     .default('StorageOverhead')
     .describe('What to make least, within the bounds.'),
   placement: placementSchema.prefault({}).describe('Where data may be stored.'),
+  code: pinnedCodeSchema.optional().describe('Eventual only: run this code, and do not search for one.'),
+  repair: repairSchema.prefault({}).describe('How fast redundancy is restored, and how often it is checked.'),
   reclaimPolicy: z
     .enum(['Retain', 'Delete'])
     .default('Retain')
     .describe("Whether a deleted Bucket's objects, and the deleted class's volumes, are kept or destroyed."),
 });
+
+const PINNED_MESSAGE: string = 'needs consistency: Eventual; the code of a Linearizable class follows from its goals';
+
+export const geoStorageClassSpecSchema = specFieldsSchema
+  .refine(({ code, consistency }) => !code || consistency === 'Eventual', { message: PINNED_MESSAGE, path: ['code'] })
+  .meta(celRules({ rule: "!has(self.code) || self.consistency == 'Eventual'", message: `code ${PINNED_MESSAGE}` }));
 export type GeoStorageClassSpec = z.infer<typeof geoStorageClassSpecSchema>;
 
 const memberStatusSchema = z.strictObject({
@@ -69,17 +82,20 @@ const gatewayStatusSchema = memberStatusSchema.extend({
 
 const geoStorageClassStatusSchema = z.strictObject({
   plan: z.string().max(253).optional().describe('The DeploymentPlan that runs.'),
+  consistency: consistencySchema.optional().describe('That of the plan that runs.'),
   code: z.string().max(16).optional().describe('Data splits + parity splits.'),
   predicted: predictedSchema.optional(),
-  readySites: z.string().max(16).optional().describe('Sites that vote / all sites.'),
-  leader: dnsLabelSchema.optional().describe('The site that settles conflicting writes.'),
+  readySites: z.string().max(16).optional().describe('Sites whose servers all serve / all sites.'),
+  leader: dnsLabelSchema.optional().describe('The site that settles conflicting writes. Linearizable only.'),
+  backlog: backlogSchema.optional().describe('What is below full redundancy, as far as the servers that are up know.'),
   sites: z.array(memberStatusSchema).max(SITES_MAX).optional().describe('The state of each site.'),
   gateways: z.array(gatewayStatusSchema).max(REGIONS_MAX).optional().describe('The state of each access region.'),
   conditions: conditionsSchema
     .optional()
     .describe(
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
-        'Degraded: a site or gateway is down. Deleting: what its deletion waits for.',
+        'Degraded: a site or gateway is down. Converged: every object is at full redundancy. ' +
+        'Deleting: what its deletion waits for.',
     ),
 });
 export type GeoStorageClassStatus = z.infer<typeof geoStorageClassStatusSchema>;

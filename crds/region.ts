@@ -2,39 +2,29 @@ import { z } from 'zod';
 import {
   API_VERSION,
   boundedRecordSchema,
-  celRules,
   conditionsSchema,
   dnsLabelSchema,
   dnsSubdomainSchema,
   metadataWithName,
   REGIONS_MAX,
+  textWithUnitSchema,
 } from './common.js';
 import { labelsSchema } from './label-selector.js';
-
-const SIZE_PATTERN: RegExp = /^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/;
-const SIZE_MESSAGE: string = 'must be a whole number with a unit, such as 100Gi';
 
 const volumeSchema = z.strictObject({
   storageClassName: dnsSubdomainSchema
     .optional()
     .describe("The StorageClass of the volumes. Default: the cluster's default StorageClass."),
-  size: z
-    .string(SIZE_MESSAGE)
-    .regex(SIZE_PATTERN, SIZE_MESSAGE)
+  size: textWithUnitSchema(/^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/, 'must be a whole number with a unit, such as 100Gi')
     .default('10Gi')
-    .meta({
-      description: 'The size of each volume, such as 100Gi.',
-      maxLength: 16,
-      'x-kubernetes-int-or-string': true,
-      ...celRules({ rule: `type(self) == string && self.matches('${SIZE_PATTERN.source}')`, message: SIZE_MESSAGE }),
-    }),
+    .describe('The size of each volume, such as 100Gi.'),
 });
 
 export const regionSpecSchema = z.strictObject({
   nodeSelector: labelsSchema
     .optional()
     .describe("The labels of this region's nodes. Default: topology.kubernetes.io/region with the Region's name."),
-  volume: volumeSchema.prefault({}).describe('The volume that each class with a site here claims.'),
+  volume: volumeSchema.prefault({}).describe('The volume that each storage pod in this region claims.'),
   roundTripMs: boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX)
     .optional()
     .describe('Round trips from here to other regions, in milliseconds. They override the bundled table.'),

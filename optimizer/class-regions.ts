@@ -53,6 +53,10 @@ function explainNotInTable(name: string, table: LatencyTable | undefined, latenc
   ];
 }
 
+export function namedRegions({ spec }: GeoStorageClass): string[] {
+  return [...spec.accessRegions, ...(spec.placement.regions ?? []), ...(spec.code?.regions ?? [])];
+}
+
 /** The table that knows most of `names`. */
 export function mainTable(names: readonly string[], latencies: Latencies): LatencyTable | undefined {
   const share = (table: LatencyTable): number => names.filter((name) => table.roundTripMs.has(name)).length;
@@ -65,10 +69,10 @@ export function resolveRegions(
   regions: readonly Region[],
   options: RegionOptions,
 ): ClassRegions | BadInput {
-  const { accessRegions, placement } = geoClass.spec;
+  const { accessRegions, placement, code } = geoClass.spec;
   const latencies = new Latencies(regions, options.table);
   const fromTable = regions.length === 0 && options.regionsFromTable === true;
-  const table = mainTable([...accessRegions, ...(placement.regions ?? [])], latencies);
+  const table = mainTable(namedRegions(geoClass), latencies);
   const labels = new Map(regions.map(({ metadata }) => [metadata.name, metadata.labels]));
   const known = [...(fromTable ? (table?.roundTripMs.keys() ?? []) : labels.keys())].sort();
 
@@ -81,6 +85,7 @@ export function resolveRegions(
   const problems = [
     ...checkNames(accessRegions, ['spec', 'accessRegions']),
     ...checkNames(placement.regions ?? [], ['spec', 'placement', 'regions']),
+    ...checkNames(code?.regions ?? [], ['spec', 'code', 'regions']),
   ];
   if (problems.length > 0) return { kind: 'bad-input', problems };
 

@@ -6,6 +6,7 @@ export type Measure = 'read' | 'write' | 'overhead';
 export type Slo = GeoStorageClassSpec['slo'];
 
 export interface Goals {
+  readonly consistency: GeoStorageClassSpec['consistency'];
   readonly faultTolerance: number;
   readonly maxSites: number;
   readonly minimize: Measure;
@@ -27,12 +28,12 @@ const OBJECTIVES: Readonly<Record<GeoStorageClassSpec['minimize'], Measure>> = {
   StorageOverhead: 'overhead',
 };
 
-export function goalsOf({ faultTolerance, placement, minimize, slo }: GeoStorageClassSpec): Goals {
+export function goalsOf({ consistency, faultTolerance, placement, minimize, slo }: GeoStorageClassSpec): Goals {
   const ticks = (duration: string | undefined): number =>
     duration === undefined ? Number.POSITIVE_INFINITY : Math.round(durationToMs(duration) * TICKS_PER_MS);
   const overhead = slo.storageOverhead ?? Number.POSITIVE_INFINITY;
   const limits = { read: ticks(slo.readLatency), write: ticks(slo.writeLatency), overhead };
-  return { faultTolerance, maxSites: placement.maxSites, minimize: OBJECTIVES[minimize], limits };
+  return { consistency, faultTolerance, maxSites: placement.maxSites, minimize: OBJECTIVES[minimize], limits };
 }
 
 /** `value` as it is written in an SLO, rounded up so that the bound admits it. */

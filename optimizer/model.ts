@@ -1,5 +1,6 @@
 import type { FrontEnd, Predicted, Quorums } from '../crds/deployment-plan.js';
 import type { Latencies } from './latencies.js';
+import type { Layout } from './layout.js';
 
 /** Times are whole ticks, half a microsecond each, so that sums and comparisons are exact. */
 export const TICKS_PER_MS: number = 2000;
@@ -13,10 +14,38 @@ export interface Network {
   readonly delay: (from: number, to: number) => number;
 }
 
+/** How many sites a read or a write waits for, in one phase and then in the next. */
+export interface Phases {
+  readonly first: number;
+  /** 0 where there is only one phase. */
+  readonly second: number;
+  /** Whether a site may take the first phase's answers and start the second, in the front end's place. */
+  readonly mayDelegate: boolean;
+}
+
+export type Protocol = Readonly<Record<keyof Times, Phases>>;
+
 /** All of a plan but its sites. */
-export interface Shape extends Quorums {
+export interface Shape extends Protocol {
   readonly dataSplits: number;
   readonly siteCount: number;
+  /** Linearizable only. */
+  readonly quorums?: Quorums;
+}
+
+export function linearizableProtocol({ phase1a, phase2 }: Quorums): Protocol {
+  return {
+    read: { first: phase1a, second: 0, mayDelegate: false },
+    write: { first: phase1a, second: phase2, mayDelegate: true },
+  };
+}
+
+/** A read asks the nearest key-lookup server and then fetches. A write stores and then tells that server. */
+export function eventualProtocol(dataSplits: number, fragmentsToAcknowledge: number): Protocol {
+  return {
+    read: { first: 1, second: dataSplits, mayDelegate: false },
+    write: { first: fragmentsToAcknowledge, second: 1, mayDelegate: false },
+  };
 }
 
 export interface Times {
@@ -54,22 +83,18 @@ function quorumTime({ delay }: Network, sites: readonly number[], quorum: number
   return arrivals[quorum - 1] as number;
 }
 
-export function readTime(network: Network, quorums: Quorums, sites: readonly number[], frontEnd: number): number {
-  return quorumTime(network, sites, quorums.phase1a, frontEnd, frontEnd);
-}
-
 /** Of equally fast delegates the front end itself is taken, since it needs nothing else to be up. */
-export function fastestWrite(
+export function fastestWay(
   network: Network,
-  quorums: Quorums,
+  { first, second, mayDelegate }: Phases,
   sites: readonly number[],
   frontEnd: number,
 ): { readonly delegate: number; readonly time: number } {
   let fastest = { delegate: frontEnd, time: Number.POSITIVE_INFINITY };
-  for (const delegate of [frontEnd, ...sites]) {
-    const promised = quorumTime(network, sites, quorums.phase1a, frontEnd, delegate);
-    const accepted = quorumTime(network, sites, quorums.phase2, delegate, frontEnd);
-    const time = Math.max(network.delay(frontEnd, delegate), promised) + accepted;
+  for (const delegate of mayDelegate ? [frontEnd, ...sites] : [frontEnd]) {
+    const firstTime = quorumTime(network, sites, first, frontEnd, delegate);
+    const secondTime = second === 0 ? 0 : quorumTime(network, sites, second, delegate, frontEnd);
+    const time = Math.max(network.delay(frontEnd, delegate), firstTime) + secondTime;
     if (time < fastest.time) fastest = { delegate, time };
   }
   return fastest;
@@ -80,13 +105,17 @@ export interface Prediction {
   readonly predicted: Predicted;
 }
 
-export function predict(network: Network, dataSplits: number, quorums: Quorums, sites: readonly number[]): Prediction {
+export function predict(network: Network, layout: Layout): Prediction {
+  const { dataSplits, quorums, fragmentServers, fragmentsToAcknowledge } = layout;
+  const protocol = quorums ? linearizableProtocol(quorums) : eventualProtocol(dataSplits, fragmentsToAcknowledge);
+  // A site answers once for each fragment that it holds.
+  const sites = fragmentServers.flatMap(({ region, fragments }) => fragments.map(() => network.names.indexOf(region)));
   const frontEnds = network.frontEnds.map((frontEnd): FrontEnd => {
-    const write = fastestWrite(network, quorums, sites, frontEnd);
+    const write = fastestWay(network, protocol.write, sites, frontEnd);
     return {
       region: network.names[frontEnd] as string,
-      delegate: network.names[write.delegate] as string,
-      readLatencyMs: readTime(network, quorums, sites, frontEnd) / TICKS_PER_MS,
+      ...(protocol.write.mayDelegate && { delegate: network.names[write.delegate] as string }),
+      readLatencyMs: fastestWay(network, protocol.read, sites, frontEnd).time / TICKS_PER_MS,
       writeLatencyMs: write.time / TICKS_PER_MS,
     };
   });

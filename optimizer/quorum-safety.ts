@@ -1,12 +1,13 @@
-import type { DeploymentPlanSpec } from '../crds/deployment-plan.js';
+import type { Quorums } from '../crds/deployment-plan.js';
+import type { Layout } from './layout.js';
 
-export type Layout = Pick<DeploymentPlanSpec, 'dataSplits' | 'paritySplits' | 'sites' | 'quorums'>;
+type QuorumLayout = Pick<Layout, 'dataSplits' | 'paritySplits' | 'sites'> & { readonly quorums: Quorums };
 
 /**
  * Why `layout` could lose a write, or stop with `faultTolerance` sites down; empty where it is safe.
  * It shares no code with the search, so that one mistake cannot both make a bad plan and pass it.
  */
-export function findQuorumFaults(layout: Layout, faultTolerance: number): string[] {
+export function findQuorumFaults(layout: QuorumLayout, faultTolerance: number): string[] {
   const { dataSplits, paritySplits, sites } = layout;
   const { phase1a, phase1b, phase2 } = layout.quorums;
   const siteCount = sites.length;

@@ -30,7 +30,8 @@ class Search {
     this.#goals = goals;
     this.#deadline = deadline;
     this.#finder = new SiteFinder(network, deadline);
-    this.#shapes = listShapes(goals.faultTolerance, Math.min(goals.maxSites, network.candidateCount)).filter(
+    const siteCountMax = Math.min(goals.maxSites, network.candidateCount);
+    this.#shapes = listShapes(goals.consistency, goals.faultTolerance, siteCountMax).filter(
       ({ siteCount, dataSplits }) => siteCount / dataSplits <= goals.limits.overhead,
     );
   }

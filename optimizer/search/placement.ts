@@ -1,4 +1,4 @@
-import { fastestWrite, type Network, readTime, type Shape, type Times } from '../model.js';
+import { fastestWay, type Network, type Shape, type Times } from '../model.js';
 import type { Deadline } from './deadline.js';
 
 /** `read` and `write` are those of the slowest front end. */
@@ -19,13 +19,13 @@ export function measure(
 ): Placement | undefined {
   let [read, write, total] = [0, 0, 0];
   for (const frontEnd of network.frontEnds) {
-    const time = readTime(network, shape, sites, frontEnd);
+    const { time } = fastestWay(network, shape.read, sites, frontEnd);
     if (time > limits.read) return undefined;
     read = Math.max(read, time);
     total += time;
   }
   for (const frontEnd of network.frontEnds) {
-    const { time } = fastestWrite(network, shape, sites, frontEnd);
+    const { time } = fastestWay(network, shape.write, sites, frontEnd);
     if (time > limits.write) return undefined;
     write = Math.max(write, time);
     total += time;

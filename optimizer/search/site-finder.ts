@@ -1,11 +1,11 @@
-import { fastestWrite, type Network, type Shape, type Times } from '../model.js';
+import { fastestWay, type Network, type Shape, type Times } from '../model.js';
 import { canCoexist, type Demand, findCover, withoutImplied } from './cover.js';
 import type { Deadline } from './deadline.js';
+import { commonDemands, isOpen, type Route, Routes, splitRoutes } from './routes.js';
 import { type SiteSet, siteSetOf } from './site-set.js';
-import { commonDemands, isOpen, type Route, splitRoutes, WriteRoutes } from './write-routes.js';
 
 /** With 128 candidates, what is kept for one front end takes about 3 MB. */
-const WRITERS_KEPT_MAX: number = 16;
+const FRONT_ENDS_KEPT_MAX: number = 16;
 
 /** The routes that one front end may still take. */
 interface Choice {
@@ -43,7 +43,7 @@ function narrow(choices: readonly Choice[], fresh: readonly Demand[], siteCount:
 export class SiteFinder {
   readonly #network: Network;
   readonly #deadline: Deadline;
-  readonly #writers = new Map<number, WriteRoutes>();
+  readonly #routes = new Map<number, Routes>();
   #readable: { readonly limit: number; readonly sets: readonly SiteSet[] } | undefined;
 
   constructor(network: Network, deadline: Deadline) {
@@ -53,18 +53,17 @@ export class SiteFinder {
 
   find(shape: Shape, limits: Times): number[] | undefined {
     const network = this.#network;
-    const reads = this.#readSets(limits.read).map((sites) => ({ sites, count: shape.phase1a }));
+    // All that a read of one phase asks for, and the least that one of two does.
+    const count = Math.max(shape.read.first, shape.read.second);
+    const reads = this.#readSets(limits.read).map((sites) => ({ sites, count }));
     let sites = findCover(reads, shape.siteCount, network.candidateCount, this.#deadline);
     const choices: Choice[] = [];
     while (sites) {
-      const chosen = sites;
-      const times = network.frontEnds.map((frontEnd) => fastestWrite(network, shape, chosen, frontEnd).time);
-      const slowest = Math.max(...times);
-      if (slowest <= limits.write) return sites;
-      // A front end's writes join the program only once an answer is too slow for them. Most never do.
-      const routes = this.#writer(network.frontEnds[times.indexOf(slowest)] as number)
-        .within(limits.write, shape)
-        .filter((route) => fitsWith(route, [route.phase1], shape.siteCount));
+      // A front end's routes join the program only once an answer is too slow for them. Most never do.
+      const routes = this.#routesOfSlowest(shape, sites, limits)?.filter((route) =>
+        fitsWith(route, [route.phase1], shape.siteCount),
+      );
+      if (!routes) return sites;
       if (routes.length === 0) return undefined;
       choices.push(choiceOf(routes));
       sites = this.#branch(shape, reads, choices, [...reads, ...choices.flatMap(({ demands }) => demands)]);
@@ -72,13 +71,27 @@ export class SiteFinder {
     return undefined;
   }
 
-  #writer(frontEnd: number): WriteRoutes {
-    const writer = this.#writers.get(frontEnd) ?? new WriteRoutes(this.#network, frontEnd);
-    this.#writers.delete(frontEnd);
-    this.#writers.set(frontEnd, writer);
-    const [leastRecent] = this.#writers.keys();
-    if (this.#writers.size > WRITERS_KEPT_MAX) this.#writers.delete(leastRecent as number);
-    return writer;
+  /** Undefined where `sites` are fast enough for every front end. */
+  #routesOfSlowest(shape: Shape, sites: readonly number[], limits: Times): Route[] | undefined {
+    const { frontEnds } = this.#network;
+    for (const operation of ['read', 'write'] as const) {
+      const phases = shape[operation];
+      if (phases.second === 0) continue;
+      const times = frontEnds.map((frontEnd) => fastestWay(this.#network, phases, sites, frontEnd).time);
+      const slowest = Math.max(...times);
+      if (slowest <= limits[operation]) continue;
+      return this.#routesOf(frontEnds[times.indexOf(slowest)] as number).within(limits[operation], phases);
+    }
+    return undefined;
+  }
+
+  #routesOf(frontEnd: number): Routes {
+    const routes = this.#routes.get(frontEnd) ?? new Routes(this.#network, frontEnd);
+    this.#routes.delete(frontEnd);
+    this.#routes.set(frontEnd, routes);
+    const [leastRecent] = this.#routes.keys();
+    if (this.#routes.size > FRONT_ENDS_KEPT_MAX) this.#routes.delete(leastRecent as number);
+    return routes;
   }
 
   /** The sites that each front end can read from within `limit`. Most calls in a row have the same limit. */

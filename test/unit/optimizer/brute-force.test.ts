@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { afterEach, expect, it, vi } from 'vitest';
 import * as relaxation from '../../../optimizer/search/relaxation.js';
-import { bestOutcome, everyOutcome, timesAt } from './brute-force.js';
+import { bestOutcome, eventualTimesAt, everyOutcome, timesAt } from './brute-force.js';
 import { planOf, region, solve } from './resources.js';
 
-const RUNS = Number(process.env.OPTIMIZER_RUNS ?? 200);
+const RUNS = Number(process.env.OPTIMIZER_RUNS ?? 400);
 const SEED = Number(process.env.OPTIMIZER_SEED ?? 1);
 const OBJECTIVES = { read: 'ReadLatency', write: 'WriteLatency', overhead: 'StorageOverhead' } as const;
 const MEASURES = { readLatency: 'read', writeLatency: 'write', storageOverhead: 'overhead' } as const;
@@ -30,6 +30,7 @@ const cases = fc.noBias(
   fc.constantFrom(2, 4, 6, 7, 8, 8, 9).chain((size) => {
     const all = Array.from({ length: size }, (_, index) => index);
     return fc.record({
+      consistency: fc.constantFrom('Linearizable', 'Eventual'),
       roundTrips: tables(size),
       candidates: fc.shuffledSubarray(all, { minLength: Math.max(1, size - 2) }),
       access: fc.shuffledSubarray(all, { minLength: 1, maxLength: Math.min(size, 6) }),
@@ -57,6 +58,7 @@ function checkAgainstBruteForce(world: typeof cases extends fc.Arbitrary<infer C
     return region(name(from), { roundTripMs: Object.fromEntries(figures) });
   });
   const spec = {
+    consistency: world.consistency,
     accessRegions: world.access.map(name),
     faultTolerance: world.faultTolerance,
     minimize: OBJECTIVES[world.objective],
@@ -84,6 +86,11 @@ function checkAgainstBruteForce(world: typeof cases extends fc.Arbitrary<infer C
   expect(plan.optimal).toBe(true);
   expect(plan.frontEnds.map((frontEnd) => frontEnd.region)).toEqual(spec.accessRegions.toSorted());
   for (const frontEnd of plan.frontEnds) {
+    if (world.consistency === 'Eventual') {
+      const times = eventualTimesAt(world, plan.sites.map(indexOf), plan.dataSplits, indexOf(frontEnd.region));
+      expect(frontEnd).toEqual({ region: frontEnd.region, readLatencyMs: times.read, writeLatencyMs: times.write });
+      continue;
+    }
     const { phase1a, phase2 } = plan.quorums;
     const times = timesAt(world, plan.sites.map(indexOf), phase1a, phase2, indexOf(frontEnd.region));
     expect([frontEnd.readLatencyMs, frontEnd.writeLatencyMs]).toEqual([times.read, times.write]);
@@ -102,10 +109,10 @@ it('agrees with brute force on the best plan, or on the least change that gives 
   const solver = vi.spyOn(relaxation, 'solveRelaxation');
   const seen = new Set<string>();
   fc.assert(
-    fc.property(cases, (world) => void seen.add(checkAgainstBruteForce(world))),
+    fc.property(cases, (world) => void seen.add(`${world.consistency}: ${checkAgainstBruteForce(world)}`)),
     { seed: SEED, numRuns: RUNS },
   );
-  expect(seen).toEqual(new Set(['plan', 'no plan']));
+  expect(seen).toEqual(new Set(['Linearizable: plan', 'Linearizable: no plan', 'Eventual: plan', 'Eventual: no plan']));
   expect(solver).toHaveBeenCalled();
 });
 

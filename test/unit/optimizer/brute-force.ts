@@ -1,6 +1,7 @@
 // The placement model written out again, with nothing from optimizer/: every subset, code, quorum size and delegate.
 
 export interface World {
+  consistency: 'Linearizable' | 'Eventual';
   /** Round trips by region number. */
   roundTrips: number[][];
   candidates: number[];
@@ -30,6 +31,14 @@ export function timesAt(world: World, sites: number[], phase1a: number, phase2: 
   return { read: via(phase1a, frontEnd, frontEnd), write: Math.min(...[frontEnd, ...sites].map(writeVia)), writeVia };
 }
 
+export function eventualTimesAt(world: World, sites: number[], k: number, frontEnd: number) {
+  const { roundTrips, faultTolerance } = world;
+  const rtts = sites.map((site) =>
+    site === frontEnd ? 0 : (roundTrips[frontEnd][site] + roundTrips[site][frontEnd]) / 2,
+  );
+  return { read: nth(1, rtts) + nth(k, rtts), write: nth(k + faultTolerance, rtts) + nth(1, rtts) };
+}
+
 export function everyOutcome(world: World): Outcome[] {
   const f = world.faultTolerance;
   const outcomes: Outcome[] = [];
@@ -37,6 +46,15 @@ export function everyOutcome(world: World): Outcome[] {
     const sites = world.candidates.filter((_, bit) => subset & (1 << bit));
     const n = sites.length;
     if (n > world.maxSites) continue;
+    if (world.consistency === 'Eventual') {
+      for (let k = 1; k + 2 * f <= n; k++) {
+        const times = world.access.map((frontEnd) => eventualTimesAt(world, sites, k, frontEnd));
+        const read = Math.max(...times.map((time) => time.read));
+        const write = Math.max(...times.map((time) => time.write));
+        outcomes.push({ read, write, overhead: n / k, siteCount: n });
+      }
+      continue;
+    }
     const sizes = Array.from({ length: Math.max(0, n - f) }, (_, index) => index + 1);
     for (const phase1a of sizes) {
       for (const phase2 of sizes.filter((size) => phase1a + size >= n + 1)) {

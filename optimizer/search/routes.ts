@@ -1,8 +1,8 @@
-import type { Network, Shape } from '../model.js';
+import type { Network, Phases } from '../model.js';
 import type { Demand } from './cover.js';
 import { countDiffering, countShared, isSubset, type SiteSet, siteSetOf, unionOf, withSite } from './site-set.js';
 
-/** One way for a front end to write in time: a delegate and a deadline for Phase 1, as what they ask of the sites. */
+/** One way for a front end to finish in time: a delegate and a deadline for Phase 1, as what they ask of the sites. */
 export interface Route {
   readonly phase1: Demand;
   readonly phase2: Demand;
@@ -31,15 +31,15 @@ function rank({ candidateCount, delay }: Network, from: number, to: number): Ran
   return { times: order.map(timeVia), sets };
 }
 
-function routesThrough({ delegate, handOver, promises, accepts }: Triangle, shape: Shape, limit: number): Route[] {
+function routesThrough({ delegate, handOver, promises, accepts }: Triangle, phases: Phases, limit: number): Route[] {
   const routes: Route[] = [];
   let lastAccept = accepts.times.length - 1;
-  for (let lastPromise = shape.phase1a - 1; lastPromise < promises.times.length; lastPromise++) {
+  for (let lastPromise = phases.first - 1; lastPromise < promises.times.length; lastPromise++) {
     const timeLeft = limit - Math.max(handOver, promises.times[lastPromise] as number);
     while (lastAccept >= 0 && (accepts.times[lastAccept] as number) > timeLeft) lastAccept--;
-    if (lastAccept < shape.phase2 - 1) break;
-    const phase1 = { sites: promises.sets[lastPromise] as SiteSet, count: shape.phase1a };
-    const phase2 = { sites: accepts.sets[lastAccept] as SiteSet, count: shape.phase2 };
+    if (lastAccept < phases.second - 1) break;
+    const phase1 = { sites: promises.sets[lastPromise] as SiteSet, count: phases.first };
+    const phase2 = { sites: accepts.sets[lastAccept] as SiteSet, count: phases.second };
     // A later deadline that costs Phase 2 no site is better in every way.
     if (routes.at(-1)?.phase2.sites === phase2.sites) routes.pop();
     routes.push({ phase1, phase2, delegate });
@@ -47,28 +47,37 @@ function routesThrough({ delegate, handOver, promises, accepts }: Triangle, shap
   return routes;
 }
 
-/** The ways in which one front end can write. */
-export class WriteRoutes {
-  /** The front end's own comes first. */
-  readonly #triangles: readonly Triangle[];
+function buildTriangle(network: Network, frontEnd: number, delegate: number): Triangle {
+  const sites = delegate === frontEnd ? [] : [delegate];
+  return {
+    delegate: { sites: siteSetOf(sites, network.candidateCount), count: sites.length },
+    handOver: network.delay(frontEnd, delegate),
+    promises: rank(network, frontEnd, delegate),
+    accepts: rank(network, delegate, frontEnd),
+  };
+}
+
+/** The ways in which one front end can go through two phases. */
+export class Routes {
+  readonly #network: Network;
+  readonly #frontEnd: number;
+  readonly #own: Triangle;
+  #delegated: readonly Triangle[] | undefined;
 
   constructor(network: Network, frontEnd: number) {
-    const { candidateCount } = network;
-    const delegates = new Set([frontEnd, ...Array.from({ length: candidateCount }, (_, site) => site)]);
-    this.#triangles = [...delegates].map((delegate) => {
-      const sites = delegate === frontEnd ? [] : [delegate];
-      return {
-        delegate: { sites: siteSetOf(sites, candidateCount), count: sites.length },
-        handOver: network.delay(frontEnd, delegate),
-        promises: rank(network, frontEnd, delegate),
-        accepts: rank(network, delegate, frontEnd),
-      };
-    });
+    this.#network = network;
+    this.#frontEnd = frontEnd;
+    this.#own = buildTriangle(network, frontEnd, frontEnd);
   }
 
-  /** Sites let the front end write within `limit` exactly when they meet the demands of one of these routes. */
-  within(limit: number, shape: Shape): Route[] {
-    const [own = [], ...delegated] = this.#triangles.map((triangle) => routesThrough(triangle, shape, limit));
+  /** Sites let the front end finish within `limit` exactly when they meet the demands of one of these routes. */
+  within(limit: number, phases: Phases): Route[] {
+    const own = routesThrough(this.#own, phases, limit);
+    if (!phases.mayDelegate) return own;
+    this.#delegated ??= [...Array(this.#network.candidateCount).keys()]
+      .filter((site) => site !== this.#frontEnd)
+      .map((site) => buildTriangle(this.#network, this.#frontEnd, site));
+    const delegated = this.#delegated.map((triangle) => routesThrough(triangle, phases, limit));
     const isNeedless = ({ phase1, phase2 }: Route): boolean =>
       own.some((route) => isSubset(phase1.sites, route.phase1.sites) && isSubset(phase2.sites, route.phase2.sites));
     return [...own, ...delegated.flat().filter((route) => !isNeedless(route))];

@@ -1,0 +1,46 @@
+import { z } from 'zod';
+import { textWithUnitSchema } from './common.js';
+
+const UNIT_BYTES: Readonly<Record<string, number>> = { Ki: 2 ** 10, Mi: 2 ** 20, Gi: 2 ** 30, k: 1e3, M: 1e6, G: 1e9 };
+const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+export const repairSchema = z.strictObject({
+  bytesPerSecond: textWithUnitSchema(
+    /^[1-9][0-9]{0,5}(Ki|Mi|Gi|k|M|G)$/,
+    'must be a whole number with a unit, such as 100Mi',
+  )
+    .default('100Mi')
+    .describe('The most repair traffic of all servers together. Scrubbing reads the disks at up to this rate too.'),
+  scrubPeriod: textWithUnitSchema(
+    /^[1-9][0-9]{0,3}(s|m|h|d)$/,
+    'must be a whole number with a unit, such as 14d or 12h',
+  )
+    .default('14d')
+    .describe('How often every fragment is read and checked.'),
+});
+export type RepairSpec = z.infer<typeof repairSchema>;
+
+export interface RepairPolicy {
+  readonly bytesPerSecond: number;
+  readonly scrubPeriodMs: number;
+}
+
+function scale(text: string, units: Readonly<Record<string, number>>): number {
+  return Number.parseInt(text, 10) * (units[text.replace(/^\d+/, '')] as number);
+}
+
+export function repairPolicyOf({ bytesPerSecond, scrubPeriod }: RepairSpec): RepairPolicy {
+  return { bytesPerSecond: scale(bytesPerSecond, UNIT_BYTES), scrubPeriodMs: scale(scrubPeriod, UNIT_MS) };
+}
+
+const countSchema = z.int().min(0);
+
+export const backlogSchema = z.strictObject({
+  objects: countSchema.describe('Objects that some server lacks its share of.'),
+  bytes: countSchema.describe('Their size.'),
+  lostObjects: countSchema.describe('Those of them that have too few fragments left to be read.'),
+  secondsLeft: countSchema
+    .optional()
+    .describe('At the pace of the last half minute. Absent while a server is down, or the backlog is not shrinking.'),
+});
+export type BacklogStatus = z.infer<typeof backlogSchema>;
