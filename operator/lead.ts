@@ -6,6 +6,7 @@ import { ControlServer } from './control/control-server.js';
 import { BucketController } from './controllers/bucket-controller.js';
 import { ClassController } from './controllers/class-controller.js';
 import { type Context, watchCluster } from './controllers/context.js';
+import { ConvergenceController } from './controllers/convergence-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
 import { reconcileRegion } from './controllers/region-controller.js';
@@ -26,7 +27,9 @@ const TICK_MS: number = 250;
 /** For what is not watched, such as another's Secret that stands in a Bucket's way. */
 const RESYNC_MS: number = 15_000;
 
-type Queues = Readonly<Record<'classes' | 'buckets' | 'leaders' | 'statuses' | 'regions' | 'endpoints', WorkQueue>>;
+type Queues = Readonly<
+  Record<'classes' | 'buckets' | 'leaders' | 'repairs' | 'statuses' | 'regions' | 'endpoints', WorkQueue>
+>;
 
 function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const { cluster, settings, signal } = context;
@@ -35,11 +38,13 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const classes = new ClassController(context);
   const buckets = new BucketController(context);
   const leaders = new LeaderController(context);
+  const repairs = new ConvergenceController(context);
   const statuses = new StatusController(context);
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
     leaders: queue('leader', 500, (name) => leaders.reconcile(name)),
+    repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
     regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
     endpoints: queue('endpoints', 1000, async () => {
@@ -52,7 +57,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
 /** Says which change concerns which controller, and gives a function that queues everything. */
 function routeChanges({ cluster }: Context, queues: Queues): () => void {
   const onClass = (className: string): void => {
-    for (const queue of [queues.classes, queues.buckets, queues.leaders]) queue.add(className);
+    for (const queue of [queues.classes, queues.buckets, queues.leaders, queues.repairs]) queue.add(className);
   };
   const onMade = (item: KubeObject): void => {
     const className = labelOf(item, CLASS_LABEL);
@@ -95,8 +100,12 @@ function createTick(context: Context, queues: Queues): () => void {
     for (const { metadata } of context.cluster.classes.list()) {
       const { name } = metadata;
       queues.leaders.add(name);
+      queues.repairs.add(name);
       queues.statuses.add(name);
-      seen.set(name, digestOf([viewClass(context, name), context.progress.get(name)]));
+      const { pods, reports } = viewClass(context, name);
+      // A backlog moves with every report, and concerns neither classes nor buckets.
+      const steady = reports.map(({ backlog: _, ...report }) => report);
+      seen.set(name, digestOf([pods, steady, context.progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;
       queues.buckets.add(name);
       queues.classes.add(name);
@@ -124,7 +133,16 @@ export async function lead(
     await cluster.secrets.ensure(buildRecordSecret(record, settings.namespace), isRecordSecret);
   });
   const events = new EventRecorder(api, log);
-  const context: Context = { settings, cluster, records, control, events, progress: new Map(), signal };
+  const context: Context = {
+    settings,
+    cluster,
+    records,
+    control,
+    events,
+    progress: new Map(),
+    convergence: new Map(),
+    signal,
+  };
   const timers: NodeJS.Timeout[] = [];
   try {
     await control.listen(hostPort(settings.podAddress, ports.control));

@@ -10,6 +10,8 @@ export const workloadSettingsSchema = z.strictObject({
   imagePullSecrets: z.array(z.strictObject({ name: z.string() })),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']),
   acceptor: z.strictObject({ resources: resourcesSchema }),
+  keyLookup: z.strictObject({ resources: resourcesSchema }),
+  fragmentServer: z.strictObject({ resources: resourcesSchema }),
   gateway: z.strictObject({ replicas: z.int().min(1), resources: resourcesSchema }),
 });
 export type WorkloadSettings = z.infer<typeof workloadSettingsSchema>;

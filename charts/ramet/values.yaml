@@ -1,4 +1,4 @@
-# One image runs the operator, the acceptors and the gateways.
+# One image runs the operator, the storage servers and the gateways.
 image:
   repository: ramet
   # Default: the chart's appVersion.
@@ -20,15 +20,28 @@ operator:
   nodeSelector: {}
   tolerations: []
 
-# One pod in each site of each class.
+# One pod in each site of each Linearizable class.
 acceptor:
   resources:
     requests: { cpu: 100m, memory: 192Mi }
+    limits: { memory: 1Gi }
+
+# One pod in each site of each Eventual class.
+keyLookup:
+  resources:
+    requests: { cpu: 100m, memory: 192Mi }
+    limits: { memory: 1Gi }
+
+# One pod in each site of each class, or as many as its pinned code takes.
+fragmentServer:
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 1Gi }
 
 gateway:
   # In each access region of each class.
   replicas: 1
   resources:
-    requests: { cpu: 100m, memory: 192Mi }
+    # A gateway takes up to 300 MiB while it moves large objects.
+    requests: { cpu: 100m, memory: 320Mi }
     limits: { memory: 1Gi }

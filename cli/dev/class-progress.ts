@@ -1,6 +1,7 @@
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { type ClassView, hasReached } from '../../operator/decisions/class-view.js';
-import { type ClassHealth, type MemberHealth, sitesNeeded } from '../../operator/decisions/readiness.js';
+import { type ClassHealth, judgeCapacity, type MemberHealth } from '../../operator/decisions/readiness.js';
+import { isKeeper } from '../../operator/decisions/servers.js';
 
 /** Faults that waiting does not cure. The class is announced without such a part, and a person is told. */
 const LASTING_REASONS: ReadonlySet<string> = new Set([
@@ -41,16 +42,17 @@ export function judgeProgress(record: ClassRecord, view: ClassView, health: Clas
   const waitingFor = parts.flatMap(([part, it]) => (it.holds || isOut(it) ? [] : [`${part}: ${it.message}`]));
 
   // Until every pod hears every site, requests take a longer way than the plan's.
-  const voting = health.sites.filter(({ holds }) => holds).map(({ region }) => region);
+  const voting = health.servers.filter(({ role, holds }) => isKeeper(role) && holds).map(({ region }) => region);
   const heard = new Map(view.reports.map((report) => [report.podName, report.liveSites]));
   const isLinked = view.pods.every(
     ({ ready, podName }) => !ready || voting.every((it) => heard.get(podName)?.includes(it)),
   );
+  const mayServe = health.servers.filter((server) => !isOut(server) || server.reason === 'Frozen');
   return {
     serves: health.ready.holds && waitingFor.length === 0 && isLinked && hasReached(view, record.revision),
     outages: new Map(parts.filter(([, member]) => isOut(member)).map(([part, { message }]) => [part, message])),
     isStuck:
-      health.sites.filter((site) => !isOut(site) || site.reason === 'Frozen').length < sitesNeeded(plan) ||
+      !judgeCapacity(plan, mayServe).holds ||
       health.gateways.every((gateway) => isOut(gateway) && gateway.reason !== 'Frozen'),
     waitingFor,
   };

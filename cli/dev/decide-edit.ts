@@ -6,7 +6,7 @@ import type { Solver } from '../../operator/control/solver.js';
 import type { ClassRecord, RunningPlan } from '../../operator/decisions/class-record.js';
 import { decideFirstPlan, reviewPlan } from '../../operator/decisions/decide-plan.js';
 import type { SiteVolumes } from '../../operator/decisions/follow-regions.js';
-import { mainTable, resolveRegions } from '../../optimizer/class-regions.js';
+import { mainTable, namedRegions, resolveRegions } from '../../optimizer/class-regions.js';
 import { Latencies } from '../../optimizer/latencies.js';
 import { type Problem, quote } from '../../optimizer/problem.js';
 import { BadInputError, CommandError, NoPlanError } from '../errors.js';
@@ -39,9 +39,9 @@ interface Outcome {
 }
 
 /** As in `ramet plan`, every region of the table stands for a Region where the files hold none. */
-function regionsFor({ spec }: GeoStorageClass, { regions }: Manifests): readonly Region[] {
+function regionsFor(geoClass: GeoStorageClass, { regions }: Manifests): readonly Region[] {
   if (regions.length > 0) return regions;
-  const table = mainTable([...spec.accessRegions, ...(spec.placement.regions ?? [])], new Latencies([]));
+  const table = mainTable(namedRegions(geoClass), new Latencies([]));
   return [...(table?.roundTripMs.keys() ?? [])].map((name) =>
     regionSchema.parse({ apiVersion: API_VERSION, kind: 'Region', metadata: { name } }),
   );

@@ -6,8 +6,10 @@ import type { ControlServer } from '../../operator/control/control-server.js';
 import { credentialFor } from '../../operator/decisions/bucket-identity.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
+import { ConvergenceDecider } from '../../operator/decisions/convergence.js';
 import { LeaderChooser } from '../../operator/decisions/leader-chooser.js';
 import { judgeClass } from '../../operator/decisions/readiness.js';
+import type { Verdict } from '../../operator/decisions/verdict.js';
 import { type ClassProgress, judgeProgress } from './class-progress.js';
 import type { DataDirectory } from './data-directory.js';
 import type { WantedClass } from './decide-edit.js';
@@ -36,8 +38,10 @@ export class RunningClass {
   readonly #name: string;
   readonly #around: ClassSurroundings;
   readonly #leaderChooser = new LeaderChooser();
+  readonly #convergence = new ConvergenceDecider();
   readonly #portTakenAtMs = new Map<string, number>();
   readonly #toldOutages = new Map<string, string>();
+  #toldConvergence: string | undefined;
 
   constructor(wanted: WantedClass, surroundings: ClassSurroundings) {
     this.wanted = wanted;
@@ -79,12 +83,21 @@ export class RunningClass {
     await this.#leaveTakenPorts(view);
 
     const move = this.#leaderChooser.observe(before, view, performance.now());
+    const { repair, wakeMessage, converged, backlog } = this.#convergence.observe(
+      before,
+      this.wanted.geoClass.spec.repair,
+      view,
+      performance.now(),
+    );
     const input = { reclaimPolicy: this.wanted.geoClass.spec.reclaimPolicy, classReady: health.ready.holds, view };
     await records.update(this.#name, (record) => ({
       ...followBuckets(record, this.wanted.buckets, input),
       ...(move && { leader: move.to }),
+      repair,
     }));
     if (move) say(`Class "${this.#name}": ${move.message}`);
+    if (wakeMessage) say(`Class "${this.#name}": ${wakeMessage}`);
+    this.#tellConvergence(converged, backlog?.objects ?? 0);
     this.#tellBuckets(before);
 
     const isAtRest = this.#record === before && before.buckets.every(({ phase }) => /Active|Released/.test(phase));
@@ -142,6 +155,13 @@ export class RunningClass {
       say(`${part} is back.`);
       this.#toldOutages.delete(part);
     }
+  }
+
+  /** Speaks from when there is a backlog until it is gone, once for each stage. */
+  #tellConvergence({ holds, reason, message }: Verdict, objects: number): void {
+    if (reason === this.#toldConvergence || (objects === 0 && this.#toldConvergence === undefined)) return;
+    say(`Class "${this.#name}": ${message}`);
+    this.#toldConvergence = holds ? undefined : reason;
   }
 
   #tellBuckets(before: ClassRecord): void {

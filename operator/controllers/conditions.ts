@@ -13,6 +13,9 @@ const PASSING_REASONS: readonly string[] = [
   'Purging',
   'Releasing',
   'Dismantling',
+  'WaitingForServers',
+  'Rebuilding',
+  'Repairing',
 ];
 
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {

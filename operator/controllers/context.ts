@@ -17,6 +17,7 @@ import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
 import type { ClassRecords } from '../control/class-records.js';
 import type { ControlServer } from '../control/control-server.js';
+import type { Convergence } from '../decisions/backlog-gauge.js';
 import type { Verdict } from '../decisions/verdict.js';
 import type { ApiClient } from '../kubernetes/api-client.js';
 import { Collection } from '../kubernetes/collection.js';
@@ -61,6 +62,7 @@ export interface Context {
   readonly control: ControlServer;
   readonly events: EventRecorder;
   readonly progress: Map<string, ClassProgress>;
+  readonly convergence: Map<string, Convergence>;
   readonly signal: AbortSignal;
 }
 

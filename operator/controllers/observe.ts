@@ -1,5 +1,6 @@
 import type { V1Node, V1Pod } from '@kubernetes/client-node';
 import type { ClassView, PodFacts } from '../decisions/class-view.js';
+import { fragmentServerId } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, labelOf, REGION_LABEL } from '../objects/names.js';
 import { type Cluster, type Context, ofClass } from './context.js';
@@ -26,12 +27,18 @@ function findTrouble({ metadata, spec, status }: Wire<V1Pod>, cluster: Cluster):
   return { reason, message: `${pod} is not running${why ? `: ${why}` : '.'}` };
 }
 
+function identify(pod: Wire<V1Pod>): Pick<PodFacts, 'role' | 'region' | 'serverId'> {
+  const role = labelOf(pod, COMPONENT_LABEL);
+  const region = labelOf(pod, REGION_LABEL) ?? '';
+  if (role === 'acceptor' || role === 'key-lookup') return { role, region, serverId: region };
+  if (role !== 'fragment-server') return { role: 'gateway', region, serverId: '' };
+  return { role, region, serverId: fragmentServerId(region, Number(pod.metadata.name.split('-').at(-1))) };
+}
+
 export function viewClass({ cluster, control }: Context, className: string): ClassView {
   const pods = ofClass(cluster.pods, className).map(
     (pod): PodFacts => ({
-      role: labelOf(pod, COMPONENT_LABEL) === 'acceptor' ? 'acceptor' : 'gateway',
-      serverId: labelOf(pod, COMPONENT_LABEL) === 'acceptor' ? (labelOf(pod, REGION_LABEL) ?? '') : '',
-      region: labelOf(pod, REGION_LABEL) ?? '',
+      ...identify(pod),
       podName: pod.metadata.name,
       ready: isReady(pod),
       trouble: findTrouble(pod, cluster),

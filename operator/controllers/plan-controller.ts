@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { matchesSelector } from '../../crds/label-selector.js';
+import type { RegionSpec } from '../../crds/region.js';
 import { Solver } from '../control/solver.js';
 import { createRecord } from '../decisions/class-record.js';
 import { decideFirstPlan, type PlanDecision, problemDigest, reviewPlan } from '../decisions/decide-plan.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
+import { type Server, serversOf } from '../decisions/servers.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { CLASS_LABEL, objectName } from '../objects/names.js';
+import { CLASS_LABEL, objectName, serverName } from '../objects/names.js';
 import { nodeSelectorOf } from '../objects/pod-template.js';
 import { buildDeploymentPlan, readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 import { claimName } from '../objects/workloads.js';
@@ -52,7 +55,12 @@ export class PlanController {
     await this.reopen(className);
     let planned = records.get(className) === undefined ? await this.#planFirst(geoClass, onSolving) : PLANNING;
     const record = await records.update(className, (current) => {
-      const decision = reviewPlan(current.running, geoClass, cluster.regions.list(), this.#volumesOf(className));
+      const decision = reviewPlan(
+        current.running,
+        geoClass,
+        cluster.regions.list(),
+        this.#volumesOf(current.running.plan),
+      );
       planned = decision.planned;
       return { ...current, running: decision.running };
     });
@@ -97,19 +105,28 @@ export class PlanController {
     return isCurrent() ? decision : { planned: PLANNING };
   }
 
-  #volumesOf(className: string): SiteVolumes {
+  #volumesOf(plan: DeploymentPlanSpec): SiteVolumes {
     const { claims, pods, nodes } = this.#context.cluster;
+    const withVolumes = (region: string): Server[] =>
+      serversOf(plan).filter(
+        (server) =>
+          server.region === region && claims.get(claimName(plan.className, server))?.spec?.volumeName !== undefined,
+      );
+    const staysWithVolume = (server: Server, spec: RegionSpec): boolean => {
+      const pod = pods.get(serverName(plan.className, server));
+      if (pod === undefined) return false;
+      const nodeName = pod.spec?.nodeName;
+      // A pod that fits no node is parted from its volume already, and the edit may be the cure.
+      if (nodeName === undefined)
+        return pod.status?.conditions?.some(({ reason }) => reason === 'Unschedulable') ?? false;
+      return matchesSelector(
+        { matchLabels: nodeSelectorOf(server.region, spec) },
+        nodes.get(nodeName)?.metadata.labels,
+      );
+    };
     return {
-      exists: (region) => claims.get(claimName(className, region))?.spec?.volumeName !== undefined,
-      isReachable: (region, spec) => {
-        const pod = pods.get(`${objectName(className, 'acceptor', region)}-0`);
-        if (pod === undefined) return false;
-        const nodeName = pod.spec?.nodeName;
-        // A pod that fits no node is parted from its volume already, and the edit may be the cure.
-        if (nodeName === undefined)
-          return pod.status?.conditions?.some(({ reason }) => reason === 'Unschedulable') ?? false;
-        return matchesSelector({ matchLabels: nodeSelectorOf(region, spec) }, nodes.get(nodeName)?.metadata.labels);
-      },
+      exists: (region) => withVolumes(region).length > 0,
+      isReachable: (region, spec) => withVolumes(region).every((server) => staysWithVolume(server, spec)),
     };
   }
 }

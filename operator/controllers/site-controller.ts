@@ -1,14 +1,15 @@
 import type { V1Deployment, V1Service, V1StatefulSet } from '@kubernetes/client-node';
 import type { ClassRecord, PlacedRegion } from '../decisions/class-record.js';
+import { type Server, serversOf } from '../decisions/servers.js';
 import { ApiError, hasCode } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { hostPort, objectName, ports } from '../objects/names.js';
+import { hostPort, objectName, ports, serverName } from '../objects/names.js';
 import { buildServices } from '../objects/services.js';
 import {
   buildBudgets,
   buildDeployment,
-  buildStatefulSet,
+  buildStatefulSets,
   claimName,
   describeVolume,
   VOLUME_ANNOTATION,
@@ -74,8 +75,11 @@ export class SiteController {
     const frontEnds = regions.filter(({ name }) => plan.frontEnds.some(({ region }) => region === name));
 
     await ensureAll(cluster.budgets, className, buildBudgets(record.running, settings.namespace));
-    for (const site of sites) await this.#discardOutdatedClaim(className, site);
-    const statefulSets = sites.map((site) => buildStatefulSet(record, site, settings));
+    for (const site of sites) {
+      const servers = serversOf(plan).filter(({ region }) => region === site.name);
+      for (const server of servers) await this.#discardOutdatedClaim(className, server, site);
+    }
+    const statefulSets = sites.flatMap((site) => buildStatefulSets(record, site, settings));
     const deployments = frontEnds.map((region) => buildDeployment(record, region, settings));
     const outcomes = await Promise.allSettled([
       ensureAll(cluster.statefulSets, className, statefulSets, keepRestartMark),
@@ -99,9 +103,9 @@ export class SiteController {
       if (address !== undefined && address !== 'None') addresses.set(service.metadata.name, address);
     }
     await prune(cluster.services, className, services);
-    const serverAddresses = plan.sites.flatMap((site): [string, string][] => {
-      const address = addresses.get(objectName(className, 'acceptor', site));
-      return address === undefined ? [] : [[site, hostPort(address, ports.acceptor)]];
+    const serverAddresses = serversOf(plan).flatMap((server): [string, string][] => {
+      const address = addresses.get(serverName(className, server));
+      return address === undefined ? [] : [[server.id, hostPort(address, ports.peer)]];
     });
     return records.update(className, (current) => ({ ...current, serverAddresses, pinnedAddresses: [...addresses] }));
   }
@@ -127,16 +131,16 @@ export class SiteController {
   }
 
   /** A volume's settings may be corrected until it is bound. Neither a claim nor its template can be edited. */
-  async #discardOutdatedClaim(className: string, site: PlacedRegion): Promise<void> {
+  async #discardOutdatedClaim(className: string, server: Server, site: PlacedRegion): Promise<void> {
     const { statefulSets, claims } = this.#context.cluster;
     const isOutdated = (annotations: Record<string, string> | undefined): boolean =>
       (annotations?.[VOLUME_ANNOTATION] ?? describeVolume(site)) !== describeVolume(site);
-    const statefulSet = statefulSets.get(objectName(className, 'acceptor', site.name));
+    const statefulSet = statefulSets.get(objectName(className, server.role, site.name));
     if (statefulSet !== undefined && isOutdated(statefulSet.spec?.volumeClaimTemplates?.[0]?.metadata?.annotations)) {
       await statefulSets.remove(statefulSet);
       throw new ApiError(409, `StatefulSet ${statefulSet.metadata.name} is being replaced.`);
     }
-    const claim = claims.get(claimName(className, site.name));
+    const claim = claims.get(claimName(className, server));
     if (claim !== undefined && claim.spec?.volumeName === undefined && isOutdated(claim.metadata.annotations)) {
       await claims.remove(claim, { unchanged: true });
     }

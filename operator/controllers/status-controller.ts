@@ -22,14 +22,19 @@ function toMemberStatus({ region, holds, reason, message }: MemberHealth): Membe
     : { region, ready: false, reason, message: message.slice(0, MESSAGE_LENGTH_MAX) };
 }
 
+function shownLeader(record: ClassRecord): string | undefined {
+  return record.running.plan.consistency === 'Eventual' ? undefined : leaderOrder(record)[0];
+}
+
 function describeRunning(record: ClassRecord, { sites, gateways }: ClassHealth): GeoStorageClassStatus {
   const { plan } = record.running;
   return {
     plan: planName(plan),
+    consistency: plan.consistency,
     code: `${plan.dataSplits}+${plan.paritySplits}`,
     predicted: plan.predicted,
     readySites: `${sites.filter(({ holds }) => holds).length}/${sites.length}`,
-    leader: leaderOrder(record)[0],
+    leader: shownLeader(record),
     sites: sites.map(toMemberStatus),
     gateways: gateways.map((gateway) => ({
       ...toMemberStatus(gateway),
@@ -69,8 +74,9 @@ export class StatusController {
 
     const record = records.get(className);
     const health = record && judgeClass(record.running.plan, view, hasServed);
-    const sameLeader = record !== undefined && leaderOrder(record)[0] === geoClass.status?.leader;
+    const sameLeader = record !== undefined && shownLeader(record) === geoClass.status?.leader;
     if (this.#holdsBack(className, sameLeader && health !== undefined && isWorse(health, geoClass.status))) return;
+    const convergence = record && this.#context.convergence.get(className);
     const idle = progress.deleting?.reason === 'Dismantling' ? no('Dismantling', 'It is being removed.') : undefined;
     const cause = progress.planned ?? progress.applied ?? no('Planning', '');
     const verdicts: [string, Verdict | undefined][] = [
@@ -78,13 +84,16 @@ export class StatusController {
       ['Applied', progress.applied],
       ['Ready', idle ?? health?.ready ?? { ...cause, holds: false }],
       ['Degraded', health?.degraded],
+      ['Converged', convergence?.converged],
       ['Deleting', progress.deleting],
     ];
     const conditions = verdicts.flatMap(([type, verdict]): Condition[] => {
       const condition = verdict ? toCondition(type, verdict, progress.generation, before) : findCondition(before, type);
       return condition === undefined ? [] : [condition];
     });
-    await cluster.classes.setStatus(geoClass, { ...(record && health && describeRunning(record, health)), conditions });
+    const running = record && health && describeRunning(record, health);
+    const backlog = convergence?.backlog;
+    await cluster.classes.setStatus(geoClass, { ...running, ...(backlog && { backlog }), conditions });
     // With no plan, Ready only repeats why.
     await announceChanges(
       events,

@@ -2,6 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { RegionSpec } from '../../crds/region.js';
+import { type RepairPolicy, repairPolicyOf, repairSchema } from '../../crds/repair.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import { buildConfiguration } from './configuration.js';
 
@@ -24,9 +25,7 @@ export interface PlacedRegion {
   readonly spec: RegionSpec;
 }
 
-export interface RepairRecord {
-  readonly bytesPerSecond: number;
-  readonly scrubPeriodMs: number;
+export interface RepairRecord extends RepairPolicy {
   readonly wakeCount: number;
   /** Bytes a second, by server id. With none, the servers take even shares. */
   readonly allowances: readonly (readonly [string, number])[];
@@ -59,7 +58,7 @@ export function createRecord(running: RunningPlan): ClassRecord {
     serverAddresses: [],
     pinnedAddresses: [],
     buckets: [],
-    repair: { bytesPerSecond: 100 * 2 ** 20, scrubPeriodMs: 14 * 86_400_000, wakeCount: 0, allowances: [] },
+    repair: { ...repairPolicyOf(repairSchema.parse({})), wakeCount: 0, allowances: [] },
   };
 }
 

@@ -3,7 +3,7 @@ import { credentialFor } from './bucket-identity.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import type { ClassRecord } from './class-record.js';
 import { leaderOrder } from './leader-order.js';
-import { serversOf } from './servers.js';
+import { quorumsOf, serversOf } from './servers.js';
 
 const FORMAT_VERSION: number = 1;
 
@@ -16,7 +16,7 @@ function toBuckets(entry: BucketEntry, credentialSeed: string): Bucket[] {
 
 /** Undefined until every server has an address. */
 export function buildConfiguration(record: ClassRecord): Configuration | undefined {
-  const { plan, faultTolerance, regions, oneWayMs } = record.running;
+  const { plan, regions, oneWayMs } = record.running;
   const addresses = new Map(record.serverAddresses);
   const servers = serversOf(plan);
   if (!servers.every(({ id }) => addresses.has(id))) return undefined;
@@ -27,8 +27,8 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
     epoch: plan.epoch,
     dataSplits: plan.dataSplits,
     sites: plan.sites.map((region) => ({ region, address: addresses.get(region) ?? '' })),
-    quorums: plan.quorums,
-    frontEnds: plan.frontEnds.map(({ region, delegate }) => ({ region, delegate })),
+    quorums: quorumsOf(plan),
+    frontEnds: plan.frontEnds.map(({ region, delegate = region }) => ({ region, delegate })),
     leaderOrder: leaderOrder(record),
     links: regions.flatMap((from, row) =>
       regions.flatMap((to, column) => {
@@ -37,7 +37,7 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
       }),
     ),
     buckets: record.buckets.flatMap((entry) => toBuckets(entry, record.credentialSeed)),
-    eventual: false,
+    eventual: plan.consistency === 'Eventual',
     fragmentServers: servers
       .filter(({ role }) => role === 'fragment-server')
       .map(({ id, region, fragments }) => ({
@@ -46,7 +46,7 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
         address: addresses.get(id) ?? '',
         fragments: [...fragments],
       })),
-    fragmentsToAcknowledge: plan.dataSplits + faultTolerance,
+    fragmentsToAcknowledge: plan.fragmentsToAcknowledge,
     repair: { ...record.repair, allowances: Object.fromEntries(record.repair.allowances) },
   };
 }

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
+import { describeTradeOffs } from '../../optimizer/fragment-safety.js';
 import { judgePlan } from '../../optimizer/judge-plan.js';
 import { Latencies } from '../../optimizer/latencies.js';
 import type { PlanResult } from '../../optimizer/plan-class.js';
@@ -18,7 +19,7 @@ export interface PlanDecision {
 
 /** Equal for two inputs only if they have the same best plan. */
 export function problemDigest({ metadata, spec }: GeoStorageClass, regions: readonly Region[]): string {
-  const { reclaimPolicy: _, ...goals } = spec;
+  const { reclaimPolicy: _, repair: __, ...goals } = spec;
   const places = regions
     .toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))
     .map((region) => [
@@ -54,8 +55,9 @@ function assemble(
   };
 }
 
-function announce({ dataSplits, paritySplits, sites }: DeploymentPlanSpec): Verdict {
-  return yes('Planned', `A ${dataSplits}+${paritySplits} code over ${sites.join(', ')} meets the goals.`);
+function announce({ plan, faultTolerance }: RunningPlan): Verdict {
+  const summary = `A ${plan.dataSplits}+${plan.paritySplits} code over ${plan.sites.join(', ')} meets the goals.`;
+  return yes('Planned', [summary, ...describeTradeOffs(plan, faultTolerance)].join(' '));
 }
 
 /** For a class that has never run. `result` is what `planClass` made of these same resources. */
@@ -74,7 +76,7 @@ export function decideFirstPlan(
     case 'plan': {
       const running = assemble(result.spec, geoClass, regions, []);
       const optimalFor = result.spec.optimal ? { optimalFor: problemDigest(geoClass, regions) } : {};
-      return { running: { ...running, ...optimalFor }, planned: announce(result.spec) };
+      return { running: { ...running, ...optimalFor }, planned: announce(running) };
     }
   }
 }
@@ -102,8 +104,9 @@ export function reviewPlan(
   }
 
   const { optimalFor } = before;
-  const optimal = optimalFor === problemDigest(geoClass, regions);
-  const plan = { ...before.plan, frontEnds: judgement.frontEnds, predicted: judgement.predicted, optimal };
+  const optimal = geoClass.spec.code !== undefined || optimalFor === problemDigest(geoClass, regions);
+  const { frontEnds, predicted, fragmentsToAcknowledge } = judgement;
+  const plan = { ...before.plan, fragmentsToAcknowledge, frontEnds, predicted, optimal };
   const running = { ...assemble(plan, geoClass, regions, followed.regions), ...(optimalFor && { optimalFor }) };
-  return regionFaults === '' ? { running, planned: announce(plan) } : refuse(running, 'RegionInUse', regionFaults);
+  return regionFaults === '' ? { running, planned: announce(running) } : refuse(running, 'RegionInUse', regionFaults);
 }

@@ -33,6 +33,8 @@ export class LeaderChooser {
   #quorumSinceMs: number | undefined;
 
   observe(record: Pick<ClassRecord, 'running' | 'leader'>, view: ClassView, nowMs: number): LeaderMove | undefined {
+    // There the order only says who empties buckets, and the pods pass over a site that is down.
+    if (record.running.plan.consistency === 'Eventual') return undefined;
     const ranked = rankSites(record.running);
     for (const site of ranked) this.#note(site, judgeSite(site, view).holds, nowMs);
     const upSites = ranked.filter((site) => this.#history.get(site)?.up);

@@ -1,21 +1,41 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { ClassView } from './class-view.js';
-import { judgeGateway, judgeSite } from './site-health.js';
+import { isKeeper, quorumsOf, type Server, serversOf } from './servers.js';
+import { judgeGateway, judgeServer } from './site-health.js';
 import { no, type Verdict, yes } from './verdict.js';
 
 export interface MemberHealth extends Verdict {
   readonly region: string;
 }
 
+export type ServerHealth = Server & Verdict;
+
 export interface ClassHealth {
+  readonly servers: readonly ServerHealth[];
+  /** Each with the first fault among its servers. */
   readonly sites: readonly MemberHealth[];
   readonly gateways: readonly MemberHealth[];
   readonly ready: Verdict;
   readonly degraded: Verdict;
 }
 
-export function sitesNeeded({ quorums }: DeploymentPlanSpec): number {
-  return Math.max(quorums.phase1b, quorums.phase2);
+export function sitesNeeded(plan: DeploymentPlanSpec): number {
+  const { phase1b, phase2 } = quorumsOf(plan);
+  return Math.max(phase1b, phase2);
+}
+
+/** Whether the servers that are `up` can read and write objects of any size. */
+export function judgeCapacity(plan: DeploymentPlanSpec, up: readonly Server[]): Verdict {
+  const keepers = up.filter(({ role }) => isKeeper(role)).length;
+  const fragments = up.flatMap((server) => server.fragments).length;
+  const [keepersNeeded, fragmentsNeeded] = [sitesNeeded(plan), plan.fragmentsToAcknowledge];
+  const message =
+    `${keepers} of ${plan.sites.length} sites ${plan.quorums ? 'vote' : 'look up keys'}, and ${keepersNeeded} ` +
+    `${keepersNeeded === 1 ? 'is' : 'are'} needed. ${fragments} of ${plan.dataSplits + plan.paritySplits} fragments ` +
+    `can be stored, and ${plan.quorums ? 'a large object' : 'a write'} needs ${fragmentsNeeded}.`;
+  return keepers >= keepersNeeded && fragments >= fragmentsNeeded
+    ? yes('Serving', message)
+    : no('Unavailable', message);
 }
 
 /**
@@ -23,25 +43,41 @@ export function sitesNeeded({ quorums }: DeploymentPlanSpec): number {
  * From then on (`hasServed`) it is ready while it can read and write at all, and a lost part makes it degraded.
  */
 export function judgeClass(plan: DeploymentPlanSpec, view: ClassView, hasServed: boolean): ClassHealth {
-  const sites = plan.sites.map((region) => ({ region, ...judgeSite(region, view) }));
+  const servers = serversOf(plan).map((server) => ({ ...server, ...judgeServer(server, view) }));
+  const sites = plan.sites.map(
+    (region): MemberHealth =>
+      servers.find((server) => server.region === region && !server.holds) ?? {
+        region,
+        ...yes('Serving', 'It serves.'),
+      },
+  );
   const gateways = plan.frontEnds.map(({ region }) => ({ region, ...judgeGateway(region, view) }));
   const describe = (role: string, members: readonly MemberHealth[]): string[] =>
     members.filter(({ holds }) => !holds).map(({ region, message }) => `${role} ${region}: ${message}`);
   const faults = [...describe('Site', sites), ...describe('Gateway', gateways)].join(' ');
   if (faults === '') {
-    const message = 'Every site votes and every gateway serves.';
-    return { sites, gateways, ready: yes('Serving', message), degraded: no('Healthy', message) };
+    const message = 'Every site and every gateway serves.';
+    return { servers, sites, gateways, ready: yes('Serving', message), degraded: no('Healthy', message) };
   }
   if (!hasServed) {
-    return { sites, gateways, ready: no('Starting', faults), degraded: no('Starting', 'It has not served yet.') };
+    return {
+      servers,
+      sites,
+      gateways,
+      ready: no('Starting', faults),
+      degraded: no('Starting', 'It has not served yet.'),
+    };
   }
-  const voting = sites.filter(({ holds }) => holds).length;
-  const count = `${voting} of ${sites.length} sites vote, and ${sitesNeeded(plan)} are needed.`;
-  const serves = voting >= sitesNeeded(plan) && gateways.some(({ holds }) => holds);
+  const capacity = judgeCapacity(
+    plan,
+    servers.filter(({ holds }) => holds),
+  );
+  const serves = capacity.holds && gateways.some(({ holds }) => holds);
   return {
+    servers,
     sites,
     gateways,
-    ready: serves ? yes('Serving', count) : no('Unavailable', `${count} ${faults}`),
-    degraded: yes(voting < sites.length ? 'SiteDown' : 'GatewayDown', faults),
+    ready: serves ? capacity : no('Unavailable', `${capacity.message} ${faults}`),
+    degraded: yes(sites.every(({ holds }) => holds) ? 'GatewayDown' : 'SiteDown', faults),
   };
 }

@@ -1,17 +1,18 @@
 import type { ClassView } from './class-view.js';
+import { isKeeper, type Server } from './servers.js';
 import { no, type Verdict, yes } from './verdict.js';
 
-/** Whether the acceptor in `region` votes and can be reached, weighing its pod, its own word and its peers'. */
+/** Whether the keeper in `region` votes and can be reached, weighing its pod, its own word and its peers'. */
 export function judgeSite(region: string, view: ClassView): Verdict {
-  const pod = view.pods.find((facts) => facts.role === 'acceptor' && facts.region === region);
+  const pod = view.pods.find((facts) => isKeeper(facts.role) && facts.region === region);
   if (pod === undefined) return no('NoPod', 'It has no pod.');
   if (pod.trouble !== undefined) return no(pod.trouble.reason, pod.trouble.message);
 
-  const acceptors = view.reports.filter((report) => report.role === 'acceptor');
-  const own = acceptors.find((report) => report.region === region);
+  const keepers = view.reports.filter((report) => isKeeper(report.role));
+  const own = keepers.find((report) => report.region === region);
   if (own?.serving === false) return no(own.reason || 'NotVoting', own.message || 'It does not vote.');
 
-  const peers = acceptors.filter((report) => report.region !== region);
+  const peers = keepers.filter((report) => report.region !== region);
   const seenBy = peers.filter((report) => report.liveSites.includes(region)).length;
   // Silence alone may be a fault between the pod and the operator, which costs clients nothing.
   if (own === undefined && seenBy * 2 <= peers.length) {
@@ -22,6 +23,26 @@ export function judgeSite(region: string, view: ClassView): Verdict {
     return no('Unreachable', 'It runs, but most of the other sites cannot reach it. Check the network between them.');
   }
   return yes('Voting', 'It votes.');
+}
+
+export function judgeServer({ id, role, region, ordinal }: Server, view: ClassView): Verdict {
+  if (isKeeper(role)) return judgeSite(region, view);
+  const fault = (reason: string, message: string): Verdict => no(reason, `Fragment server ${ordinal}: ${message}`);
+  const pod = view.pods.find(({ serverId }) => serverId === id);
+  if (pod === undefined) return fault('NoPod', 'It has no pod.');
+  if (pod.trouble !== undefined) return fault(pod.trouble.reason, pod.trouble.message);
+
+  const own = view.reports.find(({ serverId }) => serverId === id);
+  if (own === undefined) {
+    // No peer reports on it. But where its keeper is silent too and yet votes, it is the operator that is cut off.
+    const isSiteUnheard = !view.reports.some(({ serverId }) => serverId === region) && judgeSite(region, view).holds;
+    return pod.ready && isSiteUnheard ? yes('Serving', 'It serves.') : fault('Silent', 'It does not report.');
+  }
+  if (!own.serving) return fault(own.reason || 'NotServing', own.message || 'It does not serve.');
+  if (own.liveSites.length === 0 && judgeSite(region, view).holds) {
+    return fault('Unreachable', 'It runs, but reaches no other server. Check the network around it.');
+  }
+  return yes('Serving', 'It serves.');
 }
 
 export function judgeGateway(region: string, view: ClassView): Verdict {

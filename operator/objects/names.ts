@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { Role, Server } from '../decisions/servers.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
 
 export const FINALIZER: string = 'ramet.dev/cleanup';
@@ -11,9 +12,9 @@ export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
 /** The chart's Service, and the Lease. */
 export const OPERATOR_NAME: string = 'ramet-operator';
 
-export const ports = { acceptor: 7443, control: 7444, s3: 8080, s3Service: 80, health: 8081 } as const;
+export const ports = { peer: 7443, control: 7444, s3: 8080, s3Service: 80, health: 8081 } as const;
 
-export type Component = 'acceptor' | 'gateway' | 'config' | 'plan' | 'bucket';
+export type Component = Role | 'config' | 'plan' | 'bucket';
 
 /** A StatefulSet's name becomes a label value of 63 characters at most, with 11 more on its end. */
 const NAME_LENGTH_MAX: number = 52;
@@ -30,6 +31,11 @@ export function objectName(className: string, role: Component | 'pods', region?:
   const hash = createHash('sha256').update(parts.join('/')).digest('hex').slice(0, HASH_LENGTH);
   const stem = (/^[a-z]/.test(plain) ? plain : `c${plain}`).slice(0, NAME_LENGTH_MAX - HASH_LENGTH - 1);
   return `${stem.replace(/-+$/, '')}-${hash}`;
+}
+
+/** Of the server's pod, and of the Service that gives it an address. */
+export function serverName(className: string, { role, region, ordinal }: Server): string {
+  return `${objectName(className, role, region)}-${ordinal}`;
 }
 
 export function selectorFor(className: string, component: Component, region?: string): Record<string, string> {

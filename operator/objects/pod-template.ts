@@ -1,6 +1,7 @@
 import type { V1Container, V1PodTemplateSpec, V1Probe } from '@kubernetes/client-node';
 import type { Region } from '../../crds/region.js';
 import { type ClassRecord, digestOf, type PlacedRegion } from '../decisions/class-record.js';
+import type { Role } from '../decisions/servers.js';
 import type { OperatorSettings } from '../settings.js';
 import { labelsFor, OPERATOR_NAME, objectName, ports } from './names.js';
 import { MOUNTED_KEYS } from './record-objects.js';
@@ -11,6 +12,13 @@ const DATA_DIRECTORY: string = '/var/lib/ramet';
 export const DATA_VOLUME: string = 'data';
 /** The token changes only if the record was lost. Pods that hold the old one must then be replaced. */
 export const TOKEN_ANNOTATION: string = 'ramet.dev/token-digest';
+
+const SETTINGS_KEYS = {
+  acceptor: 'acceptor',
+  'key-lookup': 'keyLookup',
+  'fragment-server': 'fragmentServer',
+  gateway: 'gateway',
+} as const;
 
 export function tokenDigest({ token }: ClassRecord): string {
   return digestOf(token).slice(0, 16);
@@ -24,9 +32,9 @@ function probe(path: string, periodSeconds: number, failureThreshold: number): V
   return { httpGet: { path, port: 'health' }, periodSeconds, timeoutSeconds: 3, failureThreshold };
 }
 
-function buildContainer(role: 'acceptor' | 'gateway', region: string, settings: OperatorSettings): V1Container {
+function buildContainer(role: Role, region: string, settings: OperatorSettings): V1Container {
   const { workloads, namespace } = settings;
-  const stores = role === 'acceptor';
+  const stores = role !== 'gateway';
   return {
     name: role,
     image: workloads.image,
@@ -40,10 +48,10 @@ function buildContainer(role: 'acceptor' | 'gateway', region: string, settings: 
     ],
     env: [{ name: 'RAMET_LOG_LEVEL', value: workloads.logLevel }],
     ports: [
-      stores ? { name: 'grpc', containerPort: ports.acceptor } : { name: 's3', containerPort: ports.s3 },
+      stores ? { name: 'grpc', containerPort: ports.peer } : { name: 's3', containerPort: ports.s3 },
       { name: 'health', containerPort: ports.health },
     ],
-    resources: workloads[role].resources,
+    resources: workloads[SETTINGS_KEYS[role]].resources,
     startupProbe: probe('/livez', 1, 600),
     livenessProbe: probe('/livez', 10, 6),
     readinessProbe: probe('/readyz', 2, 3),
@@ -58,7 +66,7 @@ function buildContainer(role: 'acceptor' | 'gateway', region: string, settings: 
 
 /** Holds nothing of the configuration, so that a change to that restarts no pod. */
 export function buildPodTemplate(
-  role: 'acceptor' | 'gateway',
+  role: Role,
   record: ClassRecord,
   region: PlacedRegion,
   settings: OperatorSettings,

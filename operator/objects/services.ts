@@ -1,31 +1,42 @@
 import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { ClassRecord } from '../decisions/class-record.js';
+import { keeperRole, type Role, serversOf } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { OperatorSettings } from '../settings.js';
-import { labelsFor, OPERATOR_NAME, objectName, ports, selectorFor, urlHost } from './names.js';
+import {
+  CLASS_LABEL,
+  labelsFor,
+  OPERATOR_NAME,
+  objectName,
+  ports,
+  REGION_LABEL,
+  selectorFor,
+  serverName,
+  urlHost,
+} from './names.js';
 
-export function buildServices(
-  { className, sites, frontEnds }: DeploymentPlanSpec,
-  namespace: string,
-): Wire<V1Service>[] {
-  const service = (
-    name: string,
-    role: 'acceptor' | 'gateway',
-    spec: V1ServiceSpec,
-    region?: string,
-  ): Wire<V1Service> => ({
+const POD_NAME_LABEL: string = 'statefulset.kubernetes.io/pod-name';
+
+export function buildServices(plan: DeploymentPlanSpec, namespace: string): Wire<V1Service>[] {
+  const { className, sites, frontEnds } = plan;
+  const service = (name: string, role: Role, spec: V1ServiceSpec, region?: string): Wire<V1Service> => ({
     metadata: { name, namespace, labels: labelsFor(className, role, region) },
-    spec: { ...spec, selector: selectorFor(className, role, region) },
+    spec: { selector: selectorFor(className, role, region), ...spec },
   });
-  // A new acceptor is not ready until the others have recorded its volume, so they must reach it before it is.
-  const grpc = { publishNotReadyAddresses: true, ports: [{ name: 'grpc', port: ports.acceptor, targetPort: 'grpc' }] };
+  // A new keeper is not ready until the others have recorded its volume, so they must reach it before it is.
+  const grpc = { publishNotReadyAddresses: true, ports: [{ name: 'grpc', port: ports.peer, targetPort: 'grpc' }] };
   const s3 = { trafficDistribution: 'PreferClose', ports: [{ name: 's3', port: ports.s3Service, targetPort: 's3' }] };
   return [
-    ...sites.flatMap((site) => [
-      service(objectName(className, 'acceptor', site), 'acceptor', grpc, site),
-      service(objectName(className, 'pods', site), 'acceptor', { ...grpc, clusterIP: 'None' }, site),
-    ]),
+    ...serversOf(plan).map((server) => {
+      const name = serverName(className, server);
+      const selector = { ...selectorFor(className, server.role, server.region), [POD_NAME_LABEL]: name };
+      return service(name, server.role, { ...grpc, selector }, server.region);
+    }),
+    ...sites.map((site) => {
+      const headless = { ...grpc, clusterIP: 'None', selector: { [CLASS_LABEL]: className, [REGION_LABEL]: site } };
+      return service(objectName(className, 'pods', site), keeperRole(plan), headless, site);
+    }),
     ...frontEnds.map(({ region }) => service(objectName(className, 'gateway', region), 'gateway', s3, region)),
     service(objectName(className, 'gateway'), 'gateway', s3),
   ];

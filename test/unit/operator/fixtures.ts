@@ -15,20 +15,22 @@ function readExample(file) {
 
 export const regions = readExample('1-regions.yaml').map((region) => regionSchema.parse(region));
 export const geoClass = geoStorageClassSchema.parse(readExample('2-class.yaml')[0]);
-export const { running } = decideFirstPlan(geoClass, regions, planClass(geoClass, regions, { timeLimitMs: 100_000 }));
+export const eventualClass = geoStorageClassSchema.parse(readExample('eventual/two-regions.yaml')[0]);
+export const runningOf = (it) => decideFirstPlan(it, regions, planClass(it, regions, { timeLimitMs: 100_000 })).running;
+export const running = runningOf(geoClass);
 export const { sites } = running.plan;
 
-export function newRecord() {
-  return { ...createRecord(running), serverAddresses: serversOf(running.plan).map(({ id }) => [id, `${id}:7443`]) };
+export function newRecord(it = running) {
+  return { ...createRecord(it), serverAddresses: serversOf(it.plan).map(({ id }) => [id, `${id}:7443`]) };
 }
 
 /** Every pod of the example. Those of the sites in `lost` are silent, and unheard by their peers. */
-export function viewOf({ lost = [], revision = 1, purgedBuckets = [] } = {}) {
+export function viewOf({ plan = running.plan, lost = [], revision = 1, purgedBuckets = [] } = {}) {
   const pods = [
-    ...sites.map((region) => ({ role: 'acceptor', region })),
-    ...running.plan.frontEnds.map(({ region }) => ({ role: 'gateway', region })),
-  ].map((pod) => ({ ...pod, podName: `${pod.region}-${pod.role}`, ready: true }));
-  const liveSites = sites.filter((site) => !lost.includes(site));
+    ...serversOf(plan).map(({ id, role, region }) => ({ role, region, serverId: id, backlog: {} })),
+    ...plan.frontEnds.map(({ region }) => ({ role: 'gateway', region, serverId: '' })),
+  ].map((pod) => ({ ...pod, podName: `${pod.serverId || pod.region}-${pod.role}`, ready: true }));
+  const liveSites = plan.sites.filter((site) => !lost.includes(site));
   const reports = pods
     .filter(({ role, region }) => role === 'gateway' || !lost.includes(region))
     .map((pod) => PodReport.fromJSON({ ...pod, serving: true, revision, liveSites, purgedBuckets }));

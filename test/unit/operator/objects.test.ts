@@ -4,7 +4,7 @@ import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-setti
 import { objectName } from '../../../operator/objects/names.js';
 import { MOUNTED_KEYS } from '../../../operator/objects/record-objects.js';
 import { gatewayEndpoint } from '../../../operator/objects/services.js';
-import { buildDeployment, buildStatefulSet } from '../../../operator/objects/workloads.js';
+import { buildDeployment, buildStatefulSets } from '../../../operator/objects/workloads.js';
 import { newRecord, running } from './fixtures.js';
 
 test('any class and region give names that Kubernetes takes', () => {
@@ -18,19 +18,34 @@ test('any class and region give names that Kubernetes takes', () => {
 });
 
 test('no two objects share a name, however their parts run together', () => {
-  const parts = ['a', 'b', 'a-b', 'b-a', 'a-gateway', 'gateway', '1', 'c1', 'x'.repeat(63), `${'x'.repeat(62)}y`];
+  const parts = [
+    'a',
+    'b',
+    'a-b',
+    'b-a',
+    'a-gateway',
+    'gateway',
+    'key',
+    'fragment',
+    '1',
+    'c1',
+    'x'.repeat(63),
+    `${'x'.repeat(62)}y`,
+  ];
   const names = parts.flatMap((className) =>
     [undefined, ...parts].flatMap((region) =>
-      ['acceptor', 'gateway', 'pods'].map((role) => objectName(className, role, region)),
+      ['acceptor', 'key-lookup', 'fragment-server', 'gateway', 'pods'].map((role) =>
+        objectName(className, role, region),
+      ),
     ),
   );
   expect(new Set(names).size).toBe(names.length);
 });
 
 test('a change of configuration leaves the pod templates alone', () => {
-  const workloads = { image: 'ramet', acceptor: {}, gateway: { replicas: 1 } };
+  const workloads = { image: 'ramet', acceptor: {}, fragmentServer: {}, gateway: { replicas: 1 } };
   const build = (record) =>
-    [buildStatefulSet, buildDeployment].map((builder) =>
+    [buildStatefulSets, buildDeployment].map((builder) =>
       builder(record, running.regions[0], { namespace: 'system', workloads }),
     );
   const record = newRecord();

@@ -1,0 +1,29 @@
+import { type RepairSpec, repairPolicyOf } from '../../crds/repair.js';
+import { BacklogGauge, type Convergence } from './backlog-gauge.js';
+import type { ClassRecord } from './class-record.js';
+import type { ClassView } from './class-view.js';
+import { judgeClass } from './readiness.js';
+import { RepairDirector, type RepairOrders } from './repair-director.js';
+
+/** Figures that move all the time are shown this often. */
+const REFRESH_MS: number = 2000;
+/** Bad news must last this long, so that a late report or a write that is mended at once shows nothing. */
+const BAD_NEWS_DELAY_MS: number = 2000;
+
+/** All that the operator and `ramet dev` decide about one class's convergence. */
+export class ConvergenceDecider {
+  readonly #director = new RepairDirector();
+  readonly #gauge = new BacklogGauge();
+  #shown: Convergence | undefined;
+  #shownAtMs = Number.NEGATIVE_INFINITY;
+
+  observe(record: ClassRecord, spec: RepairSpec, view: ClassView, nowMs: number): RepairOrders & Convergence {
+    const measured = this.#gauge.observe(judgeClass(record.running.plan, view, true).servers, view, nowMs);
+    const waitMs = this.#shown?.converged.holds ? BAD_NEWS_DELAY_MS : REFRESH_MS;
+    if (this.#shown === undefined || measured.converged.holds || nowMs - this.#shownAtMs >= waitMs) {
+      this.#shown = measured;
+      this.#shownAtMs = nowMs;
+    }
+    return { ...this.#director.observe(record, repairPolicyOf(spec), view, nowMs), ...this.#shown };
+  }
+}
