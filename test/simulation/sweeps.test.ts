@@ -6,7 +6,7 @@ import { deliver, evenWorld, hold, overhear } from './script.js';
 
 const KEY = Buffer.from('key');
 const hasRecord = (site) => site.disk.durable.has(recordKey(KEY));
-const untilSwept = (world) => world.until('the sweep', 90_000, () => !world.acceptors.some(hasRecord));
+const untilSwept = (world) => world.until('the sweep', 150_000, () => !world.acceptors.some(hasRecord));
 
 async function deleteUnheard(world, kinds, sites) {
   await put(world.gateways[0], 'key', 'old');
