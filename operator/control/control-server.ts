@@ -39,13 +39,13 @@ function refuse(call: Call, code: status, details: string): void {
 /** Serves each class's configuration to its pods, and keeps their last reports. */
 export class ControlServer {
   readonly #classes = new Map<string, ServedClass>();
+  /** Channelz stays on: without it, grpc-js leaves its connections open when it shuts down. */
   readonly #server = new Server({
     'grpc.max_receive_message_length': REPORT_BYTES_MAX,
     'grpc.max_concurrent_streams': 16,
     'grpc.keepalive_time_ms': 10_000,
     'grpc.keepalive_timeout_ms': 10_000,
     'grpc.max_connection_idle_ms': ABANDONED_AFTER_MS,
-    'grpc.enable_channelz': 0,
   });
 
   /** Takes host:port, where the port may be 0, and gives the port. */

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { credentials, Metadata, status } from '@grpc/grpc-js';
+import { connectivityState, credentials, Metadata, status } from '@grpc/grpc-js';
 import { afterEach, beforeEach, expect, type Mock, test, vi } from 'vitest';
 import { ClassRecords } from '../../../operator/control/class-records.js';
 import { ControlServer, STREAMS_PER_CLASS_MAX } from '../../../operator/control/control-server.js';
@@ -107,4 +107,13 @@ test('the streams of a class are bounded, and end when it is closed', async () =
   expect(await watch().ended).toBe(status.RESOURCE_EXHAUSTED);
   await records.close('global');
   expect(new Set(await Promise.all(watches.map(({ ended }) => ended)))).toEqual(new Set([status.UNAVAILABLE]));
+});
+
+test('closing the server ends its connections, so that pods dial its successor', async () => {
+  await once(watch().call, 'data');
+  server.close();
+  const channel = clients[0].getChannel();
+  await vi.waitFor(() => expect(channel.getConnectivityState(false)).not.toBe(connectivityState.READY), {
+    timeout: 20_000,
+  });
 });
