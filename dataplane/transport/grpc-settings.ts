@@ -1,5 +1,6 @@
 import assert from 'node:assert';
 import type { Http2Server, ServerHttp2Session, ServerOptions } from 'node:http2';
+import type { Socket } from 'node:net';
 import { type ChannelOptions, Server, type ServerCredentials } from '@grpc/grpc-js';
 
 /** HTTP/2 moves one window in each round trip, so its default of 64 KiB would add round trips to a single write. */
@@ -28,8 +29,23 @@ interface ServerInternals {
   readonly http2Servers: ReadonlyMap<Http2Server, unknown>;
 }
 
+/** With channelz off, grpc-js forgets its connections when it shuts down, and they keep the process alive. */
+class ClosingServer extends Server {
+  readonly #sockets = new Set<Socket>();
+
+  adopt(socket: Socket): void {
+    this.#sockets.add(socket);
+    socket.once('close', () => this.#sockets.delete(socket));
+  }
+
+  override forceShutdown(): void {
+    super.forceShutdown();
+    for (const socket of this.#sockets) socket.destroy();
+  }
+}
+
 export function createGrpcServer(): Server {
-  const server = new Server({ ...COMMON_OPTIONS, 'grpc.max_connection_idle_ms': 10_000 });
+  const server = new ClosingServer({ ...COMMON_OPTIONS, 'grpc.max_connection_idle_ms': 10_000 });
   const { commonServerOptions } = server as unknown as ServerInternals;
   commonServerOptions.settings = { initialWindowSize: WINDOW_BYTES, maxConcurrentStreams: 16 };
   return server;
@@ -42,7 +58,9 @@ export async function bindGrpcServer(server: Server, address: string, credential
   });
   const { http2Servers } = server as unknown as ServerInternals;
   assert(http2Servers.size > 0, 'grpc-js keeps its listeners in http2Servers');
+  assert(server instanceof ClosingServer, 'the server comes from createGrpcServer');
   for (const listener of http2Servers.keys()) {
+    listener.prependListener('connection', (socket: Socket) => server.adopt(socket));
     listener.on('session', (session: ServerHttp2Session) => session.setLocalWindowSize(WINDOW_BYTES));
   }
   return port;
