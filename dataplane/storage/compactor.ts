@@ -1,4 +1,4 @@
-import { PARTITION_COUNT, SPLITS } from './disk-keys.js';
+import { fromDiskKey, PARTITION_COUNT, SPLITS, WRITE_COUNT_KEY } from './disk-keys.js';
 
 /** The parts of classic-level, which `level` is on Node, that its portable type leaves out. */
 export interface Compactable {
@@ -46,6 +46,14 @@ export class Compactor {
     }
   }
 
+  /**
+   * Merges the latest writes into the tables below them, by way of the one key that every write holds. A table with
+   * none below it is never rewritten, so call this after the first write too, while that table holds no garbage.
+   */
+  mergeLatest(): Promise<void> {
+    return this.#database.compactRange(fromDiskKey(WRITE_COUNT_KEY), fromDiskKey(`${WRITE_COUNT_KEY}\0`));
+  }
+
   /** Works in slices, and stops at the first write, since a manual compaction holds up LevelDB's own. */
   async tick(): Promise<void> {
     const wasIdle = this.#isIdle;
@@ -57,6 +65,7 @@ export class Compactor {
       if (this.#wasteBytes <= sizeBytes * WASTE_SHARE_MAX) return;
       this.#wasteBytes = 0;
       this.#nextPartition = 0;
+      await this.mergeLatest();
     }
     const stride = Math.ceil(PARTITION_COUNT / Math.max(1, sizeBytes / SLICE_BYTES));
     while (this.#isIdle && this.#nextPartition !== undefined) {

@@ -1,4 +1,5 @@
-import { readFile, rename, statfs, writeFile } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { readdir, readFile, rename, stat, statfs, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Level } from 'level';
 import type { Disk, DiskKey } from '../ports/ports.js';
@@ -10,8 +11,22 @@ const UPKEEP_INTERVAL_MS: number = 1000;
 /** Compaction needs room to write before it frees any. */
 const RESERVE_MAX_BYTES: number = 256 * 1024 * 1024;
 const RESERVE_SHARE: number = 0.1;
+const DATABASE_DIRECTORY: string = 'records';
+const WRITE_COUNT_FILE: string = 'write-count';
 
 type Database = Level<Buffer, Uint8Array>;
+
+function readText(path: string): Promise<string> {
+  return readFile(path, 'utf8').catch(() => '');
+}
+
+async function hasSkippedWrites(location: string): Promise<boolean> {
+  return /: dropping \d+ bytes/.test(await readText(join(location, 'LOG')));
+}
+
+function lostWrites(): DiskError {
+  return new DiskError('VolumeDamaged', 'The database has lost writes that it had made durable');
+}
 
 /**
  * A LevelDB that notices lost writes. On opening, LevelDB skips what is damaged in its log and carries on, which would
@@ -39,22 +54,28 @@ export class LevelDisk implements Disk {
   }
 
   static async open(directory: string, createIfMissing: boolean): Promise<LevelDisk> {
-    const location = join(directory, 'records');
+    const location = join(directory, DATABASE_DIRECTORY);
+    // Opening starts the diagnostics afresh, and would lose what the last opening found.
+    if (await hasSkippedWrites(location)) throw lostWrites();
     const options = { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing };
     const database: Database = new Level(location, options);
     await database.open();
     const writeCount = Number(Buffer.from(database.getSync(fromDiskKey(WRITE_COUNT_KEY)) ?? []).toString());
-    const readText = (path: string): Promise<string> => readFile(path, 'utf8').catch(() => '');
-    const hasSkipped = /: dropping \d+ bytes/.test(await readText(join(location, 'LOG')));
-    if (hasSkipped || Number.isNaN(writeCount) || writeCount < Number(await readText(join(directory, 'write-count')))) {
+    const copiedWriteCount = Number(await readText(join(directory, WRITE_COUNT_FILE)));
+    if ((await hasSkippedWrites(location)) || Number.isNaN(writeCount) || writeCount < copiedWriteCount) {
       await database.close();
-      throw new DiskError('VolumeDamaged', 'The database has lost writes that it had made durable');
+      throw lostWrites();
     }
     return new LevelDisk(database, directory, writeCount);
   }
 
-  get isUnused(): boolean {
-    return this.#writeCount === 0;
+  /** Tells without opening the database, which would rewrite its files. */
+  static async isUsed(directory: string): Promise<boolean> {
+    const location = join(directory, DATABASE_DIRECTORY);
+    for (const name of existsSync(location) ? await readdir(location) : []) {
+      if (/\.(log|ldb)$/.test(name) && (await stat(join(location, name))).size > 0) return true;
+    }
+    return existsSync(join(directory, WRITE_COUNT_FILE));
   }
 
   get(key: DiskKey): Uint8Array | undefined {
@@ -79,7 +100,7 @@ export class LevelDisk implements Disk {
     batch.put(fromDiskKey(WRITE_COUNT_KEY), Buffer.from(String(this.#writeCount + 1)));
     this.#compactor.noteWrite(deleted);
     await batch.write({ sync: true });
-    this.#writeCount++;
+    if (++this.#writeCount === 1) await this.#compactor.mergeLatest();
   }
 
   isNearlyFull(): boolean {
@@ -107,7 +128,7 @@ export class LevelDisk implements Disk {
   async #copyWriteCount(): Promise<void> {
     const writeCount = this.#writeCount;
     if (writeCount === this.#copiedWriteCount) return;
-    const path = join(this.#directory, 'write-count');
+    const path = join(this.#directory, WRITE_COUNT_FILE);
     await writeFile(`${path}.new`, String(writeCount));
     await rename(`${path}.new`, path);
     this.#copiedWriteCount = writeCount;

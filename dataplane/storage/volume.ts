@@ -60,6 +60,9 @@ function checkLabel(text: string, owner: VolumeOwner): void {
 }
 
 async function checkCondition(directory: string, isLabelled: boolean): Promise<void> {
+  if (!isLabelled && (await LevelDisk.isUsed(directory))) {
+    throw new DiskError('VolumeRefused', `It holds data, but no ${LABEL_FILE} to say whose`);
+  }
   const damagePath = join(directory, DAMAGE_FILE);
   if (existsSync(damagePath)) throw new DiskError('VolumeDamaged', await readFile(damagePath, 'utf8'));
   if (isLabelled && !existsSync(join(directory, 'records', 'CURRENT'))) {
@@ -72,7 +75,6 @@ async function checkCondition(directory: string, isLabelled: boolean): Promise<v
 /** The label goes on after the database is made and before it is first written, so a labelled volume has one. */
 async function label(disk: LevelDisk, labelPath: string, owner: VolumeOwner): Promise<void> {
   try {
-    if (!disk.isUnused) throw new DiskError('VolumeRefused', `It holds data, but no ${LABEL_FILE} to say whose`);
     const content = { formatVersion: VOLUME_FORMAT_VERSION, ...owner };
     await writeFileDurably(labelPath, `${JSON.stringify(content, undefined, 2)}\n`);
   } catch (error) {
