@@ -1,0 +1,104 @@
+// Records S3 histories from `ramet dev` under faults, and has Porcupine check them. See --help.
+import { spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { Dev } from '../end-to-end/support/dev.js';
+import { buildChecker, check } from './checker.js';
+import { findObstacle, inNewNamespace, isInNewNamespace } from './firewall.js';
+import { FORGERIES, forge } from './forgeries.js';
+import { kindOf, UNKNOWN } from './history.js';
+import { type Recording, record } from './record.js';
+
+/** Fewer random bytes could repeat. */
+const SIZE_MIN_BYTES = 16;
+
+const atLeast = (least: number) => (text: string) => {
+  if (/^\d+$/.test(text) && Number(text) >= least) return Number(text);
+  throw new InvalidArgumentError(`Give a whole number from ${least} up.`);
+};
+
+const flags = new Command('npm run test:judge --')
+  .option('--seconds <n>', 'how long faults go on', atLeast(1), 30)
+  .option('--seed <n>', 'chooses the faults and requests; timing differs from run to run', atLeast(0), randomInt(1e6))
+  .option(
+    '--sizes <bytes,...>',
+    'of the bodies',
+    (text) => text.split(',').map(atLeast(SIZE_MIN_BYTES)),
+    [16, 1000, 102_400],
+  )
+  .option('-f, --filename <file...>', 'as for ramet dev; the first bucket is used')
+  .option('--no-delay', 'as for ramet dev')
+  .addOption(new Option('--directory <path>', 'holds the built checker').hideHelp())
+  .parse()
+  .opts();
+
+function tally(names: readonly string[]): string {
+  const countOf = (name: string) => names.filter((other) => other === name).length;
+  return [...new Set(names.toSorted())].map((name) => `${name}: ${countOf(name)}`).join(', ');
+}
+
+function judge({ history, faults, complaints }: Recording, directory: string): string[] {
+  const program = join(directory, 'checker');
+  const verdicts = Object.entries(check(program, history, ['-pictures', directory]));
+  const forged = check(program, forge(history));
+  const outcomes = history.map((it) => `${kindOf(it)} ${it.status === UNKNOWN ? 'unknown' : it.status}`);
+  console.log(`Faults: ${tally(faults)}\n${history.length} requests: ${tally(outcomes)}`);
+  console.log(`Porcupine on ${verdicts.length} keys: ${tally(verdicts.map(([, verdict]) => verdict))}`);
+  for (const [name, verdict] of Object.entries(forged)) console.log(`Forged to show ${name}: ${verdict}`);
+  const meaning = { Illegal: 'is not linearizable', Unknown: 'could not be checked in time' };
+  return [
+    ...complaints,
+    ...verdicts.flatMap(([key, verdict]) => (verdict === 'Ok' ? [] : `The history of ${key} ${meaning[verdict]}.`)),
+    ...Object.keys(FORGERIES).flatMap((name) => {
+      if (forged[name] === 'Illegal') return [];
+      return forged[name] ? `The checker did not refuse ${name}.` : `The history is too thin to forge ${name} in it.`;
+    }),
+  ];
+}
+
+async function playRound(directory: string): Promise<number> {
+  const { seconds, seed, sizes } = flags;
+  const canCut = isInNewNamespace();
+  console.log(`Seed ${seed}, ${seconds} s, bodies of ${sizes.join(', ')} bytes.`);
+  const dev = await Dev.start({ files: flags.filename, delay: flags.delay, env: { RAMET_LOG_LEVEL: 'info' } });
+  const kinds = canCut ? (['kill', 'freeze', 'isolate', 'cut link'] as const) : (['kill', 'freeze'] as const);
+  const recording = await record(dev, { seconds, seed, sizes, kinds }).finally(async () => {
+    await dev.stop();
+    writeFileSync(join(directory, 'dev.log'), dev.log);
+  });
+  writeFileSync(join(directory, 'history.json'), JSON.stringify(recording.history));
+  const failures = judge(recording, directory);
+  if (canCut && !recording.faults.some((kind) => kind === 'isolate' || kind === 'cut link')) {
+    failures.push('No cut dropped a packet.');
+  }
+  if (failures.length > 0) {
+    console.error(`FAILED with seed ${seed}. The history, log and pictures are in ${directory}.`);
+    for (const failure of failures) console.error(`- ${failure}`);
+    return 1;
+  }
+  console.log(canCut ? 'Linearizable.' : 'Linearizable, but NO LINK WAS CUT.');
+  rmSync(directory, { recursive: true });
+  return 0;
+}
+
+/** Builds the checker while there is still a network to fetch its module from, and then leaves that network. */
+async function start(): Promise<number> {
+  const directory = mkdtempSync(join(tmpdir(), 'ramet-judge-'));
+  buildChecker(join(directory, 'checker'));
+  const obstacle = findObstacle();
+  if (obstacle !== undefined) {
+    console.error(`Going on WITHOUT CUTS. They need Linux user namespaces, nftables and iproute2: ${obstacle}`);
+    return playRound(directory);
+  }
+  const again = [process.execPath, ...process.execArgv, ...process.argv.slice(1), '--directory', directory];
+  const [program, ...words] = inNewNamespace(again);
+  const inner = spawn(program, words, { stdio: 'inherit' });
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => inner.kill(signal));
+  return (await once(inner, 'exit'))[0] ?? 1;
+}
+
+process.exitCode = await (flags.directory ? playRound(flags.directory) : start());

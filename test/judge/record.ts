@@ -1,0 +1,60 @@
+import type { Dev } from '../end-to-end/support/dev.js';
+import { SeededRandom } from '../simulation/world/seeded-random.js';
+import { type Request, UNKNOWN } from './history.js';
+import { type Fault, Nemesis } from './nemesis.js';
+import { Workload } from './workload.js';
+
+const CLIENTS_PER_REGION = 3;
+const ANSWERS_PER_REGION_MIN = 30;
+
+export interface Round {
+  readonly seconds: number;
+  readonly seed: number;
+  readonly sizes: readonly number[];
+  readonly kinds: readonly Fault[];
+}
+
+export interface Recording {
+  readonly history: readonly Request[];
+  readonly faults: readonly Fault[];
+  /** All that fails the round, whatever the checker says. */
+  readonly complaints: readonly string[];
+}
+
+export async function record(dev: Dev, { seconds, seed, sizes, kinds }: Round): Promise<Recording> {
+  const startMs = performance.now();
+  const say = (text: string) => console.error(`${((performance.now() - startMs) / 1000).toFixed(1)} s: ${text}`);
+  const { className, bucketName } = dev.bucket();
+  const regions = dev.ready.gateways.filter((it) => it.className === className).map(({ region }) => region);
+  const callers = regions
+    .flatMap((region) => Array(CLIENTS_PER_REGION).fill(region))
+    .map((region, id) => ({ id, region, s3: dev.s3(region) }));
+  const workload = new Workload(bucketName, sizes);
+  const { history, complaints } = workload;
+  const nemesis = new Nemesis(dev, kinds, new SeededRandom(seed), say);
+
+  const stop = new AbortController();
+  await Promise.all([
+    nemesis.run(seconds * 1000).finally(() => stop.abort()),
+    ...callers.map((caller) => workload.run(caller, new SeededRandom(seed * 1000 + caller.id + 1), stop.signal)),
+  ]);
+  for (const region of regions) {
+    const count = history.filter(
+      ({ client, status }) => callers[client].region === region && status !== UNKNOWN,
+    ).length;
+    if (count < ANSWERS_PER_REGION_MIN) complaints.add(`Only ${count} requests were answered in ${region}.`);
+  }
+  if (nemesis.faults.length === 0) complaints.add('No fault struck.');
+
+  say('all is healed; reading every key in every region');
+  const keys = new Set(history.map(({ key }) => key));
+  const readAll = async (caller) => {
+    for (const key of keys) await dev.until(() => workload.send(caller, { key, method: 'get' }));
+  };
+  await Promise.all(callers.filter(({ id }) => id % CLIENTS_PER_REGION === 0).map(readAll)).catch(() =>
+    complaints.add('Service did not return after the faults had ended.'),
+  );
+  for (const [crash] of dev.log.matchAll(/The process of \S+ ended \((?!SIGKILL).*?\)/g)) complaints.add(`${crash}.`);
+  for (const [alarm] of dev.log.matchAll(/The volume is damaged[^.]*/g)) complaints.add(`${alarm}.`);
+  return { history, faults: nemesis.faults, complaints: [...complaints] };
+}
