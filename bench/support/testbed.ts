@@ -1,0 +1,68 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { ReadyBucket } from '../../cli/dev/ready-file.js';
+import { API_VERSION } from '../../crds/common.js';
+import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import { Dev } from '../../test/end-to-end/support/dev.js';
+import { LeanClient } from './lean-client.js';
+import { KIB } from './report.js';
+
+export interface Testbed {
+  readonly dev: Dev;
+  readonly dataDir: string;
+  readonly plan: DeploymentPlanSpec;
+  readonly bucket: ReadyBucket;
+  connect(region: string): LeanClient;
+}
+
+export interface TestbedOptions {
+  readonly delay: boolean;
+  /** The spec of a GeoStorageClass. Default: the bundled example. */
+  readonly spec?: object;
+}
+
+function manifestOf(spec: object): string {
+  const resource = (kind: string, body: object): string =>
+    JSON.stringify({ apiVersion: API_VERSION, kind, metadata: { name: 'bench' }, spec: body });
+  return `${resource('GeoStorageClass', spec)}\n---\n${resource('Bucket', { className: 'bench' })}\n`;
+}
+
+/** Runs `measure` on a fresh `ramet dev`, and leaves nothing behind. */
+export async function onTestbed(options: TestbedOptions, measure: (bed: Testbed) => Promise<void>): Promise<void> {
+  const root = mkdtempSync(join(tmpdir(), 'ramet-bench-'));
+  const [file, dataDir] = [join(root, 'ramet.yaml'), join(root, 'data')];
+  if (options.spec) writeFileSync(file, manifestOf(options.spec));
+  const dev = new Dev({ files: options.spec ? [file] : [], dataDir, delay: options.delay });
+  const clients: LeanClient[] = [];
+  try {
+    await dev.untilReady();
+    const { plans, gateways } = dev.ready;
+    const plan = plans[0]?.spec as DeploymentPlanSpec;
+    const connect = (region: string): LeanClient => {
+      const client = new LeanClient(gateways.find((gateway) => gateway.region === region)?.endpoint ?? '');
+      clients.push(client);
+      return client;
+    };
+    const delays = options.delay ? "the table's delays" : 'no delays';
+    console.log(`${plan.dataSplits}+${plan.paritySplits} on ${plan.sites.join(', ')}, with ${delays}.\n`);
+    await measure({ dev, dataDir, plan, bucket: dev.bucket(), connect });
+  } finally {
+    for (const client of clients) client.close();
+    await dev.stop();
+    rmSync(root, { recursive: true, force: true });
+  }
+}
+
+/** Of a process on Linux: now, and at its highest. */
+export function residentBytes(pid: number): { readonly now: number; readonly peak: number } {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  const field = (name: string): number => Number(new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1]) * KIB;
+  return { now: field('VmRSS'), peak: field('VmHWM') };
+}
+
+/** Runs `step` again and again, until the time is up. */
+export async function repeatFor(durationMs: number, step: (count: number) => Promise<unknown>): Promise<void> {
+  const endMs = performance.now() + durationMs;
+  for (let count = 0; performance.now() < endMs; count++) await step(count);
+}
