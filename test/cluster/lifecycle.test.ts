@@ -133,5 +133,6 @@ test('a site that comes back with an empty volume stays out of the vote, and the
 test('under Delete, a deleted class leaves nothing', async () => {
   await remove('bucket', 'ledger', 'default');
   await remove('gsc', className);
-  expect(await list('statefulsets,deployments,services,pdb,deploymentplans,pvc,secrets,pods', ofClass)).toEqual([]);
+  expect(await list('statefulsets,deployments,services,pdb,deploymentplans,pvc,secrets', ofClass)).toEqual([]);
+  await waitFor('its last pod to end', async () => (await list('pods', ofClass)).length === 0);
 });
