@@ -16,6 +16,7 @@ import {
 } from './support/ramet.js';
 
 const accessRegions = ['eastus', 'westeurope', 'japaneast'];
+const code = { dataFragments: 2, totalFragments: 6, regions: accessRegions };
 const geoClass = (spec, name = 'bad') => resource('GeoStorageClass', name, { accessRegions, ...spec });
 
 beforeAll(async () => {
@@ -31,6 +32,14 @@ describe('refused at apply', () => {
     ['a region named twice', geoClass({ accessRegions: ['eastus', 'eastus'] }), /accessRegions.*Duplicate/],
     ['no access region', geoClass({ accessRegions: [] }), /accessRegions.*at least 1/],
     ['a name that fits no label', geoClass({}, 'a.b'), /metadata\.name must be at most 63/],
+    ['a bandwidth with no unit', geoClass({ repair: { bytesPerSecond: 100 } }), /bytesPerSecond.*such as 100Mi/],
+    ['another consistency', geoClass({ consistency: 'Eventual' }, 'global'), /consistency.*cannot be changed/],
+    ['a pinned Linearizable code', geoClass({ code }), /code needs consistency: Eventual/],
+    [
+      'too few fragments to acknowledge',
+      geoClass({ consistency: 'Eventual', code: { ...code, fragmentsToAcknowledge: 1 } }),
+      /fragmentsToAcknowledge must be at least dataFragments/,
+    ],
     ['a size with no unit', resource('Region', 'bad', { volume: { size: 100 } }), /volume\.size.*such as 100Gi/],
     [
       'another class for a Bucket',

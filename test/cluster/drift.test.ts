@@ -5,8 +5,8 @@ import { s3, useApp } from './support/app.js';
 import { kubectl, waitFor } from './support/cluster.js';
 import { conditionOf, get, list, patch, remove, system, useExample, waitUntilHealthy } from './support/ramet.js';
 
-const acceptors = 'ramet.dev/class=global,app.kubernetes.io/component=acceptor';
-const acceptorUids = async () => (await list('pods', acceptors)).map((pod) => pod.metadata.uid);
+const servers = 'ramet.dev/class=global,app.kubernetes.io/component in (acceptor, fragment-server)';
+const serverUids = async () => (await list('pods', servers)).map((pod) => pod.metadata.uid);
 
 beforeAll(async () => {
   await useExample();
@@ -23,7 +23,7 @@ test.each([
   ['a variable added to a site', 'statefulset', 'global-eastus-acceptor', addVariable],
   ['more gateways', 'deployment', 'global-eastus-gateway', { spec: { replicas: 2 } }],
   ['a loosened budget', 'pdb', 'global-acceptor', { spec: { minAvailable: 0 } }],
-  ['a selector added to a Service', 'service', 'global-eastus-acceptor', { spec: { selector: { extra: 'x' } } }],
+  ['a selector added to a Service', 'service', 'global-eastus-acceptor-0', { spec: { selector: { extra: 'x' } } }],
   ['a deleted Service, with its address', 'service', 'global-gateway', undefined],
   [
     "an edit to the class's record",
@@ -48,10 +48,10 @@ test.each([
     const content = name === 'global-config' ? { token: data.token, keys: Object.keys(data) } : { spec, data };
     return { content, labels: metadata.labels };
   };
-  const [before, pods] = await Promise.all([read(), acceptorUids()]);
+  const [before, pods] = await Promise.all([read(), serverUids()]);
   await (change ? patch(kind, name, change, namespace) : remove(kind, name, namespace));
   await waitFor(`${kind} ${name} to be as it was`, async () => isDeepStrictEqual(await read(), before));
-  expect(await acceptorUids()).toEqual(pods);
+  expect(await serverUids()).toEqual(pods);
 });
 
 test('an app that was running through all that still works', async () => {
@@ -84,20 +84,22 @@ test('it writes nothing while nothing changes', async () => {
 });
 
 test('a restart of every site takes them one at a time', async () => {
-  const before = await acceptorUids();
-  await kubectl(['rollout', 'restart', 'statefulset', '-n', system, '-l', acceptors]);
-  let leastUp = before.length;
+  const before = await serverUids();
+  await kubectl(['rollout', 'restart', 'statefulset', '-n', system, '-l', servers]);
+  const { sites } = (await get('deploymentplan', 'global-1')).spec;
+  let mostDown = 0;
   await waitFor(
     'every site to have a new pod',
     async () => {
-      const up = (await list('pods', acceptors)).filter(
+      const up = (await list('pods', servers)).filter(
         (pod) => !pod.metadata.deletionTimestamp && conditionOf(pod, 'Ready')?.status === 'True',
       );
-      leastUp = Math.min(leastUp, up.length);
+      const isDown = (site) => up.filter((pod) => pod.metadata.labels['ramet.dev/region'] === site).length < 2;
+      mostDown = Math.max(mostDown, sites.filter(isDown).length);
       return up.length === before.length && up.every((pod) => !before.includes(pod.metadata.uid));
     },
     400_000,
   );
-  expect(leastUp).toBe(before.length - 1);
+  expect(mostDown).toBe(1);
   expect(await s3([{ get: 'drift' }])).toEqual(['same']);
 });

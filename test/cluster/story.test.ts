@@ -20,6 +20,7 @@ test('the example becomes an erasure code that meets its goals, with each pod in
 
   for (const [component, regions] of [
     ['acceptor', plan.sites],
+    ['fragment-server', plan.sites],
     ['gateway', accessRegions],
   ]) {
     const pods = await list('pods', `ramet.dev/class=global,app.kubernetes.io/component=${component}`);
@@ -32,7 +33,9 @@ test('the example becomes an erasure code that meets its goals, with each pod in
 });
 
 test('kubectl get, explain and events tell what runs', async () => {
-  expect(await kubectl(['get', 'gsc', 'global'])).toMatch(/global +2\+3 +5\/5 +2\.5 +72 +238 +\w+ +True +True/);
+  expect(await kubectl(['get', 'gsc', 'global'])).toMatch(
+    /global +Linearizable +2\+3 +5\/5 +2\.5 +72 +238 +\w+ +\d+ +True +True/,
+  );
   expect(await kubectl(['explain', 'gsc.spec.slo.readLatency'])).toContain('The longest that a read may take');
   const reasons = (await eventsOf('GeoStorageClass', 'global')).map((event) => event.reason);
   expect(reasons).toEqual(expect.arrayContaining(['Planned', 'Serving']));
@@ -59,16 +62,21 @@ test('evictions take one site and no more', async () => {
     kubectl(['create', '--raw', `/api/v1/namespaces/${system}/pods/${name}/eviction${query}`, '-f', '-'], {
       input: JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name, namespace: system } }),
     });
-  await waitFor(
-    'the budget to allow one',
-    async () => (await get('pdb', 'global-acceptor')).status.disruptionsAllowed === 1,
-  );
+  const roles = ['acceptor', 'fragment-server'];
+  for (const role of roles) {
+    await waitFor(
+      'the budget to allow one',
+      async () => (await get('pdb', `global-${role}`)).status.disruptionsAllowed === 1,
+    );
+  }
   // Cordoned, as in a drain, so that the first site cannot be back before the second is asked for.
   const nodes = await nodesIn('japanwest');
   await kubectl(['cordon', ...nodes]);
   try {
-    await evict('global-japanwest-acceptor-0');
-    await expect(evict('global-northeurope-acceptor-0', '?dryRun=All')).rejects.toThrow(/disruption budget/);
+    for (const role of roles) {
+      await evict(`global-japanwest-${role}-0`);
+      await expect(evict(`global-northeurope-${role}-0`, '?dryRun=All')).rejects.toThrow(/disruption budget/);
+    }
     expect(await s3([{ put: 'drained', body }, { get: 'drained' }])).toEqual(['stored', body]);
   } finally {
     await kubectl(['uncordon', ...nodes]);

@@ -45,6 +45,8 @@ interface Step {
   readonly put?: string;
   readonly body?: string;
   readonly get?: string;
+  /** Put bytes that follow from the key, or check that those are what is read. */
+  readonly sizeBytes?: number;
   /** Go through this region's gateway. */
   readonly via?: string;
 }
@@ -54,12 +56,15 @@ const program = `
   const { steps, environment } = JSON.parse(require('fs').readFileSync(0, 'utf8'));
   Object.assign(process.env, environment);
   const { BUCKET_NAME: Bucket, AWS_ENDPOINT_URL_S3: anywhere } = process.env;
-  async function take({ put, body, get, via }) {
+  async function take({ put, body, get, sizeBytes, via }) {
+    if (sizeBytes) body = require('crypto').createHash('shake256', { outputLength: sizeBytes }).update(put ?? get).digest();
     process.env.AWS_ENDPOINT_URL_S3 = via ? process.env['BUCKET_ENDPOINT_' + via.toUpperCase()] : anywhere;
     if (!process.env.AWS_ENDPOINT_URL_S3.startsWith('http://')) throw new Error('No endpoint was given.');
     const client = new S3Client();
     if (put) return client.send(new PutObjectCommand({ Bucket, Key: put, Body: body })).then(() => 'stored');
-    return (await client.send(new GetObjectCommand({ Bucket, Key: get }))).Body.transformToString();
+    const { Body } = await client.send(new GetObjectCommand({ Bucket, Key: get }));
+    if (!sizeBytes) return Body.transformToString();
+    return body.equals(await Body.transformToByteArray()) ? 'whole' : 'different';
   }
   (async () => {
     const results = [];
@@ -67,7 +72,7 @@ const program = `
     process.stdout.write(JSON.stringify(results), () => process.exit());
   })();`;
 
-/** Gives, for each step, 'stored', the body that was read, or the code of S3's error. */
+/** Gives, for each step, 'stored', the body that was read (or 'whole'), or the code of S3's error. */
 export async function s3(steps: readonly Step[], environment = {}): Promise<string[]> {
   const command = ['exec', '-i', '-n', 'default', name, '--', 'node', '-e', program];
   return JSON.parse(await kubectl(command, { input: JSON.stringify({ steps, environment }) }));
