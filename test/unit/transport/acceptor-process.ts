@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { startAcceptor } from '../../../dataplane/pod/acceptor-pod.js';
+import { startServer } from '../../../dataplane/pod/server-pod.js';
 import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
 import { Configuration } from '../../../proto/generated/ramet/v1/control.js';
 import { configurationAt, TOKEN } from './peers.js';
@@ -11,7 +11,9 @@ const [directory, port] = process.argv.slice(2);
 writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(Configuration.toJSON(configurationAt(port))));
 writeFileSync(join(directory, TOKEN_FILE), TOKEN);
 const signalled = once(process, 'SIGTERM');
-const pod = await startAcceptor({
+const pod = await startServer({
+  role: 'acceptor',
+  serverId: 'east',
   region: 'east',
   podName: 'east-0',
   configurationDirectory: directory,

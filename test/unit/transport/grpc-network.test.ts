@@ -80,7 +80,7 @@ test.each([
   ['token', { authorization: 'Bearer another' }, status.UNAUTHENTICATED, /not the credentials of this class/],
   ['plan', { 'ramet-plan': 'class main, epoch 2' }, status.FAILED_PRECONDITION, /another plan: class main, epoch 1/],
   ['wire version', { 'ramet-wire': '999' }, status.FAILED_PRECONDITION, /speaks wire version \d+ only/],
-  ['site', { 'ramet-site': 'west' }, status.FAILED_PRECONDITION, /leads to the acceptor of east/],
+  ['server', { 'ramet-server': 'west' }, status.FAILED_PRECONDITION, /leads to east/],
 ])('a wrong %s is refused with the reason, and nothing is delivered', async (_, changes, code, details) => {
   const { site, port } = await startSite();
   const stream = openBareStream(port, changes);

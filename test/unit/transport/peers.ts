@@ -13,6 +13,7 @@ export const configurationAt = (port, changes = {}) =>
     sites: [{ region: 'east', address: `127.0.0.1:${port}` }],
     quorums: { phase1a: 1, phase1b: 1, phase2: 1 },
     leaderOrder: ['east'],
+    repair: { bytesPerSecond: 1e6, scrubPeriodMs: 1e9 },
     ...changes,
   });
 
