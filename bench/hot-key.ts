@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CONFIGURATION_FILE } from '../dataplane/pod/pod-settings.js';
+import { quorumsOf } from '../operator/decisions/servers.js';
 import { Latencies } from '../optimizer/latencies.js';
 import { type Answer, signRequest } from './support/lean-client.js';
 import { countFailed, warmUp } from './support/probe.js';
@@ -19,7 +20,7 @@ function leaderRoundTripMs({ dataDir, plan }: Testbed): number {
   const [leader] = (JSON.parse(text) as { leaderOrder: [string] }).leaderOrder;
   const latencies = new Latencies([]);
   const times = plan.sites.map((site) => latencies.roundTripMs(leader, site) as number);
-  return times.sort((a, b) => a - b)[plan.quorums.phase2 - 1] as number;
+  return times.sort((a, b) => a - b)[quorumsOf(plan).phase2 - 1] as number;
 }
 
 async function write(bed: Testbed, region: string, key: string): Promise<Answer[]> {

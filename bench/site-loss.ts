@@ -18,8 +18,8 @@ function predictWithout({ plan }: Testbed, lost: string): FrontEnd[] {
   const sites = plan.sites.filter((site) => site !== lost);
   const access = plan.frontEnds.map(({ region }) => region).filter((region) => region !== lost);
   const network = buildNetwork(sites, access, new Latencies([]));
-  const numbers = sites.map((site) => network.names.indexOf(site));
-  return predict(network, plan.dataSplits, plan.quorums, numbers).frontEnds;
+  const fragmentServers = plan.fragmentServers.filter(({ region }) => region !== lost);
+  return predict(network, { ...plan, sites, fragmentServers }).frontEnds;
 }
 
 async function measure(bed: Testbed, lost: string, frontEnd: FrontEnd, sizeKib: number): Promise<Row> {

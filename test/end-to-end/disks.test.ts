@@ -24,7 +24,7 @@ const SITE = 'eastus2';
 const OTHER_SITE = 'northcentralus';
 const UNSHARE_FLAGS = ['--user', '--map-root-user', '--mount'];
 const space = workspace();
-const volume = join(space.dataDir, 'regions', SITE, 'main');
+const volume = join(space.dataDir, 'regions', SITE, 'main', 'acceptor-0');
 const canMount = spawnSync('unshare', [...UNSHARE_FLAGS, 'mount', '-t', 'tmpfs', 'none', space.root]).status === 0;
 const canLimit = spawnSync('prlimit', ['--version']).status === 0;
 const acknowledged = new Map<string, Buffer>();
@@ -135,7 +135,7 @@ test("another site's volume is refused by name, and its own is taken back withou
   await expectOut(/The volume is refused: It belongs to site northcentralus of class main, not site eastus2/, () =>
     whileDown(() => {
       renameSync(label, `${label}.own`);
-      cpSync(join(dev.process(OTHER_SITE).dataDir, 'main', 'volume.json'), label);
+      cpSync(join(dev.process(OTHER_SITE).dataDir, 'main', 'acceptor-0', 'volume.json'), label);
     }),
   );
   expect(await write('while refused')).toBe(200);
