@@ -17,7 +17,6 @@ export class KeyLookupServer {
     this.#member = member;
     this.#versions = versions;
     const { messenger, sharedClock } = member;
-    sharedClock.observe(versions.latestStamp);
 
     messenger.handle('publish', ({ seal, isProbe }, from, call) => {
       if (!seal || !isEnrolled() || journal.isBacklogged) return;

@@ -5,6 +5,7 @@ import { Member, type MemberOptions } from '../membership/member.js';
 import type { ObjectStore } from '../objects/object-store.js';
 import type { Disk, Files } from '../ports/ports.js';
 import type { DiskError } from '../storage/disk-error.js';
+import { CLOCK_KEY } from '../storage/disk-keys.js';
 import { Journal } from '../storage/journal.js';
 
 export interface ServerOptions extends MemberOptions {
@@ -25,10 +26,15 @@ export interface ServerNode {
 
 export function openJournal(options: ServerOptions): { readonly member: Member; readonly journal: Journal } {
   const member = new Member(options);
-  const journal = new Journal(options.disk, (error) => {
+  const onFailure = (error: DiskError): void => {
     member.stop();
     options.onDiskFailure(error);
-  });
+  };
+  // The clock is stored with every change, so that it never falls behind the data, even if all machines' clocks do.
+  const journal: Journal = new Journal(options.disk, onFailure, () =>
+    journal.putNumber(CLOCK_KEY, member.sharedClock.stamp()),
+  );
+  member.sharedClock.observe(journal.getNumber(CLOCK_KEY));
   return { member, journal };
 }
 

@@ -33,7 +33,6 @@ export class Acceptor {
     this.#reads = new CommitWaiters(member);
     this.#prepares = new CommitWaiters(member);
     this.#durableFence = records.horizon.fenced;
-    member.sharedClock.observe(records.horizon.fenced);
 
     this.#serve('prepare', (request, _from, call) => {
       if (request.ballot?.round === LEADER_ROUND) this.#prepare(request, call);

@@ -8,6 +8,7 @@ export const PARTITION_COUNT: number = 256;
 
 export const ROSTER_KEY: DiskKey = 'm/roster';
 export const HORIZON_KEY: DiskKey = 'm/horizon';
+export const CLOCK_KEY: DiskKey = 'm/clock';
 export const WRITE_COUNT_KEY: DiskKey = 'm/writes';
 /** Every key that has a record, in key order, for listings. */
 export const NAME_INDEX: DiskKey = 'n';

@@ -31,12 +31,15 @@ function checksum(key: DiskKey, value: Uint8Array): number {
 export class Journal {
   readonly #disk: Disk;
   readonly #onFailure: (error: DiskError) => void;
+  readonly #beforeSync: (() => void) | undefined;
   #open: Group = emptyGroup();
   #syncing: Group | undefined;
   #isFlushing = false;
   #failure: DiskError | undefined;
 
-  constructor(disk: Disk, onFailure: (error: DiskError) => void) {
+  /** `beforeSync` may add changes of its own to each group. */
+  constructor(disk: Disk, onFailure: (error: DiskError) => void, beforeSync?: () => void) {
+    this.#beforeSync = beforeSync;
     this.#disk = disk;
     this.#onFailure = onFailure;
   }
@@ -130,6 +133,7 @@ export class Journal {
 
   async #flush(): Promise<void> {
     while (this.#open.changes.size > 0 && !this.#failure) {
+      this.#beforeSync?.();
       const group = this.#open;
       this.#open = emptyGroup();
       this.#syncing = group;

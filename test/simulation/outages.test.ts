@@ -115,3 +115,15 @@ test('a clock that is a day ahead or behind costs nothing', () => {
     expect(kinds).not.toContain('forward');
   });
 });
+
+test('tombstones are still collected after every clock has been set back by a day', () => {
+  const world = calmWorld(6);
+  return world.run(async () => {
+    await put(world.gateways[0], 'key', 'a');
+    for (const pod of world.pods) pod.crash();
+    for (const pod of world.pods) Object.assign(pod, { clockOffsetMs: -86_400_000 }).start();
+    expect(await remove(world.gateways[0], 'key')).toBe('applied');
+    const isEmpty = ({ disk }) => [...disk.durable.keys()].every((key) => key[0] === 'm');
+    await world.until('the sweep', 60_000, () => world.acceptors.every(isEmpty));
+  });
+});
