@@ -1,5 +1,5 @@
 import type { BlobRecord, Holding, Seal, Task } from '../../proto/generated/ramet/v1/fragments.js';
-import { adopted, completed, killed } from '../fragments/blob-changes.js';
+import { adopted, completed, killed, settled } from '../fragments/blob-changes.js';
 import { DEAD_RANK, UNCHECKED_RANK } from '../fragments/blob-index.js';
 import { indicateComplete } from '../fragments/blob-writer.js';
 import type { FragmentServerParts } from '../fragments/fragment-server.js';
@@ -11,6 +11,8 @@ import type { Recovery } from './recovery.js';
 
 /** The wait doubles with each attempt that fails, up to this many rounds. */
 const BACKOFF_MAX_ROUNDS: number = 256;
+/** Where only a server's return can help. That ends the wait, so a long absence costs next to nothing. */
+const AWAITING_MAX_ROUNDS: number = 32_768;
 /** How often a server stands back for a sibling's recovery before it runs its own. That sibling's may be paced. */
 const DEFERRALS_MAX: number = 8;
 
@@ -75,16 +77,21 @@ export class ConvergenceStep {
       return indicateComplete(member, blob);
     }
 
+    if (fate === 'recorded' && spare >= topology.fragmentsToAcknowledge - topology.quorums.dataSplits) {
+      store.index.update(blob, settled);
+    }
+
     const rank = Math.min(UNCHECKED_RANK - 1, Math.max(0, spare));
     const isLost = prospect === 'hopeless';
     if (isLost && !record.task?.isLost) member.log.warn({ blob }, 'an object has too few fragments left to decode');
     for (const server of lacking) {
       if (server !== messenger.self) messenger.send(server, 0, { $case: 'adopt', value: { seal, rank } });
     }
-    // Of the servers that lack something, the one with the highest id recovers for all, and the others back off.
+    // Of the servers that lack something and have room, the one with the highest id recovers for all.
     const isLacking = lacking.includes(messenger.self);
-    const isDeferring =
-      lacking.some((server) => server > messenger.self) && (record.task?.attempts ?? 0) < DEFERRALS_MAX;
+    const isAhead = (server: NodeId): boolean =>
+      server > messenger.self && !member.heartbeats.statusOf(server)?.nearlyFull;
+    const isDeferring = lacking.some(isAhead) && (record.task?.attempts ?? 0) < DEFERRALS_MAX;
     const isMine = isLacking && !isDeferring;
     const isWanted = (): boolean => store.index.get(blob)?.isDead === false && !member.isStopped;
     const isRanked = record.task?.rank !== UNCHECKED_RANK;
@@ -122,7 +129,9 @@ export class ConvergenceStep {
     // A server's return starts the count afresh: the attempts so far say nothing about what is possible now.
     const hasReturned = record.task?.awaited.some((server) => !awaited.includes(server));
     const attempts = hasReturned ? 0 : (record.task?.attempts ?? 0);
-    const dueStamp = store.stampIn(member.roundIntervalMs() * Math.min(BACKOFF_MAX_ROUNDS, 2 ** attempts));
+    const isOnlyWaiting = awaited.length > 0 && [...holdings.values()].every(isWhole);
+    const maxRounds = isOnlyWaiting ? AWAITING_MAX_ROUNDS : BACKOFF_MAX_ROUNDS;
+    const dueStamp = store.stampIn(member.roundIntervalMs() * Math.min(maxRounds, 2 ** attempts));
     this.#reschedule(record, { ...change, attempts: attempts + 1, dueStamp, awaited });
   }
 

@@ -1,5 +1,5 @@
 import { adopted } from '../fragments/blob-changes.js';
-import { type BlobIndex, UNCHECKED_RANK } from '../fragments/blob-index.js';
+import { type BlobIndex, rankWithout } from '../fragments/blob-index.js';
 import { isBlobName } from '../fragments/blob-name.js';
 import { broadcast } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
@@ -47,9 +47,11 @@ export class Rebuild {
       });
       const page = replies.get(server);
       if (!page) return;
+      // Ranked at once, so that they are in the backlog by the time that the rebuild is over.
+      const rank = rankWithout(this.#member.topology, this.#member.messenger.self);
       for (const seal of page.seals.filter(({ blob }) => isBlobName(blob))) {
         // It may have been here before, so its absence now proves nothing about the past.
-        this.#index.update(seal.blob, (record) => ({ ...adopted(record, seal, UNCHECKED_RANK), wasDamaged: true }));
+        this.#index.update(seal.blob, (record) => ({ ...adopted(record, seal, rank), wasDamaged: true }));
       }
       await this.#journal.synced();
       if (page.next) this.#cursors.set(server, page.next);

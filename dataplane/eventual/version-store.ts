@@ -9,7 +9,6 @@ import { indexedKeys } from '../storage/key-index.js';
 // With the newest version of each key as its record, and the index of names, this is a key-lookup server's database.
 // Changing any of it needs a new volume format.
 const HORIZON_KEY: DiskKey = 'm/settled';
-const CLOCK_KEY: DiskKey = 'm/clock';
 /** Every listed version, by key and then newest first. */
 const VERSIONS: DiskKey = 'e';
 /** The versions that the horizon has yet to pass, oldest first. Each holds the name of its version. */
@@ -28,7 +27,7 @@ function versionKey({ key, stamp, blob }: Seal): DiskKey {
 }
 
 /**
- * The versions of each key. Those below one that has been complete are dropped.
+ * The versions of each key. Those below one that has settled are dropped.
  *
  * Invariant: every version up to the horizon that is or could become durable has reached every key-lookup server. So
  * one that turns up below it is a late repeat, and refusing it is what keeps a delete from coming undone.
@@ -37,18 +36,11 @@ export class VersionStore {
   readonly #journal: Journal;
   readonly #releases: ReleaseQueue;
   #horizon: number;
-  #latestStamp: number;
 
   constructor(journal: Journal, releases: ReleaseQueue) {
     this.#journal = journal;
     this.#releases = releases;
     this.#horizon = journal.getNumber(HORIZON_KEY);
-    this.#latestStamp = journal.getNumber(CLOCK_KEY);
-  }
-
-  /** The clock must stay ahead of this, or a new write would rank below an old one. */
-  get latestStamp(): number {
-    return this.#latestStamp;
   }
 
   newest(key: Uint8Array): Seal | undefined {
@@ -78,8 +70,6 @@ export class VersionStore {
     this.#journal.put(UNPRUNED + stampKey(seal.stamp) + seal.blob, fromDiskKey(name));
     if (!hasNewer) this.#journal.put(recordKey(seal.key), bytes);
     if (!newest) this.#journal.put(NAME_INDEX + toDiskKey(seal.key), NOTHING);
-    this.#latestStamp = Math.max(this.#latestStamp, seal.stamp);
-    this.#journal.putNumber(CLOCK_KEY, this.#latestStamp);
     return { isListed: true, isSuperseded: false, hasNewer };
   }
 

@@ -20,9 +20,14 @@ export function adopted(record: BlobRecord, seal: Seal, rank: number): BlobRecor
   return { ...record, seal, task: newTask(rank, 0) };
 }
 
+/** It can now stand in for the older versions of its key, even while a full server lacks its share. */
+export function settled(record: BlobRecord): BlobRecord {
+  return record.seal && !record.isSettled ? { ...record, isSettled: true } : record;
+}
+
 export function completed(record: BlobRecord): BlobRecord {
   if (record.isDead || !record.task || !isWhole(record)) return record;
-  return { ...record, wasComplete: true, task: undefined };
+  return { ...record, wasComplete: true, isSettled: true, task: undefined };
 }
 
 export function damaged(record: BlobRecord, stripe: number, rank: number): BlobRecord {

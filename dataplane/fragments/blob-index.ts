@@ -1,6 +1,7 @@
 import { encode } from '../../proto/encode.js';
 import { BlobRecord } from '../../proto/generated/ramet/v1/fragments.js';
-import type { DiskKey } from '../ports/ports.js';
+import type { Topology } from '../membership/topology.js';
+import type { DiskKey, NodeId } from '../ports/ports.js';
 import { prefixEnd, readStampKey, stampKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { Tally } from '../storage/tally.js';
@@ -10,7 +11,7 @@ const TALLY_KEY: DiskKey = 'm/backlog';
 const BLOBS: DiskKey = 'b';
 /** The blobs that have a task, by its rank. */
 const TASKS: DiskKey = 'q';
-/** The live, sealed blobs that have never been complete, by the stamp of their seal. */
+/** The live, sealed blobs that have not settled, by the stamp of their seal. */
 const UNSETTLED: DiskKey = 'u';
 
 /** Ranks below this are blobs known to lack redundancy, the least protected first. */
@@ -28,10 +29,16 @@ export function rankKey(rank: number): DiskKey {
   return rank > DEAD_RANK ? prefixEnd(TASKS) : TASKS + String.fromCharCode(rank);
 }
 
+/** The rank of a blob that every server but this one holds. */
+export function rankWithout(topology: Topology, server: NodeId): number {
+  const others = topology.countFragments(topology.fragmentServerIds) - topology.fragmentsOf(server).length;
+  return Math.min(UNCHECKED_RANK - 1, Math.max(0, others - topology.quorums.dataSplits));
+}
+
 function indexKeys(record: BlobRecord | undefined): DiskKey[] {
   if (!record) return [];
-  const { blob, task, seal, wasComplete, isDead } = record;
-  const isUnsettled = seal && !wasComplete && !isDead;
+  const { blob, task, seal, isSettled, isDead } = record;
+  const isUnsettled = seal && !isSettled && !isDead;
   return [
     ...(task ? [rankKey(task.rank) + blob] : []),
     ...(isUnsettled ? [UNSETTLED + stampKey(seal.stamp) + blob] : []),
@@ -43,7 +50,7 @@ export class BlobIndex {
   readonly #journal: Journal;
   /** The blobs that are known to lack redundancy. */
   readonly tally: Tally;
-  /** The lowest rank given to any task since a round of repair last reset it. */
+  /** The lowest rank given to a task that was due at once, since a round of repair last reset it. */
   lowestNewRank: number = UNCHECKED_RANK;
 
   constructor(journal: Journal) {
@@ -100,7 +107,8 @@ export class BlobIndex {
     for (const key of newKeys) if (!oldKeys.includes(key)) this.#journal.put(key, NOTHING);
     this.#count(before, -1);
     this.#count(after, 1);
-    const rank = after?.task?.rank ?? DEAD_RANK;
+    // One that has to wait must not start a round: with a site away, every write would have the whole queue read.
+    const rank = after?.task?.dueStamp === 0 ? after.task.rank : DEAD_RANK;
     if (rank < (before?.task?.rank ?? DEAD_RANK)) this.lowestNewRank = Math.min(this.lowestNewRank, rank);
   }
 

@@ -1,5 +1,5 @@
 import type { Holding, Seal, Store, Store_Stripe } from '../../proto/generated/ramet/v1/fragments.js';
-import { broadcastEarly, type EarlyBroadcast } from '../membership/broadcast.js';
+import { broadcastEarly, type EarlyBroadcast, RECHECK_MS } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import type { Upload } from '../objects/object-store.js';
 import { outOfSpace } from '../paxos/store-errors.js';
@@ -76,7 +76,7 @@ export class BlobWriter {
       await Promise.all(this.#undecided);
       if (this.#hasFailed) throw tooFewFragments(member, 'stored');
       const described = upload.describe();
-      const stamp = member.sharedClock.stamp();
+      const stamp = await this.#stamp();
       const description = { ...described, sizeBytes, manifest: { blob: this.#blob, stripeBytes, sealStamp: stamp } };
       return await this.#seal({ blob: this.#blob, key: this.#key, stamp, description }, only);
     } finally {
@@ -84,9 +84,20 @@ export class BlobWriter {
     }
   }
 
-  writeTombstone(): Promise<SealedBlob> {
-    const stamp = this.#member.sharedClock.stamp();
+  async writeTombstone(): Promise<SealedBlob> {
+    const stamp = await this.#stamp();
     return this.#seal({ blob: this.#blob, key: this.#key, stamp, description: undefined }, undefined);
+  }
+
+  /** Until a server has been heard, the clock may be behind, and the write would rank below earlier ones. */
+  async #stamp(): Promise<number> {
+    const member = this.#member;
+    const deadlineMs = member.deadlineMs();
+    while (member.heartbeats.liveFragmentServers().length === 0) {
+      if (member.clock.nowMs() >= deadlineMs || member.isStopped) throw tooFewFragments(member, 'stored');
+      await member.sleep(RECHECK_MS);
+    }
+    return member.sharedClock.stamp();
   }
 
   #checkSpace(): void {

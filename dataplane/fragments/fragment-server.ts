@@ -61,17 +61,29 @@ export class FragmentServer {
     const { store, held, fence } = this.#parts;
     const record = store.index.get(blob);
     const live = record?.isDead ? undefined : record;
-    return { seal: live?.seal, stripes: live?.stripes ?? [], isHeld: held.has(blob), fence: fence.fence };
+    // A stripe that came in before the fence rose may yet be acknowledged.
+    const isHeld = held.has(blob) || store.isWriting(blob);
+    return { seal: live?.seal, stripes: live?.stripes ?? [], isHeld, fence: fence.fence };
+  }
+
+  /**
+   * The reserve of a full disk is for writes that were left half done as it filled. An eventual class frees nothing
+   * until they have settled, and there are few, since gateways then refuse writes.
+   */
+  #hasRoomFor(blob: string): boolean {
+    const { member, store, isNearlyFull } = this.#parts;
+    if (!isNearlyFull()) return true;
+    const { topology, heartbeats } = member;
+    const { task, isSettled } = store.index.get(blob) ?? {};
+    const isWeak = task !== undefined && task.rank < topology.fragmentsToAcknowledge - topology.quorums.dataSplits;
+    // With a server down, blobs look weaker than they are.
+    return isWeak && !isSettled && heartbeats.liveFragmentServers().length === topology.fragmentServers.size;
   }
 
   async #store({ blob, stripe, seal }: Store, from: NodeId, call: number): Promise<void> {
-    const { member, journal, store, held, fence, isNearlyFull } = this.#parts;
+    const { member, journal, store, held, fence } = this.#parts;
     if (!isBlobName(blob) || journal.isBacklogged || this.#writingBytes > WRITING_MAX_BYTES) return;
-    if (
-      stripe &&
-      (isNearlyFull() || stripe.fragments.length !== member.topology.fragmentsOf(member.messenger.self).length)
-    )
-      return;
+    if (stripe && stripe.fragments.length !== member.topology.fragmentsOf(member.messenger.self).length) return;
     const isTooLate = seal !== undefined && seal.stamp <= fence.fence;
     const sizeBytes = REQUEST_OVERHEAD_BYTES + (stripe?.fragments.reduce((sum, part) => sum + part.length, 0) ?? 0);
     this.#writingBytes += sizeBytes;
@@ -80,7 +92,8 @@ export class FragmentServer {
       if (seal && !isTooLate) {
         store.index.update(blob, (record) => sealed(record, seal, store.stampIn(member.timing.minimumAgeMs)));
       }
-      if (stripe && !isTooLate) await store.write(blob, stripe);
+      // A full server still answers, so that nobody waits for it.
+      if (stripe && !isTooLate && this.#hasRoomFor(blob)) await store.write(blob, stripe);
       if (seal) await store.written(blob);
       const value = this.#holding(blob);
       await journal.synced();

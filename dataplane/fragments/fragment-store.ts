@@ -5,7 +5,7 @@ import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { Files } from '../ports/ports.js';
 import type { Journal } from '../storage/journal.js';
 import { damaged, killed, newTask } from './blob-changes.js';
-import { BlobIndex, UNCHECKED_RANK } from './blob-index.js';
+import { BlobIndex, rankWithout, UNCHECKED_RANK } from './blob-index.js';
 import { hasStripe, withStripe } from './stripes.js';
 
 // A blob's file has one slot of a fixed size for each stripe: a checksum, the size of one fragment, and then this
@@ -57,6 +57,10 @@ export class FragmentStore {
       writes.delete(writing);
       if (writes.size === 0) this.#writes.delete(blob);
     }
+  }
+
+  isWriting(blob: string): boolean {
+    return this.#writes.has(blob);
   }
 
   /** Waits for the blob's writes that have begun. */
@@ -116,9 +120,8 @@ export class FragmentStore {
   }
 
   #noteDamage(blob: string, stripe: number): void {
-    const { topology, log } = this.#member;
-    const others = topology.countFragments(topology.fragmentServerIds) - this.#ownFragments().length;
-    const rank = Math.min(UNCHECKED_RANK - 1, Math.max(0, others - topology.quorums.dataSplits));
+    const { topology, messenger, log } = this.#member;
+    const rank = rankWithout(topology, messenger.self);
     this.index.update(blob, (record) => {
       const after = damaged(record, stripe, rank);
       if (after === record) return record;

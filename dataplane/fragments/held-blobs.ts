@@ -1,25 +1,27 @@
 import type { Member } from '../membership/member.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 
 /** At a fragment server: the blobs that some gateway has lately said it is reading or writing. */
 export class HeldBlobs {
   readonly #member: Member;
   readonly #heldUntilMs = new Map<string, number>();
   #allHeldUntilMs: number;
-  #tickAtMs: number;
+  #tickStamp: number;
 
   constructor(member: Member) {
     this.#member = member;
-    const { clock, timing } = member;
+    const { clock, sharedClock, timing } = member;
     // Holds are not stored, so after a start, or a pause in which none could arrive, every blob counts as held.
     this.#allHeldUntilMs = clock.nowMs() + timing.graceMs;
-    this.#tickAtMs = clock.nowMs();
+    this.#tickStamp = sharedClock.stamp();
     member.messenger.handle('hold', ({ blobs }) => {
       for (const blob of blobs) this.hold(blob);
     });
     member.every(timing.graceMs / 8, () => {
       this.#noticePause();
-      this.#tickAtMs = clock.nowMs();
-      for (const [blob, untilMs] of this.#heldUntilMs) if (untilMs < this.#tickAtMs) this.#heldUntilMs.delete(blob);
+      this.#tickStamp = sharedClock.stamp();
+      const nowMs = clock.nowMs();
+      for (const [blob, untilMs] of this.#heldUntilMs) if (untilMs < nowMs) this.#heldUntilMs.delete(blob);
     });
   }
 
@@ -32,8 +34,10 @@ export class HeldBlobs {
     return this.#member.clock.nowMs() < Math.max(this.#allHeldUntilMs, this.#heldUntilMs.get(blob) ?? 0);
   }
 
+  /** A jump of the shared clock counts as one, since it cuts short the grace of every blob that has just died. */
   #noticePause(): void {
-    const { clock, timing } = this.#member;
-    if (clock.nowMs() - this.#tickAtMs > timing.graceMs / 2) this.#allHeldUntilMs = clock.nowMs() + timing.graceMs;
+    const { clock, sharedClock, timing } = this.#member;
+    const elapsedMs = (sharedClock.stamp() - this.#tickStamp) / STAMPS_PER_MS;
+    if (elapsedMs > timing.graceMs / 2) this.#allHeldUntilMs = clock.nowMs() + timing.graceMs;
   }
 }

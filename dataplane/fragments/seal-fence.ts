@@ -14,7 +14,6 @@ export class SealFence {
   constructor(member: Member, journal: Journal, index: BlobIndex) {
     const retention = member.timing.retentionMs * STAMPS_PER_MS;
     this.#fence = journal.getNumber(FENCE_KEY);
-    if (this.#fence > 0) member.sharedClock.observe(this.#fence + retention);
     member.every(member.timing.sweepIntervalMs / 2, async () => {
       const fence = Math.max(this.#fence, member.sharedClock.stamp() - retention);
       this.#fence = fence;
@@ -30,7 +29,7 @@ export class SealFence {
     return this.#fence;
   }
 
-  /** Each blob here that was sealed up to this stamp has been complete, or is dead. */
+  /** Each blob here that was sealed up to this stamp is settled or dead. */
   get settledUpTo(): number {
     return this.#settledUpTo;
   }

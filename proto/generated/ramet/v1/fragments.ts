@@ -35,7 +35,11 @@ export interface BlobRecord {
   /** Nothing refers to it, or ever will. Never unset. */
   readonly isDead: boolean;
   /** Absent while nothing is left to do. */
-  readonly task: Task | undefined;
+  readonly task:
+    | Task
+    | undefined;
+  /** Its metadata has been everywhere, and as many fragments durable as a write needs. `was_complete` implies it. */
+  readonly isSettled: boolean;
 }
 
 export interface Task {
@@ -128,7 +132,7 @@ export interface Publish {
 
 export interface PublishReply {
   readonly isListed: boolean;
-  /** A newer version has been complete, or this one came too late ever to be listed. */
+  /** A newer version has settled, or this one came too late ever to be listed. */
   readonly isSuperseded: boolean;
   readonly hasNewer: boolean;
 }
@@ -254,6 +258,7 @@ function createBaseBlobRecord(): BlobRecord {
     wasDamaged: false,
     isDead: false,
     task: undefined,
+    isSettled: false,
   };
 }
 
@@ -286,6 +291,9 @@ export const BlobRecord: MessageFns<BlobRecord> = {
     }
     if (message.task !== undefined) {
       Task.encode(message.task, writer.uint32(66).fork()).join();
+    }
+    if (message.isSettled !== false) {
+      writer.uint32(72).bool(message.isSettled);
     }
     return writer;
   },
@@ -377,6 +385,14 @@ export const BlobRecord: MessageFns<BlobRecord> = {
             message.task = Task.decode(reader, reader.uint32());
             continue;
           }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.isSettled = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -415,6 +431,11 @@ export const BlobRecord: MessageFns<BlobRecord> = {
         ? globalThis.Boolean(object.is_dead)
         : false,
       task: isSet(object.task) ? Task.fromJSON(object.task) : undefined,
+      isSettled: isSet(object.isSettled)
+        ? globalThis.Boolean(object.isSettled)
+        : isSet(object.is_settled)
+        ? globalThis.Boolean(object.is_settled)
+        : false,
     };
   },
 
@@ -443,6 +464,9 @@ export const BlobRecord: MessageFns<BlobRecord> = {
     }
     if (message.task !== undefined) {
       obj.task = Task.toJSON(message.task);
+    }
+    if (message.isSettled !== false) {
+      obj.isSettled = message.isSettled;
     }
     return obj;
   },

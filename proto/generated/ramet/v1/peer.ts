@@ -112,7 +112,7 @@ export interface Pong {
   /** It reaches enough sites to act as leader. */
   readonly canLead: boolean;
   readonly nearlyFull: boolean;
-  /** From a fragment server: each blob that it has sealed, or ever will, up to this stamp has been complete or is dead. */
+  /** From a fragment server: each blob that it has sealed, or ever will, up to this stamp is settled or dead. */
   readonly settledUpTo: number;
 }
 
