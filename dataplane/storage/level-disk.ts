@@ -6,11 +6,15 @@ import type { Disk, DiskKey } from '../ports/ports.js';
 import { type Compactable, Compactor } from './compactor.js';
 import { DiskError } from './disk-error.js';
 import { fromDiskKey, toDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
+import { type Inspectable, Scrubber } from './scrubber.js';
 
 const UPKEEP_INTERVAL_MS: number = 1000;
 /** Compaction needs room to write before it frees any. */
 const RESERVE_MAX_BYTES: number = 256 * 1024 * 1024;
 const RESERVE_SHARE: number = 0.1;
+/** The rest of a larger volume is checked while it serves. */
+const SCRUB_AT_OPEN_BYTES: number = 256 * 1024 * 1024;
+const SCRUB_PER_TICK_BYTES: number = 4 * 1024 * 1024;
 const DATABASE_DIRECTORY: string = 'records';
 const WRITE_COUNT_FILE: string = 'write-count';
 
@@ -37,6 +41,7 @@ export class LevelDisk implements Disk {
   readonly #database: Database;
   readonly #directory: string;
   readonly #compactor: Compactor;
+  readonly #scrubber: Scrubber;
   readonly #timer: NodeJS.Timeout;
   #writeCount: number;
   #copiedWriteCount: number;
@@ -44,7 +49,8 @@ export class LevelDisk implements Disk {
   #compaction: Promise<void> | undefined;
   #upkeep: Promise<void> | undefined;
 
-  private constructor(database: Database, directory: string, writeCount: number) {
+  private constructor(database: Database, directory: string, writeCount: number, scrubber: Scrubber) {
+    this.#scrubber = scrubber;
     this.#database = database;
     this.#directory = directory;
     this.#writeCount = writeCount;
@@ -60,13 +66,20 @@ export class LevelDisk implements Disk {
     const options = { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing };
     const database: Database = new Level(location, options);
     await database.open();
-    const writeCount = Number(Buffer.from(database.getSync(fromDiskKey(WRITE_COUNT_KEY)) ?? []).toString());
-    const copiedWriteCount = Number(await readText(join(directory, WRITE_COUNT_FILE)));
-    if ((await hasSkippedWrites(location)) || Number.isNaN(writeCount) || writeCount < copiedWriteCount) {
+    try {
+      const scrubber = new Scrubber(database as unknown as Inspectable, location);
+      await scrubber.advance(SCRUB_AT_OPEN_BYTES);
+      scrubber.requireIntact();
+      const writeCount = Number(Buffer.from(database.getSync(fromDiskKey(WRITE_COUNT_KEY)) ?? []).toString());
+      const copiedWriteCount = Number(await readText(join(directory, WRITE_COUNT_FILE)));
+      if ((await hasSkippedWrites(location)) || Number.isNaN(writeCount) || writeCount < copiedWriteCount) {
+        throw lostWrites();
+      }
+      return new LevelDisk(database, directory, writeCount, scrubber);
+    } catch (error) {
       await database.close();
-      throw lostWrites();
+      throw error;
     }
-    return new LevelDisk(database, directory, writeCount);
   }
 
   /** Tells without opening the database, which would rewrite its files. */
@@ -79,14 +92,17 @@ export class LevelDisk implements Disk {
   }
 
   get(key: DiskKey): Uint8Array | undefined {
+    this.#scrubber.requireIntact();
     return this.#database.getSync(fromDiskKey(key));
   }
 
   async keys(from: DiskKey, below: DiskKey, limit: number): Promise<DiskKey[]> {
+    this.#scrubber.requireIntact();
     return (await this.#database.keys({ gte: fromDiskKey(from), lt: fromDiskKey(below), limit }).all()).map(toDiskKey);
   }
 
   async write(changes: ReadonlyMap<DiskKey, Uint8Array | undefined>): Promise<void> {
+    this.#scrubber.requireIntact();
     const batch = this.#database.batch();
     const deleted: Buffer[] = [];
     for (const [name, value] of changes) {
@@ -120,7 +136,11 @@ export class LevelDisk implements Disk {
     this.#compaction ??= Promise.allSettled([this.#compactor.tick()]).then(() => {
       this.#compaction = undefined;
     });
-    this.#upkeep ??= Promise.allSettled([this.#copyWriteCount(), this.#measureSpace()]).then(() => {
+    this.#upkeep ??= Promise.allSettled([
+      this.#copyWriteCount(),
+      this.#measureSpace(),
+      this.#scrubber.advance(SCRUB_PER_TICK_BYTES),
+    ]).then(() => {
       this.#upkeep = undefined;
     });
   }

@@ -181,7 +181,7 @@ test.each([
   await mend();
 });
 
-test('a flipped bit in a table takes the site out when it is read, and is never served', async () => {
+test('a flipped bit in a table takes the site out, and is never served', async () => {
   const key = 'in a table';
   await expectSiteToVote(key);
   // Opening the volume moves its log into a table.
@@ -193,6 +193,6 @@ test('a flipped bit in a table takes the site out when it is read, and is never 
       return existsSync(join(volume, 'damaged'));
     });
   const damage = () => flipBit(volume, '.ldb', pieceOf(key));
-  await damageAndMend(/The volume is damaged: A stored record does not match its checksum/, damage, readUntilNoticed);
+  await damageAndMend(/The volume is damaged: .* does not match its checksum/, damage, readUntilNoticed);
   expect(await write('last')).toBe(200);
 });

@@ -79,7 +79,7 @@ test('a lost table keeps the volume closed', async () => {
   await expect(openVolume(directory, OWNER)).rejects.toMatchObject(damaged(/missing files/));
 });
 
-test('a flipped bit in a table is not served, and nothing is after it', async () => {
+test('a bit that flips in a table while it is in use is not served, and nothing is after it', async () => {
   const directory = await volumeWithTable();
   const { journal, sync } = await openJournal(directory);
   flipBit(directory, '.ldb', VALUES[1].subarray(100, 116));
