@@ -25,13 +25,14 @@ export class Nemesis {
   }
 
   /** Goes through every kind at least once, and resolves with all healed. */
-  async run(durationMs: number): Promise<void> {
+  async run(durationMs: number, untilServing: () => Promise<void>): Promise<void> {
     const random = this.#random;
     const endMs = performance.now() + durationMs;
     const regions = this.#dev.ready.processes.map(({ region }) => region);
     for (let isFirstRound = true; performance.now() < endMs; isFirstRound = false) {
       for (const kind of random.shuffled(this.#kinds)) {
-        await sleep(random.integer(1000, 3000));
+        // A fault proves little where nothing is being served, however slow the machine.
+        await Promise.all([sleep(random.integer(1000, 3000)), untilServing()]);
         if (!isFirstRound && performance.now() >= endMs) return;
         const [first, second, third] = random.shuffled(regions);
         const strikes = [this.#strike(kind, first, third)];

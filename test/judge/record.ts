@@ -5,6 +5,7 @@ import { type Fault, Nemesis } from './nemesis.js';
 import { Workload } from './workload.js';
 
 const CLIENTS_PER_REGION = 3;
+const ANSWERS_BETWEEN_FAULTS = 15;
 const ANSWERS_PER_REGION_MIN = 30;
 
 export interface Round {
@@ -33,16 +34,22 @@ export async function record(dev: Dev, { seconds, seed, sizes, kinds }: Round): 
   const { history, complaints } = workload;
   const nemesis = new Nemesis(dev, kinds, new SeededRandom(seed), say);
 
+  const countAnswers = (region: string, from = 0) =>
+    history.slice(from).filter(({ client, status }) => callers[client].region === region && status !== UNKNOWN).length;
+  const untilServing = () => {
+    const from = history.length;
+    return dev.until(() => regions.every((region) => countAnswers(region, from) >= ANSWERS_BETWEEN_FAULTS));
+  };
   const stop = new AbortController();
   await Promise.all([
-    nemesis.run(seconds * 1000).finally(() => stop.abort()),
+    nemesis
+      .run(seconds * 1000, untilServing)
+      .catch((error) => complaints.add(`The faults ended early: ${error.message.split('Its log:')[0]}`))
+      .finally(() => stop.abort()),
     ...callers.map((caller) => workload.run(caller, new SeededRandom(seed * 1000 + caller.id + 1), stop.signal)),
   ]);
-  for (const region of regions) {
-    const count = history.filter(
-      ({ client, status }) => callers[client].region === region && status !== UNKNOWN,
-    ).length;
-    if (count < ANSWERS_PER_REGION_MIN) complaints.add(`Only ${count} requests were answered in ${region}.`);
+  for (const region of regions.filter((it) => countAnswers(it) < ANSWERS_PER_REGION_MIN)) {
+    complaints.add(`Only ${countAnswers(region)} requests were answered in ${region}.`);
   }
   if (nemesis.faults.length === 0) complaints.add('No fault struck.');
 
