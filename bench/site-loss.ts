@@ -36,6 +36,7 @@ async function measure(bed: Testbed, lost: string, frontEnd: FrontEnd, sizeKib: 
     'Front end': frontEnd.region,
     KiB: sizeKib,
     'Model, ms': `${frontEnd.readLatencyMs} / ${frontEnd.writeLatencyMs}`,
+    'Least, ms': (['GET', 'PUT'] as const).map((it) => percentile(timesOf(samples, it), 0.01).toFixed(0)).join(' / '),
     ...Object.fromEntries(medians),
     'Slowest, ms': Math.max(...samples.map(({ elapsedMs }) => elapsedMs)).toFixed(0),
     Requests: samples.length,
