@@ -47,7 +47,12 @@ await onTestbed({ delay: false }, async (bed) => {
     const writers = clients.map(async (client, writer) => {
       for (let count = 0; count < writes; count++) {
         const key = `${writer}/${count % OBJECTS_PER_WRITER}`;
-        await client.demand(signRequest(bed.bucket, 'PUT', key, randomBytes(OBJECT_BYTES)));
+        const request = signRequest(bed.bucket, 'PUT', key, randomBytes(OBJECT_BYTES));
+        await bed.dev.until(async () => {
+          const { status, elapsedMs } = await client.send(request);
+          if (status !== 200) console.error(`A write got ${status} after ${elapsedMs.toFixed(0)} ms, and is repeated.`);
+          return status === 200;
+        });
       }
     });
     await Promise.all(writers);

@@ -87,13 +87,6 @@ export class LeanClient {
     });
   }
 
-  /** For requests that must succeed. */
-  async demand(request: Buffer): Promise<Answer> {
-    const answer = await this.send(request);
-    if (answer.status === 200) return answer;
-    throw new Error(`${request.toString('latin1', 0, request.indexOf('\r'))} got the status ${answer.status}.`);
-  }
-
   close(): void {
     this.#socket?.destroy();
   }
