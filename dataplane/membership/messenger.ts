@@ -38,6 +38,14 @@ export class Call {
     });
   }
 
+  /** For a deadline that can move while it is waited for. */
+  async nextBy(deadlineMs: () => number): Promise<Reply | undefined> {
+    for (;;) {
+      const reply = await this.next(deadlineMs());
+      if (reply || this.#clock.nowMs() >= deadlineMs()) return reply;
+    }
+  }
+
   deliver(reply: Reply): void {
     if (this.#waiter) this.#waiter(reply);
     else this.#arrived.push(reply);

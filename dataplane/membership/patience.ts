@@ -1,20 +1,34 @@
+import type { NodeId } from '../ports/ports.js';
+import type { Member } from './member.js';
+
 const MARGIN_MAX_MS: number = 2000;
 const SMOOTHING: number = 1 / 16;
+/** Of a request's time, how much one wait may take while the servers are busy. The rest is for the other paths. */
+const BUSY_SHARE: number = 0.35;
 
 /**
- * How long to wait before giving up on the planned path. It grows with the lateness seen so far, because the other
- * paths cost more, and taking them whenever the system is merely busy would make it busier still.
+ * How long to wait before giving up on the planned path. The other paths cost more, and taking them whenever the
+ * servers are merely busy would make them busier still. So the wait grows with the lateness seen so far, and goes on
+ * while the servers are answering other requests.
  */
 export class Patience {
+  readonly #member: Member;
   readonly #leastMarginMs: number;
   #latenessMs = 0;
 
-  constructor(leastMarginMs: number) {
+  constructor(member: Member, leastMarginMs: number) {
+    this.#member = member;
     this.#leastMarginMs = leastMarginMs;
   }
 
-  waitMs(expectedMs: number): number {
-    return expectedMs * 1.1 + Math.min(MARGIN_MAX_MS, this.#leastMarginMs + 3 * this.#latenessMs);
+  /** It moves as replies come in, so ask again when it has passed. One of `servers` answering is enough. */
+  lateAtMs(startMs: number, expectedMs: number, servers: Iterable<NodeId>): number {
+    const { messenger, timing } = this.#member;
+    const marginMs = Math.min(MARGIN_MAX_MS, this.#leastMarginMs + 3 * this.#latenessMs);
+    let heardAtMs = Number.NEGATIVE_INFINITY;
+    for (const server of servers) heardAtMs = Math.max(heardAtMs, messenger.lastReplyAtMs(server));
+    const busyUntilMs = Math.min(heardAtMs + marginMs, startMs + timing.requestDeadlineMs * BUSY_SHARE);
+    return Math.max(startMs + expectedMs * 1.1 + marginMs, busyUntilMs);
   }
 
   record(expectedMs: number, actualMs: number): void {

@@ -1,8 +1,14 @@
 import type { Forward, Verdict } from '../../proto/generated/ramet/v1/peer.js';
 import { RECHECK_MS } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
+import { Patience } from '../membership/patience.js';
 
 const LEADER_MARGIN_MS: number = 750;
+
+/** Writes to one key that are closer together than this are likely to conflict. */
+export function contentionWindowMs({ topology }: Member): number {
+  return 2 * topology.longestRoundTripMs + 20;
+}
 
 /**
  * Repeats a request until a leader decides it, or the deadline passes. It goes to the first leader that is up; one
@@ -10,22 +16,27 @@ const LEADER_MARGIN_MS: number = 750;
  */
 export function askLeader(member: Member, request: Forward, deadlineMs: number): Promise<Verdict | undefined> {
   const { clock, heartbeats } = member;
+  const patience = new Patience(member, LEADER_MARGIN_MS);
+  // The way there and back, Phase 1, a recovery, and the value itself.
+  const expectedMs = 4 * member.topology.longestRoundTripMs;
   return member.messenger.converse(async (call) => {
     let failures = 0;
-    let asked: { readonly leader: string; readonly overdueAtMs: number } | undefined;
+    let asked: { readonly leader: string; readonly atMs: number } | undefined;
     while (clock.nowMs() < deadlineMs && !member.isStopped) {
       const leaders = heartbeats.leaders();
       if (asked && !leaders.includes(asked.leader)) asked = undefined;
       const leader = leaders[Math.floor(failures / 2) % leaders.length];
       if (!asked && leader) {
         call.send(leader, { $case: 'forward', value: request });
-        // The way there and back, Phase 1, a recovery, and the value itself.
-        asked = { leader, overdueAtMs: clock.nowMs() + 4 * member.topology.longestRoundTripMs + LEADER_MARGIN_MS };
+        asked = { leader, atMs: clock.nowMs() };
       }
       const reply = await call.next(Math.min(deadlineMs, clock.nowMs() + RECHECK_MS));
       const verdict = reply?.body.$case === 'verdict' ? reply.body.value : undefined;
       if (verdict && verdict.kind !== 'CONFLICT') return verdict;
-      if (asked && (reply?.from === asked.leader || clock.nowMs() >= asked.overdueAtMs)) {
+      if (
+        asked &&
+        (reply?.from === asked.leader || clock.nowMs() >= patience.lateAtMs(asked.atMs, expectedMs, [asked.leader]))
+      ) {
         asked = undefined;
         failures++;
         await member.sleep(RECHECK_MS);

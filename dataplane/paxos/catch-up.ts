@@ -83,13 +83,15 @@ export class CatchUp {
   async #compare(keys: readonly Uint8Array[], queue: number): Promise<Uint8Array[]> {
     const member = this.#member;
     const { sites, region } = member.topology;
-    const ripeBelow = member.sharedClock.stamp() - member.timing.minimumAgeMs * STAMPS_PER_MS;
+    const { minimumAgeMs, requestDeadlineMs } = member.timing;
+    const stamp = member.sharedClock.stamp();
     const rewrites: Uint8Array[] = [];
     const rows: (Comparison_Row & { readonly sizeBytes: number })[] = [];
     for (const key of keys) {
       const { committed, pending } = this.#records.get(key) ?? {};
       const description = committed?.value?.description;
-      if (((pending ?? committed)?.ballot?.stamp ?? 0) > ripeBelow) continue;
+      const ageMs = (stamp - ((pending ?? committed)?.ballot?.stamp ?? 0)) / STAMPS_PER_MS;
+      if (ageMs < minimumAgeMs + (pending ? requestDeadlineMs : 0)) continue;
       // Its writer has given up, and only this site may know of it.
       if (pending) rewrites.push(key);
       else if (!committed) this.#records.lag.noteLagging(key, 0, []);

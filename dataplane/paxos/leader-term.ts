@@ -68,20 +68,23 @@ export class LeaderTerm {
     if (this.#settled.entry) sendCommit(this.#member, this.#key, this.#settled.entry);
   }
 
-  #phaseDeadlineMs(): number {
-    return this.#member.clock.nowMs() + this.#patience.waitMs(this.#member.topology.longestRoundTripMs);
+  /** For a phase that starts now. */
+  #phaseDeadline(): () => number {
+    const { clock, topology } = this.#member;
+    const startMs = clock.nowMs();
+    return (): number => this.#patience.lateAtMs(startMs, topology.longestRoundTripMs, topology.sites);
   }
 
   #prepare(): Promise<{ readonly recovery: Recovery; readonly body: Uint8Array } | undefined> {
     const { messenger, topology, heartbeats, codec } = this.#member;
     return messenger.converse(async (call) => {
-      const deadlineMs = this.#phaseDeadlineMs();
+      const deadlineMs = this.#phaseDeadline();
       const request = { key: this.#key, ballot: this.#ballot, replyTo: messenger.self };
       for (const site of topology.sites) call.send(site, { $case: 'prepare', value: request });
       const promises = new Map<number, Report>();
       const awaited = new Set(heartbeats.liveSites());
       while (awaited.size > 0) {
-        const reply = await call.next(deadlineMs);
+        const reply = await call.nextBy(deadlineMs);
         if (!reply) break;
         if (reply.body.$case !== 'prepareReply') continue;
         const { granted, report } = reply.body.value;
@@ -109,12 +112,12 @@ export class LeaderTerm {
     this.#ballot = { ...this.#ballot, step: this.#ballot.step + 1 };
     return member.messenger.converse(async (call) => {
       const startMs = member.clock.nowMs();
-      const deadlineMs = this.#phaseDeadlineMs();
+      const deadlineMs = this.#phaseDeadline();
       const proposal = { key: this.#key, entry, body, parent: this.#settled.entry, replyTo: member.messenger.self };
       sendProposal(member, proposal, call.send);
       const tally = new AcceptTally(member);
       while (!tally.chosen && !tally.isLost) {
-        const reply = await call.next(deadlineMs);
+        const reply = await call.nextBy(deadlineMs);
         if (!reply) break;
         tally.count(reply);
       }

@@ -1,8 +1,10 @@
 import type { Forward, Verdict } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
 import { Patience } from '../membership/patience.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { NodeId } from '../ports/ports.js';
 import { toDiskKey } from '../storage/disk-keys.js';
+import { contentionWindowMs } from './ask-leader.js';
 import { LeaderTerm } from './leader-term.js';
 import { batchSizeBytes, CONFLICT, NO_BODY, Successor } from './successor.js';
 
@@ -24,12 +26,13 @@ interface Waiting {
  */
 export class Leader {
   readonly #member: Member;
-  readonly #patience = new Patience(PHASE_MARGIN_MS);
+  readonly #patience: Patience;
   readonly #queues = new Map<string, Waiting[]>();
   #waitingBytes = 0;
 
   constructor(member: Member) {
     this.#member = member;
+    this.#patience = new Patience(member, PHASE_MARGIN_MS);
     member.messenger.handle('forward', (request, frontEnd, call) => this.#enqueue({ request, frontEnd, call }));
   }
 
@@ -75,10 +78,13 @@ export class Leader {
     const verdicts = queue.map(({ request }) => request.batch && successor.apply(request.batch));
     for (const { request } of queue) successor.forget(request.forgetUpTo ?? 0);
     if (!(await term.extend(successor))) return false;
-    const description = term.settled.entry?.value?.description;
+    const { description, receipts = [] } = term.settled.entry?.value ?? {};
+    const recent = this.#member.sharedClock.stamp() - contentionWindowMs(this.#member) * STAMPS_PER_MS;
+    const isContended = queue.length > 1 || receipts.filter(({ stamp }) => stamp > recent).length > 1;
     queue.splice(0, verdicts.length).forEach((waiting, index) => {
       const body = waiting.request.withBody ? term.body : NO_BODY;
-      this.#finish(waiting, verdicts[index] ?? { kind: 'DECIDED', outcomes: [], description, body });
+      const verdict = verdicts[index] ?? { kind: 'DECIDED', outcomes: [], description, body };
+      this.#finish(waiting, { ...verdict, isContended });
     });
     return true;
   }

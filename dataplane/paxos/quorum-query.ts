@@ -9,10 +9,11 @@ const HEDGE_MARGIN_MS: number = 20;
 /** Asks the nearest Phase 1a quorum that is up, and the other sites once it is late or does not settle the matter. */
 export class QuorumQuery {
   readonly #member: Member;
-  readonly #patience = new Patience(HEDGE_MARGIN_MS);
+  readonly #patience: Patience;
 
   constructor(member: Member) {
     this.#member = member;
+    this.#patience = new Patience(member, HEDGE_MARGIN_MS);
   }
 
   /** `conclude` gets each reply with its site's index, and ends the query by returning something. */
@@ -40,10 +41,15 @@ export class QuorumQuery {
       };
       const startMs = clock.nowMs();
       const expectedMs = ask(topology.quorums.phase1a);
-      let lateAtMs = startMs + this.#patience.waitMs(expectedMs);
+      let wait = { startMs, expectedMs };
+      const lateAtMs = (): number =>
+        Math.min(
+          deadlineMs,
+          ...[...awaited].map((site) => this.#patience.lateAtMs(wait.startMs, wait.expectedMs, [site])),
+        );
       let isWidened = false;
       for (;;) {
-        const reply = awaited.size > 0 ? await call.next(Math.min(lateAtMs, deadlineMs)) : undefined;
+        const reply = awaited.size > 0 ? await call.nextBy(lateAtMs) : undefined;
         if (reply && awaited.delete(reply.from)) {
           const result = conclude(topology.sites.indexOf(reply.from), reply.body);
           if (result === undefined) continue;
@@ -54,7 +60,7 @@ export class QuorumQuery {
         if (isWidened || clock.nowMs() >= deadlineMs) return undefined;
         if (awaited.size > 0) this.#patience.record(expectedMs, clock.nowMs() - startMs);
         isWidened = true;
-        lateAtMs = clock.nowMs() + this.#patience.waitMs(ask(spare.length)) + CommitWaiters.longestWaitMs(member);
+        wait = { startMs: clock.nowMs(), expectedMs: ask(spare.length) + CommitWaiters.longestWaitMs(member) };
       }
     });
   }

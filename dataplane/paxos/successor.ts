@@ -5,7 +5,13 @@ import type { Settled } from './reports.js';
 const RECEIPTS_MAX: number = 128;
 
 export const NO_BODY: Uint8Array = new Uint8Array(0);
-export const CONFLICT: Verdict = { kind: 'CONFLICT', outcomes: [], description: undefined, body: NO_BODY };
+export const CONFLICT: Verdict = {
+  kind: 'CONFLICT',
+  outcomes: [],
+  description: undefined,
+  body: NO_BODY,
+  isContended: false,
+};
 
 function judge(condition: Condition | undefined, current: Description | undefined): Outcome {
   const isListed = current !== undefined && (condition?.tags.includes(current.tag) ?? false);

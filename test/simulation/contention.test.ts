@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { calmWorld, get, put, seeds, timed } from './scenario.js';
+import { overhear } from './script.js';
 
 const longestRoundTripMs = (world) => 2 * Math.max(...world.configuration.links.map((link) => link.oneWayMs));
 
@@ -50,5 +51,24 @@ test.each(seeds(12))('on a hot key a write takes two attempts at most, and none 
     expect(Math.max(...latenciesMs)).toBeLessThan(10 * roundTripMs + 100);
     expect(mostCombined).toBeGreaterThan(1);
     expect(writeCount / (totalMs / roundTripMs)).toBeGreaterThan(5);
+  });
+});
+
+test('a burst that the sites take seconds to work off is waited for, and not sent to the leader as well', () => {
+  const world = calmWorld(1);
+  const forwards = overhear(world, ['forward']);
+  return world.run(async () => {
+    // Each site gets through one message in 3 ms.
+    const freeAtMs = new Map();
+    world.network.interfere = (_from, to, { body }) => {
+      if (!to.disk || body.$case !== 'accept') return 0;
+      freeAtMs.set(to, Math.max(freeAtMs.get(to) ?? 0, world.scheduler.nowMs) + 3);
+      return freeAtMs.get(to) - world.scheduler.nowMs;
+    };
+    const tookMs = await timed(world, () =>
+      Promise.all(seeds(700).map((key) => put(world.gateways[0], `${key}`, 'a'))),
+    );
+    expect(tookMs).toBeGreaterThan(2000);
+    expect(forwards.filter(({ envelope }) => envelope.body.value.batch)).toHaveLength(0);
   });
 });

@@ -41,7 +41,7 @@ test.each(seeds(10))('one writer returns to the direct path after a conflict (pl
   return world.run(async () => {
     const [gateway] = world.gateways;
     await Promise.all(world.gateways.map((rival) => put(rival, 'key', rival.name)));
-    for (const tag of ['a', 'b']) await put(gateway, 'key', tag);
+    for (const tag of ['a', 'b', 'a', 'b', 'a', 'b']) await put(gateway, 'key', tag);
     const { writeMs } = modelLatencies(world, gateway.region, world.configuration.leaderOrder);
     for (const tag of ['c', 'd', 'e'])
       expect(await timed(world, () => put(gateway, 'key', tag))).toBeCloseTo(writeMs, 1);

@@ -284,6 +284,8 @@ export interface Verdict {
   /** For a read. */
   readonly description: Description | undefined;
   readonly body: Uint8Array;
+  /** Others are writing to the key, so the next batch had best come straight to the leader. */
+  readonly isContended: boolean;
 }
 
 export const Verdict_Kind = {
@@ -2445,7 +2447,13 @@ export const Forward: MessageFns<Forward> = {
 };
 
 function createBaseVerdict(): Verdict {
-  return { kind: Verdict_Kind.CONFLICT, outcomes: [], description: undefined, body: new Uint8Array(0) };
+  return {
+    kind: Verdict_Kind.CONFLICT,
+    outcomes: [],
+    description: undefined,
+    body: new Uint8Array(0),
+    isContended: false,
+  };
 }
 
 export const Verdict: MessageFns<Verdict> = {
@@ -2465,6 +2473,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.body.length !== 0) {
       writer.uint32(34).bytes(message.body);
+    }
+    if (message.isContended !== false) {
+      writer.uint32(40).bool(message.isContended);
     }
     return writer;
   },
@@ -2524,6 +2535,14 @@ export const Verdict: MessageFns<Verdict> = {
             message.body = reader.bytes();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.isContended = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2542,6 +2561,11 @@ export const Verdict: MessageFns<Verdict> = {
       outcomes: globalThis.Array.isArray(object?.outcomes) ? object.outcomes.map((e: any) => outcomeFromJSON(e)) : [],
       description: isSet(object.description) ? Description.fromJSON(object.description) : undefined,
       body: isSet(object.body) ? bytesFromBase64(object.body) : new Uint8Array(0),
+      isContended: isSet(object.isContended)
+        ? globalThis.Boolean(object.isContended)
+        : isSet(object.is_contended)
+        ? globalThis.Boolean(object.is_contended)
+        : false,
     };
   },
 
@@ -2558,6 +2582,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.body.length !== 0) {
       obj.body = base64FromBytes(message.body);
+    }
+    if (message.isContended !== false) {
+      obj.isContended = message.isContended;
     }
     return obj;
   },
