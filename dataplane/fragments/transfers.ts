@@ -1,10 +1,12 @@
 import { Budget } from '../concurrency/budget.js';
 import type { Member } from '../membership/member.js';
-import { StoreError } from '../store/key-value-store.js';
+import { INLINE_BODY_MAX_BYTES, StoreError } from '../store/key-value-store.js';
 
-/** Both count bytes of body. The coded stripes, and their copies on the way out, take a few times as much. */
+/** These count bytes of body. The coded stripes, and their copies on the way out, take a few times as much. */
 const OWN_STRIPES_BYTES: number = 24 * 1024 * 1024;
 const SHARED_STRIPES_BYTES: number = 16 * 1024 * 1024;
+/** An eventual class's small objects have room of their own, or they would wait for transfers that last hours. */
+const SMALL_STRIPES_BYTES: number = 16 * 1024 * 1024;
 const WINDOW_FIRST: number = 4;
 const WINDOW_MAX: number = 16;
 /** A stripe that takes longer than this is queueing, and a wider window would only bring deadlines nearer. */
@@ -25,12 +27,14 @@ export class Transfers {
   readonly #member: Member;
   readonly #own: Budget;
   readonly #shared: Budget;
+  readonly #small: Budget;
   readonly #open = new Set<{ readonly blob: string }>();
 
   constructor(member: Member) {
     this.#member = member;
     this.#own = new Budget(member.clock, OWN_STRIPES_BYTES);
     this.#shared = new Budget(member.clock, SHARED_STRIPES_BYTES);
+    this.#small = new Budget(member.clock, SMALL_STRIPES_BYTES);
     member.every(member.timing.graceMs / HOLDS_PER_GRACE, () => {
       const blobs = [...new Set([...this.#open].map(({ blob }) => blob))];
       for (const server of blobs.length > 0 ? member.topology.fragmentServerIds : []) {
@@ -41,15 +45,16 @@ export class Transfers {
 
   /** `stripeBytes` is the size of the transfer's largest stripe. @throws StoreError */
   async begin(blob: string, stripeBytes: number): Promise<Transfer> {
-    if (!(await this.#own.take(stripeBytes, this.#member.timing.requestDeadlineMs))) {
-      throw new StoreError('Busy', 'This gateway is moving as many large objects as it can. Try again.');
+    const own = stripeBytes > INLINE_BODY_MAX_BYTES ? this.#own : this.#small;
+    if (!(await own.take(stripeBytes, this.#member.timing.requestDeadlineMs))) {
+      throw new StoreError('Busy', 'This gateway is moving as many objects as it can. Try again.');
     }
     const hold = { blob };
     this.#open.add(hold);
     let window = WINDOW_FIRST;
     let stripes = 0;
     const releaseIfDone = (): void => {
-      if (stripes === 0 && !this.#open.has(hold)) this.#own.give(stripeBytes);
+      if (stripes === 0 && !this.#open.has(hold)) own.give(stripeBytes);
     };
     return {
       tryBeginStripe: (): boolean => {
