@@ -49,6 +49,12 @@ export function createCgroup(path: string): void {
   for (const hierarchy of hierarchies()) createDirectory(join(hierarchy, path));
 }
 
+/** On a busy machine, gives the cgroup as much processor time as `weight` ordinary processes get. */
+export function setCpuWeight(path: string, weight: number): void {
+  if (isVersion2) writeFileSync(join(mountPoint, path, 'cpu.weight'), String(100 * weight));
+  else writeFileSync(join(mountPoint, 'cpu', path, 'cpu.shares'), String(1024 * weight));
+}
+
 /** Removes a cgroup and all below it. Throws while any of them holds a process. */
 export function removeCgroup(path: string): void {
   for (const directory of hierarchies().flatMap((hierarchy) => deepestFirst(join(hierarchy, path)))) {

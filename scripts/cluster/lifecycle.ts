@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { kubectl } from './access.js';
-import { cgroupsUnder, killProcessesIn, removeCgroup, setFrozen } from './cgroups.js';
+import { cgroupsUnder, killProcessesIn, removeCgroup, setCpuWeight, setFrozen } from './cgroups.js';
 import { startControlPlane } from './control-plane.js';
 import { prefix, stateDirectory } from './layout.js';
 import { buildClusterImages, loadImages } from './load.js';
@@ -11,6 +11,9 @@ import { UsageError } from './run.js';
 import { type Cluster, isRunning, recordedCluster, saveState } from './state.js';
 import { createVolumes } from './volumes.js';
 import { waitFor } from './wait.js';
+
+/** Dozens of processes share the cgroup. With the weight of one, they miss their heartbeats beside any other work. */
+const CPU_WEIGHT: number = 8;
 
 /** Goes by what the kernel reports and not by any record, so it clears up after a crash at any point. */
 export async function down(): Promise<void> {
@@ -46,6 +49,7 @@ async function start(regions: readonly string[]): Promise<Cluster> {
   await createBridge();
   await connectCluster(cluster);
   await startControlPlane(cluster, programs);
+  setCpuWeight(`/${prefix}`, CPU_WEIGHT);
   await waitFor('the API server', () => kubectl(cluster, ['get', '--raw', '/readyz']));
   for (const node of cluster.nodes) await startNode(cluster, node, programs);
   const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items: createVolumes(cluster) });
