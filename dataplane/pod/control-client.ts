@@ -19,6 +19,11 @@ function checkFormat({ formatVersion }: Configuration): void {
   throw new Error(`${cause} Run the same release as the operator.`);
 }
 
+/** With no operator to share the repair bandwidth out again, an old allowance could starve a repair for good. */
+function withEvenShares(configuration: Configuration): Configuration {
+  return { ...configuration, repair: configuration.repair && { ...configuration.repair, allowances: {} } };
+}
+
 /** A pod's configuration: first from its file, so that it starts with the operator down, and then from the watch. */
 export class ControlClient {
   readonly credentials: LinkCredentials;
@@ -33,7 +38,7 @@ export class ControlClient {
   constructor(settings: PodSettings, log: Log) {
     this.#settings = settings;
     this.#log = log;
-    this.#configuration = Configuration.fromJSON(JSON.parse(this.#readFile(CONFIGURATION_FILE)));
+    this.#configuration = withEvenShares(Configuration.fromJSON(JSON.parse(this.#readFile(CONFIGURATION_FILE))));
     checkFormat(this.#configuration);
     this.#token = this.#readFile(TOKEN_FILE);
     this.credentials = tokenCredentials(() => this.#currentToken());
@@ -71,6 +76,8 @@ export class ControlClient {
         this.#log.warn({ reason }, 'no watch on the operator; serving from the last configuration');
         this.#stream = undefined;
         this.#isCurrent = false;
+        this.#configuration = withEvenShares(this.#configuration);
+        onChange(this.#configuration);
       },
     });
     const timer = setInterval(report, REPORT_INTERVAL_MS);

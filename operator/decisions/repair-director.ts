@@ -14,7 +14,7 @@ const WAKE_INTERVAL_MIN_MS: number = 10_000;
 /** Longer than a server says that it is repairing after a single small repair. */
 const BUSY_AFTER_MS: number = 4000;
 const IDLE_AFTER_MS: number = 15_000;
-/** The part of an even share that an idle server keeps, so that it can begin a repair with the operator down. */
+/** The part of an even share that an idle server keeps, so that it can begin a repair and be seen to. */
 const IDLE_SHARE: number = 0.1;
 
 export interface RepairOrders {
@@ -38,7 +38,7 @@ function share(bytesPerSecond: number, ids: readonly string[], busy: readonly st
 
 /**
  * Starts and paces one class's repair. Call `observe` a few times a second. The servers notice a return, and repair at
- * their last allowance, without it.
+ * even shares, without it.
  */
 export class RepairDirector {
   readonly #presence = new Map<string, Presence>();
