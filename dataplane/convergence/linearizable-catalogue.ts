@@ -28,7 +28,7 @@ export class LinearizableCatalogue implements Catalogue {
     }
     // Its gateway may still be about to write the manifest, however long it has been silent. So the blob is dead only
     // once a value has been chosen after which the key refuses that manifest.
-    if (stamp > member.sharedClock.stamp() - member.timing.retentionMs * STAMPS_PER_MS) return 'undecided';
+    if (stamp > member.sharedClock.stamp() - member.tuning.retentionMs * STAMPS_PER_MS) return 'undecided';
     const request = { key, batch: undefined, withBody: false, forgetUpTo: stamp };
     const verdict = await askLeader(member, request, member.deadlineMs());
     if (!verdict) return 'undecided';

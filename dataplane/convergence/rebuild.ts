@@ -27,7 +27,7 @@ export class Rebuild {
     for (const server of member.topology.fragmentServerIds) {
       if (server !== member.messenger.self) this.#cursors.set(server, new Uint8Array(0));
     }
-    member.every(member.timing.heartbeatIntervalMs, async () => {
+    member.every(member.tuning.heartbeatIntervalMs, async () => {
       for (const server of this.#cursors.keys()) await this.#learnFrom(server);
     });
   }

@@ -1,13 +1,13 @@
 import type { Holding, Seal } from '../../proto/generated/ramet/v1/fragments.js';
 import { Budget } from '../concurrency/budget.js';
 import { forEachConcurrently } from '../concurrency/for-each.js';
+import { Pacer } from '../concurrency/pacer.js';
 import { codeStripe } from '../fragments/blob-writer.js';
 import { StripeSource } from '../fragments/stripe-source.js';
 import { allStripes, hasStripe, stripeSizeBytes } from '../fragments/stripes.js';
 import { broadcast } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import type { NodeId } from '../ports/ports.js';
-import { Pacer } from './pacer.js';
 
 const STRIPES_IN_MEMORY_BYTES: number = 16 * 1024 * 1024;
 const STRIPES_AT_ONCE: number = 8;
@@ -48,7 +48,7 @@ export class Recovery {
   async #restore(seal: Seal, source: StripeSource, index: number, servers: readonly NodeId[]): Promise<boolean> {
     const member = this.#member;
     const sizeBytes = stripeSizeBytes(seal, index);
-    if (!(await this.#memory.take(sizeBytes, member.timing.requestDeadlineMs))) return false;
+    if (!(await this.#memory.take(sizeBytes, member.tuning.requestDeadlineMs))) return false;
     try {
       const bytes = await source.fetch(index, sizeBytes, member.deadlineMs());
       if (!(bytes instanceof Uint8Array)) return false;

@@ -30,7 +30,7 @@ export class Rounds {
       () => member.roundIntervalMs(),
       () => this.#checkNewAndDead(),
     );
-    member.every(member.timing.heartbeatIntervalMs / 2, () => this.#repairIfDue());
+    member.every(member.tuning.heartbeatIntervalMs / 2, () => this.#repairIfDue());
   }
 
   async #checkNewAndDead(): Promise<void> {

@@ -1,10 +1,10 @@
 import { encode } from '../../proto/encode.js';
 import { type BlobRecord, ScrubProgress } from '../../proto/generated/ramet/v1/fragments.js';
+import { Pacer } from '../concurrency/pacer.js';
 import type { FragmentServerParts } from '../fragments/fragment-server.js';
 import { allStripes, stripeSizeBytes } from '../fragments/stripes.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { DiskKey } from '../ports/ports.js';
-import { Pacer } from './pacer.js';
 
 const PROGRESS_KEY: DiskKey = 'm/scrub';
 const PAGE_BLOBS: number = 64;
@@ -23,7 +23,7 @@ export class Scrubber {
     const stored = journal.get(PROGRESS_KEY);
     this.#progress = stored ? ScrubProgress.decode(stored) : { startedStamp: 0 };
     this.#pacer = new Pacer(member, () => member.topology.repair.bytesPerSecond / member.topology.fragmentServers.size);
-    member.every(member.timing.roundIntervalMs, () => this.#scrub());
+    member.every(member.tuning.roundIntervalMs, () => this.#scrub());
   }
 
   async #scrub(): Promise<void> {

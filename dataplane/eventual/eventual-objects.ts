@@ -7,9 +7,9 @@ import { Transfers } from '../fragments/transfers.js';
 import { broadcastEarly, isLate } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import type { Body } from '../membership/messenger.js';
+import { QuorumQuery } from '../membership/quorum-query.js';
+import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
 import type { Download, ObjectStore, Span, Upload } from '../objects/object-store.js';
-import { QuorumQuery } from '../paxos/quorum-query.js';
-import { outcomeUnknown, unavailable } from '../paxos/store-errors.js';
 import type { Condition, Description, ListPage, ListRequest, WriteOutcome } from '../store/key-value-store.js';
 
 const NEAREST_MARGIN_MS: number = 250;

@@ -1,9 +1,9 @@
 import type { Seal } from '../../proto/generated/ramet/v1/fragments.js';
 import type { Scan } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
-import { keyAfter } from '../paxos/key-order.js';
 import type { NodeId } from '../ports/ports.js';
 import type { Journal } from '../storage/journal.js';
+import { keyAfter } from '../store/key-order.js';
 import { SCAN_MAX_BYTES, SCANS_MAX, scanRows } from '../store/scan-limits.js';
 import type { VersionStore } from './version-store.js';
 
@@ -31,7 +31,7 @@ export class KeyLookupServer {
     });
     messenger.handle('keyScan', (request, from, call) => (isEnrolled() ? this.#scan(request, from, call) : undefined));
 
-    member.every(member.timing.roundIntervalMs, async () => {
+    member.every(member.tuning.roundIntervalMs, async () => {
       const marks = member.topology.fragmentServerIds.map((id) => member.heartbeats.statusOf(id)?.settledUpTo ?? 0);
       if (isEnrolled()) await versions.prune(Math.min(...marks));
     });

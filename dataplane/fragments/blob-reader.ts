@@ -1,7 +1,7 @@
 import type { Description, Manifest } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Member } from '../membership/member.js';
+import { tooFewFragments } from '../membership/store-errors.js';
 import type { Download, Span } from '../objects/object-store.js';
-import { tooFewFragments } from './fragment-errors.js';
 import { type FetchResult, StripeSource } from './stripe-source.js';
 import { stripeSizeBytes } from './stripes.js';
 import type { Transfer, Transfers } from './transfers.js';

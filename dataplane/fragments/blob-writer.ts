@@ -1,12 +1,11 @@
 import type { Holding, Seal, Store, Store_Stripe } from '../../proto/generated/ramet/v1/fragments.js';
 import { broadcastEarly, type EarlyBroadcast, RECHECK_MS } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
+import { outOfSpace, tooFewFragments } from '../membership/store-errors.js';
 import type { Upload } from '../objects/object-store.js';
-import { outOfSpace } from '../paxos/store-errors.js';
 import type { NodeId } from '../ports/ports.js';
 import { newBlobName } from './blob-name.js';
 import type { ChunkReader } from './chunk-reader.js';
-import { tooFewFragments } from './fragment-errors.js';
 import { fewestFragments, hasStripe, isWhole } from './stripes.js';
 import type { Transfer, Transfers } from './transfers.js';
 
@@ -63,7 +62,7 @@ export class BlobWriter {
   /** Resolves once the policy's number of fragments of every stripe are durable. @throws StoreError */
   async write(transfers: Transfers, body: ChunkReader, upload: Omit<Upload, 'chunks'>): Promise<SealedBlob> {
     const member = this.#member;
-    const { stripeBytes } = member.timing;
+    const { stripeBytes } = member.tuning;
     this.#checkSpace();
     const expectedBytes = Math.min(stripeBytes, Math.max(TRANSFER_MIN_BYTES, upload.expectedBytes ?? stripeBytes));
     const transfer = await transfers.begin(this.#blob, expectedBytes);
@@ -115,15 +114,15 @@ export class BlobWriter {
       while (!transfer.tryBeginStripe()) await Promise.race(this.#sending);
       this.#sendStripe(transfer, index, bytes);
       sizeBytes += bytes.length;
-      bytes = await body.readUpTo(this.#member.timing.stripeBytes);
+      bytes = await body.readUpTo(this.#member.tuning.stripeBytes);
     }
     return sizeBytes;
   }
 
   #sendStripe(transfer: Transfer, index: number, bytes: Uint8Array): void {
-    const { clock, topology, timing } = this.#member;
+    const { clock, topology, tuning } = this.#member;
     const startMs = clock.nowMs();
-    const shareOf = codeStripe(this.#member, index, timing.stripeBytes, bytes);
+    const shareOf = codeStripe(this.#member, index, tuning.stripeBytes, bytes);
     const { enough, replies } = this.#store(
       (server) => ({ blob: this.#blob, stripe: shareOf(server), seal: undefined }),
       (holdings) =>
@@ -144,8 +143,8 @@ export class BlobWriter {
 
   async #seal(seal: Seal, onlyStripe: Uint8Array | undefined): Promise<SealedBlob> {
     const member = this.#member;
-    const { topology, timing } = member;
-    const shareOf = onlyStripe && codeStripe(member, 0, timing.stripeBytes, onlyStripe);
+    const { topology, tuning } = member;
+    const shareOf = onlyStripe && codeStripe(member, 0, tuning.stripeBytes, onlyStripe);
     // Only what a server lists together with the seal counts: before that, it was free to collect the stripes.
     const { enough, replies } = this.#store(
       (server) => ({ blob: this.#blob, stripe: shareOf?.(server), seal }),

@@ -90,7 +90,7 @@ export class FragmentServer {
     try {
       if (!seal) held.hold(blob);
       if (seal && !isTooLate) {
-        store.index.update(blob, (record) => sealed(record, seal, store.stampIn(member.timing.minimumAgeMs)));
+        store.index.update(blob, (record) => sealed(record, seal, store.stampIn(member.tuning.minimumAgeMs)));
       }
       // A full server still answers, so that nobody waits for it.
       if (stripe && !isTooLate && this.#hasRoomFor(blob)) await store.write(blob, stripe);

@@ -91,7 +91,7 @@ export class FragmentStore {
 
   /** Also makes a record where there is none, so that fragments which are still on their way are not taken in. */
   kill(blob: string): void {
-    this.index.update(blob, (record) => killed(record, this.stampIn(this.#member.timing.graceMs)));
+    this.index.update(blob, (record) => killed(record, this.stampIn(this.#member.tuning.graceMs)));
   }
 
   /** The blob must be dead, so that no new write can begin. */
@@ -102,7 +102,7 @@ export class FragmentStore {
   }
 
   async #write(blob: string, { index, stripeBytes, fragments }: Store_Stripe): Promise<void> {
-    const task = newTask(UNCHECKED_RANK, this.stampIn(this.#member.timing.graceMs));
+    const task = newTask(UNCHECKED_RANK, this.stampIn(this.#member.tuning.graceMs));
     const record = this.index.update(blob, (old) =>
       old.stripeBytes ? old : { ...old, stripeBytes, task: old.task ?? task },
     );

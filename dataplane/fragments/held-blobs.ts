@@ -10,14 +10,14 @@ export class HeldBlobs {
 
   constructor(member: Member) {
     this.#member = member;
-    const { clock, sharedClock, timing } = member;
+    const { clock, sharedClock, tuning } = member;
     // Holds are not stored, so after a start, or a pause in which none could arrive, every blob counts as held.
-    this.#allHeldUntilMs = clock.nowMs() + timing.graceMs;
+    this.#allHeldUntilMs = clock.nowMs() + tuning.graceMs;
     this.#tickStamp = sharedClock.stamp();
     member.messenger.handle('hold', ({ blobs }) => {
       for (const blob of blobs) this.hold(blob);
     });
-    member.every(timing.graceMs / 8, () => {
+    member.every(tuning.graceMs / 8, () => {
       this.#noticePause();
       this.#tickStamp = sharedClock.stamp();
       const nowMs = clock.nowMs();
@@ -26,7 +26,7 @@ export class HeldBlobs {
   }
 
   hold(blob: string): void {
-    this.#heldUntilMs.set(blob, this.#member.clock.nowMs() + this.#member.timing.graceMs);
+    this.#heldUntilMs.set(blob, this.#member.clock.nowMs() + this.#member.tuning.graceMs);
   }
 
   has(blob: string): boolean {
@@ -36,8 +36,8 @@ export class HeldBlobs {
 
   /** A jump of the shared clock counts as one, since it cuts short the grace of every blob that has just died. */
   #noticePause(): void {
-    const { clock, sharedClock, timing } = this.#member;
+    const { clock, sharedClock, tuning } = this.#member;
     const elapsedMs = (sharedClock.stamp() - this.#tickStamp) / STAMPS_PER_MS;
-    if (elapsedMs > timing.graceMs / 2) this.#allHeldUntilMs = clock.nowMs() + timing.graceMs;
+    if (elapsedMs > tuning.graceMs / 2) this.#allHeldUntilMs = clock.nowMs() + tuning.graceMs;
   }
 }

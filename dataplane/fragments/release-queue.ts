@@ -18,7 +18,7 @@ export class ReleaseQueue {
     this.#member = member;
     this.#journal = journal;
     this.#owed = new Set(member.topology.fragmentServerIds);
-    member.every(member.timing.roundIntervalMs, async () => {
+    member.every(member.tuning.roundIntervalMs, async () => {
       const due = [...this.#owed].filter((server) => member.heartbeats.statusOf(server));
       await Promise.all(due.map((server) => this.#drain(server)));
     });

@@ -12,9 +12,9 @@ export class SealFence {
   #settledUpTo = 0;
 
   constructor(member: Member, journal: Journal, index: BlobIndex) {
-    const retention = member.timing.retentionMs * STAMPS_PER_MS;
+    const retention = member.tuning.retentionMs * STAMPS_PER_MS;
     this.#fence = journal.getNumber(FENCE_KEY);
-    member.every(member.timing.sweepIntervalMs / 2, async () => {
+    member.every(member.tuning.sweepIntervalMs / 2, async () => {
       const fence = Math.max(this.#fence, member.sharedClock.stamp() - retention);
       this.#fence = fence;
       journal.putNumber(FENCE_KEY, fence);

@@ -35,7 +35,7 @@ export class Transfers {
     this.#own = new Budget(member.clock, OWN_STRIPES_BYTES);
     this.#shared = new Budget(member.clock, SHARED_STRIPES_BYTES);
     this.#small = new Budget(member.clock, SMALL_STRIPES_BYTES);
-    member.every(member.timing.graceMs / HOLDS_PER_GRACE, () => {
+    member.every(member.tuning.graceMs / HOLDS_PER_GRACE, () => {
       const blobs = [...new Set([...this.#open].map(({ blob }) => blob))];
       for (const server of blobs.length > 0 ? member.topology.fragmentServerIds : []) {
         member.messenger.send(server, 0, { $case: 'hold', value: { blobs } });
@@ -46,7 +46,7 @@ export class Transfers {
   /** `stripeBytes` is the size of the transfer's largest stripe. @throws StoreError */
   async begin(blob: string, stripeBytes: number): Promise<Transfer> {
     const own = stripeBytes > INLINE_BODY_MAX_BYTES ? this.#own : this.#small;
-    if (!(await own.take(stripeBytes, this.#member.timing.requestDeadlineMs))) {
+    if (!(await own.take(stripeBytes, this.#member.tuning.requestDeadlineMs))) {
       throw new StoreError('Busy', 'This gateway is moving as many objects as it can. Try again.');
     }
     const hold = { blob };

@@ -31,7 +31,7 @@ export class Enrolment {
     this.#save(this.#roster);
     member.messenger.handle('enrol', (request, site) => this.#witness(site, request.volumeId));
     member.messenger.handle('enrolled', (reply, site) => this.#onEnrolled(site, reply.volumeId));
-    member.every(member.timing.heartbeatIntervalMs / 2, () => this.#ask());
+    member.every(member.tuning.heartbeatIntervalMs / 2, () => this.#ask());
   }
 
   get isVoting(): boolean {

@@ -32,12 +32,12 @@ export class Heartbeats {
 
   /** The last word from a site that is up and votes. */
   statusOf(site: string): Pong | undefined {
-    const { clock, timing, topology, messenger } = this.#member;
+    const { clock, tuning, topology, messenger } = this.#member;
     const heard = this.#heard.get(site);
     if (!heard?.pong.voting) return undefined;
     // On a slow link a fragment server's heartbeats queue behind its fragments, which are sign enough of life.
     const atMs = topology.fragmentServers.has(site) ? Math.max(heard.atMs, messenger.lastReplyAtMs(site)) : heard.atMs;
-    return clock.nowMs() - atMs <= timing.silenceLimitMs + topology.roundTripMs(site) ? heard.pong : undefined;
+    return clock.nowMs() - atMs <= tuning.silenceLimitMs + topology.roundTripMs(site) ? heard.pong : undefined;
   }
 
   /** Nearest first. */

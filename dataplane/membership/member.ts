@@ -6,14 +6,14 @@ import { ignoreDiskError } from '../storage/disk-error.js';
 import { Heartbeats } from './heartbeats.js';
 import { Messenger } from './messenger.js';
 import { SharedClock } from './shared-clock.js';
-import type { Timing } from './timing.js';
 import { Topology } from './topology.js';
+import type { Tuning } from './tuning.js';
 
 export interface MemberOptions {
   readonly id: NodeId;
   readonly region: string;
   readonly configuration: Configuration;
-  readonly timing: Timing;
+  readonly tuning: Tuning;
   readonly ports: Ports;
 }
 
@@ -24,7 +24,7 @@ export class Member implements NetworkListener {
   readonly clock: Clock;
   readonly random: Random;
   readonly log: Log;
-  readonly timing: Timing;
+  readonly tuning: Tuning;
   readonly sharedClock: SharedClock;
   readonly messenger: Messenger;
   readonly heartbeats: Heartbeats;
@@ -33,12 +33,12 @@ export class Member implements NetworkListener {
   #isStopped = false;
   readonly #timers = new Set<CancelTimer>();
 
-  constructor({ id, region, configuration, timing, ports }: MemberOptions) {
+  constructor({ id, region, configuration, tuning, ports }: MemberOptions) {
     this.origin = Math.floor(ports.random.fraction() * 2 ** 52);
     this.clock = ports.clock;
     this.random = ports.random;
     this.log = ports.log;
-    this.timing = timing;
+    this.tuning = tuning;
     this.#topology = new Topology(configuration, region);
     this.sharedClock = new SharedClock(ports.clock);
     this.messenger = new Messenger(id, ports);
@@ -46,7 +46,7 @@ export class Member implements NetworkListener {
     const { dataSplits, eventual, sites } = configuration;
     const splitCount = eventual ? this.#topology.countFragments(this.#topology.fragmentServerIds) : sites.length;
     this.codec = new ReedSolomon(dataSplits, splitCount - dataSplits);
-    this.every(timing.heartbeatIntervalMs, () => this.heartbeats.beat());
+    this.every(tuning.heartbeatIntervalMs, () => this.heartbeats.beat());
   }
 
   get topology(): Topology {
@@ -76,12 +76,12 @@ export class Member implements NetworkListener {
 
   /** When a request that starts now has to end. */
   deadlineMs(): number {
-    return this.clock.nowMs() + this.timing.requestDeadlineMs;
+    return this.clock.nowMs() + this.tuning.requestDeadlineMs;
   }
 
   /** Random, so that servers with the same work seldom start it together, and the first can spare the others. */
   roundIntervalMs(): number {
-    return this.timing.roundIntervalMs * (0.5 + this.random.fraction());
+    return this.tuning.roundIntervalMs * (0.5 + this.random.fraction());
   }
 
   /** Runs `action` soon, and again each interval after it ends, until this member stops. A disk fault ends one run. */

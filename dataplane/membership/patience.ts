@@ -23,11 +23,11 @@ export class Patience {
 
   /** It moves as replies come in, so ask again when it has passed. One of `servers` answering is enough. */
   lateAtMs(startMs: number, expectedMs: number, servers: Iterable<NodeId>): number {
-    const { messenger, timing } = this.#member;
+    const { messenger, tuning } = this.#member;
     const marginMs = Math.min(MARGIN_MAX_MS, this.#leastMarginMs + 3 * this.#latenessMs);
     let heardAtMs = Number.NEGATIVE_INFINITY;
     for (const server of servers) heardAtMs = Math.max(heardAtMs, messenger.lastReplyAtMs(server));
-    const busyUntilMs = Math.min(heardAtMs + marginMs, startMs + timing.requestDeadlineMs * BUSY_SHARE);
+    const busyUntilMs = Math.min(heardAtMs + marginMs, startMs + tuning.requestDeadlineMs * BUSY_SHARE);
     return Math.max(startMs + expectedMs * 1.1 + marginMs, busyUntilMs);
   }
 

@@ -2,6 +2,8 @@ import assert from 'node:assert';
 import type { Configuration, FragmentServer, Quorums, Repair } from '../../proto/generated/ramet/v1/control.js';
 import type { NodeId } from '../ports/ports.js';
 
+const COMMIT_MARGIN_MS: number = 50;
+
 export interface QuorumSizes extends Quorums {
   readonly dataSplits: number;
 }
@@ -64,6 +66,11 @@ export class Topology {
   /** The sites that a write needs when it meets a conflict. */
   get sitesToWrite(): number {
     return Math.max(this.quorums.phase1b, this.quorums.phase2);
+  }
+
+  /** How long a site may hold a request back for a commit that is on its way. */
+  get longestHoldMs(): number {
+    return this.longestRoundTripMs + COMMIT_MARGIN_MS;
   }
 
   oneWayMs(from: string, to: string): number {

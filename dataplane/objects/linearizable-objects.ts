@@ -45,7 +45,7 @@ export class LinearizableObjects implements ObjectStore {
 
   async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
     const member = this.#member;
-    const { inlineBodyMaxBytes } = member.timing;
+    const { inlineBodyMaxBytes } = member.tuning;
     const reader = new ChunkReader(upload.chunks);
     if ((upload.expectedBytes ?? 0) <= inlineBodyMaxBytes) {
       const body = await reader.readUpTo(inlineBodyMaxBytes, upload.expectedBytes);

@@ -7,11 +7,11 @@ import type { NodeId } from '../ports/ports.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
 import type { Journal } from '../storage/journal.js';
 import type { RecordStore } from '../storage/record-store.js';
+import { keyAfter } from '../store/key-order.js';
 import { SCAN_MAX_BYTES, SCANS_MAX, scanRows } from '../store/scan-limits.js';
 import { accept, commit, isContested, isDroppable, learn, openBallot, prepare } from './acceptor-rules.js';
 import { LEADER_ROUND } from './ballot.js';
 import { CommitWaiters } from './commit-waiters.js';
-import { keyAfter } from './key-order.js';
 
 /** Applies the acceptor's rules to its disk. No vote leaves before the record that it rests on is durable. */
 export class Acceptor {

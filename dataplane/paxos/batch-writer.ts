@@ -2,12 +2,12 @@ import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Batch, Write } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
 import { Patience } from '../membership/patience.js';
+import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
 import type { CancelTimer } from '../ports/ports.js';
 import { toDiskKey } from '../storage/disk-keys.js';
 import { askLeader, contentionWindowMs } from './ask-leader.js';
 import { FRONT_END_ROUND } from './ballot.js';
 import { AcceptTally, sendCommit } from './phase-two.js';
-import { outcomeUnknown, unavailable } from './store-errors.js';
 
 const DIRECT_MARGIN_MS: number = 150;
 

@@ -2,16 +2,16 @@ import type { KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Comparison_Row } from '../../proto/generated/ramet/v1/peer.js';
 import type { QueueSize } from '../../proto/generated/ramet/v1/volume.js';
 import { forEachConcurrently } from '../concurrency/for-each.js';
-import { Pacer } from '../convergence/pacer.js';
+import { Pacer } from '../concurrency/pacer.js';
 import { broadcast } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { partitionOf } from '../storage/disk-keys.js';
 import { UNCOMPARED } from '../storage/lag-index.js';
 import type { RecordStore } from '../storage/record-store.js';
+import { keyAfter } from '../store/key-order.js';
 import { askLeader } from './ask-leader.js';
 import { compareBallots, sameBallot } from './ballot.js';
-import { keyAfter } from './key-order.js';
 import { bodySizeBytes } from './successor.js';
 
 const PAGE_KEYS: number = 256;
@@ -83,7 +83,7 @@ export class CatchUp {
   async #compare(keys: readonly Uint8Array[], queue: number): Promise<Uint8Array[]> {
     const member = this.#member;
     const { sites, region } = member.topology;
-    const { minimumAgeMs, requestDeadlineMs } = member.timing;
+    const { minimumAgeMs, requestDeadlineMs } = member.tuning;
     const stamp = member.sharedClock.stamp();
     const rewrites: Uint8Array[] = [];
     const rows: (Comparison_Row & { readonly sizeBytes: number })[] = [];

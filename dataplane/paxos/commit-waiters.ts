@@ -3,7 +3,6 @@ import type { CancelTimer } from '../ports/ports.js';
 import { toDiskKey } from '../storage/disk-keys.js';
 
 const WAITERS_MAX: number = 4096;
-const COMMIT_MARGIN_MS: number = 50;
 
 interface Proposal {
   readonly overdueAtMs: number;
@@ -23,21 +22,17 @@ export class CommitWaiters {
 
   constructor(member: Member) {
     this.#member = member;
-    member.every(member.timing.sweepIntervalMs, () => {
+    member.every(member.tuning.sweepIntervalMs, () => {
       for (const [name, proposal] of this.#proposals) {
         if (proposal.overdueAtMs <= member.clock.nowMs()) this.#release(name);
       }
     });
   }
 
-  static longestWaitMs(member: Member): number {
-    return member.topology.longestRoundTripMs + COMMIT_MARGIN_MS;
-  }
-
   expect(key: Uint8Array): void {
     const name = toDiskKey(key);
     if (this.#proposals.has(name)) return;
-    const overdueAtMs = this.#member.clock.nowMs() + CommitWaiters.longestWaitMs(this.#member);
+    const overdueAtMs = this.#member.clock.nowMs() + this.#member.topology.longestHoldMs;
     this.#proposals.set(name, { overdueAtMs, waiters: [] });
   }
 

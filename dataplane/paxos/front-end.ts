@@ -2,6 +2,7 @@ import assert from 'node:assert';
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Condition_Kind } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
+import { outOfSpace, unavailable } from '../membership/store-errors.js';
 import {
   type Condition,
   type Description,
@@ -14,7 +15,6 @@ import {
 } from '../store/key-value-store.js';
 import { Lister } from './lister.js';
 import { Reader } from './reader.js';
-import { outOfSpace, unavailable } from './store-errors.js';
 import { bodySizeBytes, NO_BODY } from './successor.js';
 import { WriteQueues } from './write-queues.js';
 

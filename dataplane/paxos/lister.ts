@@ -1,13 +1,13 @@
 import type { Description } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report, ScanReply } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
+import { QuorumQuery } from '../membership/quorum-query.js';
+import { unavailable } from '../membership/store-errors.js';
 import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
+import { keyAfter } from '../store/key-order.js';
 import type { ListPage, ListRequest } from '../store/key-value-store.js';
-import { keyAfter } from './key-order.js';
-import { QuorumQuery } from './quorum-query.js';
 import type { Reader } from './reader.js';
 import { findSettled } from './reports.js';
-import { unavailable } from './store-errors.js';
 
 /** A page ends early rather than wait for more single reads than this. */
 const UNSETTLED_KEYS_MAX: number = 64;

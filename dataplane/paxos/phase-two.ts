@@ -15,7 +15,7 @@ export interface Proposal {
 }
 
 export function newValue(member: Member, successor: Successor, ballot: Ballot): Value {
-  return successor.toValue(ballot, member.sharedClock.stamp() - member.timing.retentionMs * STAMPS_PER_MS);
+  return successor.toValue(ballot, member.sharedClock.stamp() - member.tuning.retentionMs * STAMPS_PER_MS);
 }
 
 /** To every site, and not just a quorum: a value that is stored everywhere can be read from the nearest. */

@@ -1,12 +1,12 @@
 import type { Description } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
+import { QuorumQuery } from '../membership/quorum-query.js';
+import { unavailable } from '../membership/store-errors.js';
 import { askLeader } from './ask-leader.js';
 import { isNewer } from './ballot.js';
 import { sendCommit } from './phase-two.js';
-import { QuorumQuery } from './quorum-query.js';
 import { collectSplits, findSettled, type Reports } from './reports.js';
-import { unavailable } from './store-errors.js';
 import { bodySizeBytes, NO_BODY } from './successor.js';
 
 /** Replies that straddle a commit disagree, and asking again is cheaper than a write-back. */

@@ -2,8 +2,8 @@ import type { Sweep, Sweep_Target } from '../../proto/generated/ramet/v1/peer.js
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { RecordStore } from '../storage/record-store.js';
+import { keyAfter } from '../store/key-order.js';
 import { isDroppable } from './acceptor-rules.js';
-import { keyAfter } from './key-order.js';
 
 const PAGE_KEYS: number = 256;
 const FENCE_MARGIN_MS: number = 1000;
@@ -23,7 +23,7 @@ export class Sweeper {
     this.#member = member;
     this.#records = records;
     // Each site sweeps what it holds. Their intervals differ, so that they seldom do so at once.
-    const intervalMs = member.timing.sweepIntervalMs * (0.75 + member.random.fraction() / 2);
+    const intervalMs = member.tuning.sweepIntervalMs * (0.75 + member.random.fraction() / 2);
     member.every(intervalMs, () => this.#sweep());
   }
 
@@ -40,7 +40,7 @@ export class Sweeper {
 
   async #sweepPage(keys: readonly Uint8Array[]): Promise<boolean> {
     const member = this.#member;
-    const version = member.sharedClock.stamp() - member.timing.retentionMs * STAMPS_PER_MS;
+    const version = member.sharedClock.stamp() - member.tuning.retentionMs * STAMPS_PER_MS;
     const targets: Sweep_Target[] = [];
     for (const key of keys) {
       const record = this.#records.get(key);

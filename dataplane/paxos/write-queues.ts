@@ -1,9 +1,9 @@
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Write } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
+import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
 import { toDiskKey } from '../storage/disk-keys.js';
 import { BatchWriter } from './batch-writer.js';
-import { outcomeUnknown, unavailable } from './store-errors.js';
 import { batchSizeBytes } from './successor.js';
 
 const BATCH_WRITES_MAX: number = 256;

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import type { Server } from 'node:http';
 import { createS3Server } from '../gateway/s3-server.js';
+import { unavailable } from '../membership/store-errors.js';
 import { createGatewayNode } from '../node/gateway-node.js';
-import { unavailable } from '../paxos/store-errors.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext } from './pod-context.js';
 import type { PodSettings, RunningPod } from './pod-settings.js';
@@ -59,7 +59,7 @@ export async function startGateway(settings: PodSettings): Promise<RunningPod> {
       return isWarm;
     },
     async stop(): Promise<void> {
-      await drain(server, member.timing.requestDeadlineMs);
+      await drain(server, member.tuning.requestDeadlineMs);
       release();
     },
   };

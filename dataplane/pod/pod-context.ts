@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { MemberOptions } from '../membership/member.js';
-import { DEFAULT_TIMING } from '../membership/timing.js';
+import { DEFAULT_TUNING } from '../membership/tuning.js';
 import type { NodeId } from '../ports/ports.js';
 import { systemClock, systemRandom } from '../ports/system-ports.js';
 import { GrpcNetwork } from '../transport/grpc-network.js';
@@ -31,7 +31,7 @@ export function openPodContext(role: ServerRole | 'gateway', id: NodeId, setting
       id,
       region,
       configuration: control.configuration,
-      timing: DEFAULT_TIMING,
+      tuning: DEFAULT_TUNING,
       ports,
     }),
   };

@@ -36,11 +36,11 @@ export class Purger {
   }
 
   async #check(): Promise<void> {
-    const { clock, heartbeats, topology, timing, log } = this.#node.member;
+    const { clock, heartbeats, topology, tuning, log } = this.#node.member;
     this.followMarks();
     for (const [id, markedAtMs] of this.#markedAtMs) {
       // Writes that began before the credentials were revoked must have ended.
-      const isDue = clock.nowMs() - markedAtMs >= timing.requestDeadlineMs;
+      const isDue = clock.nowMs() - markedAtMs >= tuning.requestDeadlineMs;
       if (!isDue || this.#purged.has(id) || heartbeats.leaders()[0] !== topology.region) continue;
       // An eventual listing can lack what was written while a server was away.
       if (topology.isEventual && !this.#hasSettledSince(markedAtMs)) continue;
@@ -54,9 +54,9 @@ export class Purger {
   }
 
   #hasSettledSince(markedAtMs: number): boolean {
-    const { clock, heartbeats, sharedClock, timing, topology } = this.#node.member;
+    const { clock, heartbeats, sharedClock, tuning, topology } = this.#node.member;
     const lastWriteStamp =
-      sharedClock.stamp() - (clock.nowMs() - markedAtMs - timing.requestDeadlineMs) * STAMPS_PER_MS;
+      sharedClock.stamp() - (clock.nowMs() - markedAtMs - tuning.requestDeadlineMs) * STAMPS_PER_MS;
     return topology.fragmentServerIds.every((id) => (heartbeats.statusOf(id)?.settledUpTo ?? 0) >= lastWriteStamp);
   }
 

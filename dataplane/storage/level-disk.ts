@@ -6,7 +6,7 @@ import type { Disk, DiskKey } from '../ports/ports.js';
 import { type Compactable, Compactor } from './compactor.js';
 import { DiskError } from './disk-error.js';
 import { fromDiskKey, toDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
-import { type Inspectable, Scrubber } from './scrubber.js';
+import { type Inspectable, TableScrubber } from './table-scrubber.js';
 
 const UPKEEP_INTERVAL_MS: number = 1000;
 /** Compaction needs room to write before it frees any. */
@@ -41,7 +41,7 @@ export class LevelDisk implements Disk {
   readonly #database: Database;
   readonly #directory: string;
   readonly #compactor: Compactor;
-  readonly #scrubber: Scrubber;
+  readonly #scrubber: TableScrubber;
   readonly #timer: NodeJS.Timeout;
   #writeCount: number;
   #copiedWriteCount: number;
@@ -49,7 +49,7 @@ export class LevelDisk implements Disk {
   #compaction: Promise<void> | undefined;
   #upkeep: Promise<void> | undefined;
 
-  private constructor(database: Database, directory: string, writeCount: number, scrubber: Scrubber) {
+  private constructor(database: Database, directory: string, writeCount: number, scrubber: TableScrubber) {
     this.#scrubber = scrubber;
     this.#database = database;
     this.#directory = directory;
@@ -67,7 +67,7 @@ export class LevelDisk implements Disk {
     const database: Database = new Level(location, options);
     await database.open();
     try {
-      const scrubber = new Scrubber(database as unknown as Inspectable, location);
+      const scrubber = new TableScrubber(database as unknown as Inspectable, location);
       await scrubber.advance(SCRUB_AT_OPEN_BYTES);
       scrubber.requireIntact();
       const writeCount = Number(Buffer.from(database.getSync(fromDiskKey(WRITE_COUNT_KEY)) ?? []).toString());

@@ -52,7 +52,7 @@ test('with too many sites lost requests fail within their deadline, and service 
       );
     const requests = [() => get(gateway, 'key'), () => put(gateway, 'key', 'b'), () => put(gateway, 'key', 'c')];
     for (const waitedMs of await Promise.all(requests.map(refused))) {
-      expect(waitedMs).toBeLessThan(world.timing.requestDeadlineMs + 100);
+      expect(waitedMs).toBeLessThan(world.tuning.requestDeadlineMs + 100);
     }
     for (const pod of lost) pod.start();
     expect(await get(gateway, 'key')).toBe('a');

@@ -23,8 +23,8 @@ async function writeUnawares(world) {
 test.each([
   ['is told so', {}, 'applied'],
   ['is told "unknown" once its receipt is forgotten', FORGETFUL, 'OutcomeUnknown'],
-])('a write that was chosen and overwritten before its retry %s', (_name, timing, answer) => {
-  const world = evenWorld(THREE_COPIES, timing);
+])('a write that was chosen and overwritten before its retry %s', (_name, tuning, answer) => {
+  const world = evenWorld(THREE_COPIES, tuning);
   return world.run(async () => {
     const retry = await writeUnawares(world);
     await put(world.gateways[1], 'key', 'second');

@@ -1,5 +1,5 @@
 import assert from 'node:assert';
-import { DEFAULT_TIMING } from '../../dataplane/membership/timing.js';
+import { DEFAULT_TUNING } from '../../dataplane/membership/tuning.js';
 import { ProtocolWatch } from './checks/protocol-watch.js';
 import { runBlobStory } from './fragments/blob-story.js';
 import { Nemesis } from './nemesis.js';
@@ -25,8 +25,8 @@ async function runInlineStory(random: SeededRandom, observe?: (world: World) => 
   const faultTolerance = random.pick([1, 1, 2]);
   // Far shorter than in production, so that sweeps and forgotten receipts meet requests that are still in flight.
   const retentionMs = random.pick([100, 1000, 4000]);
-  const timing = { ...DEFAULT_TIMING, requestDeadlineMs: 4000, retentionMs, sweepIntervalMs: random.pick([300, 1000]) };
-  const world = new World(random, randomPlan(random, faultTolerance, random.integer(2, 3)), timing);
+  const tuning = { ...DEFAULT_TUNING, requestDeadlineMs: 4000, retentionMs, sweepIntervalMs: random.pick([300, 1000]) };
+  const world = new World(random, randomPlan(random, faultTolerance, random.integer(2, 3)), tuning);
   world.network.encodes = random.chance(0.03);
   observe?.(world);
   const watch = new ProtocolWatch(world);
@@ -51,7 +51,7 @@ async function checkProgress(world: World, workload: Workload): Promise<void> {
     // With so short a retention a contended write can be too old to judge, which is safe, and a retry gets through.
     let tries = 0;
     while (!(await workload.write(gateway, key, `last-${gateway.name}-${tries}`, { kind: 'always' }))) {
-      assert(++tries < (world.timing.retentionMs < 4000 ? 4 : 2), 'a write failed after healing');
+      assert(++tries < (world.tuning.retentionMs < 4000 ? 4 : 2), 'a write failed after healing');
     }
   };
   await Promise.all(world.gateways.map(check));

@@ -5,7 +5,7 @@ import { SeededRandom } from './world/seeded-random.js';
 import type { SimulatedPod } from './world/simulated-pod.js';
 import { World } from './world/world.js';
 
-/** A world with production timing, perfect links and instant disks, for stories that are written out by hand. */
+/** A world with production tuning, perfect links and instant disks, for stories that are written out by hand. */
 export function calmWorld(seed: number, faultTolerance = 1, frontEndCount = 3): World {
   const random = new SeededRandom(seed);
   return new World(random, randomPlan(random, faultTolerance, frontEndCount));

@@ -1,4 +1,4 @@
-import { DEFAULT_TIMING, type Timing } from '../../dataplane/membership/timing.js';
+import { DEFAULT_TUNING, type Tuning } from '../../dataplane/membership/tuning.js';
 import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
 import { INLINE_ONLY } from './world/random-plan.js';
 import { SeededRandom } from './world/seeded-random.js';
@@ -19,7 +19,7 @@ export const THREE_COPIES = { siteCount: 3, dataSplits: 1, phase2: 2 };
  * For stories that are told message by message. Sites are 4 ms apart and 10 ms from both gateways, which ask them in
  * order. The first site is the delegate, and the last is the leader. A pod's messages to itself cannot be held.
  */
-export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, timing: Partial<Timing> = {}): World {
+export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, tuning: Partial<Tuning> = {}): World {
   const sites = Array.from({ length: siteCount }, (_, index) => `site-${index}`);
   const regions = [...sites, 'outside'];
   const oneWayMs = (from: string, to: string) => (from === to ? 0 : [from, to].includes('outside') ? 10 : 4);
@@ -38,8 +38,8 @@ export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, timi
     ...INLINE_ONLY,
   };
   // Catching up any sooner would settle the very states that these stories set up.
-  const minimumAgeMs = 2 * DEFAULT_TIMING.retentionMs;
-  return new World(new SeededRandom(1), configuration, { ...DEFAULT_TIMING, minimumAgeMs, ...timing });
+  const minimumAgeMs = 2 * DEFAULT_TUNING.retentionMs;
+  return new World(new SeededRandom(1), configuration, { ...DEFAULT_TUNING, minimumAgeMs, ...tuning });
 }
 
 /** Keeps some messages from arriving, until `stop`. They are lost unless the story delivers them. */

@@ -3,7 +3,7 @@ import { SeededRandom } from '../world/seeded-random.js';
 import type { SimulatedPod } from '../world/simulated-pod.js';
 import { World } from '../world/world.js';
 import { plannedClass } from './blob-plans.js';
-import { BLOB_TIMING } from './blob-story.js';
+import { BLOB_TUNING } from './blob-story.js';
 
 /** Tags whose bodies take several stripes. */
 export const bigTags = (count: number) => Array.from({ length: count }, (_, index) => `big-${index}-1`);
@@ -16,7 +16,7 @@ export function blobWorld(mode: string, faultTolerance = 1, change: Partial<Conf
     const random = new SeededRandom(seed);
     const plan = plannedClass(random, mode === 'eventual', faultTolerance);
     if (plan.dataSplits === 2 && plan.sites.length === 2 + 2 * faultTolerance) {
-      return new World(random, { ...plan, ...change }, BLOB_TIMING);
+      return new World(random, { ...plan, ...change }, BLOB_TUNING);
     }
   }
 }

@@ -1,5 +1,5 @@
 import assert from 'node:assert';
-import { DEFAULT_TIMING } from '../../../dataplane/membership/timing.js';
+import { DEFAULT_TUNING } from '../../../dataplane/membership/tuning.js';
 import { ProtocolWatch } from '../checks/protocol-watch.js';
 import { Nemesis } from '../nemesis.js';
 import { runUnderFaults } from '../under-faults.js';
@@ -21,8 +21,8 @@ const MESSAGE_KINDS = ['store', 'stored', 'fetchReply', 'hold', 'release', 'comp
 ]);
 
 /** Tiny stripes and short waits, so that small bodies and a few seconds reach every state that large ones do. */
-export const BLOB_TIMING = {
-  ...DEFAULT_TIMING,
+export const BLOB_TUNING = {
+  ...DEFAULT_TUNING,
   requestDeadlineMs: 2500,
   retentionMs: 2500,
   graceMs: 3000,
@@ -39,8 +39,8 @@ export async function runBlobStory(random: SeededRandom, observe?: (world: World
     ? paperClass()
     : plannedClass(random, random.chance(0.45), random.chance(0.1) ? 2 : 1);
   const configuration = { ...plan, repair: { ...plan.repair, scrubPeriodMs: 2000 } };
-  const timing = { ...BLOB_TIMING, retentionMs: random.pick([1000, 2500]), stripeBytes: random.pick([5, 12, 100]) };
-  const world = new World(random, configuration, timing);
+  const tuning = { ...BLOB_TUNING, retentionMs: random.pick([1000, 2500]), stripeBytes: random.pick([5, 12, 100]) };
+  const world = new World(random, configuration, tuning);
   world.network.encodes = random.chance(0.03);
   observe?.(world);
   const workload = new Workload(world, random.pick([1, 2, 4]));
@@ -97,7 +97,7 @@ async function damageOneServer({ random, scheduler, fragmentServers }: World): P
 
 /** Asks only for metadata, so that no read helps the repair along. Resolves to what each key has ended as. */
 async function waitForTidiness(world: World, workload: Workload): Promise<Map<string, string | undefined>> {
-  const { configuration, timing, scheduler } = world;
+  const { configuration, tuning, scheduler } = world;
   const deadlineMs = scheduler.nowMs + 200_000;
   for (let waitMs = 2000; ; waitMs *= 1.2) {
     await scheduler.sleep(waitMs);
@@ -108,7 +108,7 @@ async function waitForTidiness(world: World, workload: Workload): Promise<Map<st
         ),
       ),
     );
-    const isBlob = (tag) => tag && (configuration.eventual || itemFor(tag).body.length > timing.inlineBodyMaxBytes);
+    const isBlob = (tag) => tag && (configuration.eventual || itemFor(tag).body.length > tuning.inlineBodyMaxBytes);
     if (views.every((view) => String(view) === String(views[0])) && holdsExactly(world, views[0].filter(isBlob))) {
       return new Map(workload.keys.map((key, index) => [key, views[0][index]]));
     }

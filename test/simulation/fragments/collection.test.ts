@@ -16,7 +16,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       await world.scheduler.sleep(1000);
       for (const pod of siteAt(world, 0)) pod.crash();
       await Promise.all([put(gateway, 'overwritten', NEW), remove(gateway, 'deleted')]);
-      await world.scheduler.sleep(100 * world.timing.graceMs);
+      await world.scheduler.sleep(100 * world.tuning.graceMs);
       for (const pod of siteAt(world, 0)) pod.start();
       await world.until('collection', 30_000, () => holdsExactly(world, [NEW, OTHER]));
       for (const reader of world.gateways) expect(await get(reader, 'deleted')).toBeUndefined();
@@ -38,7 +38,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
   test('nothing is freed under a slow upload or a slow read, even if the servers restart', () => {
     const world = blobWorld(mode);
     const [gateway, other] = world.gateways;
-    const pauseMs = 5 * world.timing.graceMs;
+    const pauseMs = 5 * world.tuning.graceMs;
     return world.run(async () => {
       expect(await slowUpload(gateway, 'key', `${'long-'.repeat(8)}1`, pauseMs / 10)).toBe('applied');
       const reading = slowRead(gateway, 'key', pauseMs / 4);

@@ -5,11 +5,11 @@ import { SeededRandom } from '../world/seeded-random.js';
 import { World } from '../world/world.js';
 import { paperClass } from './blob-plans.js';
 import { bigTags, blobWorld, cutBetween } from './blob-scenario.js';
-import { BLOB_TIMING } from './blob-story.js';
+import { BLOB_TUNING } from './blob-story.js';
 import { holdsExactly } from './disk-contents.js';
 
 const [OLD, EAST, WEST] = bigTags(3);
-const paperWorld = () => new World(new SeededRandom(1), paperClass(), BLOB_TIMING);
+const paperWorld = () => new World(new SeededRandom(1), paperClass(), BLOB_TUNING);
 const podsIn = (world, region) => world.pods.filter((pod) => pod.region === region);
 const splitRegions = (world) => cutBetween(world, podsIn(world, 'east'), podsIn(world, 'west'));
 

@@ -59,7 +59,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
     const [gateway, other] = world.gateways;
     return world.run(async () => {
       await put(gateway, 'key', LONG);
-      await world.scheduler.sleep(3 * world.timing.graceMs);
+      await world.scheduler.sleep(3 * world.tuning.graceMs);
       const holds = hold(world, ['hold']);
       const reading = slowRead(gateway, 'key', 600);
       await world.scheduler.sleep(300);
@@ -68,7 +68,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       const isDead = (server) => blobRecords(server).some((record) => record.isDead);
       await world.until('the release', 30_000, () => world.fragmentServers.every(isDead));
       other.clockOffsetMs += 3_600_000;
-      await world.scheduler.sleep(world.timing.graceMs / 2);
+      await world.scheduler.sleep(world.tuning.graceMs / 2);
       holds.release();
       expect(await reading).toBe(LONG);
       expect(await get(gateway, 'key')).toBe(NEW);

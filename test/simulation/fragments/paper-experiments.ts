@@ -1,4 +1,4 @@
-import { DEFAULT_TIMING } from '../../../dataplane/membership/timing.js';
+import { DEFAULT_TUNING } from '../../../dataplane/membership/tuning.js';
 import { StoreError } from '../../../dataplane/store/key-value-store.js';
 import { encode } from '../../../proto/encode.js';
 import { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
@@ -13,8 +13,8 @@ import { blobRecords } from './disk-contents.js';
 const PUTS = 100;
 const BODY = Buffer.alloc(100 * 1024, 'fragment');
 const OUTAGE_MS = 600_000;
-const TIMING = {
-  ...DEFAULT_TIMING,
+const TUNING = {
+  ...DEFAULT_TUNING,
   roundIntervalMs: 60_000,
   minimumAgeMs: 300_000,
   // Heartbeats are not counted, and slow ones keep the runs short.
@@ -34,7 +34,7 @@ export interface Experiment {
 export async function runExperiment(seed: number, { indications, serversAway = 0, loss = 0 }: Experiment) {
   const plan = paperClass(2);
   const links = plan.links.map((link) => ({ ...link, oneWayMs: 10 }));
-  const world = new World(new SeededRandom(seed), { ...plan, links }, TIMING);
+  const world = new World(new SeededRandom(seed), { ...plan, links }, TUNING);
   const { network, scheduler, fragmentServers, gateways } = world;
   const isWithheld = (from, { body }) =>
     body?.$case === 'complete' && (indications === 'none' || (indications === 'siblings' && !from.disk));
@@ -48,7 +48,7 @@ export async function runExperiment(seed: number, { indications, serversAway = 0
     for (const { name } of away)
       for (const other of world.pods) network.cuts.add(`${name} ${other.name}`).add(`${other.name} ${name}`);
     scheduler.after(OUTAGE_MS, () => network.cuts.clear());
-    if (serversAway > 0) await scheduler.sleep(2 * TIMING.silenceLimitMs);
+    if (serversAway > 0) await scheduler.sleep(2 * TUNING.silenceLimitMs);
     network.observers.push((from, _to, envelope) => {
       if (envelope.body?.$case === 'ping' || envelope.body?.$case === 'pong' || isWithheld(from, envelope)) return;
       result.messages++;

@@ -44,7 +44,7 @@ export class SimulatedPod {
 
   start(): void {
     if (this.node || this.isDamaged) return;
-    const { scheduler, network, random, configuration, timing } = this.#world;
+    const { scheduler, network, random, configuration, tuning } = this.#world;
     const run = ++this.#run;
     this.id = this.disk ? this.name : `${this.name}#${run}`;
     network.pods.set(this.id, this);
@@ -66,7 +66,7 @@ export class SimulatedPod {
       network: { send: (to: string, envelope: Envelope) => run === this.#run && network.send(this, to, envelope) },
       log: SILENT_LOG,
     };
-    const options = { id: this.id, region: this.region, configuration, timing, ports };
+    const options = { id: this.id, region: this.region, configuration, tuning, ports };
     try {
       const node = this.disk ? this.#startServer(this.disk, options, after) : createGatewayNode(options);
       this.node = { ...node, store: node.objects && wholeItems(node.objects) };

@@ -1,4 +1,4 @@
-import { DEFAULT_TIMING, type Timing } from '../../../dataplane/membership/timing.js';
+import { DEFAULT_TUNING, type Tuning } from '../../../dataplane/membership/tuning.js';
 import type { Configuration } from '../../../proto/generated/ramet/v1/control.js';
 import { Scheduler } from './scheduler.js';
 import type { SeededRandom } from './seeded-random.js';
@@ -11,7 +11,7 @@ export class World {
   readonly scheduler = new Scheduler();
   readonly random: SeededRandom;
   readonly configuration: Configuration;
-  readonly timing: Timing;
+  readonly tuning: Tuning;
   readonly network: SimulatedNetwork;
   /** Or, in an eventual class, key-lookup servers. */
   readonly acceptors: readonly SimulatedPod[];
@@ -22,10 +22,10 @@ export class World {
   readonly damagedSites = new Set<string>();
   readonly #oneWayMs = new Map<string, Map<string, number>>();
 
-  constructor(random: SeededRandom, configuration: Configuration, timing = DEFAULT_TIMING) {
+  constructor(random: SeededRandom, configuration: Configuration, tuning = DEFAULT_TUNING) {
     this.random = random;
     this.configuration = configuration;
-    this.timing = timing;
+    this.tuning = tuning;
     for (const { from, to, oneWayMs } of configuration.links) {
       this.#oneWayMs.set(from, (this.#oneWayMs.get(from) ?? new Map()).set(to, oneWayMs));
     }

@@ -1,8 +1,7 @@
-import { RECHECK_MS } from '../membership/broadcast.js';
-import type { Member } from '../membership/member.js';
-import type { Body } from '../membership/messenger.js';
-import { Patience } from '../membership/patience.js';
-import { CommitWaiters } from './commit-waiters.js';
+import { RECHECK_MS } from './broadcast.js';
+import type { Member } from './member.js';
+import type { Body } from './messenger.js';
+import { Patience } from './patience.js';
 
 const HEDGE_MARGIN_MS: number = 20;
 
@@ -60,7 +59,7 @@ export class QuorumQuery {
         if (isWidened || clock.nowMs() >= deadlineMs) return undefined;
         if (awaited.size > 0) this.#patience.record(expectedMs, clock.nowMs() - startMs);
         isWidened = true;
-        wait = { startMs: clock.nowMs(), expectedMs: ask(spare.length) + CommitWaiters.longestWaitMs(member) };
+        wait = { startMs: clock.nowMs(), expectedMs: ask(spare.length) + topology.longestHoldMs };
       }
     });
   }

@@ -15,7 +15,7 @@ export interface Inspectable {
  * Reads a database's tables, pass after pass, to find damage that the checksum of a value cannot: a flipped bit in a
  * key or an index makes a record look absent, or aborts the process.
  */
-export class Scrubber {
+export class TableScrubber {
   readonly #database: Inspectable;
   readonly #location: string;
   readonly #crc32c = createCRC32(CASTAGNOLI);

@@ -1,6 +1,7 @@
 import { INLINE_BODY_MAX_BYTES } from '../store/key-value-store.js';
 
-export interface Timing {
+/** Fixed in production. The simulation shrinks these, to reach in seconds what would take large objects and minutes. */
+export interface Tuning {
   readonly heartbeatIntervalMs: number;
   /** A site is down once it has been silent for this long and its round trip. */
   readonly silenceLimitMs: number;
@@ -21,7 +22,7 @@ export interface Timing {
   readonly inlineBodyMaxBytes: number;
 }
 
-export const DEFAULT_TIMING: Timing = {
+export const DEFAULT_TUNING: Tuning = {
   heartbeatIntervalMs: 500,
   silenceLimitMs: 1250,
   requestDeadlineMs: 10_000,
