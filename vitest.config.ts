@@ -1,11 +1,14 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
     include: ['test/{unit,simulation,end-to-end}/**/*.test.ts'],
+    // The end-to-end tests mostly wait, so even two cores have room for two files at a time.
+    maxWorkers: Math.max(2, availableParallelism() >> 1),
     // Generous, so that a loaded machine makes the tests slow and not red.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    env: { AWS_EC2_METADATA_DISABLED: 'true', AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' },
   },
 });

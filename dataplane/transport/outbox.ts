@@ -7,6 +7,8 @@ const FRAME_TARGET_BYTES: number = 1024 * 1024;
 /** What a queued message costs in memory beyond its bytes, roughly. */
 const MESSAGE_OVERHEAD_BYTES: number = 256;
 
+const TIMER_STEP_MS: number = 1;
+
 export interface FrameSink {
   write(frame: Frame, onSent: (error?: Error | null) => void): unknown;
 }
@@ -23,7 +25,7 @@ export class Outbox {
   /** A frame is in flight, or a flush is scheduled. */
   #isBusy = false;
 
-  /** `delayMs` stands in for distance where all regions share a machine. It is kept to the nearest millisecond. */
+  /** `delayMs` stands in for distance where all regions share a machine. It is kept to within a millisecond. */
   constructor(sink: FrameSink, delayMs: () => number) {
     this.#sink = sink;
     this.#delayMs = delayMs;
@@ -44,7 +46,7 @@ export class Outbox {
   }
 
   #flush(): void {
-    const horizonMs = performance.now() + 0.5;
+    const horizonMs = performance.now() + TIMER_STEP_MS;
     const envelopes: Uint8Array[] = [];
     let frameBytes = 0;
     for (const { bytes, dueAtMs } of this.#queue) {
@@ -61,8 +63,8 @@ export class Outbox {
       return;
     }
     const first = this.#queue[0];
-    // A timer may fire up to a millisecond late, so it is set early and the rest is waited out after.
-    if (first) setTimeout(() => this.#flush(), Math.max(1, Math.floor(first.dueAtMs - horizonMs)));
+    // Timers take whole milliseconds and fire a little late, so rounding mostly down comes out about even.
+    if (first) setTimeout(() => this.#flush(), Math.max(1, Math.floor(first.dueAtMs - performance.now() + 0.25)));
     else this.#isBusy = false;
   }
 }
