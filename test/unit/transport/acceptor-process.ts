@@ -2,8 +2,8 @@
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { startServer } from '../../../dataplane/pod/server-pod.js';
 import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { startServer } from '../../../dataplane/pod/server-pod.js';
 import { Configuration } from '../../../proto/generated/ramet/v1/control.js';
 import { configurationAt, TOKEN } from './peers.js';
 
