@@ -73,6 +73,8 @@ export class Acceptor {
 
   #prepare({ key, ballot: asked, replyTo }: Prepare, call: number): void {
     if (!asked) return;
+    // A version that lay ahead of the clock could not be swept, and its proposer may die before its next heartbeat.
+    this.#member.sharedClock.observe(asked.stamp);
     const before = this.#records.get(key);
     const { horizon } = this.#records;
     const ballot = openBallot(before, asked);

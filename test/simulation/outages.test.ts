@@ -1,6 +1,9 @@
 import { expect, test } from 'vitest';
 import { SPLITS } from '../../dataplane/storage/disk-keys.js';
 import { calmWorld, get, put, remove, seeds, timed } from './scenario.js';
+import { hold } from './script.js';
+
+const isEmpty = ({ disk }) => [...disk.durable.keys()].every((key) => key[0] === 'm');
 
 const failures = {
   crash: (pod) => pod.crash(),
@@ -123,7 +126,20 @@ test('tombstones are still collected after every clock has been set back by a da
     for (const pod of world.pods) pod.crash();
     for (const pod of world.pods) Object.assign(pod, { clockOffsetMs: -86_400_000 }).start();
     expect(await remove(world.gateways[0], 'key')).toBe('applied');
-    const isEmpty = ({ disk }) => [...disk.durable.keys()].every((key) => key[0] === 'm');
+    await world.until('the sweep', 60_000, () => world.acceptors.every(isEmpty));
+  });
+});
+
+test('tombstones are still collected after a gateway jumps a day ahead, writes, and dies before its next heartbeat', () => {
+  const world = calmWorld(6);
+  const [hasty, other] = world.gateways;
+  return world.run(async () => {
+    hold(world, ['ping'], { from: [hasty] });
+    const { sharedClock } = hasty.node.member;
+    sharedClock.observe(sharedClock.stamp() + 86_400_000_000);
+    await put(hasty, 'key', 'a');
+    hasty.crash();
+    expect(await remove(other, 'key')).toBe('applied');
     await world.until('the sweep', 60_000, () => world.acceptors.every(isEmpty));
   });
 });
