@@ -9,8 +9,8 @@ const GOODPUT_MIN_PERCENT: number = 80;
 const SETTLE_MS: number = 3000;
 const MEASURE_MS: number = 7000;
 const RISING_CLIENTS: readonly number[] = [16, 64, 256];
-/** Ten times the greatest load that was tried, so at least ten times that which gave the peak. */
-const OVERLOAD_CLIENTS: number = 10 * Math.max(...RISING_CLIENTS);
+/** Ten times each of the two loads between which the gateway reaches its capacity. */
+const OVERLOAD_CLIENTS: readonly number[] = [640, 2560];
 
 interface Level {
   readonly clients: number;
@@ -47,7 +47,7 @@ async function applyLoad(bed: Testbed, region: string, clients: number): Promise
 const sites: readonly string[] = ['centralus', 'eastus2', 'northcentralus', 'southcentralus'];
 await onTestbed({ delay: true, spec: { accessRegions: ['eastus'], placement: { regions: sites } } }, async (bed) => {
   const levels: Level[] = [];
-  for (const clients of [...RISING_CLIENTS, OVERLOAD_CLIENTS]) levels.push(await applyLoad(bed, 'eastus', clients));
+  for (const clients of [...RISING_CLIENTS, ...OVERLOAD_CLIENTS]) levels.push(await applyLoad(bed, 'eastus', clients));
   const peak = Math.max(...levels.map(({ goodput }) => goodput));
   const rows = levels.map(({ clients, answers, goodput, peakMib }) => {
     const times = answers.filter(({ status }) => status === 200).map(({ elapsedMs }) => elapsedMs);
@@ -56,7 +56,9 @@ await onTestbed({ delay: true, spec: { accessRegions: ['eastus'], placement: { r
     return {
       Clients: clients,
       'Writes a second': goodput.toFixed(0),
-      'Of the peak, %': clients === OVERLOAD_CLIENTS ? atLeast(percent, GOODPUT_MIN_PERCENT, 0) : percent.toFixed(0),
+      'Of the peak, %': OVERLOAD_CLIENTS.includes(clients)
+        ? atLeast(percent, GOODPUT_MIN_PERCENT, 0)
+        : percent.toFixed(0),
       'Median, ms': percentile(times, 0.5).toFixed(0),
       '503s': refused,
       'Other failures': atMost(answers.length - times.length - refused, 0, 0),

@@ -3,7 +3,7 @@ export interface Limits {
   readonly objectBytes: number;
   /** Requests in flight. Over a WAN of 200 ms, 512 allow 2,500 a second. */
   readonly slots: number;
-  /** What the requests in flight may hold in memory together. */
+  /** What the requests in flight may hold in memory together. More would only queue at the sites, until it timed out. */
   readonly bufferBytes: number;
   /** Requests that wait for a slot. Node has read up to 80 KiB of each. */
   readonly waiters: number;
@@ -24,7 +24,7 @@ export interface Limits {
 export const DEFAULT_LIMITS: Limits = {
   objectBytes: 5 * 1024 ** 3,
   slots: 512,
-  bufferBytes: 96 * 1024 * 1024,
+  bufferBytes: 32 * 1024 * 1024,
   waiters: 512,
   waitMs: 1000,
   connections: 4096,
