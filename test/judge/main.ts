@@ -28,7 +28,7 @@ const flags = new Command('npm run test:judge --')
     '--sizes <bytes,...>',
     'of the bodies',
     (text) => text.split(',').map(atLeast(SIZE_MIN_BYTES)),
-    [16, 1000, 102_400],
+    [16, 1000, 102_400, 300_000],
   )
   .option('-f, --filename <file...>', 'as for ramet dev; the first bucket is used')
   .option('--no-delay', 'as for ramet dev')
