@@ -1,11 +1,10 @@
-import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
     include: ['test/{unit,simulation,end-to-end}/**/*.test.ts'],
-    // The end-to-end tests mostly wait, so even two cores have room for two files at a time.
-    maxWorkers: Math.max(2, availableParallelism() >> 1),
+    // The end-to-end tests start whole classes, which miss their deadlines when they share the cores.
+    maxWorkers: 1,
     // Generous, so that a loaded machine makes the tests slow and not red.
     testTimeout: 120_000,
     hookTimeout: 120_000,
