@@ -15,6 +15,7 @@ import { consistencySchema, predictedSchema } from './deployment-plan.js';
 import { labelSelectorSchema } from './label-selector.js';
 import { pinnedCodeSchema } from './pinned-code.js';
 import { backlogSchema, repairSchema } from './repair.js';
+import { s3EndpointSchema } from './s3-endpoint.js';
 
 const sloSchema = z.strictObject({
   readLatency: durationSchema.optional().describe('The longest that a read may take in any access region: 80ms.'),
@@ -55,6 +56,7 @@ const specFieldsSchema = z.strictObject({
   placement: placementSchema.prefault({}).describe('Where data may be stored.'),
   code: pinnedCodeSchema.optional().describe('Eventual only: run this code, and do not search for one.'),
   repair: repairSchema.prefault({}).describe('How fast redundancy is restored, and how often it is checked.'),
+  s3: s3EndpointSchema.optional().describe('How apps reach the gateways.'),
   reclaimPolicy: z
     .enum(['Retain', 'Delete'])
     .default('Retain')

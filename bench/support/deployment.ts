@@ -53,7 +53,17 @@ function configure(ports: readonly number[], roundTripMs: number): Configuration
       { from: FRONT_END, to: site, oneWayMs },
       { from: site, to: FRONT_END, oneWayMs },
     ]),
-    buckets: [{ id: `bench/${BUCKET}`, name: BUCKET, credentials: [CREDENTIALS], purge: false }],
+    buckets: [
+      {
+        id: `bench/${BUCKET}`,
+        name: BUCKET,
+        credentials: [{ ...CREDENTIALS, readOnly: false }],
+        purge: false,
+        createdMs: 0,
+      },
+    ],
+    accounts: [],
+    domains: [],
     eventual: false,
     fragmentServers: SITES.map((region, index) => ({
       id: `${region}/fragments-0`,

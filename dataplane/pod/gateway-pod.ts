@@ -6,13 +6,13 @@ import { unavailable } from '../membership/store-errors.js';
 import { createGatewayNode } from '../node/gateway-node.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext } from './pod-context.js';
-import type { PodSettings, RunningPod } from './pod-settings.js';
+import type { GatewaySettings, RunningPod } from './pod-settings.js';
 
 const IDLE_CHECK_INTERVAL_MS: number = 50;
 /** A gateway that has reached no quorum by now takes requests all the same, so that clients are told why they fail. */
 const WARM_UP_MAX_MS: number = 30_000;
 
-export async function startGateway(settings: PodSettings): Promise<RunningPod> {
+export async function startGateway(settings: GatewaySettings): Promise<RunningPod> {
   const context = openPodContext('gateway', `gateway/${randomUUID()}`, settings);
   const { control, network, log } = context;
   const { member, objects } = createGatewayNode(context.memberOptions());

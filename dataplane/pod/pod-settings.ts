@@ -17,6 +17,18 @@ export interface PodSettings {
   readonly delayLinks: boolean;
 }
 
+export interface HttpsSettings {
+  readonly port: number;
+  /** PEM. Both files are read again when they change, and may be absent at first. */
+  readonly certificateFile: string;
+  readonly keyFile: string;
+}
+
+export interface GatewaySettings extends PodSettings {
+  /** Served beside plain HTTP. */
+  readonly https?: HttpsSettings | undefined;
+}
+
 export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server';
 
 export interface ServerSettings extends PodSettings {

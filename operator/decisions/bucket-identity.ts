@@ -41,5 +41,6 @@ export function credentialFor(credentialSeed: string, uid: string): Credential {
   return {
     accessKeyId: `RM${derive('id').toString('hex').slice(0, 18).toUpperCase()}`,
     secretAccessKey: derive('secret').toString('hex').slice(0, 40),
+    readOnly: false,
   };
 }

@@ -11,7 +11,7 @@ function toBuckets(entry: BucketEntry, credentialSeed: string): Bucket[] {
   const { id, name, uid, phase } = entry;
   if (phase === 'Revoking' || phase === 'Releasing' || phase === 'Released') return [];
   const purge = phase === 'Purging';
-  return [{ id, name, purge, credentials: purge ? [] : [credentialFor(credentialSeed, uid)] }];
+  return [{ id, name, purge, createdMs: 0, credentials: purge ? [] : [credentialFor(credentialSeed, uid)] }];
 }
 
 /** Undefined until every server has an address. */
@@ -37,6 +37,8 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
       }),
     ),
     buckets: record.buckets.flatMap((entry) => toBuckets(entry, record.credentialSeed)),
+    accounts: [],
+    domains: [],
     eventual: plan.consistency === 'Eventual',
     fragmentServers: servers
       .filter(({ role }) => role === 'fragment-server')

@@ -426,6 +426,23 @@ spec:
                       x-kubernetes-validations:
                         - rule: type(self) == string && self.matches('^[1-9][0-9]{0,3}(s|m|h|d)$')
                           message: must be a whole number with a unit, such as 14d or 12h
+                s3:
+                  description: How apps reach the gateways.
+                  type: object
+                  properties:
+                    domains:
+                      description: Host names of the gateways under which <bucket>.<domain> addresses a bucket.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    tlsSecretName:
+                      description: A kubernetes.io/tls Secret in the operator's namespace. The gateways then serve HTTPS too.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 reclaimPolicy:
                   default: Retain
                   description: Whether a deleted Bucket's objects, and the deleted class's volumes, are kept or destroyed.

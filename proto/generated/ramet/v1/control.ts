@@ -42,7 +42,13 @@ export interface Configuration {
   readonly fragmentServers: readonly FragmentServer[];
   /** A write is acknowledged once this many fragments of each stripe are durable. */
   readonly fragmentsToAcknowledge: number;
-  readonly repair: Repair | undefined;
+  readonly repair:
+    | Repair
+    | undefined;
+  /** Only in a linearizable class. */
+  readonly accounts: readonly Account[];
+  /** Host names under which `<bucket>.<domain>` addresses a bucket. */
+  readonly domains: readonly string[];
 }
 
 export interface FragmentServer {
@@ -102,11 +108,24 @@ export interface Bucket {
   readonly credentials: readonly Credential[];
   /** Its objects are to be deleted. Such a bucket has no credentials. */
   readonly purge: boolean;
+  /** Since 1970. */
+  readonly createdMs: number;
+}
+
+/** Credentials that make their own buckets through S3. */
+export interface Account {
+  /** `account:<namespace>/<name>` of the resource, so that it outlives the resource and is no bucket's id. */
+  readonly id: string;
+  readonly credentials: readonly Credential[];
+  readonly maxBuckets: number;
+  /** Its buckets are to be deleted, with their objects. Such an account has no credentials. */
+  readonly purge: boolean;
 }
 
 export interface Credential {
   readonly accessKeyId: string;
   readonly secretAccessKey: string;
+  readonly readOnly: boolean;
 }
 
 export interface PodReport {
@@ -123,7 +142,7 @@ export interface PodReport {
   readonly message: string;
   /** The sites that answer this pod's heartbeats and vote, its own included. */
   readonly liveSites: readonly string[];
-  /** Ids of the buckets marked `purge` that this pod has emptied. */
+  /** Ids of the buckets and accounts marked `purge` that this pod has emptied. */
   readonly purgedBuckets: readonly string[];
   /** Empty for a gateway. */
   readonly serverId: string;
@@ -167,6 +186,8 @@ function createBaseConfiguration(): Configuration {
     fragmentServers: [],
     fragmentsToAcknowledge: 0,
     repair: undefined,
+    accounts: [],
+    domains: [],
   };
 }
 
@@ -216,6 +237,12 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.repair !== undefined) {
       Repair.encode(message.repair, writer.uint32(122).fork()).join();
+    }
+    for (const v of message.accounts) {
+      Account.encode(v!, writer.uint32(130).fork()).join();
+    }
+    for (const v of message.domains) {
+      writer.uint32(138).string(v!);
     }
     return writer;
   },
@@ -353,6 +380,22 @@ export const Configuration: MessageFns<Configuration> = {
             message.repair = Repair.decode(reader, reader.uint32());
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.accounts.push(Account.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.domains.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -414,6 +457,10 @@ export const Configuration: MessageFns<Configuration> = {
         ? globalThis.Number(object.fragments_to_acknowledge)
         : 0,
       repair: isSet(object.repair) ? Repair.fromJSON(object.repair) : undefined,
+      accounts: globalThis.Array.isArray(object?.accounts)
+        ? object.accounts.map((e: any) => Account.fromJSON(e))
+        : [],
+      domains: globalThis.Array.isArray(object?.domains) ? object.domains.map((e: any) => globalThis.String(e)) : [],
     };
   },
 
@@ -463,6 +510,12 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.repair !== undefined) {
       obj.repair = Repair.toJSON(message.repair);
+    }
+    if (message.accounts?.length) {
+      obj.accounts = message.accounts.map((e) => Account.toJSON(e));
+    }
+    if (message.domains?.length) {
+      obj.domains = message.domains;
     }
     return obj;
   },
@@ -1138,7 +1191,7 @@ export const Link: MessageFns<Link> = {
 };
 
 function createBaseBucket(): Bucket {
-  return { id: "", name: "", credentials: [], purge: false };
+  return { id: "", name: "", credentials: [], purge: false, createdMs: 0 };
 }
 
 export const Bucket: MessageFns<Bucket> = {
@@ -1154,6 +1207,9 @@ export const Bucket: MessageFns<Bucket> = {
     }
     if (message.purge !== false) {
       writer.uint32(32).bool(message.purge);
+    }
+    if (message.createdMs !== 0) {
+      writer.uint32(41).double(message.createdMs);
     }
     return writer;
   },
@@ -1203,6 +1259,14 @@ export const Bucket: MessageFns<Bucket> = {
             message.purge = reader.bool();
             continue;
           }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.createdMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1223,6 +1287,11 @@ export const Bucket: MessageFns<Bucket> = {
         ? object.credentials.map((e: any) => Credential.fromJSON(e))
         : [],
       purge: isSet(object.purge) ? globalThis.Boolean(object.purge) : false,
+      createdMs: isSet(object.createdMs)
+        ? globalThis.Number(object.createdMs)
+        : isSet(object.created_ms)
+        ? globalThis.Number(object.created_ms)
+        : 0,
     };
   },
 
@@ -1240,12 +1309,126 @@ export const Bucket: MessageFns<Bucket> = {
     if (message.purge !== false) {
       obj.purge = message.purge;
     }
+    if (message.createdMs !== 0) {
+      obj.createdMs = floatToJson(message.createdMs);
+    }
+    return obj;
+  },
+};
+
+function createBaseAccount(): Account {
+  return { id: "", credentials: [], maxBuckets: 0, purge: false };
+}
+
+export const Account: MessageFns<Account> = {
+  encode(message: Account, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    for (const v of message.credentials) {
+      Credential.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.maxBuckets !== 0) {
+      writer.uint32(24).uint32(message.maxBuckets);
+    }
+    if (message.purge !== false) {
+      writer.uint32(32).bool(message.purge);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Account {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAccount() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.credentials.push(Credential.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.maxBuckets = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.purge = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Account {
+    return {
+      id: isSet(object.id) ? globalThis.String(object.id) : "",
+      credentials: globalThis.Array.isArray(object?.credentials)
+        ? object.credentials.map((e: any) => Credential.fromJSON(e))
+        : [],
+      maxBuckets: isSet(object.maxBuckets)
+        ? globalThis.Number(object.maxBuckets)
+        : isSet(object.max_buckets)
+        ? globalThis.Number(object.max_buckets)
+        : 0,
+      purge: isSet(object.purge) ? globalThis.Boolean(object.purge) : false,
+    };
+  },
+
+  toJSON(message: Account): unknown {
+    const obj: any = {};
+    if (message.id !== "") {
+      obj.id = message.id;
+    }
+    if (message.credentials?.length) {
+      obj.credentials = message.credentials.map((e) => Credential.toJSON(e));
+    }
+    if (message.maxBuckets !== 0) {
+      obj.maxBuckets = Math.round(message.maxBuckets);
+    }
+    if (message.purge !== false) {
+      obj.purge = message.purge;
+    }
     return obj;
   },
 };
 
 function createBaseCredential(): Credential {
-  return { accessKeyId: "", secretAccessKey: "" };
+  return { accessKeyId: "", secretAccessKey: "", readOnly: false };
 }
 
 export const Credential: MessageFns<Credential> = {
@@ -1255,6 +1438,9 @@ export const Credential: MessageFns<Credential> = {
     }
     if (message.secretAccessKey !== "") {
       writer.uint32(18).string(message.secretAccessKey);
+    }
+    if (message.readOnly !== false) {
+      writer.uint32(24).bool(message.readOnly);
     }
     return writer;
   },
@@ -1288,6 +1474,14 @@ export const Credential: MessageFns<Credential> = {
             message.secretAccessKey = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.readOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1312,6 +1506,11 @@ export const Credential: MessageFns<Credential> = {
         : isSet(object.secret_access_key)
         ? globalThis.String(object.secret_access_key)
         : "",
+      readOnly: isSet(object.readOnly)
+        ? globalThis.Boolean(object.readOnly)
+        : isSet(object.read_only)
+        ? globalThis.Boolean(object.read_only)
+        : false,
     };
   },
 
@@ -1322,6 +1521,9 @@ export const Credential: MessageFns<Credential> = {
     }
     if (message.secretAccessKey !== "") {
       obj.secretAccessKey = message.secretAccessKey;
+    }
+    if (message.readOnly !== false) {
+      obj.readOnly = message.readOnly;
     }
     return obj;
   },
