@@ -31,3 +31,13 @@ test.each([
   ['a write that lands twice', [write(1, 0, 'a'), read(2, 3, 'a'), write(4, 5, 'b', 'applied'), read(6, 7, 'a')]],
   ['a read from the future', [read(1, 2, 'a'), write(3, 0, 'a')]],
 ])('refuses %s', (_name, history) => expect(isLinearizable(history)).toBe(false));
+
+test('ends where many writes have an unknown outcome', () => {
+  const doubtful = Array.from({ length: 60 }, (_, index) => write(index, 0, index % 2 ? `v${index}` : undefined));
+  const refusals = Array.from({ length: 20 }, (_, index) => 100 + 4 * index).flatMap((at) => [
+    write(at, at + 1, 'x', 'conditionFailed', absent),
+    read(at + 2, at + 3, undefined),
+  ]);
+  expect(isLinearizable([...doubtful, ...refusals])).toBe(true);
+  expect(isLinearizable([...doubtful, ...refusals, read(900, 901, 'never written')])).toBe(false);
+});
