@@ -45,6 +45,11 @@ function leastRoundTrips(network: Network, frontEnd: number): number[] {
   return out.map((time, site) => time + (back[site] as number));
 }
 
+/** So that the solver's last digits cannot lift the bound above a plan that attains it. */
+function roundDown(overhead: number): number {
+  return Math.floor(overhead * 1e6 + 1e-3) / 1e6;
+}
+
 function within({ times, nearestFirst }: Reach, limit: number): number[] {
   return nearestFirst.filter((site) => (times[site] as number) <= limit);
 }
@@ -112,7 +117,7 @@ class Bound {
     this.least = {
       read: timeToSurvivor(this.#reads),
       write: Math.max(timeToSurvivor(this.#writes), timeToMeetEachOther(this.#writes)),
-      overhead: maxSites / (maxSites - faultTolerance),
+      overhead: roundDown(maxSites / (maxSites - faultTolerance)),
     };
   }
 
@@ -131,8 +136,7 @@ class Bound {
         const least = Math.min(...held);
         return least < 1 - TOLERANCE ? sets[held.indexOf(least)] : undefined;
       }, deadline);
-      // Rounded down, so that the solver's last digits cannot lift the bound above a plan that attains it.
-      const overhead = Math.floor(Math.max(total, this.least.overhead) * 1e6 + 1e-3) / 1e6;
+      const overhead = Math.max(roundDown(total), this.least.overhead);
       if (overhead > this.#limits.overhead) break;
       const write = Math.max(leastWrite, timeToCopy(this.#writes, program.shares));
       read = Math.max(read, timeToCopy(this.#reads, program.shares));
@@ -163,7 +167,7 @@ export function findLowerBound(
   const bound = new Bound(network, terms);
   const { least } = bound;
   let points: Point[] = [];
-  let slice = least.write <= limits.write && least.overhead <= limits.overhead + TOLERANCE ? [least] : [];
+  let slice = least.write <= limits.write && least.overhead <= limits.overhead ? [least] : [];
   try {
     for (let readLimit = limits.read; readLimit >= least.read && slice.length > 0; ) {
       slice = bound.slice(readLimit, deadline);

@@ -139,12 +139,14 @@ function leastOverhead(world, readMs, writeMs) {
     total: 1,
     ...Object.fromEntries(rows.map((row, at) => [`row${at}`, +row.includes(site)])),
   });
-  const { result } = solver.Solve({
+  const { result, feasible } = solver.Solve({
     optimize: 'total',
     opType: 'min',
     constraints: Object.fromEntries(rows.map((_, at) => [`row${at}`, { min: 1 }])),
     variables: Object.fromEntries(candidates.map((site) => [`site${site}`, column(site)])),
   });
+  // A copy at every site is a solution, so this is the solver giving up on a cycle.
+  fc.pre(feasible);
   return Math.max(result, maxSites / (maxSites - f));
 }
 
