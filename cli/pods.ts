@@ -22,7 +22,9 @@ export function registerPods(program: Command): void {
         await (await import('./run-pod.js')).runServer(role, flags, flags.dataDir);
       });
   }
-  podCommand('gateway').action(async (flags: PodFlags): Promise<void> => {
-    await (await import('./run-pod.js')).runGateway(flags);
-  });
+  podCommand('gateway')
+    .option('--tls-dir <directory>', 'serve HTTPS too, with tls.crt and tls.key from here')
+    .action(async (flags: PodFlags & { readonly tlsDir?: string }): Promise<void> => {
+      await (await import('./run-pod.js')).runGateway(flags, flags.tlsDir);
+    });
 }

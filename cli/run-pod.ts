@@ -1,12 +1,14 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { hostname, networkInterfaces } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PodSettings, RunningPod, ServerRole } from '../dataplane/pod/pod-settings.js';
 import type { PodFlags } from './pods.js';
 
 const PEER_PORT: number = 7443;
 const S3_PORT: number = 8080;
+const HTTPS_PORT: number = 8443;
 const PROBE_PORT: number = 8081;
 /** Kubernetes signals a pod before its Service has stopped sending it new connections. */
 const GATEWAY_LINGER_MS: number = 3000;
@@ -45,7 +47,11 @@ export async function runServer(role: ServerRole, flags: PodFlags, dataDirectory
   await serveUntilSignalled(await startServer({ ...settings, role, serverId, dataDirectory }), 0);
 }
 
-export async function runGateway(flags: PodFlags): Promise<void> {
+export async function runGateway(flags: PodFlags, tlsDirectory: string | undefined): Promise<void> {
   const { startGateway } = await import('../dataplane/pod/gateway-pod.js');
-  await serveUntilSignalled(await startGateway(toSettings(flags, S3_PORT)), GATEWAY_LINGER_MS);
+  const https =
+    tlsDirectory === undefined
+      ? undefined
+      : { port: HTTPS_PORT, certificateFile: join(tlsDirectory, 'tls.crt'), keyFile: join(tlsDirectory, 'tls.key') };
+  await serveUntilSignalled(await startGateway({ ...toSettings(flags, S3_PORT), https }), GATEWAY_LINGER_MS);
 }

@@ -76,6 +76,17 @@ export function durationToMs(duration: string): number {
   return duration.endsWith('ms') ? amount : Math.round(amount * 1000);
 }
 
+const PERIOD_UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** `text` is a whole number followed by one of `units`. */
+export function scaleByUnit(text: string, units: Readonly<Record<string, number>>): number {
+  return Number.parseInt(text, 10) * (units[text.replace(/^\d+/, '')] as number);
+}
+
+export function periodToMs(period: string): number {
+  return scaleByUnit(period, PERIOD_UNIT_MS);
+}
+
 /** Takes all that `kubectl get -o yaml` prints, and still refuses a misspelt field. */
 const metadataSchema = z.strictObject({
   name: z.string(),

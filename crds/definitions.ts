@@ -1,6 +1,14 @@
 import { z } from 'zod';
+import { accountSchema } from './account.js';
 import { bucketSchema } from './bucket.js';
-import { API_GROUP, API_VERSION, celRules, DNS_LABEL_MESSAGE, DNS_LABEL_PATTERN } from './common.js';
+import {
+  API_GROUP,
+  API_VERSION,
+  celRules,
+  DNS_LABEL_MESSAGE,
+  DNS_LABEL_PATTERN,
+  type ValidationRule,
+} from './common.js';
 import { deploymentPlanSchema } from './deployment-plan.js';
 import { geoStorageClassSchema } from './geo-storage-class.js';
 import { regionSchema } from './region.js';
@@ -91,6 +99,17 @@ const resources: readonly Resource[] = [
     columns: [column('Class', '.spec.className'), column('S3-name', '.status.bucketName'), ...readyColumns],
   },
   {
+    kind: 'Account',
+    plural: 'accounts',
+    scope: 'Namespaced',
+    schema: accountSchema,
+    columns: [
+      column('Class', '.spec.className'),
+      column('Max-buckets', '.spec.maxBuckets', 'integer'),
+      ...readyColumns,
+    ],
+  },
+  {
     kind: 'DeploymentPlan',
     plural: 'deploymentplans',
     scope: 'Cluster',
@@ -127,17 +146,19 @@ function toStructural(schema: JsonSchema): JsonSchema {
 }
 
 function buildRootSchema({ schema, nameIsLabel }: Resource): JsonSchema {
-  const { properties, required, description } = z.toJSONSchema(schema, { io: 'input' }) as JsonSchema;
+  const root = z.toJSONSchema(schema, { io: 'input' }) as JsonSchema;
+  const { properties, required, description } = root;
   const { spec = {}, status } = properties ?? {};
   const nameRule = {
     rule: `size(self.metadata.name) <= 63 && self.metadata.name.matches('${DNS_LABEL_PATTERN.source}')`,
     message: `metadata.name ${DNS_LABEL_MESSAGE}`,
   };
+  const rules = [...((root['x-kubernetes-validations'] ?? []) as ValidationRule[]), ...(nameIsLabel ? [nameRule] : [])];
   return {
     description,
     type: 'object',
     ...((required as string[]).includes('spec') && { required: ['spec'] }),
-    ...(nameIsLabel && celRules(nameRule)),
+    ...(rules.length > 0 && celRules(...rules)),
     properties: {
       apiVersion: { type: 'string' },
       kind: { type: 'string' },

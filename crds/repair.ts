@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { textWithUnitSchema } from './common.js';
+import { periodToMs, scaleByUnit, textWithUnitSchema } from './common.js';
 
 const UNIT_BYTES: Readonly<Record<string, number>> = { Ki: 2 ** 10, Mi: 2 ** 20, Gi: 2 ** 30, k: 1e3, M: 1e6, G: 1e9 };
-const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 export const repairSchema = z.strictObject({
   bytesPerSecond: textWithUnitSchema(
@@ -25,12 +24,8 @@ export interface RepairPolicy {
   readonly scrubPeriodMs: number;
 }
 
-function scale(text: string, units: Readonly<Record<string, number>>): number {
-  return Number.parseInt(text, 10) * (units[text.replace(/^\d+/, '')] as number);
-}
-
 export function repairPolicyOf({ bytesPerSecond, scrubPeriod }: RepairSpec): RepairPolicy {
-  return { bytesPerSecond: scale(bytesPerSecond, UNIT_BYTES), scrubPeriodMs: scale(scrubPeriod, UNIT_MS) };
+  return { bytesPerSecond: scaleByUnit(bytesPerSecond, UNIT_BYTES), scrubPeriodMs: periodToMs(scrubPeriod) };
 }
 
 const countSchema = z.int().min(0);

@@ -11,12 +11,15 @@ import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
 import { reconcileRegion } from './controllers/region-controller.js';
 import { StatusController } from './controllers/status-controller.js';
+import { isGranted } from './decisions/bucket-ledger.js';
 import { digestOf } from './decisions/class-record.js';
+import { hasOverdueKeys } from './decisions/key-ring.js';
 import { ApiClient, type Mandate } from './kubernetes/api-client.js';
 import type { Connection } from './kubernetes/connection.js';
 import { EventRecorder } from './kubernetes/events.js';
 import { type KubeObject, kinds, pathOf, type Wire } from './kubernetes/kinds.js';
 import { WorkQueue } from './kubernetes/work-queue.js';
+import type { LiveClaimant } from './objects/bucket-objects.js';
 import { CLASS_LABEL, COMPONENT_LABEL, hostPort, labelOf, OPERATOR_NAME, ports } from './objects/names.js';
 import { buildRecordSecret, isRecordSecret } from './objects/record-objects.js';
 import { buildControlEndpoints } from './objects/services.js';
@@ -76,17 +79,19 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
   const made = [plans, secrets, configMaps, pods, claims, services, statefulSets, deployments, budgets];
   for (const collection of made) collection.onChange(onMade);
   cluster.classes.onChange(({ metadata }) => onClass(metadata.name));
-  cluster.buckets.onChange(({ metadata, spec }) => {
+  const onClaimant = ({ metadata, spec }: LiveClaimant): void => {
     queues.buckets.add(spec.className);
     if (metadata.deletionTimestamp !== undefined || !metadata.finalizers) queues.classes.add(spec.className);
-  });
+  };
+  cluster.buckets.onChange(onClaimant);
+  cluster.accounts.onChange(onClaimant);
   cluster.regions.onChange(allClasses);
   cluster.regions.onChange(({ metadata }) => queues.regions.add(metadata.name));
   cluster.nodes.onChange(allRegions);
   cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
   return (): void => {
     for (const { metadata } of cluster.classes.list()) onClass(metadata.name);
-    for (const { spec } of cluster.buckets.list()) queues.buckets.add(spec.className);
+    for (const { spec } of [...cluster.buckets.list(), ...cluster.accounts.list()]) queues.buckets.add(spec.className);
     for (const collection of made) collection.list().forEach(onMade);
     allRegions();
     queues.endpoints.add(OPERATOR_NAME);
@@ -102,6 +107,8 @@ function createTick(context: Context, queues: Queues): () => void {
       queues.leaders.add(name);
       queues.repairs.add(name);
       queues.statuses.add(name);
+      const entries = context.records.get(name)?.buckets ?? [];
+      if (entries.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
       // A backlog moves with every report, and concerns neither classes nor buckets.
       const steady = reports.map(({ backlog: _, ...report }) => report);

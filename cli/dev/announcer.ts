@@ -49,9 +49,10 @@ export class Announcer {
         plans: parts.flatMap(({ plans }) => plans),
         gateways: parts.flatMap(({ gateways }) => gateways),
         buckets: parts.flatMap(({ buckets }) => buckets),
-        accounts: [],
+        accounts: parts.flatMap(({ accounts }) => accounts),
         processes,
       });
+      for (const running of classes) running.noteAnnounced();
       return;
     }
     this.#unsettledAtMs ??= nowMs;
@@ -65,8 +66,8 @@ export class Announcer {
   async #announce(ready: Ready): Promise<void> {
     if (!this.#isOwed && isDeepStrictEqual(ready, this.#announced)) return;
     if (!isDeepStrictEqual(ready.gateways, this.#announced?.gateways)) {
-      for (const { className, region, endpoint } of ready.gateways) {
-        say(`Class "${className}" serves ${region} at ${endpoint}`);
+      for (const { className, region, endpoint, httpsEndpoint } of ready.gateways) {
+        say(`Class "${className}" serves ${region} at ${endpoint}${httpsEndpoint ? ` and ${httpsEndpoint}` : ''}`);
       }
     } else if (this.#isOwed) say('The edit is in effect.');
     await this.#write(ready);

@@ -1,8 +1,12 @@
+import type { Account } from '../../crds/account.js';
 import type { Bucket } from '../../crds/bucket.js';
 import { API_VERSION } from '../../crds/common.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import { GENERATION_MESSAGE } from '../../crds/keys.js';
 import { type Region, regionSchema } from '../../crds/region.js';
 import type { Solver } from '../../operator/control/solver.js';
+import { isGranted, refuseKind } from '../../operator/decisions/bucket-ledger.js';
+import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord, RunningPlan } from '../../operator/decisions/class-record.js';
 import { decideFirstPlan, reviewPlan } from '../../operator/decisions/decide-plan.js';
 import type { SiteVolumes } from '../../operator/decisions/follow-regions.js';
@@ -11,15 +15,18 @@ import { Latencies } from '../../optimizer/latencies.js';
 import { type Problem, quote } from '../../optimizer/problem.js';
 import { BadInputError, CommandError, NoPlanError } from '../errors.js';
 import { joinMessages, type Manifests } from '../manifests/load-manifests.js';
-import { idOf, isDeleted, isGranted } from './follow-buckets.js';
+import { findCertificate } from './certificates.js';
+import { isDeleted } from './follow-buckets.js';
 
 /** A volume here is a directory, with no size or node for an edit to part it from. */
 const VOLUMES: SiteVolumes = { exists: (): boolean => false, isReachable: (): boolean => true };
 
 export interface WantedClass {
   readonly geoClass: GeoStorageClass;
-  readonly buckets: readonly Bucket[];
+  readonly claimants: readonly (Bucket | Account)[];
   readonly running: RunningPlan;
+  /** With its key, where the class names a Secret that holds a usable one. */
+  readonly certificatePem: string | undefined;
 }
 
 export interface Edit {
@@ -70,16 +77,22 @@ async function decidePlan(
   return running ? { running } : { error: new CommandError(`${subject}: ${planned.message}`) };
 }
 
-/** The API server's rule. Without it the bucket would seem to have lost its objects. */
-function refuseMovedBuckets({ buckets }: Manifests, records: ReadonlyMap<string, ClassRecord>): void {
+/** The API server's rules. Without the first, a bucket would seem to have lost its objects. */
+function refuseForbiddenChanges(claimants: readonly Claimant[], records: ReadonlyMap<string, ClassRecord>): void {
   const homes = new Map(
     [...records].flatMap(([className, record]) => record.buckets.filter(isGranted).map(({ id }) => [id, className])),
   );
-  const messages = buckets.flatMap((bucket) => {
-    const home = homes.get(idOf(bucket));
-    if (home === undefined || home === bucket.spec.className) return [];
-    const fix = `Set it back to ${quote(home)}, make a Bucket of the other class and copy the objects.`;
-    return [`Bucket ${quote(bucket.metadata.name)}: spec.className: It cannot be changed. ${fix}`];
+  const messages = claimants.flatMap((claimant) => {
+    const { kind, metadata, spec } = claimant;
+    const [id, subject] = [idOf(claimant), `${kind} ${quote(metadata.name)}`];
+    const home = homes.get(id) ?? spec.className;
+    if (home !== spec.className) {
+      const fix = `Set it back to ${quote(home)}, make another ${kind} of the other class and copy the objects.`;
+      return [`${subject}: spec.className: It cannot be changed. ${fix}`];
+    }
+    const generation = records.get(home)?.buckets.find((entry) => entry.id === id)?.keys.generation ?? 0;
+    if (spec.keys.generation >= generation) return [];
+    return [`${subject}: spec.keys.generation: It ${GENERATION_MESSAGE}. Set it to ${generation} or more.`];
   });
   if (messages.length > 0) throw new BadInputError(joinMessages(messages));
 }
@@ -93,7 +106,8 @@ export async function decideEdit(
   if (manifests.classes.length === 0) {
     throw new BadInputError('The files hold no GeoStorageClass, so there is nothing to run. Add its file with -f.');
   }
-  refuseMovedBuckets(manifests, records);
+  const allClaimants = [...manifests.buckets, ...manifests.accounts];
+  refuseForbiddenChanges(allClaimants, records);
   const wanted: WantedClass[] = [];
   const doomed = new Map<string, readonly string[]>();
   const errors: CommandError[] = [];
@@ -101,20 +115,27 @@ export async function decideEdit(
   for (const geoClass of manifests.classes) {
     const { name } = geoClass.metadata;
     const before = records.get(name)?.running;
-    const buckets = manifests.buckets.filter(({ spec }) => spec.className === name);
+    const claimants = allClaimants.filter(({ spec }) => spec.className === name);
     if (isDeleted(geoClass)) {
-      const holder = buckets.find((bucket) => !isDeleted(bucket));
+      const holder = claimants.find((claimant) => !isDeleted(claimant));
       if (holder === undefined) {
         if (before && geoClass.spec.reclaimPolicy === 'Delete') doomed.set(name, before.plan.sites);
         continue;
       }
-      const cause = `GeoStorageClass ${quote(name)} is not deleted while Bucket ${quote(holder.metadata.name)} uses it.`;
-      warnings.push(`${cause} Delete its Buckets first.`);
+      const cause = `GeoStorageClass ${quote(name)} is not deleted while ${holder.kind} ${quote(holder.metadata.name)} uses it.`;
+      warnings.push(`${cause} Delete its Buckets and Accounts first.`);
     }
     const { running, error, warning } = await decidePlan(geoClass, manifests, before, solver);
-    if (running) wanted.push({ geoClass, buckets, running });
     if (error) errors.push(error);
     if (warning) warnings.push(warning);
+    if (running === undefined) continue;
+    const certificate = findCertificate(geoClass, manifests);
+    wanted.push({ geoClass, claimants, running, certificatePem: certificate.pem });
+    if (certificate.warning) warnings.push(certificate.warning);
+    for (const claimant of claimants.filter((it) => !isDeleted(it))) {
+      const refusal = refuseKind(idOf(claimant), running.plan);
+      if (refusal) warnings.push(`${claimant.kind} ${quote(claimant.metadata.name)} is not served. ${refusal.message}`);
+    }
   }
   return { wanted, doomed, errors, warnings };
 }

@@ -1,20 +1,22 @@
 import { randomUUID } from 'node:crypto';
+import type { Account } from '../../crds/account.js';
 import type { Bucket } from '../../crds/bucket.js';
-import { bucketId } from '../../operator/decisions/bucket-identity.js';
-import { advanceBuckets, type BucketEntry, type LedgerInput } from '../../operator/decisions/bucket-ledger.js';
+import {
+  advanceBuckets,
+  type BucketClaim,
+  type BucketEntry,
+  isGranted,
+  type LedgerInput,
+} from '../../operator/decisions/bucket-ledger.js';
+import { idOf, wishesOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 
-export function idOf({ metadata }: Bucket): string {
-  return bucketId(metadata.namespace ?? 'default', metadata.name);
-}
+/** The ledger leaves the keys of a deleting claim alone. */
+const NO_WISH: BucketClaim['keys'] = { generation: 0, overlapMs: 0, readOnly: false, deliveredGeneration: 0 };
 
 /** As in Kubernetes, where `kubectl delete` sets this field and `kubectl apply` never deletes. */
 export function isDeleted({ metadata }: { readonly metadata: { readonly deletionTimestamp?: string } }): boolean {
   return Boolean(metadata.deletionTimestamp);
-}
-
-export function isGranted({ phase }: BucketEntry): boolean {
-  return phase === 'Granting' || phase === 'Active';
 }
 
 /**
@@ -23,10 +25,11 @@ export function isGranted({ phase }: BucketEntry): boolean {
  */
 export function followBuckets(
   record: ClassRecord,
-  buckets: readonly Bucket[],
+  claimants: readonly (Bucket | Account)[],
+  announcedGenerations: ReadonlyMap<string, number>,
   input: Omit<LedgerInput, 'claims' | 'admitsNew'>,
 ): ClassRecord {
-  const deleting = new Map(buckets.map((bucket) => [idOf(bucket), isDeleted(bucket)]));
+  const deleting = new Map(claimants.map((claimant) => [idOf(claimant), isDeleted(claimant)]));
   const purges = input.reclaimPolicy === 'Delete';
   const entries = record.buckets.map((entry): BucketEntry => {
     if (!deleting.has(entry.id)) return isGranted(entry) ? { ...entry, phase: 'Released' } : entry;
@@ -36,11 +39,16 @@ export function followBuckets(
   });
 
   const known = new Map(entries.map((entry) => [entry.id, entry]));
-  const claims = [...new Set([...known.keys(), ...deleting.keys()])].map((id) => ({
-    id,
-    uid: known.get(id)?.uid ?? randomUUID(),
-    deleting: deleting.get(id) ?? true,
-  }));
+  const listed = claimants.map((claimant): BucketClaim => {
+    const id = idOf(claimant);
+    const uid = known.get(id)?.uid ?? randomUUID();
+    const wishes = wishesOf(claimant, announcedGenerations.get(uid) ?? 0);
+    return { id, uid, deleting: isDeleted(claimant), createdMs: input.nowMs, ...wishes };
+  });
+  const unlisted = entries
+    .filter(({ id }) => !deleting.has(id))
+    .map(({ id, uid, createdMs }): BucketClaim => ({ id, uid, createdMs, deleting: true, keys: NO_WISH }));
+  const claims = [...listed, ...unlisted];
   const next = advanceBuckets({ ...record, buckets: entries }, { ...input, claims, admitsNew: true });
   const isEmptied = ({ id, phase }: BucketEntry): boolean =>
     purges && phase === 'Released' && known.get(id)?.phase === 'Releasing';

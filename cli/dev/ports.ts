@@ -47,6 +47,11 @@ export async function withNewPort(record: ClassRecord, role: Role, id: string): 
   return { ...record, [fieldOf(role)]: [...addresses] };
 }
 
+/** Stands for a gateway's id where its HTTPS port is meant. */
+export function httpsId(region: string): string {
+  return `${region}/https`;
+}
+
 export function membersOf({ running: { plan } }: ClassRecord): Member[] {
   const gateways = plan.frontEnds.map(({ region }): Member => ({ id: region, role: 'gateway', region, ordinal: 0 }));
   return [...serversOf(plan), ...gateways];
@@ -56,7 +61,8 @@ export function membersOf({ running: { plan } }: ClassRecord): Member[] {
 export async function withAllPorts(record: ClassRecord): Promise<ClassRecord> {
   let filled = record;
   for (const { role, id } of membersOf(record)) {
-    if (portOf(filled, role, id) === 0) filled = await withNewPort(filled, role, id);
+    const ids = role === 'gateway' && record.s3.tlsSecretName !== undefined ? [id, httpsId(id)] : [id];
+    for (const each of ids) if (portOf(filled, role, each) === 0) filled = await withNewPort(filled, role, each);
   }
   return filled;
 }

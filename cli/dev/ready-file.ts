@@ -2,6 +2,7 @@ import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import { access, constants, mkdir, rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
+import type { KeysStatus } from '../../crds/keys.js';
 import { writeFileDurably } from '../../dataplane/storage/durable-file.js';
 import { BadInputError } from '../errors.js';
 import { messageOf } from './say.js';
@@ -10,15 +11,26 @@ export interface ReadyGateway {
   readonly className: string;
   readonly region: string;
   readonly endpoint: string;
+  /** Where the class has a certificate. */
+  readonly httpsEndpoint?: string;
 }
 
-export interface ReadyBucket {
+export interface ReadyCredential {
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
+}
+
+export interface ReadyAccount extends ReadyCredential {
   readonly name: string;
   readonly namespace: string;
   readonly className: string;
+  readonly keys: KeysStatus;
+}
+
+export interface ReadyBucket extends ReadyAccount {
   readonly bucketName: string;
-  readonly accessKeyId: string;
-  readonly secretAccessKey: string;
+  /** Where the Bucket has a `readOnlySecretName`. */
+  readonly readOnly?: ReadyCredential;
 }
 
 export interface ReadyProcess {
@@ -33,7 +45,7 @@ export interface Ready {
   readonly plans: readonly DeploymentPlan[];
   readonly gateways: readonly ReadyGateway[];
   readonly buckets: readonly ReadyBucket[];
-  readonly accounts: readonly never[];
+  readonly accounts: readonly ReadyAccount[];
   readonly processes: readonly ReadyProcess[];
 }
 

@@ -1,4 +1,4 @@
-import type { ServerSettings } from '../../dataplane/pod/pod-settings.js';
+import type { GatewaySettings, ServerSettings } from '../../dataplane/pod/pod-settings.js';
 import type { Role } from '../../operator/decisions/servers.js';
 
 export const STATUS_INTERVAL_MS: number = 500;
@@ -6,7 +6,7 @@ export const STATUS_INTERVAL_MS: number = 500;
 /** A region's process is sent the whole list of the pods that it should run. */
 export interface PodOrder {
   readonly role: Role;
-  readonly settings: Omit<ServerSettings, 'role'>;
+  readonly settings: Omit<ServerSettings, 'role'> & GatewaySettings;
 }
 
 /** It answers with the whole list of those that it has, at each change and at each interval. */
@@ -19,5 +19,5 @@ export interface PodState {
 
 /** A pod on another port is another pod. */
 export function keyOf({ settings }: PodOrder): string {
-  return `${settings.podName}:${settings.port}`;
+  return `${settings.podName}:${settings.port}:${settings.https?.port ?? ''}`;
 }

@@ -14,6 +14,10 @@ const FROZEN_AFTER_MS: number = 6 * STATUS_INTERVAL_MS;
 const FROZEN_AT_START_AFTER_MS: number = 60_000;
 const KILL_AFTER_MS: number = 2000;
 
+function takenPort({ settings: { port, https } }: PodOrder, fault: string): number {
+  return https !== undefined && fault.includes(`:${https.port}`) ? https.port : port;
+}
+
 /** Keeps the process of one region running. One that is frozen is left alone: someone may be testing just that. */
 export class RegionProcess {
   readonly region: string;
@@ -68,7 +72,7 @@ export class RegionProcess {
     if (state === undefined) return troubled('Starting', 'It is starting.');
     if (state.fault === undefined) return { ...facts, ready: state.ready };
     return state.fault.includes('EADDRINUSE')
-      ? troubled('PortTaken', `Another program has port ${order.settings.port}.`)
+      ? troubled('PortTaken', `Another program has port ${takenPort(order, state.fault)}.`)
       : troubled('CannotStart', `It cannot start: ${state.fault}`);
   }
 

@@ -1,21 +1,25 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { API_VERSION } from '../../crds/common.js';
+import type { HttpsSettings } from '../../dataplane/pod/pod-settings.js';
 import type { ClassRecords } from '../../operator/control/class-records.js';
 import type { ControlServer } from '../../operator/control/control-server.js';
-import { credentialFor } from '../../operator/decisions/bucket-identity.js';
+import { describeId } from '../../operator/decisions/bucket-identity.js';
+import { type BucketEntry, isGranted } from '../../operator/decisions/bucket-ledger.js';
+import { idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
 import { ConvergenceDecider } from '../../operator/decisions/convergence.js';
+import { judgeRing } from '../../operator/decisions/key-ring.js';
 import { LeaderChooser } from '../../operator/decisions/leader-chooser.js';
 import { judgeClass } from '../../operator/decisions/readiness.js';
 import type { Verdict } from '../../operator/decisions/verdict.js';
+import { certificateFileIn } from './certificates.js';
 import { type ClassProgress, judgeProgress } from './class-progress.js';
 import type { DataDirectory } from './data-directory.js';
 import type { WantedClass } from './decide-edit.js';
-import { followBuckets, idOf, isDeleted, isGranted } from './follow-buckets.js';
-import { LOOPBACK, membersOf, portOf, withNewPort } from './ports.js';
-import type { Ready } from './ready-file.js';
+import { describeClass, type ReadyClass } from './describe-class.js';
+import { followBuckets, isDeleted } from './follow-buckets.js';
+import { httpsId, LOOPBACK, membersOf, portOf, withNewPort } from './ports.js';
 import type { PodOrder } from './region-messages.js';
 import type { RegionProcesses } from './region-processes.js';
 import { say } from './say.js';
@@ -32,6 +36,10 @@ export interface ClassSurroundings {
   readonly delayLinks: boolean;
 }
 
+function isSettled({ phase, keys }: BucketEntry): boolean {
+  return phase === 'Released' || (phase === 'Active' && keys.awaitedRevision === undefined);
+}
+
 /** Does for one class what the operator's controllers do, with their decisions. Its record must be open. */
 export class RunningClass {
   wanted: WantedClass;
@@ -42,6 +50,9 @@ export class RunningClass {
   readonly #portTakenAtMs = new Map<string, number>();
   readonly #toldOutages = new Map<string, string>();
   #toldConvergence: string | undefined;
+  #toldWaits = new Set<string>();
+  /** By uid: the generation of the keys in the ready file. */
+  #announcedGenerations = new Map<string, number>();
 
   constructor(wanted: WantedClass, surroundings: ClassSurroundings) {
     this.wanted = wanted;
@@ -69,6 +80,7 @@ export class RunningClass {
         host: LOOPBACK,
         port: portOf(this.#record, role, id),
         delayLinks,
+        https: role === 'gateway' ? this.#httpsOf(region) : undefined,
       },
     }));
   }
@@ -89,9 +101,10 @@ export class RunningClass {
       view,
       performance.now(),
     );
-    const input = { reclaimPolicy: this.wanted.geoClass.spec.reclaimPolicy, classReady: health.ready.holds, view };
+    const { reclaimPolicy } = this.wanted.geoClass.spec;
+    const input = { reclaimPolicy, classReady: health.ready.holds, view, nowMs: Date.now() };
     await records.update(this.#name, (record) => ({
-      ...followBuckets(record, this.wanted.buckets, input),
+      ...followBuckets(record, this.wanted.claimants, this.#announcedGenerations, input),
       ...(move && { leader: move.to }),
       repair,
     }));
@@ -99,33 +112,25 @@ export class RunningClass {
     if (wakeMessage) say(`Class "${this.#name}": ${wakeMessage}`);
     this.#tellConvergence(converged, backlog?.objects ?? 0);
     this.#tellBuckets(before);
+    this.#tellWaitingRotations();
 
-    const isAtRest = this.#record === before && before.buckets.every(({ phase }) => /Active|Released/.test(phase));
+    const isAtRest = this.#record === before && before.buckets.every(isSettled);
     return { ...progress, serves: progress.serves && isAtRest };
   }
 
-  describe(): Pick<Ready, 'plans' | 'gateways' | 'buckets'> {
-    const record = this.#record;
-    const { plan } = record.running;
-    const { className } = plan;
-    const entries = new Map(record.buckets.filter(isGranted).map((entry) => [entry.id, entry]));
-    const metadata = { name: `${className}-${plan.epoch}` };
-    return {
-      plans: [{ apiVersion: API_VERSION, kind: 'DeploymentPlan', metadata, spec: plan }],
-      gateways: plan.frontEnds.map(({ region }) => ({
-        className,
-        region,
-        endpoint: `http://${LOOPBACK}:${portOf(record, 'gateway', region)}`,
-      })),
-      buckets: this.wanted.buckets.flatMap((bucket) => {
-        const { name, namespace = 'default' } = bucket.metadata;
-        const entry = entries.get(idOf(bucket));
-        if (entry === undefined) return [];
-        return [
-          { name, namespace, className, bucketName: entry.name, ...credentialFor(record.credentialSeed, entry.uid) },
-        ];
-      }),
-    };
+  describe(): ReadyClass {
+    return describeClass(this.#record, this.wanted.claimants);
+  }
+
+  /** The ready file holds what `describe` gives, so the overlap of earlier keys may start. */
+  noteAnnounced(): void {
+    this.#announcedGenerations = new Map(this.#record.buckets.map(({ uid, keys }) => [uid, keys.shown.generation]));
+  }
+
+  #httpsOf(region: string): HttpsSettings | undefined {
+    if (this.#record.s3.tlsSecretName === undefined) return undefined;
+    const file = certificateFileIn(this.#around.directory.ofClass(this.#name));
+    return { port: portOf(this.#record, 'gateway', httpsId(region)), certificateFile: file, keyFile: file };
   }
 
   async #leaveTakenPorts({ pods }: ClassView): Promise<void> {
@@ -138,9 +143,11 @@ export class RunningClass {
         this.#portTakenAtMs.set(podName, sinceMs);
         continue;
       }
-      const moved = await withNewPort(this.#record, role, serverId || region);
+      const httpsPort = role === 'gateway' ? this.#httpsOf(region)?.port : undefined;
+      const id = httpsPort && trouble.message.includes(`${httpsPort}`) ? httpsId(region) : serverId || region;
+      const moved = await withNewPort(this.#record, role, id);
       await this.#around.records.update(this.#name, () => moved);
-      const port = portOf(moved, role, serverId || region);
+      const port = portOf(moved, role, id);
       say(`${trouble.message} The ${role} of class "${this.#name}" in ${region} moves to port ${port}.`);
     }
   }
@@ -164,18 +171,29 @@ export class RunningClass {
     this.#toldConvergence = holds ? undefined : reason;
   }
 
+  #tellWaitingRotations(): void {
+    const rings = new Map(this.#record.buckets.filter(isGranted).map(({ id, keys }) => [id, keys]));
+    const waits = this.wanted.claimants.flatMap((claimant) => {
+      const ring = rings.get(idOf(claimant));
+      const verdict = ring && judgeRing(ring, claimant.spec.keys.generation);
+      return verdict?.reason === 'TooManyKeys' ? [`${describeId(idOf(claimant))}: ${verdict.message}`] : [];
+    });
+    for (const wait of waits) if (!this.#toldWaits.has(wait)) say(wait);
+    this.#toldWaits = new Set(waits);
+  }
+
   #tellBuckets(before: ClassRecord): void {
     if (before === this.#record) return;
     const phases = new Map(this.#record.buckets.map(({ id, phase }) => [id, phase]));
-    const deleted = new Set(this.wanted.buckets.filter(isDeleted).map(idOf));
+    const deleted = new Set(this.wanted.claimants.filter(isDeleted).map(idOf));
     for (const { id, phase } of before.buckets.filter((entry) => entry.phase !== phases.get(entry.id))) {
       const now = phases.get(id);
-      if (now === undefined) say(`Bucket "${id}" is deleted, with its objects.`);
-      else if (now === 'Purging') say(`Deleting the objects of Bucket "${id}".`);
+      if (now === undefined) say(`${describeId(id)} is deleted, with its objects.`);
+      else if (now === 'Purging') say(`Deleting the objects of ${describeId(id)}.`);
       else if (now === 'Released' && phase !== 'Releasing') {
         const asksDelete = this.wanted.geoClass.spec.reclaimPolicy === 'Delete' && !deleted.has(id);
         const hint = asksDelete ? ' To destroy them, list it with a metadata.deletionTimestamp.' : '';
-        say(`Bucket "${id}" is closed. Its objects are kept, and come back with it.${hint}`);
+        say(`${describeId(id)} is closed. Its objects are kept, and come back with it.${hint}`);
       }
     }
   }

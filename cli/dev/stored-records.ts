@@ -3,8 +3,9 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CONFIGURATION_FILE, TOKEN_FILE } from '../../dataplane/pod/pod-settings.js';
 import { writeFileDurably } from '../../dataplane/storage/durable-file.js';
-import { type ClassRecord, seal, unseal } from '../../operator/decisions/class-record.js';
+import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { buildConfiguration } from '../../operator/decisions/configuration.js';
+import { seal, unsealRecord } from '../../operator/decisions/record-format.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import { CommandError } from '../errors.js';
 import { makeDirectory } from './data-directory.js';
@@ -17,7 +18,7 @@ export async function loadRecord(directory: string): Promise<ClassRecord | undef
   if (!existsSync(path)) return undefined;
   let record: ClassRecord | undefined;
   try {
-    record = unseal<ClassRecord>(await readFile(path, 'utf8'));
+    record = unsealRecord(await readFile(path, 'utf8'));
   } catch (error) {
     throw new CommandError(`${path}: ${messageOf(error)}`);
   }

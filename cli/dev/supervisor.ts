@@ -5,6 +5,7 @@ import { Solver } from '../../operator/control/solver.js';
 import { type ClassRecord, createRecord, revise } from '../../operator/decisions/class-record.js';
 import { loadManifests } from '../manifests/load-manifests.js';
 import { Announcer } from './announcer.js';
+import { keepCertificate } from './certificates.js';
 import type { DataDirectory } from './data-directory.js';
 import { decideEdit, type Edit } from './decide-edit.js';
 import { FileWatcher } from './file-watcher.js';
@@ -147,7 +148,10 @@ export class Supervisor {
     for (const wanted of edit.wanted) {
       const { name } = wanted.geoClass.metadata;
       const before = (await this.#recordOf(name)) ?? createRecord(wanted.running);
-      await this.#records.open(name, revise(before, await withAllPorts({ ...before, running: wanted.running })));
+      const { tlsSecretName, ...plain } = wanted.geoClass.spec.s3 ?? {};
+      const hasCertificate = await keepCertificate(this.#options.directory.ofClass(name), wanted.certificatePem);
+      const s3 = hasCertificate && tlsSecretName !== undefined ? { ...plain, tlsSecretName } : plain;
+      await this.#records.open(name, revise(before, await withAllPorts({ ...before, running: wanted.running, s3 })));
       const running = this.#classes.get(name) ?? new RunningClass(wanted, surroundings);
       running.wanted = wanted;
       this.#classes.set(name, running);

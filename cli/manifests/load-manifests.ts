@@ -1,3 +1,4 @@
+import type { Account } from '../../crds/account.js';
 import type { Bucket } from '../../crds/bucket.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
@@ -7,6 +8,7 @@ import { BadInputError } from '../errors.js';
 import { listFiles } from './list-files.js';
 import { parseDocuments, type SourceValue } from './parse-documents.js';
 import { type Resource, readResource } from './read-resource.js';
+import { readSecret, type SecretReading } from './read-secret.js';
 import { displayName, readText } from './read-text.js';
 
 const MESSAGES_MAX: number = 20;
@@ -17,6 +19,9 @@ export interface Manifests {
   readonly regions: readonly Region[];
   readonly classes: readonly GeoStorageClass[];
   readonly buckets: readonly Bucket[];
+  readonly accounts: readonly Account[];
+  /** By name: the `data` of the Secrets that classes name in `spec.s3.tlsSecretName`. */
+  readonly tlsSecrets: ReadonlyMap<string, SecretReading['data']>;
   /** One line for each document that was skipped, for standard error. */
   readonly notes: readonly string[];
   /** A problem with a Region or a class, as a line that begins with its file and line. */
@@ -29,14 +34,22 @@ export function joinMessages(messages: readonly string[]): string {
   return [...distinct.slice(0, MESSAGES_MAX), ...rest].join('\n');
 }
 
-function identify({ kind, metadata }: Resource): string {
-  return kind === 'Bucket' ? `${kind}/${metadata.namespace ?? 'default'}/${metadata.name}` : `${kind}/${metadata.name}`;
+function isNamespaced(resource: Resource): resource is Bucket | Account {
+  return resource.kind === 'Bucket' || resource.kind === 'Account';
+}
+
+function identify(resource: Resource): string {
+  const { kind, metadata } = resource;
+  return isNamespaced(resource)
+    ? `${kind}/${metadata.namespace ?? 'default'}/${metadata.name}`
+    : `${kind}/${metadata.name}`;
 }
 
 class Collector {
   readonly found = new Map<string, { readonly resource: Resource; readonly locate: SourceValue['locate'] }>();
   readonly errors: string[] = [];
   readonly notes: string[] = [];
+  readonly #secrets: (SecretReading & { readonly place: string; readonly note: string })[] = [];
   #count: number = 0;
 
   add({ value, locate }: SourceValue, isListItem: boolean = false): void {
@@ -44,8 +57,11 @@ class Collector {
       throw new BadInputError(`${locate([])}: There are over ${RESOURCES_MAX} resources. Pass only those that matter.`);
     }
     const reading = readResource(value);
-    if (reading.kind === 'skipped') this.notes.push(`${locate([])}: ${reading.note}`);
-    else if (reading.kind === 'resource') this.#keep(reading.resource, locate);
+    if (reading.kind === 'skipped') {
+      const secret = readSecret(value);
+      if (secret) this.#secrets.push({ ...secret, place: locate([]), note: reading.note });
+      else this.notes.push(`${locate([])}: ${reading.note}`);
+    } else if (reading.kind === 'resource') this.#keep(reading.resource, locate);
     else if (reading.kind === 'refused') {
       const lines = reading.problems.map(({ path, cause, fix }) =>
         [locate(path), reading.subject, formatPath(path), `${cause} ${fix}`.trim()].filter(Boolean).join(': '),
@@ -68,12 +84,24 @@ class Collector {
   checkClassNames(): void {
     const names = this.ofKind('GeoStorageClass').map(({ metadata }) => metadata.name);
     for (const { resource, locate } of this.found.values()) {
-      if (resource.kind !== 'Bucket' || names.includes(resource.spec.className)) continue;
+      if (!isNamespaced(resource) || names.includes(resource.spec.className)) continue;
       const nearest = this.errors.length < MESSAGES_MAX ? nearestName(resource.spec.className, names) : undefined;
       const cause = `The files hold no GeoStorageClass named ${quote(resource.spec.className)}.`;
       const fix = nearest ? `Did you mean ${quote(nearest)}?` : 'Add its file with -f.';
       this.#refuse(resource, locate, { path: ['spec', 'className'], cause, fix });
     }
+  }
+
+  /** There is no operator here, and so no namespace of its own to tell two Secrets of one name apart. */
+  pickTlsSecrets(): Manifests['tlsSecrets'] {
+    const wanted = new Set(this.ofKind('GeoStorageClass').map(({ spec }) => spec.s3?.tlsSecretName));
+    const picked = new Map<string, SecretReading['data']>();
+    for (const { name, data, place, note } of this.#secrets) {
+      if (!wanted.has(name)) this.notes.push(`${place}: ${note}`);
+      else if (picked.has(name)) this.errors.push(`${place}: Secret ${quote(name)} is defined twice. Remove one.`);
+      else picked.set(name, data);
+    }
+    return picked;
   }
 
   #keep(resource: Resource, locate: SourceValue['locate']): void {
@@ -104,11 +132,14 @@ export async function loadManifests(paths: readonly string[]): Promise<Manifests
   }
   // A class that was refused is not also reported as missing.
   if (collector.errors.length === 0) collector.checkClassNames();
+  const tlsSecrets = collector.pickTlsSecrets();
   if (collector.errors.length > 0) throw new BadInputError(joinMessages(collector.errors));
   return {
     regions: collector.ofKind('Region'),
     classes: collector.ofKind('GeoStorageClass'),
     buckets: collector.ofKind('Bucket'),
+    accounts: collector.ofKind('Account'),
+    tlsSecrets,
     notes: collector.notes,
     describe(problem: Problem): string {
       const place = collector.found.get(`${problem.resource.kind}/${problem.resource.name}`)?.locate(problem.path);

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { accountSchema } from '../../crds/account.js';
 import { bucketSchema } from '../../crds/bucket.js';
 import { API_GROUP, API_VERSION } from '../../crds/common.js';
 import { geoStorageClassSchema } from '../../crds/geo-storage-class.js';
@@ -8,7 +9,12 @@ import { type FieldPath, listNames, quote } from '../../optimizer/problem.js';
 import { checkSchema, type FieldProblem } from './check-schema.js';
 import { fieldNamesAt } from './schema-fields.js';
 
-const SCHEMAS = { Region: regionSchema, GeoStorageClass: geoStorageClassSchema, Bucket: bucketSchema } as const;
+const SCHEMAS = {
+  Region: regionSchema,
+  GeoStorageClass: geoStorageClassSchema,
+  Bucket: bucketSchema,
+  Account: accountSchema,
+} as const;
 const KINDS: readonly string[] = Object.keys(SCHEMAS);
 const SERVER_FIELDS: readonly string[] = ['status', 'metadata/selfLink', 'metadata/managedFields'];
 const DEPTH_MAX: number = 16;

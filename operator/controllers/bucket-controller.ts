@@ -1,35 +1,54 @@
-import type { Bucket } from '../../crds/bucket.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import type { KeysStatus } from '../../crds/keys.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
-import { bucketId } from '../decisions/bucket-identity.js';
 import {
   advanceBuckets,
   type BucketClaim,
   type BucketEntry,
   judgeBucket,
   type LedgerInput,
+  refuseKind,
 } from '../decisions/bucket-ledger.js';
+import { idOf, wishesOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
+import { describeRing, judgeRing } from '../decisions/key-ring.js';
 import { no, type Verdict } from '../decisions/verdict.js';
-import { isPassing, messageOf } from '../kubernetes/api-client.js';
-import { NotOwnedError } from '../kubernetes/collection.js';
+import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { buildBucketConfigMap, buildBucketSecret, isOwnedBy } from '../objects/bucket-objects.js';
+import type { LiveClaimant } from '../objects/bucket-objects.js';
 import { FINALIZER } from '../objects/names.js';
 import { gatewayAddress } from '../objects/services.js';
 import { announceChanges, findCondition, toCondition } from './conditions.js';
-import { bucketsOf, type Context, progressOf } from './context.js';
+import { type Context, claimantsOf, progressOf } from './context.js';
+import { Delivery } from './delivery.js';
 import { viewClass } from './observe.js';
 
 const WRITERS: number = 8;
 
-function toClaim({ metadata, status }: Wire<Bucket>): BucketClaim {
-  const { namespace = '', name, uid = '', deletionTimestamp } = metadata;
+/** What is not given stays as the status has it, but for `keysCurrent`. */
+interface Standing {
+  readonly ready: Verdict;
+  readonly entry?: BucketEntry | undefined;
+  /** Only once the Secrets hold them: the overlap of the keys before starts on this word. */
+  readonly keys?: KeysStatus;
+  readonly keysCurrent?: Verdict;
+}
+
+/** Undefined if it was never granted. */
+function knownNameOf(claimant: LiveClaimant): string | undefined {
+  if (claimant.kind === 'Bucket') return claimant.status?.bucketName;
+  return claimant.status?.keys === undefined ? undefined : '';
+}
+
+function toClaim(claimant: LiveClaimant): BucketClaim {
+  const { uid = '', creationTimestamp = '', deletionTimestamp } = claimant.metadata;
   return {
-    id: bucketId(namespace, name),
+    id: idOf(claimant),
     uid,
-    knownName: status?.bucketName,
+    knownName: knownNameOf(claimant),
     deleting: deletionTimestamp !== undefined,
+    createdMs: Date.parse(creationTimestamp) || 0,
+    ...wishesOf(claimant, claimant.status?.keys?.generation ?? 0),
   };
 }
 
@@ -37,21 +56,21 @@ function byAge({ metadata: a }: KubeObject, { metadata: b }: KubeObject): number
   return `${a.creationTimestamp} ${a.namespace}/${a.name}` < `${b.creationTimestamp} ${b.namespace}/${b.name}` ? -1 : 1;
 }
 
-/** Does `work` for every bucket, a few at a time, and gives the failures: one bucket must not hold up another. */
-async function forEachBucket(
-  buckets: readonly Wire<Bucket>[],
-  work: (bucket: Wire<Bucket>) => Promise<unknown>,
+/** Does `work` for each, a few at a time, and gives the failures: one must not hold up another. */
+async function forEach(
+  claimants: readonly LiveClaimant[],
+  work: (claimant: LiveClaimant) => Promise<unknown>,
 ): Promise<unknown[]> {
   const failures: unknown[] = [];
-  const remaining = buckets.values();
+  const remaining = claimants.values();
   const write = async (): Promise<void> => {
-    for (const bucket of remaining) await work(bucket).catch((error: unknown) => failures.push(error));
+    for (const claimant of remaining) await work(claimant).catch((error: unknown) => failures.push(error));
   };
   await Promise.all(Array.from({ length: WRITERS }, write));
   return failures;
 }
 
-/** Works on all the Buckets of one class together, so that a thousand of them make few configurations. */
+/** Works on all the Buckets and Accounts of one class together, so that a thousand make few configurations. */
 export class BucketController {
   readonly #context: Context;
 
@@ -68,85 +87,84 @@ export class BucketController {
     const failures =
       geoClass !== undefined && record !== undefined
         ? await this.#serve(geoClass, record)
-        : await forEachBucket(bucketsOf(cluster, className), (bucket) => this.#wait(bucket, geoClass));
+        : await forEach(claimantsOf(cluster, className), (claimant) => this.#wait(claimant, geoClass));
     if (failures.length > 0) throw failures[0];
   }
 
-  async #serve(geoClass: Wire<GeoStorageClass>, { running }: ClassRecord): Promise<unknown[]> {
-    const { cluster, records } = this.#context;
-    const { className } = running.plan;
-    const living = bucketsOf(cluster, className).filter(({ metadata }) => metadata.deletionTimestamp === undefined);
-    const failures = await forEachBucket(living, (bucket) => cluster.buckets.setFinalizer(bucket, FINALIZER, true));
+  #collectionOf({ kind }: LiveClaimant): Pick<Collection<KubeObject>, 'setFinalizer' | 'setStatus'> {
+    const { buckets, accounts } = this.#context.cluster;
+    return kind === 'Bucket' ? buckets : accounts;
+  }
 
-    // A bucket gets credentials only once its deletion is sure to wait for them to be revoked.
-    const buckets = bucketsOf(cluster, className)
-      .filter(({ metadata, status }) => metadata.finalizers?.includes(FINALIZER) || status?.bucketName !== undefined)
+  #setFinalizer(claimant: LiveClaimant, present: boolean): Promise<unknown> {
+    return this.#collectionOf(claimant).setFinalizer(claimant, FINALIZER, present);
+  }
+
+  async #serve(geoClass: Wire<GeoStorageClass>, { running: { plan } }: ClassRecord): Promise<unknown[]> {
+    const { cluster, records } = this.#context;
+    const { className } = plan;
+    const living = claimantsOf(cluster, className).filter(({ metadata }) => metadata.deletionTimestamp === undefined);
+    const failures = await forEach(living, (claimant) => this.#setFinalizer(claimant, true));
+
+    // It gets credentials only once its deletion is sure to wait for them to be revoked.
+    const claimants = claimantsOf(cluster, className)
+      .filter((claimant) => claimant.metadata.finalizers?.includes(FINALIZER) || knownNameOf(claimant) !== undefined)
       .sort(byAge);
     const input: LedgerInput = {
-      claims: buckets.map(toClaim),
+      claims: claimants.map(toClaim),
       reclaimPolicy: geoClass.spec.reclaimPolicy,
       admitsNew: geoClass.metadata.deletionTimestamp === undefined,
       classReady: findCondition(geoClass.status?.conditions, 'Ready')?.status === 'True',
       view: viewClass(this.#context, className),
+      nowMs: Date.now(),
     };
     const record = await records.update(className, (current) => advanceBuckets(current, input));
     if (record === undefined) return failures;
     const entries = new Map(record.buckets.map((entry) => [entry.uid, entry]));
-    const settle = (bucket: Wire<Bucket>): Promise<unknown> => {
-      const entry = entries.get(bucket.metadata.uid ?? '');
-      const verdict = judgeBucket(entry, className, input);
-      if (bucket.metadata.deletionTimestamp === undefined) return this.#grant(bucket, entry, record, verdict);
-      if (entry !== undefined && entry.phase !== 'Released') return this.#report(bucket, verdict);
-      return cluster.buckets.setFinalizer(bucket, FINALIZER, false);
+    const delivery = new Delivery(this.#context, record);
+    const settle = async (claimant: LiveClaimant): Promise<unknown> => {
+      const entry = entries.get(claimant.metadata.uid ?? '');
+      const ready = refuseKind(idOf(claimant), plan) ?? judgeBucket(entry, className, input);
+      if (claimant.metadata.deletionTimestamp !== undefined) {
+        const isGone = entry === undefined || entry.phase === 'Released';
+        return isGone ? this.#setFinalizer(claimant, false) : this.#report(claimant, { ready });
+      }
+      if (entry === undefined || gatewayAddress(record) === undefined) return this.#report(claimant, { ready, entry });
+      const refusal = await delivery.deliver(claimant, entry);
+      if (refusal !== undefined) return this.#report(claimant, { ready: refusal, entry });
+      const keysCurrent = judgeRing(entry.keys, claimant.spec.keys.generation);
+      return this.#report(claimant, { ready, entry, keys: describeRing(entry.keys), keysCurrent });
     };
-    return [...failures, ...(await forEachBucket(buckets, settle))];
-  }
-
-  async #grant(
-    bucket: Wire<Bucket>,
-    entry: BucketEntry | undefined,
-    record: ClassRecord,
-    verdict: Verdict,
-  ): Promise<void> {
-    const { secrets, configMaps } = this.#context.cluster;
-    if (entry === undefined || gatewayAddress(record) === undefined) return this.#report(bucket, verdict, entry);
-    const owns = (live: KubeObject): boolean => isOwnedBy(bucket, live);
-    try {
-      await secrets.ensure(buildBucketSecret(bucket, entry, record), owns);
-      await configMaps.ensure(buildBucketConfigMap(bucket, entry, record), owns);
-    } catch (error) {
-      if (isPassing(error)) throw error;
-      // Only this bucket's owner can cure it. It is tried again with the next resync, and delays no other bucket.
-      const refusal =
-        error instanceof NotOwnedError
-          ? no('NameConflict', `${error.message} Delete it, or give the Bucket another name.`)
-          : no('Refused', messageOf(error));
-      return this.#report(bucket, refusal, entry);
-    }
-    return this.#report(bucket, verdict, entry);
+    return [...failures, ...(await forEach(claimants, settle))];
   }
 
   /** With no class that runs, there is nothing to grant and nothing to revoke. */
-  async #wait(bucket: Wire<Bucket>, geoClass: Wire<GeoStorageClass> | undefined): Promise<unknown> {
-    const { buckets, classes } = this.#context.cluster;
-    const { className } = bucket.spec;
-    if (bucket.metadata.deletionTimestamp !== undefined) return buckets.setFinalizer(bucket, FINALIZER, false);
+  async #wait(claimant: LiveClaimant, geoClass: Wire<GeoStorageClass> | undefined): Promise<unknown> {
+    const { className } = claimant.spec;
+    if (claimant.metadata.deletionTimestamp !== undefined) return this.#setFinalizer(claimant, false);
     if (geoClass !== undefined) {
-      return this.#report(bucket, no('ClassNotReady', `Class "${className}" has no plan yet. Its status says why.`));
+      const ready = no('ClassNotReady', `Class "${className}" has no plan yet. Its status says why.`);
+      return this.#report(claimant, { ready });
     }
     const nearest = nearestName(
       className,
-      classes.list().map(({ metadata }) => metadata.name),
+      this.#context.cluster.classes.list().map(({ metadata }) => metadata.name),
     );
-    const fix = nearest ? `Did you mean "${nearest}"? If so, make the Bucket anew with that name.` : 'Apply it.';
-    return this.#report(bucket, no('ClassNotFound', `There is no GeoStorageClass "${className}". ${fix}`));
+    const fix = nearest
+      ? `Did you mean "${nearest}"? If so, make the ${claimant.kind} anew with that name.`
+      : 'Apply it.';
+    return this.#report(claimant, { ready: no('ClassNotFound', `There is no GeoStorageClass "${className}". ${fix}`) });
   }
 
-  async #report(bucket: Wire<Bucket>, verdict: Verdict, entry?: BucketEntry): Promise<void> {
-    const { cluster, events } = this.#context;
-    const before = bucket.status?.conditions;
-    const conditions = [toCondition('Ready', verdict, bucket.metadata.generation ?? 0, before)];
-    await cluster.buckets.setStatus(bucket, { bucketName: entry?.name ?? bucket.status?.bucketName, conditions });
-    await announceChanges(events, bucket, before, conditions);
+  async #report(claimant: LiveClaimant, { ready, entry, keys, keysCurrent }: Standing): Promise<void> {
+    const { metadata, status } = claimant;
+    const before = status?.conditions;
+    const conditions = [
+      toCondition('Ready', ready, metadata.generation ?? 0, before),
+      ...(keysCurrent ? [toCondition('KeysCurrent', keysCurrent, metadata.generation ?? 0, before)] : []),
+    ];
+    const bucketName = entry?.name || knownNameOf(claimant) || undefined;
+    await this.#collectionOf(claimant).setStatus(claimant, { bucketName, keys: keys ?? status?.keys, conditions });
+    await announceChanges(this.#context.events, claimant, before, conditions);
   }
 }

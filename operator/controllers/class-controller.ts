@@ -6,7 +6,7 @@ import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import { FINALIZER, objectName } from '../objects/names.js';
 import { isRecordSecret } from '../objects/record-objects.js';
-import { bucketsOf, type ClassProgress, type Context, ofClass, progressOf } from './context.js';
+import { type ClassProgress, type Context, claimantsOf, ofClass, progressOf } from './context.js';
 import { PLANNING, PlanController } from './plan-controller.js';
 import { SiteController } from './site-controller.js';
 
@@ -58,10 +58,12 @@ export class ClassController {
     const { cluster } = this.#context;
     const className = geoClass.metadata.name;
     const { reclaimPolicy } = geoClass.spec;
-    const buckets = bucketsOf(cluster, className).map(({ metadata }) => `${metadata.namespace}/${metadata.name}`);
-    if (buckets.length > 0) {
+    const users = claimantsOf(cluster, className).map(
+      ({ kind, metadata }) => `${kind} ${metadata.namespace}/${metadata.name}`,
+    );
+    if (users.length > 0) {
       await this.#run(geoClass);
-      const message = `It still has buckets, and serves them: ${listNames(buckets.sort())}. Delete them first.`;
+      const message = `It is still in use, and serves ${listNames(users.sort())}. Delete them first.`;
       this.#note(geoClass, { deleting: yes('BucketsRemain', message) });
       return;
     }

@@ -9,6 +9,7 @@ const PASSING_REASONS: readonly string[] = [
   'Starting',
   'ClassNotReady',
   'Granting',
+  'Rotating',
   'Revoking',
   'Purging',
   'Releasing',
@@ -50,7 +51,8 @@ export async function announceChanges(
     const isFault = type === 'Degraded' || type === 'Deleting';
     const good = (status === 'True') !== isFault;
     // That nothing is wrong is news only where something was.
-    if (good && (isFault || type === 'Applied') && (last?.status ?? status) === status) continue;
+    if (good && (isFault || type === 'Applied' || type === 'KeysCurrent') && (last?.status ?? status) === status)
+      continue;
     await events.record(about, good ? 'Normal' : 'Warning', reason, message);
   }
 }

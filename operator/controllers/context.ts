@@ -11,6 +11,7 @@ import type {
   V1StatefulSet,
 } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
+import type { Account } from '../../crds/account.js';
 import type { Bucket } from '../../crds/bucket.js';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
@@ -18,11 +19,14 @@ import type { Region } from '../../crds/region.js';
 import type { ClassRecords } from '../control/class-records.js';
 import type { ControlServer } from '../control/control-server.js';
 import type { Convergence } from '../decisions/backlog-gauge.js';
+import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
 import type { Verdict } from '../decisions/verdict.js';
 import type { ApiClient } from '../kubernetes/api-client.js';
 import { Collection } from '../kubernetes/collection.js';
 import type { EventRecorder } from '../kubernetes/events.js';
 import { type KubeObject, kinds, type Wire } from '../kubernetes/kinds.js';
+import { Reflector } from '../kubernetes/reflector.js';
+import type { LiveClaimant } from '../objects/bucket-objects.js';
 import { CLASS_LABEL, labelOf, MANAGED_SELECTOR, OPERATOR_NAME } from '../objects/names.js';
 import type { OperatorSettings } from '../settings.js';
 
@@ -31,9 +35,12 @@ export interface Cluster {
   readonly regions: Collection<Wire<Region>>;
   readonly classes: Collection<Wire<GeoStorageClass>>;
   readonly buckets: Collection<Wire<Bucket>>;
+  readonly accounts: Collection<Wire<Account>>;
   readonly plans: Collection<Wire<DeploymentPlan>>;
   readonly nodes: Collection<Wire<V1Node>>;
   readonly secrets: Collection<Wire<V1Secret>>;
+  /** Others' Secrets in the operator's namespace, cut down to a certificate and its key. */
+  readonly tlsSecrets: Reflector<Wire<V1Secret>>;
   readonly configMaps: Collection<Wire<V1ConfigMap>>;
   readonly pods: Collection<Wire<V1Pod>>;
   readonly claims: Collection<Wire<V1PersistentVolumeClaim>>;
@@ -72,17 +79,25 @@ function trimNode({ metadata: { name, labels, resourceVersion }, status }: Wire<
   return { metadata: { name, labels, resourceVersion }, status: { conditions } };
 }
 
+function trimTlsSecret({ metadata: { name, namespace, resourceVersion }, data = {} }: Wire<V1Secret>): Wire<V1Secret> {
+  const kept = Object.entries(data).filter(([key]) => key === CERTIFICATE_KEY || key === PRIVATE_KEY_KEY);
+  return { metadata: { name, namespace, resourceVersion }, data: Object.fromEntries(kept) };
+}
+
 export function watchCluster(api: ApiClient, namespace: string, log: Logger): Cluster {
   const anywhere = { selectors: { labelSelector: MANAGED_SELECTOR } };
   const here = { ...anywhere, namespace };
+  const others = { labelSelector: MANAGED_SELECTOR.replace('=', '!='), fieldSelector: 'type!=helm.sh/release.v1' };
   const control = { namespace, selectors: { fieldSelector: `metadata.name=${OPERATOR_NAME}` } };
   return {
     regions: new Collection(api, log, kinds.region),
     classes: new Collection(api, log, kinds.geoStorageClass),
     buckets: new Collection(api, log, kinds.bucket),
+    accounts: new Collection(api, log, kinds.account),
     plans: new Collection(api, log, kinds.deploymentPlan),
     nodes: new Collection(api, log, kinds.node, { trim: trimNode }),
     secrets: new Collection(api, log, kinds.secret, anywhere),
+    tlsSecrets: new Reflector(api, kinds.secret, { namespace, selectors: others, trim: trimTlsSecret }),
     configMaps: new Collection(api, log, kinds.configMap, anywhere),
     pods: new Collection(api, log, kinds.pod, here),
     claims: new Collection(api, log, kinds.claim, here),
@@ -98,8 +113,8 @@ export function ofClass<Item extends KubeObject>(collection: Collection<Item>, c
   return collection.list().filter((item) => labelOf(item, CLASS_LABEL) === className);
 }
 
-export function bucketsOf(cluster: Cluster, className: string): Wire<Bucket>[] {
-  return cluster.buckets.list().filter(({ spec }) => spec.className === className);
+export function claimantsOf({ buckets, accounts }: Cluster, className: string): LiveClaimant[] {
+  return [...buckets.list(), ...accounts.list()].filter(({ spec }) => spec.className === className);
 }
 
 /** Undefined until the class controller has looked at this very resource. */

@@ -62,7 +62,7 @@ export class PlanController {
         this.#volumesOf(current.running.plan),
       );
       planned = decision.planned;
-      return { ...current, running: decision.running };
+      return { ...current, running: decision.running, s3: geoClass.spec.s3 ?? {} };
     });
     if (record !== undefined) await cluster.plans.ensure(buildDeploymentPlan(record.running));
     return planned;

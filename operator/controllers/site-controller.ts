@@ -95,7 +95,7 @@ export class SiteController {
     const record = records.get(className);
     if (record === undefined) return undefined;
     const { plan } = record.running;
-    const services = buildServices(plan, settings.namespace);
+    const services = buildServices(record, settings.namespace);
     const pinned = new Map(record.pinnedAddresses);
     const addresses = new Map<string, string>();
     for (const service of services) {

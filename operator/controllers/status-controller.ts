@@ -6,7 +6,8 @@ import { leaderOrder } from '../decisions/leader-order.js';
 import { type ClassHealth, judgeClass, type MemberHealth } from '../decisions/readiness.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
-import { gatewayEndpoint } from '../objects/services.js';
+import { gatewayEndpoint, httpsEndpoint } from '../objects/services.js';
+import { judgeClassCertificate } from './class-certificate.js';
 import { announceChanges, findCondition, toCondition } from './conditions.js';
 import { type Context, progressOf } from './context.js';
 import { viewClass } from './observe.js';
@@ -26,7 +27,11 @@ function shownLeader(record: ClassRecord): string | undefined {
   return record.running.plan.consistency === 'Eventual' ? undefined : leaderOrder(record)[0];
 }
 
-function describeRunning(record: ClassRecord, { sites, gateways }: ClassHealth): GeoStorageClassStatus {
+function describeRunning(
+  record: ClassRecord,
+  { sites, gateways }: ClassHealth,
+  namespace: string,
+): GeoStorageClassStatus {
   const { plan } = record.running;
   return {
     plan: planName(plan),
@@ -39,6 +44,7 @@ function describeRunning(record: ClassRecord, { sites, gateways }: ClassHealth):
     gateways: gateways.map((gateway) => ({
       ...toMemberStatus(gateway),
       endpoint: gatewayEndpoint(record, gateway.region),
+      httpsEndpoint: httpsEndpoint(record, namespace, gateway.region),
     })),
   };
 }
@@ -91,7 +97,10 @@ export class StatusController {
       const condition = verdict ? toCondition(type, verdict, progress.generation, before) : findCondition(before, type);
       return condition === undefined ? [] : [condition];
     });
-    const running = record && health && describeRunning(record, health);
+    const certificate = judgeClassCertificate(this.#context, geoClass);
+    if (certificate)
+      conditions.push(toCondition('CertificateReady', certificate, geoClass.metadata.generation ?? 0, before));
+    const running = record && health && describeRunning(record, health, this.#context.settings.namespace);
     const backlog = convergence?.backlog;
     await cluster.classes.setStatus(geoClass, { ...running, ...(backlog && { backlog }), conditions });
     // With no plan, Ready only repeats why.

@@ -1,5 +1,6 @@
 import { createHash, createHmac } from 'node:crypto';
 import type { Credential } from '../../proto/generated/ramet/v1/control.js';
+import type { BucketEntry } from './bucket-ledger.js';
 
 const NAME_LENGTH_MAX: number = 63;
 const SUFFIX_LENGTH: number = 8;
@@ -7,6 +8,22 @@ const SUFFIX_LENGTH: number = 8;
 /** What the objects are stored under. It outlives the resource, so that retained objects come back with it. */
 export function bucketId(namespace: string, name: string): string {
   return `${namespace}/${name}`;
+}
+
+const ACCOUNT_PREFIX: string = 'account:';
+
+/** No namespace has a colon, so this is no bucket's id. */
+export function accountId(namespace: string, name: string): string {
+  return `${ACCOUNT_PREFIX}${bucketId(namespace, name)}`;
+}
+
+export function isAccountId(id: string): boolean {
+  return id.startsWith(ACCOUNT_PREFIX);
+}
+
+/** As in `Bucket "shop/photos"`. */
+export function describeId(id: string): string {
+  return isAccountId(id) ? `Account "${id.slice(ACCOUNT_PREFIX.length)}"` : `Bucket "${id}"`;
 }
 
 /** Amazon's rules, with the affixes that it reserves: SDKs route some of those elsewhere. */
@@ -34,13 +51,44 @@ export function chooseS3Name(id: string, taken: ReadonlySet<string>): string {
   }
 }
 
-/** Derived, so that a deleted or edited Secret comes back the same, while a Bucket made anew gets other keys. */
-export function credentialFor(credentialSeed: string, uid: string): Credential {
+/**
+ * Derived, so that a deleted or edited Secret comes back the same, while a resource made anew gets other keys.
+ * Apps hold these keys: what this gives for an input must never change. `readOnlySince` is 0 for a key that may write.
+ */
+export function credentialFor(
+  credentialSeed: string,
+  uid: string,
+  generation: number,
+  readOnlySince: number = 0,
+): Credential {
+  const subject = generation === 1 && readOnlySince === 0 ? uid : `${uid}\0${generation}\0${readOnlySince}`;
   const derive = (purpose: string): Buffer =>
-    createHmac('sha256', credentialSeed).update(`${purpose}\0${uid}`).digest();
+    createHmac('sha256', credentialSeed).update(`${purpose}\0${subject}`).digest();
   return {
     accessKeyId: `RM${derive('id').toString('hex').slice(0, 18).toUpperCase()}`,
     secretAccessKey: derive('secret').toString('hex').slice(0, 40),
-    readOnly: false,
+    readOnly: readOnlySince > 0,
+  };
+}
+
+/** Every key that the gateways are to take. */
+export function workingCredentials(credentialSeed: string, { uid, keys }: BucketEntry): Credential[] {
+  const kinds = keys.readOnlySince > 0 ? [0, keys.readOnlySince] : [0];
+  return [keys, ...keys.previous].flatMap(({ generation }) =>
+    kinds.map((readOnlySince) => credentialFor(credentialSeed, uid, generation, readOnlySince)),
+  );
+}
+
+export interface ShownCredentials {
+  readonly full: Credential;
+  readonly readOnly?: Credential;
+}
+
+/** The keys that apps are to be given. */
+export function shownCredentials(credentialSeed: string, { uid, keys }: BucketEntry): ShownCredentials {
+  const { generation, readOnly } = keys.shown;
+  return {
+    full: credentialFor(credentialSeed, uid, generation),
+    ...(readOnly && { readOnly: credentialFor(credentialSeed, uid, generation, keys.readOnlySince) }),
   };
 }

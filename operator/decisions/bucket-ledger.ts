@@ -1,8 +1,11 @@
-import { chooseS3Name, isValidS3Name } from './bucket-identity.js';
+import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import { chooseS3Name, isAccountId, isValidS3Name } from './bucket-identity.js';
 import type { ClassRecord } from './class-record.js';
 import { type ClassView, hasReached } from './class-view.js';
+import { advanceRing, CLASS_PREVIOUS_KEYS_MAX, createRing, type KeyRing, type KeyWish } from './key-ring.js';
 import { no, type Verdict, yes } from './verdict.js';
 
+/** Buckets and Accounts together. */
 export const BUCKETS_MAX: number = 1000;
 /** Ids and names are stored twice, in a Secret that holds 1 MiB. Only very long ones meet this limit first. */
 const NAME_BYTES_MAX: number = 128 * 1024;
@@ -15,22 +18,32 @@ const NAME_BYTES_MAX: number = 128 * 1024;
  */
 export type BucketPhase = 'Granting' | 'Active' | 'Revoking' | 'Purging' | 'Releasing' | 'Released';
 
+/** A Bucket, or an Account, which lives the same life: purging it takes the buckets that it made. */
 export interface BucketEntry {
   readonly id: string;
   readonly uid: string;
+  /** Empty for an Account. */
   readonly name: string;
   readonly phase: BucketPhase;
   /** The revision that tells the pods of this phase. */
   readonly sinceRevision: number;
+  /** Since 1970, or 0 while it is not known. */
+  readonly createdMs: number;
+  readonly keys: KeyRing;
+  /** Only for an Account. */
+  readonly maxBuckets?: number;
 }
 
 export interface BucketClaim {
   readonly id: string;
   /** Differs each time that a Bucket with this id is made. */
   readonly uid: string;
-  /** The S3 name that it was told before, which it keeps if the ledger is lost. */
+  /** The name that it was told before, which it keeps if the ledger is lost. Empty for an Account that was granted. */
   readonly knownName?: string | undefined;
   readonly deleting: boolean;
+  readonly createdMs: number;
+  readonly keys: KeyWish;
+  readonly maxBuckets?: number;
 }
 
 export interface LedgerInput {
@@ -40,6 +53,19 @@ export interface LedgerInput {
   readonly admitsNew: boolean;
   readonly classReady: boolean;
   readonly view: ClassView;
+  /** Since 1970: an overlap must outlast the process. */
+  readonly nowMs: number;
+}
+
+export function isGranted({ phase }: BucketEntry): boolean {
+  return phase === 'Granting' || phase === 'Active';
+}
+
+/** Why the class can never serve this id, if it cannot. */
+export function refuseKind(id: string, { className, consistency }: DeploymentPlanSpec): Verdict | undefined {
+  if (!isAccountId(id) || consistency !== 'Eventual') return undefined;
+  const cause = `Class "${className}" is Eventual, so its regions cannot agree on who owns a new bucket's name.`;
+  return no('ClassIsEventual', `${cause} Make the Account anew with a Linearizable class, or use Buckets.`);
 }
 
 function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): BucketPhase {
@@ -69,18 +95,37 @@ function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): 
   }
 }
 
-function admit(kept: readonly BucketEntry[], input: LedgerInput, sinceRevision: number): BucketEntry[] {
+function nameFor({ id, knownName = '' }: BucketClaim, taken: ReadonlySet<string>): string {
+  if (isAccountId(id)) return '';
+  return isValidS3Name(knownName) && !taken.has(knownName) ? knownName : chooseS3Name(id, taken);
+}
+
+function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRecord): BucketEntry[] {
+  const sinceRevision = record.revision + 1;
   const entries = [...kept];
   const ids = new Set(kept.map((entry) => entry.id));
   const names = new Set(kept.map((entry) => entry.name));
   let nameBytes = kept.reduce((sum, entry) => sum + entry.id.length + entry.name.length, 0);
-  const waiting = input.claims.filter((claim) => !ids.has(claim.id) && !claim.deleting);
+  const waiting = input.claims.filter(
+    (claim) => !ids.has(claim.id) && !claim.deleting && !refuseKind(claim.id, record.running.plan),
+  );
   const returning = waiting.filter((claim) => claim.knownName !== undefined);
   const fresh = input.admitsNew ? waiting.filter((claim) => claim.knownName === undefined) : [];
-  for (const { id, uid, knownName = '' } of [...returning, ...fresh]) {
+  for (const claim of [...returning, ...fresh]) {
     if (entries.length >= BUCKETS_MAX || nameBytes >= NAME_BYTES_MAX) break;
-    const name = isValidS3Name(knownName) && !names.has(knownName) ? knownName : chooseS3Name(id, names);
-    entries.push({ id, uid, name, phase: 'Granting', sinceRevision });
+    const { id, uid, createdMs, maxBuckets } = claim;
+    const name = nameFor(claim, names);
+    const keys = createRing(claim.keys, sinceRevision);
+    entries.push({
+      id,
+      uid,
+      name,
+      phase: 'Granting',
+      sinceRevision,
+      createdMs,
+      keys,
+      ...(maxBuckets && { maxBuckets }),
+    });
     names.add(name);
     nameBytes += id.length + name.length;
   }
@@ -92,15 +137,28 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
   const claims = new Map(input.claims.map((claim) => [claim.id, claim]));
   const nextRevision = record.revision + 1;
   let podsMustHear = false;
-  const kept = record.buckets.flatMap((entry): BucketEntry[] => {
-    const claim = claims.get(entry.id);
-    if (claim?.uid !== entry.uid) return [];
+  let previousKeys = record.buckets.reduce((sum, { keys }) => sum + keys.previous.length, 0);
+  const followSpec = (entry: BucketEntry, { createdMs, maxBuckets, keys: wish }: BucketClaim): BucketEntry => {
+    const keys = advanceRing(entry.keys, wish, {
+      nowMs: input.nowMs,
+      nextRevision,
+      classHasRoom: previousKeys < CLASS_PREVIOUS_KEYS_MAX,
+      hasReached: (revision) => hasReached(input.view, revision),
+    });
+    previousKeys += keys.previous.length - entry.keys.previous.length;
+    podsMustHear ||= keys.awaitedRevision === nextRevision;
+    return { ...entry, createdMs: entry.createdMs || createdMs, keys, ...(maxBuckets && { maxBuckets }) };
+  };
+  const kept = record.buckets.flatMap((stored): BucketEntry[] => {
+    const claim = claims.get(stored.id);
+    if (claim?.uid !== stored.uid) return [];
+    const entry = isGranted(stored) && !claim.deleting ? followSpec(stored, claim) : stored;
     const phase = nextPhase(entry, claim, input);
     if (phase === entry.phase || phase === 'Active' || phase === 'Released') return [{ ...entry, phase }];
     podsMustHear = true;
     return [{ ...entry, phase, sinceRevision: nextRevision }];
   });
-  const buckets = admit(kept, input, nextRevision);
+  const buckets = admit(kept, input, record);
   return {
     ...record,
     buckets,
@@ -112,14 +170,20 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
   switch (entry?.phase) {
     case undefined:
       return input.admitsNew
-        ? no('ClassFull', `Class "${className}" holds all the buckets that it can. Delete one, or use another class.`)
-        : no('ClassDeleting', `Class "${className}" is being deleted and takes no new buckets. Use another class.`);
+        ? no(
+            'ClassFull',
+            `Class "${className}" holds all the Buckets and Accounts that it can. Delete one, or use another class.`,
+          )
+        : no(
+            'ClassDeleting',
+            `Class "${className}" is being deleted and takes no new Buckets or Accounts. Use another class.`,
+          );
     case 'Granting':
       return input.classReady
         ? no('Granting', 'Waiting for the gateways to take the credentials.')
         : no('ClassNotReady', `Waiting for class "${className}" to be ready. Its status says why it is not.`);
     case 'Active':
-      return yes('Granted', `The gateways take the credentials for bucket "${entry.name}".`);
+      return yes('Granted', `The gateways take the credentials${entry.name && ` for bucket "${entry.name}"`}.`);
     case 'Revoking':
       return no('Revoking', 'Waiting for the gateways to drop the credentials.');
     case 'Purging':
@@ -129,6 +193,6 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
       );
     case 'Releasing':
     case 'Released':
-      return no('Releasing', 'Waiting for the pods to forget the bucket.');
+      return no('Releasing', 'Waiting for the pods to forget it.');
   }
 }

@@ -3,10 +3,9 @@ import { isDeepStrictEqual } from 'node:util';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { RegionSpec } from '../../crds/region.js';
 import { type RepairPolicy, repairPolicyOf, repairSchema } from '../../crds/repair.js';
+import type { S3Endpoint } from '../../crds/s3-endpoint.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import { buildConfiguration } from './configuration.js';
-
-const FORMAT_VERSION: number = 1;
 
 /** A plan, with all that it takes to run it, so that nothing is lost with the Regions that it was made from. */
 export interface RunningPlan {
@@ -45,7 +44,9 @@ export interface ClassRecord {
   readonly pinnedAddresses: readonly (readonly [string, string])[];
   /** Absent until the leader first moves: the best site leads. */
   readonly leader?: string;
+  /** Its Buckets and Accounts. */
   readonly buckets: readonly BucketEntry[];
+  readonly s3: S3Endpoint;
   readonly repair: RepairRecord;
 }
 
@@ -58,6 +59,7 @@ export function createRecord(running: RunningPlan): ClassRecord {
     serverAddresses: [],
     pinnedAddresses: [],
     buckets: [],
+    s3: {},
     repair: { ...repairPolicyOf(repairSchema.parse({})), wakeCount: 0, allowances: [] },
   };
 }
@@ -71,23 +73,4 @@ export function revise(previous: ClassRecord, next: ClassRecord): ClassRecord {
 
 export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex');
-}
-
-/** The checksum tells a record from a damaged or edited one. It is no defence against a forger. */
-export function seal(content: ClassRecord | RunningPlan): string {
-  return JSON.stringify({ formatVersion: FORMAT_VERSION, sha256: digestOf(content), content });
-}
-
-/** Gives undefined for missing or damaged text, and throws on a newer format, which must not be overwritten. */
-export function unseal<Content extends ClassRecord | RunningPlan>(text: string | undefined): Content | undefined {
-  let sealed: { formatVersion?: number; sha256?: string; content?: Content } | null;
-  try {
-    sealed = JSON.parse(text ?? '');
-  } catch {
-    return undefined;
-  }
-  if (sealed?.formatVersion !== undefined && sealed.formatVersion > FORMAT_VERSION) {
-    throw new Error(`The class's record has format ${sealed.formatVersion}, from a newer Ramet. Run that version.`);
-  }
-  return sealed?.content !== undefined && sealed.sha256 === digestOf(sealed.content) ? sealed.content : undefined;
 }

@@ -1,17 +1,17 @@
-import type { Bucket, Configuration } from '../../proto/generated/ramet/v1/control.js';
-import { credentialFor } from './bucket-identity.js';
-import type { BucketEntry } from './bucket-ledger.js';
+import type { Account, Bucket, Configuration } from '../../proto/generated/ramet/v1/control.js';
+import { isAccountId, workingCredentials } from './bucket-identity.js';
+import { type BucketEntry, isGranted } from './bucket-ledger.js';
 import type { ClassRecord } from './class-record.js';
 import { leaderOrder } from './leader-order.js';
 import { quorumsOf, serversOf } from './servers.js';
 
 const FORMAT_VERSION: number = 1;
 
-function toBuckets(entry: BucketEntry, credentialSeed: string): Bucket[] {
-  const { id, name, uid, phase } = entry;
-  if (phase === 'Revoking' || phase === 'Releasing' || phase === 'Released') return [];
-  const purge = phase === 'Purging';
-  return [{ id, name, purge, createdMs: 0, credentials: purge ? [] : [credentialFor(credentialSeed, uid)] }];
+type Grant = Pick<Bucket & Account, 'id' | 'purge' | 'credentials'>;
+
+function toGrant(entry: BucketEntry, credentialSeed: string): Grant {
+  const purge = entry.phase === 'Purging';
+  return { id: entry.id, purge, credentials: purge ? [] : workingCredentials(credentialSeed, entry) };
 }
 
 /** Undefined until every server has an address. */
@@ -20,6 +20,7 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
   const addresses = new Map(record.serverAddresses);
   const servers = serversOf(plan);
   if (!servers.every(({ id }) => addresses.has(id))) return undefined;
+  const listed = record.buckets.filter((entry) => isGranted(entry) || entry.phase === 'Purging');
   return {
     formatVersion: FORMAT_VERSION,
     revision: record.revision,
@@ -36,9 +37,13 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
         return row === column || timeMs === null ? [] : [{ from: from.name, to: to.name, oneWayMs: timeMs }];
       }),
     ),
-    buckets: record.buckets.flatMap((entry) => toBuckets(entry, record.credentialSeed)),
-    accounts: [],
-    domains: [],
+    buckets: listed
+      .filter(({ id }) => !isAccountId(id))
+      .map((entry) => ({ ...toGrant(entry, record.credentialSeed), name: entry.name, createdMs: entry.createdMs })),
+    accounts: listed
+      .filter(({ id }) => isAccountId(id))
+      .map((entry) => ({ ...toGrant(entry, record.credentialSeed), maxBuckets: entry.maxBuckets ?? 0 })),
+    domains: record.s3.domains ?? [],
     eventual: plan.consistency === 'Eventual',
     fragmentServers: servers
       .filter(({ role }) => role === 'fragment-server')

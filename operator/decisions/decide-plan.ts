@@ -19,7 +19,7 @@ export interface PlanDecision {
 
 /** Equal for two inputs only if they have the same best plan. */
 export function problemDigest({ metadata, spec }: GeoStorageClass, regions: readonly Region[]): string {
-  const { reclaimPolicy: _, repair: __, ...goals } = spec;
+  const { reclaimPolicy: _, repair: __, s3: ___, ...goals } = spec;
   const places = regions
     .toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))
     .map((region) => [

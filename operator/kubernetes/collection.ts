@@ -50,7 +50,8 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
     const { name, namespace } = desired.metadata;
     const live = await this.find(name, namespace);
     if (live === undefined) return this.#write('created', 'POST', pathOf(this.kind, namespace), desired, desired);
-    if (!owns(live)) throw new NotOwnedError(`A ${this.kind.kind} named "${name}" exists, and Ramet did not make it.`);
+    if (!owns(live))
+      throw new NotOwnedError(`A ${this.kind.kind} named "${name}" exists, and Ramet did not make it for this.`);
 
     const replacement = overlay(live, desired);
     if (isDeepStrictEqual(contentOf(replacement), contentOf(live))) return live;

@@ -38,6 +38,7 @@ export const kinds = {
   region: kind(API_VERSION, 'Region'),
   geoStorageClass: kind(API_VERSION, 'GeoStorageClass', 'geostorageclasses'),
   bucket: kind(API_VERSION, 'Bucket'),
+  account: kind(API_VERSION, 'Account'),
   deploymentPlan: kind(API_VERSION, 'DeploymentPlan'),
   node: kind('v1', 'Node'),
   pod: kind('v1', 'Pod'),

@@ -1,22 +1,25 @@
 import type { V1ConfigMap, V1Secret } from '@kubernetes/client-node';
-import type { Bucket } from '../../crds/bucket.js';
-import { credentialFor } from '../decisions/bucket-identity.js';
+import type { Credential } from '../../proto/generated/ramet/v1/control.js';
+import { shownCredentials } from '../decisions/bucket-identity.js';
 import type { BucketEntry } from '../decisions/bucket-ledger.js';
+import { type Claimant, readOnlySecretNameOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { KubeObject, ObjectMetadata, Wire } from '../kubernetes/kinds.js';
 import { labelsFor, ports, urlHost } from './names.js';
 import { encodeSecretData } from './record-objects.js';
-import { gatewayAddress, gatewayEndpoint } from './services.js';
+import { gatewayAddress, gatewayEndpoint, httpsEndpoint } from './services.js';
 
 /** Gateways take any region's signature. SDKs insist on one, and all of them know this. */
 const SIGNING_REGION: string = 'us-east-1';
 /** Says whose it is even after its owner reference is edited away. */
 const OWNER_ANNOTATION: string = 'ramet.dev/bucket-uid';
 
-function metadataFor({ apiVersion, kind, metadata, spec }: Wire<Bucket>): ObjectMetadata {
+export type LiveClaimant = Claimant & KubeObject;
+
+function metadataFor({ apiVersion, kind, metadata, spec }: LiveClaimant, objectName: string): ObjectMetadata {
   const { name, namespace, uid = '' } = metadata;
   return {
-    name,
+    name: objectName,
     namespace,
     labels: labelsFor(spec.className, 'bucket'),
     annotations: { [OWNER_ANNOTATION]: uid },
@@ -24,34 +27,54 @@ function metadataFor({ apiVersion, kind, metadata, spec }: Wire<Bucket>): Object
   };
 }
 
-export function isOwnedBy({ metadata: { uid } }: Wire<Bucket>, { metadata }: KubeObject): boolean {
+export function isOwnedBy({ metadata: { uid } }: KubeObject, { metadata }: KubeObject): boolean {
   const { annotations, ownerReferences = [] } = metadata;
   return annotations?.[OWNER_ANNOTATION] === uid || ownerReferences.some((owner) => owner.uid === uid);
 }
 
-export function buildBucketSecret(bucket: Wire<Bucket>, entry: BucketEntry, record: ClassRecord): Wire<V1Secret> {
-  const { accessKeyId, secretAccessKey } = credentialFor(record.credentialSeed, entry.uid);
-  const data = encodeSecretData({ AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey });
-  return { metadata: metadataFor(bucket), type: 'Opaque', data };
+/** Undefined unless both marks agree. A copy that someone made keeps the annotation, but is theirs. */
+export function soleOwnerOf({ metadata: { annotations, ownerReferences } }: KubeObject): string | undefined {
+  return ownerReferences?.find(({ uid }) => uid === annotations?.[OWNER_ANNOTATION])?.uid;
 }
 
-export function buildBucketConfigMap(bucket: Wire<Bucket>, entry: BucketEntry, record: ClassRecord): Wire<V1ConfigMap> {
-  const regional = record.running.plan.frontEnds.flatMap(({ region }): [string, string][] => {
-    const endpoint = gatewayEndpoint(record, region);
-    return endpoint === undefined ? [] : [[`BUCKET_ENDPOINT_${region.toUpperCase().replaceAll('-', '_')}`, endpoint]];
+/** The resource's own Secret, and then the read-only one if that is due. */
+export function buildSecrets(claimant: LiveClaimant, entry: BucketEntry, record: ClassRecord): Wire<V1Secret>[] {
+  const { full, readOnly } = shownCredentials(record.credentialSeed, entry);
+  const secret = (name: string, { accessKeyId, secretAccessKey }: Credential): Wire<V1Secret> => ({
+    metadata: metadataFor(claimant, name),
+    type: 'Opaque',
+    data: encodeSecretData({ AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey }),
+  });
+  const readOnlyName = readOnlySecretNameOf(claimant);
+  return [secret(claimant.metadata.name, full), ...(readOnly && readOnlyName ? [secret(readOnlyName, readOnly)] : [])];
+}
+
+export function buildConfigMap(
+  claimant: LiveClaimant,
+  entry: BucketEntry,
+  record: ClassRecord,
+  operatorNamespace: string,
+): Wire<V1ConfigMap> {
+  const regional = record.running.plan.frontEnds.flatMap(({ region }) => {
+    const suffix = region.toUpperCase().replaceAll('-', '_');
+    return [
+      [`BUCKET_ENDPOINT_${suffix}`, gatewayEndpoint(record, region)],
+      [`BUCKET_HTTPS_ENDPOINT_${suffix}`, httpsEndpoint(record, operatorNamespace, region)],
+    ];
+  });
+  const variables = Object.entries({
+    // The variable for S3 alone, so that the app's other AWS clients still reach AWS.
+    AWS_ENDPOINT_URL_S3: gatewayEndpoint(record) ?? '',
+    AWS_REGION: SIGNING_REGION,
+    BUCKET_NAME: claimant.kind === 'Bucket' ? entry.name : undefined,
+    BUCKET_HOST: urlHost(gatewayAddress(record) ?? ''),
+    BUCKET_PORT: String(ports.s3Service),
+    BUCKET_REGION: SIGNING_REGION,
+    BUCKET_SUBREGION: '',
+    BUCKET_HTTPS_ENDPOINT: httpsEndpoint(record, operatorNamespace),
   });
   return {
-    metadata: metadataFor(bucket),
-    data: {
-      // The variable for S3 alone, so that the app's other AWS clients still reach AWS.
-      AWS_ENDPOINT_URL_S3: gatewayEndpoint(record) ?? '',
-      AWS_REGION: SIGNING_REGION,
-      BUCKET_NAME: entry.name,
-      BUCKET_HOST: urlHost(gatewayAddress(record) ?? ''),
-      BUCKET_PORT: String(ports.s3Service),
-      BUCKET_REGION: SIGNING_REGION,
-      BUCKET_SUBREGION: '',
-      ...Object.fromEntries(regional),
-    },
+    metadata: metadataFor(claimant, claimant.metadata.name),
+    data: Object.fromEntries([...variables, ...regional].filter(([, value]) => value !== undefined)),
   };
 }

@@ -12,7 +12,15 @@ export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
 /** The chart's Service, and the Lease. */
 export const OPERATOR_NAME: string = 'ramet-operator';
 
-export const ports = { peer: 7443, control: 7444, s3: 8080, s3Service: 80, health: 8081 } as const;
+export const ports = {
+  peer: 7443,
+  control: 7444,
+  s3: 8080,
+  s3Service: 80,
+  https: 8443,
+  httpsService: 443,
+  health: 8081,
+} as const;
 
 export type Component = Role | 'config' | 'plan' | 'bucket';
 

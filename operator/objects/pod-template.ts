@@ -1,5 +1,6 @@
-import type { V1Container, V1PodTemplateSpec, V1Probe } from '@kubernetes/client-node';
+import type { V1Container, V1PodTemplateSpec, V1Probe, V1Volume } from '@kubernetes/client-node';
 import type { Region } from '../../crds/region.js';
+import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
 import { type ClassRecord, digestOf, type PlacedRegion } from '../decisions/class-record.js';
 import type { Role } from '../decisions/servers.js';
 import type { OperatorSettings } from '../settings.js';
@@ -8,6 +9,7 @@ import { MOUNTED_KEYS } from './record-objects.js';
 
 const USER_ID: number = 65532;
 const CONFIGURATION_DIRECTORY: string = '/etc/ramet';
+const TLS_DIRECTORY: string = '/etc/ramet-tls';
 const DATA_DIRECTORY: string = '/var/lib/ramet';
 export const DATA_VOLUME: string = 'data';
 /** The token changes only if the record was lost. Pods that hold the old one must then be replaced. */
@@ -32,7 +34,7 @@ function probe(path: string, periodSeconds: number, failureThreshold: number): V
   return { httpGet: { path, port: 'health' }, periodSeconds, timeoutSeconds: 3, failureThreshold };
 }
 
-function buildContainer(role: Role, region: string, settings: OperatorSettings): V1Container {
+function buildContainer(role: Role, region: string, servesHttps: boolean, settings: OperatorSettings): V1Container {
   const { workloads, namespace } = settings;
   const stores = role !== 'gateway';
   return {
@@ -44,11 +46,13 @@ function buildContainer(role: Role, region: string, settings: OperatorSettings):
       ...['--region', region],
       ...['--config-dir', CONFIGURATION_DIRECTORY],
       ...(stores ? ['--data-dir', DATA_DIRECTORY] : []),
+      ...(servesHttps ? ['--tls-dir', TLS_DIRECTORY] : []),
       ...['--control', `${OPERATOR_NAME}.${namespace}.svc:${ports.control}`],
     ],
     env: [{ name: 'RAMET_LOG_LEVEL', value: workloads.logLevel }],
     ports: [
       stores ? { name: 'grpc', containerPort: ports.peer } : { name: 's3', containerPort: ports.s3 },
+      ...(servesHttps ? [{ name: 'https', containerPort: ports.https }] : []),
       { name: 'health', containerPort: ports.health },
     ],
     resources: workloads[SETTINGS_KEYS[role]].resources,
@@ -60,11 +64,18 @@ function buildContainer(role: Role, region: string, settings: OperatorSettings):
     volumeMounts: [
       { name: 'config', mountPath: CONFIGURATION_DIRECTORY, readOnly: true },
       ...(stores ? [{ name: DATA_VOLUME, mountPath: DATA_DIRECTORY }] : []),
+      ...(servesHttps ? [{ name: 'tls', mountPath: TLS_DIRECTORY, readOnly: true }] : []),
     ],
   };
 }
 
-/** Holds nothing of the configuration, so that a change to that restarts no pod. */
+/** Optional, so that plain HTTP never waits for a certificate. The kubelet brings the files in when they appear. */
+function buildTlsVolume(secretName: string): V1Volume {
+  const items = [CERTIFICATE_KEY, PRIVATE_KEY_KEY].map((key) => ({ key, path: key }));
+  return { name: 'tls', secret: { secretName, optional: true, defaultMode: 0o440, items } };
+}
+
+/** Holds nothing of the configuration or the certificate, so that a change to those restarts no pod. */
 export function buildPodTemplate(
   role: Role,
   record: ClassRecord,
@@ -72,6 +83,7 @@ export function buildPodTemplate(
   settings: OperatorSettings,
 ): Required<V1PodTemplateSpec> {
   const { className } = record.running.plan;
+  const tlsSecretName = role === 'gateway' ? record.s3.tlsSecretName : undefined;
   const items = MOUNTED_KEYS.map((key) => ({ key, path: key }));
   return {
     metadata: {
@@ -92,8 +104,11 @@ export function buildPodTemplate(
         fsGroupChangePolicy: 'OnRootMismatch',
         seccompProfile: { type: 'RuntimeDefault' },
       },
-      containers: [buildContainer(role, region.name, settings)],
-      volumes: [{ name: 'config', secret: { secretName: objectName(className, 'config'), defaultMode: 0o440, items } }],
+      containers: [buildContainer(role, region.name, tlsSecretName !== undefined, settings)],
+      volumes: [
+        { name: 'config', secret: { secretName: objectName(className, 'config'), defaultMode: 0o440, items } },
+        ...(tlsSecretName === undefined ? [] : [buildTlsVolume(tlsSecretName)]),
+      ],
     },
   };
 }

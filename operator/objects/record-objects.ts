@@ -1,8 +1,9 @@
 import type { V1Secret } from '@kubernetes/client-node';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
-import { type ClassRecord, type RunningPlan, seal, unseal } from '../decisions/class-record.js';
+import type { ClassRecord, RunningPlan } from '../decisions/class-record.js';
 import { buildConfiguration } from '../decisions/configuration.js';
+import { seal, unsealPlan, unsealRecord } from '../decisions/record-format.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, labelOf, labelsFor, objectName } from './names.js';
 
@@ -37,7 +38,7 @@ export function isRecordSecret(secret: Wire<V1Secret>): boolean {
 }
 
 export function readRecordSecret(secret: Wire<V1Secret> | undefined): ClassRecord | undefined {
-  return unseal<ClassRecord>(Buffer.from(secret?.data?.[RECORD_KEY] ?? '', 'base64').toString());
+  return unsealRecord(Buffer.from(secret?.data?.[RECORD_KEY] ?? '', 'base64').toString());
 }
 
 export function planName({ className, epoch }: RunningPlan['plan']): string {
@@ -59,5 +60,5 @@ export function buildDeploymentPlan(running: RunningPlan): Wire<DeploymentPlan> 
 }
 
 export function readDeploymentPlan({ metadata }: Wire<DeploymentPlan>): RunningPlan | undefined {
-  return unseal<RunningPlan>(metadata.annotations?.[PLAN_ANNOTATION]);
+  return unsealPlan(metadata.annotations?.[PLAN_ANNOTATION]);
 }

@@ -1,5 +1,4 @@
 import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
-import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { keeperRole, type Role, serversOf } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
@@ -18,7 +17,8 @@ import {
 
 const POD_NAME_LABEL: string = 'statefulset.kubernetes.io/pod-name';
 
-export function buildServices(plan: DeploymentPlanSpec, namespace: string): Wire<V1Service>[] {
+export function buildServices(record: ClassRecord, namespace: string): Wire<V1Service>[] {
+  const { plan } = record.running;
   const { className, sites, frontEnds } = plan;
   const service = (name: string, role: Role, spec: V1ServiceSpec, region?: string): Wire<V1Service> => ({
     metadata: { name, namespace, labels: labelsFor(className, role, region) },
@@ -26,7 +26,12 @@ export function buildServices(plan: DeploymentPlanSpec, namespace: string): Wire
   });
   // A new keeper is not ready until the others have recorded its volume, so they must reach it before it is.
   const grpc = { publishNotReadyAddresses: true, ports: [{ name: 'grpc', port: ports.peer, targetPort: 'grpc' }] };
-  const s3 = { trafficDistribution: 'PreferClose', ports: [{ name: 's3', port: ports.s3Service, targetPort: 's3' }] };
+  // By name, so that during a rollout only the gateways that have the port are sent its traffic.
+  const https = record.s3.tlsSecretName ? [{ name: 'https', port: ports.httpsService, targetPort: 'https' }] : [];
+  const s3 = {
+    trafficDistribution: 'PreferClose',
+    ports: [{ name: 's3', port: ports.s3Service, targetPort: 's3' }, ...https],
+  };
   return [
     ...serversOf(plan).map((server) => {
       const name = serverName(className, server);
@@ -55,6 +60,15 @@ export function gatewayAddress(record: ClassRecord, region?: string): string | u
 export function gatewayEndpoint(record: ClassRecord, region?: string): string | undefined {
   const address = gatewayAddress(record, region);
   return address === undefined ? undefined : `http://${urlHost(address)}`;
+}
+
+export function gatewayHostName(className: string, namespace: string, region?: string): string {
+  return `${objectName(className, 'gateway', region)}.${namespace}.svc`;
+}
+
+/** A name and no address, since a certificate is made before the Service is. */
+export function httpsEndpoint({ running, s3 }: ClassRecord, namespace: string, region?: string): string | undefined {
+  return s3.tlsSecretName && `https://${gatewayHostName(running.plan.className, namespace, region)}`;
 }
 
 /** The chart's Service has no selector. The holder of the Lease points it at itself. */

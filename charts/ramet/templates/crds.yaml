@@ -87,6 +87,33 @@ spec:
                     type: number
                     minimum: 0
                     maximum: 60000
+                prices:
+                  description: What this region charges. Each price overrides the bundled one.
+                  type: object
+                  properties:
+                    storageUsdPerGbMonth:
+                      description: A gigabyte of volume, for a month.
+                      type: number
+                      minimum: 0
+                      maximum: 1000
+                    transferUsdPerGb:
+                      description: A gigabyte sent from here to another region.
+                      type: number
+                      minimum: 0
+                      maximum: 1000
+                    transferUsdPerGbTo:
+                      description: The same, for the regions that have a rate of their own.
+                      type: object
+                      maxProperties: 128
+                      additionalProperties:
+                        type: number
+                        minimum: 0
+                        maximum: 1000
+                    vcpuUsdPerHour:
+                      description: A vCPU with its share of memory, for an hour.
+                      type: number
+                      minimum: 0
+                      maximum: 1000
             status:
               description: What the operator sees.
               type: object
@@ -228,6 +255,10 @@ spec:
               x-kubernetes-validations:
                 - rule: "!has(self.code) || self.consistency == 'Eventual'"
                   message: "code needs consistency: Eventual; the code of a Linearizable class follows from its goals"
+                - rule: has(self.workload) || self.minimize != 'Cost'
+                  message: "minimize: Cost needs spec.workload, since the cost depends on what is stored, read and written"
+                - rule: has(self.workload) || !has(self.slo) || !has(self.slo.monthlyCostUsd)
+                  message: slo.monthlyCostUsd needs spec.workload, since the cost depends on what is stored, read and written
               description: Where the users are, and what they need.
               properties:
                 consistency:
@@ -281,14 +312,63 @@ spec:
                       type: number
                       minimum: 1
                       maximum: 32
+                    monthlyCostUsd:
+                      description: "The budget: the most that spec.workload may cost in a month, in US dollars."
+                      type: number
+                      minimum: 0
+                      maximum: 100000000000
                 minimize:
                   default: StorageOverhead
-                  description: What to make least, within the bounds.
+                  description: What to make least, within the bounds. Cost needs a workload.
                   type: string
                   enum:
                     - StorageOverhead
                     - ReadLatency
                     - WriteLatency
+                    - Cost
+                workload:
+                  description: What the apps store, read and write. With it, a plan has a cost.
+                  type: object
+                  required:
+                    - storedBytes
+                    - objectSize
+                    - readsPerMonth
+                    - writesPerMonth
+                  properties:
+                    storedBytes:
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string &&
+                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0?)(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
+                          message: must be a number above 0 with a unit, such as 10Ti
+                      description: "The size of all objects together, before coding: 10Ti."
+                    objectSize:
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string &&
+                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0?)(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
+                          message: must be a number above 0 with a unit, such as 100Ki
+                      description: "The mean size of an object that is read or written: 100Ki."
+                    readsPerMonth:
+                      type: number
+                      minimum: 0
+                      maximum: 10000000000000
+                      description: In all access regions together.
+                    writesPerMonth:
+                      type: number
+                      minimum: 0
+                      maximum: 10000000000000
+                      description: In all access regions together.
+                    shares:
+                      description: "Each access region's share of the requests, in any one unit. Default: equal shares."
+                      type: object
+                      maxProperties: 128
+                      additionalProperties:
+                        type: number
+                        minimum: 0
+                        maximum: 10000000000000
                 placement:
                   description: Where data may be stored.
                   default: {}
@@ -488,6 +568,59 @@ spec:
                       type: number
                       minimum: 1
                       description: Bytes stored for each byte written.
+                    monthlyCost:
+                      description: What the class's workload costs, where it gives one.
+                      type: object
+                      required:
+                        - totalUsd
+                        - storageUsd
+                        - transferUsd
+                        - podsUsd
+                        - assumedPrices
+                      properties:
+                        totalUsd:
+                          type: number
+                          minimum: 0
+                          description: The sum of the three parts.
+                        storageUsd:
+                          type: number
+                          minimum: 0
+                          description: The space that the splits take on volumes.
+                        transferUsd:
+                          type: number
+                          minimum: 0
+                          description: The bytes that reads and writes send between regions.
+                        podsUsd:
+                          type: number
+                          minimum: 0
+                          description: The processors of gateways and storage servers.
+                        assumedPrices:
+                          maxItems: 480
+                          type: array
+                          description: The prices that neither a Region nor the bundled lists give.
+                          items:
+                            type: object
+                            required:
+                              - region
+                              - price
+                              - usd
+                            properties:
+                              region:
+                                type: string
+                                maxLength: 63
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                                description: The region.
+                              price:
+                                type: string
+                                enum:
+                                  - storageUsdPerGbMonth
+                                  - transferUsdPerGb
+                                  - vcpuUsdPerHour
+                                description: The field of the Region's spec.prices that would give it.
+                              usd:
+                                type: number
+                                minimum: 0
+                                description: What was assumed. Of several rates of transfer, the highest.
                 readySites:
                   description: Sites whose servers all serve / all sites.
                   type: string
@@ -577,10 +710,14 @@ spec:
                         description: The URL of this region's S3 gateway.
                         type: string
                         maxLength: 512
+                      httpsEndpoint:
+                        description: The same over HTTPS, with spec.s3.tlsSecretName.
+                        type: string
+                        maxLength: 512
                 conditions:
                   description: "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
-                    Deleting: what its deletion waits for."
+                    CertificateReady: the Secret for HTTPS is usable. Deleting: what its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -672,6 +809,9 @@ spec:
           type: object
           required:
             - spec
+          x-kubernetes-validations:
+            - rule: "!has(self.spec.readOnlySecretName) || self.spec.readOnlySecretName != self.metadata.name"
+              message: spec.readOnlySecretName must differ from the Bucket's own name, which its other Secret has
           properties:
             apiVersion:
               type: string
@@ -693,16 +833,252 @@ spec:
                   x-kubernetes-validations:
                     - rule: self == oldSelf
                       message: cannot be changed; make a Bucket of the other class and copy the objects
+                readOnlySecretName:
+                  description: Also make a Secret of this name, with credentials that can only read and list.
+                  type: string
+                  maxLength: 253
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                keys:
+                  description: Rotation of its credentials, the read-only ones included.
+                  default: {}
+                  type: object
+                  properties:
+                    generation:
+                      default: 1
+                      description: Raise it to get new keys.
+                      x-kubernetes-validations:
+                        - rule: self >= oldSelf
+                          message: can only rise, or a key that was revoked would work again
+                      type: integer
+                      minimum: 1
+                      maximum: 2000000000
+                    overlap:
+                      default: 24h
+                      description: How long a key works after the Secret has stopped showing it. 0s revokes all earlier keys at once.
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string && self.matches('^(0|[1-9][0-9]{0,3})(s|m|h|d)$')
+                          message: must be a whole number with a unit, such as 24h or 0s
             status:
               description: What was granted.
               type: object
               properties:
+                keys:
+                  description: The keys that work.
+                  type: object
+                  required:
+                    - generation
+                  properties:
+                    generation:
+                      type: integer
+                      minimum: 1
+                      maximum: 2000000000
+                      description: That of the keys in the Secret.
+                    previous:
+                      description: Earlier keys that still work.
+                      maxItems: 4
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - generation
+                        properties:
+                          generation:
+                            type: integer
+                            minimum: 1
+                            maximum: 2000000000
+                            description: Its generation.
+                          validUntil:
+                            description: When it is revoked. Absent until the Secret shows a later one.
+                            type: string
+                            maxLength: 64
+                            format: date-time
+                conditions:
+                  description: "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have followed the
+                    spec."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
                 bucketName:
                   description: What S3 clients call the bucket. It never changes.
                   type: string
                   maxLength: 63
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: accounts.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Namespaced
+  names:
+    kind: Account
+    plural: accounts
+    singular: account
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Class
+          type: string
+          jsonPath: .spec.className
+        - name: Max-buckets
+          type: integer
+          jsonPath: .spec.maxBuckets
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description: Credentials that make, list and delete their own buckets through S3. It yields a Secret and a ConfigMap of
+            the same name, for an app to load with envFrom.
+          type: object
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - className
+              description: What the credentials may do.
+              properties:
+                className:
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  description: The Linearizable GeoStorageClass that stores its buckets. It cannot be changed.
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: cannot be changed; make an Account of the other class and copy the objects
+                maxBuckets:
+                  default: 100
+                  description: It can make no bucket while it has this many.
+                  type: integer
+                  minimum: 1
+                  maximum: 1000
+                keys:
+                  description: Rotation of its credentials.
+                  default: {}
+                  type: object
+                  properties:
+                    generation:
+                      default: 1
+                      description: Raise it to get new keys.
+                      x-kubernetes-validations:
+                        - rule: self >= oldSelf
+                          message: can only rise, or a key that was revoked would work again
+                      type: integer
+                      minimum: 1
+                      maximum: 2000000000
+                    overlap:
+                      default: 24h
+                      description: How long a key works after the Secret has stopped showing it. 0s revokes all earlier keys at once.
+                      maxLength: 16
+                      x-kubernetes-int-or-string: true
+                      x-kubernetes-validations:
+                        - rule: type(self) == string && self.matches('^(0|[1-9][0-9]{0,3})(s|m|h|d)$')
+                          message: must be a whole number with a unit, such as 24h or 0s
+            status:
+              description: What was granted.
+              type: object
+              properties:
+                keys:
+                  description: The keys that work.
+                  type: object
+                  required:
+                    - generation
+                  properties:
+                    generation:
+                      type: integer
+                      minimum: 1
+                      maximum: 2000000000
+                      description: That of the keys in the Secret.
+                    previous:
+                      description: Earlier keys that still work.
+                      maxItems: 4
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - generation
+                        properties:
+                          generation:
+                            type: integer
+                            minimum: 1
+                            maximum: 2000000000
+                            description: Its generation.
+                          validUntil:
+                            description: When it is revoked. Absent until the Secret shows a later one.
+                            type: string
+                            maxLength: 64
+                            format: date-time
                 conditions:
-                  description: "Ready: the gateways take the Secret's credentials."
+                  description: "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have followed the
+                    spec."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -963,6 +1339,64 @@ spec:
                       type: number
                       minimum: 1
                       description: Bytes stored for each byte written.
+                    monthlyCost:
+                      description: What the class's workload costs, where it gives one.
+                      type: object
+                      required:
+                        - totalUsd
+                        - storageUsd
+                        - transferUsd
+                        - podsUsd
+                        - assumedPrices
+                      properties:
+                        totalUsd:
+                          type: number
+                          minimum: 0
+                          description: The sum of the three parts.
+                        storageUsd:
+                          type: number
+                          minimum: 0
+                          description: The space that the splits take on volumes.
+                        transferUsd:
+                          type: number
+                          minimum: 0
+                          description: The bytes that reads and writes send between regions.
+                        podsUsd:
+                          type: number
+                          minimum: 0
+                          description: The processors of gateways and storage servers.
+                        assumedPrices:
+                          maxItems: 480
+                          type: array
+                          description: The prices that neither a Region nor the bundled lists give.
+                          items:
+                            type: object
+                            required:
+                              - region
+                              - price
+                              - usd
+                            properties:
+                              region:
+                                type: string
+                                maxLength: 63
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                                description: The region.
+                              price:
+                                type: string
+                                enum:
+                                  - storageUsdPerGbMonth
+                                  - transferUsdPerGb
+                                  - vcpuUsdPerHour
+                                description: The field of the Region's spec.prices that would give it.
+                              usd:
+                                type: number
+                                minimum: 0
+                                description: What was assumed. Of several rates of transfer, the highest.
                 optimal:
                   type: boolean
                   description: False unless the search proved that no plan is better, or the class pins this one.
+                lowerBound:
+                  description: "Where the time limit ended the search: no plan has less of what the class minimizes, in the unit of
+                    predicted."
+                  type: number
+                  minimum: 0

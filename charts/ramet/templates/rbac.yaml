@@ -15,10 +15,10 @@ rules:
     verbs: [list, watch]
   # Patched only for their finalizers.
   - apiGroups: [ramet.dev]
-    resources: [geostorageclasses, buckets]
+    resources: [geostorageclasses, buckets, accounts]
     verbs: [list, watch, patch]
   - apiGroups: [ramet.dev]
-    resources: [regions/status, geostorageclasses/status, buckets/status]
+    resources: [regions/status, geostorageclasses/status, buckets/status, accounts/status]
     verbs: [update]
   - apiGroups: [ramet.dev]
     resources: [deploymentplans]
@@ -26,10 +26,14 @@ rules:
   - apiGroups: ['']
     resources: [nodes]
     verbs: [list, watch]
-  # A Bucket's Secret and ConfigMap go in the Bucket's namespace.
+  # The Secrets and ConfigMap of a Bucket or an Account go in its own namespace.
   - apiGroups: ['']
     resources: [secrets, configmaps]
     verbs: [get, list, watch, create, update]
+  # A Bucket's read-only Secret goes when it is no longer asked for, and a class's record under reclaimPolicy Delete.
+  - apiGroups: ['']
+    resources: [secrets]
+    verbs: [delete]
   - apiGroups: ['']
     resources: [events]
     verbs: [create]
@@ -61,9 +65,6 @@ rules:
   - apiGroups: ['']
     resources: [pods, persistentvolumeclaims]
     verbs: [list, watch, delete]
-  - apiGroups: ['']
-    resources: [secrets]
-    verbs: [delete]
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]
@@ -87,7 +88,7 @@ roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: ramet-operator
 subjects:
   - { kind: ServiceAccount, name: ramet-operator, namespace: {{ .Release.Namespace | quote }} }
 ---
-# Whoever may edit a namespace may make Buckets in it.
+# Whoever may edit a namespace may make Buckets and Accounts in it.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -97,7 +98,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-edit: 'true'
 rules:
   - apiGroups: [ramet.dev]
-    resources: [buckets]
+    resources: [buckets, accounts]
     verbs: [create, update, patch, delete, deletecollection]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -109,5 +110,5 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: 'true'
 rules:
   - apiGroups: [ramet.dev]
-    resources: [buckets]
+    resources: [buckets, accounts]
     verbs: [get, list, watch]

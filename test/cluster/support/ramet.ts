@@ -94,7 +94,7 @@ export function helmUpgrade(...flags) {
 async function wipe() {
   await helm(['uninstall', 'ramet', '-n', system, '--ignore-not-found']);
   await kubectl(['delete', 'namespace', system, '--ignore-not-found', '--timeout=170s'], { timeoutMs: 180_000 });
-  for (const kind of ['buckets', 'geostorageclasses', 'deploymentplans', 'regions'].map(
+  for (const kind of ['buckets', 'accounts', 'geostorageclasses', 'deploymentplans', 'regions'].map(
     (plural) => `${plural}.ramet.dev`,
   )) {
     if (!(await exists('crd', kind))) continue;

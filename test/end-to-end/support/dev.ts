@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
-import type { Ready, ReadyBucket, ReadyProcess } from '../../../cli/dev/ready-file.js';
+import type { Ready, ReadyAccount, ReadyBucket, ReadyProcess } from '../../../cli/dev/ready-file.js';
 
 export const RAMET: string = fileURLToPath(new URL('../../../dist/cli/main.js', import.meta.url));
 const WAIT_LIMIT_MS: number = 90_000;
@@ -95,15 +95,22 @@ export class Dev {
     return bucket;
   }
 
+  /** The first one, unless it is named. */
+  account(name?: string): ReadyAccount {
+    const account = this.ready.accounts.find((candidate) => name === undefined || candidate.name === name);
+    if (account === undefined) throw new Error(`The ready file has no account ${name ?? 'at all'}.`);
+    return account;
+  }
+
   process(region: string): ReadyProcess {
     const found = this.ready.processes.find((candidate) => candidate.region === region);
     if (found === undefined) throw new Error(`The ready file has no process for ${region}.`);
     return found;
   }
 
-  /** A client of the region's gateway, with the bucket's keys. It does not retry, so that no failure is hidden. */
-  s3(region: string, bucket: ReadyBucket = this.bucket(), overrides: S3ClientConfig = {}): S3Client {
-    const { className, accessKeyId, secretAccessKey } = bucket;
+  /** A client of the region's gateway, with these keys. It does not retry, so that no failure is hidden. */
+  s3(region: string, holder: ReadyAccount = this.bucket(), overrides: S3ClientConfig = {}): S3Client {
+    const { className, accessKeyId, secretAccessKey } = holder;
     const gateway = this.ready.gateways.find((it) => it.region === region && it.className === className);
     if (gateway === undefined) throw new Error(`The ready file has no gateway of ${className} in ${region}.`);
     const client = new S3Client({

@@ -16,7 +16,11 @@ const resource = (kind, name, spec, metadata = {}) => ({
   spec,
 });
 
-export const bucket = (name, className = 'main', metadata = {}) => resource('Bucket', name, { className }, metadata);
+export const bucket = (name, className = 'main', metadata = {}, spec = {}) =>
+  resource('Bucket', name, { className, ...spec }, metadata);
+
+export const account = (name, className = 'main', metadata = {}, spec = {}) =>
+  resource('Account', name, { className, ...spec }, metadata);
 
 /** A 2+2 code on REGIONS, unless `spec` says otherwise. */
 export const geoClass = (spec = {}, name = 'main', metadata = {}) =>

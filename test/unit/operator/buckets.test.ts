@@ -1,20 +1,17 @@
+import { randomBytes, randomInt, randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { chooseS3Name, isValidS3Name } from '../../../operator/decisions/bucket-identity.js';
-import { advanceBuckets, BUCKETS_MAX, judgeBucket } from '../../../operator/decisions/bucket-ledger.js';
-import { revise } from '../../../operator/decisions/class-record.js';
+import { advanceBuckets, BUCKETS_MAX, judgeBucket, refuseKind } from '../../../operator/decisions/bucket-ledger.js';
+import { digestOf } from '../../../operator/decisions/class-record.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
-import { buildRecordSecret } from '../../../operator/objects/record-objects.js';
-import { changeReport, newRecord, viewOf } from './fixtures.js';
+import { CLASS_PREVIOUS_KEYS_MAX } from '../../../operator/decisions/key-ring.js';
+import { unsealRecord } from '../../../operator/decisions/record-format.js';
+import { buildRecordSecret, readRecordSecret } from '../../../operator/objects/record-objects.js';
+import { changeReport, claim, eventualClass, inputFor, newRecord, runningOf, step, viewOf } from './fixtures.js';
 
-const claim = { id: 'shop/photos', uid: 'first', deleting: false };
 const deleted = [{ ...claim, deleting: true }];
 
-function inputFor(record, input) {
-  const view = viewOf({ revision: record.revision });
-  return { claims: [claim], reclaimPolicy: 'Delete', admitsNew: true, classReady: true, view, ...input };
-}
-const step = (record, input = {}) => revise(record, advanceBuckets(record, inputFor(record, input)));
 const phaseOf = (record) => record.buckets[0].phase;
 const active = step(step(newRecord()));
 
@@ -33,7 +30,9 @@ test('under Delete it is revoked, then purged, then unmarked, each after the las
   expect(step(revoking, { claims: deleted, view: viewOf({ revision: active.revision }) })).toEqual(revoking);
 
   const purging = step(revoking, { claims: deleted });
-  expect(buildConfiguration(purging).buckets).toEqual([{ id: claim.id, name: 'photos', purge: true, credentials: [] }]);
+  expect(buildConfiguration(purging).buckets).toEqual([
+    { id: claim.id, name: 'photos', purge: true, credentials: [], createdMs: claim.createdMs },
+  ]);
   expect(step(purging, { claims: deleted })).toEqual(purging);
   const emptiedAt = (revision) => ({ claims: deleted, view: viewOf({ revision, purgedBuckets: [claim.id] }) });
   expect(step(purging, emptiedAt(revoking.revision))).toEqual(purging);
@@ -55,7 +54,7 @@ test('under Retain it is never marked, and its successor has the same id and oth
 });
 
 test('a name that was told before is kept, even against an older claim', () => {
-  const claims = [claim, { id: 'blog/photos', uid: 'other', deleting: false, knownName: 'photos' }];
+  const claims = [claim, { ...claim, id: 'blog/photos', uid: 'other', knownName: 'photos' }];
   const names = Object.fromEntries(step(newRecord(), { claims }).buckets.map(({ id, name }) => [id, name]));
   expect(names).toEqual({ 'blog/photos': 'photos', 'shop/photos': expect.stringMatching(/^photos-[0-9a-f]{8}$/) });
 });
@@ -78,15 +77,68 @@ test('any resource name gives a valid S3 name that is free', () => {
   );
 });
 
-test.each([5, 56, 248])('a full class refuses more and fits its Secret, with names of %i characters', (length) => {
+test.each([5, 56, 248])('a full class in mid-rotation fits its Secret, with names of %i characters', (length) => {
   const claims = Array.from({ length: BUCKETS_MAX + 1 }, (_, index) => ({
-    id: `shop/${'n'.repeat(length)}${index}`,
-    uid: String(index).padStart(36, '0'),
-    deleting: false,
+    ...claim,
+    id: `shop/${randomBytes(length).toString('hex').slice(0, length)}${index}`,
+    uid: randomUUID(),
+    createdMs: 1.8e12 + randomInt(1e9),
   }));
-  const full = step(newRecord(), { claims });
+  const at = (generation) => ({
+    claims: claims.map((it) => ({ ...it, keys: { ...it.keys, generation, readOnly: true } })),
+  });
+  let full = step(newRecord(), at(1));
   expect(full.buckets.length === BUCKETS_MAX).toBe(length < 60);
   expect(judgeBucket(undefined, 'global', inputFor(full, {})).reason).toBe('ClassFull');
-  const sizes = Object.values(buildRecordSecret(full, 'system').data).map((value) => atob(value).length);
-  expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(700 * 1024);
+  for (const generation of [2, 2, 3, 3, 4, 4, 5]) full = advanceBuckets(full, inputFor(full, at(generation)));
+  expect(full.buckets.flatMap(({ keys }) => keys.previous)).toHaveLength(CLASS_PREVIOUS_KEYS_MAX);
+  const secret = buildRecordSecret(full, 'system');
+  const sizes = Object.values(secret.data).map((value) => atob(value).length);
+  expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(800 * 1024);
+  expect(readRecordSecret(secret)).toEqual(full);
+});
+
+const account = { ...claim, id: 'account:shop/photos', uid: 'second', maxBuckets: 7 };
+
+test('an Account takes no S3 name, follows its limit, and is revoked and then purged by its own id', () => {
+  const granted = step(step(newRecord(), { claims: [account, claim] }), { claims: [account, claim] });
+  expect(buildConfiguration(granted)).toMatchObject({
+    buckets: [{ id: claim.id, name: 'photos' }],
+    accounts: [{ id: account.id, maxBuckets: 7, purge: false, credentials: [{ readOnly: false }] }],
+  });
+  const raised = step(granted, { claims: [{ ...account, maxBuckets: 8 }, claim] });
+  expect(buildConfiguration(raised)).toMatchObject({ revision: granted.revision + 1, accounts: [{ maxBuckets: 8 }] });
+
+  const claims = [{ ...account, deleting: true }, claim];
+  const revoking = step(granted, { claims });
+  expect(buildConfiguration(revoking).accounts).toEqual([]);
+  const purging = step(revoking, { claims });
+  expect(buildConfiguration(purging)).toMatchObject({
+    buckets: [{ purge: false }],
+    accounts: [{ purge: true, credentials: [] }],
+  });
+  const emptied = (id) => step(purging, { claims, view: viewOf({ revision: purging.revision, purgedBuckets: [id] }) });
+  expect([claim.id, account.id].map((id) => phaseOf(emptied(id)))).toEqual(['Purging', 'Releasing']);
+});
+
+test('an Eventual class takes Buckets and no Account, and says why', () => {
+  const eventual = newRecord(runningOf(eventualClass));
+  expect(step(eventual, { claims: [account, claim] }).buckets.map(({ id }) => id)).toEqual([claim.id]);
+  expect(refuseKind(account.id, eventual.running.plan).message).toMatch(/is Eventual.*Linearizable class/);
+});
+
+test('a record of format 1 opens, and its buckets keep their keys', () => {
+  const { s3: _, ...rest } = newRecord();
+  const entry = { id: claim.id, uid: claim.uid, name: 'photos', phase: 'Active', sinceRevision: 1 };
+  const content = { ...rest, credentialSeed: 'seed', buckets: [entry] };
+  const opened = unsealRecord(JSON.stringify({ formatVersion: 1, sha256: digestOf(content), content }));
+  const credentials = [
+    {
+      accessKeyId: 'RM5497363B2B307ED217',
+      secretAccessKey: '3925d31bccc00f1659d7a247254f0612cff71217',
+      readOnly: false,
+    },
+  ];
+  expect(buildConfiguration(opened)).toMatchObject({ domains: [], buckets: [{ credentials }] });
+  expect(buildConfiguration(step(opened)).buckets).toMatchObject([{ credentials, createdMs: claim.createdMs }]);
 });

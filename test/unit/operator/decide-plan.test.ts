@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { seal, unseal } from '../../../operator/decisions/class-record.js';
 import { reviewPlan } from '../../../operator/decisions/decide-plan.js';
+import { seal, unsealPlan as unseal } from '../../../operator/decisions/record-format.js';
 import { geoClass, regions, running } from './fixtures.js';
 
 const bound = { exists: () => true, isReachable: () => false };
@@ -64,5 +64,5 @@ test('a Region edit that parts no site from its volume is taken', () => {
 test('an edited record is not believed, and one of a newer format is not taken for damage', () => {
   expect(unseal(seal(running).replace('"dataSplits":2', '"dataSplits":3'))).toBeUndefined();
   for (const text of [undefined, '', 'null', '{}', '[1']) expect(unseal(text)).toBeUndefined();
-  expect(() => unseal('{"formatVersion":2}')).toThrow(/newer Ramet/);
+  expect(() => unseal('{"formatVersion":3}')).toThrow(/newer Ramet/);
 });

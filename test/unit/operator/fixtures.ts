@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { parseAllDocuments } from 'yaml';
 import { geoStorageClassSchema } from '../../../crds/geo-storage-class.js';
 import { regionSchema } from '../../../crds/region.js';
-import { createRecord } from '../../../operator/decisions/class-record.js';
+import { advanceBuckets } from '../../../operator/decisions/bucket-ledger.js';
+import { createRecord, revise } from '../../../operator/decisions/class-record.js';
 import { decideFirstPlan } from '../../../operator/decisions/decide-plan.js';
 import { serversOf } from '../../../operator/decisions/servers.js';
 import { planClass } from '../../../optimizer/plan-class.js';
@@ -43,3 +44,20 @@ export function changeReport(view, podName, change) {
   );
   return { ...view, reports };
 }
+
+export const HOUR_MS = 3_600_000;
+export const claim = {
+  id: 'shop/photos',
+  uid: 'first',
+  deleting: false,
+  createdMs: 1000,
+  keys: { generation: 1, overlapMs: 24 * HOUR_MS, readOnly: false, deliveredGeneration: 0 },
+};
+
+export function inputFor(record, input) {
+  const view = viewOf({ revision: record.revision });
+  return { claims: [claim], reclaimPolicy: 'Delete', admitsNew: true, classReady: true, view, nowMs: 0, ...input };
+}
+
+/** One turn of the ledger, with every pod up to date unless `input` says otherwise. */
+export const step = (record, input = {}) => revise(record, advanceBuckets(record, inputFor(record, input)));

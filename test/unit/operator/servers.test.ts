@@ -34,7 +34,7 @@ test('each pod of each StatefulSet has a Service that selects it alone', () => {
   const pods = sets.flatMap(({ metadata, spec }) =>
     Array.from({ length: spec.replicas }, (_, ordinal) => `${metadata.name}-${ordinal}`),
   );
-  const selected = buildServices(paper.plan, 'system').flatMap(
+  const selected = buildServices(newRecord(paper), 'system').flatMap(
     ({ spec }) => spec.selector['statefulset.kubernetes.io/pod-name'] ?? [],
   );
   expect(pods).toHaveLength(8);
