@@ -9,6 +9,7 @@ const OBJECTIVES: Readonly<Record<GeoStorageClassSpec['minimize'], string>> = {
   StorageOverhead: 'storage overhead',
   ReadLatency: 'read latency',
   WriteLatency: 'write latency',
+  Cost: 'cost',
 };
 
 function count(amount: number, noun: string): string {

@@ -9,6 +9,7 @@ import {
   regionListSchema,
   SITES_MAX,
 } from './common.js';
+import { monthlyCostSchema } from './cost.js';
 
 const siteCountSchema = z.int().min(1).max(SITES_MAX);
 const fragmentCountSchema = z.int().min(1).max(FRAGMENTS_MAX);
@@ -45,6 +46,7 @@ export const predictedSchema = z
     readLatencyMs: latencySchema.describe('The time of a read in the slowest access region.'),
     writeLatencyMs: latencySchema.describe('The time of a write in the slowest access region.'),
     storageOverhead: z.number().min(1).describe('Bytes stored for each byte written.'),
+    monthlyCost: monthlyCostSchema.optional().describe("What the class's workload costs, where it gives one."),
   })
   .describe('What the model predicts, with no conflict and no failure.');
 export type Predicted = z.infer<typeof predictedSchema>;
@@ -70,6 +72,13 @@ export const deploymentPlanSpecSchema = z.strictObject({
   frontEnds: z.array(frontEndSchema).min(1).max(REGIONS_MAX).describe('One for each access region.'),
   predicted: predictedSchema,
   optimal: z.boolean().describe('False unless the search proved that no plan is better, or the class pins this one.'),
+  lowerBound: z
+    .number()
+    .min(0)
+    .optional()
+    .describe(
+      'Where the time limit ended the search: no plan has less of what the class minimizes, in the unit of predicted.',
+    ),
 });
 export type DeploymentPlanSpec = z.infer<typeof deploymentPlanSpecSchema>;
 

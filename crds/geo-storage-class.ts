@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { betterPlanSchema } from './better-plan.js';
 import {
   API_VERSION,
   celRules,
@@ -16,6 +17,7 @@ import { labelSelectorSchema } from './label-selector.js';
 import { pinnedCodeSchema } from './pinned-code.js';
 import { backlogSchema, repairSchema } from './repair.js';
 import { s3EndpointSchema } from './s3-endpoint.js';
+import { workloadSchema } from './workload.js';
 
 const sloSchema = z.strictObject({
   readLatency: durationSchema.optional().describe('The longest that a read may take in any access region: 80ms.'),
@@ -26,6 +28,12 @@ const sloSchema = z.strictObject({
     .max(SITES_MAX)
     .optional()
     .describe('The most bytes stored for each byte written: 2.5.'),
+  monthlyCostUsd: z
+    .number('must be a number of US dollars, such as 5000')
+    .min(0)
+    .max(1e11)
+    .optional()
+    .describe('The budget: the most that spec.workload may cost in a month, in US dollars.'),
 });
 
 const placementSchema = z.strictObject({
@@ -50,9 +58,10 @@ const specFieldsSchema = z.strictObject({
     .describe('How many regions may be lost with no loss of data or service.'),
   slo: sloSchema.prefault({}).describe('Upper bounds that the plan must meet. Each is optional.'),
   minimize: z
-    .enum(['StorageOverhead', 'ReadLatency', 'WriteLatency'])
+    .enum(['StorageOverhead', 'ReadLatency', 'WriteLatency', 'Cost'])
     .default('StorageOverhead')
-    .describe('What to make least, within the bounds.'),
+    .describe('What to make least, within the bounds. Cost needs a workload.'),
+  workload: workloadSchema.optional().describe('What the apps store, read and write. With it, a plan has a cost.'),
   placement: placementSchema.prefault({}).describe('Where data may be stored.'),
   code: pinnedCodeSchema.optional().describe('Eventual only: run this code, and do not search for one.'),
   repair: repairSchema.prefault({}).describe('How fast redundancy is restored, and how often it is checked.'),
@@ -64,10 +73,28 @@ const specFieldsSchema = z.strictObject({
 });
 
 const PINNED_MESSAGE: string = 'needs consistency: Eventual; the code of a Linearizable class follows from its goals';
+const WORKLOAD_MESSAGE: string = 'needs spec.workload, since the cost depends on what is stored, read and written';
 
 export const geoStorageClassSpecSchema = specFieldsSchema
   .refine(({ code, consistency }) => !code || consistency === 'Eventual', { message: PINNED_MESSAGE, path: ['code'] })
-  .meta(celRules({ rule: "!has(self.code) || self.consistency == 'Eventual'", message: `code ${PINNED_MESSAGE}` }));
+  .refine(({ minimize, workload }) => minimize !== 'Cost' || workload, {
+    message: WORKLOAD_MESSAGE,
+    path: ['minimize'],
+  })
+  .refine(({ slo, workload }) => slo.monthlyCostUsd === undefined || workload, {
+    message: WORKLOAD_MESSAGE,
+    path: ['slo', 'monthlyCostUsd'],
+  })
+  .meta(
+    celRules(
+      { rule: "!has(self.code) || self.consistency == 'Eventual'", message: `code ${PINNED_MESSAGE}` },
+      { rule: "has(self.workload) || self.minimize != 'Cost'", message: `minimize: Cost ${WORKLOAD_MESSAGE}` },
+      {
+        rule: 'has(self.workload) || !has(self.slo) || !has(self.slo.monthlyCostUsd)',
+        message: `slo.monthlyCostUsd ${WORKLOAD_MESSAGE}`,
+      },
+    ),
+  );
 export type GeoStorageClassSpec = z.infer<typeof geoStorageClassSpecSchema>;
 
 const memberStatusSchema = z.strictObject({
@@ -80,6 +107,7 @@ export type MemberStatus = z.infer<typeof memberStatusSchema>;
 
 const gatewayStatusSchema = memberStatusSchema.extend({
   endpoint: z.string().max(512).optional().describe("The URL of this region's S3 gateway."),
+  httpsEndpoint: z.string().max(512).optional().describe('The same over HTTPS, with spec.s3.tlsSecretName.'),
 });
 
 const geoStorageClassStatusSchema = z.strictObject({
@@ -87,6 +115,7 @@ const geoStorageClassStatusSchema = z.strictObject({
   consistency: consistencySchema.optional().describe('That of the plan that runs.'),
   code: z.string().max(16).optional().describe('Data splits + parity splits.'),
   predicted: predictedSchema.optional(),
+  betterPlan: betterPlanSchema.optional(),
   readySites: z.string().max(16).optional().describe('Sites whose servers all serve / all sites.'),
   leader: dnsLabelSchema.optional().describe('The site that settles conflicting writes. Linearizable only.'),
   backlog: backlogSchema.optional().describe('What is below full redundancy, as far as the servers that are up know.'),
@@ -97,6 +126,7 @@ const geoStorageClassStatusSchema = z.strictObject({
     .describe(
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
         'Degraded: a site or gateway is down. Converged: every object is at full redundancy. ' +
+        'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +
         'Deleting: what its deletion waits for.',
     ),
 });

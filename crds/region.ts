@@ -9,6 +9,7 @@ import {
   REGIONS_MAX,
   textWithUnitSchema,
 } from './common.js';
+import { pricesSchema } from './cost.js';
 import { labelsSchema } from './label-selector.js';
 
 const volumeSchema = z.strictObject({
@@ -28,6 +29,7 @@ export const regionSpecSchema = z.strictObject({
   roundTripMs: boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX)
     .optional()
     .describe('Round trips from here to other regions, in milliseconds. They override the bundled table.'),
+  prices: pricesSchema.optional().describe('What this region charges. Each price overrides the bundled one.'),
 });
 export type RegionSpec = z.infer<typeof regionSpecSchema>;
 

@@ -2,11 +2,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { GeoStorageClass, GeoStorageClassSpec } from '../crds/geo-storage-class.js';
 import type { Region } from '../crds/region.js';
 import { classProblem, type RegionOptions, resolveRegions } from './class-regions.js';
+import { addCosts } from './cost/add-costs.js';
 import { findFragmentFaults } from './fragment-safety.js';
-import { goalsOf, MEASURES, SLO_FIELDS, toSloValue } from './goals.js';
+import { goalsOf, MEASURES, type Measure, measuresOf, SLO_FIELDS, toSloValue } from './goals.js';
 import { findLatencyProblems } from './latency-problems.js';
 import { type Layout, pinnedLayout } from './layout.js';
-import { buildNetwork, type Prediction, predict, TICKS_PER_MS } from './model.js';
+import { buildNetwork, type Prediction, predict } from './model.js';
 import { type BadInput, type FieldPath, listNames, type Problem } from './problem.js';
 import { findQuorumFaults } from './quorum-safety.js';
 
@@ -52,6 +53,12 @@ function describeCode({ dataSplits, paritySplits, sites, fragmentServers, fragme
   });
 }
 
+function nameSlowest(measure: Measure, { frontEnds, predicted }: Prediction): string {
+  if (measure !== 'read' && measure !== 'write') return '';
+  const field = `${measure}LatencyMs` as const;
+  return ` in ${listNames(frontEnds.filter((frontEnd) => frontEnd[field] === predicted[field]).map(({ region }) => region))}`;
+}
+
 /** Holds a layout against its class as it is now. Needs no search, so it may run on the event loop. */
 export function judgePlan(
   given: Layout,
@@ -72,7 +79,9 @@ export function judgePlan(
 
   const { limits, faultTolerance, maxSites } = goalsOf(spec);
   const layout = given.quorums ? { ...given, fragmentsToAcknowledge: given.dataSplits + faultTolerance } : given;
-  const prediction = predict(buildNetwork(layout.sites, spec.accessRegions, resolved.latencies), layout);
+  const network = addCosts(buildNetwork(layout.sites, spec.accessRegions, resolved.latencies), geoClass, regions);
+  if ('problems' in network) return network;
+  const prediction = predict(network, layout);
   const plan = options.isProposal ? 'pinned code' : 'running plan';
   const keep = options.isProposal ? ', or change spec.code.' : ' to keep that plan.';
   const unmet: Problem[] = [];
@@ -91,14 +100,14 @@ export function judgePlan(
   if (layout.sites.length > maxSites) {
     note(['placement', 'maxSites'], `The ${plan} has ${layout.sites.length} sites.`, 'Allow them');
   }
-  const reached = {
-    read: Math.round(prediction.predicted.readLatencyMs * TICKS_PER_MS),
-    write: Math.round(prediction.predicted.writeLatencyMs * TICKS_PER_MS),
-    overhead: prediction.predicted.storageOverhead,
-  };
+  const reached = measuresOf(prediction.predicted);
   for (const measure of MEASURES.filter((measure) => reached[measure] > limits[measure])) {
-    const cause = `The ${plan} reaches only ${toSloValue(measure, reached[measure])}.`;
-    note(['slo', SLO_FIELDS[measure]], cause, 'Allow that');
+    const value = toSloValue(measure, reached[measure]);
+    note(
+      ['slo', SLO_FIELDS[measure]],
+      `The ${plan} reaches only ${value}${nameSlowest(measure, prediction)}.`,
+      'Allow that',
+    );
   }
   return { kind: 'judged', ...prediction, fragmentsToAcknowledge: layout.fragmentsToAcknowledge, unmet };
 }

@@ -8,9 +8,10 @@ export interface LatencyTable {
   readonly roundTripMs: ReadonlyMap<string, ReadonlyMap<string, number>>;
 }
 
-const PROVIDERS: Readonly<Record<string, string>> = { azure: 'Azure', aws: 'AWS', gcp: 'Google Cloud' };
+export const PROVIDERS: Readonly<Record<string, string>> = { azure: 'Azure', aws: 'AWS', gcp: 'Google Cloud' };
 
-function readBundledTable(file: string, provider: string): LatencyTable {
+/** A file of `tables/`, by row and then by column. An empty cell has no entry. */
+export function readBundledFigures(file: string): Map<string, Map<string, number>> {
   const text = readFileSync(new URL(`tables/${file}.csv`, import.meta.url), 'utf8');
   const [header = [], ...rows] = text
     .trim()
@@ -18,13 +19,16 @@ function readBundledTable(file: string, provider: string): LatencyTable {
     .map((line) => line.split(','));
   const figures = (row: readonly string[]): Map<string, number> =>
     new Map(header.flatMap((to, column) => (column > 0 && row[column] ? [[to, Number(row[column])] as const] : [])));
-  return { title: `the ${provider} table`, roundTripMs: new Map(rows.map((row) => [row[0] as string, figures(row)])) };
+  return new Map(rows.map((row) => [row[0] as string, figures(row)]));
 }
 
 let bundled: readonly LatencyTable[] | undefined;
 
 /** No name is in two of them, so a region's name alone selects its table. */
 export function bundledTables(): readonly LatencyTable[] {
-  bundled ??= Object.entries(PROVIDERS).map(([file, provider]) => readBundledTable(file, provider));
+  bundled ??= Object.entries(PROVIDERS).map(([file, provider]) => ({
+    title: `the ${provider} table`,
+    roundTripMs: readBundledFigures(file),
+  }));
   return bundled;
 }

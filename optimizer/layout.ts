@@ -3,7 +3,10 @@ import type { PinnedCode } from '../crds/pinned-code.js';
 import type { Shape } from './model.js';
 
 /** The part of a plan that stored data depends on. */
-export type Layout = Omit<DeploymentPlanSpec, 'className' | 'epoch' | 'frontEnds' | 'predicted' | 'optimal'>;
+export type Layout = Omit<
+  DeploymentPlanSpec,
+  'className' | 'epoch' | 'frontEnds' | 'predicted' | 'optimal' | 'lowerBound'
+>;
 
 /** One fragment server at each site, with one fragment. */
 export function searchedLayout(shape: Shape, sites: string[], faultTolerance: number): Layout {

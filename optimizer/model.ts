@@ -1,4 +1,5 @@
 import type { FrontEnd, Predicted, Quorums } from '../crds/deployment-plan.js';
+import type { CostModel } from './cost/cost-model.js';
 import type { Latencies } from './latencies.js';
 import type { Layout } from './layout.js';
 
@@ -12,6 +13,8 @@ export interface Network {
   readonly frontEnds: readonly number[];
   /** One way, in ticks. Defined wherever one end is a candidate, and from a region to itself. */
   readonly delay: (from: number, to: number) => number;
+  /** Where the class gives a workload. */
+  readonly costs?: CostModel;
 }
 
 /** How many sites a read or a write waits for, in one phase and then in the next. */
@@ -51,6 +54,11 @@ export function eventualProtocol(dataSplits: number, fragmentsToAcknowledge: num
 export interface Times {
   readonly read: number;
   readonly write: number;
+}
+
+/** Inclusive. `cost` is in cents a month, and needs a network with costs. */
+export interface Limits extends Times {
+  readonly cost?: number;
 }
 
 /** Regions are numbered in the order of their names, which keeps the order of the input out of every later choice. */
@@ -105,11 +113,18 @@ export interface Prediction {
   readonly predicted: Predicted;
 }
 
+export function protocolOf({ dataSplits, quorums, fragmentsToAcknowledge }: Layout): Protocol {
+  return quorums ? linearizableProtocol(quorums) : eventualProtocol(dataSplits, fragmentsToAcknowledge);
+}
+
+/** A site answers once for each fragment that it holds, so it is listed that often. */
+export function holdersOf({ names }: Network, { fragmentServers }: Layout): number[] {
+  return fragmentServers.flatMap(({ region, fragments }) => fragments.map(() => names.indexOf(region)));
+}
+
 export function predict(network: Network, layout: Layout): Prediction {
-  const { dataSplits, quorums, fragmentServers, fragmentsToAcknowledge } = layout;
-  const protocol = quorums ? linearizableProtocol(quorums) : eventualProtocol(dataSplits, fragmentsToAcknowledge);
-  // A site answers once for each fragment that it holds.
-  const sites = fragmentServers.flatMap(({ region, fragments }) => fragments.map(() => network.names.indexOf(region)));
+  const protocol = protocolOf(layout);
+  const sites = holdersOf(network, layout);
   const frontEnds = network.frontEnds.map((frontEnd): FrontEnd => {
     const write = fastestWay(network, protocol.write, sites, frontEnd);
     return {
@@ -122,7 +137,8 @@ export function predict(network: Network, layout: Layout): Prediction {
   const predicted = {
     readLatencyMs: Math.max(...frontEnds.map((frontEnd) => frontEnd.readLatencyMs)),
     writeLatencyMs: Math.max(...frontEnds.map((frontEnd) => frontEnd.writeLatencyMs)),
-    storageOverhead: sites.length / dataSplits,
+    storageOverhead: sites.length / layout.dataSplits,
+    ...(network.costs && { monthlyCost: network.costs.priceLayout(layout) }),
   };
   return { frontEnds, predicted };
 }

@@ -1,95 +1,177 @@
+import { SITES_MAX } from '../crds/common.js';
 import type { GeoStorageClass } from '../crds/geo-storage-class.js';
 import { classProblem } from './class-regions.js';
-import { type Goals, goalsOf, MEASURES, type Measure, SLO_FIELDS, type Slo, toSloValue } from './goals.js';
-import type { Network } from './model.js';
+import { type Goals, goalsOf, type Measure, measuresOf, SLO_FIELDS, type Slo, toSloValue } from './goals.js';
+import type { Judgement } from './judge-plan.js';
 import { listNames, type Problem } from './problem.js';
+import { boundedMeasures, type Concession, relax } from './relax-goals.js';
 import type { Deadline } from './search/deadline.js';
-import { findLeast } from './search/find-best-placement.js';
+import type { SearchSpace } from './search/search-space.js';
+
+/** More sites than this are tried only where the goal for overhead calls for them, since large codes are slow to refute. */
+const SITES_TRIED: number = 12;
+
+/** New values for fields of a class. */
+export interface Relaxation {
+  readonly slo?: Slo;
+  readonly faultTolerance?: number;
+  readonly maxSites?: number;
+}
 
 export interface NoPlan {
   readonly kind: 'no-plan';
   readonly problems: readonly Problem[];
-  /** Changes to the SLO, any one of which gives a plan. */
-  readonly relaxations: readonly Slo[];
+  /** What the problems advise. Any one gives a plan. */
+  readonly relaxations: readonly Relaxation[];
 }
 
-interface Relaxation {
-  /** The least value found for each goal that has to give. */
-  readonly values: ReadonlyMap<Measure, number>;
-  /** Whether the time was enough to prove that they are the least. */
-  readonly complete: boolean;
+interface Advice {
+  readonly problem: Problem;
+  readonly relaxation?: Relaxation;
 }
 
-function explainTooFewSites(geoClass: GeoStorageClass, { names, candidateCount }: Network): Problem[] {
-  const { faultTolerance, placement } = geoClass.spec;
-  const needed = 2 * faultTolerance + 1;
-  const need = `A faultTolerance of ${faultTolerance} needs ${needed} sites`;
-  const lower = `lower faultTolerance to ${Math.floor((Math.min(candidateCount, placement.maxSites) - 1) / 2)}`;
-  const problems: Problem[] = [];
+function toSlo(concessions: readonly Pick<Concession, 'measure' | 'value'>[]): Slo {
+  return Object.fromEntries(concessions.map(({ measure, value }) => [SLO_FIELDS[measure], toSloValue(measure, value)]));
+}
+
+function listRaises(slo: Slo): string {
+  return listNames(Object.entries(slo).map((change) => change.join(' to ')));
+}
+
+/** Ends a sentence that says what the least is. */
+function blame({ measure, regions }: Concession): string {
+  if (regions === undefined) return '';
+  if (regions.length === 0) return ', whatever the latencies';
+  const names = `${listNames(regions)}${regions.length > 1 ? ' together' : ''}`;
+  return measure === 'read' || measure === 'write'
+    ? `, because of ${names}`
+    : `, because of the latency goals in ${names}`;
+}
+
+function describeLeast(concession: Concession): string {
+  const { measure, value, isLeast } = concession;
+  return `${isLeast ? 'possible' : 'found in time'} is ${toSloValue(measure, value)}${blame(concession)}`;
+}
+
+function adviseOnSlo(geoClass: GeoStorageClass, concessions: readonly Concession[], goalCount: number): Advice {
+  const slo = toSlo(concessions);
+  const [first] = concessions;
+  if (!first || concessions.length > 1) {
+    const leasts = concessions.map(
+      (one, index) => `${index > 0 ? 'Then the' : 'The'} least ${SLO_FIELDS[one.measure]} ${describeLeast(one)}.`,
+    );
+    const cause = ['No plan meets these goals, and more than one has to give.', ...leasts].join(' ');
+    return {
+      problem: classProblem(geoClass, ['spec', 'slo'], cause, `Raise ${listRaises(slo)}.`),
+      relaxation: { slo },
+    };
+  }
+  const field = SLO_FIELDS[first.measure];
+  const asked = `${goalCount > 1 ? 'With the other goals kept, no' : 'No'} plan reaches ${geoClass.spec.slo[field]}`;
+  const cause = `${asked}; the least ${describeLeast(first)}.`;
+  return {
+    problem: classProblem(geoClass, ['spec', 'slo', field], cause, `Raise it to ${slo[field]}.`),
+    relaxation: { slo },
+  };
+}
+
+/** With too few sites for the fault tolerance, what mends that may not be enough, so the advice takes in the SLO too. */
+function adviseOnTooFewSites(geoClass: GeoStorageClass, space: SearchSpace, deadline: Deadline): Advice[] {
+  const goals = goalsOf(geoClass.spec);
+  const { names, candidateCount } = space.network;
+  const needed = 2 * goals.faultTolerance + 1;
+  const need = `A faultTolerance of ${goals.faultTolerance} needs ${needed} sites`;
+  const advise = (
+    path: string[],
+    cause: string,
+    step: string,
+    change: Omit<Relaxation, 'slo'>,
+    turn: Deadline,
+  ): Advice => {
+    const concessions = relax(space, { ...goals, ...change }, boundedMeasures(goals), turn);
+    const slo = toSlo(concessions ?? []);
+    const rest = concessions?.length ? `, and raise ${listRaises(slo)}` : '';
+    const problem = classProblem(geoClass, ['spec', ...path], cause, `${step}${rest}.`);
+    return { problem, ...(concessions && { relaxation: { ...change, ...(rest && { slo }) } }) };
+  };
+  const faultTolerance = Math.floor((Math.min(candidateCount, goals.maxSites) - 1) / 2);
+  const lower = `faultTolerance to ${faultTolerance}`;
   if (candidateCount < needed) {
     const cause = `${need}, and only ${listNames(names.slice(0, candidateCount))} may hold data.`;
-    const fix = `Add or allow ${needed - candidateCount} more, or ${lower}.`;
-    problems.push(classProblem(geoClass, ['spec', 'faultTolerance'], cause, fix));
+    const more = `Add or allow ${needed - candidateCount} more${goals.maxSites < needed ? ` and raise maxSites to ${needed}` : ''}`;
+    return [advise(['faultTolerance'], cause, `${more}. Or lower ${lower}`, { faultTolerance }, deadline)];
   }
-  if (placement.maxSites < needed) {
-    const fix = `Raise maxSites to ${needed}, or ${lower}.`;
-    problems.push(classProblem(geoClass, ['spec', 'placement', 'maxSites'], `${need}.`, fix));
-  }
-  return problems;
+  const cause = `${need}, and maxSites is ${goals.maxSites}.`;
+  return [
+    advise(['placement', 'maxSites'], cause, `Raise maxSites to ${needed}`, { maxSites: needed }, deadline.share(2)),
+    advise(['faultTolerance'], cause, `Lower ${lower}`, { faultTolerance }, deadline),
+  ];
 }
 
-/** Drops the `loosened` goals, then brings each back in turn as near to its bound as a plan can come. */
-function relax(
-  network: Network,
+function adviseOnMaxSites(geoClass: GeoStorageClass, space: SearchSpace, goals: Goals, deadline: Deadline): Advice[] {
+  const { overhead } = goals.limits;
+  const forOverhead = Math.ceil((2 * goals.faultTolerance) / (1 - 1 / overhead) - 1e-9) || 0;
+  const tried = Math.max(SITES_TRIED, forOverhead <= SITES_MAX ? forOverhead : 0);
+  if (Math.min(tried, space.network.candidateCount) <= goals.maxSites) return [];
+  const maxSites = space.findAny({ ...goals, maxSites: tried }, deadline).best?.sites.length;
+  if (maxSites === undefined) return [];
+  const cause = `No plan meets the goals with ${goals.maxSites} sites, but one with ${maxSites} does.`;
+  const problem = classProblem(geoClass, ['spec', 'placement', 'maxSites'], cause, `Raise it to ${maxSites}.`);
+  return [{ problem, relaxation: { maxSites } }];
+}
+
+/** It never advises 0, which would make the loss of one region a loss of data. */
+function adviseOnFaultTolerance(
+  geoClass: GeoStorageClass,
+  space: SearchSpace,
   goals: Goals,
-  loosened: readonly Measure[],
   deadline: Deadline,
-): Relaxation | undefined {
-  const limits = { ...goals.limits };
-  for (const measure of loosened) limits[measure] = Number.POSITIVE_INFINITY;
-  const values = new Map<Measure, number>();
-  let complete = true;
-  for (const [index, measure] of loosened.entries()) {
-    const least = findLeast(network, { ...goals, limits, minimize: measure }, deadline.share(loosened.length - index));
-    if (!least.best) return undefined;
-    limits[measure] = Math.max(least.best[measure], goals.limits[measure]);
-    if (limits[measure] > goals.limits[measure]) values.set(measure, limits[measure]);
-    complete &&= least.complete;
+): Advice[] {
+  for (let faultTolerance = goals.faultTolerance - 1; faultTolerance >= 1; faultTolerance--) {
+    if (!space.findAny({ ...goals, faultTolerance }, deadline).best) continue;
+    const cause = `No plan that meets the other goals survives the loss of ${goals.faultTolerance} regions.`;
+    const problem = classProblem(geoClass, ['spec', 'faultTolerance'], cause, `Lower it to ${faultTolerance}.`);
+    return [{ problem, relaxation: { faultTolerance } }];
   }
-  return { values, complete };
+  return [];
 }
 
-function toSlo({ values }: Relaxation): Slo {
-  return Object.fromEntries([...values].map(([measure, value]) => [SLO_FIELDS[measure], toSloValue(measure, value)]));
-}
-
-function describe(geoClass: GeoStorageClass, relaxation: Relaxation, goalCount: number): Problem {
-  const changes = Object.entries(toSlo(relaxation));
-  const [field, value] = changes[0] as (typeof changes)[number];
-  if (changes.length > 1) {
-    const fix = `Raise ${listNames(changes.map((change) => change.join(' to ')))}.`;
-    return classProblem(geoClass, ['spec', 'slo'], 'No plan meets these goals, and more than one has to give.', fix);
-  }
-  const asked = `${goalCount > 1 ? 'With the other goals kept, no' : 'No'} plan reaches ${geoClass.spec.slo[field as keyof Slo]}`;
-  const cause = `${asked}; the least ${relaxation.complete ? 'possible' : 'found in time'} is ${value}.`;
-  return classProblem(geoClass, ['spec', 'slo', field], cause, `Raise it to ${value}.`);
+function adviseOnGoals(geoClass: GeoStorageClass, space: SearchSpace, deadline: Deadline): Advice[] {
+  const goals = goalsOf(geoClass.spec);
+  const bounded = boundedMeasures(goals);
+  const loosen = (measures: readonly Measure[], turn: Deadline): Advice[] => {
+    const concessions = relax(space, goals, measures, turn);
+    return concessions ? [adviseOnSlo(geoClass, concessions, bounded.length)] : [];
+  };
+  const singly = bounded.flatMap((measure, index) => loosen([measure], deadline.share(bounded.length + 1 - index)));
+  const advice = [
+    ...(singly.length > 0 ? singly : loosen(bounded, deadline)),
+    ...adviseOnMaxSites(geoClass, space, goals, deadline.share(2)),
+    ...adviseOnFaultTolerance(geoClass, space, goals, deadline),
+  ];
+  const cause = 'No plan meets these goals, and the time ran out before the nearest were found.';
+  return advice.length > 0
+    ? advice
+    : [{ problem: classProblem(geoClass, ['spec', 'slo'], cause, 'Loosen them, or allow more time.') }];
 }
 
 /** For a class that is known to have no plan. Every value that it advises comes from a plan that was found. */
-export function explainNoPlan(geoClass: GeoStorageClass, network: Network, deadline: Deadline): NoPlan {
-  const tooFew = explainTooFewSites(geoClass, network);
-  if (tooFew.length > 0) return { kind: 'no-plan', problems: tooFew, relaxations: [] };
+export function explainNoPlan(geoClass: GeoStorageClass, space: SearchSpace, deadline: Deadline): NoPlan {
+  const { faultTolerance, placement } = geoClass.spec;
+  const isShort = Math.min(space.network.candidateCount, placement.maxSites) < 2 * faultTolerance + 1;
+  const advice = (isShort ? adviseOnTooFewSites : adviseOnGoals)(geoClass, space, deadline);
+  return {
+    kind: 'no-plan',
+    problems: advice.map(({ problem }) => problem),
+    relaxations: advice.flatMap(({ relaxation }) => relaxation ?? []),
+  };
+}
 
+/** For a pinned code, which has to have all of its problems mended. */
+export function explainUnmet(geoClass: GeoStorageClass, { unmet, predicted }: Judgement): NoPlan {
   const goals = goalsOf(geoClass.spec);
-  const bounded = MEASURES.filter((measure) => Number.isFinite(goals.limits[measure]));
-  let found = bounded.flatMap(
-    (measure, index) => relax(network, goals, [measure], deadline.share(bounded.length - index)) ?? [],
-  );
-  if (found.length === 0) found = [relax(network, goals, bounded, deadline) ?? []].flat();
-  const problems = found.map((relaxation) => describe(geoClass, relaxation, bounded.length));
-  if (found.length === 0) {
-    const cause = 'No plan meets these goals, and the time ran out before the nearest were found.';
-    problems.push(classProblem(geoClass, ['spec', 'slo'], cause, 'Loosen them, or allow more time.'));
-  }
-  return { kind: 'no-plan', problems, relaxations: found.map(toSlo) };
+  const reached = measuresOf(predicted);
+  const missed = boundedMeasures(goals).filter((measure) => reached[measure] > goals.limits[measure]);
+  const slo = toSlo(missed.map((measure) => ({ measure, value: reached[measure] })));
+  return { kind: 'no-plan', problems: unmet, relaxations: missed.length === unmet.length ? [{ slo }] : [] };
 }

@@ -3,21 +3,19 @@ import type { DeploymentPlanSpec } from '../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../crds/geo-storage-class.js';
 import type { Region } from '../crds/region.js';
 import { type RegionOptions, resolveRegions } from './class-regions.js';
-import { goalsOf } from './goals.js';
+import { addCosts } from './cost/add-costs.js';
+import { goalsOf, toPredictedUnit } from './goals.js';
 import { type Judgement, judgePlan } from './judge-plan.js';
 import { findLatencyProblems } from './latency-problems.js';
 import { type Layout, pinnedLayout, searchedLayout } from './layout.js';
-import { buildNetwork } from './model.js';
-import { explainNoPlan, type NoPlan } from './no-plan.js';
+import { buildNetwork, type Network } from './model.js';
+import { explainNoPlan, explainUnmet, type NoPlan } from './no-plan.js';
 import type { BadInput } from './problem.js';
-import { Deadline } from './search/deadline.js';
-import { findBestPlacement } from './search/find-best-placement.js';
+import { startClock, type TimeOptions } from './progress.js';
+import type { Placement } from './search/placement.js';
+import { SearchSpace } from './search/search-space.js';
 
-export interface PlanOptions extends RegionOptions {
-  readonly timeLimitMs: number;
-  /** The clock, in milliseconds. */
-  readonly now?: () => number;
-}
+export interface PlanOptions extends RegionOptions, TimeOptions {}
 
 /** Plain data, so that it can be posted from a worker thread. */
 export type PlanResult =
@@ -27,11 +25,13 @@ export type PlanResult =
   /** The time limit came before any plan, and before proof that there is none. */
   | { readonly kind: 'out-of-time' };
 
-function toPlan(geoClass: GeoStorageClass, layout: Layout, judgement: Judgement, optimal: boolean): PlanResult {
+type Standing = Pick<DeploymentPlanSpec, 'optimal' | 'lowerBound'>;
+
+function toPlan(geoClass: GeoStorageClass, layout: Layout, judgement: Judgement, standing: Standing): PlanResult {
   const { frontEnds, predicted } = judgement;
   return {
     kind: 'plan',
-    spec: { className: geoClass.metadata.name, epoch: 1, ...layout, frontEnds, predicted, optimal },
+    spec: { className: geoClass.metadata.name, epoch: 1, ...layout, frontEnds, predicted, ...standing },
   };
 }
 
@@ -43,8 +43,25 @@ function checkPinned(
 ): PlanResult {
   const judgement = judgePlan(layout, geoClass, regions, { ...options, isProposal: true });
   if (judgement.kind === 'bad-input') return judgement;
-  if (judgement.unmet.length > 0) return { kind: 'no-plan', problems: judgement.unmet, relaxations: [] };
-  return toPlan(geoClass, layout, judgement, true);
+  if (judgement.unmet.length > 0) return explainUnmet(geoClass, judgement);
+  return toPlan(geoClass, layout, judgement, { optimal: true });
+}
+
+/** Checks all that a search depends on, and gives it the regions that the class allows. */
+export function buildClassNetwork(
+  geoClass: GeoStorageClass,
+  regions: readonly Region[],
+  options: RegionOptions,
+): Network | BadInput {
+  const resolved = resolveRegions(geoClass, regions, options);
+  if (resolved.kind === 'bad-input') return resolved;
+  const problems = findLatencyProblems(geoClass, regions, resolved.candidates, resolved.latencies);
+  if (problems.length > 0) return { kind: 'bad-input', problems };
+  return addCosts(
+    buildNetwork(resolved.candidates, geoClass.spec.accessRegions, resolved.latencies),
+    geoClass,
+    regions,
+  );
 }
 
 /**
@@ -54,20 +71,26 @@ function checkPinned(
 export function planClass(geoClass: GeoStorageClass, regions: readonly Region[], options: PlanOptions): PlanResult {
   const { code, faultTolerance } = geoClass.spec;
   if (code !== undefined) return checkPinned(geoClass, pinnedLayout(code, faultTolerance), regions, options);
-  const deadline = new Deadline(options.timeLimitMs, options.now ?? ((): number => performance.now()));
-  const resolved = resolveRegions(geoClass, regions, options);
-  if (resolved.kind === 'bad-input') return resolved;
-  const problems = findLatencyProblems(geoClass, regions, resolved.candidates, resolved.latencies);
-  if (problems.length > 0) return { kind: 'bad-input', problems };
+  const { deadline, report } = startClock(options);
+  const network = buildClassNetwork(geoClass, regions, options);
+  if ('problems' in network) return network;
 
-  const network = buildNetwork(resolved.candidates, geoClass.spec.accessRegions, resolved.latencies);
-  const { best, complete } = findBestPlacement(network, goalsOf(geoClass.spec), deadline);
-  if (!best) return complete ? explainNoPlan(geoClass, network, deadline) : { kind: 'out-of-time' };
+  const goals = goalsOf(geoClass.spec);
+  const inUnit = (value: number): number => toPredictedUnit(goals.minimize, value);
+  const space = new SearchSpace(network, deadline);
+  const onBetter = (better: Placement): void => report({ kind: 'plan', best: inUnit(better[goals.minimize]) });
+  const { best, complete, lowerBound } = space.findBest(goals, deadline, { onBetter });
+  if (!best && !complete) return { kind: 'out-of-time' };
+  if (!best) {
+    report({ kind: 'advice' });
+    return explainNoPlan(geoClass, space, deadline);
+  }
 
   const sites = best.sites.map((site) => network.names[site] as string).sort();
   const layout = searchedLayout(best.shape, sites, faultTolerance);
   // No plan leaves on the word of the search alone: this checks its safety, placement and goals afresh.
   const judgement = judgePlan(layout, geoClass, regions, options);
   assert(judgement.kind === 'judged' && judgement.unmet.length === 0, `refused a plan: ${JSON.stringify(judgement)}`);
-  return toPlan(geoClass, layout, judgement, complete);
+  const bound = lowerBound !== undefined && { lowerBound: inUnit(lowerBound) };
+  return toPlan(geoClass, layout, judgement, { optimal: complete, ...bound });
 }

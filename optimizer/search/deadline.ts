@@ -19,3 +19,14 @@ export class Deadline {
     return new Deadline((this.#endMs - this.#now()) / parts, this.#now);
   }
 }
+
+/** Runs `work`, and says whether it ended before its deadline. */
+export function endsInTime(work: () => void): boolean {
+  try {
+    work();
+    return true;
+  } catch (error) {
+    if (error instanceof OutOfTime) return false;
+    throw error;
+  }
+}

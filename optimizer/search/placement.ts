@@ -1,4 +1,5 @@
-import { fastestWay, type Network, type Shape, type Times } from '../model.js';
+import { sumCents } from '../cost/cost-terms.js';
+import { fastestWay, type Limits, type Network, type Shape, type Times } from '../model.js';
 import type { Deadline } from './deadline.js';
 
 /** `read` and `write` are those of the slowest front end. */
@@ -6,17 +7,21 @@ export interface Placement extends Times {
   readonly shape: Shape;
   readonly sites: readonly number[];
   readonly overhead: number;
+  /** In cents a month; 0 on a network with no costs. */
+  readonly cost: number;
   /** The sum of every front end's read and write time. */
   readonly total: number;
 }
 
-/** Undefined as soon as a front end is over a limit. */
+/** Undefined as soon as anything is over its limit. */
 export function measure(
   network: Network,
   shape: Shape,
   sites: readonly number[],
-  limits: Times,
+  limits: Limits,
 ): Placement | undefined {
+  const cost = network.costs ? sumCents(network.costs.termsOf(shape), sites) : 0;
+  if (cost > (limits.cost ?? cost)) return undefined;
   let [read, write, total] = [0, 0, 0];
   for (const frontEnd of network.frontEnds) {
     const { time } = fastestWay(network, shape.read, sites, frontEnd);
@@ -30,15 +35,15 @@ export function measure(
     write = Math.max(write, time);
     total += time;
   }
-  return { shape, sites, overhead: shape.siteCount / shape.dataSplits, read, write, total };
+  return { shape, sites, overhead: shape.siteCount / shape.dataSplits, cost, read, write, total };
 }
 
 /** Swaps one site at a time, within `limits`, for as long as that lowers `figure`. Yields each better placement. */
 export function* swapSites(
   network: Network,
   start: Placement,
-  figure: 'read' | 'write' | 'total',
-  limits: Times,
+  figure: 'read' | 'write' | 'cost' | 'total',
+  limits: Limits,
   deadline: Deadline,
 ): Generator<Placement> {
   let best = start;

@@ -1,4 +1,6 @@
-import { fastestWay, type Network, type Shape, type Times } from '../model.js';
+import { leastCents } from '../cost/cost-terms.js';
+import { fastestWay, type Limits, type Network, type Shape, type Times } from '../model.js';
+import { findCheapCover } from './cheap-cover.js';
 import { canCoexist, type Demand, findCover, withoutImplied } from './cover.js';
 import type { Deadline } from './deadline.js';
 import { commonDemands, isOpen, type Route, Routes, splitRoutes } from './routes.js';
@@ -39,11 +41,21 @@ function narrow(choices: readonly Choice[], fresh: readonly Demand[], siteCount:
   return narrowed;
 }
 
-/** Decides exactly whether any sites meet two latency limits with a given shape. */
+/** What stays the same throughout the search for one shape within one set of limits. */
+interface Question {
+  readonly shape: Shape;
+  readonly reads: readonly Demand[];
+  readonly deadline: Deadline;
+  readonly cover: (demands: readonly Demand[]) => number[] | undefined;
+}
+
+/** Decides exactly whether any sites meet two latency limits and a budget with a given shape. */
 export class SiteFinder {
   readonly #network: Network;
   readonly #deadline: Deadline;
   readonly #routes = new Map<number, Routes>();
+  /** For each shape, the limits that are known to admit no sites. */
+  readonly #refuted = new WeakMap<Shape, Required<Limits>[]>();
   #readable: { readonly limit: number; readonly sets: readonly SiteSet[] } | undefined;
 
   constructor(network: Network, deadline: Deadline) {
@@ -51,12 +63,30 @@ export class SiteFinder {
     this.#deadline = deadline;
   }
 
-  find(shape: Shape, limits: Times): number[] | undefined {
-    const network = this.#network;
+  find(shape: Shape, given: Limits, deadline: Deadline = this.#deadline): number[] | undefined {
+    const limits = { read: given.read, write: given.write, cost: given.cost ?? Number.POSITIVE_INFINITY };
+    const isWithin = (a: Required<Limits>, b: Required<Limits>): boolean =>
+      a.read <= b.read && a.write <= b.write && a.cost <= b.cost;
+    const refuted = this.#refuted.get(shape) ?? [];
+    if (refuted.some((wider) => isWithin(limits, wider))) return undefined;
+    const sites = this.#search(shape, limits, deadline);
+    if (!sites) this.#refuted.set(shape, [...refuted.filter((narrower) => !isWithin(narrower, limits)), limits]);
+    return sites;
+  }
+
+  #search(shape: Shape, limits: Required<Limits>, deadline: Deadline): number[] | undefined {
+    const { costs, candidateCount } = this.#network;
+    const terms = Number.isFinite(limits.cost) ? costs?.termsOf(shape) : undefined;
+    if (terms && leastCents(terms, shape.siteCount) > limits.cost) return undefined;
+    const cover = (demands: readonly Demand[]): number[] | undefined =>
+      terms
+        ? findCheapCover(demands, shape.siteCount, { terms, cents: limits.cost, readLimit: limits.read }, deadline)
+        : findCover(demands, shape.siteCount, candidateCount, deadline);
     // All that a read of one phase asks for, and the least that one of two does.
     const count = Math.max(shape.read.first, shape.read.second);
     const reads = this.#readSets(limits.read).map((sites) => ({ sites, count }));
-    let sites = findCover(reads, shape.siteCount, network.candidateCount, this.#deadline);
+    const question = { shape, reads, deadline, cover };
+    let sites = cover(reads);
     const choices: Choice[] = [];
     while (sites) {
       // A front end's routes join the program only once an answer is too slow for them. Most never do.
@@ -66,7 +96,7 @@ export class SiteFinder {
       if (!routes) return sites;
       if (routes.length === 0) return undefined;
       choices.push(choiceOf(routes));
-      sites = this.#branch(shape, reads, choices, [...reads, ...choices.flatMap(({ demands }) => demands)]);
+      sites = this.#branch(question, choices, [...reads, ...choices.flatMap(({ demands }) => demands)]);
     }
     return undefined;
   }
@@ -108,18 +138,14 @@ export class SiteFinder {
   }
 
   /** Covers what the routes have in common, and splits a front end's routes only when that leaves it none open. */
-  #branch(
-    shape: Shape,
-    reads: readonly Demand[],
-    wider: readonly Choice[],
-    fresh: readonly Demand[],
-  ): number[] | undefined {
+  #branch(question: Question, wider: readonly Choice[], fresh: readonly Demand[]): number[] | undefined {
     const { candidateCount } = this.#network;
-    this.#deadline.check();
+    const { shape, reads, deadline, cover } = question;
+    deadline.check();
     const choices = narrow(wider, fresh, shape.siteCount);
     if (!choices) return undefined;
     const demands = withoutImplied([...reads, ...choices.flatMap((choice) => choice.demands)]);
-    const sites = findCover(demands, shape.siteCount, candidateCount, this.#deadline);
+    const sites = cover(demands);
     if (!sites) return undefined;
 
     const chosen = siteSetOf(sites, candidateCount);
@@ -128,7 +154,7 @@ export class SiteFinder {
     if (!tightest) return sites;
     for (const lot of splitRoutes(tightest.routes)) {
       const choice = choiceOf(lot);
-      const found = this.#branch(shape, reads, choices.with(choices.indexOf(tightest), choice), choice.demands);
+      const found = this.#branch(question, choices.with(choices.indexOf(tightest), choice), choice.demands);
       if (found) return found;
     }
     return undefined;

@@ -216,6 +216,10 @@ spec:
           type: integer
           jsonPath: .status.backlog.secondsLeft
           priority: 1
+        - name: Better-plan
+          type: string
+          jsonPath: .status.betterPlan.code
+          priority: 1
         - name: Planned
           type: string
           jsonPath: .status.conditions[?(@.type=="Planned")].status
@@ -621,6 +625,127 @@ spec:
                                 type: number
                                 minimum: 0
                                 description: What was assumed. Of several rates of transfer, the highest.
+                betterPlan:
+                  type: object
+                  required:
+                    - code
+                    - sites
+                    - predicted
+                    - gain
+                    - message
+                  description: What a new class with this spec would get, where that beats the running plan. It is not applied.
+                  properties:
+                    code:
+                      type: string
+                      maxLength: 16
+                      description: Data splits + parity splits.
+                    sites:
+                      minItems: 1
+                      maxItems: 32
+                      type: array
+                      x-kubernetes-list-type: set
+                      description: The regions that would hold data.
+                      items:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                    predicted:
+                      type: object
+                      required:
+                        - readLatencyMs
+                        - writeLatencyMs
+                        - storageOverhead
+                      description: What the model predicts, with no conflict and no failure.
+                      properties:
+                        readLatencyMs:
+                          type: number
+                          minimum: 0
+                          description: The time of a read in the slowest access region.
+                        writeLatencyMs:
+                          type: number
+                          minimum: 0
+                          description: The time of a write in the slowest access region.
+                        storageOverhead:
+                          type: number
+                          minimum: 1
+                          description: Bytes stored for each byte written.
+                        monthlyCost:
+                          description: What the class's workload costs, where it gives one.
+                          type: object
+                          required:
+                            - totalUsd
+                            - storageUsd
+                            - transferUsd
+                            - podsUsd
+                            - assumedPrices
+                          properties:
+                            totalUsd:
+                              type: number
+                              minimum: 0
+                              description: The sum of the three parts.
+                            storageUsd:
+                              type: number
+                              minimum: 0
+                              description: The space that the splits take on volumes.
+                            transferUsd:
+                              type: number
+                              minimum: 0
+                              description: The bytes that reads and writes send between regions.
+                            podsUsd:
+                              type: number
+                              minimum: 0
+                              description: The processors of gateways and storage servers.
+                            assumedPrices:
+                              maxItems: 480
+                              type: array
+                              description: The prices that neither a Region nor the bundled lists give.
+                              items:
+                                type: object
+                                required:
+                                  - region
+                                  - price
+                                  - usd
+                                properties:
+                                  region:
+                                    type: string
+                                    maxLength: 63
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                                    description: The region.
+                                  price:
+                                    type: string
+                                    enum:
+                                      - storageUsdPerGbMonth
+                                      - transferUsdPerGb
+                                      - vcpuUsdPerHour
+                                    description: The field of the Region's spec.prices that would give it.
+                                  usd:
+                                    type: number
+                                    minimum: 0
+                                    description: What was assumed. Of several rates of transfer, the highest.
+                    gain:
+                      type: object
+                      required:
+                        - readLatencyMs
+                        - writeLatencyMs
+                        - storageOverhead
+                      description: The running plan's figures today, less this one's. Below zero is a loss.
+                      properties:
+                        readLatencyMs:
+                          type: number
+                          description: Off a read in the slowest access region.
+                        writeLatencyMs:
+                          type: number
+                          description: Off a write in the slowest access region.
+                        storageOverhead:
+                          type: number
+                          description: Off the bytes stored for each byte written.
+                        monthlyCostUsd:
+                          description: Off a month's cost, where the class gives its workload.
+                          type: number
+                    message:
+                      type: string
+                      maxLength: 4096
+                      description: The same in words.
                 readySites:
                   description: Sites whose servers all serve / all sites.
                   type: string
@@ -717,7 +842,8 @@ spec:
                 conditions:
                   description: "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
-                    CertificateReady: the Secret for HTTPS is usable. Deleting: what its deletion waits for."
+                    CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the
+                    chart. Deleting: what its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

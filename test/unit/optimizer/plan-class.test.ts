@@ -84,15 +84,14 @@ describe('bad input', () => {
 describe('no plan', () => {
   it('says how many regions or sites are lacking', () => {
     expect(messagesOf(solve({ accessRegions, faultTolerance: 2, placement: { maxSites: 4 } }, three))).toEqual([
-      expect.stringMatching(/spec.faultTolerance: .* needs 5 sites.* 2 more, or lower faultTolerance to 1/),
-      expect.stringMatching(/spec.placement.maxSites: .* Raise maxSites to 5/),
+      expect.stringMatching(/needs 5 sites.* 2 more and raise maxSites to 5. Or lower faultTolerance to 1\.$/),
     ]);
   });
 
   it('rounds its advice up, so that following it works', () => {
     const spec = { accessRegions, placement: { maxSites: 8 } };
     expect(solve({ ...spec, slo: { storageOverhead: 1.33 } })).toMatchObject({
-      relaxations: [{ storageOverhead: 1.34 }],
+      relaxations: [{ slo: { storageOverhead: 1.34 } }, { maxSites: 9 }],
     });
     expect(planOf(solve({ ...spec, slo: { storageOverhead: 1.34 } })).dataSplits).toBe(6);
   });

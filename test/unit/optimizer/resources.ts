@@ -1,6 +1,7 @@
 import { API_VERSION } from '../../../crds/common.js';
 import { geoStorageClassSchema } from '../../../crds/geo-storage-class.js';
 import { regionSchema } from '../../../crds/region.js';
+import type { Relaxation } from '../../../optimizer/no-plan.js';
 import { type PlanOptions, type PlanResult, planClass } from '../../../optimizer/plan-class.js';
 import { describeProblem } from '../../../optimizer/problem.js';
 
@@ -26,3 +27,11 @@ export function planOf(result: PlanResult) {
 }
 
 export const messagesOf = (result: PlanResult) => ('problems' in result ? result.problems.map(describeProblem) : []);
+
+/** `spec` with a piece of advice taken. */
+export const follow = (spec: { slo?: object; placement?: object }, { slo, maxSites, ...rest }: Relaxation) => ({
+  ...spec,
+  ...rest,
+  slo: { ...spec.slo, ...slo },
+  placement: { ...spec.placement, ...(maxSites && { maxSites }) },
+});

@@ -1,0 +1,22 @@
+import { z } from 'zod';
+import { MESSAGE_LENGTH_MAX, regionListSchema, SITES_MAX } from './common.js';
+import { predictedSchema } from './deployment-plan.js';
+
+const gainSchema = z.strictObject({
+  readLatencyMs: z.number().describe('Off a read in the slowest access region.'),
+  writeLatencyMs: z.number().describe('Off a write in the slowest access region.'),
+  storageOverhead: z.number().describe('Off the bytes stored for each byte written.'),
+  monthlyCostUsd: z.number().optional().describe("Off a month's cost, where the class gives its workload."),
+});
+export type Gain = z.infer<typeof gainSchema>;
+
+export const betterPlanSchema = z
+  .strictObject({
+    code: z.string().max(16).describe('Data splits + parity splits.'),
+    sites: regionListSchema(SITES_MAX).describe('The regions that would hold data.'),
+    predicted: predictedSchema,
+    gain: gainSchema.describe("The running plan's figures today, less this one's. Below zero is a loss."),
+    message: z.string().max(MESSAGE_LENGTH_MAX).describe('The same in words.'),
+  })
+  .describe('What a new class with this spec would get, where that beats the running plan. It is not applied.');
+export type BetterPlan = z.infer<typeof betterPlanSchema>;

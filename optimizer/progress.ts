@@ -1,0 +1,43 @@
+import { Deadline } from './search/deadline.js';
+
+const REPORT_PERIOD_MS: number = 2000;
+
+export type Stage =
+  /** `best` is the objective's value in the best plan so far, in the unit of a plan's predictions. */
+  | { readonly kind: 'plan'; readonly best?: number }
+  | { readonly kind: 'advice' }
+  | { readonly kind: 'frontier'; readonly planCount: number }
+  | { readonly kind: 'comparisons' };
+
+export interface TimeOptions {
+  readonly timeLimitMs: number;
+  /** The clock, in milliseconds. */
+  readonly now?: () => number;
+  /** Called every two seconds from inside the search, which leaves the event loop no turn. */
+  readonly onProgress?: (stage: Stage, elapsedMs: number) => void;
+}
+
+export interface Clock {
+  readonly deadline: Deadline;
+  /** Sets what the next call of `onProgress` says. */
+  readonly report: (stage: Stage) => void;
+}
+
+export function startClock({ timeLimitMs, now = (): number => performance.now(), onProgress }: TimeOptions): Clock {
+  let stage: Stage = { kind: 'plan' };
+  let startMs: number | undefined;
+  let dueMs = REPORT_PERIOD_MS;
+  const look = (): number => {
+    const nowMs = now();
+    startMs ??= nowMs;
+    if (nowMs - startMs >= dueMs) {
+      dueMs = nowMs - startMs + REPORT_PERIOD_MS;
+      onProgress?.(stage, nowMs - startMs);
+    }
+    return nowMs;
+  };
+  const report = (next: Stage): void => {
+    stage = next;
+  };
+  return { deadline: new Deadline(timeLimitMs, look), report };
+}
