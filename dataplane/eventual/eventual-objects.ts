@@ -1,43 +1,53 @@
 import assert from 'node:assert';
-import type { Seal, Seals } from '../../proto/generated/ramet/v1/fragments.js';
+import type { Seal } from '../../proto/generated/ramet/v1/fragments.js';
 import { readBlob } from '../fragments/blob-reader.js';
 import { BlobWriter, indicateComplete, type SealedBlob } from '../fragments/blob-writer.js';
 import { ChunkReader } from '../fragments/chunk-reader.js';
-import { Transfers } from '../fragments/transfers.js';
 import { broadcastEarly, isLate } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
-import type { Body } from '../membership/messenger.js';
-import { QuorumQuery } from '../membership/quorum-query.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
-import type { Download, ObjectStore, Span, Upload } from '../objects/object-store.js';
-import type { Condition, Description, ListPage, ListRequest, WriteOutcome } from '../store/key-value-store.js';
+import { type ClassStore, MemberStore } from '../objects/class-store.js';
+import { type Download, type Reach, type Span, type Upload, wholeUpload } from '../objects/object-store.js';
+import {
+  type Condition,
+  type Description,
+  isSameDescription,
+  type ListPage,
+  type ListRequest,
+  type WriteOutcome,
+} from '../store/key-value-store.js';
+import { KeyLookups } from './key-lookups.js';
+import { annotationsKey } from './version-keys.js';
 
 const NEAREST_MARGIN_MS: number = 250;
+const NOTHING: Uint8Array = new Uint8Array(0);
 
 /**
  * Pahoehoe's put and get. A write needs the policy's fragments and one key-lookup server; a read needs one key-lookup
  * server and k fragments. Of two writes, the one that was sealed later by the class's shared clock wins.
  */
-export class EventualObjects implements ObjectStore {
+export class EventualObjects extends MemberStore implements ClassStore {
   readonly isLinearizable = false;
-  readonly #member: Member;
-  readonly #transfers: Transfers;
-  readonly #query: QuorumQuery;
+  readonly #lookups: KeyLookups;
 
   constructor(member: Member) {
-    this.#member = member;
-    this.#transfers = new Transfers(member);
-    this.#query = new QuorumQuery(member);
+    super(member);
+    this.#lookups = new KeyLookups(member);
   }
 
-  async head(key: Uint8Array): Promise<Description | undefined> {
-    return (await this.#lookUp(key, undefined, this.#member.deadlineMs()))?.description;
+  async head(key: Uint8Array, reach?: Reach): Promise<Description | undefined> {
+    return (await this.#lookups.newest(key, reach))?.description;
   }
 
   /** Falls back to an older version only from one that provably has never been at maximum redundancy. */
-  async open(key: Uint8Array, select: (description: Description) => Span): Promise<Download | undefined> {
-    const deadlineMs = this.#member.deadlineMs();
-    let version = await this.#lookUp(key, undefined, deadlineMs);
+  async open(
+    key: Uint8Array,
+    select: (description: Description) => Span,
+    reach?: Reach,
+  ): Promise<Download | undefined> {
+    const deadlineMs = this.member.deadlineMs();
+    let version = await this.#lookups.newest(key, reach);
     for (let mayGiveUp = true; version?.description?.manifest; ) {
       const { description } = version;
       const read = {
@@ -47,9 +57,9 @@ export class EventualObjects implements ObjectStore {
         deadlineMs,
         mayGiveUp,
       };
-      const download = await readBlob(this.#member, this.#transfers, read);
+      const download = await readBlob(this.member, this.transfers, read);
       if (download) return download;
-      const older: Seal | undefined = await this.#lookUp(key, version, deadlineMs);
+      const older: Seal | undefined = await this.#lookups.below(version, deadlineMs);
       if (older) version = older;
       else mayGiveUp = false;
     }
@@ -58,23 +68,63 @@ export class EventualObjects implements ObjectStore {
 
   async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
     assert(condition.kind === 'always', 'an eventual class takes no conditions');
-    const writer = new BlobWriter(this.#member, key);
-    return this.#publish(await writer.write(this.#transfers, new ChunkReader(upload.chunks), upload));
+    const writer = new BlobWriter(this.member, key);
+    return this.#publish(await writer.write(this.transfers, new ChunkReader(upload.chunks), upload));
   }
 
   async delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
     assert(condition.kind === 'always', 'an eventual class takes no conditions');
-    return this.#publish(await new BlobWriter(this.#member, key).writeTombstone());
+    return this.#publish(await new BlobWriter(this.member, key).writeTombstone());
   }
 
-  async list(request: ListRequest): Promise<ListPage> {
-    const { seals, next } = await this.#ask({ $case: 'keyScan', value: request }, this.#member.deadlineMs());
+  /** Writes a key of its own beside the version. A new version could undo a write or delete that it has not seen. */
+  async annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome> {
+    const version = await this.#lookups.newest(key);
+    if (!version?.description) return 'missing';
+    const upload = wholeUpload(NOTHING, { tag: '', attributes: NOTHING, annotations });
+    return this.put(annotationsKey(version), upload, { kind: 'always' });
+  }
+
+  /**
+   * A write that no site lists yet has not been acknowledged, and so was sealed less than a deadline ago. The tombstone
+   * is dated before that, and loses to it.
+   */
+  async discard(key: Uint8Array, description: Description): Promise<void> {
+    const { requestDeadlineMs, retentionMs } = this.member.tuning;
+    const backdated = this.stamp() - ((requestDeadlineMs + retentionMs) / 2) * STAMPS_PER_MS;
+    const versions = await this.#lookups.atEverySite(key);
+    const [first] = versions;
+    if (!first || !versions.every((seen) => seen?.description && isSameDescription(seen.description, description)))
+      return;
+    await this.#publish(await new BlobWriter(this.member, key).writeTombstone(Math.max(backdated, first.stamp + 1)));
+  }
+
+  hasSettled(stamp: number): boolean {
+    return this.member.heartbeats.settledUpTo() >= stamp;
+  }
+
+  async fence(key: Uint8Array, stamp: number): Promise<readonly Description[]> {
+    if (!this.hasSettled(stamp)) throw unavailable(this.member);
+    const deadlineMs = this.member.deadlineMs();
+    const descriptions: Description[] = [];
+    for (
+      let version = await this.#lookups.newest(key);
+      version;
+      version = await this.#lookups.below(version, deadlineMs)
+    ) {
+      if (version.description) descriptions.push(version.description);
+    }
+    return descriptions;
+  }
+
+  async list(request: ListRequest, reach?: Reach): Promise<ListPage> {
+    const { seals, next } = await this.#lookups.scan(request, reach);
     return { entries: seals.flatMap(({ key, description }) => (description ? [{ key, description }] : [])), next };
   }
 
   /** Comes after the fragments are durable, so that no listing shows an object that was never stored. */
   async #publish({ seal, isEverywhere }: SealedBlob): Promise<WriteOutcome> {
-    const member = this.#member;
+    const member = this.member;
     const { sites } = member.topology;
     const startMs = member.clock.nowMs();
     const { enough, replies } = broadcastEarly(member, {
@@ -94,23 +144,5 @@ export class EventualObjects implements ObjectStore {
       if (isStored && sites.every((site) => received.get(site)?.isListed)) indicateComplete(member, seal.blob);
     });
     return 'applied';
-  }
-
-  async #lookUp(key: Uint8Array, below: Seal | undefined, deadlineMs: number): Promise<Seal | undefined> {
-    const [version] = (await this.#ask({ $case: 'lookup', value: { key, below } }, deadlineMs)).seals;
-    // A write that follows this read must rank above what it saw.
-    if (version) this.#member.sharedClock.observe(version.stamp);
-    return version;
-  }
-
-  async #ask(request: Body, deadlineMs: number): Promise<Seals> {
-    const member = this.#member;
-    while (member.clock.nowMs() < deadlineMs && !member.isStopped) {
-      const answer = await this.#query.run(request, deadlineMs, (_index, reply) =>
-        reply.$case === 'lookupReply' || reply.$case === 'keyScanReply' ? reply.value : undefined,
-      );
-      if (answer) return answer;
-    }
-    throw unavailable(member);
   }
 }

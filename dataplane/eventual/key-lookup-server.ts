@@ -1,21 +1,22 @@
-import type { Seal } from '../../proto/generated/ramet/v1/fragments.js';
+import { encode } from '../../proto/encode.js';
+import { Seal } from '../../proto/generated/ramet/v1/fragments.js';
 import type { Scan } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
 import type { NodeId } from '../ports/ports.js';
 import type { Journal } from '../storage/journal.js';
-import { keyAfter } from '../store/key-order.js';
-import { SCAN_MAX_BYTES, SCANS_MAX, scanRows } from '../store/scan-limits.js';
+import { KeyScanner } from '../store/key-scanner.js';
 import type { VersionStore } from './version-store.js';
 
 /** Maps each key of an eventual class to its versions. It hears of them from gateways and fragment servers alone. */
 export class KeyLookupServer {
   readonly #member: Member;
   readonly #versions: VersionStore;
-  #scanCount = 0;
+  readonly #scanner: KeyScanner;
 
   constructor(member: Member, journal: Journal, versions: VersionStore, isEnrolled: () => boolean) {
     this.#member = member;
     this.#versions = versions;
+    this.#scanner = new KeyScanner(versions);
     const { messenger, sharedClock } = member;
 
     messenger.handle('publish', ({ seal, isProbe }, from, call) => {
@@ -27,33 +28,26 @@ export class KeyLookupServer {
     messenger.handle('lookup', async ({ key, below }, from, call) => {
       if (!isEnrolled()) return;
       const version = below ? await versions.below(below) : versions.newest(key);
-      messenger.send(from, call, { $case: 'lookupReply', value: { seals: version ? [version] : [] } });
+      messenger.send(from, call, {
+        $case: 'lookupReply',
+        value: { seals: version ? [versions.annotated(version)] : [] },
+      });
     });
     messenger.handle('keyScan', (request, from, call) => (isEnrolled() ? this.#scan(request, from, call) : undefined));
 
     member.every(member.tuning.roundIntervalMs, async () => {
-      const marks = member.topology.fragmentServerIds.map((id) => member.heartbeats.statusOf(id)?.settledUpTo ?? 0);
-      if (isEnrolled()) await versions.prune(Math.min(...marks));
+      if (isEnrolled()) await versions.prune(member.heartbeats.settledUpTo());
     });
   }
 
-  async #scan({ prefix, from: start, limit }: Scan, from: NodeId, call: number): Promise<void> {
-    if (this.#scanCount >= SCANS_MAX) return;
-    const rows = scanRows(limit);
-    this.#scanCount++;
-    const keys = await this.#versions.keys(prefix, start, rows).finally(() => this.#scanCount--);
-    const seals: Seal[] = [];
-    let sizeBytes = 0;
-    let last: Uint8Array | undefined;
-    for (const key of keys) {
-      if (seals.length === limit || sizeBytes > SCAN_MAX_BYTES) break;
-      const version = this.#versions.newest(key);
-      if (version?.description) seals.push(version);
-      sizeBytes += key.length + (version?.description?.attributes.length ?? 0);
-      last = key;
-    }
-    const isEnd = keys.length < rows && last === keys.at(-1);
-    const value = { seals, next: last && !isEnd ? keyAfter(last) : undefined };
+  async #scan(request: Scan, from: NodeId, call: number): Promise<void> {
+    const scanned = await this.#scanner.scan(request, (key) => {
+      const newest = this.#versions.newest(key);
+      const version = newest?.description && this.#versions.annotated(newest);
+      return { version, isLive: version !== undefined, sizeBytes: version ? encode(Seal, version).length : 0 };
+    });
+    if (!scanned) return;
+    const value = { seals: scanned.rows.flatMap(({ version }) => version ?? []), next: scanned.next };
     this.#member.messenger.send(from, call, { $case: 'keyScanReply', value });
   }
 }

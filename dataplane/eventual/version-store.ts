@@ -1,30 +1,19 @@
 import { encode } from '../../proto/encode.js';
 import { type PublishReply, Seal } from '../../proto/generated/ramet/v1/fragments.js';
-import type { ReleaseQueue } from '../fragments/release-queue.js';
 import type { DiskKey } from '../ports/ports.js';
 import { fromDiskKey, NAME_INDEX, prefixEnd, recordKey, stampKey, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { indexedKeys } from '../storage/key-index.js';
+import { annotatedVersionKey, annotationsKey, versionKey, versionsOf } from './version-keys.js';
 
-// With the newest version of each key as its record, and the index of names, this is a key-lookup server's database.
+// With the newest version of each key as its record, the index of names, and the versions, this is a key-lookup server's database.
 // Changing any of it needs a new volume format.
 const HORIZON_KEY: DiskKey = 'm/settled';
-/** Every listed version, by key and then newest first. */
-const VERSIONS: DiskKey = 'e';
 /** The versions that the horizon has yet to pass, oldest first. Each holds the name of its version. */
 const UNPRUNED: DiskKey = 'w';
 
 const PRUNE_PAGE: number = 256;
 const NOTHING: Uint8Array = new Uint8Array(0);
-
-function versionsOf(key: Uint8Array): DiskKey {
-  return VERSIONS + String.fromCharCode(key.length >> 8, key.length & 0xff) + toDiskKey(key);
-}
-
-/** Of two versions of a key, the newer has the lower name. The blob, unique to one upload, breaks a tie. */
-function versionKey({ key, stamp, blob }: Seal): DiskKey {
-  return versionsOf(key) + stampKey(Number.MAX_SAFE_INTEGER - stamp) + blob;
-}
 
 /**
  * The versions of each key. Those below one that has settled are dropped.
@@ -34,17 +23,25 @@ function versionKey({ key, stamp, blob }: Seal): DiskKey {
  */
 export class VersionStore {
   readonly #journal: Journal;
-  readonly #releases: ReleaseQueue;
+  readonly #onDrop: (version: Seal) => void;
   #horizon: number;
 
-  constructor(journal: Journal, releases: ReleaseQueue) {
+  constructor(journal: Journal, onDrop: (version: Seal) => void) {
     this.#journal = journal;
-    this.#releases = releases;
+    this.#onDrop = onDrop;
     this.#horizon = journal.getNumber(HORIZON_KEY);
   }
 
   newest(key: Uint8Array): Seal | undefined {
     return this.#read(recordKey(key));
+  }
+
+  /** The version as readers see it. */
+  annotated(version: Seal): Seal {
+    const annotations = this.newest(annotationsKey(version))?.description?.annotations;
+    return annotations && version.description
+      ? { ...version, description: { ...version.description, annotations } }
+      : version;
   }
 
   async below(version: Seal): Promise<Seal | undefined> {
@@ -67,7 +64,7 @@ export class VersionStore {
 
     const bytes = encode(Seal, seal);
     this.#journal.put(name, bytes);
-    this.#journal.put(UNPRUNED + stampKey(seal.stamp) + seal.blob, fromDiskKey(name));
+    this.#markUnpruned(seal);
     if (!hasNewer) this.#journal.put(recordKey(seal.key), bytes);
     if (!newest) this.#journal.put(NAME_INDEX + toDiskKey(seal.key), NOTHING);
     return { isListed: true, isSuperseded: false, hasNewer };
@@ -99,7 +96,10 @@ export class VersionStore {
       for (const name of names) this.#drop(this.#read(name));
       from = names[PRUNE_PAGE - 1]?.concat('\0');
     }
-    if (version.description || this.newest(key)?.blob !== version.blob) return;
+    // Annotations are newer than their version, so behind the horizon one that is not listed has been dropped.
+    const annotated = annotatedVersionKey(key);
+    const isNeeded = version.description && (annotated === undefined || this.#journal.get(annotated));
+    if (isNeeded || this.newest(key)?.blob !== version.blob) return;
     this.#drop(version);
     this.#journal.delete(recordKey(key));
     this.#journal.delete(NAME_INDEX + toDiskKey(key));
@@ -108,7 +108,13 @@ export class VersionStore {
   #drop(version: Seal | undefined): void {
     if (!version) return;
     this.#journal.delete(versionKey(version));
-    this.#releases.add(version.blob);
+    this.#onDrop(version);
+    const annotations = this.newest(annotationsKey(version));
+    if (annotations) this.#markUnpruned(annotations);
+  }
+
+  #markUnpruned(version: Seal): void {
+    this.#journal.put(UNPRUNED + stampKey(version.stamp) + version.blob, fromDiskKey(versionKey(version)));
   }
 
   #read(name: DiskKey): Seal | undefined {

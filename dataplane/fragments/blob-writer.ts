@@ -74,8 +74,9 @@ export class BlobWriter {
       const sizeBytes = isShort ? first.length : await this.#stream(transfer, first, body);
       await Promise.all(this.#undecided);
       if (this.#hasFailed) throw tooFewFragments(member, 'stored');
-      const described = upload.describe();
-      const stamp = await this.#stamp();
+      const described = await upload.describe();
+      // The fragment servers refuse a seal that is too old, and so they refuse a claim that is.
+      const stamp = described.claim?.stamp ?? (await this.#stamp());
       const description = { ...described, sizeBytes, manifest: { blob: this.#blob, stripeBytes, sealStamp: stamp } };
       return await this.#seal({ blob: this.#blob, key: this.#key, stamp, description }, only);
     } finally {
@@ -83,8 +84,8 @@ export class BlobWriter {
     }
   }
 
-  async writeTombstone(): Promise<SealedBlob> {
-    const stamp = await this.#stamp();
+  async writeTombstone(earlierStamp?: number): Promise<SealedBlob> {
+    const stamp = earlierStamp ?? (await this.#stamp());
     return this.#seal({ blob: this.#blob, key: this.#key, stamp, description: undefined }, undefined);
   }
 

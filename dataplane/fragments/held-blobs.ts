@@ -1,7 +1,7 @@
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 
-/** At a fragment server: the blobs that some gateway has lately said it is reading or writing. */
+/** The blobs, or at a site the multipart uploads, that some gateway has lately said it is reading or writing. */
 export class HeldBlobs {
   readonly #member: Member;
   readonly #heldUntilMs = new Map<string, number>();

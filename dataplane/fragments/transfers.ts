@@ -1,6 +1,7 @@
 import { Budget } from '../concurrency/budget.js';
 import type { Member } from '../membership/member.js';
 import { INLINE_BODY_MAX_BYTES, StoreError } from '../store/key-value-store.js';
+import { Holds } from './holds.js';
 
 /** These count bytes of body. The coded stripes, and their copies on the way out, take a few times as much. */
 const OWN_STRIPES_BYTES: number = 24 * 1024 * 1024;
@@ -11,7 +12,6 @@ const WINDOW_FIRST: number = 4;
 const WINDOW_MAX: number = 16;
 /** A stripe that takes longer than this is queueing, and a wider window would only bring deadlines nearer. */
 const SLOW_STRIPE_MS: number = 1500;
-const HOLDS_PER_GRACE: number = 6;
 
 /** One upload or read. It always has room for one stripe, and for more while the gateway has memory to spare. */
 export interface Transfer {
@@ -28,19 +28,14 @@ export class Transfers {
   readonly #own: Budget;
   readonly #shared: Budget;
   readonly #small: Budget;
-  readonly #open = new Set<{ readonly blob: string }>();
+  readonly #holds: Holds;
 
   constructor(member: Member) {
     this.#member = member;
     this.#own = new Budget(member.clock, OWN_STRIPES_BYTES);
     this.#shared = new Budget(member.clock, SHARED_STRIPES_BYTES);
     this.#small = new Budget(member.clock, SMALL_STRIPES_BYTES);
-    member.every(member.tuning.graceMs / HOLDS_PER_GRACE, () => {
-      const blobs = [...new Set([...this.#open].map(({ blob }) => blob))];
-      for (const server of blobs.length > 0 ? member.topology.fragmentServerIds : []) {
-        member.messenger.send(server, 0, { $case: 'hold', value: { blobs } });
-      }
-    });
+    this.#holds = new Holds(member, () => member.topology.fragmentServerIds);
   }
 
   /** `stripeBytes` is the size of the transfer's largest stripe. @throws StoreError */
@@ -49,12 +44,12 @@ export class Transfers {
     if (!(await own.take(stripeBytes, this.#member.tuning.requestDeadlineMs))) {
       throw new StoreError('Busy', 'This gateway is moving as many objects as it can. Try again.');
     }
-    const hold = { blob };
-    this.#open.add(hold);
+    const endHold = this.#holds.begin(blob);
+    let isOpen = true;
     let window = WINDOW_FIRST;
     let stripes = 0;
     const releaseIfDone = (): void => {
-      if (stripes === 0 && !this.#open.has(hold)) own.give(stripeBytes);
+      if (stripes === 0 && !isOpen) own.give(stripeBytes);
     };
     return {
       tryBeginStripe: (): boolean => {
@@ -69,7 +64,10 @@ export class Transfers {
         releaseIfDone();
       },
       end: (): void => {
-        if (this.#open.delete(hold)) releaseIfDone();
+        if (!isOpen) return;
+        isOpen = false;
+        endHold();
+        releaseIfDone();
       },
     };
   }

@@ -1,7 +1,7 @@
 import { createHash, type Hash } from 'node:crypto';
 import { S3Error } from './s3-error.js';
 import type { Fields } from './s3-request.js';
-import type { SignatureChain } from './signature.js';
+import type { SignatureChain } from './signing/signature-v4.js';
 
 const LINE_MAX_BYTES: number = 128;
 const TRAILER_MAX_BYTES: number = 512;

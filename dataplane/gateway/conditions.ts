@@ -1,3 +1,4 @@
+import type { ObjectStore, Span } from '../objects/object-store.js';
 import type { Condition, WriteOutcome } from '../store/key-value-store.js';
 import { noSuchKey, S3Error } from './s3-error.js';
 import type { Fields } from './s3-request.js';
@@ -7,11 +8,6 @@ export interface Validators {
   readonly tag: string;
   /** A whole number of seconds, as HTTP dates are. */
   readonly lastModifiedMs: number;
-}
-
-export interface ByteRange {
-  readonly first: number;
-  readonly last: number;
 }
 
 /** Tags may be quoted or bare. A weak one counts only for If-None-Match: otherwise it keeps its mark and matches none. */
@@ -24,7 +20,7 @@ function parseTags(headers: Fields, name: 'if-match' | 'if-none-match'): readonl
   return tags.map((tag) => tag.replace(name === 'if-match' ? /^"(.*)"$/ : /^(?:W\/)?"(.*)"$/, '$1'));
 }
 
-function preconditionFailed(): S3Error {
+export function preconditionFailed(): S3Error {
   return new S3Error('PreconditionFailed', 'At least one of the pre-conditions you specified did not hold.');
 }
 
@@ -37,6 +33,15 @@ export function writeCondition(headers: Fields): Condition {
   if (match !== undefined) return match === '*' ? { kind: 'present' } : { kind: 'tagIn', tags: match };
   if (noneMatch !== undefined) return noneMatch === '*' ? { kind: 'absent' } : { kind: 'tagNotIn', tags: noneMatch };
   return { kind: 'always' };
+}
+
+/** As `writeCondition`, for a store that may not be able to judge one. */
+export function conditionFor({ isLinearizable }: Pick<ObjectStore, 'isLinearizable'>, headers: Fields): Condition {
+  const condition = writeCondition(headers);
+  if (condition.kind === 'always' || isLinearizable) return condition;
+  const cause = "This bucket's class has consistency: Eventual, where two regions could both find a condition true.";
+  const fix = 'Leave out If-Match and If-None-Match, or use a bucket whose class has consistency: Linearizable.';
+  throw new S3Error('NotImplemented', `${cause} ${fix}`);
 }
 
 export function requireApplied(outcome: WriteOutcome): void {
@@ -64,7 +69,7 @@ export function evaluateRead(headers: Fields, { tag, lastModifiedMs }: Validator
 }
 
 /** Undefined means the whole body, which S3 also sends for a malformed range and for several ranges. */
-export function selectRange(headers: Fields, validators: Validators, sizeBytes: number): ByteRange | undefined {
+export function selectRange(headers: Fields, validators: Validators, sizeBytes: number): Span | undefined {
   const [, from, to] = /^bytes=(\d*)-(\d*)$/i.exec(headers.get('range') ?? '') ?? [];
   if ((!from && !to) || (from && to && Number(to) < Number(from))) return undefined;
   const ifRange = headers.get('if-range');
@@ -76,5 +81,5 @@ export function selectRange(headers: Fields, validators: Validators, sizeBytes: 
     const message = `The range lies outside the object, which has ${sizeBytes} bytes.`;
     throw new S3Error('InvalidRange', message, { 'content-range': `bytes */${sizeBytes}` });
   }
-  return { first, last: from && to ? Math.min(Number(to), sizeBytes - 1) : sizeBytes - 1 };
+  return { start: first, end: from && to ? Math.min(Number(to) + 1, sizeBytes) : sizeBytes };
 }

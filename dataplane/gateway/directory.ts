@@ -1,56 +1,92 @@
-import type { Bucket } from '../../proto/generated/ramet/v1/control.js';
+import type { Account, Bucket, Configuration } from '../../proto/generated/ramet/v1/control.js';
 import { S3Error } from './s3-error.js';
+
+export type Tenants = Pick<Configuration, 'buckets' | 'accounts' | 'domains'>;
+export type Intent = 'read' | 'write';
 
 export interface Principal {
   readonly accessKeyId: string;
   readonly secretAccessKey: string;
-  /** The buckets that it opens, by name. */
-  readonly buckets: Map<string, Bucket>;
+  readonly isReadOnly: boolean;
+  /** The id of its Bucket or Account. */
+  readonly ownerId: string;
+  /** It has one of these two. */
+  readonly bucket: Bucket | undefined;
+  readonly account: Account | undefined;
   /** By credential scope. Kept here, so that they go when the secret does. */
   readonly signingKeys: Map<string, Buffer>;
 }
 
-/** Who may open which bucket, under the current configuration. */
-export class Directory {
-  readonly #currentBuckets: () => readonly Bucket[];
-  #indexed: readonly Bucket[] | undefined;
-  #principals: Map<string, Principal> = new Map();
-  #bucketNames: Set<string> = new Set();
+export function foreignBucket(): S3Error {
+  return new S3Error('AccessDenied', 'This access key is for another bucket.');
+}
 
-  constructor(currentBuckets: () => readonly Bucket[]) {
-    this.#currentBuckets = currentBuckets;
+export function noSuchBucket(name: string): S3Error {
+  const fix = "For addresses such as BUCKET.HOST, the host must be among the class's spec.s3.domains.";
+  return new S3Error('NoSuchBucket', `There is no bucket "${name}". ${fix}`);
+}
+
+/** Whose each access key is, under the current configuration. */
+export class Directory {
+  readonly #tenants: () => Tenants;
+  #indexed: Omit<Tenants, 'domains'> | undefined;
+  #principals: Map<string, Principal> = new Map();
+  #buckets: Map<string, Bucket> = new Map();
+
+  constructor(tenants: () => Tenants) {
+    this.#tenants = tenants;
+  }
+
+  get domains(): readonly string[] {
+    return this.#tenants().domains;
+  }
+
+  get hasAccounts(): boolean {
+    return this.#tenants().accounts.length > 0;
+  }
+
+  /** Among the Bucket resources. */
+  bucket(name: string): Bucket | undefined {
+    this.#refresh();
+    return this.#buckets.get(name);
   }
 
   principal(accessKeyId: string): Principal {
     this.#refresh();
     const principal = this.#principals.get(accessKeyId);
     if (principal !== undefined) return principal;
-    throw new S3Error('InvalidAccessKeyId', "No bucket here has this access key. Take it from the bucket's Secret.");
+    const fix = "Take it from the Bucket's or Account's Secret, which has changed if the keys were rotated.";
+    throw new S3Error('InvalidAccessKeyId', `This access key is not known here. ${fix}`);
   }
 
-  /** Goes by the configuration of this moment, which may be newer than `principal`. */
-  open({ accessKeyId, secretAccessKey }: Principal, bucketName: string): Bucket {
+  /** The principal under the configuration of this moment, which may be newer. */
+  current({ accessKeyId, secretAccessKey, ownerId }: Principal, intent: Intent): Principal {
     const current = this.principal(accessKeyId);
-    const bucket = current.buckets.get(bucketName);
-    if (bucket !== undefined && current.secretAccessKey === secretAccessKey) return bucket;
-    if (this.#bucketNames.has(bucketName)) throw new S3Error('AccessDenied', 'This access key is for another bucket.');
-    throw new S3Error('NoSuchBucket', `There is no bucket "${bucketName}". Use path-style addresses: /BUCKET/KEY.`);
+    if (current.secretAccessKey !== secretAccessKey || current.ownerId !== ownerId) throw foreignBucket();
+    if (intent === 'write' && current.isReadOnly) throw new S3Error('AccessDenied', 'This access key is read-only.');
+    return current;
+  }
+
+  /** Refuses what can be refused without asking the store. */
+  screen(principal: Principal, bucketName: string, intent: Intent): void {
+    const { bucket, account } = this.current(principal, intent);
+    if (account || bucket?.name === bucketName) return;
+    if (this.#buckets.has(bucketName)) throw foreignBucket();
+    if (!this.hasAccounts) throw noSuchBucket(bucketName);
   }
 
   #refresh(): void {
-    const buckets = this.#currentBuckets();
-    if (buckets === this.#indexed) return;
-    this.#indexed = buckets;
+    const { buckets, accounts } = this.#tenants();
+    if (buckets === this.#indexed?.buckets && accounts === this.#indexed.accounts) return;
+    this.#indexed = { buckets, accounts };
+    this.#buckets = new Map(buckets.filter(({ purge }) => !purge).map((bucket) => [bucket.name, bucket]));
     this.#principals = new Map();
-    this.#bucketNames = new Set();
-    for (const bucket of buckets.filter(({ purge }) => !purge)) {
-      this.#bucketNames.add(bucket.name);
-      for (const { accessKeyId, secretAccessKey } of bucket.credentials) {
-        const fresh: Principal = { accessKeyId, secretAccessKey, buckets: new Map(), signingKeys: new Map() };
-        const principal = this.#principals.get(accessKeyId) ?? fresh;
-        this.#principals.set(accessKeyId, principal);
-        // Sharing an access key's id with a bucket is not knowing its secret.
-        if (principal.secretAccessKey === secretAccessKey) principal.buckets.set(bucket.name, bucket);
+    for (const owner of [...buckets, ...accounts].filter(({ purge }) => !purge)) {
+      const [bucket, account] = 'name' in owner ? [owner, undefined] : [undefined, owner];
+      for (const { accessKeyId, secretAccessKey, readOnly } of owner.credentials) {
+        const principal = { accessKeyId, secretAccessKey, isReadOnly: readOnly, ownerId: owner.id, bucket, account };
+        if (!this.#principals.has(accessKeyId))
+          this.#principals.set(accessKeyId, { ...principal, signingKeys: new Map() });
       }
     }
   }

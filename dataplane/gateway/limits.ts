@@ -1,6 +1,12 @@
 export interface Limits {
-  /** The largest body of one PUT. */
+  /** The largest body of one PUT, part or copy. */
   readonly objectBytes: number;
+  /** The least size of every part but the last. */
+  readonly partMinBytes: number;
+  /** Copies of large objects that run at once. Each needs room to read and to write, and half of that is of no use. */
+  readonly copies: number;
+  /** After this, and as often, a long copy tells its client that it goes on. Longer than the store's deadline. */
+  readonly keepAliveMs: number;
   /** Requests in flight. Over a WAN of 200 ms, 512 allow 2,500 a second. */
   readonly slots: number;
   /** What the requests in flight may hold in memory together. More would only queue at the sites, until it timed out. */
@@ -23,6 +29,9 @@ export interface Limits {
 
 export const DEFAULT_LIMITS: Limits = {
   objectBytes: 5 * 1024 ** 3,
+  partMinBytes: 5 * 1024 ** 2,
+  copies: 6,
+  keepAliveMs: 15_000,
   slots: 512,
   bufferBytes: 32 * 1024 * 1024,
   waiters: 512,

@@ -1,11 +1,13 @@
 import assert from 'node:assert';
 import { createHash } from 'node:crypto';
 import type { ObjectChecksum } from '../../proto/generated/ramet/v1/object.js';
+import { asBuffer } from '../store/key-order.js';
 import { AwsChunkedDecoder } from './aws-chunked.js';
 import { CHECKSUM_ALGORITHMS, CHECKSUM_HEADER_PREFIX, type Hasher, parseDigest } from './checksums.js';
 import { S3Error } from './s3-error.js';
 import { type Fields, parseCount } from './s3-request.js';
-import { type Authentication, EMPTY_SHA256, SignatureChain } from './signature.js';
+import type { PayloadSigning } from './signing/authentication.js';
+import { EMPTY_SHA256 } from './signing/signature-v4.js';
 
 /** The headers that `Payload` honours. */
 export const PAYLOAD_HEADERS: readonly string[] = [
@@ -28,8 +30,8 @@ interface ChecksumRequest {
   readonly algorithm: string;
   readonly digestBytes: number;
   readonly hasher: Hasher;
-  /** Undefined where it comes in the trailer. */
-  readonly expected: Buffer | undefined;
+  /** `none` where the checksum is only computed. */
+  readonly expected: Buffer | 'trailer' | 'none';
 }
 
 function parseFraming(payloadHash: string): Framing {
@@ -51,7 +53,7 @@ function parseSize(headers: Fields, framing: Framing): number | undefined {
   return framing.kind === 'plain' && length !== undefined ? Number(length) : undefined;
 }
 
-function parseChecksum(headers: Fields, framing: Framing): ChecksumRequest | undefined {
+function parseChecksum(headers: Fields, framing: Framing, required: string | undefined): ChecksumRequest | undefined {
   const trailer = headers.get('x-amz-trailer')?.toLowerCase();
   const names = [...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name);
   if (trailer !== undefined && !names.includes(trailer)) {
@@ -71,27 +73,36 @@ function parseChecksum(headers: Fields, framing: Framing): ChecksumRequest | und
       `x-amz-sdk-checksum-algorithm names ${announced}, but no such checksum is sent.`,
     );
   }
-  const known = CHECKSUM_ALGORITHMS.get(algorithm);
+  if (algorithm !== '' && algorithm !== (required ?? algorithm)) {
+    throw new S3Error(
+      'InvalidRequest',
+      `The upload was created with ${required}, and the part comes with ${algorithm}.`,
+    );
+  }
+  const known = CHECKSUM_ALGORITHMS.get(required ?? algorithm);
   if (known === undefined) return undefined;
   const text = headers.get(CHECKSUM_HEADER_PREFIX + algorithm);
-  const expected = text === undefined ? undefined : parseDigest(text, known.digestBytes);
-  if (text !== undefined && expected === undefined) {
+  const expected = text === undefined ? (trailer ? 'trailer' : 'none') : parseDigest(text, known.digestBytes);
+  if (expected === undefined) {
     throw new S3Error('InvalidRequest', `${given[0]} must be ${known.digestBytes} bytes in base64.`);
   }
-  return { algorithm, digestBytes: known.digestBytes, hasher: known.createHasher(), expected };
+  return { algorithm: required ?? algorithm, digestBytes: known.digestBytes, hasher: known.createHasher(), expected };
 }
 
 function verifyChecksum(request: ChecksumRequest | undefined, trailers: Fields): ObjectChecksum | undefined {
-  const trailed = request !== undefined && request.expected === undefined;
+  const trailed = request?.expected === 'trailer';
   if (trailers.size > Number(trailed)) {
     throw new S3Error('MalformedTrailerError', 'The trailer has a header that x-amz-trailer does not name.');
   }
   if (request === undefined) return undefined;
   const name = CHECKSUM_HEADER_PREFIX + request.algorithm;
-  const expected = request.expected ?? parseDigest(trailers.get(name) ?? '', request.digestBytes);
+  const digest = request.hasher.digest();
+  const expected =
+    request.expected === 'trailer' ? parseDigest(trailers.get(name) ?? '', request.digestBytes) : request.expected;
   if (expected === undefined) throw new S3Error('MalformedTrailerError', `The trailer lacks a valid ${name}.`);
-  if (!request.hasher.digest().equals(expected)) throw new S3Error('BadDigest', `The body does not match ${name}.`);
-  return { algorithm: request.algorithm, digest: expected };
+  if (expected !== 'none' && !digest.equals(expected))
+    throw new S3Error('BadDigest', `The body does not match ${name}.`);
+  return { algorithm: request.algorithm, digest };
 }
 
 function sha256Mismatch(): S3Error {
@@ -99,9 +110,9 @@ function sha256Mismatch(): S3Error {
 }
 
 /** For an operation that takes no body. */
-export function verifyNoPayload(headers: Fields, { claim }: Authentication): void {
+export function verifyNoPayload(headers: Fields, { payloadHash }: PayloadSigning): void {
   if (Number(headers.get('content-length')) > 0) throw new S3Error('UnexpectedContent', 'This request takes no body.');
-  const framing = parseFraming(claim.payloadHash);
+  const framing = parseFraming(payloadHash);
   if (framing.kind === 'plain' && (framing.sha256 ?? EMPTY_SHA256) !== EMPTY_SHA256) throw sha256Mismatch();
 }
 
@@ -109,17 +120,18 @@ export function verifyNoPayload(headers: Fields, { claim }: Authentication): voi
 export class Payload {
   /** Once decoded. Undefined where the client does not say. */
   readonly sizeBytes: number | undefined;
-  readonly #authentication: Authentication;
+  readonly #signing: PayloadSigning;
   readonly #framing: Framing;
   readonly #checksum: ChecksumRequest | undefined;
   readonly #md5: Buffer | undefined;
   #digests: Digests | undefined;
 
-  constructor(headers: Fields, authentication: Authentication) {
-    this.#authentication = authentication;
-    this.#framing = parseFraming(authentication.claim.payloadHash);
+  /** `algorithm` is that of a checksum that is needed whether or not the client sends it. */
+  constructor(headers: Fields, signing: PayloadSigning, algorithm?: string) {
+    this.#signing = signing;
+    this.#framing = parseFraming(signing.payloadHash);
     this.sizeBytes = parseSize(headers, this.#framing);
-    this.#checksum = parseChecksum(headers, this.#framing);
+    this.#checksum = parseChecksum(headers, this.#framing, algorithm);
     const md5 = headers.get('content-md5');
     this.#md5 = md5 === undefined ? undefined : parseDigest(md5, 16);
     if (md5 !== undefined && this.#md5 === undefined) {
@@ -131,15 +143,16 @@ export class Payload {
    * Throws in place of ending if any check fails, so nothing may be committed before it has ended. `checkSize` hears
    * the size so far before each piece is passed on, and may throw too.
    */
-  async *decode(source: AsyncIterable<Buffer>, checkSize: (sizeBytes: number) => void): AsyncGenerator<Buffer> {
+  async *decode(source: AsyncIterable<Uint8Array>, checkSize: (sizeBytes: number) => void): AsyncGenerator<Buffer> {
     const framing = this.#framing;
-    const chain = framing.kind === 'chunked' && framing.signed ? new SignatureChain(this.#authentication) : undefined;
+    const chain = framing.kind === 'chunked' && framing.signed ? this.#signing.createChain() : undefined;
     const decoder = framing.kind === 'chunked' ? new AwsChunkedDecoder(chain) : undefined;
     const expectedSha256 = framing.kind === 'plain' ? framing.sha256 : undefined;
     const sha256 = expectedSha256 === undefined ? undefined : createHash('sha256');
     const md5Hash = createHash('md5');
     let sizeBytes = 0;
-    for await (const received of source) {
+    for await (const bytes of source) {
+      const received = asBuffer(bytes);
       for (const data of decoder?.push(received) ?? [received]) {
         sizeBytes += data.length;
         if (sizeBytes > (this.sizeBytes ?? sizeBytes)) throw this.#wrongSize();

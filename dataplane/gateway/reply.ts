@@ -1,6 +1,7 @@
 import assert from 'node:assert';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Download } from '../objects/object-store.js';
+import { XML_DECLARATION } from './documents/xml.js';
 import type { Ticket } from './ticket.js';
 
 export interface Reply {
@@ -9,7 +10,7 @@ export interface Reply {
   readonly headers: Readonly<Record<string, string>>;
   readonly body?: Uint8Array;
   /** In place of `body`, with Content-Length among the headers. Whoever takes the reply must close it. */
-  readonly download?: Download;
+  readonly download?: Omit<Download, 'description'>;
 }
 
 const DISCARD_MAX_BYTES: number = 64 * 1024 * 1024;
@@ -61,9 +62,19 @@ function end(response: ServerResponse, last: Uint8Array | undefined): void {
   void discardBody(request).then(() => response.end());
 }
 
+/** As S3 does, commits to a 200 and sends white space. Clients know to look for an error in the body of such a reply. */
+export function keepAlive(response: ServerResponse, headers: Reply['headers'], requestId: string): void {
+  if (!response.headersSent) {
+    response.writeHead(200, { 'x-amz-request-id': requestId, 'content-type': 'application/xml', ...headers });
+    response.write(XML_DECLARATION);
+  }
+  response.write(' ');
+}
+
 export function sendReply(response: ServerResponse, reply: Reply, requestId: string): void {
-  writeHead(response, reply, requestId);
-  end(response, reply.body);
+  const wasKeptAlive = response.headersSent;
+  if (!wasKeptAlive) writeHead(response, reply, requestId);
+  end(response, wasKeptAlive ? reply.body?.subarray(XML_DECLARATION.length) : reply.body);
 }
 
 /** Takes a chunk only when the kernel has the one before. If this throws, the caller must destroy the connection. */

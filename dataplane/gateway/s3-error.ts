@@ -1,30 +1,51 @@
+import { element, textElement, xmlReply } from './documents/xml.js';
 import type { Reply } from './reply.js';
-import { element, textElement, xmlReply } from './xml.js';
 
 const STATUS_BY_CODE = {
   AccessDenied: 403,
+  AccessForbidden: 403,
   AuthorizationHeaderMalformed: 400,
   AuthorizationQueryParametersError: 400,
   BadDigest: 400,
   BadRequest: 400,
+  BucketAlreadyExists: 409,
+  BucketAlreadyOwnedByYou: 409,
+  BucketNotEmpty: 409,
   EntityTooLarge: 400,
+  EntityTooSmall: 400,
   IncompleteBody: 400,
   InternalError: 500,
   InvalidAccessKeyId: 403,
   InvalidArgument: 400,
+  InvalidBucketName: 400,
   InvalidDigest: 400,
+  InvalidPart: 400,
+  InvalidPartNumber: 416,
+  InvalidPartOrder: 400,
+  InvalidPolicyDocument: 400,
   InvalidRange: 416,
   InvalidRequest: 400,
+  InvalidStorageClass: 400,
+  InvalidTag: 400,
   InvalidToken: 400,
   InvalidURI: 400,
   KeyTooLongError: 400,
+  MalformedPOSTRequest: 400,
   MalformedTrailerError: 400,
+  MalformedXML: 400,
+  MaxMessageLengthExceeded: 400,
+  MaxPostPreDataLengthExceededError: 400,
   MetadataTooLarge: 400,
   MethodNotAllowed: 405,
   MissingContentLength: 411,
   NoSuchBucket: 404,
+  NoSuchCORSConfiguration: 404,
   NoSuchKey: 404,
+  NoSuchLifecycleConfiguration: 404,
+  NoSuchTagSet: 404,
+  NoSuchUpload: 404,
   NotImplemented: 501,
+  OperationAborted: 409,
   PreconditionFailed: 412,
   RequestHeaderSectionTooLarge: 400,
   RequestTimeout: 400,
@@ -32,6 +53,7 @@ const STATUS_BY_CODE = {
   ServiceUnavailable: 503,
   SignatureDoesNotMatch: 403,
   SlowDown: 503,
+  TooManyBuckets: 400,
   UnexpectedContent: 400,
   XAmzContentSHA256Mismatch: 400,
 } as const;
@@ -55,10 +77,14 @@ export function noSuchKey(): S3Error {
   return new S3Error('NoSuchKey', 'The bucket has no object with this key.');
 }
 
+/** For a feature that Ramet lacks. */
+export function notImplemented(feature: string, fix = 'Leave it out.'): S3Error {
+  return new S3Error('NotImplemented', `${feature} is not implemented. ${fix}`);
+}
+
 export function errorReply({ code, message, headers }: S3Error, requestId: string): Reply {
   // A message may quote the request, and a client has to be able to parse it whatever that held.
   const printable = message.replace(/[\p{Cc}\p{Cs}\ufffe\uffff]/gu, '\ufffd');
   const fields = [textElement('Code', code), textElement('Message', printable), textElement('RequestId', requestId)];
-  const reply = xmlReply(element('Error', fields));
-  return { ...reply, status: STATUS_BY_CODE[code], headers: { ...reply.headers, ...headers } };
+  return { ...xmlReply(element('Error', fields), headers), status: STATUS_BY_CODE[code] };
 }

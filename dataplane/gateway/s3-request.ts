@@ -1,5 +1,8 @@
 import { S3Error } from './s3-error.js';
 
+const KEY_MAX_BYTES: number = 1024;
+const LOCAL_DOMAINS: readonly string[] = ['localhost', 's3.localhost'];
+
 export type Fields = ReadonlyMap<string, string>;
 
 export interface S3Request {
@@ -9,6 +12,8 @@ export interface S3Request {
   readonly path: string;
   /** Empty where the request is for the service. */
   readonly bucketName: string;
+  /** The bucket is named by the host, and not by the path. */
+  readonly isVirtualHosted: boolean;
   /** Empty where the request is for a bucket or the service. Never normalised. */
   readonly key: string;
   readonly query: Fields;
@@ -31,7 +36,7 @@ export function isHoistedHeader(parameter: string): boolean {
   return /^x-amz-/i.test(parameter);
 }
 
-function uriDecode(text: string): string {
+export function uriDecode(text: string): string {
   try {
     return decodeURIComponent(text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`));
   } catch {
@@ -39,7 +44,7 @@ function uriDecode(text: string): string {
   }
 }
 
-function parseQuery(text: string): Fields {
+export function parseQuery(text: string): Fields {
   const query = new Map<string, string>();
   for (const pair of text.replaceAll('+', ' ').split('&')) {
     if (pair === '') continue;
@@ -62,18 +67,19 @@ function parseHeaders(rawHeaders: readonly string[]): Fields {
   return headers;
 }
 
+/** Text from a query or a form, as the bytes of a header. */
+export function toHeaderValue(name: string, text: string): string {
+  const value = Buffer.from(text).toString('latin1');
+  if (/^[\w!#$%&'*+.^`|~-]+$/.test(name) && !/[^\t\x20-\x7e\x80-\xff]/.test(value)) return value;
+  throw new S3Error('InvalidArgument', `"${name}" has characters that no header may have.`);
+}
+
 function withHoistedHeaders(sentHeaders: Fields, query: Fields): Fields {
   let headers: Map<string, string> | undefined;
   for (const [parameter, text] of query) {
     if (!isHoistedHeader(parameter)) continue;
     const name = parameter.toLowerCase();
-    const value = Buffer.from(text).toString('latin1');
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(parameter) || /[^\t\x20-\x7e\x80-\xff]/.test(value)) {
-      throw new S3Error(
-        'InvalidArgument',
-        `The query parameter "${parameter}" has characters that no header may have.`,
-      );
-    }
+    const value = toHeaderValue(name, text);
     // The AWS SDK for JavaScript presigns an upload with the checksum of an empty body, whatever will be sent.
     if (name === 'x-amz-checksum-crc32' && value === 'AAAAAA==') continue;
     headers ??= new Map(sentHeaders);
@@ -83,21 +89,75 @@ function withHoistedHeaders(sentHeaders: Fields, query: Fields): Fields {
   return headers ?? sentHeaders;
 }
 
-export function parseRequest(method: string, target: string, rawHeaders: readonly string[]): S3Request {
+/** The longest domain that fits decides, so that `s3.localhost` is an endpoint and not a bucket. */
+function bucketOfHost(host: string, domains: readonly string[]): string {
+  const name = host.toLowerCase().replace(/\.?(:\d+)?$/, '');
+  const fitting = [...domains, ...LOCAL_DOMAINS].filter((domain) => name === domain || name.endsWith(`.${domain}`));
+  return fitting.length === 0 ? '' : name.slice(0, -Math.max(...fitting.map((domain) => domain.length)) - 1);
+}
+
+export function parseRequest(
+  method: string,
+  target: string,
+  rawHeaders: readonly string[],
+  domains: readonly string[] = [],
+): S3Request {
   const mark = target.indexOf('?');
   const rawPath = mark < 0 ? target : target.slice(0, mark);
   const path = uriDecode(rawPath);
-  const parts = /^\/(?:([^/]+)(?:\/(.*))?)?$/s.exec(path);
-  if (parts === null) throw new S3Error('InvalidURI', 'The path must be /, /BUCKET or /BUCKET/KEY.');
+  const sentHeaders = parseHeaders(rawHeaders);
+  const hostBucket = bucketOfHost(sentHeaders.get('host') ?? '', domains);
+  const isVirtualHosted = hostBucket !== '';
+  const parts = /^\/(?:([^/]+)(?:\/(.*))?)?$/s.exec(isVirtualHosted ? `/${hostBucket}${path}` : path);
+  if (parts === null || !path.startsWith('/'))
+    throw new S3Error('InvalidURI', 'The path must be /, /BUCKET or /BUCKET/KEY.');
   const [, bucketName = '', key = ''] = parts;
   const query = parseQuery(mark < 0 ? '' : target.slice(mark + 1));
-  const sentHeaders = parseHeaders(rawHeaders);
   const headers = withHoistedHeaders(sentHeaders, query);
-  return { method, rawPath, path, bucketName, key, query, sentHeaders, headers };
+  return { method, rawPath, path, bucketName, isVirtualHosted, key, query, sentHeaders, headers };
+}
+
+export function checkKey(key: string): void {
+  const keyBytes = Buffer.byteLength(key);
+  if (keyBytes > KEY_MAX_BYTES) {
+    throw new S3Error('KeyTooLongError', `The key has ${keyBytes} bytes in UTF-8; the limit is ${KEY_MAX_BYTES}.`);
+  }
+}
+
+/** With no versioning, an object's one version is called "null". */
+export function checkVersionId(versionId: string | undefined): void {
+  if (versionId === undefined || versionId === 'null') return;
+  throw new S3Error(
+    'InvalidArgument',
+    'Invalid version id specified. Buckets are not versioned, so the only one is null.',
+  );
+}
+
+export function checkChoice(fields: Fields, name: string, allowed: readonly string[]): void {
+  const value = fields.get(name)?.toLowerCase();
+  if (value !== undefined && !allowed.some((choice) => choice.toLowerCase() === value)) {
+    throw new S3Error('InvalidArgument', `${name} must be ${allowed.join(' or ')}.`);
+  }
+}
+
+/** Where the client reached the request's bucket, with the key appended. */
+export function locationOf(
+  { sentHeaders, isVirtualHosted, bucketName }: S3Request,
+  key: string,
+  isSecure: boolean,
+): string {
+  const path = uriEncodePath(isVirtualHosted ? key : `${bucketName}/${key}`);
+  return `${isSecure ? 'https' : 'http'}://${sentHeaders.get('host')}/${path}`;
 }
 
 /** Decimal digits only; `Number` alone would take "", "1e3" and "0x10". */
 export function parseCount(name: string, text: string): number {
   if (!/^\d{1,15}$/.test(text)) throw new S3Error('InvalidArgument', `${name} must be a whole number, 0 or more.`);
   return Number(text);
+}
+
+/** A page has at most `max` entries, however many are asked for. */
+export function parseLimit(fields: Fields, name: string, max: number): number {
+  const text = fields.get(name);
+  return text ? Math.min(parseCount(name, text), max) : max;
 }

@@ -2,13 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { createServer, type IncomingMessage, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
-import type { Bucket } from '../../proto/generated/ramet/v1/control.js';
 import type { ObjectStore } from '../objects/object-store.js';
 import { Admission } from './admission.js';
 import { Connections } from './connections.js';
+import type { Tenants } from './directory.js';
+import { FailureReporter } from './failures.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { RequestHandler } from './request-handler.js';
 import { errorReply, S3Error } from './s3-error.js';
+import { createServices } from './services.js';
 
 /** Longer than clients and load balancers keep an idle connection, so that they close it first and lose no request. */
 const KEEP_ALIVE_MS: number = 120_000;
@@ -16,8 +18,8 @@ const LINGER_MS: number = 2000;
 
 export interface S3ServerOptions {
   readonly store: ObjectStore;
-  /** Returns the same array until the configuration changes. */
-  readonly buckets: () => readonly Bucket[];
+  /** Returns the same arrays until the configuration changes. */
+  readonly tenants: () => Tenants;
   readonly logger: Logger;
   readonly limits?: Partial<Limits>;
 }
@@ -44,11 +46,12 @@ function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, latest: S
 }
 
 /** The S3 API over a store. The server is not yet listening. */
-export function createS3Server({ store, buckets, logger, limits: overrides }: S3ServerOptions): Server {
+export function createS3Server({ store, tenants, logger, limits: overrides }: S3ServerOptions): Server {
   const limits: Limits = { ...DEFAULT_LIMITS, ...overrides };
   const connections = new Connections(limits.connections);
   const admission = new Admission(limits);
-  const handler = new RequestHandler({ store, buckets, logger, limits, admission, connections });
+  const services = createServices(store, tenants, limits);
+  const handler = new RequestHandler({ services, failures: new FailureReporter(logger), admission, connections });
   const latestResponses = new WeakMap<Duplex, ServerResponse>();
   const server = createServer({
     headersTimeout: limits.headersMs,

@@ -50,6 +50,11 @@ export class Heartbeats {
     return [...this.#member.topology.fragmentServers.keys()].filter((server) => this.statusOf(server));
   }
 
+  /** Every blob that was sealed up to this stamp, or ever will be, is settled or dead. 0 while a server is away. */
+  settledUpTo(): number {
+    return Math.min(...this.#member.topology.fragmentServerIds.map((id) => this.statusOf(id)?.settledUpTo ?? 0));
+  }
+
   canWrite(): boolean {
     return this.liveSites().length >= this.#member.topology.sitesToWrite;
   }

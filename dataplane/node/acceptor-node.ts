@@ -1,5 +1,6 @@
 import type { Backlog } from '../../proto/generated/ramet/v1/control.js';
 import { ReleaseQueue } from '../fragments/release-queue.js';
+import { Reclaimer } from '../housekeeping/reclaimer.js';
 import { Enrolment, type Standing } from '../membership/enrolment.js';
 import { Acceptor } from '../paxos/acceptor.js';
 import { CatchUp } from '../paxos/catch-up.js';
@@ -14,9 +15,12 @@ import { answerPings, openJournal, type ServerNode, type ServerOptions } from '.
 export function createAcceptorNode(options: ServerOptions): ServerNode {
   const { member, journal } = openJournal(options);
   const releases = new ReleaseQueue(member, journal);
-  const records = new RecordStore(journal, new LagIndex(journal, member.topology.sites.length), (blob) =>
-    releases.add(blob),
-  );
+  const objects = openObjects(member);
+  const reclaimer = new Reclaimer(member, journal, objects);
+  const records = new RecordStore(journal, new LagIndex(journal, member.topology.sites.length), (value) => {
+    for (const blob of value.supersededBlobs) releases.add(blob);
+    for (const subject of value.endedClaims) reclaimer.add(subject);
+  });
   const enrolment = new Enrolment(member, journal);
   const isVoting = (): boolean => enrolment.isVoting;
   const catchUp = new CatchUp(member, records, isVoting);
@@ -29,7 +33,7 @@ export function createAcceptorNode(options: ServerOptions): ServerNode {
   }));
   return {
     member,
-    objects: openObjects(member),
+    objects,
     standing: (): Standing => enrolment.standing,
     backlog: (): Backlog => ({
       ...catchUp.backlog,

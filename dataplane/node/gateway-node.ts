@@ -1,13 +1,13 @@
 import { EventualObjects } from '../eventual/eventual-objects.js';
 import { Member, type MemberOptions } from '../membership/member.js';
+import type { ClassStore } from '../objects/class-store.js';
 import { LinearizableObjects } from '../objects/linearizable-objects.js';
-import type { ObjectStore } from '../objects/object-store.js';
 import { Delegate } from '../paxos/delegate.js';
 import { FrontEnd } from '../paxos/front-end.js';
 
 export interface GatewayNode {
   readonly member: Member;
-  readonly objects: ObjectStore;
+  readonly objects: ClassStore;
 }
 
 /** All of a gateway below S3. It touches the world only through `options.ports`. */
@@ -16,7 +16,7 @@ export function createGatewayNode(options: MemberOptions): GatewayNode {
   return { member, objects: openObjects(member) };
 }
 
-export function openObjects(member: Member): ObjectStore {
+export function openObjects(member: Member): ClassStore {
   if (member.topology.isEventual) return new EventualObjects(member);
   new Delegate(member);
   return new LinearizableObjects(member, new FrontEnd(member));

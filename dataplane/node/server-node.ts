@@ -2,7 +2,7 @@ import type { Backlog } from '../../proto/generated/ramet/v1/control.js';
 import type { Pong } from '../../proto/generated/ramet/v1/peer.js';
 import type { Standing } from '../membership/enrolment.js';
 import { Member, type MemberOptions } from '../membership/member.js';
-import type { ObjectStore } from '../objects/object-store.js';
+import type { ClassStore } from '../objects/class-store.js';
 import type { Disk, Files } from '../ports/ports.js';
 import type { DiskError } from '../storage/disk-error.js';
 import { CLOCK_KEY } from '../storage/disk-keys.js';
@@ -19,7 +19,7 @@ export interface ServerOptions extends MemberOptions {
 export interface ServerNode {
   readonly member: Member;
   /** The class's objects, for a node that can act as a front end. */
-  readonly objects: ObjectStore | undefined;
+  readonly objects: ClassStore | undefined;
   standing(): Standing;
   backlog(): Backlog | undefined;
 }

@@ -2,8 +2,9 @@ import assert from 'node:assert';
 import { inlineDownload, readBlob } from '../fragments/blob-reader.js';
 import { BlobWriter, indicateComplete } from '../fragments/blob-writer.js';
 import { ChunkReader } from '../fragments/chunk-reader.js';
-import { Transfers } from '../fragments/transfers.js';
 import type { Member } from '../membership/member.js';
+import { unavailable } from '../membership/store-errors.js';
+import { askLeader } from '../paxos/ask-leader.js';
 import { NO_BODY } from '../paxos/successor.js';
 import type {
   Condition,
@@ -13,19 +14,17 @@ import type {
   ListRequest,
   WriteOutcome,
 } from '../store/key-value-store.js';
-import type { Download, ObjectStore, Span, Upload } from './object-store.js';
+import { type ClassStore, MemberStore } from './class-store.js';
+import type { Download, Span, Upload } from './object-store.js';
 
 /** Small bodies travel inside the Paxos value. Larger ones go to the fragment servers, and the value names them. */
-export class LinearizableObjects implements ObjectStore {
+export class LinearizableObjects extends MemberStore implements ClassStore {
   readonly isLinearizable = true;
-  readonly #member: Member;
   readonly #values: KeyValueStore;
-  readonly #transfers: Transfers;
 
   constructor(member: Member, values: KeyValueStore) {
-    this.#member = member;
+    super(member);
     this.#values = values;
-    this.#transfers = new Transfers(member);
   }
 
   head(key: Uint8Array): Promise<Description | undefined> {
@@ -39,12 +38,12 @@ export class LinearizableObjects implements ObjectStore {
     const { manifest } = description;
     const span = select(description);
     if (!manifest) return inlineDownload(description, body.subarray(span.start, span.end));
-    const read = { description, manifest, span, deadlineMs: this.#member.deadlineMs(), mayGiveUp: false };
-    return readBlob(this.#member, this.#transfers, read);
+    const read = { description, manifest, span, deadlineMs: this.member.deadlineMs(), mayGiveUp: false };
+    return readBlob(this.member, this.transfers, read);
   }
 
   async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
-    const member = this.#member;
+    const member = this.member;
     const { inlineBodyMaxBytes } = member.tuning;
     const reader = new ChunkReader(upload.chunks);
     if ((upload.expectedBytes ?? 0) <= inlineBodyMaxBytes) {
@@ -52,14 +51,14 @@ export class LinearizableObjects implements ObjectStore {
       if (await reader.isAtEnd()) {
         return this.#values.put(
           key,
-          { description: { ...upload.describe(), sizeBytes: body.length }, body },
+          { description: { ...(await upload.describe()), sizeBytes: body.length }, body },
           condition,
         );
       }
       reader.putBack(body);
     }
 
-    const { seal, isEverywhere } = await new BlobWriter(member, key).write(this.#transfers, reader, upload);
+    const { seal, isEverywhere } = await new BlobWriter(member, key).write(this.transfers, reader, upload);
     const { blob, description } = seal;
     assert(description, 'only a tombstone has no description');
     const outcome = await this.#values.put(key, { description, body: NO_BODY }, condition);
@@ -79,5 +78,24 @@ export class LinearizableObjects implements ObjectStore {
 
   list(request: ListRequest): Promise<ListPage> {
     return this.#values.list(request);
+  }
+
+  annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome> {
+    return this.#values.annotate(key, annotations);
+  }
+
+  async discard(key: Uint8Array, description: Description): Promise<void> {
+    await this.#values.delete(key, { kind: 'unchanged', description });
+  }
+
+  hasSettled(): boolean {
+    return true;
+  }
+
+  async fence(key: Uint8Array, stamp: number): Promise<readonly Description[]> {
+    const request = { key, batch: undefined, withBody: false, forgetUpTo: stamp };
+    const verdict = await askLeader(this.member, request, this.member.deadlineMs());
+    if (!verdict) throw unavailable(this.member);
+    return verdict.description ? [verdict.description] : [];
   }
 }

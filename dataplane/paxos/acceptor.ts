@@ -1,14 +1,13 @@
 import { encode } from '../../proto/encode.js';
 import { type Entry, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
-import type { Accept, Prepare, Read, Scan, ScanReply_Row, Sweep } from '../../proto/generated/ramet/v1/peer.js';
+import type { Accept, Prepare, Read, Scan, Sweep } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
 import type { Body, BodyOf } from '../membership/messenger.js';
 import type { NodeId } from '../ports/ports.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
 import type { Journal } from '../storage/journal.js';
 import type { RecordStore } from '../storage/record-store.js';
-import { keyAfter } from '../store/key-order.js';
-import { SCAN_MAX_BYTES, SCANS_MAX, scanRows } from '../store/scan-limits.js';
+import { KeyScanner } from '../store/key-scanner.js';
 import { accept, commit, isContested, isDroppable, learn, openBallot, prepare } from './acceptor-rules.js';
 import { LEADER_ROUND } from './ballot.js';
 import { CommitWaiters } from './commit-waiters.js';
@@ -21,7 +20,7 @@ export class Acceptor {
   readonly #isVoting: () => boolean;
   readonly #reads: CommitWaiters;
   readonly #prepares: CommitWaiters;
-  #scanCount = 0;
+  readonly #scanner: KeyScanner;
   /** The fence that reads report. One that a crash takes back could let in a lower one, which it would vouch for. */
   #durableFence: number;
 
@@ -32,6 +31,7 @@ export class Acceptor {
     this.#isVoting = isVoting;
     this.#reads = new CommitWaiters(member);
     this.#prepares = new CommitWaiters(member);
+    this.#scanner = new KeyScanner(records);
     this.#durableFence = records.horizon.fenced;
 
     this.#serve('prepare', (request, _from, call) => {
@@ -127,23 +127,16 @@ export class Acceptor {
     this.#member.messenger.send(from, call, { $case: 'readReply', value });
   }
 
-  async #scan({ prefix, from: start, limit: asked }: Scan, from: NodeId, call: number): Promise<void> {
-    if (this.#scanCount >= SCANS_MAX) return;
-    const limit = scanRows(asked);
+  async #scan(request: Scan, from: NodeId, call: number): Promise<void> {
     // The scan takes time. It can vouch for the fence from before it, and must own up to drops until its end.
     const fenced = this.#durableFence;
-    this.#scanCount++;
-    const keys = await this.#records.keys(prefix, start, limit).finally(() => this.#scanCount--);
-    const rows: ScanReply_Row[] = [];
-    let sizeBytes = 0;
-    for (const key of keys) {
-      if (sizeBytes > SCAN_MAX_BYTES) break;
+    const scanned = await this.#scanner.scan(request, (key) => {
       const record = this.#records.get(key);
-      rows.push({ key, record });
-      sizeBytes += key.length + (record ? encode(KeyRecord, record).length : 0);
-    }
-    const last = rows.length < keys.length || keys.length === limit ? rows.at(-1) : undefined;
-    const value = { rows, next: last && keyAfter(last.key), horizon: { ...this.#records.horizon, fenced } };
+      const isLive = record?.committed?.value?.description !== undefined && !record.pending;
+      return { record, isLive, sizeBytes: record ? encode(KeyRecord, record).length : 0 };
+    });
+    if (!scanned) return;
+    const value = { ...scanned, horizon: { ...this.#records.horizon, fenced } };
     this.#member.messenger.send(from, call, { $case: 'scanReply', value });
   }
 

@@ -29,7 +29,9 @@ export class BatchWriter {
     const batch = { origin: member.origin, stamp: member.sharedClock.stamp(), writes };
     const name = toDiskKey(key);
     // On a contended key an attempt would only fail, and get in the way of the others.
-    const outcomes = this.#forgetContention(name) ? undefined : await this.#attempt(key, batch, deadlineMs);
+    // Annotations are stored with the old body, which only a leader gathers.
+    const needsLeader = this.#forgetContention(name) || writes.every((write) => write.annotations);
+    const outcomes = needsLeader ? undefined : await this.#attempt(key, batch, deadlineMs);
     if (outcomes) return outcomes;
     const verdict = await askLeader(member, { key, batch, withBody: false }, deadlineMs);
     if (!verdict) throw unavailable(member);

@@ -101,7 +101,7 @@ export class Delegate {
     const successor = settled && new Successor(settled);
     const verdict = successor?.apply(request.batch);
 
-    if (verdict?.kind === 'DECIDED' && !successor?.lastChange) this.#answer(request, verdict);
+    if (verdict?.kind === 'DECIDED' && !successor?.isChanged) this.#answer(request, verdict);
     else if (!promised || !ballot || !successor?.lastChange) this.#answer(request, CONFLICT);
     else {
       const { key, frontEnd, call } = request;

@@ -1,6 +1,6 @@
 import assert from 'node:assert';
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
-import type { Condition_Kind } from '../../proto/generated/ramet/v1/peer.js';
+import type { Condition_Kind, Write } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
 import { outOfSpace, unavailable } from '../membership/store-errors.js';
 import {
@@ -24,6 +24,7 @@ const CONDITION_KINDS: Readonly<Record<Condition['kind'], Condition_Kind>> = {
   present: 'PRESENT',
   tagIn: 'TAG_IN',
   tagNotIn: 'TAG_NOT_IN',
+  unchanged: 'UNCHANGED',
 };
 
 const WRITE_OUTCOMES: Readonly<Record<Exclude<Outcome, 'EXPIRED'>, WriteOutcome>> = {
@@ -69,19 +70,19 @@ export class FrontEnd implements KeyValueStore {
   }
 
   delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
-    return this.#write(key, undefined, condition);
+    return this.#write(key, { description: undefined, body: NO_BODY }, condition);
+  }
+
+  annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome> {
+    return this.#write(key, { description: undefined, body: NO_BODY, annotations }, { kind: 'present' });
   }
 
   list(request: ListRequest): Promise<ListPage> {
     return this.#lister.list(request, this.#member.deadlineMs());
   }
 
-  async #write(key: Uint8Array, item: Item | undefined, condition: Condition): Promise<WriteOutcome> {
-    const write = {
-      condition: { kind: CONDITION_KINDS[condition.kind], tags: 'tags' in condition ? condition.tags : [] },
-      description: item?.description,
-      body: item?.body ?? NO_BODY,
-    };
+  async #write(key: Uint8Array, change: Omit<Write, 'condition'>, condition: Condition): Promise<WriteOutcome> {
+    const write = { ...change, condition: { tags: [], ...condition, kind: CONDITION_KINDS[condition.kind] } };
     const outcome = await this.#writes.write(key, write, this.#member.deadlineMs());
     if (outcome === 'EXPIRED') throw unavailable(this.#member);
     return WRITE_OUTCOMES[outcome];

@@ -4,7 +4,7 @@ import type { Member } from '../membership/member.js';
 import { QuorumQuery } from '../membership/quorum-query.js';
 import { unavailable } from '../membership/store-errors.js';
 import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
-import { keyAfter } from '../store/key-order.js';
+import { groupOf, keyAfter } from '../store/key-order.js';
 import type { ListPage, ListRequest } from '../store/key-value-store.js';
 import type { Reader } from './reader.js';
 import { findSettled } from './reports.js';
@@ -27,11 +27,13 @@ export class Lister {
   }
 
   async list(request: ListRequest, deadlineMs: number): Promise<ListPage> {
-    const { reportsByKey, next: scannedUpTo } = mergeScans(await this.#scan(request, deadlineMs));
+    const { reportsByKey, groupEnds, next: scannedUpTo } = mergeScans(await this.#scan(request, deadlineMs));
     const found: { readonly key: Uint8Array; readonly description: Promise<Description | undefined> }[] = [];
     let next = scannedUpTo;
     let unsettledCount = 0;
+    let shownGroup: string | undefined;
     for (const [name, reports] of reportsByKey) {
+      if (shownGroup !== undefined && name.startsWith(shownGroup)) continue;
       const last = found.at(-1);
       if (last && (found.length >= request.limit || unsettledCount >= UNSETTLED_KEYS_MAX)) {
         next = keyAfter(last.key);
@@ -44,6 +46,14 @@ export class Lister {
         found.push({ key, description: this.#reader.read(key, false, deadlineMs).then((read) => read.description) });
       } else if (settled.entry?.value?.description) {
         found.push({ key, description: Promise.resolve(settled.entry.value.description) });
+        const group = groupOf(key, request.prefix, request.delimiter);
+        shownGroup = group && toDiskKey(group);
+        continue;
+      }
+      // A site that took this key for live has skipped the rest of its group, which may still hold one that is.
+      if (groupEnds.has(name)) {
+        next = keyAfter(key);
+        break;
       }
     }
     const descriptions = await Promise.all(found.map(({ description }) => description));
@@ -71,18 +81,21 @@ export class Lister {
 /** Every site's report on each key, in key order, as far as all the scans reach. */
 function mergeScans(scans: Scans): {
   readonly reportsByKey: readonly (readonly [string, ReadonlyMap<number, Report>])[];
+  readonly groupEnds: ReadonlySet<string>;
   readonly next: Uint8Array | undefined;
 } {
   const [next] = [...scans.values()].flatMap((scan) => (scan.next ? [scan.next] : [])).sort(Buffer.compare);
   const blanks = [...scans].map(([index, { horizon }]) => [index, { record: undefined, horizon, splits: [] }] as const);
   const reportsByKey = new Map<string, Map<number, Report>>();
+  const groupEnds = new Set<string>();
   for (const [index, { rows, horizon }] of scans) {
-    for (const { key, record } of rows) {
+    for (const { key, record, endsGroup } of rows) {
       if (next && Buffer.compare(key, next) >= 0) break;
       const name = toDiskKey(key);
+      if (endsGroup) groupEnds.add(name);
       const reports = reportsByKey.get(name) ?? new Map<number, Report>(blanks);
       reportsByKey.set(name, reports.set(index, { record, horizon, splits: [] }));
     }
   }
-  return { reportsByKey: [...reportsByKey].sort(([left], [right]) => (left < right ? -1 : 1)), next };
+  return { reportsByKey: [...reportsByKey].sort(([left], [right]) => (left < right ? -1 : 1)), groupEnds, next };
 }

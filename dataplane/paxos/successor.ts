@@ -1,5 +1,6 @@
 import type { Ballot, Description, Outcome, Receipt, Value } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Batch, Condition, Verdict, Write } from '../../proto/generated/ramet/v1/peer.js';
+import { isSameDescription } from '../store/key-value-store.js';
 import type { Settled } from './reports.js';
 
 const RECEIPTS_MAX: number = 128;
@@ -27,6 +28,11 @@ function judge(condition: Condition | undefined, current: Description | undefine
       return isListed ? 'APPLIED' : 'CONDITION_FAILED';
     case 'TAG_NOT_IN':
       return isListed ? 'CONDITION_FAILED' : 'APPLIED';
+    case 'UNCHANGED':
+      if (!current) return 'MISSING';
+      return condition?.description && isSameDescription(current, condition.description)
+        ? 'APPLIED'
+        : 'CONDITION_FAILED';
   }
 }
 
@@ -39,7 +45,9 @@ export class Successor {
   #receipts: readonly Receipt[];
   #forgottenUpTo: number;
   readonly #supersededBlobs: string[] = [];
+  readonly #endedClaims: Uint8Array[] = [];
   #lastChange: Write | undefined;
+  #isChanged = false;
 
   constructor({ entry, forgottenUpTo }: Settled) {
     this.#description = entry?.value?.description;
@@ -47,7 +55,11 @@ export class Successor {
     this.#forgottenUpTo = forgottenUpTo;
   }
 
-  /** The write whose content the successor has; absent where it keeps its parent's. */
+  get isChanged(): boolean {
+    return this.#isChanged;
+  }
+
+  /** The write whose body the successor has; absent where it keeps its parent's. */
   get lastChange(): Write | undefined {
     return this.#lastChange;
   }
@@ -74,18 +86,32 @@ export class Successor {
     );
     const forgotten = byRecency.find((receipt) => !receipts.includes(receipt));
     const forgottenUpTo = Math.max(this.#forgottenUpTo, forgotten?.stamp ?? 0);
-    return { id, description: this.#description, receipts, forgottenUpTo, supersededBlobs: this.#supersededBlobs };
+    return {
+      id,
+      description: this.#description,
+      receipts,
+      forgottenUpTo,
+      supersededBlobs: this.#supersededBlobs,
+      endedClaims: this.#endedClaims,
+    };
   }
 
   #applyWrite(write: Write): Outcome {
-    const sealStamp = write.description?.manifest?.sealStamp;
-    if (sealStamp !== undefined && sealStamp <= this.#forgottenUpTo) return 'EXPIRED';
-    const outcome = judge(write.condition, this.#description);
-    if (outcome === 'APPLIED' && (write.description || this.#description)) {
-      if (this.#description?.manifest) this.#supersededBlobs.push(this.#description.manifest.blob);
-      this.#description = write.description;
-      this.#lastChange = write;
+    const { description, annotations } = write;
+    const stamps = [description?.manifest?.sealStamp, description?.claim?.stamp];
+    if (stamps.some((stamp) => stamp !== undefined && stamp <= this.#forgottenUpTo)) return 'EXPIRED';
+    const current = this.#description;
+    const outcome = judge(write.condition, current);
+    if (outcome !== 'APPLIED' || !(description || current)) return outcome;
+    this.#isChanged = true;
+    if (annotations) {
+      this.#description = current && { ...current, annotations };
+      return outcome;
     }
+    if (current?.manifest) this.#supersededBlobs.push(current.manifest.blob);
+    if (current?.claim) this.#endedClaims.push(current.claim.subject);
+    this.#description = description;
+    this.#lastChange = write;
     return outcome;
   }
 }
@@ -96,5 +122,7 @@ export function bodySizeBytes(description: Description | undefined): number {
 }
 
 export function batchSizeBytes(writes: readonly Write[]): number {
-  return writes.reduce((sum, write) => sum + write.body.length + (write.description?.attributes.length ?? 0) + 256, 0);
+  const sizeOf = ({ body, description, annotations = description?.annotations }: Write): number =>
+    body.length + (description?.attributes.length ?? 0) + (annotations?.length ?? 0) + 256;
+  return writes.reduce((sum, write) => sum + sizeOf(write), 0);
 }

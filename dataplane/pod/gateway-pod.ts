@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import type { Server } from 'node:http';
+import type { Server as Listener } from 'node:net';
+import { HttpsListener } from '../gateway/https-listener.js';
 import { createS3Server } from '../gateway/s3-server.js';
 import { unavailable } from '../membership/store-errors.js';
 import { createGatewayNode } from '../node/gateway-node.js';
@@ -8,6 +10,7 @@ import type { PodStatus } from './control-client.js';
 import { openPodContext } from './pod-context.js';
 import type { GatewaySettings, RunningPod } from './pod-settings.js';
 
+const BACKLOG: number = 4096;
 const IDLE_CHECK_INTERVAL_MS: number = 50;
 /** A gateway that has reached no quorum by now takes requests all the same, so that clients are told why they fail. */
 const WARM_UP_MAX_MS: number = 30_000;
@@ -23,10 +26,15 @@ export async function startGateway(settings: GatewaySettings): Promise<RunningPo
     network.close();
   };
 
-  const server = createS3Server({ store: objects, buckets: () => control.configuration.buckets, logger: log });
+  const server = createS3Server({ store: objects, tenants: () => control.configuration, logger: log });
+  const https = settings.https && new HttpsListener(server, settings.https, log);
+  const listeners: Listener[] = https ? [server, https] : [server];
   try {
-    await once(server.listen({ port: settings.port, host: settings.host, backlog: 4096 }), 'listening');
+    await once(server.listen({ port: settings.port, host: settings.host, backlog: BACKLOG }), 'listening');
+    if (https)
+      await once(https.listen({ port: settings.https?.port, host: settings.host, backlog: BACKLOG }), 'listening');
   } catch (error) {
+    for (const listener of listeners) listener.close();
     release();
     throw error;
   }
@@ -59,18 +67,18 @@ export async function startGateway(settings: GatewaySettings): Promise<RunningPo
       return isWarm;
     },
     async stop(): Promise<void> {
-      await drain(server, member.tuning.requestDeadlineMs);
+      await drain(server, listeners, member.tuning.requestDeadlineMs);
       release();
     },
   };
 }
 
-async function drain(server: Server, limitMs: number): Promise<void> {
+async function drain(server: Server, listeners: readonly Listener[], limitMs: number): Promise<void> {
   // A client that is told to close moves to another gateway with no failed request.
   server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
   const closeIdle = setInterval(() => server.closeIdleConnections(), IDLE_CHECK_INTERVAL_MS);
   const closeAll = setTimeout(() => server.closeAllConnections(), limitMs);
-  await new Promise((resolve) => server.close(resolve));
+  await Promise.all(listeners.map((listener) => new Promise((resolve) => listener.close(resolve))));
   clearInterval(closeIdle);
   clearTimeout(closeAll);
 }

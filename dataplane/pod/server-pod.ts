@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Configuration } from '../../proto/generated/ramet/v1/control.js';
+import type { Account, Bucket, Configuration } from '../../proto/generated/ramet/v1/control.js';
+import { Expirer } from '../housekeeping/expirer.js';
+import { Purger } from '../housekeeping/purger.js';
 import { createAcceptorNode } from '../node/acceptor-node.js';
 import { createFragmentNode } from '../node/fragment-node.js';
 import { createKeyLookupNode } from '../node/key-lookup-node.js';
@@ -13,7 +15,6 @@ import { describePlan } from '../transport/greeting.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext, type PodContext } from './pod-context.js';
 import { listenAddress, type RunningPod, type ServerRole, type ServerSettings } from './pod-settings.js';
-import { Purger } from './purger.js';
 import { diskHealth, type Health, standingHealth } from './server-status.js';
 
 const REOPEN_INTERVAL_MS: number = 2000;
@@ -90,7 +91,7 @@ class ServerPod implements RunningPod {
       backlog: node?.backlog(),
       ...(node ? standingHealth(node.standing()) : this.#fault),
       liveSites: node?.member.heartbeats.liveSites() ?? [],
-      purgedBuckets: purger?.purgedBuckets ?? [],
+      purgedBuckets: purger?.purgedIds ?? [],
     };
   }
 
@@ -119,14 +120,19 @@ class ServerPod implements RunningPod {
   /** Resolves when the pod stops, and rejects when the disk fails. */
   async #serve(disk: LevelDisk): Promise<void> {
     const { control, network, log, memberOptions } = this.#context;
-    const markedBuckets = (): string[] =>
-      control.isCurrent ? control.configuration.buckets.filter(({ purge }) => purge).map(({ id }) => id) : [];
+    const owners = (): readonly (Bucket | Account)[] => [
+      ...control.configuration.buckets,
+      ...control.configuration.accounts,
+    ];
+    const markedIds = (): string[] =>
+      control.isCurrent ? owners().flatMap(({ id, purge }) => (purge ? [id] : [])) : [];
     try {
       await new Promise<void>((end, fail) => {
         const files = new DirectoryFiles(join(this.#settings.dataDirectory, 'fragments'));
         const node = NODES[this.#settings.role]({ ...memberOptions(), disk, files, onDiskFailure: fail });
         const { member, objects } = node;
-        this.#running = { node, purger: objects && new Purger({ member, objects }, markedBuckets), end };
+        this.#running = { node, purger: objects && new Purger({ member, objects }, markedIds), end };
+        if (objects) new Expirer({ member, objects }, (ownerId) => owners().some(({ id }) => id === ownerId));
         network.listener = node.member;
         log.info({ directory: this.#settings.dataDirectory }, 'opened the volume');
       });

@@ -18,6 +18,8 @@ export const VACANT_INDEX: DiskKey = 'v';
 export const LAG_INDEX: DiskKey = 'l';
 /** The blobs that each fragment server is yet to be told are dead. */
 export const RELEASES: DiskKey = 'g';
+/** The subjects of claims that have ended, by when they are next due. */
+export const ENDED_CLAIMS: DiskKey = 'c';
 /** Records and splits go by partition, so that a partition is one range of each. */
 export const RECORDS: DiskKey = 'r';
 export const SPLITS: DiskKey = 's';

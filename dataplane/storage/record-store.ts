@@ -1,5 +1,5 @@
 import { encode } from '../../proto/encode.js';
-import { type Ballot, Horizon, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
+import { type Ballot, Horizon, KeyRecord, type Value } from '../../proto/generated/ramet/v1/paxos.js';
 import { sameBallot } from '../paxos/ballot.js';
 import type { DiskKey } from '../ports/ports.js';
 import { DiskError } from './disk-error.js';
@@ -18,13 +18,12 @@ function isVacant(record: KeyRecord | undefined): boolean {
 export class RecordStore {
   readonly lag: LagIndex;
   readonly #journal: Journal;
-  readonly #release: (blob: string) => void;
+  readonly #onCommit: (value: Value) => void;
   #horizon: Horizon;
 
-  /** `release` is told of the blobs that each committed value supersedes. */
-  constructor(journal: Journal, lag: LagIndex, release: (blob: string) => void) {
+  constructor(journal: Journal, lag: LagIndex, onCommit: (value: Value) => void) {
     this.lag = lag;
-    this.#release = release;
+    this.#onCommit = onCommit;
     this.#journal = journal;
     this.#horizon = Horizon.decode(journal.get(HORIZON_KEY) ?? NOTHING);
   }
@@ -68,8 +67,7 @@ export class RecordStore {
     this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
     if (before?.committed !== after?.committed || before?.pending !== after?.pending) this.lag.noteChange(key);
     const value = after?.committed?.value;
-    if (sameBallot(before?.committed?.value?.id, value?.id)) return;
-    for (const blob of value?.supersededBlobs ?? []) this.#release(blob);
+    if (value && !sameBallot(before?.committed?.value?.id, value.id)) this.#onCommit(value);
   }
 
   afterSync(action: () => void): void {

@@ -1,8 +1,82 @@
-/** A bucket's id holds no NUL, so no bucket's prefix begins another's. */
-export function objectPrefix(bucketId: string): Buffer {
-  return Buffer.from(`o${bucketId}\0`);
+import { asBuffer } from './key-order.js';
+
+// The keys under which buckets are stored. Changing one changes the stored format. The first byte gives the kind:
+//
+//   o BUCKET \0 KEY                  an object
+//   u BUCKET \0 KEY \0 UPLOAD        a multipart upload, while it is open
+//   p BUCKET \0 UPLOAD p NUMBER NAME a part
+//   p BUCKET \0 UPLOAD l NAME        a list of parts
+//   s SETTING \0 BUCKET \0           a bucket's setting
+//   b S3_NAME                        a bucket that an account has made
+//   v                                kept free for the earlier versions of objects
+//   \0                               the store's own
+//
+// A bucket's id holds no NUL, so no bucket's prefix begins another's.
+
+/** Of what `ObjectStore.newName` gives. */
+export const NAME_LENGTH: number = 27;
+const PART_NUMBER_DIGITS: number = 5;
+
+export const SETTINGS = ['cors', 'lifecycle', 'tags'] as const;
+export type Setting = (typeof SETTINGS)[number];
+
+export interface UploadAddress {
+  readonly bucketId: string;
+  readonly key: string;
+  readonly uploadId: string;
 }
 
-export function objectKey(bucketId: string, key: string): Buffer {
-  return Buffer.concat([objectPrefix(bucketId), Buffer.from(key)]);
+export function objectKey(bucketId: string, key = ''): Buffer {
+  return Buffer.from(`o${bucketId}\0${key}`);
+}
+
+export function uploadsPrefix(bucketId: string, keyPrefix = ''): Buffer {
+  return Buffer.from(`u${bucketId}\0${keyPrefix}`);
+}
+
+export function uploadKey({ bucketId, key, uploadId }: UploadAddress): Buffer {
+  return uploadsPrefix(bucketId, `${key}\0${uploadId}`);
+}
+
+export function parseUploadKey(bytes: Uint8Array): UploadAddress {
+  const text = asBuffer(bytes).toString();
+  const end = text.indexOf('\0');
+  return {
+    bucketId: text.slice(1, end),
+    key: text.slice(end + 1, -NAME_LENGTH - 1),
+    uploadId: text.slice(-NAME_LENGTH),
+  };
+}
+
+/** Of an upload's parts and layouts. */
+export function piecesPrefix({ bucketId, uploadId }: Omit<UploadAddress, 'key'>, rest = ''): Buffer {
+  return Buffer.from(`p${bucketId}\0${uploadId}${rest}`);
+}
+
+export function partKey(address: UploadAddress, number: number, name = ''): Buffer {
+  return piecesPrefix(address, `p${String(number).padStart(PART_NUMBER_DIGITS, '0')}${name}`);
+}
+
+export function parsePartKey(bytes: Uint8Array): { readonly number: number; readonly name: string } {
+  const tail = asBuffer(bytes).toString('latin1', bytes.length - NAME_LENGTH - PART_NUMBER_DIGITS);
+  return { number: Number(tail.slice(0, PART_NUMBER_DIGITS)), name: tail.slice(PART_NUMBER_DIGITS) };
+}
+
+export function layoutKey(address: UploadAddress, name = ''): Buffer {
+  return piecesPrefix(address, `l${name}`);
+}
+
+/** With no bucket, the prefix of this setting in all buckets. */
+export function settingKey(setting: Setting, bucketId?: string): Buffer {
+  return Buffer.from(`s${setting}\0${bucketId === undefined ? '' : `${bucketId}\0`}`);
+}
+
+export function bucketRecordKey(name = ''): Buffer {
+  return Buffer.from(`b${name}`);
+}
+
+/** All that goes with a bucket lies under these. */
+export function contentPrefixes(bucketId: string): Buffer[] {
+  const settings = SETTINGS.map((setting) => settingKey(setting, bucketId));
+  return [objectKey(bucketId), uploadsPrefix(bucketId), piecesPrefix({ bucketId, uploadId: '' }), ...settings];
 }

@@ -1,4 +1,4 @@
-import type { Manifest } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Claim, Manifest } from '../../proto/generated/ramet/v1/paxos.js';
 
 /** The largest body that travels inside a Paxos value. */
 export const INLINE_BODY_MAX_BYTES: number = 256 * 1024;
@@ -12,6 +12,9 @@ export interface Description {
   readonly attributes: Uint8Array;
   /** Present where the body is on the fragment servers; the item's own is then empty. */
   readonly manifest?: Manifest | undefined;
+  /** Opaque too, and can be replaced while the body stays. */
+  readonly annotations?: Uint8Array | undefined;
+  readonly claim?: Claim | undefined;
 }
 
 export interface Item {
@@ -24,9 +27,10 @@ export type Condition =
   | { readonly kind: 'absent' }
   | { readonly kind: 'present' }
   | { readonly kind: 'tagIn'; readonly tags: readonly string[] }
-  | { readonly kind: 'tagNotIn'; readonly tags: readonly string[] };
+  | { readonly kind: 'tagNotIn'; readonly tags: readonly string[] }
+  | { readonly kind: 'unchanged'; readonly description: Description };
 
-/** `missing`: the condition (`present` or `tagIn`) needs an item, and there is none. */
+/** `missing`: the condition (`present`, `tagIn` or `unchanged`) needs an item, and there is none. */
 export type WriteOutcome = 'applied' | 'conditionFailed' | 'missing';
 
 export interface ListRequest {
@@ -34,6 +38,8 @@ export interface ListRequest {
   /** The least key to return. */
   readonly from: Uint8Array;
   readonly limit: number;
+  /** Keys that agree up to the first one after the prefix form a group. The page may hold only the first of each. */
+  readonly delimiter?: Uint8Array | undefined;
 }
 
 export interface ListPage {
@@ -48,6 +54,7 @@ export interface KeyValueStore {
   head(key: Uint8Array): Promise<Description | undefined>;
   put(key: Uint8Array, item: Item, condition: Condition): Promise<WriteOutcome>;
   delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome>;
+  annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome>;
   /** In byte order. Each key is read linearizably; the page as a whole is no snapshot. */
   list(request: ListRequest): Promise<ListPage>;
 }
@@ -63,4 +70,16 @@ export class StoreError extends Error {
     this.name = 'StoreError';
     this.code = code;
   }
+}
+
+/** Two writes of the same bytes differ in their attributes, which hold the time. */
+export function isSameDescription(left: Description, right: Description): boolean {
+  const isSame = (one: Uint8Array | undefined, other: Uint8Array | undefined): boolean =>
+    one && other ? Buffer.compare(one, other) === 0 : one === other;
+  return (
+    left.tag === right.tag &&
+    left.manifest?.blob === right.manifest?.blob &&
+    isSame(left.attributes, right.attributes) &&
+    isSame(left.annotations, right.annotations)
+  );
 }

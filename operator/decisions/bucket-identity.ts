@@ -1,5 +1,6 @@
 import { createHash, createHmac } from 'node:crypto';
 import type { Credential } from '../../proto/generated/ramet/v1/control.js';
+import { isValidS3Name } from '../../proto/s3-name.js';
 import type { BucketEntry } from './bucket-ledger.js';
 
 const NAME_LENGTH_MAX: number = 63;
@@ -24,17 +25,6 @@ export function isAccountId(id: string): boolean {
 /** As in `Bucket "shop/photos"`. */
 export function describeId(id: string): string {
   return isAccountId(id) ? `Account "${id.slice(ACCOUNT_PREFIX.length)}"` : `Bucket "${id}"`;
-}
-
-/** Amazon's rules, with the affixes that it reserves: SDKs route some of those elsewhere. */
-export function isValidS3Name(name: string): boolean {
-  return (
-    /^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/.test(name) &&
-    !/\.\.|\.-|-\./.test(name) &&
-    !/^\d+\.\d+\.\d+\.\d+$/.test(name) &&
-    !/^(xn--|sthree-|amzn-s3-demo-)/.test(name) &&
-    !/(-s3alias|--ol-s3|\.mrap|--x-s3|--xa-s3|--table-s3)$/.test(name)
-  );
 }
 
 /** The resource's own name where it is valid and free; otherwise that with a suffix made from the id. */

@@ -1,5 +1,6 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
-import { chooseS3Name, isAccountId, isValidS3Name } from './bucket-identity.js';
+import { isValidS3Name } from '../../proto/s3-name.js';
+import { chooseS3Name, isAccountId } from './bucket-identity.js';
 import type { ClassRecord } from './class-record.js';
 import { type ClassView, hasReached } from './class-view.js';
 import { advanceRing, CLASS_PREVIOUS_KEYS_MAX, createRing, type KeyRing, type KeyWish } from './key-ring.js';

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { beforeAll, beforeEach, describe, expect, onTestFailed, test } from 'vitest';
@@ -167,7 +167,9 @@ describe.each(['linearizable', 'eventual'])('a class that is %s', (name) => {
 
   test('serves small objects while stalled uploads take all the room for large ones', async () => {
     const cut = new AbortController();
-    const known = new Set(fragmentFiles('eastus'));
+    // In any region: on a busy machine a server may count as down for a moment, and is then sent nothing.
+    const blobs = () => new Set(REGIONS.flatMap(fragmentFiles).map((path) => basename(path)));
+    const known = blobs();
     setMaxListeners(0, cut.signal);
     const stalled = Array.from({ length: 24 }, async (_, index) => {
       const Body = new PassThrough();
@@ -176,7 +178,7 @@ describe.each(['linearizable', 'eventual'])('a class that is %s', (name) => {
       await statusOf(s3.client.send(command, { abortSignal: cut.signal }));
     });
     try {
-      await dev.until(() => fragmentFiles('eastus').filter((path) => !known.has(path)).length >= stalled.length);
+      await dev.until(() => [...blobs()].filter((blob) => !known.has(blob)).length >= stalled.length);
       await s3.put('small', 'small');
       expect(await s3.text('small')).toBe('small');
     } finally {

@@ -3,7 +3,7 @@ import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { expect, test } from 'vitest';
 import { Directory } from '../../../dataplane/gateway/directory.js';
 import { parseRequest } from '../../../dataplane/gateway/s3-request.js';
-import { authenticate } from '../../../dataplane/gateway/signature.js';
+import { authenticate } from '../../../dataplane/gateway/signing/authenticate.js';
 import { failure, LOGS, PHOTOS, startGateway, until } from './harness.js';
 
 const at = { Bucket: 'photos', Key: 'a b' };
@@ -28,7 +28,7 @@ test.each([
   ['another service', editAuthorization('/s3/', '/ec2/'), '400 AuthorizationHeaderMalformed'],
   ['another day', editAuthorization(/\/\d{8}\//, '/20010101/'), '400 AuthorizationHeaderMalformed'],
   ['a missing part', editAuthorization(/, Signature.*/, ''), '400 AuthorizationHeaderMalformed'],
-  ['version 2', editAuthorization(/.*/, 'AWS PHOTOSKEY:abc'), '400 InvalidRequest'],
+  ['version 4a', editAuthorization(/^\S+/, 'AWS4-ECDSA-P256-SHA256'), '400 InvalidRequest'],
   ['another scheme', editAuthorization(/.*/, 'Bearer abc'), '400 InvalidArgument'],
 ])('refuses %s', async (_, options, expected) => {
   const { outcome, store, log } = await startGateway();
@@ -113,7 +113,7 @@ test('a changed secret stops working at once, for an upload under way too', asyn
 
 test('keeps few signing keys, however many regions a client names', async () => {
   const { client, configuration } = await startGateway();
-  const directory = new Directory(() => configuration.buckets);
+  const directory = new Directory(() => configuration);
   for (let index = 0; index < 40; index++) {
     const url = new URL(await getSignedUrl(client({ region: `r${index}` }), new S3.GetObjectCommand(at)));
     const request = parseRequest('GET', url.pathname + url.search, ['Host', url.host]);

@@ -11,6 +11,14 @@ import { MemoryStore } from './memory-store.js';
 export const PHOTOS = { accessKeyId: 'PHOTOSKEY', secretAccessKey: 'secret-of-photos' };
 export const LOGS = { accessKeyId: 'LOGSKEY', secretAccessKey: 'secret-of-logs' };
 
+export const READER = { accessKeyId: 'READERKEY', secretAccessKey: 'secret-of-reader', readOnly: true };
+export const ALICE = { accessKeyId: 'ALICEKEY', secretAccessKey: 'secret-of-alice' };
+export const BOB = { accessKeyId: 'BOBKEY', secretAccessKey: 'secret-of-bob' };
+export const ACCOUNTS = [
+  { id: 'account:ops/alice', credentials: [ALICE], maxBuckets: 3, purge: false },
+  { id: 'account:ops/bob', credentials: [BOB], maxBuckets: 3, purge: false },
+];
+
 export const digest = (algorithm, data, encoding = 'hex') => createHash(algorithm).update(data).digest(encoding);
 export const until = (condition) => vi.waitUntil(condition, { timeout: 60_000, interval: 5 });
 
@@ -51,17 +59,18 @@ function parseReplies(text) {
 }
 
 /** A gateway on loopback, with the buckets `photos` and `logs`, that stops with the test. */
-export async function startGateway(limits = {}) {
-  const store = new MemoryStore();
+export async function startGateway(limits = {}, store = new MemoryStore()) {
   const log = [];
   const configuration = {
     buckets: [
-      { id: 'shop/photos', name: 'photos', credentials: [PHOTOS], purge: false },
-      { id: 'shop/photos2', name: 'logs', credentials: [LOGS], purge: false },
+      { id: 'shop/photos', name: 'photos', credentials: [PHOTOS, READER], purge: false, createdMs: 1e12 },
+      { id: 'shop/photos2', name: 'logs', credentials: [LOGS], purge: false, createdMs: 1e12 },
     ],
+    accounts: [],
+    domains: ['s3.example.com'],
   };
   const logger = pino({ level: 'trace' }, { write: (line) => log.push(line) });
-  const server = createS3Server({ store, buckets: () => configuration.buckets, logger, limits });
+  const server = createS3Server({ store, tenants: () => configuration, logger, limits });
   const seen = { requests: 0, sockets: [] };
   server.on('request', () => seen.requests++).on('connection', (socket) => seen.sockets.push(socket));
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -106,5 +115,5 @@ export async function startGateway(limits = {}) {
     open((await sign(method, target, options)).head, options.body ?? '');
   const send = async (...request) => (await start(...request)).reply();
   const outcome = async (...request) => (await send(...request)).summary;
-  return { store, log, configuration, seen, endpoint, client, s3: client(), sign, open, start, send, outcome };
+  return { store, server, log, configuration, seen, endpoint, client, s3: client(), sign, open, start, send, outcome };
 }

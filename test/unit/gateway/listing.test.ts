@@ -2,7 +2,7 @@ import { ListObjectsV2Command, paginateListObjectsV2 } from '@aws-sdk/client-s3'
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { readListing, startAfter } from '../../../dataplane/gateway/listing.js';
-import { encodeAttributes } from '../../../dataplane/gateway/object-attributes.js';
+import { encodeAttributes } from '../../../dataplane/objects/stored-object.js';
 import { objectKey } from '../../../dataplane/store/bucket-keys.js';
 import { startGateway } from './harness.js';
 import { MemoryStore } from './memory-store.js';

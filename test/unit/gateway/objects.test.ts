@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import * as S3 from '@aws-sdk/client-s3';
 import { expect, test } from 'vitest';
-import { decodeAttributes, encodeAttributes } from '../../../dataplane/gateway/object-attributes.js';
+import { decodeObject, encodeAttributes } from '../../../dataplane/objects/stored-object.js';
 import { INLINE_BODY_MAX_BYTES, StoreError } from '../../../dataplane/store/key-value-store.js';
 import { digest, failure, startGateway } from './harness.js';
 
@@ -133,10 +133,10 @@ test('honours conditions and ranges on reads', async () => {
 });
 
 test('refuses what is not implemented, without touching the store', async () => {
-  const { outcome, send, store } = await startGateway();
-  const subresources = ['tagging', 'acl', 'retention', 'versionId=1', 'partNumber=1&uploadId=1', 'x-amz-tagging=a'];
+  const { outcome, store } = await startGateway();
+  const subresources = ['retention', 'legal-hold', 'torrent', 'x-amz-server-side-encryption=AES256'];
+  const settings = ['policy', 'encryption', 'object-lock', 'website', 'replication', 'publicAccessBlock'];
   const putHeaders = {
-    'x-amz-copy-source': '/photos/b',
     'x-amz-acl': 'public-read',
     'x-amz-storage-class': 'GLACIER',
     'x-amz-server-side-encryption': 'AES256',
@@ -151,15 +151,12 @@ test('refuses what is not implemented, without touching the store', async () => 
     ...Object.entries(putHeaders).map(([name, value]) => ['PUT', '/photos/a', { headers: { [name]: value } }]),
     ['DELETE', '/photos/a', { headers: { 'if-none-match': '*' } }],
     ['DELETE', '/photos/a', { headers: { 'x-amz-if-match-size': '3' } }],
-    ['GET', '/photos'],
+    ...['GET', 'PUT', 'DELETE'].flatMap((method) => settings.map((query) => [method, `/photos?${query}`])),
     ['GET', '/photos?list-type=2&versions'],
-    ['PUT', '/photos'],
-    ['DELETE', '/photos/'],
-    ['POST', '/photos?delete'],
+    ['PUT', '/photos?versioning'],
   ]) {
     expect(await outcome(...request), JSON.stringify(request)).toBe('501 NotImplemented');
   }
-  expect((await send('POST', '/photos/a?uploads')).body).toMatch(/NotImplemented.*Multipart.*multipart_threshold/);
   expect(await outcome('PATCH', '/photos/a')).toBe('405 MethodNotAllowed');
   expect(await outcome('DELETE', '/photos/a', { body: 'x' })).toBe('400 UnexpectedContent');
   expect(store.calls).toBe(0);
@@ -181,5 +178,5 @@ test('keeps the stored format, and refuses a newer one', () => {
   const headers = [{ name: 'a', value: Buffer.from('b') }];
   const bytes = encodeAttributes({ lastModifiedMs: 1000, headers, checksum: { algorithm: 'c', digest: Buffer.of(9) } });
   expect(Buffer.from(bytes).toString('hex')).toBe('080110e8071a060a016112016222060a0163120109');
-  expect(() => decodeAttributes(Buffer.from('0802', 'hex'))).toThrow('has format 2');
+  expect(() => decodeObject({ attributes: Buffer.from('0802', 'hex') })).toThrow('has format 2');
 });

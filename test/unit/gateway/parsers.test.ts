@@ -4,7 +4,7 @@ import { AwsChunkedDecoder } from '../../../dataplane/gateway/aws-chunked.js';
 import { selectRange, writeCondition } from '../../../dataplane/gateway/conditions.js';
 import { S3Error } from '../../../dataplane/gateway/s3-error.js';
 import { parseRequest, uriEncode, uriEncodePath } from '../../../dataplane/gateway/s3-request.js';
-import { parseClaim } from '../../../dataplane/gateway/signature-claim.js';
+import { parseClaim } from '../../../dataplane/gateway/signing/claim-v4.js';
 
 const check = (...parts) => fc.assert(fc.property(...parts), { numRuns: 300 });
 const unicode = (minLength = 0) =>
@@ -94,8 +94,7 @@ test('a range is never empty or outside the object', () => {
   const end = fc.oneof(fc.constant(''), fc.nat(12).map(String), fc.constant('9'.repeat(400)), latin1);
   check(end, end, fc.nat(10), (from, to, size) => {
     const range = orRefusal(() => selectRange(new Map([['range', `bytes=${from}-${to}`]]), {}, size));
-    if (typeof range === 'object')
-      expect(range.first >= 0 && range.first <= range.last && range.last < size).toBe(true);
+    if (typeof range === 'object') expect(range.start >= 0 && range.start < range.end && range.end <= size).toBe(true);
   });
 });
 

@@ -109,7 +109,7 @@ test('an upload may outlast the stall limit while it moves, but not once it stop
 
 test.each([
   ['its key is revoked', { credentials: [] }, '403 InvalidAccessKeyId'],
-  ['its bucket is replaced', { id: 'other/photos' }, '404 NoSuchBucket'],
+  ['its bucket is replaced', { id: 'other/photos' }, '403 AccessDenied'],
 ])('an upload does not land if %s after its last byte of data', async (_, change, expected) => {
   const { start, store, configuration } = await startGateway();
   const peer = await start('PUT', '/photos/a', {

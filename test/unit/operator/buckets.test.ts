@@ -1,13 +1,14 @@
 import { randomBytes, randomInt, randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { chooseS3Name, isValidS3Name } from '../../../operator/decisions/bucket-identity.js';
+import { chooseS3Name } from '../../../operator/decisions/bucket-identity.js';
 import { advanceBuckets, BUCKETS_MAX, judgeBucket, refuseKind } from '../../../operator/decisions/bucket-ledger.js';
 import { digestOf } from '../../../operator/decisions/class-record.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { CLASS_PREVIOUS_KEYS_MAX } from '../../../operator/decisions/key-ring.js';
 import { unsealRecord } from '../../../operator/decisions/record-format.js';
 import { buildRecordSecret, readRecordSecret } from '../../../operator/objects/record-objects.js';
+import { isValidS3Name } from '../../../proto/s3-name.js';
 import { changeReport, claim, eventualClass, inputFor, newRecord, runningOf, step, viewOf } from './fixtures.js';
 
 const deleted = [{ ...claim, deleting: true }];

@@ -8,7 +8,10 @@ export const protobufPackage = "ramet.v1";
 
 export const protobufFileName = "ramet/v1/object.proto";
 
-/** What the gateway stores with an object, beside its ETag and size. A disk format. */
+/**
+ * What the gateway stores with an object, beside its ETag and size; also with a multipart upload and each of its
+ * parts. Everything here is a disk format.
+ */
 export interface ObjectAttributes {
   /** 1. Rises only with a change that an older gateway must not read past. */
   readonly formatVersion: number;
@@ -17,7 +20,43 @@ export interface ObjectAttributes {
   /** Content-Type, the other standard headers, and `x-amz-meta-*`. */
   readonly headers: readonly ObjectHeader[];
   /** Absent where the client sent none. */
-  readonly checksum: ObjectChecksum | undefined;
+  readonly checksum:
+    | ObjectChecksum
+    | undefined;
+  /** Present where the object was uploaded in parts. Its own body is then empty. */
+  readonly assembly?: Assembly | undefined;
+}
+
+export interface Assembly {
+  readonly uploadId: string;
+  /** The name of its `Layout`. */
+  readonly layout: string;
+  readonly sizeBytes: number;
+  readonly partCount: number;
+}
+
+/** The parts that make up an object, in order. */
+export interface Layout {
+  readonly parts: readonly Layout_Part[];
+}
+
+export interface Layout_Part {
+  readonly number: number;
+  /** Tells apart the uploads of one part number. */
+  readonly name: string;
+  readonly sizeBytes: number;
+  /** In the object's algorithm. Empty where that has none. */
+  readonly checksum: Uint8Array;
+}
+
+/** An object's annotations, or a setting of a bucket. */
+export interface Tags {
+  readonly tags: readonly Tag[];
+}
+
+export interface Tag {
+  readonly key: string;
+  readonly value: string;
 }
 
 export interface ObjectHeader {
@@ -30,12 +69,14 @@ export interface ObjectHeader {
 export interface ObjectChecksum {
   /** As in the header's name: `crc32`, `crc32c`, `crc64nvme`, `sha1` or `sha256`. */
   readonly algorithm: string;
-  /** Of the whole body. */
+  /** Empty in an upload that is not yet complete. */
   readonly digest: Uint8Array;
+  /** The digest is that of the parts' digests, and not of the whole body. */
+  readonly isComposite?: boolean | undefined;
 }
 
 function createBaseObjectAttributes(): ObjectAttributes {
-  return { formatVersion: 0, lastModifiedMs: 0, headers: [], checksum: undefined };
+  return { formatVersion: 0, lastModifiedMs: 0, headers: [], checksum: undefined, assembly: undefined };
 }
 
 export const ObjectAttributes: MessageFns<ObjectAttributes> = {
@@ -51,6 +92,9 @@ export const ObjectAttributes: MessageFns<ObjectAttributes> = {
     }
     if (message.checksum !== undefined) {
       ObjectChecksum.encode(message.checksum, writer.uint32(34).fork()).join();
+    }
+    if (message.assembly !== undefined) {
+      Assembly.encode(message.assembly, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -100,6 +144,14 @@ export const ObjectAttributes: MessageFns<ObjectAttributes> = {
             message.checksum = ObjectChecksum.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.assembly = Assembly.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -128,6 +180,7 @@ export const ObjectAttributes: MessageFns<ObjectAttributes> = {
         ? object.headers.map((e: any) => ObjectHeader.fromJSON(e))
         : [],
       checksum: isSet(object.checksum) ? ObjectChecksum.fromJSON(object.checksum) : undefined,
+      assembly: isSet(object.assembly) ? Assembly.fromJSON(object.assembly) : undefined,
     };
   },
 
@@ -144,6 +197,428 @@ export const ObjectAttributes: MessageFns<ObjectAttributes> = {
     }
     if (message.checksum !== undefined) {
       obj.checksum = ObjectChecksum.toJSON(message.checksum);
+    }
+    if (message.assembly !== undefined) {
+      obj.assembly = Assembly.toJSON(message.assembly);
+    }
+    return obj;
+  },
+};
+
+function createBaseAssembly(): Assembly {
+  return { uploadId: "", layout: "", sizeBytes: 0, partCount: 0 };
+}
+
+export const Assembly: MessageFns<Assembly> = {
+  encode(message: Assembly, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.uploadId !== "") {
+      writer.uint32(10).string(message.uploadId);
+    }
+    if (message.layout !== "") {
+      writer.uint32(18).string(message.layout);
+    }
+    if (message.sizeBytes !== 0) {
+      writer.uint32(25).double(message.sizeBytes);
+    }
+    if (message.partCount !== 0) {
+      writer.uint32(32).uint32(message.partCount);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Assembly {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAssembly() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.uploadId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.layout = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.sizeBytes = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.partCount = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Assembly {
+    return {
+      uploadId: isSet(object.uploadId)
+        ? globalThis.String(object.uploadId)
+        : isSet(object.upload_id)
+        ? globalThis.String(object.upload_id)
+        : "",
+      layout: isSet(object.layout) ? globalThis.String(object.layout) : "",
+      sizeBytes: isSet(object.sizeBytes)
+        ? globalThis.Number(object.sizeBytes)
+        : isSet(object.size_bytes)
+        ? globalThis.Number(object.size_bytes)
+        : 0,
+      partCount: isSet(object.partCount)
+        ? globalThis.Number(object.partCount)
+        : isSet(object.part_count)
+        ? globalThis.Number(object.part_count)
+        : 0,
+    };
+  },
+
+  toJSON(message: Assembly): unknown {
+    const obj: any = {};
+    if (message.uploadId !== "") {
+      obj.uploadId = message.uploadId;
+    }
+    if (message.layout !== "") {
+      obj.layout = message.layout;
+    }
+    if (message.sizeBytes !== 0) {
+      obj.sizeBytes = floatToJson(message.sizeBytes);
+    }
+    if (message.partCount !== 0) {
+      obj.partCount = Math.round(message.partCount);
+    }
+    return obj;
+  },
+};
+
+function createBaseLayout(): Layout {
+  return { parts: [] };
+}
+
+export const Layout: MessageFns<Layout> = {
+  encode(message: Layout, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.parts) {
+      Layout_Part.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Layout {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLayout() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.parts.push(Layout_Part.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Layout {
+    return {
+      parts: globalThis.Array.isArray(object?.parts) ? object.parts.map((e: any) => Layout_Part.fromJSON(e)) : [],
+    };
+  },
+
+  toJSON(message: Layout): unknown {
+    const obj: any = {};
+    if (message.parts?.length) {
+      obj.parts = message.parts.map((e) => Layout_Part.toJSON(e));
+    }
+    return obj;
+  },
+};
+
+function createBaseLayout_Part(): Layout_Part {
+  return { number: 0, name: "", sizeBytes: 0, checksum: new Uint8Array(0) };
+}
+
+export const Layout_Part: MessageFns<Layout_Part> = {
+  encode(message: Layout_Part, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.number !== 0) {
+      writer.uint32(8).uint32(message.number);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.sizeBytes !== 0) {
+      writer.uint32(25).double(message.sizeBytes);
+    }
+    if (message.checksum.length !== 0) {
+      writer.uint32(34).bytes(message.checksum);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Layout_Part {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLayout_Part() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.number = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.sizeBytes = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.checksum = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Layout_Part {
+    return {
+      number: isSet(object.number) ? globalThis.Number(object.number) : 0,
+      name: isSet(object.name) ? globalThis.String(object.name) : "",
+      sizeBytes: isSet(object.sizeBytes)
+        ? globalThis.Number(object.sizeBytes)
+        : isSet(object.size_bytes)
+        ? globalThis.Number(object.size_bytes)
+        : 0,
+      checksum: isSet(object.checksum) ? bytesFromBase64(object.checksum) : new Uint8Array(0),
+    };
+  },
+
+  toJSON(message: Layout_Part): unknown {
+    const obj: any = {};
+    if (message.number !== 0) {
+      obj.number = Math.round(message.number);
+    }
+    if (message.name !== "") {
+      obj.name = message.name;
+    }
+    if (message.sizeBytes !== 0) {
+      obj.sizeBytes = floatToJson(message.sizeBytes);
+    }
+    if (message.checksum.length !== 0) {
+      obj.checksum = base64FromBytes(message.checksum);
+    }
+    return obj;
+  },
+};
+
+function createBaseTags(): Tags {
+  return { tags: [] };
+}
+
+export const Tags: MessageFns<Tags> = {
+  encode(message: Tags, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.tags) {
+      Tag.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Tags {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTags() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.tags.push(Tag.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Tags {
+    return { tags: globalThis.Array.isArray(object?.tags) ? object.tags.map((e: any) => Tag.fromJSON(e)) : [] };
+  },
+
+  toJSON(message: Tags): unknown {
+    const obj: any = {};
+    if (message.tags?.length) {
+      obj.tags = message.tags.map((e) => Tag.toJSON(e));
+    }
+    return obj;
+  },
+};
+
+function createBaseTag(): Tag {
+  return { key: "", value: "" };
+}
+
+export const Tag: MessageFns<Tag> = {
+  encode(message: Tag, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Tag {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTag() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Tag {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.String(object.value) : "",
+    };
+  },
+
+  toJSON(message: Tag): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== "") {
+      obj.value = message.value;
     }
     return obj;
   },
@@ -225,7 +700,7 @@ export const ObjectHeader: MessageFns<ObjectHeader> = {
 };
 
 function createBaseObjectChecksum(): ObjectChecksum {
-  return { algorithm: "", digest: new Uint8Array(0) };
+  return { algorithm: "", digest: new Uint8Array(0), isComposite: undefined };
 }
 
 export const ObjectChecksum: MessageFns<ObjectChecksum> = {
@@ -235,6 +710,9 @@ export const ObjectChecksum: MessageFns<ObjectChecksum> = {
     }
     if (message.digest.length !== 0) {
       writer.uint32(18).bytes(message.digest);
+    }
+    if (message.isComposite !== undefined) {
+      writer.uint32(24).bool(message.isComposite);
     }
     return writer;
   },
@@ -268,6 +746,14 @@ export const ObjectChecksum: MessageFns<ObjectChecksum> = {
             message.digest = reader.bytes();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isComposite = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -284,6 +770,11 @@ export const ObjectChecksum: MessageFns<ObjectChecksum> = {
     return {
       algorithm: isSet(object.algorithm) ? globalThis.String(object.algorithm) : "",
       digest: isSet(object.digest) ? bytesFromBase64(object.digest) : new Uint8Array(0),
+      isComposite: isSet(object.isComposite)
+        ? globalThis.Boolean(object.isComposite)
+        : isSet(object.is_composite)
+        ? globalThis.Boolean(object.is_composite)
+        : undefined,
     };
   },
 
@@ -294,6 +785,9 @@ export const ObjectChecksum: MessageFns<ObjectChecksum> = {
     }
     if (message.digest.length !== 0) {
       obj.digest = base64FromBytes(message.digest);
+    }
+    if (message.isComposite !== undefined) {
+      obj.isComposite = message.isComposite;
     }
     return obj;
   },
@@ -322,6 +816,10 @@ function base64FromBytes(arr: Uint8Array): string {
     });
     return globalThis.btoa(bin.join(""));
   }
+}
+
+function floatToJson(value: number | null | undefined): number | string | null | undefined {
+  return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;
 }
 
 function longToNumber(int64: { toString(): string }): number {

@@ -12,7 +12,7 @@ export const Outcome = {
   APPLIED: "APPLIED",
   CONDITION_FAILED: "CONDITION_FAILED",
   MISSING: "MISSING",
-  /** EXPIRED - Its manifest came too late: the fragments may have been collected. */
+  /** EXPIRED - Its manifest or claim came too late: what that refers to may have been collected. */
   EXPIRED: "EXPIRED",
 } as const;
 
@@ -92,7 +92,19 @@ export interface Description {
   readonly sizeBytes: number;
   readonly attributes: Uint8Array;
   /** Present where the body is on the fragment servers, and not in the value. */
-  readonly manifest?: Manifest | undefined;
+  readonly manifest?:
+    | Manifest
+    | undefined;
+  /** Unlike the rest, these can be replaced while the body stays. */
+  readonly annotations?: Uint8Array | undefined;
+  readonly claim?: Claim | undefined;
+}
+
+/** Keeps other keys alive. Once its description is superseded, the servers find out whether those are still needed. */
+export interface Claim {
+  readonly subject: Uint8Array;
+  /** A key that has forgotten up to this stamp no longer takes the claim. */
+  readonly stamp: number;
 }
 
 export interface Manifest {
@@ -124,6 +136,8 @@ export interface Value {
   readonly forgottenUpTo: number;
   /** Dead once this value is chosen: its parent's blob, and those of writes that later ones in this value replaced. */
   readonly supersededBlobs: readonly string[];
+  /** The subjects of the claims that were superseded in the same way. */
+  readonly endedClaims: readonly Uint8Array[];
 }
 
 export interface Entry {
@@ -278,7 +292,14 @@ export const Ballot: MessageFns<Ballot> = {
 };
 
 function createBaseDescription(): Description {
-  return { tag: "", sizeBytes: 0, attributes: new Uint8Array(0), manifest: undefined };
+  return {
+    tag: "",
+    sizeBytes: 0,
+    attributes: new Uint8Array(0),
+    manifest: undefined,
+    annotations: undefined,
+    claim: undefined,
+  };
 }
 
 export const Description: MessageFns<Description> = {
@@ -294,6 +315,12 @@ export const Description: MessageFns<Description> = {
     }
     if (message.manifest !== undefined) {
       Manifest.encode(message.manifest, writer.uint32(34).fork()).join();
+    }
+    if (message.annotations !== undefined) {
+      writer.uint32(42).bytes(message.annotations);
+    }
+    if (message.claim !== undefined) {
+      Claim.encode(message.claim, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -343,6 +370,22 @@ export const Description: MessageFns<Description> = {
             message.manifest = Manifest.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.annotations = reader.bytes();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.claim = Claim.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -365,6 +408,8 @@ export const Description: MessageFns<Description> = {
         : 0,
       attributes: isSet(object.attributes) ? bytesFromBase64(object.attributes) : new Uint8Array(0),
       manifest: isSet(object.manifest) ? Manifest.fromJSON(object.manifest) : undefined,
+      annotations: isSet(object.annotations) ? bytesFromBase64(object.annotations) : undefined,
+      claim: isSet(object.claim) ? Claim.fromJSON(object.claim) : undefined,
     };
   },
 
@@ -381,6 +426,87 @@ export const Description: MessageFns<Description> = {
     }
     if (message.manifest !== undefined) {
       obj.manifest = Manifest.toJSON(message.manifest);
+    }
+    if (message.annotations !== undefined) {
+      obj.annotations = base64FromBytes(message.annotations);
+    }
+    if (message.claim !== undefined) {
+      obj.claim = Claim.toJSON(message.claim);
+    }
+    return obj;
+  },
+};
+
+function createBaseClaim(): Claim {
+  return { subject: new Uint8Array(0), stamp: 0 };
+}
+
+export const Claim: MessageFns<Claim> = {
+  encode(message: Claim, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.subject.length !== 0) {
+      writer.uint32(10).bytes(message.subject);
+    }
+    if (message.stamp !== 0) {
+      writer.uint32(17).double(message.stamp);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Claim {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClaim() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.subject = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.stamp = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Claim {
+    return {
+      subject: isSet(object.subject) ? bytesFromBase64(object.subject) : new Uint8Array(0),
+      stamp: isSet(object.stamp) ? globalThis.Number(object.stamp) : 0,
+    };
+  },
+
+  toJSON(message: Claim): unknown {
+    const obj: any = {};
+    if (message.subject.length !== 0) {
+      obj.subject = base64FromBytes(message.subject);
+    }
+    if (message.stamp !== 0) {
+      obj.stamp = floatToJson(message.stamp);
     }
     return obj;
   },
@@ -589,7 +715,14 @@ export const Receipt: MessageFns<Receipt> = {
 };
 
 function createBaseValue(): Value {
-  return { id: undefined, description: undefined, receipts: [], forgottenUpTo: 0, supersededBlobs: [] };
+  return {
+    id: undefined,
+    description: undefined,
+    receipts: [],
+    forgottenUpTo: 0,
+    supersededBlobs: [],
+    endedClaims: [],
+  };
 }
 
 export const Value: MessageFns<Value> = {
@@ -608,6 +741,9 @@ export const Value: MessageFns<Value> = {
     }
     for (const v of message.supersededBlobs) {
       writer.uint32(42).string(v!);
+    }
+    for (const v of message.endedClaims) {
+      writer.uint32(50).bytes(v!);
     }
     return writer;
   },
@@ -665,6 +801,14 @@ export const Value: MessageFns<Value> = {
             message.supersededBlobs.push(reader.string());
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.endedClaims.push(reader.bytes());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -692,6 +836,11 @@ export const Value: MessageFns<Value> = {
         : globalThis.Array.isArray(object?.superseded_blobs)
         ? object.superseded_blobs.map((e: any) => globalThis.String(e))
         : [],
+      endedClaims: globalThis.Array.isArray(object?.endedClaims)
+        ? object.endedClaims.map((e: any) => bytesFromBase64(e))
+        : globalThis.Array.isArray(object?.ended_claims)
+        ? object.ended_claims.map((e: any) => bytesFromBase64(e))
+        : [],
     };
   },
 
@@ -711,6 +860,9 @@ export const Value: MessageFns<Value> = {
     }
     if (message.supersededBlobs?.length) {
       obj.supersededBlobs = message.supersededBlobs;
+    }
+    if (message.endedClaims?.length) {
+      obj.endedClaims = message.endedClaims.map((e) => base64FromBytes(e));
     }
     return obj;
   },

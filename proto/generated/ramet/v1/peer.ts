@@ -147,6 +147,8 @@ export interface Report {
 export interface Condition {
   readonly kind: Condition_Kind;
   readonly tags: readonly string[];
+  /** For UNCHANGED. */
+  readonly description?: Description | undefined;
 }
 
 export const Condition_Kind = {
@@ -155,6 +157,7 @@ export const Condition_Kind = {
   PRESENT: "PRESENT",
   TAG_IN: "TAG_IN",
   TAG_NOT_IN: "TAG_NOT_IN",
+  UNCHANGED: "UNCHANGED",
 } as const;
 
 export type Condition_Kind = typeof Condition_Kind[keyof typeof Condition_Kind];
@@ -165,6 +168,7 @@ export namespace Condition_Kind {
   export type PRESENT = typeof Condition_Kind.PRESENT;
   export type TAG_IN = typeof Condition_Kind.TAG_IN;
   export type TAG_NOT_IN = typeof Condition_Kind.TAG_NOT_IN;
+  export type UNCHANGED = typeof Condition_Kind.UNCHANGED;
 }
 
 export function condition_KindFromJSON(object: any): Condition_Kind {
@@ -184,6 +188,9 @@ export function condition_KindFromJSON(object: any): Condition_Kind {
     case 4:
     case "TAG_NOT_IN":
       return Condition_Kind.TAG_NOT_IN;
+    case 5:
+    case "UNCHANGED":
+      return Condition_Kind.UNCHANGED;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Condition_Kind");
   }
@@ -201,6 +208,8 @@ export function condition_KindToJSON(object: Condition_Kind): string {
       return "TAG_IN";
     case Condition_Kind.TAG_NOT_IN:
       return "TAG_NOT_IN";
+    case Condition_Kind.UNCHANGED:
+      return "UNCHANGED";
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Condition_Kind");
   }
@@ -218,6 +227,8 @@ export function condition_KindToNumber(object: Condition_Kind): number {
       return 3;
     case Condition_Kind.TAG_NOT_IN:
       return 4;
+    case Condition_Kind.UNCHANGED:
+      return 5;
     default:
       throw new globalThis.Error("Unrecognized enum value " + object + " for enum Condition_Kind");
   }
@@ -230,6 +241,8 @@ export interface Write {
   /** Absent in a delete. */
   readonly description: Description | undefined;
   readonly body: Uint8Array;
+  /** Then the write replaces these alone, and has no description or body. */
+  readonly annotations?: Uint8Array | undefined;
 }
 
 /** A front end has one batch under way for each key, and its stamps rise. */
@@ -273,7 +286,7 @@ export interface Forward {
   readonly key: Uint8Array;
   readonly batch: Batch | undefined;
   readonly withBody: boolean;
-  /** Makes the key refuse, for good, the batches and manifests up to this stamp. */
+  /** Makes the key refuse, for good, the batches, manifests and claims up to this stamp. */
   readonly forgetUpTo?: number | undefined;
 }
 
@@ -355,6 +368,8 @@ export interface Scan {
   readonly prefix: Uint8Array;
   readonly from: Uint8Array;
   readonly limit: number;
+  /** Keys that agree up to the first one after the prefix form a group, of which one live key is enough. */
+  readonly delimiter?: Uint8Array | undefined;
 }
 
 export interface ScanReply {
@@ -366,7 +381,11 @@ export interface ScanReply {
 
 export interface ScanReply_Row {
   readonly key: Uint8Array;
-  readonly record: KeyRecord | undefined;
+  readonly record:
+    | KeyRecord
+    | undefined;
+  /** The reply does not speak for the rest of this key's group. */
+  readonly endsGroup: boolean;
 }
 
 export interface Sweep {
@@ -1728,7 +1747,7 @@ export const Report: MessageFns<Report> = {
 };
 
 function createBaseCondition(): Condition {
-  return { kind: Condition_Kind.ALWAYS, tags: [] };
+  return { kind: Condition_Kind.ALWAYS, tags: [], description: undefined };
 }
 
 export const Condition: MessageFns<Condition> = {
@@ -1738,6 +1757,9 @@ export const Condition: MessageFns<Condition> = {
     }
     for (const v of message.tags) {
       writer.uint32(18).string(v!);
+    }
+    if (message.description !== undefined) {
+      Description.encode(message.description, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -1771,6 +1793,14 @@ export const Condition: MessageFns<Condition> = {
             message.tags.push(reader.string());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.description = Description.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1787,6 +1817,7 @@ export const Condition: MessageFns<Condition> = {
     return {
       kind: isSet(object.kind) ? condition_KindFromJSON(object.kind) : Condition_Kind.ALWAYS,
       tags: globalThis.Array.isArray(object?.tags) ? object.tags.map((e: any) => globalThis.String(e)) : [],
+      description: isSet(object.description) ? Description.fromJSON(object.description) : undefined,
     };
   },
 
@@ -1798,12 +1829,15 @@ export const Condition: MessageFns<Condition> = {
     if (message.tags?.length) {
       obj.tags = message.tags;
     }
+    if (message.description !== undefined) {
+      obj.description = Description.toJSON(message.description);
+    }
     return obj;
   },
 };
 
 function createBaseWrite(): Write {
-  return { condition: undefined, description: undefined, body: new Uint8Array(0) };
+  return { condition: undefined, description: undefined, body: new Uint8Array(0), annotations: undefined };
 }
 
 export const Write: MessageFns<Write> = {
@@ -1816,6 +1850,9 @@ export const Write: MessageFns<Write> = {
     }
     if (message.body.length !== 0) {
       writer.uint32(26).bytes(message.body);
+    }
+    if (message.annotations !== undefined) {
+      writer.uint32(34).bytes(message.annotations);
     }
     return writer;
   },
@@ -1857,6 +1894,14 @@ export const Write: MessageFns<Write> = {
             message.body = reader.bytes();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.annotations = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1874,6 +1919,7 @@ export const Write: MessageFns<Write> = {
       condition: isSet(object.condition) ? Condition.fromJSON(object.condition) : undefined,
       description: isSet(object.description) ? Description.fromJSON(object.description) : undefined,
       body: isSet(object.body) ? bytesFromBase64(object.body) : new Uint8Array(0),
+      annotations: isSet(object.annotations) ? bytesFromBase64(object.annotations) : undefined,
     };
   },
 
@@ -1887,6 +1933,9 @@ export const Write: MessageFns<Write> = {
     }
     if (message.body.length !== 0) {
       obj.body = base64FromBytes(message.body);
+    }
+    if (message.annotations !== undefined) {
+      obj.annotations = base64FromBytes(message.annotations);
     }
     return obj;
   },
@@ -2670,7 +2719,7 @@ export const Read: MessageFns<Read> = {
 };
 
 function createBaseScan(): Scan {
-  return { prefix: new Uint8Array(0), from: new Uint8Array(0), limit: 0 };
+  return { prefix: new Uint8Array(0), from: new Uint8Array(0), limit: 0, delimiter: undefined };
 }
 
 export const Scan: MessageFns<Scan> = {
@@ -2683,6 +2732,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.limit !== 0) {
       writer.uint32(24).uint32(message.limit);
+    }
+    if (message.delimiter !== undefined) {
+      writer.uint32(34).bytes(message.delimiter);
     }
     return writer;
   },
@@ -2724,6 +2776,14 @@ export const Scan: MessageFns<Scan> = {
             message.limit = reader.uint32();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.delimiter = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2741,6 +2801,7 @@ export const Scan: MessageFns<Scan> = {
       prefix: isSet(object.prefix) ? bytesFromBase64(object.prefix) : new Uint8Array(0),
       from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0),
       limit: isSet(object.limit) ? globalThis.Number(object.limit) : 0,
+      delimiter: isSet(object.delimiter) ? bytesFromBase64(object.delimiter) : undefined,
     };
   },
 
@@ -2754,6 +2815,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.limit !== 0) {
       obj.limit = Math.round(message.limit);
+    }
+    if (message.delimiter !== undefined) {
+      obj.delimiter = base64FromBytes(message.delimiter);
     }
     return obj;
   },
@@ -2850,7 +2914,7 @@ export const ScanReply: MessageFns<ScanReply> = {
 };
 
 function createBaseScanReply_Row(): ScanReply_Row {
-  return { key: new Uint8Array(0), record: undefined };
+  return { key: new Uint8Array(0), record: undefined, endsGroup: false };
 }
 
 export const ScanReply_Row: MessageFns<ScanReply_Row> = {
@@ -2860,6 +2924,9 @@ export const ScanReply_Row: MessageFns<ScanReply_Row> = {
     }
     if (message.record !== undefined) {
       KeyRecord.encode(message.record, writer.uint32(18).fork()).join();
+    }
+    if (message.endsGroup !== false) {
+      writer.uint32(24).bool(message.endsGroup);
     }
     return writer;
   },
@@ -2893,6 +2960,14 @@ export const ScanReply_Row: MessageFns<ScanReply_Row> = {
             message.record = KeyRecord.decode(reader, reader.uint32());
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.endsGroup = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2909,6 +2984,11 @@ export const ScanReply_Row: MessageFns<ScanReply_Row> = {
     return {
       key: isSet(object.key) ? bytesFromBase64(object.key) : new Uint8Array(0),
       record: isSet(object.record) ? KeyRecord.fromJSON(object.record) : undefined,
+      endsGroup: isSet(object.endsGroup)
+        ? globalThis.Boolean(object.endsGroup)
+        : isSet(object.ends_group)
+        ? globalThis.Boolean(object.ends_group)
+        : false,
     };
   },
 
@@ -2919,6 +2999,9 @@ export const ScanReply_Row: MessageFns<ScanReply_Row> = {
     }
     if (message.record !== undefined) {
       obj.record = KeyRecord.toJSON(message.record);
+    }
+    if (message.endsGroup !== false) {
+      obj.endsGroup = message.endsGroup;
     }
     return obj;
   },

@@ -1,5 +1,6 @@
-import type { Reply } from './reply.js';
+import type { Reply } from '../reply.js';
 
+export const XML_DECLARATION: string = '<?xml version="1.0" encoding="UTF-8"?>\n';
 const NAMESPACE: string = 'http://s3.amazonaws.com/doc/2006-03-01/';
 const ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
@@ -24,7 +25,10 @@ export function rootElement(name: string, children: readonly string[]): string {
   return `<${name} xmlns="${NAMESPACE}">${children.join('')}</${name}>`;
 }
 
-export function xmlReply(root: string): Reply {
-  const body = Buffer.from(`<?xml version="1.0" encoding="UTF-8"?>\n${root}`);
-  return { status: 200, headers: { 'content-type': 'application/xml' }, body };
+export function xmlReply(root: string, headers: Reply['headers'] = {}): Reply {
+  return {
+    status: 200,
+    headers: { 'content-type': 'application/xml', ...headers },
+    body: Buffer.from(XML_DECLARATION + root),
+  };
 }

@@ -1,25 +1,23 @@
 import { createHmac, hash, timingSafeEqual } from 'node:crypto';
-import type { Directory, Principal } from './directory.js';
-import { S3Error } from './s3-error.js';
-import { type S3Request, uriEncode, uriEncodePath } from './s3-request.js';
-import { ALGORITHM, type Claim, parseClaim } from './signature-claim.js';
+import type { Directory, Principal } from '../directory.js';
+import { S3Error } from '../s3-error.js';
+import { type S3Request, uriEncode, uriEncodePath } from '../s3-request.js';
+import { type Authentication, signatureMismatch } from './authentication.js';
+import { ALGORITHM, type Claim, parseClaim } from './claim-v4.js';
 
 export const EMPTY_SHA256: string = hash('sha256', '');
 /** For each principal. A scope holds a date and a region's name, which the client chooses. */
 const SIGNING_KEYS_MAX: number = 16;
 
-/** A request whose signature is right. Its body is not yet checked against `claim.payloadHash`. */
-export interface Authentication {
-  readonly principal: Principal;
-  readonly claim: Claim;
-  readonly signingKey: Buffer;
-}
-
 function hmac(key: Buffer, text: string): Buffer {
   return createHmac('sha256', key).update(text).digest();
 }
 
-function isSignatureOf(signature: string, signingKey: Buffer, lines: readonly string[]): boolean {
+export function deriveSigningKey({ secretAccessKey }: Principal, scope: string): Buffer {
+  return scope.split('/').reduce(hmac, Buffer.from(`AWS4${secretAccessKey}`));
+}
+
+export function isSignatureOf(signature: string, signingKey: Buffer, lines: readonly string[]): boolean {
   if (!/^[0-9a-f]{64}$/.test(signature)) return false;
   return timingSafeEqual(Buffer.from(signature, 'hex'), hmac(signingKey, lines.join('\n')));
 }
@@ -44,12 +42,12 @@ function canonicalHeaders({ sentHeaders }: S3Request, { signedHeaders }: Claim):
   return [...names].map((name) => `${name}:${sentHeaders.get(name)?.replace(/[ \t]+/g, ' ') ?? ''}\n`).join('');
 }
 
-export function authenticate(request: S3Request, directory: Directory, nowMs: number): Authentication {
+export function authenticateV4(request: S3Request, directory: Directory, nowMs: number): Authentication {
   const claim = parseClaim(request, nowMs);
   const principal = directory.principal(claim.accessKeyId);
   const { signingKeys } = principal;
   const cachedKey = signingKeys.get(claim.scope);
-  const signingKey = cachedKey ?? claim.scope.split('/').reduce(hmac, Buffer.from(`AWS4${principal.secretAccessKey}`));
+  const signingKey = cachedKey ?? deriveSigningKey(principal, claim.scope);
 
   const rest = [canonicalQuery(request), canonicalHeaders(request, claim), claim.signedHeaders, claim.payloadHash];
   const isSignedWith = (path: string): boolean => {
@@ -59,28 +57,32 @@ export function authenticate(request: S3Request, directory: Directory, nowMs: nu
   // Some clients sign the path as they send it. Both spellings decode to the same key.
   const canonicalPath = uriEncodePath(request.path);
   if (!isSignedWith(canonicalPath) && (request.rawPath === canonicalPath || !isSignedWith(request.rawPath))) {
-    const fix = 'Check the secret key, and that no proxy changes the path or a signed header.';
-    throw new S3Error('SignatureDoesNotMatch', `The signature does not match the request. ${fix}`);
-  }
-  if (request.headers.get('x-amz-security-token')) {
-    throw new S3Error('InvalidToken', 'These credentials have no session token. Unset AWS_SESSION_TOKEN.');
+    throw signatureMismatch();
   }
   // Only now, so that nobody without the secret can flush the cache.
   if (cachedKey === undefined) {
     if (signingKeys.size >= SIGNING_KEYS_MAX) signingKeys.clear();
     signingKeys.set(claim.scope, signingKey);
   }
-  return { principal, claim, signingKey };
+  const [, region = ''] = claim.scope.split('/');
+  return {
+    principal,
+    region,
+    payloadHash: claim.payloadHash,
+    createChain: () => new SignatureChain(claim, signingKey),
+  };
 }
 
 /** Each signature in a streamed body covers the one before it, so chunks cannot be dropped or reordered. */
 export class SignatureChain {
-  readonly #authentication: Authentication;
+  readonly #claim: Claim;
+  readonly #signingKey: Buffer;
   #previous: string;
 
-  constructor(authentication: Authentication) {
-    this.#authentication = authentication;
-    this.#previous = authentication.claim.signature;
+  constructor(claim: Claim, signingKey: Buffer) {
+    this.#claim = claim;
+    this.#signingKey = signingKey;
+    this.#previous = claim.signature;
   }
 
   verifyChunk(signature: string, dataSha256: string): void {
@@ -92,9 +94,9 @@ export class SignatureChain {
   }
 
   #verify(signature: string, kind: string, digests: readonly string[]): void {
-    const { claim, signingKey } = this.#authentication;
+    const claim = this.#claim;
     const lines = [`${ALGORITHM}-${kind}`, claim.timestamp, claim.scope, this.#previous, ...digests];
-    if (!isSignatureOf(signature, signingKey, lines)) {
+    if (!isSignatureOf(signature, this.#signingKey, lines)) {
       throw new S3Error('SignatureDoesNotMatch', 'A signature within the aws-chunked body does not match.');
     }
     this.#previous = signature;

@@ -1,5 +1,5 @@
-import { S3Error, type S3ErrorCode } from './s3-error.js';
-import type { S3Request } from './s3-request.js';
+import { S3Error, type S3ErrorCode } from '../s3-error.js';
+import type { S3Request } from '../s3-request.js';
 
 export const ALGORITHM: string = 'AWS4-HMAC-SHA256';
 const SKEW_MAX_MS: number = 15 * 60 * 1000;
@@ -27,7 +27,11 @@ function parseTimestamp(text: string): number {
   return !Number.isNaN(timeMs) && formatTimestamp(timeMs) === text ? timeMs : Number.NaN;
 }
 
-function parseCredential(text: string, timestamp: string, code: S3ErrorCode): Pick<Claim, 'accessKeyId' | 'scope'> {
+export function parseCredential(
+  text: string,
+  timestamp: string,
+  code: S3ErrorCode,
+): Pick<Claim, 'accessKeyId' | 'scope'> {
   const [, accessKeyId, scope] = /^(.+)\/(\d{8}\/[^/]{0,128}\/s3\/aws4_request)$/.exec(text) ?? [];
   if (accessKeyId === undefined || scope === undefined) {
     throw new S3Error(code, 'The credential must have the form ACCESS_KEY/YYYYMMDD/REGION/s3/aws4_request.');
@@ -38,12 +42,18 @@ function parseCredential(text: string, timestamp: string, code: S3ErrorCode): Pi
   return { accessKeyId, scope };
 }
 
-function unsupportedScheme(): S3Error {
-  return new S3Error('InvalidRequest', `This way of signing is not supported. Please use ${ALGORITHM}.`);
+export function checkRequestTime(timeMs: number, nowMs: number): void {
+  if (!(timeMs >= 0)) throw new S3Error('AccessDenied', 'A signed request needs a valid x-amz-date or Date header.');
+  if (Math.abs(timeMs - nowMs) > SKEW_MAX_MS) {
+    const times = `The request is dated ${formatTimestamp(timeMs)}, and the gateway's time is ${formatTimestamp(nowMs)}`;
+    throw new S3Error('RequestTimeTooSkewed', `${times}. The clocks must agree within 15 minutes.`);
+  }
 }
 
 function headerClaim({ sentHeaders }: S3Request, authorization: string, nowMs: number): Claim {
-  if (/^AWS(4-\S+)? /.test(authorization) && !authorization.startsWith(`${ALGORITHM} `)) throw unsupportedScheme();
+  if (/^AWS4-\S+ /.test(authorization) && !authorization.startsWith(`${ALGORITHM} `)) {
+    throw new S3Error('InvalidRequest', `This way of signing is not supported. Please use ${ALGORITHM}.`);
+  }
   if (!authorization.startsWith(ALGORITHM)) {
     throw new S3Error('InvalidArgument', `The Authorization header must begin with ${ALGORITHM}.`);
   }
@@ -62,12 +72,7 @@ function headerClaim({ sentHeaders }: S3Request, authorization: string, nowMs: n
   const date = amzDate ?? sentHeaders.get('date') ?? '';
   const timeMs =
     amzDate === undefined && /^\w{3}, \d\d \w{3} \d{4} /.test(date) ? Date.parse(date) : parseTimestamp(date);
-  if (Number.isNaN(timeMs))
-    throw new S3Error('AccessDenied', 'A signed request needs a valid x-amz-date or Date header.');
-  if (Math.abs(timeMs - nowMs) > SKEW_MAX_MS) {
-    const times = `The request is dated ${formatTimestamp(timeMs)}, and the gateway's time is ${formatTimestamp(nowMs)}`;
-    throw new S3Error('RequestTimeTooSkewed', `${times}. The clocks must agree within 15 minutes.`);
-  }
+  checkRequestTime(timeMs, nowMs);
   const timestamp = amzDate ?? formatTimestamp(timeMs);
   const identity = parseCredential(credential, timestamp, 'AuthorizationHeaderMalformed');
   const payloadHash = sentHeaders.get('x-amz-content-sha256');
@@ -110,6 +115,5 @@ export function parseClaim(request: S3Request, nowMs: number): Claim {
   }
   if (authorization) return headerClaim(request, authorization, nowMs);
   if (presigned) return queryClaim(request, nowMs);
-  if (request.query.has('AWSAccessKeyId')) throw unsupportedScheme();
   throw new S3Error('AccessDenied', "The request is not signed. Sign it with the bucket's credentials.");
 }

@@ -1,0 +1,223 @@
+import type { Span } from '../../objects/object-store.js';
+import type { StoredObject } from '../../objects/stored-object.js';
+import { INLINE_BODY_MAX_BYTES } from '../../store/key-value-store.js';
+import { SLOW_DOWN } from '../admission.js';
+import { type OpenBucket, openBucket } from '../bucket-access.js';
+import { parseAlgorithm } from '../checksums.js';
+import { conditionFor, evaluateRead, preconditionFailed } from '../conditions.js';
+import { tagsOfHeader } from '../documents/tags.js';
+import { rootElement, textElement, xmlReply } from '../documents/xml.js';
+import { type Incoming, storeObject, storePart } from '../incoming-object.js';
+import {
+  checksumElement,
+  checksumType,
+  headersToStore,
+  lastModified,
+  OBJECT_HEADERS,
+  validatorsOf,
+} from '../object-headers.js';
+import type { Call, Exchange, Operation } from '../operation.js';
+import { Payload } from '../payload.js';
+import { noSuchKey, S3Error } from '../s3-error.js';
+import { checkChoice, checkKey, checkVersionId, type Fields, uriDecode } from '../s3-request.js';
+import { UNSIGNED_PAYLOAD } from '../signing/authentication.js';
+import { openUpload, parsePartNumber } from './multipart.js';
+import { READ_CONDITIONS } from './read-object.js';
+
+const SOURCE: string = 'x-amz-copy-source';
+const SOURCE_OWNER: string = 'x-amz-source-expected-bucket-owner';
+const SOURCE_HEADERS: readonly string[] = [SOURCE_OWNER, ...READ_CONDITIONS.map((name) => `${SOURCE}-${name}`)];
+/** The client hears meanwhile that the copy goes on. */
+const TURN_WAIT_MS: number = 120_000;
+
+interface Source {
+  readonly bucketName: string;
+  readonly key: string;
+  readonly range: Span | undefined;
+}
+
+function parseSource(headers: Fields): Source {
+  const [, path = '', versionId] = /^(.*?)(?:\?versionId=(.*))?$/s.exec(headers.get(SOURCE) ?? '') ?? [];
+  const [, bucketName, key] = /^\/?([^/]+)\/(.+)$/s.exec(uriDecode(path)) ?? [];
+  if (!bucketName || !key) throw new S3Error('InvalidArgument', `${SOURCE} must be BUCKET/KEY, percent-encoded.`);
+  checkKey(key);
+  checkVersionId(versionId);
+  const range = headers.get(`${SOURCE}-range`);
+  const [, first, last] = /^bytes=(\d{1,15})-(\d{1,15})$/.exec(range ?? '') ?? [];
+  if (range !== undefined && !(Number(first) <= Number(last)))
+    throw new S3Error('InvalidArgument', `${SOURCE}-range must be bytes=FIRST-LAST.`);
+  return { bucketName, key, range: range === undefined ? undefined : { start: Number(first), end: Number(last) + 1 } };
+}
+
+function selectSource({ request: { headers }, limits }: Call, { range }: Source, object: StoredObject): Span {
+  const conditions = READ_CONDITIONS.flatMap((name) => {
+    const value = headers.get(`${SOURCE}-${name}`);
+    return value === undefined ? [] : [[name, value] as const];
+  });
+  if (evaluateRead(new Map(conditions), validatorsOf(object)) === 'notModified') throw preconditionFailed();
+  const span = range ?? { start: 0, end: object.sizeBytes };
+  if (span.end > object.sizeBytes)
+    throw new S3Error('InvalidRange', `The range lies outside the source, which has ${object.sizeBytes} bytes.`);
+  if (span.end - span.start > limits.objectBytes) {
+    throw new S3Error(
+      'InvalidRequest',
+      `One request copies at most ${limits.objectBytes} bytes. Copy the object in parts.`,
+    );
+  }
+  return span;
+}
+
+/** Thrown to close the source again, so that no copy holds room to read while it waits for room to write. */
+const NEEDS_TURN: Error = new Error('A large copy must wait its turn.');
+
+/** Streams the source through this gateway, which checksums and codes it anew. */
+async function copy<Result>(
+  call: Call,
+  exchange: Exchange,
+  {
+    source,
+    bucket,
+    algorithm,
+  }: {
+    readonly source: Source;
+    readonly bucket: OpenBucket;
+    readonly algorithm: (object: StoredObject) => string | undefined;
+  },
+  write: (incoming: Incoming, object: StoredObject) => Promise<Result>,
+): Promise<Result> {
+  const from = await openBucket(
+    call,
+    call.authentication.principal,
+    source.bucketName,
+    'read',
+    call.request.headers.get(SOURCE_OWNER),
+  );
+  const attempt = async (hasTurn: boolean): Promise<Result> => {
+    let sizeBytes = 0;
+    const download = await call.reader.open(from.id, source.key, (object) => {
+      const span = selectSource(call, source, object);
+      if (!hasTurn && object.sizeBytes > INLINE_BODY_MAX_BYTES) throw NEEDS_TURN;
+      sizeBytes = span.end - span.start;
+      return span;
+    });
+    if (!download) throw noSuchKey();
+    async function* whileWanted(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+      for await (const chunk of chunks) {
+        if (exchange.isAbandoned()) throw new S3Error('RequestTimeout', 'The client left during the copy.');
+        yield chunk;
+      }
+    }
+    try {
+      const payload = new Payload(
+        new Map([['content-length', String(sizeBytes)]]),
+        UNSIGNED_PAYLOAD,
+        algorithm(download.object),
+      );
+      return await write({ bucket, payload, source: whileWanted(download.chunks), exchange }, download.object);
+    } finally {
+      download.close();
+    }
+  };
+  return attempt(false).catch(async (error: unknown) => {
+    if (error !== NEEDS_TURN) throw error;
+    exchange.beginTransfer();
+    if (!(await call.copies.take(1, TURN_WAIT_MS))) throw SLOW_DOWN;
+    return attempt(true).finally(() => call.copies.give(1));
+  });
+}
+
+function resultFields(object: StoredObject): string[] {
+  return [
+    textElement('LastModified', lastModified(object).toISOString()),
+    textElement('ETag', `"${object.etag}"`),
+    checksumElement(object.checksum),
+  ];
+}
+
+function isReplaced(headers: Fields, directive: string): boolean {
+  checkChoice(headers, directive, ['COPY', 'REPLACE']);
+  return headers.get(directive)?.toUpperCase() === 'REPLACE';
+}
+
+export const copyObject: Operation = {
+  name: 'CopyObject',
+  method: 'PUT',
+  target: 'object',
+  selectorHeader: SOURCE,
+  headers: [
+    'if-match',
+    'if-none-match',
+    'x-amz-metadata-directive',
+    'x-amz-tagging-directive',
+    'x-amz-checksum-algorithm',
+    ...SOURCE_HEADERS,
+    ...OBJECT_HEADERS,
+  ],
+  prepare(call) {
+    const { headers, key, bucketName } = call.request;
+    const source = parseSource(headers);
+    const condition = conditionFor(call.store, headers);
+    const asked = parseAlgorithm(headers.get('x-amz-checksum-algorithm'));
+    const newHeaders = isReplaced(headers, 'x-amz-metadata-directive') ? headersToStore(headers) : undefined;
+    const newTags = isReplaced(headers, 'x-amz-tagging-directive') ? tagsOfHeader(headers) : undefined;
+    if (
+      source.bucketName === bucketName &&
+      source.key === key &&
+      !newHeaders &&
+      !asked &&
+      !headers.has('x-amz-storage-class')
+    ) {
+      throw new S3Error(
+        'InvalidRequest',
+        'A copy of an object onto itself must change it. Send x-amz-metadata-directive: REPLACE.',
+      );
+    }
+    return {
+      bufferBytes: 2 * INLINE_BODY_MAX_BYTES,
+      isLengthy: true,
+      async run(exchange) {
+        const target = {
+          source,
+          bucket: await call.openBucket(),
+          algorithm: (original: StoredObject) => asked ?? original.checksum?.algorithm,
+        };
+        const { object, expiry } = await copy(call, exchange, target, (incoming, original) =>
+          storeObject(
+            call,
+            incoming,
+            key,
+            { headers: newHeaders ?? original.headers, tags: newTags ?? original.tags },
+            condition,
+          ),
+        );
+        const fields = [...resultFields(object), textElement('ChecksumType', checksumType(object.checksum))];
+        return xmlReply(rootElement('CopyObjectResult', fields), expiry);
+      },
+    };
+  },
+};
+
+export const uploadPartCopy: Operation = {
+  name: 'UploadPartCopy',
+  method: 'PUT',
+  target: 'object',
+  selector: 'uploadId',
+  selectorHeader: SOURCE,
+  parameters: ['partNumber'],
+  headers: [`${SOURCE}-range`, ...SOURCE_HEADERS],
+  prepare(call) {
+    const source = parseSource(call.request.headers);
+    const number = parsePartNumber(call.request.query);
+    return {
+      bufferBytes: 2 * INLINE_BODY_MAX_BYTES,
+      isLengthy: true,
+      async run(exchange) {
+        const bucket = await call.openBucket();
+        const upload = await openUpload(call, bucket);
+        const target = { source, bucket, algorithm: () => upload.record.checksum?.algorithm };
+        const part = await copy(call, exchange, target, (incoming) => storePart(call, incoming, upload, number));
+        return xmlReply(rootElement('CopyPartResult', resultFields(part)));
+      },
+    };
+  },
+};

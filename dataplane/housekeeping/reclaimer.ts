@@ -1,0 +1,100 @@
+import { encode } from '../../proto/encode.js';
+import { ClaimProgress } from '../../proto/generated/ramet/v1/bucket.js';
+import { parseBucketClaim, readBucketEntry } from '../buckets/bucket-records.js';
+import { HeldBlobs } from '../fragments/held-blobs.js';
+import type { Member } from '../membership/member.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
+import type { ClassStore } from '../objects/class-store.js';
+import { NewerFormatError } from '../objects/stored-object.js';
+import type { DiskKey } from '../ports/ports.js';
+import { ignoreDiskError } from '../storage/disk-error.js';
+import { ENDED_CLAIMS, fromDiskKey, stampKey, toDiskKey } from '../storage/disk-keys.js';
+import type { Journal } from '../storage/journal.js';
+import { parseUploadKey } from '../store/bucket-keys.js';
+import { StoreError } from '../store/key-value-store.js';
+import { collectUpload } from './collect-upload.js';
+import { emptyBucket } from './empty-bucket.js';
+
+const RUNNING_MAX: number = 128;
+const SUBJECT_OFFSET: number = ENDED_CLAIMS.length + stampKey(0).length;
+const NEW: ClaimProgress = { stage: 'NEW', stamp: 0, keptLayouts: [] };
+
+/**
+ * Deletes what the claims that have ended were keeping: the pieces of a multipart upload, or the remains of a bucket.
+ * Every site that sees a claim end keeps it on its disk until that is done, so none depends on another's staying up.
+ */
+export class Reclaimer {
+  readonly #member: Member;
+  readonly #journal: Journal;
+  readonly #store: ClassStore;
+  readonly #held: HeldBlobs;
+  readonly #running = new Set<DiskKey>();
+
+  constructor(member: Member, journal: Journal, store: ClassStore) {
+    this.#member = member;
+    this.#journal = journal;
+    this.#store = store;
+    this.#held = new HeldBlobs(member);
+    member.every(member.tuning.roundIntervalMs, () => this.#startDue());
+  }
+
+  /** Call in the same turn as the change that ends the claim, so that both become durable together. */
+  add(subject: Uint8Array): void {
+    const { topology, tuning } = this.#member;
+    // The leader goes first, and the others mostly find nothing left.
+    const rank = Math.max(0, topology.leaderOrder.indexOf(topology.region));
+    this.#schedule(subject, NEW, tuning.requestDeadlineMs + rank * tuning.graceMs);
+  }
+
+  #schedule(subject: Uint8Array, progress: ClaimProgress, delayMs: number): void {
+    const dueStamp = this.#store.stamp() + delayMs * STAMPS_PER_MS;
+    this.#journal.put(ENDED_CLAIMS + stampKey(dueStamp) + toDiskKey(subject), encode(ClaimProgress, progress));
+  }
+
+  /** Does not wait for them: one large bucket must not hold up the rest. */
+  async #startDue(): Promise<void> {
+    if (!this.#member.heartbeats.canWrite()) return;
+    const due = await this.#journal.keys(ENDED_CLAIMS, ENDED_CLAIMS + stampKey(this.#store.stamp()), RUNNING_MAX);
+    for (const entry of due) {
+      const stored = this.#journal.get(entry);
+      if (!stored || this.#running.has(entry) || this.#running.size >= RUNNING_MAX) continue;
+      this.#running.add(entry);
+      void this.#run(entry, ClaimProgress.decode(stored))
+        .catch(ignoreDiskError)
+        .finally(() => this.#running.delete(entry));
+    }
+  }
+
+  async #run(entry: DiskKey, before: ClaimProgress): Promise<void> {
+    const { tuning, log } = this.#member;
+    const subject = fromDiskKey(entry.slice(SUBJECT_OFFSET));
+    const after = await this.#advance(subject, before).catch((error: unknown) => {
+      if (!(error instanceof StoreError || error instanceof NewerFormatError)) throw error;
+      log.info({ reason: error.message }, 'could not collect what was deleted; will try again');
+      return before;
+    });
+    if (this.#member.isStopped) return;
+    this.#journal.delete(entry);
+    // A reader that began before the judgement has this long to say that it holds the upload.
+    if (after) this.#schedule(subject, after, after.stage === 'JUDGED' ? tuning.graceMs : tuning.sweepIntervalMs);
+  }
+
+  async #advance(subject: Uint8Array, before: ClaimProgress): Promise<ClaimProgress | undefined> {
+    const bucket = parseBucketClaim(subject);
+    if (bucket)
+      return (await this.#collectBucket(bucket.name, bucket.id, before)) ? undefined : { ...NEW, stage: 'JUDGED' };
+    const address = parseUploadKey(subject);
+    if (before.stage === 'JUDGED' && this.#held.has(address.uploadId)) return before;
+    for (let progress = before; ; ) {
+      const next = await collectUpload(this.#store, address, progress);
+      if (!next || next === progress || next.stage === 'JUDGED') return next;
+      progress = next;
+    }
+  }
+
+  /** Resolves to whether it is done. A bucket's id is never used again, and its last writes have had their time. */
+  async #collectBucket(name: string, id: string, { stage }: ClaimProgress): Promise<boolean> {
+    if (stage === 'JUDGED') return emptyBucket(this.#store, id, () => !this.#member.isStopped);
+    return (await readBucketEntry(this.#store, name))?.id === id;
+  }
+}
