@@ -6,6 +6,7 @@ import { CommandError, exitStatus } from './errors.js';
 import { registerOperator } from './operator.js';
 import { registerPlan } from './plan.js';
 import { registerPods } from './pods.js';
+import { registerRecommend } from './recommend.js';
 
 function readVersion(): string {
   // The compiled file lies one directory deeper than its source.
@@ -38,6 +39,7 @@ const program: Command = new Command('ramet')
 
 // Each of these only declares flags, and imports its work inside its action, so that start-up stays short.
 registerPlan(program);
+registerRecommend(program);
 registerDev(program);
 registerOperator(program);
 registerPods(program);

@@ -1,28 +1,19 @@
 import { durationToMs } from '../crds/common.js';
 import type { DeploymentPlanSpec } from '../crds/deployment-plan.js';
 import type { GeoStorageClassSpec } from '../crds/geo-storage-class.js';
+import { formatUsd } from '../optimizer/cost/describe-cost.js';
 import { describeTradeOffs } from '../optimizer/fragment-safety.js';
+import {
+  alignColumns,
+  assumedPriceRows,
+  count,
+  formatMs,
+  formatObjective,
+  formatOverhead,
+  OBJECTIVES,
+} from './plan-words.js';
 
 const SITES_PER_LINE: number = 4;
-
-const OBJECTIVES: Readonly<Record<GeoStorageClassSpec['minimize'], string>> = {
-  StorageOverhead: 'storage overhead',
-  ReadLatency: 'read latency',
-  WriteLatency: 'write latency',
-  Cost: 'cost',
-};
-
-function count(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
-}
-
-/** Columns from `firstNumeric` on are set to the right. An empty row is an empty line. */
-function alignColumns(rows: readonly (readonly string[])[], firstNumeric: number): string[] {
-  const width = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
-  const pad = (cell: string, column: number): string =>
-    column < firstNumeric ? cell.padEnd(width(column)) : cell.padStart(width(column));
-  return rows.map((row) => `  ${row.map(pad).join('   ')}`.trimEnd());
-}
 
 function protocolRows(plan: DeploymentPlanSpec): string[][] {
   const { quorums, sites, fragmentServers, fragmentsToAcknowledge } = plan;
@@ -52,7 +43,7 @@ function layoutRows(plan: DeploymentPlanSpec, { faultTolerance, slo }: GeoStorag
   );
   return [
     ['Code', `${dataSplits} data + ${paritySplits} parity: ${meaning}`],
-    ['Overhead', `${Number(plan.predicted.storageOverhead.toFixed(2))}x${goal}`],
+    ['Overhead', `${formatOverhead(plan.predicted.storageOverhead)}${goal}`],
     ...siteLines.map((names, line) => [line === 0 ? 'Sites' : '', line < siteLines.length - 1 ? `${names},` : names]),
     ...protocolRows(plan),
     ['Survives', faultTolerance === 0 ? 'no loss of a region' : `the loss of any ${count(faultTolerance, 'region')}`],
@@ -61,26 +52,46 @@ function layoutRows(plan: DeploymentPlanSpec, { faultTolerance, slo }: GeoStorag
 }
 
 function latencyRows({ frontEnds, predicted, quorums }: DeploymentPlanSpec, { slo }: GeoStorageClassSpec): string[][] {
-  const time = (ms: number): string => `${ms.toFixed(1)} ms`;
-  const goals = [slo.readLatency, slo.writeLatency].map((goal) => (goal ? time(durationToMs(goal)) : '-'));
+  const goals = [slo.readLatency, slo.writeLatency].map((goal) => (goal ? formatMs(durationToMs(goal)) : '-'));
   return [
     ['FRONT END', quorums ? 'DELEGATE' : '', 'READ', 'WRITE'],
     ...frontEnds.map(({ region, delegate, readLatencyMs, writeLatencyMs }) => [
       region,
       delegate === region ? '(itself)' : (delegate ?? ''),
-      time(readLatencyMs),
-      time(writeLatencyMs),
+      formatMs(readLatencyMs),
+      formatMs(writeLatencyMs),
     ]),
     [],
-    ['Slowest', '', time(predicted.readLatencyMs), time(predicted.writeLatencyMs)],
+    ['Slowest', '', formatMs(predicted.readLatencyMs), formatMs(predicted.writeLatencyMs)],
     ...(slo.readLatency || slo.writeLatency ? [['Goal', '', ...goals]] : []),
   ];
 }
 
-export function formatPlan(plan: DeploymentPlanSpec, spec: GeoStorageClassSpec): string {
-  const standing = plan.optimal ? 'that its goals allow' : 'found before the time limit';
-  const summary = spec.code ? 'its pinned code meets its goals' : `the least ${OBJECTIVES[spec.minimize]} ${standing}`;
-  const title = `${plan.className}: ${summary}`;
+function costLines({ predicted: { monthlyCost } }: DeploymentPlanSpec, { slo }: GeoStorageClassSpec): string[] {
+  if (!monthlyCost) return [];
+  const parts = [
+    ['COST', 'A MONTH'],
+    ['Storage', formatUsd(monthlyCost.storageUsd)],
+    ['Transfer', formatUsd(monthlyCost.transferUsd)],
+    ['Pods', formatUsd(monthlyCost.podsUsd)],
+    ['Total', formatUsd(monthlyCost.totalUsd)],
+    ...(slo.monthlyCostUsd === undefined ? [] : [['Budget', formatUsd(slo.monthlyCostUsd)]]),
+  ];
+  const assumed = assumedPriceRows(monthlyCost.assumedPrices);
+  const advice = "  To replace an assumed price, give it in the Region's spec.prices.";
+  return [...alignColumns(parts, 1), '', ...(assumed.length > 1 ? [...alignColumns(assumed, 1), advice, ''] : [])];
+}
+
+/** What `formatPlan` puts under its title. */
+export function planLines(plan: DeploymentPlanSpec, spec: GeoStorageClassSpec): string[] {
   const layout = alignColumns(layoutRows(plan, spec), 2);
-  return [title, '', ...layout, '', ...alignColumns(latencyRows(plan, spec), 2), ''].join('\n');
+  return [...layout, '', ...alignColumns(latencyRows(plan, spec), 2), '', ...costLines(plan, spec)];
+}
+
+export function formatPlan(plan: DeploymentPlanSpec, spec: GeoStorageClassSpec): string {
+  const bound =
+    plan.lowerBound === undefined ? '' : `; no plan has less than ${formatObjective(spec.minimize, plan.lowerBound)}`;
+  const standing = plan.optimal ? 'that its goals allow' : `found before the time limit${bound}`;
+  const summary = spec.code ? 'its pinned code meets its goals' : `the least ${OBJECTIVES[spec.minimize]} ${standing}`;
+  return [`${plan.className}: ${summary}`, '', ...planLines(plan, spec)].join('\n');
 }

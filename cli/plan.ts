@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 
+/** Those of `plan`, which `recommend` shares. */
 export interface PlanFlags {
   readonly filename: readonly string[];
   readonly latencies?: string;
@@ -17,21 +18,26 @@ function parseTimeLimit(text: string): number {
   throw new InvalidArgumentError('Give a number above 0 with a unit, such as 500ms, 30s or 2m.');
 }
 
-export function registerPlan(program: Command): void {
-  program
-    .command('plan')
-    .description('work out the code, sites and quorums that meet the goals of each GeoStorageClass')
+export function addPlanFlags(command: Command): Command {
+  return command
     .requiredOption(
       '-f, --filename <file>',
       'a YAML or JSON file, a directory of them, or - for standard input; may be repeated',
       (file: string, earlier: readonly string[] = []): string[] => [...earlier, file],
     )
-    .option('--latencies <file>', 'a CSV matrix of round trips in milliseconds, in place of the bundled tables')
+    .option('--latencies <file>', 'a table of round trips in milliseconds, in place of the bundled tables')
     .addOption(
-      new Option('--time-limit <duration>', 'how long to search for each class before taking the best plan so far')
+      new Option('--time-limit <duration>', 'how long to search for each class before taking the best found so far')
         .argParser(parseTimeLimit)
         .default(30_000, '30s'),
     )
-    .addOption(new Option('-o, --output <format>', 'what to print').choices(['table', 'json', 'yaml']).default('table'))
+    .addOption(
+      new Option('-o, --output <format>', 'what to print').choices(['table', 'json', 'yaml']).default('table'),
+    );
+}
+
+export function registerPlan(program: Command): void {
+  addPlanFlags(program.command('plan'))
+    .description('work out the code, sites and quorums that meet the goals of each GeoStorageClass')
     .action(async (flags: PlanFlags): Promise<void> => (await import('./plan-action.js')).runPlan(flags));
 }

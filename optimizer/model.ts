@@ -91,6 +91,18 @@ function quorumTime({ delay }: Network, sites: readonly number[], quorum: number
   return arrivals[quorum - 1] as number;
 }
 
+/** The sites that `quorumTime` waits for. */
+export function quorumOf(
+  { delay }: Network,
+  sites: readonly number[],
+  quorum: number,
+  from: number,
+  to: number,
+): number[] {
+  const timeVia = (site: number): number => delay(from, site) + delay(site, to);
+  return [...new Set(sites.toSorted((a, b) => timeVia(a) - timeVia(b)).slice(0, quorum))];
+}
+
 /** Of equally fast delegates the front end itself is taken, since it needs nothing else to be up. */
 export function fastestWay(
   network: Network,

@@ -79,7 +79,7 @@ export function planClass(geoClass: GeoStorageClass, regions: readonly Region[],
   const inUnit = (value: number): number => toPredictedUnit(goals.minimize, value);
   const space = new SearchSpace(network, deadline);
   const onBetter = (better: Placement): void => report({ kind: 'plan', best: inUnit(better[goals.minimize]) });
-  const { best, complete, lowerBound } = space.findBest(goals, deadline, { onBetter });
+  const { best, complete, lowerBound } = space.findBest(goals, deadline, { onBetter, provesBound: true });
   if (!best && !complete) return { kind: 'out-of-time' };
   if (!best) {
     report({ kind: 'advice' });

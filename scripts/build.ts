@@ -3,6 +3,7 @@ import { chmodSync, cpSync, readFileSync, renameSync, statSync, writeFileSync } 
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import asc from 'assemblyscript/asc';
+import { bundlePage } from './bundle-page.js';
 
 const root: string = fileURLToPath(new URL('..', import.meta.url));
 
@@ -31,6 +32,7 @@ async function compileCodecKernel(): Promise<void> {
 
 await compileCodecKernel();
 const compiler = spawnSync('npx', ['tsc', '--project', 'tsconfig.build.json'], { cwd: root, stdio: 'inherit' });
+await bundlePage(root);
 copyAssets('optimizer', /\.(csv|md)$/);
 copyAssets('dataplane', /\.wasm$/);
 chmodSync(join(root, 'dist/cli/main.js'), 0o755);

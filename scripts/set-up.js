@@ -54,7 +54,13 @@ function digestSources() {
     readdirSync(tree, { recursive: true }).map((name) => join(tree, name)),
   );
   const digest = createHash('sha256');
-  for (const path of [...inTrees.sort(), 'package-lock.json', 'tsconfig.json', 'scripts/build.ts']) {
+  for (const path of [
+    ...inTrees.sort(),
+    'package-lock.json',
+    'tsconfig.json',
+    'scripts/build.ts',
+    'scripts/bundle-page.ts',
+  ]) {
     if (path.endsWith('.wasm') || !statSync(path, { throwIfNoEntry: false })?.isFile()) continue;
     digest.update(`${path}\0`).update(readFileSync(path));
   }

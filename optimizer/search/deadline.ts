@@ -18,6 +18,15 @@ export class Deadline {
   share(parts: number): Deadline {
     return new Deadline((this.#endMs - this.#now()) / parts, this.#now);
   }
+
+  /** A deadline that also comes after so many checks. Unlike the clock, that ends a search alike on every machine. */
+  afterSteps(stepsMax: number): Deadline {
+    let steps = 0;
+    return new Deadline(stepsMax, (): number => {
+      steps += this.#now() >= this.#endMs ? stepsMax : 1;
+      return steps;
+    });
+  }
 }
 
 /** Runs `work`, and says whether it ended before its deadline. */

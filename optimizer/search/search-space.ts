@@ -15,13 +15,14 @@ export interface SearchResult {
   readonly best: Placement | undefined;
   /** False where the deadline came first. Otherwise no placement is better, or there is none at all. */
   readonly complete: boolean;
-  /** Where the search is not complete: no placement has less of the objective. */
+  /** Where it was asked for and the search is not complete: no placement has less of the objective. */
   readonly lowerBound?: number;
 }
 
 export interface SearchOptions {
   /** Ties in overhead go straight to the latencies, and not first to fewer sites. */
   readonly ignoresSiteCount?: boolean;
+  readonly provesBound?: boolean;
   readonly onBetter?: (best: Placement) => void;
 }
 
@@ -46,7 +47,7 @@ class Search {
     this.#goals = goals;
     this.#options = options;
     this.#deadline = deadline;
-    this.#deadlineWithPlan = deadline.share(1 / SEARCH_TIME_SHARE);
+    this.#deadlineWithPlan = options.provesBound ? deadline.share(1 / SEARCH_TIME_SHARE) : deadline;
   }
 
   /** Takes the first plan that it finds, which has the fewest sites. */
@@ -179,7 +180,7 @@ export class SearchSpace {
       search.minimizeObjective();
       search.breakTies();
     });
-    const bound = !complete && search.best && { lowerBound: search.proveLowerBound() };
+    const bound = options?.provesBound && !complete && search.best && { lowerBound: search.proveLowerBound() };
     return { best: search.best, complete, ...bound };
   }
 
