@@ -1,15 +1,15 @@
-import { LatencyCsvError, parseLatencyCsv } from '../../optimizer/latency-csv.js';
 import type { LatencyTable } from '../../optimizer/latency-table.js';
+import { readLatencyTable, TABLE_BYTES_MAX } from '../../optimizer/table-readers/read-latency-table.js';
+import { TableError } from '../../optimizer/table-readers/table-error.js';
 import { BadInputError } from '../errors.js';
-import { displayName, readText } from './read-text.js';
+import { displayName, readBytes } from './read-text.js';
 
-export async function loadLatencies(path: string): Promise<LatencyTable> {
-  const text = await readText(path);
+/** `regionNames` are those that the table's display names may stand for. */
+export async function loadLatencies(path: string, regionNames: Iterable<string> = []): Promise<LatencyTable> {
+  const bytes = await readBytes(path, TABLE_BYTES_MAX);
   try {
-    return parseLatencyCsv(text, displayName(path));
+    return readLatencyTable(bytes, displayName(path), regionNames);
   } catch (error) {
-    if (error instanceof LatencyCsvError)
-      throw new BadInputError(`${displayName(path)}:${error.line}: ${error.message}`);
-    throw error;
+    throw error instanceof TableError ? new BadInputError(error.message) : error;
   }
 }

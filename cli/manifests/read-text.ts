@@ -1,7 +1,9 @@
 import { createReadStream } from 'node:fs';
+import { decodeText } from '../../optimizer/table-readers/decode-text.js';
+import { TableError } from '../../optimizer/table-readers/table-error.js';
 import { BadInputError } from '../errors.js';
 
-const FILE_BYTES_MAX: number = 4 * 2 ** 20;
+const TEXT_BYTES_MAX: number = 4 * 2 ** 20;
 
 const SYSTEM_ERRORS: Readonly<Record<string, string>> = {
   ENOENT: 'There is no such file. Check the path.',
@@ -24,41 +26,32 @@ export function unreadable(path: string, error: unknown): BadInputError {
   return new BadInputError(`${displayName(path)}: ${reason}`);
 }
 
-/** As a stream, since a pipe or a device has no size to check beforehand. */
-async function readBytes(path: string): Promise<Buffer> {
+/** Stops once it has over `bytesMax`, since a pipe or a device has no size to check beforehand. */
+export async function readBytes(path: string, bytesMax: number): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let sizeBytes = 0;
   try {
     for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
       chunks.push(chunk as Buffer);
       sizeBytes += (chunk as Buffer).length;
-      if (sizeBytes > FILE_BYTES_MAX) break;
+      if (sizeBytes > bytesMax) break;
     }
   } catch (error) {
     throw unreadable(path, error);
   }
-  if (sizeBytes <= FILE_BYTES_MAX) return Buffer.concat(chunks);
-  const limit = `${FILE_BYTES_MAX / 2 ** 20} MiB`;
-  throw new BadInputError(`${displayName(path)}: It is over ${limit}. Check that it is the right file, or split it.`);
+  return Buffer.concat(chunks);
 }
 
-/** Windows PowerShell's `>` writes UTF-16. With no byte-order mark, the zero half of the first character shows it. */
-function detectEncoding([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
-  return 'utf-8';
-}
-
-/**
- * The text of a file, or of standard input for "-", with "\n" line ends. Bytes of a legacy code page become U+FFFD:
- * harmless in a comment, and refused in any name, since names are ASCII.
- */
+/** The text of a file, or of standard input for "-", with "\n" line ends. */
 export async function readText(path: string): Promise<string> {
-  const bytes = await readBytes(path);
-  const text = new TextDecoder(detectEncoding(bytes)).decode(bytes);
-  if (text.includes('\0')) {
-    throw new BadInputError(`${displayName(path)}: It is not UTF-8 or UTF-16 text. Save it as plain text in UTF-8.`);
+  const bytes = await readBytes(path, TEXT_BYTES_MAX);
+  if (bytes.length > TEXT_BYTES_MAX) {
+    const limit = `${TEXT_BYTES_MAX / 2 ** 20} MiB`;
+    throw new BadInputError(`${displayName(path)}: It is over ${limit}. Check that it is the right file, or split it.`);
   }
-  // Files that were joined with `cat` have byte-order marks in the middle.
-  return text.replace(/\r\n?/g, '\n').replace(/^\uFEFF+/gm, '');
+  try {
+    return decodeText(bytes);
+  } catch (error) {
+    throw error instanceof TableError ? new BadInputError(error.in(displayName(path)).message) : error;
+  }
 }

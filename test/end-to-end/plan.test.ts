@@ -58,7 +58,7 @@ it('plans from a table saved by a spreadsheet', () => {
 it.each([
   ['-f - --time-limit 30', '', 2, 'with a unit'],
   ['-f -', '', 2, 'nothing to plan'],
-  ['-f examples --latencies -', 'from,a\nb,1', 2, '(standard input):2: The row of "b"'],
+  ['-f examples --latencies -', 'from,to,ms\na,b,slow', 2, '(standard input):2: The round trip from a to b'],
   ['-f -', geoClass('accessRegions: [eastsu]'), 2, ':4: GeoStorageClass "other": spec.accessRegions[0]'],
   ['-f examples -f -', geoClass('accessRegions: [eastus], slo: { readLatency: 1ms }'), 3, 'Raise it to'],
   ['-f - --time-limit 0.001ms', geoClass('accessRegions: [eastus]'), 1, 'Raise --time-limit'],

@@ -114,7 +114,7 @@ describe('what is refused', () => {
       [classWith('\tfaultTolerance: 1'), /:6: .* Indent with spaces/],
       [classWith('  faultTolerance: {{ .Values.f }}'), /:6: .* render it first/],
       ['just words', /not a Kubernetes resource/],
-      ['PK\x03\x04\0\0', /not UTF-8 or UTF-16 text/],
+      ['PK\x03\x04\0\0', /a workbook or an archive, not text/],
       [`${head('Region')}spec: &a { volume: *a }`, /alias that refers to itself/],
       ['&a { kind: List, items: [*a] }', /cannot hold a List/],
       [`a0: &a0 [x]\n${laughs}`, /aliases .* cannot be expanded/],
