@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { isValidS3Name } from '../../proto/s3-name.js';
 import { foreignBucket, type Intent, noSuchBucket, type Principal } from './directory.js';
 import { textElement } from './documents/xml.js';
 import type { Services } from './operation.js';
@@ -43,7 +44,7 @@ export async function openBucket(
   const { bucket, account } = directory.current(principal, intent);
   if (bucket?.name === name) return { id: bucket.id, name, checkAccess, confirm: () => Promise.resolve() };
 
-  const entry = await registry.find(name);
+  const entry = isValidS3Name(name) ? await registry.find(name) : undefined;
   if (!entry) throw directory.bucket(name) ? foreignBucket() : noSuchBucket(name);
   if (entry.accountId !== account?.id) throw foreignBucket();
   const confirm = async (): Promise<void> => {

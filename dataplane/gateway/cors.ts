@@ -1,4 +1,5 @@
 import type { CorsRule, CorsRules } from '../../proto/generated/ramet/v1/bucket.js';
+import { isValidS3Name } from '../../proto/s3-name.js';
 import type { BucketEntry } from '../buckets/bucket-records.js';
 import type { BucketRegistry } from '../buckets/bucket-registry.js';
 import type { BucketSetting } from '../buckets/bucket-setting.js';
@@ -94,12 +95,13 @@ export class Cors {
 
   async #rulesOf(name: string): Promise<readonly CorsRule[]> {
     const declared = this.#directory.bucket(name);
-    if (!declared && this.#lookups >= LOOKUPS_MAX) throw SLOW_DOWN;
-    const bucket = declared ?? (this.#directory.hasAccounts ? await this.#lookUp(name) : undefined);
+    const bucket = declared ?? (await this.#lookUp(name));
     return (bucket && (await this.#setting.get(bucket.id, RULES_MAX_AGE_MS))?.rules) ?? [];
   }
 
-  #lookUp(name: string): Promise<BucketEntry | undefined> {
+  async #lookUp(name: string): Promise<BucketEntry | undefined> {
+    if (!this.#directory.hasAccounts || !isValidS3Name(name)) return undefined;
+    if (this.#lookups >= LOOKUPS_MAX) throw SLOW_DOWN;
     this.#lookups++;
     return this.#registry.find(name).finally(() => this.#lookups--);
   }

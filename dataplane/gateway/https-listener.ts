@@ -30,8 +30,11 @@ export class HttpsListener extends Server {
     const timer = setInterval(() => this.#reload(), RELOAD_INTERVAL_MS).unref();
     this.once('close', () => clearInterval(timer));
     this.on('connection', (socket: Socket) => {
-      if (!this.#context) socket.destroy();
-      else plain.emit('connection', new TLSSocket(socket, { isServer: true, secureContext: this.#context }));
+      if (!this.#context) return void socket.destroy();
+      const secured = new TLSSocket(socket, { isServer: true, secureContext: this.#context });
+      // Outside a tls.Server, only this event tells of a damaged record. The connection would idle until its timeout.
+      secured.on('_tlsError', () => secured.destroy());
+      plain.emit('connection', secured);
     });
   }
 

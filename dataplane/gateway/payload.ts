@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import type { ObjectChecksum } from '../../proto/generated/ramet/v1/object.js';
 import { asBuffer } from '../store/key-order.js';
 import { AwsChunkedDecoder } from './aws-chunked.js';
-import { CHECKSUM_ALGORITHMS, CHECKSUM_HEADER_PREFIX, type Hasher, parseDigest } from './checksums.js';
+import { CHECKSUM_ALGORITHMS, CHECKSUM_HEADER_PREFIX, type Hasher, parseAlgorithm, parseDigest } from './checksums.js';
 import { S3Error } from './s3-error.js';
 import { type Fields, parseCount } from './s3-request.js';
 import type { PayloadSigning } from './signing/authentication.js';
@@ -14,6 +14,7 @@ export const PAYLOAD_HEADERS: readonly string[] = [
   'x-amz-decoded-content-length',
   'x-amz-trailer',
   'x-amz-sdk-checksum-algorithm',
+  'x-amz-checksum-algorithm',
   ...[...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name),
 ];
 
@@ -53,7 +54,7 @@ function parseSize(headers: Fields, framing: Framing): number | undefined {
   return framing.kind === 'plain' && length !== undefined ? Number(length) : undefined;
 }
 
-function parseChecksum(headers: Fields, framing: Framing, required: string | undefined): ChecksumRequest | undefined {
+function parseChecksum(headers: Fields, framing: Framing, planned: string | undefined): ChecksumRequest | undefined {
   const trailer = headers.get('x-amz-trailer')?.toLowerCase();
   const names = [...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name);
   if (trailer !== undefined && !names.includes(trailer)) {
@@ -73,12 +74,11 @@ function parseChecksum(headers: Fields, framing: Framing, required: string | und
       `x-amz-sdk-checksum-algorithm names ${announced}, but no such checksum is sent.`,
     );
   }
-  if (algorithm !== '' && algorithm !== (required ?? algorithm)) {
-    throw new S3Error(
-      'InvalidRequest',
-      `The upload was created with ${required}, and the part comes with ${algorithm}.`,
-    );
-  }
+  // minio-go names the algorithm on every upload, though S3 asks for it only at the start of a multipart one.
+  const named = parseAlgorithm(headers.get('x-amz-checksum-algorithm'));
+  const required = planned ?? named;
+  const other = [named, algorithm].find((name) => name && name !== (required ?? name));
+  if (other) throw new S3Error('InvalidRequest', `The upload's checksum is ${required}, and this body has ${other}.`);
   const known = CHECKSUM_ALGORITHMS.get(required ?? algorithm);
   if (known === undefined) return undefined;
   const text = headers.get(CHECKSUM_HEADER_PREFIX + algorithm);

@@ -93,7 +93,10 @@ function withHoistedHeaders(sentHeaders: Fields, query: Fields): Fields {
 function bucketOfHost(host: string, domains: readonly string[]): string {
   const name = host.toLowerCase().replace(/\.?(:\d+)?$/, '');
   const fitting = [...domains, ...LOCAL_DOMAINS].filter((domain) => name === domain || name.endsWith(`.${domain}`));
-  return fitting.length === 0 ? '' : name.slice(0, -Math.max(...fitting.map((domain) => domain.length)) - 1);
+  const bucketName = fitting.length === 0 ? '' : name.slice(0, -Math.max(...fitting.map(({ length }) => length)) - 1);
+  // Signature Version 2 signs the name and the path as one text, so a host must not carry a part of the path.
+  if (/[^\w.-]/.test(bucketName)) throw new S3Error('InvalidURI', 'The Host header is not the name of a host.');
+  return bucketName;
 }
 
 export function parseRequest(

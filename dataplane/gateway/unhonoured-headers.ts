@@ -28,6 +28,7 @@ const SETTLED_HEADERS: ReadonlyMap<string, readonly string[]> = new Map([
   ['x-amz-storage-class', ['STANDARD', '']],
   ['x-amz-object-ownership', ['BucketOwnerEnforced']],
   ['x-amz-bucket-object-lock-enabled', ['false', 'False']],
+  ['x-amz-transition-default-minimum-object-size', ['all_storage_classes_128K']],
 ]);
 
 const OTHER_STORAGE_CLASS: RegExp = /^[A-Z]+(_[A-Z]+)*$/;

@@ -7,16 +7,31 @@ const FIELDS_MAX_BYTES: number = 20 * 1024;
 /** With their framing, which is not counted in that. */
 const PREAMBLE_MAX_BYTES: number = 128 * 1024;
 
+// biome-ignore lint/suspicious/noTemplateCurlyInString: S3's own placeholder.
+const FILENAME: string = '${filename}';
+
 export interface Form {
-  /** Those before the file, by lower-case name. S3 disregards any after it. */
+  /** Those before the file, by lower-case name, with its name filled in. S3 disregards any after it. */
   readonly fields: Fields;
-  readonly filename: string;
   /** Throws in place of ending if the form is cut short. */
   readonly file: AsyncIterable<Uint8Array>;
 }
 
 function malformedForm(cause: string): S3Error {
   return new S3Error('MalformedPOSTRequest', `The body is not well-formed multipart/form-data: ${cause}.`);
+}
+
+function tooMuchBeforeFile(): S3Error {
+  const message = `The fields before the file may have ${FIELDS_MAX_BYTES} bytes.`;
+  return new S3Error('MaxPostPreDataLengthExceededError', message);
+}
+
+/** The size is worked out first: a long name in many places would take hundreds of megabytes, with no signature. */
+function withFilename(fields: Fields, fieldBytes: number, filename: string): Fields {
+  const pieces = [...fields].map(([name, value]) => [name, value.split(FILENAME)] as const);
+  const count = pieces.reduce((sum, [, texts]) => sum + texts.length - 1, 0);
+  if (fieldBytes + count * Buffer.byteLength(filename) > FIELDS_MAX_BYTES) throw tooMuchBeforeFile();
+  return new Map(pieces.map(([name, texts]) => [name, texts.join(filename)]));
 }
 
 function createParser(contentType: string): BusboyInstance {
@@ -71,10 +86,7 @@ export async function parseForm(contentType: string, body: AsyncIterable<Buffer>
   };
   for (let readBytes = 0; ; readBytes += await feed()) {
     if (fieldBytes > FIELDS_MAX_BYTES || (filename === undefined && readBytes > PREAMBLE_MAX_BYTES)) {
-      throw new S3Error(
-        'MaxPostPreDataLengthExceededError',
-        `The fields before the file may have ${FIELDS_MAX_BYTES} bytes.`,
-      );
+      throw tooMuchBeforeFile();
     }
     if (filename !== undefined) break;
     if (isEnded) throw new S3Error('InvalidArgument', 'The form needs a field "file".');
@@ -93,5 +105,5 @@ export async function parseForm(contentType: string, body: AsyncIterable<Buffer>
     yield* arrived.splice(0);
     if (!isFinished) throw malformedForm('it ends too soon');
   }
-  return { fields, filename, file: file() };
+  return { fields: withFilename(fields, fieldBytes, filename), file: file() };
 }

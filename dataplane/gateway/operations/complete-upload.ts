@@ -16,7 +16,7 @@ import type { Call, Operation } from '../operation.js';
 import { PAYLOAD_HEADERS } from '../payload.js';
 import { S3Error } from '../s3-error.js';
 import { type Fields, locationOf, parseCount } from '../s3-request.js';
-import { addressOf, PARTS_MAX } from './multipart.js';
+import { addressOf, checkRepeatedChecksum, PARTS_MAX } from './multipart.js';
 
 const OBJECT_MAX_BYTES: number = 5 * 1024 ** 4;
 const CHECKSUM_ELEMENTS: readonly string[] = [...CHECKSUM_ALGORITHMS.keys()].map(
@@ -111,9 +111,7 @@ function checkExpectations(
   if (size !== undefined && parseCount('x-amz-mp-object-size', size) !== sizeBytes) {
     throw new S3Error('InvalidRequest', `x-amz-mp-object-size is ${size}, and the parts have ${sizeBytes} bytes.`);
   }
-  const type = headers.get('x-amz-checksum-type')?.toUpperCase();
-  if (type !== undefined && type !== checksumType(checksum))
-    throw new S3Error('InvalidRequest', `The upload was not created with the checksum type ${type}.`);
+  checkRepeatedChecksum(headers, checksum);
   for (const algorithm of CHECKSUM_ALGORITHMS.keys()) {
     const expected = headers.get(CHECKSUM_HEADER_PREFIX + algorithm);
     const forms =

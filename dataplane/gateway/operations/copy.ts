@@ -5,6 +5,7 @@ import { SLOW_DOWN } from '../admission.js';
 import { type OpenBucket, openBucket } from '../bucket-access.js';
 import { parseAlgorithm } from '../checksums.js';
 import { conditionFor, evaluateRead, preconditionFailed } from '../conditions.js';
+import { type CopySource, parseCopySource, SOURCE } from '../copy-source.js';
 import { tagsOfHeader } from '../documents/tags.js';
 import { rootElement, textElement, xmlReply } from '../documents/xml.js';
 import { type Incoming, storeObject, storePart } from '../incoming-object.js';
@@ -19,37 +20,17 @@ import {
 import type { Call, Exchange, Operation } from '../operation.js';
 import { Payload } from '../payload.js';
 import { noSuchKey, S3Error } from '../s3-error.js';
-import { checkChoice, checkKey, checkVersionId, type Fields, uriDecode } from '../s3-request.js';
+import { checkChoice, type Fields } from '../s3-request.js';
 import { UNSIGNED_PAYLOAD } from '../signing/authentication.js';
 import { openUpload, parsePartNumber } from './multipart.js';
 import { READ_CONDITIONS } from './read-object.js';
 
-const SOURCE: string = 'x-amz-copy-source';
 const SOURCE_OWNER: string = 'x-amz-source-expected-bucket-owner';
 const SOURCE_HEADERS: readonly string[] = [SOURCE_OWNER, ...READ_CONDITIONS.map((name) => `${SOURCE}-${name}`)];
 /** The client hears meanwhile that the copy goes on. */
 const TURN_WAIT_MS: number = 120_000;
 
-interface Source {
-  readonly bucketName: string;
-  readonly key: string;
-  readonly range: Span | undefined;
-}
-
-function parseSource(headers: Fields): Source {
-  const [, path = '', versionId] = /^(.*?)(?:\?versionId=(.*))?$/s.exec(headers.get(SOURCE) ?? '') ?? [];
-  const [, bucketName, key] = /^\/?([^/]+)\/(.+)$/s.exec(uriDecode(path)) ?? [];
-  if (!bucketName || !key) throw new S3Error('InvalidArgument', `${SOURCE} must be BUCKET/KEY, percent-encoded.`);
-  checkKey(key);
-  checkVersionId(versionId);
-  const range = headers.get(`${SOURCE}-range`);
-  const [, first, last] = /^bytes=(\d{1,15})-(\d{1,15})$/.exec(range ?? '') ?? [];
-  if (range !== undefined && !(Number(first) <= Number(last)))
-    throw new S3Error('InvalidArgument', `${SOURCE}-range must be bytes=FIRST-LAST.`);
-  return { bucketName, key, range: range === undefined ? undefined : { start: Number(first), end: Number(last) + 1 } };
-}
-
-function selectSource({ request: { headers }, limits }: Call, { range }: Source, object: StoredObject): Span {
+function selectSource({ request: { headers }, limits }: Call, { range }: CopySource, object: StoredObject): Span {
   const conditions = READ_CONDITIONS.flatMap((name) => {
     const value = headers.get(`${SOURCE}-${name}`);
     return value === undefined ? [] : [[name, value] as const];
@@ -79,7 +60,7 @@ async function copy<Result>(
     bucket,
     algorithm,
   }: {
-    readonly source: Source;
+    readonly source: CopySource;
     readonly bucket: OpenBucket;
     readonly algorithm: (object: StoredObject) => string | undefined;
   },
@@ -155,7 +136,7 @@ export const copyObject: Operation = {
   ],
   prepare(call) {
     const { headers, key, bucketName } = call.request;
-    const source = parseSource(headers);
+    const source = parseCopySource(headers);
     const condition = conditionFor(call.store, headers);
     const asked = parseAlgorithm(headers.get('x-amz-checksum-algorithm'));
     const newHeaders = isReplaced(headers, 'x-amz-metadata-directive') ? headersToStore(headers) : undefined;
@@ -206,7 +187,7 @@ export const uploadPartCopy: Operation = {
   parameters: ['partNumber'],
   headers: [`${SOURCE}-range`, ...SOURCE_HEADERS],
   prepare(call) {
-    const source = parseSource(call.request.headers);
+    const source = parseCopySource(call.request.headers);
     const number = parsePartNumber(call.request.query);
     return {
       bufferBytes: 2 * INLINE_BODY_MAX_BYTES,

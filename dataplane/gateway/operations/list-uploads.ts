@@ -113,6 +113,7 @@ export const listParts: Operation = {
         const parts: StoredPart[] = [];
         for await (const part of upload.parts(Math.min(after, PARTS_MAX))) if (parts.push(part) > limit) break;
         const shown = parts.slice(0, limit);
+        const isTruncated = limit > 0 && parts.length > limit;
         return xmlReply(
           rootElement('ListPartsResult', [
             textElement('Bucket', bucket.name),
@@ -120,9 +121,10 @@ export const listParts: Operation = {
             textElement('UploadId', upload.address.uploadId),
             ...uploadFields(call, upload.record),
             textElement('PartNumberMarker', after),
-            textElement('NextPartNumberMarker', shown.at(-1)?.number ?? after),
+            // The JavaScript SDK's paginator goes on for as long as there is one.
+            textElement('NextPartNumberMarker', isTruncated ? shown.at(-1)?.number : undefined),
             textElement('MaxParts', limit),
-            textElement('IsTruncated', limit > 0 && parts.length > limit),
+            textElement('IsTruncated', isTruncated),
             ...shown.map(renderPart),
           ]),
         );

@@ -45,6 +45,16 @@ function plannedChecksum(headers: Fields): ObjectChecksum | undefined {
   return { algorithm, digest: new Uint8Array(0), isComposite };
 }
 
+/** A later request may repeat what the upload was created with, but not contradict it. */
+export function checkRepeatedChecksum(headers: Fields, checksum: ObjectChecksum | undefined): void {
+  const actual = { algorithm: checksum?.algorithm.toUpperCase(), type: checksumType(checksum) };
+  for (const [aspect, value] of Object.entries(actual)) {
+    const sent = headers.get(`x-amz-checksum-${aspect}`)?.toUpperCase();
+    if (sent !== undefined && sent !== value)
+      throw new S3Error('InvalidRequest', `The upload was not created with the checksum ${aspect} ${sent}.`);
+  }
+}
+
 export const createMultipartUpload: Operation = {
   name: 'CreateMultipartUpload',
   method: 'POST',
@@ -76,7 +86,7 @@ export const uploadPart: Operation = {
   target: 'object',
   selector: 'uploadId',
   parameters: ['partNumber'],
-  headers: PAYLOAD_HEADERS,
+  headers: ['x-amz-checksum-type', ...PAYLOAD_HEADERS],
   takesBody: true,
   prepare(call) {
     const { request, authentication } = call;
@@ -88,7 +98,9 @@ export const uploadPart: Operation = {
       async run(exchange) {
         const bucket = await call.openBucket();
         const upload = await openUpload(call, bucket);
-        const payload = new Payload(request.headers, authentication, upload.record.checksum?.algorithm);
+        const planned = upload.record.checksum;
+        if (planned || request.headers.has('x-amz-checksum-type')) checkRepeatedChecksum(request.headers, planned);
+        const payload = new Payload(request.headers, authentication, planned?.algorithm);
         const part = await storePart(call, { bucket, payload, source: exchange.body, exchange }, upload, number);
         const { 'x-amz-checksum-type': _type, ...checksum } = checksumHeaders(part.checksum);
         return { status: 200, headers: { etag: `"${part.etag}"`, ...checksum } };

@@ -1,8 +1,7 @@
 import { INLINE_BODY_MAX_BYTES } from '../../store/key-value-store.js';
 import { openBucket } from '../bucket-access.js';
-import { parseAlgorithm } from '../checksums.js';
 import { type Form, parseForm } from '../documents/parse-form.js';
-import { parseXml } from '../documents/parse-xml.js';
+import { malformedXml, parseXml } from '../documents/parse-xml.js';
 import { OBJECT_TAGS_MAX, parseTagging } from '../documents/tags.js';
 import { element, textElement, xmlReply } from '../documents/xml.js';
 import { storeObject } from '../incoming-object.js';
@@ -17,19 +16,14 @@ import { type PostGrant, verifyPost } from '../signing/post-policy.js';
 import { checkHeaders } from '../unhonoured-headers.js';
 
 const NAME: string = 'PostObject';
-// biome-ignore lint/suspicious/noTemplateCurlyInString: S3's own placeholder.
-const FILENAME: string = '${filename}';
+const EXPECTED_OWNER: string = 'x-amz-expected-bucket-owner';
 
 /** The fields that a PUT would have sent as headers. */
 function headersOf(fields: Fields): Fields {
   const named = [...fields].map(([name, text]) => [name === 'acl' ? 'x-amz-acl' : name, text] as const);
   const kept = named.filter(([name]) => /^(x-amz-|x-ramet-|if-|content-md5$)/.test(name) || STANDARD_HEADERS.has(name));
   const headers = new Map(kept.map(([name, text]) => [name, toHeaderValue(name, text)]));
-  const honoured = [
-    ...OBJECT_HEADERS.filter((name) => name !== 'x-amz-tagging'),
-    ...PAYLOAD_HEADERS,
-    'x-amz-checksum-algorithm',
-  ];
+  const honoured = [...OBJECT_HEADERS.filter((name) => name !== 'x-amz-tagging'), ...PAYLOAD_HEADERS];
   checkHeaders({ name: NAME, headers: honoured }, headers);
   return headers.set('transfer-encoding', 'chunked');
 }
@@ -75,19 +69,21 @@ export function postObject(request: S3Request, services: Services): Work {
     bufferBytes: INLINE_BODY_MAX_BYTES,
     async run(exchange) {
       const form = await parseForm(sent.get('content-type') ?? '', exchange.body);
-      const key = form.fields.get('key')?.replaceAll(FILENAME, () => form.filename);
+      const key = form.fields.get('key');
       if (!key) throw new S3Error('InvalidArgument', 'The form needs a field "key", before its file.');
       checkKey(key);
-      const fields = new Map([...form.fields, ['bucket', bucketName], ['key', key]]);
+      const fields = new Map([...form.fields, ['bucket', bucketName]]);
       const grant = verifyPost(fields, services.directory, Date.now());
-      const bucket = await openBucket(services, grant.principal, bucketName, 'write');
       const headers = headersOf(fields);
+      const expectedOwner = sent.get(EXPECTED_OWNER) ?? fields.get(EXPECTED_OWNER);
+      const bucket = await openBucket(services, grant.principal, bucketName, 'write', expectedOwner);
       const tagging = await parseXml([Buffer.from(fields.get('tagging') ?? '')]);
+      if (tagging && tagging.name !== 'Tagging') throw malformedXml('the root of "tagging" must be Tagging');
       const template = {
         headers: headersToStore(headers),
         tags: tagging ? parseTagging(tagging, OBJECT_TAGS_MAX) : [],
       };
-      const payload = new Payload(headers, UNSIGNED_PAYLOAD, parseAlgorithm(headers.get('x-amz-checksum-algorithm')));
+      const payload = new Payload(headers, UNSIGNED_PAYLOAD);
       const incoming = { bucket, payload, source: withinRange(form.file, grant), exchange };
       const { object, expiry } = await storeObject(services, incoming, key, template, { kind: 'always' });
       const location = locationOf(request, key, exchange.isSecure);

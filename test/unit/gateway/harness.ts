@@ -45,18 +45,28 @@ export const signer = (credentials = PHOTOS) =>
   new SignatureV4({ credentials, region: 'eastus', service: 's3', sha256: Sha256, uriEscapePath: false });
 
 /** The whole replies in `text`, without any 100. */
-function parseReplies(text) {
+function parseReplies(text, hasBodies) {
   const end = text.indexOf('\r\n\r\n');
   if (end < 0) return [];
   const [first, ...lines] = text.slice(0, end).split('\r\n');
   const status = Number(first.split(' ')[1]);
   const headers = Object.fromEntries(lines.map((line) => line.split(/: (.*)/s)).map(([n, v]) => [n.toLowerCase(), v]));
-  const next = end + 4 + Number(headers['content-length'] ?? 0);
+  const next = end + 4 + (hasBodies ? Number(headers['content-length'] ?? 0) : 0);
   if (text.length < next) return [];
   const body = text.slice(end + 4, next);
   const summary = `${status} ${/<Code>(\w+)/.exec(body)?.[1] ?? ''}`.trim();
-  return [...(status === 100 ? [] : [{ status, headers, body, summary }]), ...parseReplies(text.slice(next))];
+  return [
+    ...(status === 100 ? [] : [{ status, headers, body, summary }]),
+    ...parseReplies(text.slice(next), hasBodies),
+  ];
 }
+
+/** The texts of the elements with this name. */
+export const texts = (xml, name) =>
+  [...xml.matchAll(new RegExp(`<${name}>(.*?)</${name}>`, 'gs'))].map(([, text]) => text);
+
+export const completion = (...parts) =>
+  `<CompleteMultipartUpload>${parts.map(([number, body]) => `<Part><PartNumber>${number}</PartNumber><ETag>"${digest('md5', body)}"</ETag></Part>`).join('')}</CompleteMultipartUpload>`;
 
 /** A gateway on loopback, with the buckets `photos` and `logs`, that stops with the test. */
 export async function startGateway(limits = {}, store = new MemoryStore()) {
@@ -104,8 +114,12 @@ export async function startGateway(limits = {}, store = new MemoryStore()) {
   function open(...pieces) {
     const socket = connect(port, '127.0.0.1').setEncoding('latin1');
     onTestFinished(() => void socket.destroy());
-    const peer = { socket, text: '', error: undefined, replies: () => parseReplies(peer.text) };
-    peer.reply = () => until(() => peer.replies()[0]);
+    const hasBodies = !`${pieces[0]}`.startsWith('HEAD ');
+    const peer = { socket, text: '', error: undefined, replies: () => parseReplies(peer.text, hasBodies) };
+    peer.reply = async () => {
+      while (peer.replies().length === 0) await new Promise((resolve) => socket.once('data', resolve));
+      return peer.replies()[0];
+    };
     socket.on('data', (text) => (peer.text += text)).on('error', (error) => (peer.error = error));
     for (const piece of pieces) socket.write(piece);
     return peer;
@@ -115,5 +129,30 @@ export async function startGateway(limits = {}, store = new MemoryStore()) {
     open((await sign(method, target, options)).head, options.body ?? '');
   const send = async (...request) => (await start(...request)).reply();
   const outcome = async (...request) => (await send(...request)).summary;
-  return { store, server, log, configuration, seen, endpoint, client, s3: client(), sign, open, start, send, outcome };
+
+  /** Creates an upload and sends its parts, numbered from 1. Resolves to the upload's address and its completion. */
+  async function upload(path, bodies, options = {}) {
+    const [id] = texts((await send('POST', `${path}?uploads`, options)).body, 'UploadId');
+    const target = `${path}?uploadId=${id}`;
+    const parts = bodies.map((body, index) => [index + 1, body]);
+    const { credentials } = options;
+    for (const [number, body] of parts) await send('PUT', `${target}&partNumber=${number}`, { body, credentials });
+    return { id, target, body: completion(...parts) };
+  }
+  return {
+    upload,
+    store,
+    server,
+    log,
+    configuration,
+    seen,
+    endpoint,
+    client,
+    s3: client(),
+    sign,
+    open,
+    start,
+    send,
+    outcome,
+  };
 }

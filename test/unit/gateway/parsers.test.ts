@@ -2,31 +2,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { AwsChunkedDecoder } from '../../../dataplane/gateway/aws-chunked.js';
 import { selectRange, writeCondition } from '../../../dataplane/gateway/conditions.js';
-import { S3Error } from '../../../dataplane/gateway/s3-error.js';
 import { parseRequest, uriEncode, uriEncodePath } from '../../../dataplane/gateway/s3-request.js';
 import { parseClaim } from '../../../dataplane/gateway/signing/claim-v4.js';
+import { damaged, orRefusal, unicode } from './arbitraries.js';
 
 const check = (...parts) => fc.assert(fc.property(...parts), { numRuns: 300 });
-const unicode = (minLength = 0) =>
-  fc.string({
-    unit: fc.oneof(fc.constantFrom(...'/%+&=? .\n'), fc.string({ unit: 'binary', minLength: 1, maxLength: 1 })),
-    minLength,
-  });
-const latin1 = fc.uint8Array({ maxLength: 4 }).map((bytes) => Buffer.from(bytes).toString('latin1'));
-const damaged = (text) =>
-  fc
-    .tuple(fc.nat(text.length), fc.nat(4), latin1)
-    .map(([at, cut, added]) => text.slice(0, at) + added + text.slice(at + cut));
-
-/** A parser may refuse its input, but only as the client's fault. */
-function orRefusal(parse) {
-  try {
-    return parse();
-  } catch (error) {
-    expect(error).toBeInstanceOf(S3Error);
-    return error.code;
-  }
-}
 
 function decode(bytes, pieceBytes) {
   const decoder = new AwsChunkedDecoder(undefined);
