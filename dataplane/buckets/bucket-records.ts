@@ -1,7 +1,8 @@
 import { encode } from '../../proto/encode.js';
 import { BucketRecord } from '../../proto/generated/ramet/v1/bucket.js';
+import { endClaim } from '../housekeeping/end-claim.js';
 import { listPages, type ObjectStore, wholeUpload } from '../objects/object-store.js';
-import { bucketRecordKey } from '../store/bucket-keys.js';
+import { bucketRecordKey, piecesPrefix } from '../store/bucket-keys.js';
 import { asBuffer } from '../store/key-order.js';
 import type { Condition, Description } from '../store/key-value-store.js';
 
@@ -20,6 +21,10 @@ function toEntry(name: string, description: Description): BucketEntry {
 
 function unchanged({ description }: BucketEntry): Condition {
   return { kind: 'tagIn', tags: [description.tag] };
+}
+
+function bucketClaim(name: string, id: string): Uint8Array {
+  return bucketRecordKey(`${name}\0${id}`);
 }
 
 export async function readBucketEntry(store: ObjectStore, name: string): Promise<BucketEntry | undefined> {
@@ -46,7 +51,7 @@ export async function writeBucketEntry(
   record: BucketRecord,
   previous: BucketEntry | undefined,
 ): Promise<BucketEntry | undefined> {
-  const claim = { subject: bucketRecordKey(`${name}\0${record.id}`), stamp: store.stamp() };
+  const claim = { subject: bucketClaim(name, record.id), stamp: store.stamp() };
   const described = { tag: store.newName(), attributes: encode(BucketRecord, record), claim };
   const condition: Condition = previous ? unchanged(previous) : { kind: 'absent' };
   const outcome = await store.put(bucketRecordKey(name), wholeUpload(NOTHING, described), condition);
@@ -55,6 +60,11 @@ export async function writeBucketEntry(
 
 export async function deleteBucketEntry(store: ObjectStore, entry: BucketEntry): Promise<boolean> {
   return (await store.delete(bucketRecordKey(entry.name), unchanged(entry))) === 'applied';
+}
+
+/** For a bucket that has been deleted, and written to since. */
+export function sweepAgain(store: ObjectStore, name: string, id: string): Promise<void> {
+  return endClaim(store, piecesPrefix({ bucketId: id, uploadId: '' }, `c${store.newName()}`), bucketClaim(name, id));
 }
 
 /** Nothing for a claim of another kind. */

@@ -7,6 +7,7 @@ import {
   deleteBucketEntry,
   listBucketEntries,
   readBucketEntry,
+  sweepAgain,
   writeBucketEntry,
 } from './bucket-records.js';
 import { RecentReads } from './recent-reads.js';
@@ -14,9 +15,12 @@ import { RecentReads } from './recent-reads.js';
 /** Making and listing buckets reads the records of all accounts. */
 export const CLASS_BUCKETS_MAX: number = 10_000;
 const LEASE_MAX_MS: number = 5000;
-/** A lease is this share of the bucket's age, so that a short-lived bucket is deleted without a long wait. */
+/**
+ * A lease is this share of the time for which its gateway has known the bucket, so that a short-lived bucket is deleted
+ * without a long wait. That time is never more than the bucket's age, however wrong the gateway's clock is.
+ */
 const LEASE_SHARE: number = 1 / 20;
-/** How far two gateways may differ on a bucket's age. They follow the same clock to within a heartbeat. */
+/** How far the shared clock may understate a bucket's age. Gateways follow it to within a heartbeat. */
 const AGE_MARGIN_MS: number = 1000;
 const RATE_MARGIN: number = 1.1;
 const TRIES_MAX: number = 6;
@@ -26,16 +30,12 @@ const ENTRY_BYTES: number = 1024;
 
 interface Lease {
   readonly entry: BucketEntry | undefined;
-  /** Fixed when the read begins, so that a later jump of the shared clock cannot lengthen it. */
+  readonly knownSinceMs: number;
   readonly lengthMs: number;
 }
 
-function leaseOf(entry: BucketEntry | undefined, stamp: number): Lease {
-  return { entry, lengthMs: entry?.state === 'ACTIVE' ? leaseMs(entry, stamp) : 0 };
-}
-
-function leaseMs({ createdStamp }: BucketEntry, stamp: number): number {
-  return Math.min(LEASE_MAX_MS, (Math.max(0, stamp - createdStamp) / STAMPS_PER_MS) * LEASE_SHARE);
+function leaseMs(ageMs: number): number {
+  return Math.min(LEASE_MAX_MS, Math.max(0, ageMs) * LEASE_SHARE);
 }
 
 export type CreateOutcome = 'created' | 'owned' | 'taken' | 'accountFull' | 'classFull' | 'contended';
@@ -55,8 +55,8 @@ export class BucketRegistry {
   constructor(store: ObjectStore) {
     this.#store = store;
     const read = async (name: string): Promise<Lease> => {
-      const stamp = store.stamp();
-      return leaseOf(await readBucketEntry(store, name), stamp);
+      const atMs = store.clock.nowMs();
+      return this.#leaseOf(await readBucketEntry(store, name), atMs);
     };
     this.#recent = new RecentReads(store.clock, read, CACHE_MAX_BYTES, () => ENTRY_BYTES);
   }
@@ -70,7 +70,7 @@ export class BucketRegistry {
   async confirm(name: string, id: string): Promise<boolean | 'contended'> {
     for (let tries = 0; tries < TRIES_MAX; tries++) {
       const entry = await this.find(name);
-      if (entry?.id !== id) return false;
+      if (entry?.id !== id) return sweepAgain(this.#store, name, id).then(() => false);
       if (entry.state === 'ACTIVE' || (await this.#setState(entry, 'ACTIVE'))) return true;
     }
     return 'contended';
@@ -98,7 +98,7 @@ export class BucketRegistry {
     if (hasObjects) return 'notEmpty';
     const marked = await this.#setState(current, 'DELETING');
     if (!marked) return 'contended';
-    await this.#sleep(RATE_MARGIN * leaseMs(marked, this.#store.stamp() + AGE_MARGIN_MS * STAMPS_PER_MS));
+    await this.#sleep(RATE_MARGIN * leaseMs(this.#ageMs(marked) + AGE_MARGIN_MS));
     if (await this.#hasObjects(id)) {
       await this.#setState(marked, 'ACTIVE');
       return 'notEmpty';
@@ -142,10 +142,17 @@ export class BucketRegistry {
   }
 
   async #setState(entry: BucketEntry, state: BucketEntry['state']): Promise<BucketEntry | undefined> {
-    const [atMs, stamp] = [this.#store.clock.nowMs(), this.#store.stamp()];
+    const atMs = this.#store.clock.nowMs();
     const written = await writeBucketEntry(this.#store, entry.name, { ...entry, state }, entry);
-    if (written) this.#recent.remember(entry.name, leaseOf(written, stamp), atMs);
+    if (written) this.#recent.remember(entry.name, this.#leaseOf(written, atMs), atMs);
     return written;
+  }
+
+  /** `atMs` is when the read or write that gave `entry` began. */
+  #leaseOf(entry: BucketEntry | undefined, atMs: number): Lease {
+    const last = entry && this.#recent.last(entry.name);
+    const knownSinceMs = last && last.entry?.id === entry?.id ? last.knownSinceMs : this.#store.clock.nowMs();
+    return { entry, knownSinceMs, lengthMs: entry?.state === 'ACTIVE' ? leaseMs(atMs - knownSinceMs) : 0 };
   }
 
   async #hasObjects(id: string): Promise<boolean> {

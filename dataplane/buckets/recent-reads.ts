@@ -40,6 +40,11 @@ export class RecentReads<Value> {
     return (joined && isYounger(joined, 1) ? joined : await this.#refresh(name)).value;
   }
 
+  /** However old it is. */
+  last(name: string): Value | undefined {
+    return this.#readings.peek(name)?.value;
+  }
+
   /** For a value that was current at `atMs` or later. */
   remember(name: string, value: Value, atMs: number): void {
     if (atMs >= (this.#readings.peek(name)?.atMs ?? atMs)) this.#readings.set(name, { value, atMs });

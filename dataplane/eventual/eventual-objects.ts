@@ -5,7 +5,6 @@ import { BlobWriter, indicateComplete, type SealedBlob } from '../fragments/blob
 import { ChunkReader } from '../fragments/chunk-reader.js';
 import { broadcastEarly, isLate } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
-import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
 import { type ClassStore, MemberStore } from '../objects/class-store.js';
 import { type Download, type Reach, type Span, type Upload, wholeUpload } from '../objects/object-store.js';
@@ -18,7 +17,7 @@ import {
   type WriteOutcome,
 } from '../store/key-value-store.js';
 import { KeyLookups } from './key-lookups.js';
-import { annotationsKey } from './version-keys.js';
+import { annotationsKey, discardKey } from './version-keys.js';
 
 const NEAREST_MARGIN_MS: number = 250;
 const NOTHING: Uint8Array = new Uint8Array(0);
@@ -85,18 +84,14 @@ export class EventualObjects extends MemberStore implements ClassStore {
     return this.put(annotationsKey(version), upload, { kind: 'always' });
   }
 
-  /**
-   * A write that no site lists yet has not been acknowledged, and so was sealed less than a deadline ago. The tombstone
-   * is dated before that, and loses to it.
-   */
+  /** Marks the version, beside it. A tombstone of the key itself could outrank a write that no site lists yet. */
   async discard(key: Uint8Array, description: Description): Promise<void> {
-    const { requestDeadlineMs, retentionMs } = this.member.tuning;
-    const backdated = this.stamp() - ((requestDeadlineMs + retentionMs) / 2) * STAMPS_PER_MS;
-    const versions = await this.#lookups.atEverySite(key);
-    const [first] = versions;
-    if (!first || !versions.every((seen) => seen?.description && isSameDescription(seen.description, description)))
-      return;
-    await this.#publish(await new BlobWriter(this.member, key).writeTombstone(Math.max(backdated, first.stamp + 1)));
+    const version = await this.#agreedVersion(key, description);
+    if (version) await this.delete(discardKey(version), { kind: 'always' });
+  }
+
+  async isCurrent(key: Uint8Array, description: Description): Promise<boolean> {
+    return (await this.#agreedVersion(key, description)) !== undefined;
   }
 
   hasSettled(stamp: number): boolean {
@@ -113,6 +108,8 @@ export class EventualObjects extends MemberStore implements ClassStore {
       version = await this.#lookups.below(version, deadlineMs)
     ) {
       if (version.description) descriptions.push(version.description);
+      // Until its mark has settled, and it is dropped, another site may still show a version that is discarded here.
+      else if (await this.#lookups.newest(discardKey(version), 'anywhere')) throw unavailable(this.member);
     }
     return descriptions;
   }
@@ -120,6 +117,17 @@ export class EventualObjects extends MemberStore implements ClassStore {
   async list(request: ListRequest, reach?: Reach): Promise<ListPage> {
     const { seals, next } = await this.#lookups.scan(request, reach);
     return { entries: seals.flatMap(({ key, description }) => (description ? [{ key, description }] : [])), next };
+  }
+
+  /** The newest version, if it has this description at every site. */
+  async #agreedVersion(key: Uint8Array, description: Description): Promise<Seal | undefined> {
+    const versions = await this.#lookups.atEverySite(key);
+    const [first] = versions;
+    // A mark must rank above its version, so that the horizon passes the version first.
+    if (first) this.member.sharedClock.observe(first.stamp);
+    const isSame = (seen: Seal | undefined): boolean =>
+      seen?.description !== undefined && isSameDescription(seen.description, description);
+    return versions.every(isSame) ? first : undefined;
   }
 
   /** Comes after the fragments are durable, so that no listing shows an object that was never stored. */

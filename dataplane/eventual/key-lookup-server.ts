@@ -43,7 +43,8 @@ export class KeyLookupServer {
   async #scan(request: Scan, from: NodeId, call: number): Promise<void> {
     const scanned = await this.#scanner.scan(request, (key) => {
       const newest = this.#versions.newest(key);
-      const version = newest?.description && this.#versions.annotated(newest);
+      const seen = newest?.description && this.#versions.annotated(newest);
+      const version = seen?.description && seen;
       return { version, isLive: version !== undefined, sizeBytes: version ? encode(Seal, version).length : 0 };
     });
     if (!scanned) return;

@@ -23,5 +23,15 @@ export function annotationsKey(version: Seal): Uint8Array {
 
 /** The inverse of that; nothing for any other key. */
 export function annotatedVersionKey(key: Uint8Array): DiskKey | undefined {
-  return key[0] === 0 ? toDiskKey(key.subarray(1)) : undefined;
+  return key[0] === 0 && key[1] !== 0 ? toDiskKey(key.subarray(1)) : undefined;
+}
+
+/** The key whose tombstone deletes `version`, and no later one. */
+export function discardKey(version: Seal): Uint8Array {
+  return fromDiskKey(`\0\0${versionKey(version)}`);
+}
+
+/** The inverse of that; nothing for any other key. */
+export function discardedVersionKey(key: Uint8Array): DiskKey | undefined {
+  return key[0] === 0 && key[1] === 0 ? toDiskKey(key.subarray(2)) : undefined;
 }

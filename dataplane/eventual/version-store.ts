@@ -4,7 +4,14 @@ import type { DiskKey } from '../ports/ports.js';
 import { fromDiskKey, NAME_INDEX, prefixEnd, recordKey, stampKey, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { indexedKeys } from '../storage/key-index.js';
-import { annotatedVersionKey, annotationsKey, versionKey, versionsOf } from './version-keys.js';
+import {
+  annotatedVersionKey,
+  annotationsKey,
+  discardedVersionKey,
+  discardKey,
+  versionKey,
+  versionsOf,
+} from './version-keys.js';
 
 // With the newest version of each key as its record, the index of names, and the versions, this is a key-lookup server's database.
 // Changing any of it needs a new volume format.
@@ -38,6 +45,7 @@ export class VersionStore {
 
   /** The version as readers see it. */
   annotated(version: Seal): Seal {
+    if (this.newest(discardKey(version))) return { ...version, description: undefined };
     const annotations = this.newest(annotationsKey(version))?.description?.annotations;
     return annotations && version.description
       ? { ...version, description: { ...version.description, annotations } }
@@ -89,8 +97,11 @@ export class VersionStore {
     }
   }
 
-  async #pruneBelow(version: Seal): Promise<void> {
+  async #pruneBelow(version: Seal, isDiscarded = false): Promise<void> {
     const { key } = version;
+    const discardedName = discardedVersionKey(key);
+    const discarded = discardedName && this.#read(discardedName);
+    if (discarded) await this.#pruneBelow(discarded, true);
     for (let from: DiskKey | undefined = `${versionKey(version)}\0`; from; ) {
       const names: DiskKey[] = await this.#journal.keys(from, prefixEnd(versionsOf(key)), PRUNE_PAGE);
       for (const name of names) this.#drop(this.#read(name));
@@ -99,8 +110,10 @@ export class VersionStore {
     // Annotations are newer than their version, so behind the horizon one that is not listed has been dropped.
     const annotated = annotatedVersionKey(key);
     const isNeeded = version.description && (annotated === undefined || this.#journal.get(annotated));
-    if (isNeeded || this.newest(key)?.blob !== version.blob) return;
+    const isNewest = this.newest(key)?.blob === version.blob;
+    if (!isDiscarded && (isNeeded || !isNewest)) return;
     this.#drop(version);
+    if (!isNewest) return;
     this.#journal.delete(recordKey(key));
     this.#journal.delete(NAME_INDEX + toDiskKey(key));
   }

@@ -84,8 +84,8 @@ export class BlobWriter {
     }
   }
 
-  async writeTombstone(earlierStamp?: number): Promise<SealedBlob> {
-    const stamp = earlierStamp ?? (await this.#stamp());
+  async writeTombstone(): Promise<SealedBlob> {
+    const stamp = await this.#stamp();
     return this.#seal({ blob: this.#blob, key: this.#key, stamp, description: undefined }, undefined);
   }
 

@@ -22,10 +22,9 @@ export async function collectUpload(
 ): Promise<ClaimProgress | undefined> {
   switch (progress.stage) {
     case 'NEW':
-      if (!(await store.head(uploadKey(address)))) return { ...progress, stage: 'CLOSING', stamp: store.stamp() };
-      // It was completed by a gateway that did not live to close it. The end of the record's own claim leads back here.
-      await store.delete(uploadKey(address), { kind: 'always' });
-      return undefined;
+      // An open upload is still its client's. The end of the record's own claim leads back here.
+      if (await store.head(uploadKey(address))) return undefined;
+      return { ...progress, stage: 'CLOSING', stamp: store.stamp() };
     case 'CLOSING':
       return store.hasSettled(progress.stamp) ? { ...progress, stage: 'CLOSED', stamp: store.stamp() } : progress;
     case 'CLOSED':

@@ -7,7 +7,7 @@ import { listPages, readWhole } from '../objects/object-store.js';
 import { decodeObject, NewerFormatError, type StoredObject } from '../objects/stored-object.js';
 import { objectKey, parseUploadKey, settingKey, uploadsPrefix } from '../store/bucket-keys.js';
 import { asBuffer } from '../store/key-order.js';
-import { StoreError } from '../store/key-value-store.js';
+import { type Description, StoreError } from '../store/key-value-store.js';
 
 const PAGE_KEYS: number = 1000;
 const DELETES_AT_ONCE: number = 64;
@@ -21,8 +21,9 @@ interface Range {
 
 interface Pass {
   /** Of the rules. */
-  readonly tag: string;
-  readonly day: number;
+  readonly description: Description;
+  /** All that fell due up to this day is found by the pass. */
+  day: number;
   readonly ranges: Range[];
 }
 
@@ -67,25 +68,38 @@ export class Expirer {
 
   async #run(): Promise<void> {
     const { member } = this.#node;
-    try {
-      for (
-        let isBusy = true;
-        isBusy && member.heartbeats.leaders()[0] === member.topology.region && !member.isStopped;
-      ) {
-        await this.#followRules();
-        isBusy = false;
-        for (const [bucketId, pass] of this.#passes) isBusy = (await this.#expirePage(bucketId, pass)) || isBusy;
+    const isLeading = (): boolean => member.heartbeats.leaders()[0] === member.topology.region && !member.isStopped;
+    for (let isBusy = true; isBusy && isLeading(); ) {
+      await this.#attempt(this.#followRules());
+      isBusy = false;
+      for (const [bucketId, pass] of this.#passes) {
+        if (isLeading() && (await this.#attempt(this.#expirePage(bucketId, pass)))) isBusy = true;
       }
-    } catch (error) {
-      if (!(error instanceof StoreError || error instanceof NewerFormatError)) throw error;
-      member.log.info({ reason: error.message }, 'could not apply lifecycle rules; will try again');
     }
   }
 
+  /** One bucket's trouble must not keep the others from their turns. */
+  async #attempt<Result>(work: Promise<Result>): Promise<Result | undefined> {
+    try {
+      return await work;
+    } catch (error) {
+      if (!(error instanceof StoreError || error instanceof NewerFormatError)) throw error;
+      this.#node.member.log.info({ reason: error.message }, 'could not apply lifecycle rules; will try again');
+      return undefined;
+    }
+  }
+
+  /** The time that most sites' own clocks have reached. The shared clock follows whichever is furthest ahead. */
+  #agreedNowMs(): number {
+    const { heartbeats, topology } = this.#node.member;
+    const times = topology.sites.map((site) => heartbeats.statusOf(site)?.clockMs ?? 0);
+    return times.sort((left, right) => right - left)[times.length >> 1] ?? 0;
+  }
+
   async #followRules(): Promise<void> {
-    const { member, objects } = this.#node;
+    const { objects } = this.#node;
     const prefix = settingKey('lifecycle');
-    const day = Math.floor(member.clock.nowMs() / DAY_MS);
+    const day = Math.floor(this.#agreedNowMs() / DAY_MS);
     const passes = new Map<string, Pass>();
     for await (const entries of listPages(objects, { prefix, from: prefix, limit: PAGE_KEYS })) {
       for (const { key, description } of entries) {
@@ -93,12 +107,12 @@ export class Expirer {
         if (!this.#isInUse(ownerOf(bucketId))) continue;
         const known = this.#passes.get(bucketId);
         // A pass that takes more than a day is finished first, or the last keys would never be reached.
-        const isCurrent = known?.tag === description.tag && (known.day === day || known.ranges.length > 0);
-        const item = isCurrent ? undefined : await readWhole(objects, key);
+        const isCurrent = known?.description.tag === description.tag && (known.day === day || known.ranges.length > 0);
+        const item = isCurrent ? undefined : await this.#attempt(readWhole(objects, key));
         if (isCurrent) passes.set(bucketId, known);
         if (item) {
           const ranges = rangesOf(bucketId, LifecycleRules.decode(item.body).rules);
-          passes.set(bucketId, { tag: item.description.tag, day, ranges });
+          passes.set(bucketId, { description: item.description, day, ranges });
         }
       }
     }
@@ -106,19 +120,22 @@ export class Expirer {
   }
 
   /** Resolves to whether the pass has more to do. */
-  async #expirePage(bucketId: string, { tag, ranges }: Pass): Promise<boolean> {
-    const { member, objects } = this.#node;
+  async #expirePage(bucketId: string, pass: Pass): Promise<boolean> {
+    const { ranges } = pass;
+    const { objects } = this.#node;
     const [range] = ranges;
-    if (!range) return false;
+    if (!range || !this.#isInUse(ownerOf(bucketId))) return false;
     const { entries, next } = await objects.list({ prefix: range.prefix, from: range.from, limit: PAGE_KEYS });
-    // By this machine's own clock: the shared one follows whichever clock is furthest ahead.
-    const nowMs = member.clock.nowMs();
+    const nowMs = this.#agreedNowMs();
+    // Too few sites are heard. To go on would pass over what is due until the next day.
+    if (nowMs === 0) return false;
+    pass.day = Math.min(pass.day, Math.floor(nowMs / DAY_MS));
     const due = entries.filter(
       ({ key, description }) =>
         nowMs >= (range.expiry(key, decodeObject(description))?.atMs ?? Number.POSITIVE_INFINITY),
     );
     // After the listing, so that what is written once a rule has been removed is never judged by it.
-    if (due.length > 0 && (await objects.head(settingKey('lifecycle', bucketId)))?.tag !== tag) return true;
+    if (due.length > 0 && !(await objects.isCurrent(settingKey('lifecycle', bucketId), pass.description))) return false;
     await forEachConcurrently(due, DELETES_AT_ONCE, ({ key, description }) => objects.discard(key, description));
     if (next) range.from = next;
     else ranges.shift();

@@ -2,6 +2,7 @@ import { encode } from '../../proto/encode.js';
 import { ClaimProgress } from '../../proto/generated/ramet/v1/bucket.js';
 import { parseBucketClaim, readBucketEntry } from '../buckets/bucket-records.js';
 import { HeldBlobs } from '../fragments/held-blobs.js';
+import { broadcast } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { ClassStore } from '../objects/class-store.js';
@@ -15,7 +16,9 @@ import { StoreError } from '../store/key-value-store.js';
 import { collectUpload } from './collect-upload.js';
 import { emptyBucket } from './empty-bucket.js';
 
-const RUNNING_MAX: number = 128;
+/** Fewer than the scans that a site runs at once, so that clients' listings still find room. */
+const RUNNING_MAX: number = 48;
+const PAGE_ENTRIES: number = 256;
 const SUBJECT_OFFSET: number = ENDED_CLAIMS.length + stampKey(0).length;
 const NEW: ClaimProgress = { stage: 'NEW', stamp: 0, keptLayouts: [] };
 
@@ -29,12 +32,17 @@ export class Reclaimer {
   readonly #store: ClassStore;
   readonly #held: HeldBlobs;
   readonly #running = new Set<DiskKey>();
+  #onRunEnd: (() => void) | undefined;
 
   constructor(member: Member, journal: Journal, store: ClassStore) {
     this.#member = member;
     this.#journal = journal;
     this.#store = store;
     this.#held = new HeldBlobs(member);
+    member.messenger.handle('inspect', ({ blob: uploadId }, from, call) => {
+      const value = { seal: undefined, stripes: [], isHeld: this.#held.has(uploadId), fence: 0 };
+      member.messenger.send(from, call, { $case: 'inspectReply', value });
+    });
     member.every(member.tuning.roundIntervalMs, () => this.#startDue());
   }
 
@@ -51,18 +59,36 @@ export class Reclaimer {
     this.#journal.put(ENDED_CLAIMS + stampKey(dueStamp) + toDiskKey(subject), encode(ClaimProgress, progress));
   }
 
-  /** Does not wait for them: one large bucket must not hold up the rest. */
+  /** Starts all that is due, as places come free. It waits for none in particular, which may be a large bucket. */
   async #startDue(): Promise<void> {
-    if (!this.#member.heartbeats.canWrite()) return;
-    const due = await this.#journal.keys(ENDED_CLAIMS, ENDED_CLAIMS + stampKey(this.#store.stamp()), RUNNING_MAX);
-    for (const entry of due) {
-      const stored = this.#journal.get(entry);
-      if (!stored || this.#running.has(entry) || this.#running.size >= RUNNING_MAX) continue;
-      this.#running.add(entry);
-      void this.#run(entry, ClaimProgress.decode(stored))
-        .catch(ignoreDiskError)
-        .finally(() => this.#running.delete(entry));
+    const end = ENDED_CLAIMS + stampKey(this.#store.stamp());
+    for (let from: DiskKey | undefined = ENDED_CLAIMS; from; ) {
+      const due: DiskKey[] = await this.#journal.keys(from, end, PAGE_ENTRIES);
+      for (const entry of due) {
+        if (this.#running.size >= RUNNING_MAX) await this.#runEnd();
+        if (this.#member.isStopped || !this.#member.heartbeats.canWrite()) return;
+        this.#start(entry);
+      }
+      from = due[PAGE_ENTRIES - 1]?.concat('\0');
     }
+  }
+
+  #runEnd(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#onRunEnd = resolve;
+    });
+  }
+
+  #start(entry: DiskKey): void {
+    const stored = this.#journal.get(entry);
+    if (!stored || this.#running.has(entry)) return;
+    this.#running.add(entry);
+    void this.#run(entry, ClaimProgress.decode(stored))
+      .catch(ignoreDiskError)
+      .finally(() => {
+        this.#running.delete(entry);
+        this.#onRunEnd?.();
+      });
   }
 
   async #run(entry: DiskKey, before: ClaimProgress): Promise<void> {
@@ -84,12 +110,26 @@ export class Reclaimer {
     if (bucket)
       return (await this.#collectBucket(bucket.name, bucket.id, before)) ? undefined : { ...NEW, stage: 'JUDGED' };
     const address = parseUploadKey(subject);
-    if (before.stage === 'JUDGED' && this.#held.has(address.uploadId)) return before;
+    if (before.stage === 'JUDGED' && (await this.#mayBeHeld(address.uploadId))) return before;
     for (let progress = before; ; ) {
       const next = await collectUpload(this.#store, address, progress);
       if (!next || next === progress || next.stage === 'JUDGED') return next;
       progress = next;
     }
+  }
+
+  /** A reader may be cut off from this site and read on through others, so enough are asked to meet one of those. */
+  async #mayBeHeld(uploadId: string): Promise<boolean> {
+    const member = this.#member;
+    const { sites, isEventual, quorums } = member.topology;
+    const replies = await broadcast(member, {
+      servers: sites,
+      replyKind: 'inspectReply',
+      request: () => ({ $case: 'inspect', value: { blob: uploadId } }),
+      deadlineMs: member.deadlineMs(),
+    });
+    const neededCount = isEventual ? sites.length : quorums.phase2;
+    return replies.size < neededCount || [...replies.values()].some(({ isHeld }) => isHeld);
   }
 
   /** Resolves to whether it is done. A bucket's id is never used again, and its last writes have had their time. */

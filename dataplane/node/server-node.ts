@@ -47,7 +47,7 @@ export function answerPings(member: Member, journal: Journal, disk: Disk, status
       const { voting = true, canLead = false, settledUpTo = 0 } = status();
       const stamp = member.sharedClock.stamp();
       const value = { stamp, origin: member.origin, voting, canLead, nearlyFull: disk.isNearlyFull(), settledUpTo };
-      member.messenger.send(from, 0, { $case: 'pong', value });
+      member.messenger.send(from, 0, { $case: 'pong', value: { ...value, clockMs: member.clock.nowMs() } });
     });
   });
 }

@@ -10,6 +10,8 @@ import type { ObjectStore } from './object-store.js';
 export interface ClassStore extends ObjectStore {
   /** Deletes the item that was seen with this description, and never a later one. */
   discard(key: Uint8Array, description: Description): Promise<void>;
+  /** Whether no write that has been acknowledged, in any region, has replaced the item with this description. */
+  isCurrent(key: Uint8Array, description: Description): Promise<boolean>;
   /** Whether every write that had ended by this stamp has reached all readers. */
   hasSettled(stamp: number): boolean;
   /** Makes the key refuse every claim up to `stamp`, and gives all that a reader of the key can still be shown. */

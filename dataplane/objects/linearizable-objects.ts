@@ -6,13 +6,14 @@ import type { Member } from '../membership/member.js';
 import { unavailable } from '../membership/store-errors.js';
 import { askLeader } from '../paxos/ask-leader.js';
 import { NO_BODY } from '../paxos/successor.js';
-import type {
-  Condition,
-  Description,
-  KeyValueStore,
-  ListPage,
-  ListRequest,
-  WriteOutcome,
+import {
+  type Condition,
+  type Description,
+  isSameDescription,
+  type KeyValueStore,
+  type ListPage,
+  type ListRequest,
+  type WriteOutcome,
 } from '../store/key-value-store.js';
 import { type ClassStore, MemberStore } from './class-store.js';
 import type { Download, Span, Upload } from './object-store.js';
@@ -86,6 +87,11 @@ export class LinearizableObjects extends MemberStore implements ClassStore {
 
   async discard(key: Uint8Array, description: Description): Promise<void> {
     await this.#values.delete(key, { kind: 'unchanged', description });
+  }
+
+  async isCurrent(key: Uint8Array, description: Description): Promise<boolean> {
+    const current = await this.head(key);
+    return current !== undefined && isSameDescription(current, description);
   }
 
   hasSettled(): boolean {

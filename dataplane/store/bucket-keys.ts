@@ -6,6 +6,7 @@ import { asBuffer } from './key-order.js';
 //   u BUCKET \0 KEY \0 UPLOAD        a multipart upload, while it is open
 //   p BUCKET \0 UPLOAD p NUMBER NAME a part
 //   p BUCKET \0 UPLOAD l NAME        a list of parts
+//   p BUCKET \0 [UPLOAD] c NAME      a claim that is ended at once, to call the collector
 //   s SETTING \0 BUCKET \0           a bucket's setting
 //   b S3_NAME                        a bucket that an account has made
 //   v                                kept free for the earlier versions of objects

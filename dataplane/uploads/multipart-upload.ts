@@ -1,6 +1,7 @@
 import { encode } from '../../proto/encode.js';
 import { Layout, type Tag } from '../../proto/generated/ramet/v1/object.js';
 import { HOLDS_PER_GRACE } from '../fragments/holds.js';
+import { endClaim } from '../housekeeping/end-claim.js';
 import { listPages, type ObjectStore, type Upload, wholeUpload } from '../objects/object-store.js';
 import { type Attributes, decodeObject, describeObject, type StoredObject } from '../objects/stored-object.js';
 import {
@@ -72,7 +73,10 @@ export class MultipartUpload {
     return new MultipartUpload(store, address, decodeObject(description), nowMs);
   }
 
-  /** A part that lands soon after its upload has closed is collected with it. One that is later is taken back here. */
+  /**
+   * A part that lands soon after its upload has closed is collected with it. For a later one the collector is called
+   * again: only it may delete a part, since the upload may have been completed with this very one.
+   */
   async putPart(number: number, upload: Upload): Promise<void> {
     const key = partKey(this.address, number, this.#store.newName());
     const describe: Upload['describe'] = async () => {
@@ -81,7 +85,7 @@ export class MultipartUpload {
     };
     await this.#store.put(key, { ...upload, describe }, ALWAYS);
     if (await this.#wasLatelyOpen()) return;
-    await this.#store.delete(key, ALWAYS);
+    await endClaim(this.#store, piecesPrefix(this.address, `c${this.#store.newName()}`), uploadKey(this.address));
     throw new UploadClosedError();
   }
 

@@ -114,6 +114,8 @@ export interface Pong {
   readonly nearlyFull: boolean;
   /** From a fragment server: each blob that it has sealed, or ever will, up to this stamp is settled or dead. */
   readonly settledUpTo: number;
+  /** By the machine's own clock, which no other machine can have moved. */
+  readonly clockMs: number;
 }
 
 /** Asks a peer to record the sender's volume. The reply gives the volume that the peer has on record for it. */
@@ -1262,7 +1264,7 @@ export const Ping: MessageFns<Ping> = {
 };
 
 function createBasePong(): Pong {
-  return { stamp: 0, origin: 0, voting: false, canLead: false, nearlyFull: false, settledUpTo: 0 };
+  return { stamp: 0, origin: 0, voting: false, canLead: false, nearlyFull: false, settledUpTo: 0, clockMs: 0 };
 }
 
 export const Pong: MessageFns<Pong> = {
@@ -1284,6 +1286,9 @@ export const Pong: MessageFns<Pong> = {
     }
     if (message.settledUpTo !== 0) {
       writer.uint32(49).double(message.settledUpTo);
+    }
+    if (message.clockMs !== 0) {
+      writer.uint32(121).double(message.clockMs);
     }
     return writer;
   },
@@ -1349,6 +1354,14 @@ export const Pong: MessageFns<Pong> = {
             message.settledUpTo = reader.double();
             continue;
           }
+          case 15: {
+            if (tag !== 121) {
+              break;
+            }
+
+            message.clockMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1381,6 +1394,11 @@ export const Pong: MessageFns<Pong> = {
         : isSet(object.settled_up_to)
         ? globalThis.Number(object.settled_up_to)
         : 0,
+      clockMs: isSet(object.clockMs)
+        ? globalThis.Number(object.clockMs)
+        : isSet(object.clock_ms)
+        ? globalThis.Number(object.clock_ms)
+        : 0,
     };
   },
 
@@ -1403,6 +1421,9 @@ export const Pong: MessageFns<Pong> = {
     }
     if (message.settledUpTo !== 0) {
       obj.settledUpTo = floatToJson(message.settledUpTo);
+    }
+    if (message.clockMs !== 0) {
+      obj.clockMs = floatToJson(message.clockMs);
     }
     return obj;
   },
