@@ -4,17 +4,24 @@ import { ProtocolWatch } from './checks/protocol-watch.js';
 import { runBlobStory } from './fragments/blob-story.js';
 import { Nemesis } from './nemesis.js';
 import { runUnderFaults } from './under-faults.js';
+import { runBucketStory } from './uploads/bucket-story.js';
+import { runListingStory } from './uploads/listing-story.js';
+import { runUploadStory } from './uploads/upload-story.js';
 import { Workload } from './workload.js';
 import { randomPlan } from './world/random-plan.js';
 import { SeededRandom } from './world/seeded-random.js';
 import type { SimulatedPod } from './world/simulated-pod.js';
 import { World } from './world/world.js';
 
+/** By the seed's remainder on division by 64. */
+const S3_STORIES = { 4: runUploadStory, 12: runBucketStory, 20: runListingStory };
+
 /** Faults and clients, then healing, and a check of safety, progress and tidiness. The seed decides everything. */
 export async function runSeed(seed: number, observe?: (world: World) => void): Promise<Workload> {
   try {
     // Fragment servers double the pods, and so most seeds do without them.
-    return await (seed % 8 === 0 ? runBlobStory : runInlineStory)(new SeededRandom(seed), observe);
+    const story = S3_STORIES[seed % 64] ?? (seed % 8 === 0 ? runBlobStory : runInlineStory);
+    return await story(new SeededRandom(seed), observe);
   } catch (cause) {
     const message = cause instanceof Error ? cause.message : String(cause);
     throw new Error(`Seed ${seed} failed. Replay it with: npm run simulate -- --seed ${seed}\n${message}`, { cause });
