@@ -9,8 +9,10 @@ function detectEncoding(bytes: Uint8Array): string {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
-  // Should it be another code page, only accents come out wrong, and a name with those then matches no Region.
-  return (first === 0xef && second === 0xbb) || isUtf8(bytes) ? 'utf-8' : 'windows-1252';
+  // A stray byte in UTF-8 spoils only itself. In a code page, letters hardly ever pair up as UTF-8's bytes do.
+  const isUnicode =
+    isUtf8(bytes) || /[^\p{ASCII}\ufffd]/u.test(new TextDecoder('utf-8', { ignoreBOM: true }).decode(bytes));
+  return isUnicode ? 'utf-8' : 'windows-1252';
 }
 
 /** The text of a file that a person wrote or saved, with "\n" line ends. Throws `TableError`. */

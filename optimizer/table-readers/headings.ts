@@ -16,7 +16,7 @@ const OTHER_STATISTIC: RegExp = /^(min|max)(imum)?$|^(best|worst|p?\d+(th)?)$/;
 const OTHER_MEASURE: RegExp =
   /^(mdev|std|stdd?ev|sd|dev|deviation|jitter|loss|count|samples|price|cost|usd|[kmg]bps|throughput|bandwidth|km|distance|id|timestamp|date|port)$/;
 const ASIDE: RegExp =
-  /^(#|(grand )?totals?|sum|averages?|avg|mean|median|min(imum)?|max(imum)?|count|id|no|index|rank|unnamed|notes?|comments?|remarks?|source|legend|exported|generated|measured|(last )?updated|date|year|lat(itude)?|lon(gitude)?|meta(data)?|info|units?)($|[ :.(])/i;
+  /^(#|(grand )?totals?|sum|averages?|avg|mean|median|min(imum)?|max(imum)?|count|index|rank|unnamed|notes?|comments?|remarks?|source|legend|exported|generated|measured|(last )?updated|date|year|latitude|longitude|meta(data)?|info|units?)($|[ :.(])/i;
 
 function wordsOf(heading: string): string[] {
   const spaced = heading.slice(0, 200).replace(/([a-z])([A-Z])/g, '$1 $2');
@@ -26,6 +26,11 @@ function wordsOf(heading: string): string[] {
 /** Of a row, column or field that stands beside the figures, such as a total or a note. */
 export function isAside(heading: string): boolean {
   return ASIDE.test(heading);
+}
+
+/** "Total", but not "Max Planck": for where a heading is more likely than not to be a region. */
+export function isWhollyAside(heading: string): boolean {
+  return ASIDE.exec(heading)?.[0] === heading;
 }
 
 export function namesPlace(heading: string): boolean {

@@ -1,7 +1,15 @@
 import { quote } from '../problem.js';
 import { isFigure, isGap, isText, msPerUnitOf } from './cells.js';
 import type { Entry, Row } from './grid.js';
-import { chooseTime, findEnd, isAside, namesPlace, PLAINLY_A_TIME, rankAsTime, unitOfHeading } from './headings.js';
+import {
+  chooseTime,
+  findEnd,
+  isWhollyAside,
+  namesPlace,
+  PLAINLY_A_TIME,
+  rankAsTime,
+  unitOfHeading,
+} from './headings.js';
 import type { Field, Json } from './parse-json.js';
 import { readGrid } from './read-grid.js';
 import { Rows } from './read-rows.js';
@@ -41,7 +49,9 @@ function targetsOf(json: Json): readonly Field[] | undefined {
 /** {"a": TARGETS} or [{"region": "a", "latencies": TARGETS}], by the region that they start from. */
 function originsOf(json: Json): readonly Field[] {
   if (json.kind === 'map')
-    return json.fields.filter((field) => field.value.kind !== 'cell' && !isAside(field.name) && !isTimeField(field));
+    return json.fields.filter(
+      (field) => field.value.kind !== 'cell' && !isWhollyAside(field.name) && !isTimeField(field),
+    );
   return itemsOf(json).flatMap((item) => {
     const headings = namesOf(item);
     const origin = fieldsOf(item)[findEnd(headings, 'from')] ?? fieldsOf(item).find(({ name }) => namesPlace(name));
@@ -116,7 +126,9 @@ function holdsTable(json: Json): boolean {
 
 /** {"unit": "s"}, beside the table or in its metadata. */
 function unitIn(json: Json): number | undefined {
-  const fields = fieldsOf(json).flatMap((field) => (isAside(field.name) ? [field, ...fieldsOf(field.value)] : []));
+  const fields = fieldsOf(json).flatMap((field) =>
+    isWhollyAside(field.name) ? [field, ...fieldsOf(field.value)] : [],
+  );
   const unit = fields.find(({ name, value }) => /^units?$/i.test(name) && value.kind === 'cell')?.value;
   if (!unit) return undefined;
   return msPerUnitOf(textOf(unit)) ?? refuse(unit.line, `${quote(textOf(unit))} is not a unit of time.`, 'Write "ms".');
@@ -132,7 +144,7 @@ function readNested(json: Json, names: RegionNames, tableUnit: number | undefine
       else refuse(origin.value.line, `The list of ${from} does not say where its round trips go.`, JSON_FORMS);
     }
     for (const { name, value } of targetsOf(origin.value) ?? fieldsOf(origin.value)) {
-      if (isAside(name) && !names.isKnown(name)) continue;
+      if (isWhollyAside(name) && !names.isKnown(name)) continue;
       const figures = fieldsOf(value).filter((field) => isTimeField(field) || !isText(textOf(field.value)));
       const chosen =
         figures.length > 0
@@ -170,7 +182,7 @@ export function readJsonTable(json: Json, names: RegionNames, outerUnit?: number
     }));
   }
   const inner = fieldsOf(json)
-    .filter(({ name, value }) => !isAside(name) || isTimeField({ name, value }))
+    .filter(({ name, value }) => !isWhollyAside(name) || isTimeField({ name, value }))
     .filter(({ value }) => holdsTable(value));
   if (inner.length > 0) {
     const { name, value } = inner[

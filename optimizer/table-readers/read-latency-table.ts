@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import type { LatencyTable } from '../latency-table.js';
 import { buildTable } from './build-table.js';
 import { decodeText } from './decode-text.js';
@@ -14,7 +15,7 @@ function readFigures(bytes: Uint8Array, names: RegionNames): LatencyTable['round
   if (bytes.length > TABLE_BYTES_MAX) {
     refuse(undefined, `It is over ${TABLE_BYTES_MAX / 2 ** 20} MiB.`, 'Keep one figure for each pair of regions.');
   }
-  const text = decodeText(bytes);
+  const text = stripVTControlCharacters(decodeText(bytes));
   if (/^\s*<(!doctype|html|table|\?xml)/i.test(text))
     refuse(1, 'This is HTML or XML.', 'Copy the table out of the page, or save it as CSV.');
   const jsonStart = findJsonStart(text);

@@ -44,9 +44,10 @@ export function findHeadedList({ rows }: Grid): List | undefined {
     const to = findEnd(header.cells, 'to');
     const named = findEnd(header.cells, 'from');
     const from = named >= 0 ? named : header.cells.findIndex(namesPlace);
-    const first = rows.slice(index + 1, index + SAMPLE_ROWS_MAX).find(hasFigure);
-    if (from < 0 || to < 0 || from === to || (first && !(isName(first.cells[from]) && isName(first.cells[to]))))
-      continue;
+    if (from < 0 || to < 0 || from === to) continue;
+    const figured = rows.slice(index + 1, index + SAMPLE_ROWS_MAX).filter(hasFigure);
+    const first = figured.find(({ cells }) => isName(cells[from]) && isName(cells[to]));
+    if (figured.length > 0 && !first) continue;
     // Between spaces, a title such as "Times from site to site" has cells too.
     if (header.spans && first && header.cells.length > first.cells.length + 1) continue;
     found = { header, rows: rows.slice(index + 1), from, to };
@@ -72,14 +73,19 @@ export function findPlainList({ rows }: Grid): List | undefined {
   const start = rows.findIndex((row) => fits(row) && row.cells.length > figureAt);
   const above = rows[start - 1];
   const excess = (above?.cells.length ?? 0) - middle.cells.length;
-  if (!above || excess < 0 || (above.spans && excess > 0) || hasFigure(above)) {
+  if (!above || excess < 0 || (above.spans && excess > 0)) {
     return { header: undefined, rows: rows.slice(start), from, to };
   }
-  // A first row whose figure is misspelt must not pass for headings.
+  // A first row with a slip in it must not pass for headings or a title.
   const isRegion = (column: number): boolean =>
     [from, to].some((end) => keys.get(end)?.has(keyOf(above.cells[column] ?? '')));
   const isRow = isRegion(from) || isRegion(to);
-  return { header: isRow ? undefined : above, rows: rows.slice(isRow ? start - 1 : start), from, to };
+  return {
+    header: isRow || hasFigure(above) ? undefined : above,
+    rows: rows.slice(isRow ? start - 1 : start),
+    from,
+    to,
+  };
 }
 
 function findTimeColumn({ header, rows, from, to }: List): number {
@@ -111,7 +117,7 @@ export function readList(list: List, grid: Grid, names: RegionNames): Entry[] {
     const [first = '', ...others] = row.cells.filter((cell) => cell !== '');
     if (row.cells[from] === header?.cells[from] && row.cells[to] === header?.cells[to]) return true;
     if (isAside(first) && !names.isKnown(first) && !(isName(row.cells[to]) && isFigure(row.cells[time]))) return true;
-    return others.length === 0 || (!hasFigure(row) && !row.cells[to]);
+    return !hasFigure(row) && (others.length === 0 || !row.cells[to]);
   };
   const rows = list.rows.filter((row) => !isRemark(row));
   const model = header ?? rows.find(hasFigure);

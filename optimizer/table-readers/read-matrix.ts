@@ -1,13 +1,19 @@
 import { quote } from '../problem.js';
 import { isFigure, isGap, isText } from './cells.js';
 import type { Entry, Grid, Row } from './grid.js';
-import { findEnd, isAside, namesPlace, PLAINLY_A_TIME, rankAsTime, unitAbove, unitOfHeading } from './headings.js';
+import {
+  findEnd,
+  isAside,
+  isWhollyAside,
+  namesPlace,
+  PLAINLY_A_TIME,
+  rankAsTime,
+  unitAbove,
+  unitOfHeading,
+} from './headings.js';
 import { checkLongRows, placeCells } from './place-cells.js';
 import { keyOf, type RegionNames } from './region-names.js';
 import { refuse, refuseRegionCount, TABLE_REGIONS_MAX } from './table-error.js';
-
-/** A row's name is in one of its first few cells. */
-const LABEL_COLUMNS_MAX: number = 4;
 
 export interface Matrix {
   readonly header: Row;
@@ -29,7 +35,7 @@ export function findMatrices({ rows }: Grid, names: RegionNames): Matrix[] {
     for (const key of new Set(cells.filter(isText).map(keyOf))) labels.set(key, (labels.get(key) ?? 0) + 1);
   }
   const isRegion = (cell: string): boolean =>
-    isLabel(cell) && !isAside(cell) && ((labels.get(keyOf(cell)) ?? 0) > 1 || names.isKnown(cell));
+    isLabel(cell) && !isWhollyAside(cell) && ((labels.get(keyOf(cell)) ?? 0) > 1 || names.isKnown(cell));
   const starts: number[] = [];
   let above: number[] = [];
   for (const [index, { cells }] of rows.entries()) {
@@ -77,9 +83,12 @@ function withCorner({ header, rows }: Matrix): Row {
 }
 
 function findLabelColumn(header: Row, rows: readonly Row[]): number {
-  const headings = new Set(header.cells.slice(1).map(keyOf));
-  const ranks = Array.from({ length: LABEL_COLUMNS_MAX }, (_, column) => {
-    const labels = rows.map(({ cells }) => cells[column]).filter(isLabel);
+  const headings = new Set(header.cells.map(keyOf));
+  const ranks = header.cells.map((_, column) => {
+    const labels = rows
+      .slice(0, TABLE_REGIONS_MAX)
+      .map(({ cells }) => cells[column])
+      .filter(isLabel);
     const matches = new Set(labels.map(keyOf).filter((key) => headings.has(key))).size;
     return matches + (labels.length > 0 ? 0.5 : 0);
   });
@@ -96,13 +105,14 @@ function findRegionColumns(
   const labels = new Set(rows.map(({ cells }) => keyOf(cells[labelAt] ?? '')));
   const columns = new Map<string, number>();
   for (const [column, heading] of header.cells.entries()) {
-    if (column <= labelAt) continue;
     const figureCount = rows.filter(({ cells }) => isFigure(cells[column])).length;
     const textCount = rows.filter(({ cells }) => isText(cells[column])).length;
+    const isNamed = heading !== '' && (labels.has(keyOf(heading)) || names.isKnown(heading));
+    // Before the names of the rows there are row numbers and the like.
+    if (column === labelAt || (column < labelAt && !labels.has(keyOf(heading)))) continue;
     if (heading === '' && figureCount > 0 && header.cells.slice(column).some((cell) => cell !== '')) {
       refuse(header.line, `Column ${column + 1} has figures and no heading.`, 'Name its region, or remove it.');
     }
-    const isNamed = heading !== '' && (labels.has(keyOf(heading)) || names.isKnown(heading));
     if (!isNamed && (!isLabel(heading) || isAside(heading) || figureCount <= textCount)) continue;
     const name = names.resolve(heading, header.line);
     if (columns.has(name)) refuse(header.line, `Two columns are headed ${name}.`, 'Keep one.');
@@ -132,17 +142,12 @@ function checkNamesAgree(header: Row, rows: readonly Labelled[], columns: readon
 export function readMatrix(matrix: Matrix, grid: Grid, names: RegionNames): Entry[] {
   const header = withCorner(matrix);
   const labelAt = findLabelColumn(header, matrix.rows);
-  const headings = new Set(
-    header.cells
-      .slice(labelAt + 1)
-      .filter(isLabel)
-      .map(keyOf),
-  );
+  const headings = new Set(header.cells.toSpliced(labelAt, 1).filter(isLabel).map(keyOf));
   const rows: Labelled[] = [];
   for (const row of matrix.rows) {
     const label = row.cells[labelAt] ?? '';
     const isRegion =
-      (headings.has(keyOf(label)) && !isAside(label)) ||
+      (headings.has(keyOf(label)) && !isWhollyAside(label)) ||
       (isAside(label) ? names.spellsKnown(label) : row.cells.length > 1 && names.isKnown(label));
     if (!isRegion && (isAside(label) || !row.cells.some(isFigure))) continue;
     if (!isLabel(label)) refuse(row.line, 'This row has figures and no region.', `Name it in column ${labelAt + 1}.`);

@@ -86,6 +86,10 @@ export class RegionNames {
 
   #choose(label: string, line: number): string {
     if (isRegionName(label)) return label;
+    // What a wrong guess at a code page leaves behind.
+    if (/[\ufffd\p{Cc}\p{No}¡-¬®-±]/u.test(label)) {
+      refuse(line, `${quote(label)} has characters that belong in no name.`, 'Remove them, or save the file as UTF-8.');
+    }
     const text = label.length <= LABEL_LENGTH_MAX ? fold(label) : '';
     const matches = this.#matches(text);
     if (matches.length > 1)

@@ -33,6 +33,8 @@ const FORMS = {
     'x\tbern\toslo\trome\nbern\t<1\t31ms\tN/A\noslo\t—\t-\t0.042 s\nrome\t18500µs\t#N/A\tn/a',
   'extra columns and totals':
     '#,provider,site,owner,bern,oslo,rome,Average,Notes\n1,us,bern,ops,,31,18.5,24.75,"a, b"\n2,us,oslo,ops,31,,42,36.5,\n3,us,rome,ops,18.5,42,,30,see 7\n,,Total,,49.5,73,60.5,,\nSource: ping',
+  'names in the last column': 'rome,oslo,bern,from\n18.5,31,,bern\n42,,31,oslo\n,42,18.5,rome',
+  "a terminal's colours": '\x1b[1mbern\x1b[0m oslo 31\nbern rome \x1b[32m18.5\x1b[0m\noslo rome 42',
   'a ragged lower triangle': 'from,bern,oslo,rome\nbern\noslo,31\nrome,18.5,42',
   'a ragged upper triangle': 'from bern oslo rome\nbern 0 31 18.5\noslo 0 42\nrome 0',
   'a triangle with no first row or last column': ',bern,oslo\noslo,31,\nrome,18.5,42',
@@ -135,6 +137,17 @@ it('reads a legacy code page', () => {
   expect(pairsOf(readLatencyTable(bytes, 'mine'))).toEqual(['malmo zurich 21.5']);
 });
 
+it('keeps the accents of UTF-8 that has a stray byte', () => {
+  const bytes = Buffer.concat([Buffer.from('# caf\xe9\n', 'latin1'), Buffer.from('Zürich,Malmö,5')]);
+  expect(pairsOf(readLatencyTable(bytes, 'mine'))).toEqual(['malmo zurich 5']);
+});
+
+it('takes a region for one though its name begins like a total or a coordinate', () => {
+  const expected = ['fra lon 12', 'fra max-planck 3', 'lon max-planck 14'];
+  expect(pairsOf(read(',fra,lon,Max Planck\nfra,,12,3\nlon,,,14\nMax Planck,,,'))).toEqual(expected);
+  expect(pairsOf(read('{"lon": {"fra": 12}, "Max Planck": {"fra": 3, "lon": 14}}'))).toEqual(expected);
+});
+
 it.each(['', 'N/A', '-'])('never takes %j as zero', (gap) => {
   const table = read(`from,a,b,c\na,,1,${gap}\nb,1,,1\nc,${gap},1,\n`);
   expect(messagesOf(solve({ accessRegions: ['a'] }, [], { table }))).toEqual([
@@ -176,6 +189,9 @@ it.each([
   ['# One-way delays\n,a,b\na,,1\nb,1,', 1, 'one way'],
   ['from,to,ms\n東京,b,1', 2, "cannot be a Region's name"],
   ['from,to,ms\nNew  York 2,b,1', 2, 'could be new-york2 or newyork2'],
+  ['[{"to": "b", "ms": 1},\n{"from": "a", "to": "c", "ms": 2}]', 1, 'is empty, and should name a region'],
+  [',b,1\na,c,2\nb,c,3', 1, 'Column 1 is empty'],
+  ['from,to,ms\nZ\ufffdrich,b,1', 2, 'save the file as UTF-8'],
   ['<html><table>', 1, 'HTML'],
   ['{"a": {"b": 1}\n "b": {"a": 1}}', 2, 'not valid JSON: comma expected'],
   ['{"a": {"b": 1,\n"b": 2}}', 2, 'but "1" in line 1'],
