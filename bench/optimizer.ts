@@ -5,13 +5,11 @@ import { fileURLToPath } from 'node:url';
 import { API_VERSION } from '../crds/common.js';
 import type { DeploymentPlan } from '../crds/deployment-plan.js';
 import { bundledTables } from '../optimizer/latency-table.js';
+import { PAPER_REGIONS } from './support/paper-regions.js';
 
 const COMMAND: string = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const CLASSES_PER_ROW: number = Number(process.argv[2] ?? 20);
 const AZURE_REGIONS: readonly string[] = [...(bundledTables()[0]?.roundTripMs.keys() ?? [])];
-const PAPER_REGIONS: readonly string[] = `australiaeast australiasoutheast brazilsouth canadacentral canadaeast
-  centralindia centralus eastasia eastus eastus2 japaneast japanwest koreacentral koreasouth northcentralus northeurope
-  southcentralus southeastasia southindia uksouth ukwest westcentralus westeurope westus westus2`.split(/\s+/);
 
 const GOALS: readonly object[] = [
   { minimize: 'ReadLatency', slo: { storageOverhead: 3 } },

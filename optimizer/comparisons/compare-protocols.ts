@@ -34,7 +34,7 @@ export interface Comparisons {
   readonly lowerBound: { readonly points: readonly TradeOff[]; readonly optimal: boolean };
 }
 
-export function toRivalPlan(network: Network, placed: Placed<RivalShape>): RivalPlan {
+function toRivalPlan(network: Network, placed: Placed<RivalShape>): RivalPlan {
   const { dataSplits, readQuorum, writeQuorum, writeRounds } = placed.shape;
   const nameOf = (region: number): string => network.names[region] as string;
   const frontEnds = timeFrontEnds(network, placed.shape, placed.sites).map(({ frontEnd, delegate, read, write }) => ({

@@ -25,8 +25,11 @@ function rank(network: Network, from: number): Ranking {
 export class RivalFinder {
   readonly #network: Network;
   readonly #rankings: readonly Ranking[];
+  readonly #cover: typeof findCover;
 
-  constructor(network: Network) {
+  /** `cover` may refuse sites on grounds of its own, such as their cost. */
+  constructor(network: Network, cover: typeof findCover = findCover) {
+    this.#cover = cover;
     this.#network = network;
     this.#rankings = network.names.map((_, from) => rank(network, from));
   }
@@ -76,7 +79,7 @@ export class RivalFinder {
       return this.#branch(shape, reads, choices, deadline);
     }
 
-    const sites = findCover(demands, siteCount, candidateCount, deadline);
+    const sites = this.#cover(demands, siteCount, candidateCount, deadline);
     if (!sites) return undefined;
     const chosen = siteSetOf(sites, candidateCount);
     const blocked = choices.filter((choice) => choice.every((near) => countShared(near, chosen) < count));

@@ -1,8 +1,10 @@
 import type { Goals } from '../goals.js';
 import { TICKS_PER_MS, type Times } from '../model.js';
 
-/** What a class asks of any protocol. */
-export type Terms = Pick<Goals, 'faultTolerance' | 'maxSites' | 'limits'>;
+/** What a class asks of any protocol. A budget is left to whoever prices the plans. */
+export interface Terms extends Pick<Goals, 'faultTolerance' | 'maxSites'> {
+  readonly limits: Point;
+}
 
 /** The latencies are those of the slowest front end, in ticks. */
 export interface Point extends Times {
