@@ -1,22 +1,23 @@
-// Times the planner on seeded classes. Usage: npm run build && npx tsx bench/optimizer.ts [classes per row]
+// Times `ramet plan` and `ramet recommend` on seeded classes. Usage: npm run build && npx tsx bench/optimizer.ts [classes per row]
 import { spawnSync } from 'node:child_process';
-import { cpus, loadavg } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { API_VERSION } from '../crds/common.js';
-import type { DeploymentPlan } from '../crds/deployment-plan.js';
 import { bundledTables } from '../optimizer/latency-table.js';
 import { PAPER_REGIONS } from './support/paper-regions.js';
+import { atLeast, atMost, percentile, printTable, type Row } from './support/report.js';
 
 const COMMAND: string = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
-const CLASSES_PER_ROW: number = Number(process.argv[2] ?? 20);
+const CLASSES_PER_ROW: number = Number(process.argv[2] ?? 21);
 const AZURE_REGIONS: readonly string[] = [...(bundledTables()[0]?.roundTripMs.keys() ?? [])];
 
-const GOALS: readonly object[] = [
+const GOALS: readonly { readonly minimize: string; readonly slo?: object; readonly isPriced?: boolean }[] = [
   { minimize: 'ReadLatency', slo: { storageOverhead: 3 } },
   { minimize: 'WriteLatency', slo: { storageOverhead: 3, readLatency: '130ms' } },
   { minimize: 'StorageOverhead', slo: { readLatency: '130ms', writeLatency: '375ms' } },
   { minimize: 'WriteLatency', slo: { storageOverhead: 1.7 } },
   { minimize: 'StorageOverhead' },
+  { minimize: 'Cost', slo: { readLatency: '150ms', writeLatency: '375ms' }, isPriced: true },
+  { minimize: 'ReadLatency', slo: { monthlyCostUsd: 6000 }, isPriced: true },
 ];
 
 let seed: number = 1;
@@ -29,12 +30,10 @@ function randomBelow(limit: number): number {
 function randomClass(regions: readonly string[], index: number): string {
   const pool = [...regions];
   const accessRegions = Array.from({ length: 3 + randomBelow(6) }, () => pool.splice(randomBelow(pool.length), 1)[0]);
-  const spec = {
-    accessRegions,
-    faultTolerance: 1 + (index % 2),
-    placement: { regions },
-    ...GOALS[index % GOALS.length],
-  };
+  const { isPriced, ...goals } = GOALS[index % GOALS.length] as (typeof GOALS)[number];
+  const objectSize = ['1Ki', '10Ki', '100Ki'][index % 3];
+  const workload = isPriced && { storedBytes: '10T', objectSize, readsPerMonth: 540e6, writesPerMonth: 60e6 };
+  const spec = { accessRegions, faultTolerance: 1 + (index % 2), placement: { regions }, ...goals, workload };
   return JSON.stringify({ apiVersion: API_VERSION, kind: 'GeoStorageClass', metadata: { name: 'bench' }, spec });
 }
 
@@ -55,6 +54,7 @@ function timeNode(args: readonly string[], input: string): Run {
     {
       input,
       encoding: 'utf8',
+      maxBuffer: 2 ** 28,
     },
   );
   return {
@@ -65,33 +65,65 @@ function timeNode(args: readonly string[], input: string): Run {
   };
 }
 
-function summarize(runs: readonly Run[]): Record<string, number> {
-  const percentile = (figure: 'elapsedMs' | 'cpuMs', fraction: number): number =>
-    Math.round(runs.map((run) => run[figure]).sort((a, b) => a - b)[Math.ceil(runs.length * fraction) - 1] as number);
+interface Answer {
+  readonly spec?: { readonly optimal?: boolean };
+  readonly step?: number | null;
+}
+
+/** Whether the plan was proved the best, or shown not to exist, or the frontier was traced. */
+function isComplete({ status, stdout }: Run): boolean {
+  if (stdout === '') return status === 3;
+  const { spec, step } = JSON.parse(stdout) as Answer;
+  return spec?.optimal ?? typeof step === 'number';
+}
+
+const CASES = [
+  { command: 'plan', regions: PAPER_REGIONS, targetS: 1 },
+  { command: 'plan', regions: AZURE_REGIONS, targetS: 10 },
+  { command: 'recommend', regions: PAPER_REGIONS, targetS: 10 },
+  { command: 'recommend', regions: AZURE_REGIONS, targetS: undefined },
+] as const;
+
+function toRow(name: string, runs: readonly Run[], complete: string, targetS?: number): Row {
+  const seconds = (figure: 'cpuMs' | 'elapsedMs', share: number): number =>
+    percentile(
+      runs.map((run) => run[figure]),
+      share,
+    ) / 1000;
+  const worst = seconds('elapsedMs', 1);
   return {
-    cpuMedianMs: percentile('cpuMs', 0.5),
-    cpuMaxMs: percentile('cpuMs', 1),
-    elapsedMedianMs: percentile('elapsedMs', 0.5),
-    elapsedMaxMs: percentile('elapsedMs', 1),
+    Run: name,
+    Complete: complete,
+    'CPU, median': seconds('cpuMs', 0.5).toFixed(2),
+    'CPU, worst': seconds('cpuMs', 1).toFixed(2),
+    'Elapsed, median': seconds('elapsedMs', 0.5).toFixed(2),
+    'Elapsed, worst': targetS === undefined ? worst.toFixed(2) : atMost(worst, targetS, 2),
   };
 }
 
-function plan(regions: readonly string[], index: number): Run {
-  const run = timeNode([COMMAND, 'plan', '-f', '-', '-o', 'json'], randomClass(regions, index));
-  const isExact = run.status === 3 || (run.status === 0 && (JSON.parse(run.stdout) as DeploymentPlan).spec.optimal);
-  if (!isExact)
-    throw new Error(`class ${index} on ${regions.length} regions got no exact answer (status ${run.status})`);
-  return run;
-}
-
-const rounds = Array.from({ length: CLASSES_PER_ROW }, (_, index) => ({
-  bare: timeNode(['--eval', ''], ''),
-  paper: plan(PAPER_REGIONS, index),
-  azure: plan(AZURE_REGIONS, index),
-}));
-console.table({
-  'Node alone': summarize(rounds.map(({ bare }) => bare)),
-  '25 regions': summarize(rounds.map(({ paper }) => paper)),
-  '54 regions': summarize(rounds.map(({ azure }) => azure)),
+// In rounds, so that a change in the machine's speed falls on every row alike.
+const rounds = Array.from({ length: CLASSES_PER_ROW }, (_, index) => {
+  const classes = new Map([PAPER_REGIONS, AZURE_REGIONS].map((regions) => [regions, randomClass(regions, index)]));
+  const runs = CASES.map(({ command, regions }) =>
+    timeNode([COMMAND, command, '-f', '-', '-o', 'json'], classes.get(regions) as string),
+  );
+  return { bare: timeNode(['--eval', ''], ''), runs };
 });
-console.log(`Whole process. Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}, load ${loadavg()[0]}.`);
+printTable([
+  toRow(
+    'Node alone',
+    rounds.map(({ bare }) => bare),
+    '',
+  ),
+  ...CASES.map(({ command, regions, targetS }, index) => {
+    const runs = rounds.map((round) => round.runs[index] as Run);
+    const count = runs.filter(isComplete).length;
+    return toRow(
+      `${command}, ${regions.length} regions`,
+      runs,
+      targetS ? atLeast(count, runs.length, 0) : String(count),
+      targetS,
+    );
+  }),
+]);
+console.log('\nSeconds, for the whole process.');

@@ -6,12 +6,9 @@ import { deploymentPlanSchema } from '../../crds/deployment-plan.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 
-const plan = (flags: string, input: string | Buffer = '') =>
-  spawnSync(process.execPath, ['--import', 'tsx', 'cli/main.ts', 'plan', ...flags.split(' ')], {
-    cwd: root,
-    input,
-    encoding: 'utf8',
-  });
+const ramet = (words: string, input: string | Buffer = '') =>
+  spawnSync(process.execPath, ['dist/cli/main.js', ...words.split(' ')], { cwd: root, input, encoding: 'utf8' });
+const plan = (flags: string, input?: string | Buffer) => ramet(`plan ${flags}`, input);
 
 const geoClass = (spec: string, name = 'other') =>
   `apiVersion: ramet.dev/v1alpha1\nkind: GeoStorageClass\nmetadata: { name: ${name} }\nspec: { ${spec} }\n`;
@@ -64,4 +61,45 @@ it.each([
   ['-f - --time-limit 0.001ms', geoClass('accessRegions: [eastus]'), 1, 'Raise --time-limit'],
 ])('ends `%s` with no result (%#)', (flags, input, status, message) => {
   expect(plan(flags, input)).toMatchObject({ status, stdout: '', stderr: expect.stringContaining(message) });
+});
+
+const FIVE = 'placement: { regions: [eastus, westus, centralus, japaneast, westeurope] }';
+const WORKLOAD = 'workload: { storedBytes: 10T, objectSize: 100Ki, readsPerMonth: 5e8, writesPerMonth: 1e8 }';
+
+it('prints the cost by part, and the prices that it assumed', () => {
+  const { stdout } = plan('-f -', geoClass(`accessRegions: [eastus], minimize: Cost, ${FIVE}, ${WORKLOAD}`));
+  expect(stdout).toMatch(
+    /^other: the least cost .*Storage +\$[\d,]+\n +Transfer .*Pods .*Total .*ASSUMED PRICES.*eastus +\$0.109/s,
+  );
+});
+
+it('recommends YAML that gets the plan that it describes', () => {
+  const input = geoClass(`accessRegions: [eastus, japaneast], ${FIVE}, ${WORKLOAD}`);
+  const { options, recommended, comparisons } = JSON.parse(ramet('recommend -f - -o json', input).stdout);
+  const planOf = (yaml: string) => JSON.parse(plan('-f - -o json', yaml).stdout).spec;
+  const table = ramet('recommend -f -', input);
+  expect(table.status).toBe(0);
+  expect(table.stdout).toMatch(new RegExp(`^ +\\*=? ${recommended} `, 'm'));
+  for (const { name } of comparisons) expect(table.stdout).toContain(`\n  ${name} `);
+  expect(planOf(table.stdout.slice(table.stdout.indexOf('\n---\n')))).toEqual(options[recommended - 1].plan);
+  expect(planOf(ramet(`recommend -f - -o yaml --choose ${options.length}`, input).stdout)).toEqual(options.at(-1).plan);
+});
+
+it('shows what is possible where the goals are not, but prints no YAML that nobody chose', () => {
+  const input = geoClass(`accessRegions: [eastus, japaneast], slo: { readLatency: 1ms }, ${FIVE}`);
+  const advice = {
+    status: 3,
+    stderr: expect.stringMatching(/spec.slo.readLatency: .* because of japaneast. Raise it to/),
+  };
+  expect(ramet('recommend -f -', input)).toMatchObject({ ...advice, stdout: expect.stringContaining('comes nearest') });
+  expect(ramet('recommend -f - -o yaml', input)).toMatchObject({ ...advice, stdout: '' });
+});
+
+it.each([
+  ['--html examples/2-class.yaml', 'is not a page'],
+  ['--html no/such/page.html', 'There is no directory'],
+  ['--choose 999', 'There is no plan 999'],
+])('refuses `recommend %s`', (flags, message) => {
+  const result = ramet(`recommend -f - ${flags}`, geoClass(`accessRegions: [eastus], ${FIVE}`));
+  expect(result).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining(message) });
 });

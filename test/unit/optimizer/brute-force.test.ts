@@ -99,3 +99,24 @@ it('stays exact when the solver stalls or answers nonsense', () => {
   );
   expect(solver).toHaveBeenCalled();
 });
+
+it('proves only true bounds, wherever the time limit falls', () => {
+  const bounds: number[] = [];
+  const property = fc.property(cases, fc.integer({ min: 2, max: 120 }), (world, timeLimitMs) => {
+    const { outcomes, limits, declared, spec } = setUp(world);
+    let clockMs = 0;
+    const result = solve(spec, declared, { timeLimitMs, now: () => clockMs++ });
+    const least = bestOutcome(outcomes, world.objective, limits)?.[world.objective];
+    if (result.kind === 'no-plan') {
+      expect(least).toBeUndefined();
+      for (const change of result.relaxations) planOf(solve(follow(spec, change), declared));
+    }
+    if (result.kind !== 'plan') return;
+    const { optimal, lowerBound } = result.spec;
+    expect(lowerBound === undefined).toBe(optimal);
+    if (!optimal) expect(lowerBound).toBeLessThanOrEqual(world.objective === 'cost' ? least / 100 : least);
+    bounds.push(lowerBound ?? 0);
+  });
+  fc.assert(property, { seed: SEED + 2, numRuns: RUNS / 2 });
+  expect(bounds.filter((bound) => bound > 0).length).toBeGreaterThan(2);
+});

@@ -107,13 +107,15 @@ export function everyOutcome(world: World): Outcome[] {
     }
     const sizes = Array.from({ length: Math.max(0, n - f) }, (_, index) => index + 1);
     for (const phase1a of sizes) {
+      const costs: number[] = [];
       for (const phase2 of sizes.filter((size) => phase1a + size >= n + 1)) {
         const times = world.access.map((frontEnd) => timesAt(world, sites, phase1a, phase2, frontEnd));
         const read = Math.max(...times.map((time) => time.read));
         const write = Math.max(...times.map((time) => time.write));
         for (let k = 1; k <= n; k++) {
           if (phase1a < Math.max(k, f + 1) || !sizes.some((phase1b) => phase1b + phase2 >= n + k)) continue;
-          outcomes.push({ read, write, overhead: n / k, siteCount: n, cost: centsOf(world, sites, k, phase1a) });
+          costs[k] ??= centsOf(world, sites, k, phase1a);
+          outcomes.push({ read, write, overhead: n / k, siteCount: n, cost: costs[k] });
         }
       }
     }
