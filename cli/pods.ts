@@ -18,8 +18,9 @@ export function registerPods(program: Command): void {
   for (const role of ['acceptor', 'key-lookup', 'fragment-server'] as const) {
     podCommand(role)
       .requiredOption('--data-dir <directory>', 'the volume')
-      .action(async (flags: PodFlags & { readonly dataDir: string }): Promise<void> => {
-        await (await import('./run-pod.js')).runServer(role, flags, flags.dataDir);
+      .option('--epoch <number>', 'the epoch that it serves', '1')
+      .action(async (flags: PodFlags & { readonly dataDir: string; readonly epoch: string }): Promise<void> => {
+        await (await import('./run-pod.js')).runServer(role, flags, flags.dataDir, Number(flags.epoch));
       });
   }
   podCommand('gateway')

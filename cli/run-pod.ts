@@ -38,13 +38,17 @@ async function serveUntilSignalled(pod: RunningPod, lingerMs: number): Promise<v
   probes.close().closeAllConnections();
 }
 
-export async function runServer(role: ServerRole, flags: PodFlags, dataDirectory: string): Promise<void> {
+export async function runServer(
+  role: ServerRole,
+  flags: PodFlags,
+  dataDirectory: string,
+  epoch: number,
+): Promise<void> {
   const { startServer } = await import('../dataplane/pod/server-pod.js');
   const settings = toSettings(flags, PEER_PORT);
   // A StatefulSet's pods end their names with their ordinal.
-  const ordinal = settings.podName.slice(settings.podName.lastIndexOf('-') + 1);
-  const serverId = role === 'fragment-server' ? `${flags.region}/fragments-${ordinal}` : flags.region;
-  await serveUntilSignalled(await startServer({ ...settings, role, serverId, dataDirectory }), 0);
+  const ordinal = Number(settings.podName.slice(settings.podName.lastIndexOf('-') + 1));
+  await serveUntilSignalled(await startServer({ ...settings, role, epoch, ordinal, dataDirectory }), 0);
 }
 
 export async function runGateway(flags: PodFlags, tlsDirectory: string | undefined): Promise<void> {

@@ -216,10 +216,6 @@ spec:
           type: integer
           jsonPath: .status.backlog.secondsLeft
           priority: 1
-        - name: Better-plan
-          type: string
-          jsonPath: .status.betterPlan.code
-          priority: 1
         - name: Planned
           type: string
           jsonPath: .status.conditions[?(@.type=="Planned")].status

@@ -39,13 +39,10 @@ async function freePorts(count: number): Promise<number[]> {
 /** `ports` has each site's acceptor, and then each site's fragment server. */
 function configure(ports: readonly number[], roundTripMs: number): Configuration {
   const oneWayMs = roundTripMs / 2;
-  return {
-    formatVersion: 1,
-    revision: 1,
-    className: 'bench',
-    epoch: 1,
+  const epoch = {
+    number: 1,
     dataSplits: 2,
-    sites: SITES.map((region, index) => ({ region, address: `${HOST}:${ports[index]}` })),
+    sites: SITES.map((region, index) => ({ region, addresses: [`${HOST}:${ports[index]}`] })),
     quorums: { phase1a: 2, phase1b: 3, phase2: 3 },
     frontEnds: [{ region: FRONT_END, delegate: FRONT_END }],
     leaderOrder: [...SITES],
@@ -53,6 +50,24 @@ function configure(ports: readonly number[], roundTripMs: number): Configuration
       { from: FRONT_END, to: site, oneWayMs },
       { from: site, to: FRONT_END, oneWayMs },
     ]),
+    eventual: false,
+    fragmentServers: SITES.map((region, index) => ({
+      id: `${region}/fragments-0`,
+      region,
+      addresses: [`${HOST}:${ports[SITES.length + index]}`],
+      fragments: [index],
+    })),
+    fragmentsToAcknowledge: 3,
+    repair: { bytesPerSecond: 50e6, allowances: {}, wakeCount: 0, scrubPeriodMs: 7 * 86_400_000 },
+    forgottenUpTo: 0,
+    abandonedSites: [],
+  };
+  return {
+    formatVersion: 2,
+    revision: 1,
+    className: 'bench',
+    epochs: [epoch],
+    isMoving: false,
     buckets: [
       {
         id: `bench/${BUCKET}`,
@@ -64,15 +79,6 @@ function configure(ports: readonly number[], roundTripMs: number): Configuration
     ],
     accounts: [],
     domains: [],
-    eventual: false,
-    fragmentServers: SITES.map((region, index) => ({
-      id: `${region}/fragments-0`,
-      region,
-      address: `${HOST}:${ports[SITES.length + index]}`,
-      fragments: [index],
-    })),
-    fragmentsToAcknowledge: 3,
-    repair: { bytesPerSecond: 50e6, allowances: {}, wakeCount: 0, scrubPeriodMs: 7 * 86_400_000 },
   };
 }
 
@@ -98,16 +104,17 @@ export async function withDeployment(roundTripMs: number, use: (it: Deployment) 
     const podName = `pod-${port}`;
     return { region, podName, configurationDirectory: directory, controlAddress, host: HOST, port, delayLinks: false };
   };
-  const server = (role: ServerRole, region: string, serverId: string, port = 0): ServerSettings => ({
+  const server = (role: ServerRole, region: string, port = 0): ServerSettings => ({
     ...settings(region, port, ports),
     role,
-    serverId,
+    epoch: 1,
+    ordinal: 0,
     dataDirectory: join(root, `data-${port}`),
   });
   const servers = new PodProcess(
     SITES.flatMap((site, index) => [
-      server('acceptor', site, site, ports[index]),
-      server('fragment-server', site, `${site}/fragments-0`, ports[SITES.length + index]),
+      server('acceptor', site, ports[index]),
+      server('fragment-server', site, ports[SITES.length + index]),
     ]),
   );
   const gateway = new PodProcess([settings(FRONT_END, s3Port, farPorts)]);

@@ -6,6 +6,8 @@ export const STATUS_INTERVAL_MS: number = 500;
 /** A region's process is sent the whole list of the pods that it should run. */
 export interface PodOrder {
   readonly role: Role;
+  /** Empty for a gateway. */
+  readonly serverId: string;
   readonly settings: Omit<ServerSettings, 'role'> & GatewaySettings;
 }
 

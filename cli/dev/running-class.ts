@@ -70,10 +70,12 @@ export class RunningClass {
     const { directory, controlAddress, delayLinks } = this.#around;
     return membersOf(this.#record).map(({ role, id, region, ordinal }) => ({
       role,
+      serverId: role === 'gateway' ? '' : id,
       settings: {
         region,
         podName: `${this.#name}/${role}/${id}`,
-        serverId: role === 'gateway' ? '' : id,
+        epoch: this.#record.running.plan.epoch,
+        ordinal,
         configurationDirectory: directory.ofClass(this.#name),
         dataDirectory: join(directory.ofSite(region, this.#name), `${role}-${ordinal}`),
         controlAddress,

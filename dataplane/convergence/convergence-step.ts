@@ -1,10 +1,12 @@
 import type { BlobRecord, Holding, Seal, Task } from '../../proto/generated/ramet/v1/fragments.js';
+import { seatOf } from '../../proto/seats.js';
 import { adopted, completed, killed, settled } from '../fragments/blob-changes.js';
 import { DEAD_RANK, UNCHECKED_RANK } from '../fragments/blob-index.js';
 import { indicateComplete } from '../fragments/blob-writer.js';
 import type { FragmentServerParts } from '../fragments/fragment-server.js';
 import { fewestFragments, isWhole, stripeCount } from '../fragments/stripes.js';
 import { broadcast } from '../membership/broadcast.js';
+import type { Member } from '../membership/member.js';
 import type { NodeId } from '../ports/ports.js';
 import type { Catalogue, Prospect } from './catalogue.js';
 import type { Recovery } from './recovery.js';
@@ -17,6 +19,13 @@ const AWAITING_MAX_ROUNDS: number = 32_768;
 const DEFERRALS_MAX: number = 8;
 
 type Holdings = ReadonlyMap<NodeId, Holding>;
+
+/** Whether the seat serves the blob, or its key. */
+export function isUpFor(member: Member, { blob, seal }: BlobRecord, seat: NodeId): boolean {
+  const crew =
+    seal && !member.topology.fragmentServers.has(seat) ? member.crewOfKey(seal.key) : member.crewOfBlob(blob);
+  return crew.statusOf(seat) !== undefined;
+}
 
 /** One attempt to bring one blob to maximum redundancy, or to its end. */
 export class ConvergenceStep {
@@ -61,8 +70,10 @@ export class ConvergenceStep {
 
   async #converge(record: BlobRecord, seal: Seal): Promise<void> {
     const { member, store } = this.#parts;
-    const { topology, messenger } = member;
     const { blob } = record;
+    const crew = member.crewOfBlob(blob);
+    const { topology, messenger } = crew;
+    const self = seatOf(messenger.self);
     const holdings = await this.#inspect(blob);
     const spare =
       stripeCount(seal) === 0 ? DEAD_RANK : fewestFragments(topology, seal, holdings) - topology.quorums.dataSplits;
@@ -72,9 +83,11 @@ export class ConvergenceStep {
     if (fate === 'undecided') return this.#postpone(record, holdings, {});
 
     const lacking = [...holdings].flatMap(([id, holding]) => (isWhole(holding) ? [] : [id]));
+    // The catalogue went by the ring of its moment, and a key-lookup server may have joined since.
+    if (member.topology.ringRevision !== topology.ringRevision) return;
     if (lacking.length === 0 && this.#isFromAll(holdings) && fate === 'recorded') {
       store.index.update(blob, completed);
-      return indicateComplete(member, blob);
+      return indicateComplete(crew, blob, topology.ringRevision);
     }
 
     if (fate === 'recorded' && spare >= topology.fragmentsToAcknowledge - topology.quorums.dataSplits) {
@@ -85,15 +98,15 @@ export class ConvergenceStep {
     const isLost = prospect === 'hopeless';
     if (isLost && !record.task?.isLost) member.log.warn({ blob }, 'an object has too few fragments left to decode');
     for (const server of lacking) {
-      if (server !== messenger.self) messenger.send(server, 0, { $case: 'adopt', value: { seal, rank } });
+      if (server !== self) messenger.send(server, 0, { $case: 'adopt', value: { seal, rank } });
     }
     // Of the servers that lack something and have room, the one with the highest id recovers for all.
-    const isLacking = lacking.includes(messenger.self);
-    const isAhead = (server: NodeId): boolean =>
-      server > messenger.self && !member.heartbeats.statusOf(server)?.nearlyFull;
+    const isLacking = lacking.includes(self);
+    const isAhead = (server: NodeId): boolean => server > self && !crew.statusOf(server)?.nearlyFull;
     const isDeferring = lacking.some(isAhead) && (record.task?.attempts ?? 0) < DEFERRALS_MAX;
     const isMine = isLacking && !isDeferring;
-    const isWanted = (): boolean => store.index.get(blob)?.isDead === false && !member.isStopped;
+    const isWanted = (): boolean =>
+      store.index.get(blob)?.isDead === false && this.#parts.shares.serves(crew.partition) && !member.isStopped;
     const isRanked = record.task?.rank !== UNCHECKED_RANK;
     if (isMine && (!isRanked || (await this.#recovery.recover(seal, holdings, isWanted)))) {
       this.#reschedule(record, { rank, isLost, dueStamp: 0, attempts: record.task?.attempts ?? 0, awaited: [] });
@@ -108,7 +121,7 @@ export class ConvergenceStep {
 
   #inspect(blob: string): Promise<Holdings> {
     const { member } = this.#parts;
-    return broadcast(member, {
+    return broadcast(member.crewOfBlob(blob), {
       servers: member.topology.fragmentServerIds,
       replyKind: 'inspectReply',
       request: () => ({ $case: 'inspect', value: { blob } }),
@@ -124,7 +137,7 @@ export class ConvergenceStep {
     const { member, store } = this.#parts;
     const { sites, fragmentServerIds } = member.topology;
     const awaited = [...sites, ...fragmentServerIds].filter(
-      (id) => !holdings.has(id) && !member.heartbeats.statusOf(id),
+      (seat) => !holdings.has(seat) && !isUpFor(member, record, seat),
     );
     // A server's return starts the count afresh: the attempts so far say nothing about what is possible now.
     const hasReturned = record.task?.awaited.some((server) => !awaited.includes(server));

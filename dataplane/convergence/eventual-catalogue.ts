@@ -12,21 +12,21 @@ export class EventualCatalogue implements Catalogue {
   }
 
   async judge(seal: Seal, prospect: Prospect): Promise<Fate> {
-    const { sites } = this.#member.topology;
+    const holders = this.#member.crewOfKey(seal.key).holders();
     const answers = await broadcast(this.#member, {
-      servers: sites,
+      servers: holders,
       replyKind: 'publishReply',
       request: () => ({ $case: 'publish', value: { seal, isProbe: prospect !== 'decodable' } }),
       deadlineMs: this.#member.deadlineMs(),
     });
-    const replies = [...answers.values()];
+    const replies = holders.flatMap((pod) => answers.get(pod) ?? []);
     if (replies.some((reply) => reply.isSuperseded)) return 'dead';
     const listedCount = replies.filter((reply) => reply.isListed).length;
-    if (prospect === 'hopeless' && replies.length === sites.length) {
+    if (prospect === 'hopeless' && replies.length === holders.length) {
       // One that no reader was ever sent to, or that none will be again, is garbage. Any other is a loss to report.
       if (listedCount === 0 || replies.every((reply) => reply.hasNewer)) return 'dead';
     }
-    if (listedCount === sites.length) return 'recorded';
+    if (listedCount === holders.length) return 'recorded';
     return listedCount > 0 || prospect === 'decodable' ? 'alive' : 'undecided';
   }
 }

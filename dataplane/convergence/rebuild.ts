@@ -1,51 +1,69 @@
+import { seatOf } from '../../proto/seats.js';
 import { adopted } from '../fragments/blob-changes.js';
 import { type BlobIndex, rankWithout } from '../fragments/blob-index.js';
 import { isBlobName } from '../fragments/blob-name.js';
-import { broadcast } from '../membership/broadcast.js';
+import { ask } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
-import type { DiskKey, NodeId } from '../ports/ports.js';
+import type { NodeId } from '../ports/ports.js';
+import { partitionSet } from '../ring/partitions.js';
+import type { Shares } from '../ring/shares.js';
 import type { Journal } from '../storage/journal.js';
 
-const REBUILT_KEY: DiskKey = 'm/rebuilt';
-
 /**
- * A new volume may be replacing a lost one, whose blobs the siblings take for complete. So it asks each sibling once
- * for all that it knows, and leaves the repair to convergence. In a new class there is nothing to learn.
+ * A partition that no pod of the seat had may have been on a lost volume, whose blobs the siblings take for complete.
+ * So each sibling is asked once for all that it knows of it, and the repair is left to convergence. In a new epoch
+ * there is nothing to learn.
  */
 export class Rebuild {
   readonly #member: Member;
   readonly #journal: Journal;
+  readonly #shares: Shares;
   readonly #index: BlobIndex;
-  /** For each sibling that has more to tell: where to go on from. */
+  #partitions: readonly number[] = [];
+  /** For each sibling's pod that has more to tell of those: where to go on from. */
   readonly #cursors = new Map<NodeId, Uint8Array>();
 
-  constructor(member: Member, journal: Journal, index: BlobIndex) {
+  constructor(member: Member, journal: Journal, shares: Shares, index: BlobIndex) {
     this.#member = member;
     this.#journal = journal;
+    this.#shares = shares;
     this.#index = index;
-    if (journal.getNumber(REBUILT_KEY) > 0) return;
-    for (const server of member.topology.fragmentServerIds) {
-      if (server !== member.messenger.self) this.#cursors.set(server, new Uint8Array(0));
-    }
-    member.every(member.tuning.heartbeatIntervalMs, async () => {
-      for (const server of this.#cursors.keys()) await this.#learnFrom(server);
-    });
+    member.every(member.tuning.heartbeatIntervalMs / 2, () => this.#learn());
   }
 
   get isUnderWay(): boolean {
-    return this.#cursors.size > 0;
+    return this.#refilling().length > 0;
   }
 
-  async #learnFrom(server: NodeId): Promise<void> {
-    for (let from = this.#cursors.get(server); from; from = this.#cursors.get(server)) {
-      const value = { from };
-      const replies = await broadcast(this.#member, {
-        servers: [server],
-        replyKind: 'inventoryReply',
-        request: () => ({ $case: 'inventory', value }),
-        deadlineMs: this.#member.deadlineMs(),
-      });
-      const page = replies.get(server);
+  #refilling(): number[] {
+    return this.#shares.served.filter((partition) => this.#shares.roleOf(partition) === 'refilling');
+  }
+
+  async #learn(): Promise<void> {
+    const { topology, messenger } = this.#member;
+    const siblings = topology.fragmentPods.filter((pod) => seatOf(pod) !== seatOf(messenger.self));
+    const refilling = this.#refilling();
+    if (refilling.length === 0) return;
+    if (refilling.some((partition) => !this.#partitions.includes(partition))) {
+      this.#partitions = refilling;
+      for (const pod of siblings) this.#cursors.set(pod, new Uint8Array(0));
+    }
+    for (const pod of this.#cursors.keys()) {
+      if (siblings.includes(pod)) await this.#learnFrom(pod);
+      else this.#cursors.delete(pod);
+    }
+    if (this.#cursors.size > 0) return;
+    this.#shares.setRole(
+      this.#refilling().filter((partition) => this.#partitions.includes(partition)),
+      'serving',
+    );
+    this.#partitions = [];
+  }
+
+  async #learnFrom(pod: NodeId): Promise<void> {
+    for (let from = this.#cursors.get(pod); from; from = this.#cursors.get(pod)) {
+      const value = { from, partitions: partitionSet(this.#partitions), sealsEpoch: false };
+      const page = await ask(this.#member, pod, { $case: 'inventory', value }, 'inventoryReply');
       if (!page) return;
       // Ranked at once, so that they are in the backlog by the time that the rebuild is over.
       const rank = rankWithout(this.#member.topology, this.#member.messenger.self);
@@ -54,9 +72,8 @@ export class Rebuild {
         this.#index.update(seal.blob, (record) => ({ ...adopted(record, seal, rank), wasDamaged: true }));
       }
       await this.#journal.synced();
-      if (page.next) this.#cursors.set(server, page.next);
-      else this.#cursors.delete(server);
+      if (page.next) this.#cursors.set(pod, page.next);
+      else this.#cursors.delete(pod);
     }
-    if (!this.isUnderWay) this.#journal.putNumber(REBUILT_KEY, 1);
   }
 }

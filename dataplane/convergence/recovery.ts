@@ -1,4 +1,5 @@
 import type { Holding, Seal } from '../../proto/generated/ramet/v1/fragments.js';
+import { seatOf } from '../../proto/seats.js';
 import { Budget } from '../concurrency/budget.js';
 import { forEachConcurrently } from '../concurrency/for-each.js';
 import { Pacer } from '../concurrency/pacer.js';
@@ -36,7 +37,7 @@ export class Recovery {
       const left = topology.countFragments(holdings.keys()) - topology.countFragments(lacking);
       if (lacking.length === 0 || left < topology.quorums.dataSplits || hasFailed || !isWanted()) return;
       const sizeBytes = stripeSizeBytes(seal, index);
-      const sent = topology.countFragments(lacking.filter((server) => server !== messenger.self));
+      const sent = topology.countFragments(lacking.filter((server) => server !== seatOf(messenger.self)));
       await this.pacer.take(sizeBytes * (1 + sent / topology.quorums.dataSplits));
       const isRestored = await this.#restore(seal, source, index, lacking);
       hasFailed ||= !isRestored;
@@ -53,10 +54,13 @@ export class Recovery {
       const bytes = await source.fetch(index, sizeBytes, member.deadlineMs());
       if (!(bytes instanceof Uint8Array)) return false;
       const shareOf = codeStripe(member, index, seal.description?.manifest?.stripeBytes ?? 0, bytes);
-      const replies = await broadcast(member, {
+      const replies = await broadcast(member.crewOfBlob(seal.blob), {
         servers,
         replyKind: 'stored',
-        request: (server) => ({ $case: 'store', value: { blob: seal.blob, stripe: shareOf(server), seal: undefined } }),
+        request: (server) => ({
+          $case: 'store',
+          value: { blob: seal.blob, stripe: shareOf(server), seal: undefined, isCopy: false },
+        }),
         deadlineMs: member.deadlineMs(),
       });
       return [...replies.values()].some(({ stripes }) => hasStripe(stripes, index));

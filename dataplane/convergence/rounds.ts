@@ -3,7 +3,8 @@ import { forEachConcurrently } from '../concurrency/for-each.js';
 import { DEAD_RANK, rankKey, type TaskPage, UNCHECKED_RANK } from '../fragments/blob-index.js';
 import type { FragmentServerParts } from '../fragments/fragment-server.js';
 import type { DiskKey } from '../ports/ports.js';
-import type { ConvergenceStep } from './convergence-step.js';
+import { partitionOfBlob } from '../ring/partitions.js';
+import { type ConvergenceStep, isUpFor } from './convergence-step.js';
 
 const PAGE_TASKS: number = 128;
 const STEPS_AT_ONCE: number = 32;
@@ -44,8 +45,10 @@ export class Rounds {
 
   async #repairIfDue(): Promise<void> {
     const { store, member } = this.#parts;
-    const { clock, heartbeats, topology } = member;
-    const live = [...heartbeats.liveSites(), ...heartbeats.liveFragmentServers()];
+    const { clock, topology } = member;
+    const live = [...topology.sitePods, ...topology.fragmentPods].filter((pod) =>
+      member.statusOf(pod)?.partitions.some(Boolean),
+    );
     const hasReturned = live.some((server) => !this.#liveServers.has(server));
     const isWoken = topology.repair.wakeCount !== this.#wakeCount;
     this.#liveServers = new Set(live);
@@ -80,13 +83,13 @@ export class Rounds {
 
   /** A step that has recovered something is followed by another at once, which finds the blob complete. */
   async #stepIfDue({ blob, task: queued }: BlobRecord, ignoresBackoff: boolean): Promise<void> {
-    const { store, member } = this.#parts;
+    const { store, member, shares } = this.#parts;
     for (let steps = 0; steps < 2; steps++) {
       // Read afresh: a sibling's indication may have ended the task while it waited for its turn.
-      const record = store.index.get(blob);
+      const record = shares.serves(partitionOfBlob(blob)) ? store.index.get(blob) : undefined;
       if (!record?.task || !queued || isRepair(record.task.rank) !== isRepair(queued.rank)) return;
       const { dueStamp, awaited } = record.task;
-      const isDue = dueStamp <= member.sharedClock.stamp() || awaited.some((id) => member.heartbeats.statusOf(id));
+      const isDue = dueStamp <= member.sharedClock.stamp() || awaited.some((seat) => isUpFor(member, record, seat));
       if (!isDue && !(ignoresBackoff && steps === 0)) return;
       await this.#step.run(record);
       if (!isRepair(queued.rank)) return;

@@ -1,12 +1,12 @@
 import assert from 'node:assert';
 import type { Seal } from '../../proto/generated/ramet/v1/fragments.js';
 import { readBlob } from '../fragments/blob-reader.js';
-import { BlobWriter, indicateComplete, type SealedBlob } from '../fragments/blob-writer.js';
+import { BlobWriter, EpochEnded, type SealedBlob } from '../fragments/blob-writer.js';
 import { ChunkReader } from '../fragments/chunk-reader.js';
-import { broadcastEarly, isLate } from '../membership/broadcast.js';
-import type { Member } from '../membership/member.js';
+import { copyBlob } from '../fragments/copy-blob.js';
+import type { Epochs } from '../membership/epochs.js';
 import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
-import { type ClassStore, MemberStore } from '../objects/class-store.js';
+import { type ClassStore, EpochsStore } from '../objects/class-store.js';
 import { type Download, type Reach, type Span, type Upload, wholeUpload } from '../objects/object-store.js';
 import {
   type Condition,
@@ -17,22 +17,22 @@ import {
   type WriteOutcome,
 } from '../store/key-value-store.js';
 import { KeyLookups } from './key-lookups.js';
+import { publish } from './publish.js';
 import { annotationsKey, discardKey } from './version-keys.js';
 
-const NEAREST_MARGIN_MS: number = 250;
 const NOTHING: Uint8Array = new Uint8Array(0);
 
 /**
  * Pahoehoe's put and get. A write needs the policy's fragments and one key-lookup server; a read needs one key-lookup
  * server and k fragments. Of two writes, the one that was sealed later by the class's shared clock wins.
  */
-export class EventualObjects extends MemberStore implements ClassStore {
+export class EventualObjects extends EpochsStore implements ClassStore {
   readonly isLinearizable = false;
   readonly #lookups: KeyLookups;
 
-  constructor(member: Member) {
-    super(member);
-    this.#lookups = new KeyLookups(member);
+  constructor(epochs: Epochs) {
+    super(epochs);
+    this.#lookups = new KeyLookups(epochs);
   }
 
   async head(key: Uint8Array, reach?: Reach): Promise<Description | undefined> {
@@ -45,7 +45,7 @@ export class EventualObjects extends MemberStore implements ClassStore {
     select: (description: Description) => Span,
     reach?: Reach,
   ): Promise<Download | undefined> {
-    const deadlineMs = this.member.deadlineMs();
+    const deadlineMs = this.epochs.active.deadlineMs();
     let version = await this.#lookups.newest(key, reach);
     for (let mayGiveUp = true; version?.description?.manifest; ) {
       const { description } = version;
@@ -56,9 +56,9 @@ export class EventualObjects extends MemberStore implements ClassStore {
         deadlineMs,
         mayGiveUp,
       };
-      const download = await readBlob(this.member, this.transfers, read);
+      const download = await readBlob(this.holderOf(read.manifest), read);
       if (download) return download;
-      const older: Seal | undefined = await this.#lookups.below(version, deadlineMs);
+      const older: Seal | undefined = await this.#lookups.below(version);
       if (older) version = older;
       else mayGiveUp = false;
     }
@@ -67,13 +67,12 @@ export class EventualObjects extends MemberStore implements ClassStore {
 
   async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
     assert(condition.kind === 'always', 'an eventual class takes no conditions');
-    const writer = new BlobWriter(this.member, key);
-    return this.#publish(await writer.write(this.transfers, new ChunkReader(upload.chunks), upload));
+    return this.#publish(new BlobWriter(this.epochs.active, key).write(new ChunkReader(upload.chunks), upload));
   }
 
   async delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
     assert(condition.kind === 'always', 'an eventual class takes no conditions');
-    return this.#publish(await new BlobWriter(this.member, key).writeTombstone());
+    return this.#publish(new BlobWriter(this.epochs.active, key).writeTombstone());
   }
 
   /** Writes a key of its own beside the version. A new version could undo a write or delete that it has not seen. */
@@ -95,62 +94,48 @@ export class EventualObjects extends MemberStore implements ClassStore {
   }
 
   hasSettled(stamp: number): boolean {
-    return this.member.heartbeats.settledUpTo() >= stamp;
+    const { active } = this.epochs;
+    return !active.isSuperseded && active.heartbeats.settledUpTo() >= stamp;
   }
 
   async fence(key: Uint8Array, stamp: number): Promise<readonly Description[]> {
-    if (!this.hasSettled(stamp)) throw unavailable(this.member);
-    const deadlineMs = this.member.deadlineMs();
+    if (!this.hasSettled(stamp)) throw unavailable(this.epochs.active);
     const descriptions: Description[] = [];
-    for (
-      let version = await this.#lookups.newest(key);
-      version;
-      version = await this.#lookups.below(version, deadlineMs)
-    ) {
+    for (let version = await this.#lookups.newest(key); version; version = await this.#lookups.below(version)) {
       if (version.description) descriptions.push(version.description);
       // Until its mark has settled, and it is dropped, another site may still show a version that is discarded here.
-      else if (await this.#lookups.newest(discardKey(version), 'anywhere')) throw unavailable(this.member);
+      else if (await this.#lookups.newest(discardKey(version), 'anywhere')) throw unavailable(this.epochs.active);
     }
     return descriptions;
   }
 
-  async list(request: ListRequest, reach?: Reach): Promise<ListPage> {
-    const { seals, next } = await this.#lookups.scan(request, reach);
-    return { entries: seals.flatMap(({ key, description }) => (description ? [{ key, description }] : [])), next };
+  list(request: ListRequest, reach?: Reach): Promise<ListPage> {
+    return this.#lookups.list(request, reach);
   }
 
   /** The newest version, if it has this description at every site. */
   async #agreedVersion(key: Uint8Array, description: Description): Promise<Seal | undefined> {
-    const versions = await this.#lookups.atEverySite(key);
+    const versions = await this.#lookups.atEveryHolder(key);
     const [first] = versions;
     // A mark must rank above its version, so that the horizon passes the version first.
-    if (first) this.member.sharedClock.observe(first.stamp);
+    if (first) this.epochs.active.sharedClock.observe(first.stamp);
     const isSame = (seen: Seal | undefined): boolean =>
       seen?.description !== undefined && isSameDescription(seen.description, description);
     return versions.every(isSame) ? first : undefined;
   }
 
-  /** Comes after the fragments are durable, so that no listing shows an object that was never stored. */
-  async #publish({ seal, isEverywhere }: SealedBlob): Promise<WriteOutcome> {
-    const member = this.member;
-    const { sites } = member.topology;
-    const startMs = member.clock.nowMs();
-    const { enough, replies } = broadcastEarly(member, {
-      servers: sites,
-      replyKind: 'publishReply',
-      request: () => ({ $case: 'publish', value: { seal, isProbe: false } }),
-      // This gateway reads from its nearest server, so it waits for that one while that one is well.
-      isEnough: (received) => {
-        const [nearest] = member.heartbeats.liveSites();
-        const isAwaited = nearest && !received.has(nearest) && !isLate(member, nearest, startMs, NEAREST_MARGIN_MS);
-        return !isAwaited && [...received.values()].some((reply) => reply.isListed);
-      },
-      deadlineMs: member.deadlineMs(),
+  /** A version whose epoch ends before it is sealed goes into the next as the same version. */
+  async #publish(writing: Promise<SealedBlob>): Promise<WriteOutcome> {
+    const sealed = await writing.catch(async (error: unknown) => {
+      if (!(error instanceof EpochEnded)) throw error;
+      const { member: from, seal, body } = error;
+      const to = this.epochs.active;
+      const identity = { blob: seal.blob, stamp: seal.stamp, isCopy: !seal.description?.claim };
+      const copy = to === from ? undefined : await copyBlob({ from, to, source: seal, body, identity });
+      if (!copy) throw outcomeUnknown();
+      return copy;
     });
-    if (!(await enough)) throw outcomeUnknown();
-    void Promise.all([isEverywhere, replies]).then(([isStored, received]) => {
-      if (isStored && sites.every((site) => received.get(site)?.isListed)) indicateComplete(member, seal.blob);
-    });
+    await publish(sealed);
     return 'applied';
   }
 }

@@ -1,86 +1,146 @@
-import type { Seal, Seals } from '../../proto/generated/ramet/v1/fragments.js';
+import type { KeyScanReply, Seal } from '../../proto/generated/ramet/v1/fragments.js';
 import { broadcast } from '../membership/broadcast.js';
+import type { Caller } from '../membership/caller.js';
+import type { Epochs } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import type { Body } from '../membership/messenger.js';
-import { QuorumQuery } from '../membership/quorum-query.js';
+import { type Candidates, nearestQuorum, QuorumQuery } from '../membership/quorum-query.js';
 import { unavailable } from '../membership/store-errors.js';
 import type { Reach } from '../objects/object-store.js';
-import type { ListRequest } from '../store/key-value-store.js';
-import { versionKey } from './version-keys.js';
-
-function newestFirst(left: Seal, right: Seal): number {
-  return Buffer.compare(left.key, right.key) || (versionKey(left) < versionKey(right) ? -1 : 1);
-}
+import type { NodeId } from '../ports/ports.js';
+import { coveringPods } from '../ring/covering-pods.js';
+import { coverEveryPartition } from '../ring/partitions.js';
+import type { ListPage, ListRequest } from '../store/key-value-store.js';
+import { buildPage, mergeScans } from '../store/merge-scans.js';
+import { annotationsKey, newestOf } from './version-keys.js';
 
 /** A front end's questions to the key-lookup servers. Each ends in an answer or a `StoreError`. */
 export class KeyLookups {
-  readonly #member: Member;
-  readonly #query: QuorumQuery;
+  readonly #epochs: Epochs;
+  readonly #query = new QuorumQuery();
 
-  constructor(member: Member) {
-    this.#member = member;
-    this.#query = new QuorumQuery(member);
+  constructor(epochs: Epochs) {
+    this.#epochs = epochs;
   }
 
   async newest(key: Uint8Array, reach?: Reach): Promise<Seal | undefined> {
-    const request: Body = { $case: 'lookup', value: { key, below: undefined } };
-    let { seals } = await this.#askNearest(request, this.#member.deadlineMs());
-    if (seals.length === 0 && reach === 'anywhere') {
-      seals = (await this.#askAll(request, 'lookupReply')).flatMap((answer) => answer.seals).sort(newestFirst);
-    }
-    const [version] = seals;
+    const version = await this.#find(key, undefined, reach);
     // A write that follows this read must rank above what it saw.
-    if (version) this.#member.sharedClock.observe(version.stamp);
+    if (version) this.#epochs.run.sharedClock.observe(version.stamp);
     return version;
   }
 
-  async below(version: Seal, deadlineMs: number): Promise<Seal | undefined> {
-    return (await this.#askNearest({ $case: 'lookup', value: { key: version.key, below: version } }, deadlineMs))
-      .seals[0];
+  below(version: Seal): Promise<Seal | undefined> {
+    return this.#find(version.key, version);
   }
 
-  /** Fails unless every site answers. */
-  async atEverySite(key: Uint8Array): Promise<(Seal | undefined)[]> {
-    const answers = await this.#askAll({ $case: 'lookup', value: { key, below: undefined } }, 'lookupReply');
-    if (answers.length < this.#member.topology.sites.length) throw unavailable(this.#member);
-    return answers.map(({ seals }) => seals[0]);
+  /** In one epoch alone. */
+  async newestIn(member: Member, key: Uint8Array): Promise<Seal | undefined> {
+    return newestOf(await this.#lookUp(member, key, undefined, 'anywhere'));
   }
 
-  async scan(request: ListRequest, reach?: Reach): Promise<Seals> {
-    const body: Body = { $case: 'keyScan', value: request };
-    if (reach !== 'anywhere') return this.#askNearest(body, this.#member.deadlineMs());
-    const answers = await this.#askAll(body, 'keyScanReply');
-    const [reached] = answers.flatMap(({ next }) => (next ? [next] : [])).sort(Buffer.compare);
-    const all = answers.flatMap(({ seals }) => seals).filter(({ key }) => !reached || Buffer.compare(key, reached) < 0);
-    const seals = all.sort(newestFirst).filter(({ key }, index) => {
-      const before = all[index - 1];
-      return !before || Buffer.compare(before.key, key) !== 0;
-    });
-    return { seals: seals.slice(0, request.limit), next: seals[request.limit]?.key ?? reached };
-  }
-
-  async #askNearest(request: Body, deadlineMs: number): Promise<Seals> {
-    const member = this.#member;
-    while (member.clock.nowMs() < deadlineMs && !member.isStopped) {
-      const answer = await this.#query.run(request, deadlineMs, (_index, reply) =>
-        reply.$case === 'lookupReply' || reply.$case === 'keyScanReply' ? reply.value : undefined,
-      );
-      if (answer) return answer;
-    }
-    throw unavailable(member);
-  }
-
-  /** The answers of the sites that are up. */
-  async #askAll(request: Body, replyKind: 'lookupReply' | 'keyScanReply'): Promise<Seals[]> {
-    const member = this.#member;
-    const servers = member.topology.sites;
+  /** Fails unless every server that holds the key answers, and during a migration. */
+  async atEveryHolder(key: Uint8Array): Promise<(Seal | undefined)[]> {
+    const member = this.#epochs.active;
+    const servers = member.crewOfKey(key).holders();
+    const request = (): Body => ({ $case: 'lookup', value: { key, below: undefined } });
     const replies = await broadcast(member, {
       servers,
-      replyKind,
-      request: () => request,
+      replyKind: 'lookupReply',
+      request,
       deadlineMs: member.deadlineMs(),
     });
-    if (replies.size === 0) throw unavailable(member);
-    return [...replies.values()];
+    if (!servers.every((pod) => replies.has(pod)) || member.topology.isImporting || member.isSuperseded)
+      throw unavailable(member);
+    return [...replies.values()].map(({ seals }) => seals[0]);
+  }
+
+  async list(request: ListRequest, reach?: Reach): Promise<ListPage> {
+    const pages = await this.#inEachEpoch((member) => this.#scan(member, request, reach));
+    return buildPage(
+      request,
+      mergeScans(pages),
+      (_key, rows) => newestOf([...rows.values()].flatMap(({ version }) => version ?? []))?.description,
+    );
+  }
+
+  async #find(key: Uint8Array, below: Seal | undefined, reach?: Reach): Promise<Seal | undefined> {
+    const isMoving = this.#epochs.previous !== undefined;
+    const version = newestOf(await this.#inEachEpoch((member) => this.#lookUp(member, key, below, reach)));
+    if (!isMoving || !version?.description || key[0] === 0) return version;
+    // A server joins a version with its annotations only where it has both.
+    const annotations = (await this.#find(annotationsKey(version), undefined))?.description?.annotations;
+    return annotations ? { ...version, description: { ...version.description, annotations } } : version;
+  }
+
+  /** During a migration a key's newest version may be in either epoch. */
+  async #inEachEpoch<Item>(ask: (member: Member) => Promise<readonly Item[]>): Promise<Item[]> {
+    const { active, previous } = this.#epochs;
+    try {
+      return (await Promise.all([ask(active), previous ? ask(previous) : []])).flat();
+    } catch (error) {
+      const hasMovedOn = active !== this.#epochs.active || previous !== this.#epochs.previous;
+      if (hasMovedOn) return this.#inEachEpoch(ask);
+      throw error;
+    }
+  }
+
+  async #lookUp(member: Member, key: Uint8Array, below: Seal | undefined, reach?: Reach): Promise<readonly Seal[]> {
+    const crew = member.crewOfKey(key);
+    const request: Body = { $case: 'lookup', value: { key, below } };
+    const seals = await this.#askNearest(
+      crew,
+      () => nearestQuorum(crew),
+      request,
+      () => (_from, reply) => (reply.$case === 'lookupReply' ? reply.value.seals : undefined),
+    );
+    if (seals.length > 0 || reach !== 'anywhere') return seals;
+    const replies = await broadcast(crew, {
+      servers: crew.topology.sites,
+      replyKind: 'lookupReply',
+      request: () => request,
+      deadlineMs: crew.deadlineMs(),
+    });
+    return [...replies.values()].flatMap((reply) => reply.seals);
+  }
+
+  async #scan(member: Member, request: ListRequest, reach?: Reach): Promise<readonly KeyScanReply[]> {
+    const body: Body = { $case: 'keyScan', value: request };
+    const isWhole = (pages: readonly KeyScanReply[]): boolean =>
+      coverEveryPartition(pages.map(({ partitions }) => partitions));
+    if (reach === 'anywhere') {
+      const replies = await broadcast(member, {
+        servers: member.topology.sitePods,
+        replyKind: 'keyScanReply',
+        request: () => body,
+        deadlineMs: member.deadlineMs(),
+      });
+      if (isWhole([...replies.values()])) return [...replies.values()];
+    }
+    return this.#askNearest(
+      member,
+      () => coveringPods(member, 1),
+      body,
+      () => {
+        const pages: KeyScanReply[] = [];
+        return (_from, reply) =>
+          reply.$case === 'keyScanReply' && pages.push(reply.value) && isWhole(pages) ? pages : undefined;
+      },
+    );
+  }
+
+  /** `begin` is called for each try, and gives what judges that try's replies. */
+  async #askNearest<Result>(
+    caller: Caller,
+    candidates: () => Candidates | undefined,
+    request: Body,
+    begin: () => (from: NodeId, reply: Body) => Result | undefined,
+  ): Promise<Result> {
+    const deadlineMs = caller.deadlineMs();
+    while (caller.clock.nowMs() < deadlineMs && !caller.isStopped) {
+      const answer = await this.#query.run(caller, candidates(), request, deadlineMs, begin());
+      if (answer) return answer;
+    }
+    throw unavailable(caller);
   }
 }

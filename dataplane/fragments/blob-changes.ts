@@ -41,3 +41,8 @@ export function damaged(record: BlobRecord, stripe: number, rank: number): BlobR
 export function killed(record: BlobRecord, dueStamp: number): BlobRecord {
   return record.isDead ? record : { ...record, isDead: true, task: newTask(DEAD_RANK, dueStamp) };
 }
+
+/** Something says that a sibling may lack it after all. */
+export function rechecked(record: BlobRecord): BlobRecord {
+  return record.seal && !record.task ? { ...record, task: newTask(UNCHECKED_RANK, 0) } : record;
+}

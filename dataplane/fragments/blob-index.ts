@@ -2,12 +2,17 @@ import { encode } from '../../proto/encode.js';
 import { BlobRecord } from '../../proto/generated/ramet/v1/fragments.js';
 import type { Topology } from '../membership/topology.js';
 import type { DiskKey, NodeId } from '../ports/ports.js';
+import { DigestTrees, type Fingerprint } from '../ring/digest-trees.js';
+import { partitionOfBlob } from '../ring/partitions.js';
+import type { Shares } from '../ring/shares.js';
 import { prefixEnd, readStampKey, stampKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { Tally } from '../storage/tally.js';
+import { isWhole } from './stripes.js';
 
 // The layout of a fragment server's database. Changing any of it needs a new volume format.
 const TALLY_KEY: DiskKey = 'm/backlog';
+/** By partition. */
 const BLOBS: DiskKey = 'b';
 /** The blobs that have a task, by its rank. */
 const TASKS: DiskKey = 'q';
@@ -35,6 +40,20 @@ export function rankWithout(topology: Topology, server: NodeId): number {
   return Math.min(UNCHECKED_RANK - 1, Math.max(0, others - topology.quorums.dataSplits));
 }
 
+function blobsIn(partition: number): DiskKey {
+  return BLOBS + String.fromCharCode(partition);
+}
+
+function blobKey(blob: string): DiskKey {
+  return blobsIn(partitionOfBlob(blob)) + blob;
+}
+
+function fingerprint(record: BlobRecord | undefined): Fingerprint | undefined {
+  return record && !record.isDead && isWhole(record)
+    ? { version: 'whole', sizeBytes: record.seal?.description?.sizeBytes ?? 0 }
+    : undefined;
+}
+
 function indexKeys(record: BlobRecord | undefined): DiskKey[] {
   if (!record) return [];
   const { blob, task, seal, isSettled, isDead } = record;
@@ -47,39 +66,61 @@ function indexKeys(record: BlobRecord | undefined): DiskKey[] {
 
 /** A fragment server's records, with the queues that change in step with them. */
 export class BlobIndex {
+  readonly trees: DigestTrees;
   readonly #journal: Journal;
+  readonly #shares: Shares;
+  #onChange: ((partition: number, blob: string) => void) | undefined;
   /** The blobs that are known to lack redundancy. */
   readonly tally: Tally;
   /** The lowest rank given to a task that was due at once, since a round of repair last reset it. */
   lowestNewRank: number = UNCHECKED_RANK;
 
-  constructor(journal: Journal) {
+  constructor(journal: Journal, shares: Shares) {
+    this.trees = new DigestTrees(journal);
+    this.#shares = shares;
     this.#journal = journal;
     this.tally = new Tally(journal, TALLY_KEY);
   }
 
   get(blob: string): BlobRecord | undefined {
-    const stored = this.#journal.get(BLOBS + blob);
+    const stored = this.#journal.get(blobKey(blob));
     return stored && BlobRecord.decode(stored);
   }
 
-  /** `change` gets the current record, or a blank one, and returns it as it is to leave it so. */
+  /** `change` gets the current record, or a blank one, and returns it as it is to leave it so. A step that ends after its partition has gone changes nothing. */
   update(blob: string, change: (record: BlobRecord) => BlobRecord): BlobRecord {
     const before = this.get(blob);
     const current = before ?? { ...BlobRecord.decode(NOTHING), blob };
+    const partition = partitionOfBlob(blob);
+    if (!this.#shares.serves(partition) && this.#shares.roleOf(partition) !== 'sending') return current;
     const after = change(current);
     if (after !== current) this.#replace(blob, before, after);
     return after;
+  }
+
+  /** Puts a record from another pod in place of any here. */
+  restore(record: BlobRecord): void {
+    this.#replace(record.blob, this.get(record.blob), record);
+  }
+
+  onChange(listener: (partition: number, blob: string) => void): void {
+    this.#onChange = listener;
+  }
+
+  async namesIn(partition: number, from: string, limit: number): Promise<string[]> {
+    const prefix = blobsIn(partition);
+    return (await this.#journal.keys(prefix + from, prefixEnd(prefix), limit)).map((key) => key.slice(prefix.length));
   }
 
   delete(blob: string): void {
     this.#replace(blob, this.get(blob), undefined);
   }
 
+  /** A cursor is a partition's byte and a name. */
   async records(from: string, limit: number): Promise<{ records: BlobRecord[]; next: string | undefined }> {
     const keys = await this.#journal.keys(BLOBS + from, prefixEnd(BLOBS), limit);
     const last = keys[limit - 1];
-    const records = keys.flatMap((key) => this.get(key.slice(BLOBS.length)) ?? []);
+    const records = keys.flatMap((key) => this.get(key.slice(BLOBS.length + 1)) ?? []);
     return { records, next: last && `${last.slice(BLOBS.length)}\0` };
   }
 
@@ -100,8 +141,11 @@ export class BlobIndex {
   }
 
   #replace(blob: string, before: BlobRecord | undefined, after: BlobRecord | undefined): void {
-    if (after) this.#journal.put(BLOBS + blob, encode(BlobRecord, after));
-    else this.#journal.delete(BLOBS + blob);
+    if (after) this.#journal.put(blobKey(blob), encode(BlobRecord, after));
+    else this.#journal.delete(blobKey(blob));
+    const partition = partitionOfBlob(blob);
+    this.trees.replace(partition, blob, fingerprint(before), fingerprint(after));
+    this.#onChange?.(partition, blob);
     const [oldKeys, newKeys] = [indexKeys(before), indexKeys(after)];
     for (const key of oldKeys) if (!newKeys.includes(key)) this.#journal.delete(key);
     for (const key of newKeys) if (!oldKeys.includes(key)) this.#journal.put(key, NOTHING);

@@ -1,7 +1,7 @@
-import type { Member } from '../membership/member.js';
+import type { Run } from '../membership/caller.js';
 
-export function newBlobName(member: Member): string {
-  return member.sharedClock.stamp().toString(16).padStart(14, '0') + member.origin.toString(16).padStart(13, '0');
+export function newBlobName({ sharedClock, origin }: Run): string {
+  return sharedClock.stamp().toString(16).padStart(14, '0') + origin.toString(16).padStart(13, '0');
 }
 
 /** Checked wherever a name arrives, because it becomes the name of a file. */

@@ -4,7 +4,7 @@ import { tooFewFragments } from '../membership/store-errors.js';
 import type { Download, Span } from '../objects/object-store.js';
 import { type FetchResult, StripeSource } from './stripe-source.js';
 import { stripeSizeBytes } from './stripes.js';
-import type { Transfer, Transfers } from './transfers.js';
+import { type Transfer, transfersOf } from './transfers.js';
 
 export interface BlobRead {
   readonly description: Description;
@@ -22,10 +22,10 @@ interface Fetching {
 }
 
 /** Resolves once the first stripe is here, or to nothing where it gave up. @throws StoreError */
-export async function readBlob(member: Member, transfers: Transfers, read: BlobRead): Promise<Download | undefined> {
+export async function readBlob(member: Member, read: BlobRead): Promise<Download | undefined> {
   const { description, manifest, span } = read;
   if (span.start >= span.end) return inlineDownload(description, new Uint8Array(0));
-  const transfer = await transfers.begin(manifest.blob, stripeSizeBytes(read, 0));
+  const transfer = await transfersOf(member).begin(manifest.blob, stripeSizeBytes(read, 0));
   const reader = new BlobReader(member, transfer, read);
   const first = await reader.first();
   if (first instanceof Uint8Array) return { description, chunks: reader.chunks(), close: (): void => reader.close() };

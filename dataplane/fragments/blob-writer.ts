@@ -1,20 +1,45 @@
 import type { Holding, Seal, Store, Store_Stripe } from '../../proto/generated/ramet/v1/fragments.js';
 import { broadcastEarly, type EarlyBroadcast, RECHECK_MS } from '../membership/broadcast.js';
+import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
 import { outOfSpace, tooFewFragments } from '../membership/store-errors.js';
 import type { Upload } from '../objects/object-store.js';
 import type { NodeId } from '../ports/ports.js';
+import { StoreError } from '../store/key-value-store.js';
 import { newBlobName } from './blob-name.js';
 import type { ChunkReader } from './chunk-reader.js';
 import { fewestFragments, hasStripe, isWhole } from './stripes.js';
-import type { Transfer, Transfers } from './transfers.js';
+import { type Transfer, transfersOf } from './transfers.js';
 
 /** Charged to the smallest transfer, so that the bound on their memory also bounds their number. */
 const TRANSFER_MIN_BYTES: number = 16 * 1024;
 
 type Holdings = ReadonlyMap<NodeId, Holding>;
 
+/** For a version that goes into another epoch as itself. */
+export interface BlobIdentity {
+  readonly blob: string;
+  readonly stamp: number;
+  /** It may be older than the servers would otherwise take. */
+  readonly isCopy: boolean;
+}
+
+/** The epoch of an eventual class ended before the seal was taken. The stripes are there, but for `body`. */
+export class EpochEnded extends StoreError {
+  readonly member: Member;
+  readonly seal: Seal;
+  readonly body: Uint8Array | undefined;
+
+  constructor(member: Member, seal: Seal, body: Uint8Array | undefined) {
+    super('OutcomeUnknown', 'The class moved to a new plan during the write.');
+    this.member = member;
+    this.seal = seal;
+    this.body = body;
+  }
+}
+
 export interface SealedBlob {
+  readonly member: Member;
   readonly seal: Seal;
   /** Whether every fragment server has all of it. Settles once the slower ones have answered. */
   readonly isEverywhere: Promise<boolean>;
@@ -36,10 +61,10 @@ export function codeStripe(
 }
 
 /** Tells the fragment servers that a blob is at maximum redundancy, which spares them a round of convergence. */
-export function indicateComplete(member: Member, blob: string): void {
-  for (const server of member.topology.fragmentServerIds) {
-    if (server !== member.messenger.self)
-      member.messenger.send(server, 0, { $case: 'complete', value: { blobs: [blob] } });
+export function indicateComplete(crew: Crew, blob: string, ringRevision: number): void {
+  for (const server of crew.topology.fragmentServerIds) {
+    if (crew.podOf(server) !== crew.messenger.self)
+      crew.messenger.send(server, 0, { $case: 'complete', value: { blobs: [blob], ringRevision } });
   }
 }
 
@@ -48,24 +73,28 @@ export class BlobWriter {
   readonly #member: Member;
   readonly #key: Uint8Array;
   readonly #blob: string;
+  readonly #crew: Crew;
+  readonly #identity: BlobIdentity | undefined;
   readonly #sending = new Set<Promise<void>>();
   /** For each stripe that has yet to reach enough servers. */
   readonly #undecided = new Set<Promise<void>>();
   #hasFailed = false;
 
-  constructor(member: Member, key: Uint8Array) {
+  constructor(member: Member, key: Uint8Array, identity?: BlobIdentity) {
     this.#member = member;
     this.#key = key;
-    this.#blob = newBlobName(member);
+    this.#identity = identity;
+    this.#blob = identity?.blob ?? newBlobName(member);
+    this.#crew = member.crewOfBlob(this.#blob);
   }
 
-  /** Resolves once the policy's number of fragments of every stripe are durable. @throws StoreError */
-  async write(transfers: Transfers, body: ChunkReader, upload: Omit<Upload, 'chunks'>): Promise<SealedBlob> {
+  /** Resolves once the policy's number of fragments of every stripe are durable. @throws StoreError, EpochEnded */
+  async write(body: ChunkReader, upload: Omit<Upload, 'chunks'>): Promise<SealedBlob> {
     const member = this.#member;
     const { stripeBytes } = member.tuning;
     this.#checkSpace();
     const expectedBytes = Math.min(stripeBytes, Math.max(TRANSFER_MIN_BYTES, upload.expectedBytes ?? stripeBytes));
-    const transfer = await transfers.begin(this.#blob, expectedBytes);
+    const transfer = await transfersOf(member).begin(this.#blob, expectedBytes);
     try {
       const first = await body.readUpTo(stripeBytes, expectedBytes);
       // A body of one stripe goes out with its seal, in a single round.
@@ -76,8 +105,12 @@ export class BlobWriter {
       if (this.#hasFailed) throw tooFewFragments(member, 'stored');
       const described = await upload.describe();
       // The fragment servers refuse a seal that is too old, and so they refuse a claim that is.
-      const stamp = described.claim?.stamp ?? (await this.#stamp());
-      const description = { ...described, sizeBytes, manifest: { blob: this.#blob, stripeBytes, sealStamp: stamp } };
+      const stamp = this.#identity?.stamp ?? described.claim?.stamp ?? (await this.#stamp());
+      const description = {
+        ...described,
+        sizeBytes,
+        manifest: { blob: this.#blob, stripeBytes, sealStamp: stamp, epoch: member.topology.epoch },
+      };
       return await this.#seal({ blob: this.#blob, key: this.#key, stamp, description }, only);
     } finally {
       transfer.end();
@@ -85,7 +118,7 @@ export class BlobWriter {
   }
 
   async writeTombstone(): Promise<SealedBlob> {
-    const stamp = await this.#stamp();
+    const stamp = this.#identity?.stamp ?? (await this.#stamp());
     return this.#seal({ blob: this.#blob, key: this.#key, stamp, description: undefined }, undefined);
   }
 
@@ -93,7 +126,7 @@ export class BlobWriter {
   async #stamp(): Promise<number> {
     const member = this.#member;
     const deadlineMs = member.deadlineMs();
-    while (member.heartbeats.liveFragmentServers().length === 0) {
+    while (this.#crew.liveFragmentServers().length === 0) {
       if (member.clock.nowMs() >= deadlineMs || member.isStopped) throw tooFewFragments(member, 'stored');
       await member.sleep(RECHECK_MS);
     }
@@ -101,9 +134,9 @@ export class BlobWriter {
   }
 
   #checkSpace(): void {
-    const { heartbeats, topology } = this.#member;
-    const live = heartbeats.liveFragmentServers();
-    const full = live.filter((server) => heartbeats.statusOf(server)?.nearlyFull);
+    const { topology } = this.#member;
+    const live = this.#crew.liveFragmentServers();
+    const full = live.filter((server) => this.#crew.statusOf(server)?.nearlyFull);
     const usable = topology.countFragments(live) - topology.countFragments(full);
     if (full.length > 0 && usable < topology.fragmentsToAcknowledge) throw outOfSpace(full);
   }
@@ -125,7 +158,7 @@ export class BlobWriter {
     const startMs = clock.nowMs();
     const shareOf = codeStripe(this.#member, index, tuning.stripeBytes, bytes);
     const { enough, replies } = this.#store(
-      (server) => ({ blob: this.#blob, stripe: shareOf(server), seal: undefined }),
+      (server) => ({ blob: this.#blob, stripe: shareOf(server), seal: undefined, isCopy: false }),
       (holdings) =>
         topology.countFragments([...holdings].flatMap(([id, { stripes }]) => (hasStripe(stripes, index) ? [id] : []))),
     );
@@ -145,27 +178,38 @@ export class BlobWriter {
   async #seal(seal: Seal, onlyStripe: Uint8Array | undefined): Promise<SealedBlob> {
     const member = this.#member;
     const { topology, tuning } = member;
+    const hasEnded = (): boolean => topology.isEventual && member.isSuperseded;
     const shareOf = onlyStripe && codeStripe(member, 0, tuning.stripeBytes, onlyStripe);
     // Only what a server lists together with the seal counts: before that, it was free to collect the stripes.
     const { enough, replies } = this.#store(
-      (server) => ({ blob: this.#blob, stripe: shareOf?.(server), seal }),
+      (server) => ({ blob: this.#blob, stripe: shareOf?.(server), seal, isCopy: this.#identity?.isCopy ?? false }),
       (holdings) => fewestFragments(topology, seal, new Map([...holdings].filter(([, holding]) => holding.seal))),
+      hasEnded,
     );
-    if (!(await enough)) throw tooFewFragments(member, 'stored');
+    if (!(await enough)) {
+      // A server that refuses the seal says so with its next heartbeat, if it has not yet.
+      if (topology.isEventual && !hasEnded()) await member.sleep(tuning.heartbeatIntervalMs);
+      throw hasEnded() ? new EpochEnded(member, seal, onlyStripe) : tooFewFragments(member, 'stored');
+    }
     const isEverywhere = replies.then(
       (holdings) => [...holdings.values()].filter(isWhole).length === topology.fragmentServers.size,
     );
-    return { seal, isEverywhere };
+    return { member, seal, isEverywhere };
   }
 
-  #store(share: (server: NodeId) => Store, countFragments: (holdings: Holdings) => number): EarlyBroadcast<Holding> {
+  #store(
+    share: (server: NodeId) => Store,
+    countFragments: (holdings: Holdings) => number,
+    isGivenUp?: () => boolean,
+  ): EarlyBroadcast<Holding> {
     const { topology } = this.#member;
-    return broadcastEarly(this.#member, {
+    return broadcastEarly(this.#crew, {
       servers: topology.fragmentServerIds,
       replyKind: 'stored',
       request: (server) => ({ $case: 'store', value: share(server) }),
       isEnough: (holdings) => countFragments(holdings) >= topology.fragmentsToAcknowledge,
       deadlineMs: this.#member.deadlineMs(),
+      isGivenUp,
     });
   }
 }

@@ -1,6 +1,8 @@
-import type { Fetch, Holding, Inventory, Store } from '../../proto/generated/ramet/v1/fragments.js';
+import type { BlobRecord, Fetch, Holding, Inventory, Store } from '../../proto/generated/ramet/v1/fragments.js';
 import type { Member } from '../membership/member.js';
 import type { NodeId } from '../ports/ports.js';
+import { hasPartition, partitionOfBlob, partitionSet, partitionsIn } from '../ring/partitions.js';
+import type { Shares } from '../ring/shares.js';
 import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { adopted, completed, sealed } from './blob-changes.js';
@@ -19,11 +21,10 @@ const INVENTORY_PAGE: number = 256;
 export interface FragmentServerParts {
   readonly member: Member;
   readonly journal: Journal;
+  readonly shares: Shares;
   readonly store: FragmentStore;
   readonly held: HeldBlobs;
   readonly fence: SealFence;
-  /** The volume is new, and may have replaced one that held blobs which it has yet to learn of. */
-  isRebuilding(): boolean;
   isNearlyFull(): boolean;
 }
 
@@ -35,7 +36,7 @@ export class FragmentServer {
 
   constructor(parts: FragmentServerParts) {
     this.#parts = parts;
-    const { member, journal, store } = parts;
+    const { member, journal, shares, store } = parts;
     const { messenger } = member;
     messenger.handle('store', (request, from, call) => this.#store(request, from, call));
     messenger.handle('fetch', (request, from, call) => this.#fetch(request, from, call));
@@ -47,13 +48,16 @@ export class FragmentServer {
     messenger.handle('adopt', ({ seal, rank }) => {
       if (seal && isBlobName(seal.blob)) store.index.update(seal.blob, (record) => adopted(record, seal, rank));
     });
-    messenger.handle('complete', ({ blobs }) => {
+    messenger.handle('complete', ({ blobs, ringRevision = 0 }) => {
+      // By an older ring, it may not have counted a key-lookup server that has joined.
+      if (member.topology.isEventual && ringRevision < member.topology.ringRevision) return;
       for (const blob of blobs) store.index.update(blob, completed);
     });
     messenger.handle('release', ({ blobs }, from, call) => {
       if (journal.isBacklogged) return;
-      for (const blob of blobs.filter(isBlobName)) store.kill(blob);
-      journal.afterSync(() => messenger.send(from, call, { $case: 'released', value: { blobs: [] } }));
+      const own = blobs.filter((blob) => shares.serves(partitionOfBlob(blob)));
+      for (const blob of own.filter(isBlobName)) store.kill(blob);
+      journal.afterSync(() => messenger.send(from, call, { $case: 'released', value: { blobs: own } }));
     });
   }
 
@@ -73,28 +77,32 @@ export class FragmentServer {
   #hasRoomFor(blob: string): boolean {
     const { member, store, isNearlyFull } = this.#parts;
     if (!isNearlyFull()) return true;
-    const { topology, heartbeats } = member;
+    const { topology } = member;
     const { task, isSettled } = store.index.get(blob) ?? {};
     const isWeak = task !== undefined && task.rank < topology.fragmentsToAcknowledge - topology.quorums.dataSplits;
     // With a server down, blobs look weaker than they are.
-    return isWeak && !isSettled && heartbeats.liveFragmentServers().length === topology.fragmentServers.size;
+    return (
+      isWeak && !isSettled && member.crewOfBlob(blob).liveFragmentServers().length === topology.fragmentServers.size
+    );
   }
 
-  async #store({ blob, stripe, seal }: Store, from: NodeId, call: number): Promise<void> {
-    const { member, journal, store, held, fence } = this.#parts;
+  async #store({ blob, stripe, seal, isCopy }: Store, from: NodeId, call: number): Promise<void> {
+    const { member, journal, shares, store, held, fence } = this.#parts;
     if (!isBlobName(blob) || journal.isBacklogged || this.#writingBytes > WRITING_MAX_BYTES) return;
     if (stripe && stripe.fragments.length !== member.topology.fragmentsOf(member.messenger.self).length) return;
-    const isTooLate = seal !== undefined && seal.stamp <= fence.fence;
+    const isTooLate = seal !== undefined && seal.stamp <= fence.fence && !(isCopy && member.topology.isImporting);
     const sizeBytes = REQUEST_OVERHEAD_BYTES + (stripe?.fragments.reduce((sum, part) => sum + part.length, 0) ?? 0);
     this.#writingBytes += sizeBytes;
     try {
-      if (!seal) held.hold(blob);
-      if (seal && !isTooLate) {
+      if (!seal || isCopy) held.hold(blob);
+      // Once its epoch has ended it still takes stripes, which their gateway reads back to code them for the next.
+      if (seal && !isTooLate && !(shares.isSealed && member.topology.isEventual)) {
         store.index.update(blob, (record) => sealed(record, seal, store.stampIn(member.tuning.minimumAgeMs)));
       }
       // A full server still answers, so that nobody waits for it.
       if (stripe && !isTooLate && this.#hasRoomFor(blob)) await store.write(blob, stripe);
       if (seal) await store.written(blob);
+      if (!shares.serves(partitionOfBlob(blob))) return;
       const value = this.#holding(blob);
       await journal.synced();
       member.messenger.send(from, call, { $case: 'stored', value });
@@ -104,11 +112,11 @@ export class FragmentServer {
   }
 
   async #fetch({ blob, stripe, count }: Fetch, from: NodeId, call: number): Promise<void> {
-    const { member, store, isRebuilding } = this.#parts;
+    const { member, store, shares } = this.#parts;
     if (this.#fetchCount >= FETCHES_MAX) return;
     const record = store.index.get(blob);
     const mayHaveHeld = record && (record.wasComplete || record.wasDamaged || hasStripe(record.stripes, stripe));
-    const neverHeld = !mayHaveHeld && !record?.isDead && !isRebuilding();
+    const neverHeld = !mayHaveHeld && !record?.isDead && shares.roleOf(partitionOfBlob(blob)) === 'serving';
     this.#fetchCount++;
     try {
       const fragments = ((record && (await store.read(record, stripe))) ?? []).slice(0, count);
@@ -118,11 +126,27 @@ export class FragmentServer {
     }
   }
 
-  async #inventory({ from: start }: Inventory, from: NodeId, call: number): Promise<void> {
-    const { member, store } = this.#parts;
-    const { records, next } = await store.index.records(toDiskKey(start), INVENTORY_PAGE);
-    const seals = records.flatMap(({ seal, isDead }) => (seal && !isDead ? [seal] : []));
-    const value = { seals, next: next === undefined ? undefined : fromDiskKey(next) };
+  async #inventory({ from: start, partitions, sealsEpoch }: Inventory, from: NodeId, call: number): Promise<void> {
+    const { member, journal, shares, store } = this.#parts;
+    if (sealsEpoch) shares.seal();
+    await journal.synced();
+    const asked = partitionsIn(partitions);
+    const known = (): number[] => asked.filter((partition) => shares.roleOf(partition) === 'serving');
+    const before = known();
+    const cursor = toDiskKey(start);
+    const first = String.fromCharCode(asked.find((partition) => partition >= (start[0] ?? 0)) ?? 0xff);
+    const { records, next } = await store.index.records(cursor.startsWith(first) ? cursor : first, INVENTORY_PAGE);
+    const isWanted = ({ blob, isDead, isSettled }: BlobRecord): boolean =>
+      !isDead &&
+      !(sealsEpoch && isSettled) &&
+      hasPartition(partitions, partitionOfBlob(blob)) &&
+      shares.serves(partitionOfBlob(blob));
+    const isEnd = next === undefined || next.charCodeAt(0) > (asked.at(-1) ?? 0);
+    const value = {
+      seals: records.filter(isWanted).flatMap(({ seal }) => seal ?? []),
+      next: isEnd ? undefined : fromDiskKey(next),
+      partitions: partitionSet(known().filter((partition) => before.includes(partition))),
+    };
     member.messenger.send(from, call, { $case: 'inventoryReply', value });
   }
 }

@@ -3,6 +3,7 @@ import type { BlobRecord, Store_Stripe } from '../../proto/generated/ramet/v1/fr
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { Files } from '../ports/ports.js';
+import type { Shares } from '../ring/shares.js';
 import type { Journal } from '../storage/journal.js';
 import { damaged, killed, newTask } from './blob-changes.js';
 import { BlobIndex, rankWithout, UNCHECKED_RANK } from './blob-index.js';
@@ -31,8 +32,8 @@ export class FragmentStore {
   readonly #writes = new Map<string, Set<Promise<void>>>();
   #damagedStripes = 0;
 
-  constructor(member: Member, journal: Journal, files: Files) {
-    this.index = new BlobIndex(journal);
+  constructor(member: Member, journal: Journal, shares: Shares, files: Files) {
+    this.index = new BlobIndex(journal, shares);
     this.#member = member;
     this.#journal = journal;
     this.#files = files;
@@ -68,6 +69,23 @@ export class FragmentStore {
     await Promise.allSettled(this.#writes.get(blob) ?? []);
   }
 
+  async allWritten(): Promise<void> {
+    await Promise.all([...this.#writes.keys()].map((blob) => this.written(blob)));
+  }
+
+  /** For a blob whose record is here. The caller lists the stripe. @throws DiskError */
+  async writeFile(blob: string, { index, stripeBytes, fragments }: Store_Stripe): Promise<void> {
+    await this.#journal.synced();
+    const header = Buffer.alloc(HEADER_BYTES);
+    header.writeUInt32BE(checksum(blob, index, fragments), 0);
+    header.writeUInt32BE(fragments[0]?.length ?? 0, 4);
+    try {
+      await this.#files.write(blob, index * this.#slotBytes(stripeBytes), [header, ...fragments]);
+    } catch (error) {
+      throw this.#journal.fail(error);
+    }
+  }
+
   /** Gives nothing where the stripe is absent or damaged. Damage is recorded, and so repaired. */
   async read(record: BlobRecord, stripe: number): Promise<Uint8Array[] | undefined> {
     if (!hasStripe(record.stripes, stripe)) return undefined;
@@ -94,7 +112,7 @@ export class FragmentStore {
     this.index.update(blob, (record) => killed(record, this.stampIn(this.#member.tuning.graceMs)));
   }
 
-  /** The blob must be dead, so that no new write can begin. */
+  /** The blob must be dead, or its partition gone, so that no new write can begin. */
   async remove(blob: string): Promise<void> {
     await Promise.all([this.written(blob), this.#journal.synced()]);
     await this.#files.remove(blob).catch((error: unknown) => Promise.reject(this.#journal.fail(error)));
@@ -107,15 +125,7 @@ export class FragmentStore {
       old.stripeBytes ? old : { ...old, stripeBytes, task: old.task ?? task },
     );
     if (record.isDead || hasStripe(record.stripes, index)) return;
-    await this.#journal.synced();
-    const header = Buffer.alloc(HEADER_BYTES);
-    header.writeUInt32BE(checksum(blob, index, fragments), 0);
-    header.writeUInt32BE(fragments[0]?.length ?? 0, 4);
-    try {
-      await this.#files.write(blob, index * this.#slotBytes(record.stripeBytes), [header, ...fragments]);
-    } catch (error) {
-      throw this.#journal.fail(error);
-    }
+    await this.writeFile(blob, { index, stripeBytes: record.stripeBytes, fragments });
     this.index.update(blob, (old) => ({ ...old, stripes: withStripe(old.stripes, index, true) }));
   }
 

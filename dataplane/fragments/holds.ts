@@ -7,13 +7,17 @@ export const HOLDS_PER_GRACE: number = 6;
 export class Holds {
   readonly #open = new Set<{ readonly name: string }>();
 
-  constructor(member: Member, servers: () => readonly NodeId[]) {
+  announce(member: Member, servers: () => readonly NodeId[]): void {
     member.every(member.tuning.graceMs / HOLDS_PER_GRACE, () => {
       const blobs = [...new Set([...this.#open].map(({ name }) => name))];
       for (const server of blobs.length > 0 ? servers() : []) {
         member.messenger.send(server, 0, { $case: 'hold', value: { blobs } });
       }
     });
+  }
+
+  get count(): number {
+    return this.#open.size;
   }
 
   /** Until the result is called. */

@@ -1,4 +1,4 @@
-import { broadcast } from '../membership/broadcast.js';
+import { ask } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import type { DiskKey, NodeId } from '../ports/ports.js';
 import { prefixEnd, RELEASES } from '../storage/disk-keys.js';
@@ -13,15 +13,22 @@ export class ReleaseQueue {
   readonly #journal: Journal;
   /** The servers whose queue may hold something. */
   readonly #owed: Set<NodeId>;
+  #drainCount = 0;
 
   constructor(member: Member, journal: Journal) {
     this.#member = member;
     this.#journal = journal;
     this.#owed = new Set(member.topology.fragmentServerIds);
     member.every(member.tuning.roundIntervalMs, async () => {
-      const due = [...this.#owed].filter((server) => member.heartbeats.statusOf(server));
+      const due = [...this.#owed].filter((seat) => member.topology.podsOf(seat).some((pod) => member.statusOf(pod)));
+      this.#drainCount = due.length;
       await Promise.all(due.map((server) => this.#drain(server)));
+      this.#drainCount = 0;
     });
+  }
+
+  get isEmpty(): boolean {
+    return this.#owed.size === 0 && this.#drainCount === 0;
   }
 
   /** Call in the same turn as the change that supersedes the blob, so that both become durable together. */
@@ -43,19 +50,19 @@ export class ReleaseQueue {
     for (let from: DiskKey | undefined = prefix; from; ) {
       const keys: DiskKey[] = await this.#journal.keys(from, prefixEnd(prefix), PAGE_BLOBS);
       if (keys.length === 0) return;
+      const byPod = new Map<NodeId, string[]>();
       // A name that fails its checksum must not be sent: it could be that of another blob.
-      const blobs = keys.filter((key) => this.#journal.get(key)).map((key) => key.slice(prefix.length));
-      const replies = await broadcast(this.#member, {
-        servers: [server],
-        replyKind: 'released',
-        request: () => ({ $case: 'release', value: { blobs } }),
-        deadlineMs: this.#member.deadlineMs(),
-      });
-      if (replies.size === 0) {
-        this.#owed.add(server);
-        return;
+      for (const blob of keys.filter((key) => this.#journal.get(key)).map((key) => key.slice(prefix.length))) {
+        const pod = this.#member.crewOfBlob(blob).podOf(server);
+        byPod.set(pod, [...(byPod.get(pod) ?? []), blob]);
       }
-      for (const key of keys) this.#journal.delete(key);
+      const replies = await Promise.all(
+        [...byPod].map(([pod, blobs]) => ask(this.#member, pod, { $case: 'release', value: { blobs } }, 'released')),
+      );
+      const released = replies.flatMap((reply) => reply?.blobs ?? []);
+      for (const blob of released) this.#journal.delete(prefix + blob);
+      if (released.length < keys.length) this.#owed.add(server);
+      if (released.length === 0) return;
       from = keys[PAGE_BLOBS - 1]?.concat('\0');
     }
   }

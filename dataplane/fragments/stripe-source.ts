@@ -1,4 +1,5 @@
 import { isLate, RECHECK_MS } from '../membership/broadcast.js';
+import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
 import type { NodeId } from '../ports/ports.js';
 
@@ -11,32 +12,32 @@ export type FetchResult = Uint8Array | 'neverComplete' | 'unavailable';
 
 /** Reads the stripes of one blob, each from the nearest k fragments that can be had at the time. */
 export class StripeSource {
-  readonly #member: Member;
+  readonly #crew: Crew;
   readonly #blob: string;
   /** They were late or had nothing, so they are asked last until they help again. */
   readonly #disappointing = new Set<NodeId>();
 
   constructor(member: Member, blob: string) {
-    this.#member = member;
+    this.#crew = member.crewOfBlob(blob);
     this.#blob = blob;
   }
 
   /** Gives up before the deadline only where `mayGiveUp`, with `neverComplete`. */
   fetch(stripe: number, sizeBytes: number, deadlineMs: number, mayGiveUp = false): Promise<FetchResult> {
-    const member = this.#member;
-    const { clock, topology, codec } = member;
+    const crew = this.#crew;
+    const { clock, topology, codec } = crew;
     const { dataSplits } = topology.quorums;
-    return member.messenger.converse(async (call) => {
+    return crew.messenger.converse(async (call) => {
       const fragments = new Map<number, Uint8Array>();
       const awaited = new Map<NodeId, { readonly atMs: number; readonly count: number }>();
       const tried = new Set<NodeId>();
       let isNeverComplete = false;
       let retryAtMs: number | undefined;
       while (fragments.size < dataSplits) {
-        if (clock.nowMs() >= deadlineMs || member.isStopped) return 'unavailable';
+        if (clock.nowMs() >= deadlineMs || crew.isStopped) return 'unavailable';
         let expected = fragments.size;
         for (const [server, { atMs, count }] of awaited) {
-          if (!isLate(member, server, atMs, HEDGE_MARGIN_MS)) expected += count;
+          if (!isLate(crew, server, atMs, HEDGE_MARGIN_MS)) expected += count;
           else this.#disappointing.add(server);
         }
         for (const server of expected < dataSplits ? this.#candidates() : []) {
@@ -79,6 +80,6 @@ export class StripeSource {
 
   #candidates(): NodeId[] {
     const rank = (server: NodeId): number => Number(this.#disappointing.has(server));
-    return this.#member.heartbeats.liveFragmentServers().sort((left, right) => rank(left) - rank(right));
+    return this.#crew.liveFragmentServers().sort((left, right) => rank(left) - rank(right));
   }
 }

@@ -53,3 +53,11 @@ export function fewestFragments(topology: Topology, seal: Seal, parts: ReadonlyM
   const edges = [...parts.values()].flatMap(({ stripes }) => stripes.filter((boundary) => boundary < count));
   return Math.min(...[...new Set([0, ...edges])].map(fragmentsAt));
 }
+
+export function stripesIn(set: StripeSet): number[] {
+  return set.flatMap((start, position) =>
+    position % 2 === 0
+      ? Array.from({ length: (set[position + 1] ?? start) - start }, (_, offset) => start + offset)
+      : [],
+  );
+}

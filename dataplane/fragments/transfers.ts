@@ -1,4 +1,5 @@
 import { Budget } from '../concurrency/budget.js';
+import { perMember } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import { INLINE_BODY_MAX_BYTES, StoreError } from '../store/key-value-store.js';
 import { Holds } from './holds.js';
@@ -23,19 +24,23 @@ export interface Transfer {
 }
 
 /** Bounds the memory of a gateway's transfers, and keeps their blobs from being collected. */
-export class Transfers {
+class Transfers {
   readonly #member: Member;
   readonly #own: Budget;
   readonly #shared: Budget;
   readonly #small: Budget;
-  readonly #holds: Holds;
+  readonly #holds = new Holds();
 
   constructor(member: Member) {
     this.#member = member;
     this.#own = new Budget(member.clock, OWN_STRIPES_BYTES);
     this.#shared = new Budget(member.clock, SHARED_STRIPES_BYTES);
     this.#small = new Budget(member.clock, SMALL_STRIPES_BYTES);
-    this.#holds = new Holds(member, () => member.topology.fragmentServerIds);
+    this.#holds.announce(member, () => member.topology.fragmentPods);
+  }
+
+  get isIdle(): boolean {
+    return this.#holds.count === 0;
   }
 
   /** `stripeBytes` is the size of the transfer's largest stripe. @throws StoreError */
@@ -72,3 +77,5 @@ export class Transfers {
     };
   }
 }
+
+export const transfersOf: (member: Member) => Transfers = perMember((member) => new Transfers(member));

@@ -8,6 +8,7 @@ import { decodeObject, NewerFormatError, type StoredObject } from '../objects/st
 import { objectKey, parseUploadKey, settingKey, uploadsPrefix } from '../store/bucket-keys.js';
 import { asBuffer } from '../store/key-order.js';
 import { type Description, StoreError } from '../store/key-value-store.js';
+import { isOnDuty } from './duty.js';
 
 const PAGE_KEYS: number = 1000;
 const DELETES_AT_ONCE: number = 64;
@@ -63,12 +64,11 @@ export class Expirer {
   constructor(node: GatewayNode, isInUse: (ownerId: string) => boolean) {
     this.#node = node;
     this.#isInUse = isInUse;
-    node.member.every(node.member.tuning.sweepIntervalMs / 2, () => this.#run());
+    node.epochs.home.every(node.epochs.run.tuning.sweepIntervalMs / 2, () => this.#run());
   }
 
   async #run(): Promise<void> {
-    const { member } = this.#node;
-    const isLeading = (): boolean => member.heartbeats.leaders()[0] === member.topology.region && !member.isStopped;
+    const isLeading = (): boolean => isOnDuty(this.#node.epochs);
     for (let isBusy = true; isBusy && isLeading(); ) {
       await this.#attempt(this.#followRules());
       isBusy = false;
@@ -84,15 +84,15 @@ export class Expirer {
       return await work;
     } catch (error) {
       if (!(error instanceof StoreError || error instanceof NewerFormatError)) throw error;
-      this.#node.member.log.info({ reason: error.message }, 'could not apply lifecycle rules; will try again');
+      this.#node.epochs.run.log.info({ reason: error.message }, 'could not apply lifecycle rules; will try again');
       return undefined;
     }
   }
 
   /** The time that most sites' own clocks have reached. The shared clock follows whichever is furthest ahead. */
   #agreedNowMs(): number {
-    const { heartbeats, topology } = this.#node.member;
-    const times = topology.sites.map((site) => heartbeats.statusOf(site)?.clockMs ?? 0);
+    const crew = this.#node.epochs.home.crew(0);
+    const times = crew.topology.sites.map((site) => crew.statusOf(site)?.clockMs ?? 0);
     return times.sort((left, right) => right - left)[times.length >> 1] ?? 0;
   }
 

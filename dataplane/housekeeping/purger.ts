@@ -2,6 +2,7 @@ import { listBucketEntries } from '../buckets/bucket-records.js';
 import type { GatewayNode } from '../node/gateway-node.js';
 import { bucketRecordKey } from '../store/bucket-keys.js';
 import { StoreError } from '../store/key-value-store.js';
+import { isOnDuty } from './duty.js';
 import { emptyBucket } from './empty-bucket.js';
 
 const CHECK_INTERVAL_MS: number = 500;
@@ -23,7 +24,7 @@ export class Purger {
   constructor(node: GatewayNode, markedIds: () => readonly string[]) {
     this.#node = node;
     this.#markedIds = markedIds;
-    node.member.every(CHECK_INTERVAL_MS, () => this.#check());
+    node.epochs.home.every(CHECK_INTERVAL_MS, () => this.#check());
   }
 
   get purgedIds(): string[] {
@@ -34,19 +35,19 @@ export class Purger {
   followMarks(): void {
     const marked = new Set(this.#markedIds());
     for (const id of this.#marks.keys()) if (!marked.has(id)) this.#marks.delete(id);
-    const atMs = this.#node.member.clock.nowMs();
+    const atMs = this.#node.epochs.run.clock.nowMs();
     for (const id of marked)
       if (!this.#marks.has(id)) this.#marks.set(id, { atMs, quietStamp: undefined, isPurged: false });
   }
 
   async #check(): Promise<void> {
-    const { member, objects } = this.#node;
-    const { clock, heartbeats, topology, tuning, log } = member;
+    const { epochs, objects } = this.#node;
+    const { clock, tuning, log } = epochs.run;
     this.followMarks();
     for (const [id, mark] of this.#marks) {
       if (mark.isPurged || clock.nowMs() - mark.atMs < tuning.requestDeadlineMs) continue;
       mark.quietStamp ??= objects.stamp();
-      if (heartbeats.leaders()[0] !== topology.region || !objects.hasSettled(mark.quietStamp)) continue;
+      if (!isOnDuty(epochs) || !objects.hasSettled(mark.quietStamp)) continue;
       try {
         mark.isPurged = await this.#purge(id, () => {
           this.followMarks();

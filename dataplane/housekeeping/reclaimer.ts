@@ -9,7 +9,7 @@ import type { ClassStore } from '../objects/class-store.js';
 import { NewerFormatError } from '../objects/stored-object.js';
 import type { DiskKey } from '../ports/ports.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
-import { ENDED_CLAIMS, fromDiskKey, stampKey, toDiskKey } from '../storage/disk-keys.js';
+import { ENDED_CLAIMS, fromDiskKey, prefixEnd, stampKey, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { parseUploadKey } from '../store/bucket-keys.js';
 import { StoreError } from '../store/key-value-store.js';
@@ -32,6 +32,7 @@ export class Reclaimer {
   readonly #store: ClassStore;
   readonly #held: HeldBlobs;
   readonly #running = new Set<DiskKey>();
+  #isIdle = false;
   #onRunEnd: (() => void) | undefined;
 
   constructor(member: Member, journal: Journal, store: ClassStore) {
@@ -43,7 +44,25 @@ export class Reclaimer {
       const value = { seal: undefined, stripes: [], isHeld: this.#held.has(uploadId), fence: 0 };
       member.messenger.send(from, call, { $case: 'inspectReply', value });
     });
+    member.messenger.handle('endedClaims', async ({ from: start }, from, call) => {
+      await journal.synced();
+      const entries = await journal.keys(ENDED_CLAIMS + toDiskKey(start), prefixEnd(ENDED_CLAIMS), PAGE_ENTRIES);
+      const last = entries[PAGE_ENTRIES - 1];
+      const subjects = entries
+        .filter((entry) => journal.get(entry))
+        .map((entry) => fromDiskKey(entry.slice(SUBJECT_OFFSET)));
+      const value = {
+        subjects,
+        next: last === undefined ? undefined : fromDiskKey(`${last.slice(ENDED_CLAIMS.length)}\0`),
+      };
+      member.messenger.send(from, call, { $case: 'endedClaimsReply', value });
+    });
     member.every(member.tuning.roundIntervalMs, () => this.#startDue());
+  }
+
+  /** As of the last round. */
+  get isIdle(): boolean {
+    return this.#isIdle;
   }
 
   /** Call in the same turn as the change that ends the claim, so that both become durable together. */
@@ -55,18 +74,24 @@ export class Reclaimer {
   }
 
   #schedule(subject: Uint8Array, progress: ClaimProgress, delayMs: number): void {
+    this.#isIdle = false;
     const dueStamp = this.#store.stamp() + delayMs * STAMPS_PER_MS;
     this.#journal.put(ENDED_CLAIMS + stampKey(dueStamp) + toDiskKey(subject), encode(ClaimProgress, progress));
   }
 
   /** Starts all that is due, as places come free. It waits for none in particular, which may be a large bucket. */
   async #startDue(): Promise<void> {
+    await this.#journal.synced();
+    this.#isIdle = (await this.#journal.keys(ENDED_CLAIMS, prefixEnd(ENDED_CLAIMS), 1)).length === 0;
+    if (this.#isIdle) return;
     const end = ENDED_CLAIMS + stampKey(this.#store.stamp());
     for (let from: DiskKey | undefined = ENDED_CLAIMS; from; ) {
       const due: DiskKey[] = await this.#journal.keys(from, end, PAGE_ENTRIES);
       for (const entry of due) {
         if (this.#running.size >= RUNNING_MAX) await this.#runEnd();
-        if (this.#member.isStopped || !this.#member.heartbeats.canWrite()) return;
+        // The next epoch takes over what one that has ended has left.
+        const { isStopped, isSuperseded, heartbeats, topology } = this.#member;
+        if (isStopped || isSuperseded || heartbeats.servingSites().length < topology.sitesToWrite) return;
         this.#start(entry);
       }
       from = due[PAGE_ENTRIES - 1]?.concat('\0');
@@ -122,7 +147,7 @@ export class Reclaimer {
   async #mayBeHeld(uploadId: string): Promise<boolean> {
     const member = this.#member;
     const { sites, isEventual, quorums } = member.topology;
-    const replies = await broadcast(member, {
+    const replies = await broadcast(member.crewOfBlob(uploadId), {
       servers: sites,
       replyKind: 'inspectReply',
       request: () => ({ $case: 'inspect', value: { blob: uploadId } }),

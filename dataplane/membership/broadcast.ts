@@ -1,5 +1,5 @@
 import type { NodeId } from '../ports/ports.js';
-import type { Member } from './member.js';
+import type { Caller } from './caller.js';
 import type { Body, BodyOf } from './messenger.js';
 
 /** How often a waiting request looks whether the servers that it waits for have changed. */
@@ -18,40 +18,43 @@ export interface BroadcastRequest<Case extends Body['$case']> {
   /** Called once, as soon as `isEnough` holds. */
   onEnough?(): void;
   readonly deadlineMs: number;
+  /** Ends it early. */
+  isGivenUp?(): boolean;
 }
 
 /** A server is given time for as long as it delivers, since a request may be queued behind others on a slow link. */
-export function isLate(member: Member, server: NodeId, sentAtMs: number, marginMs: number): boolean {
-  const nowMs = member.clock.nowMs();
-  const silentMs = nowMs - Math.max(sentAtMs, member.messenger.lastReplyAtMs(server));
-  const roundTripMs = member.topology.roundTripMs(server);
+export function isLate(caller: Caller, server: NodeId, sentAtMs: number, marginMs: number): boolean {
+  const nowMs = caller.clock.nowMs();
+  const silentMs = nowMs - Math.max(sentAtMs, caller.messenger.lastReplyAtMs(server));
+  const roundTripMs = caller.topology.roundTripMs(server);
   return silentMs > roundTripMs + marginMs || nowMs - sentAtMs > roundTripMs + Math.max(marginMs, FORGOTTEN_AFTER_MS);
 }
 
 /** Asks every server that is up. Ends at the deadline, or with enough replies once the rest are down or late. */
 export function broadcast<Case extends Body['$case']>(
-  member: Member,
-  { servers, replyKind, request, isEnough, onEnough, deadlineMs }: BroadcastRequest<Case>,
+  caller: Caller,
+  { servers, replyKind, request, isEnough, onEnough, deadlineMs, isGivenUp }: BroadcastRequest<Case>,
 ): Promise<ReadonlyMap<NodeId, BodyOf<Case>>> {
-  const { clock, heartbeats } = member;
-  return member.messenger.converse(async (call) => {
+  const { clock } = caller;
+  return caller.messenger.converse(async (call) => {
     const replies = new Map<NodeId, BodyOf<Case>>();
     const sent = new Map<NodeId, { readonly atMs: number; readonly marginMs: number }>();
     let hasEnough = false;
     for (;;) {
       if (
         !hasEnough &&
-        (isEnough?.(replies) ?? servers.every((server) => replies.has(server) || !heartbeats.statusOf(server)))
+        (isEnough?.(replies) ?? servers.every((server) => replies.has(server) || !caller.statusOf(server)))
       ) {
         hasEnough = true;
         onEnough?.();
       }
-      if (replies.size === servers.length || clock.nowMs() >= deadlineMs || member.isStopped) return replies;
+      if (replies.size === servers.length || clock.nowMs() >= deadlineMs || caller.isStopped || isGivenUp?.())
+        return replies;
       let isWaiting = !hasEnough;
       for (const server of servers) {
-        if (replies.has(server) || !heartbeats.statusOf(server)) continue;
+        if (replies.has(server) || !caller.statusOf(server)) continue;
         const last = sent.get(server);
-        const isOverdue = last !== undefined && isLate(member, server, last.atMs, last.marginMs);
+        const isOverdue = last !== undefined && isLate(caller, server, last.atMs, last.marginMs);
         if (isOverdue && hasEnough) continue;
         isWaiting = true;
         if (last && !isOverdue) continue;
@@ -65,6 +68,18 @@ export function broadcast<Case extends Body['$case']>(
   });
 }
 
+/** Resolves to nothing if the server is down, or does not answer in time. */
+export async function ask<Case extends Body['$case']>(
+  caller: Caller,
+  server: NodeId,
+  request: Body,
+  replyKind: Case,
+): Promise<BodyOf<Case> | undefined> {
+  return (
+    await broadcast(caller, { servers: [server], replyKind, request: () => request, deadlineMs: caller.deadlineMs() })
+  ).get(server);
+}
+
 export interface EarlyBroadcast<Reply> {
   /** Resolves to false if the broadcast ends without enough. */
   readonly enough: Promise<boolean>;
@@ -73,13 +88,13 @@ export interface EarlyBroadcast<Reply> {
 
 /** For a caller that goes on as soon as it has enough, while the other replies are still collected. */
 export function broadcastEarly<Case extends Body['$case']>(
-  member: Member,
+  caller: Caller,
   request: Omit<BroadcastRequest<Case>, 'onEnough'>,
 ): EarlyBroadcast<BodyOf<Case>> {
   let onEnough = (): void => undefined;
   const reached = new Promise<boolean>((resolve) => {
     onEnough = (): void => resolve(true);
   });
-  const replies = broadcast(member, { ...request, onEnough });
+  const replies = broadcast(caller, { ...request, onEnough });
   return { enough: Promise.race([reached, replies.then(() => false)]), replies };
 }

@@ -1,77 +1,71 @@
 import { encode } from '../../proto/encode.js';
 import { Roster } from '../../proto/generated/ramet/v1/volume.js';
+import { podId, replicaOf, seatOf } from '../../proto/seats.js';
+import type { NodeId } from '../ports/ports.js';
+import type { Shares } from '../ring/shares.js';
 import { ROSTER_KEY } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import type { Member } from './member.js';
 
-export type Standing =
-  | { readonly kind: 'voting' }
-  | { readonly kind: 'waiting'; readonly sites: readonly string[] }
-  | { readonly kind: 'replaced'; readonly witness: string };
-
 /**
- * Keeps an acceptor that has lost its disk, and with it its promises, out of the vote. A new volume votes only once
- * every other site has recorded it, and each site records one volume for a peer. So while any other disk survives, a
- * replacement cannot pass for a first start.
+ * Tells a new epoch from a lost disk. The first replica of each site begins with every partition, empty, but only once
+ * every other site has recorded its volume. Each records one volume for a peer, and a rebuilt one records none. So
+ * while any other site has data, a replacement cannot pass for a first start.
  */
 export class Enrolment {
   readonly #member: Member;
   readonly #journal: Journal;
+  readonly #shares: Shares;
   readonly #witnesses = new Set<string>();
   #roster: Roster;
-  #objector: string | undefined;
+  #isRefused: boolean;
 
-  constructor(member: Member, journal: Journal) {
+  constructor(member: Member, journal: Journal, shares: Shares) {
     this.#member = member;
     this.#journal = journal;
-    const stored = journal.get(ROSTER_KEY);
-    const volumeId = member.origin.toString(16);
-    this.#roster = stored ? Roster.decode(stored) : { volumeId, enrolled: false, peerVolumes: {} };
-    // Written at every start, which also shows that the disk takes writes before it is counted on.
-    this.#save(this.#roster);
-    member.messenger.handle('enrol', (request, site) => this.#witness(site, request.volumeId));
-    member.messenger.handle('enrolled', (reply, site) => this.#onEnrolled(site, reply.volumeId));
+    this.#shares = shares;
+    this.#roster = Roster.decode(journal.get(ROSTER_KEY) ?? new Uint8Array(0));
+    this.#isRefused = replicaOf(member.messenger.self) > 0;
+    member.messenger.handle('enrol', (request, pod) => this.#witness(pod, request.volumeId));
+    member.messenger.handle('enrolled', ({ volumeId }, pod) => {
+      if (volumeId === shares.volumeId) this.#witnesses.add(seatOf(pod));
+      else this.#isRefused = true;
+    });
     member.every(member.tuning.heartbeatIntervalMs / 2, () => this.#ask());
   }
 
-  get isVoting(): boolean {
-    return this.#roster.enrolled;
+  /** It is not yet known whether this volume founds its site or replaces one that did. */
+  get isUndecided(): boolean {
+    return !this.#roster.isFounder && !this.#isRefused && this.#shares.served.length === 0;
   }
 
-  get standing(): Standing {
-    if (this.isVoting) return { kind: 'voting' };
-    if (this.#objector) return { kind: 'replaced', witness: this.#objector };
-    return { kind: 'waiting', sites: this.#missingWitnesses() };
-  }
-
-  #missingWitnesses(): string[] {
+  get missingWitnesses(): string[] {
     const { sites, region } = this.#member.topology;
     return sites.filter((site) => site !== region && !this.#witnesses.has(site));
   }
 
   #ask(): void {
-    if (this.isVoting) return;
-    const missing = this.#missingWitnesses();
-    if (missing.length === 0) this.#save({ ...this.#roster, enrolled: true });
+    if (!this.isUndecided) return;
+    const missing = this.missingWitnesses;
+    if (missing.length === 0) {
+      this.#save({ ...this.#roster, isFounder: true });
+      this.#shares.found();
+    }
     // The id must be durable before a peer records it, or a crash would leave this site with a new one.
     this.#journal.afterSync(() => {
-      for (const site of missing) {
-        this.#member.messenger.send(site, 0, { $case: 'enrol', value: { volumeId: this.#roster.volumeId } });
-      }
+      const request = { $case: 'enrol', value: { volumeId: this.#shares.volumeId } } as const;
+      for (const site of missing) this.#member.messenger.send(podId(site, 0), 0, request);
     });
   }
 
-  #witness(site: string, claimed: string): void {
-    const { peerVolumes } = this.#roster;
+  #witness(pod: NodeId, claimed: string): void {
+    const { peerVolumes, isFounder } = this.#roster;
+    const site = seatOf(pod);
+    const isRebuilt = !isFounder && this.#shares.served.length > 0;
     const isKnown = Object.hasOwn(peerVolumes, site);
-    const volumeId = (isKnown ? peerVolumes[site] : undefined) ?? claimed;
-    if (!isKnown) this.#save({ ...this.#roster, peerVolumes: { ...peerVolumes, [site]: volumeId } });
-    this.#journal.afterSync(() => this.#member.messenger.send(site, 0, { $case: 'enrolled', value: { volumeId } }));
-  }
-
-  #onEnrolled(site: string, volumeId: string): void {
-    if (volumeId === this.#roster.volumeId) this.#witnesses.add(site);
-    else this.#objector = site;
+    const volumeId = isRebuilt ? '' : ((isKnown ? peerVolumes[site] : undefined) ?? claimed);
+    if (!isKnown && !isRebuilt) this.#save({ ...this.#roster, peerVolumes: { ...peerVolumes, [site]: volumeId } });
+    this.#journal.afterSync(() => this.#member.messenger.send(pod, 0, { $case: 'enrolled', value: { volumeId } }));
   }
 
   #save(roster: Roster): void {

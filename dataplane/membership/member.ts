@@ -1,52 +1,34 @@
-import type { Configuration } from '../../proto/generated/ramet/v1/control.js';
-import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
+import type { Envelope, Pong } from '../../proto/generated/ramet/v1/peer.js';
 import { ReedSolomon } from '../codec/reed-solomon.js';
-import type { CancelTimer, Clock, Log, NetworkListener, NodeId, Ports, Random } from '../ports/ports.js';
+import type { CancelTimer, Network, NetworkListener, NodeId } from '../ports/ports.js';
+import { partitionOf, partitionOfBlob } from '../ring/partitions.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
+import { Caller, type Run } from './caller.js';
+import { Crew } from './crew.js';
 import { Heartbeats } from './heartbeats.js';
 import { Messenger } from './messenger.js';
-import { SharedClock } from './shared-clock.js';
-import { Topology } from './topology.js';
-import type { Tuning } from './tuning.js';
+import type { Topology } from './topology.js';
 
-export interface MemberOptions {
-  readonly id: NodeId;
-  readonly region: string;
-  readonly configuration: Configuration;
-  readonly tuning: Tuning;
-  readonly ports: Ports;
-}
-
-/** One run of one pod in a class: what every part of the protocol needs in order to talk to the others. */
-export class Member implements NetworkListener {
-  /** Names this run among all runs of all pods. */
-  readonly origin: number;
-  readonly clock: Clock;
-  readonly random: Random;
-  readonly log: Log;
-  readonly tuning: Tuning;
-  readonly sharedClock: SharedClock;
+/** One pod's part in one epoch. */
+export class Member extends Caller implements NetworkListener {
   readonly messenger: Messenger;
   readonly heartbeats: Heartbeats;
   readonly codec: ReedSolomon;
   #topology: Topology;
   #isStopped = false;
+  #isSuperseded = false;
+  readonly #crews: (Crew | undefined)[] = [];
   readonly #timers = new Set<CancelTimer>();
 
-  constructor({ id, region, configuration, tuning, ports }: MemberOptions) {
-    this.origin = Math.floor(ports.random.fraction() * 2 ** 52);
-    this.clock = ports.clock;
-    this.random = ports.random;
-    this.log = ports.log;
-    this.tuning = tuning;
-    this.#topology = new Topology(configuration, region);
-    this.sharedClock = new SharedClock(ports.clock);
-    this.messenger = new Messenger(id, ports);
+  constructor(run: Run, id: NodeId, topology: Topology, network: Network) {
+    super(run);
+    this.#topology = topology;
+    this.messenger = new Messenger(id, run, network);
     this.heartbeats = new Heartbeats(this);
-    const { dataSplits, eventual, sites } = configuration;
-    const splitCount = eventual ? this.#topology.countFragments(this.#topology.fragmentServerIds) : sites.length;
-    this.codec = new ReedSolomon(dataSplits, splitCount - dataSplits);
-    this.every(tuning.heartbeatIntervalMs, () => this.heartbeats.beat());
+    const { isEventual, sites, fragmentServerIds, quorums } = topology;
+    const splitCount = isEventual ? topology.countFragments(fragmentServerIds) : sites.length;
+    this.codec = new ReedSolomon(quorums.dataSplits, splitCount - quorums.dataSplits);
+    this.every(this.tuning.heartbeatIntervalMs, () => this.heartbeats.beat());
   }
 
   get topology(): Topology {
@@ -57,31 +39,42 @@ export class Member implements NetworkListener {
     return this.#isStopped;
   }
 
+  get isSuperseded(): boolean {
+    return this.#isSuperseded || this.heartbeats.isSealed;
+  }
+
+  supersede(): void {
+    this.#isSuperseded = true;
+  }
+
+  statusOf(pod: NodeId): Pong | undefined {
+    return this.heartbeats.statusOf(pod);
+  }
+
+  crew(partition: number): Crew {
+    this.#crews[partition] ??= new Crew(this, partition);
+    return this.#crews[partition];
+  }
+
+  crewOfKey(key: Uint8Array): Crew {
+    return this.crew(partitionOf(key));
+  }
+
+  crewOfBlob(blob: string): Crew {
+    return this.crew(partitionOfBlob(blob));
+  }
+
   /** The sites, code and quorums must be the same: they are fixed for an epoch. */
-  reconfigure(configuration: Configuration): void {
-    this.#topology = new Topology(configuration, this.#topology.region);
+  reconfigure(topology: Topology): void {
+    this.#topology = topology;
   }
 
   onMessage(from: NodeId, envelope: Envelope): void {
     this.messenger.receive(from, envelope);
   }
 
-  onLinkChange(site: NodeId, isOpen: boolean): void {
-    this.heartbeats.onLinkChange(site, isOpen);
-  }
-
-  sleep(delayMs: number): Promise<void> {
-    return new Promise((resolve) => this.clock.after(delayMs, resolve));
-  }
-
-  /** When a request that starts now has to end. */
-  deadlineMs(): number {
-    return this.clock.nowMs() + this.tuning.requestDeadlineMs;
-  }
-
-  /** Random, so that servers with the same work seldom start it together, and the first can spare the others. */
-  roundIntervalMs(): number {
-    return this.tuning.roundIntervalMs * (0.5 + this.random.fraction());
+  onLinkChange(pod: NodeId, isOpen: boolean): void {
+    this.heartbeats.onLinkChange(pod, isOpen);
   }
 
   /** Runs `action` soon, and again each interval after it ends, until this member stops. A disk fault ends one run. */

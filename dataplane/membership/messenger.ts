@@ -1,10 +1,15 @@
 import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
-import type { Clock, NodeId, Ports } from '../ports/ports.js';
+import { seatOf } from '../../proto/seats.js';
+import type { Clock, Network, NodeId } from '../ports/ports.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
+import type { Run, Sender } from './caller.js';
 
 export type Body = NonNullable<Envelope['body']>;
 export type BodyOf<Case extends Body['$case']> = Extract<Body, { $case: Case }>['value'];
 export type Handler<Value> = (request: Value, from: NodeId, call: number) => void | Promise<void>;
+
+/** Whether a request is to be handled here. */
+export type Gate = (from: NodeId, envelope: Envelope) => boolean;
 
 export interface Reply {
   readonly from: NodeId;
@@ -17,8 +22,10 @@ export class Call {
   readonly #arrived: Reply[] = [];
   #waiter: ((reply: Reply) => void) | undefined;
   readonly send: (to: NodeId, body: Body) => void;
+  readonly #isBySeat: boolean;
 
-  constructor(clock: Clock, send: (to: NodeId, body: Body) => void) {
+  constructor(clock: Clock, send: (to: NodeId, body: Body) => void, isBySeat: boolean) {
+    this.#isBySeat = isBySeat;
     this.#clock = clock;
     this.send = send;
   }
@@ -46,50 +53,59 @@ export class Call {
     }
   }
 
-  deliver(reply: Reply): void {
+  deliver(pod: NodeId, body: Body): void {
+    const reply = { from: this.#isBySeat ? seatOf(pod) : pod, body };
     if (this.#waiter) this.#waiter(reply);
     else this.#arrived.push(reply);
   }
 }
 
 /** Routes each message to the call that waits for it, or else to the handler for its kind. */
-export class Messenger {
+export class Messenger implements Sender {
   readonly self: NodeId;
-  readonly #ports: Ports;
+  gate: Gate | undefined;
+  readonly #clock: Clock;
+  readonly #network: Network;
   readonly #calls = new Map<number, Call>();
   readonly #handlers = new Map<Body['$case'], Handler<never>>();
   readonly #lastReplyAtMs = new Map<NodeId, number>();
   #lastCall: number;
   #isStopped = false;
 
-  constructor(self: NodeId, ports: Ports) {
+  constructor(self: NodeId, { clock, random }: Run, network: Network) {
     this.self = self;
-    this.#ports = ports;
+    this.#clock = clock;
+    this.#network = network;
     // A random start, so that a reply meant for another process or an earlier run finds no call here.
-    this.#lastCall = Math.floor(ports.random.fraction() * 2 ** 52);
+    this.#lastCall = Math.floor(random.fraction() * 2 ** 52);
   }
 
   handle<Case extends Body['$case']>(kind: Case, handler: Handler<BodyOf<Case>>): void {
     this.#handlers.set(kind, handler);
   }
 
-  /** Call 0 belongs to no conversation. */
   send(to: NodeId, call: number, body: Body): void {
     if (this.#isStopped) return;
     if (to === this.self) void Promise.resolve().then(() => this.receive(to, { call, body }));
-    else this.#ports.network.send(to, { call, body });
+    else this.#network.send(to, { call, body });
   }
 
-  receive(from: NodeId, { call, body }: Envelope): void {
+  forward(to: NodeId, envelope: Envelope): void {
+    this.#network.send(to, envelope);
+  }
+
+  receive(from: NodeId, envelope: Envelope): void {
+    const { call, body, origin } = envelope;
     if (this.#isStopped || !body) return;
     const handler = this.#handlers.get(body.$case);
     if (!handler) {
-      this.#lastReplyAtMs.set(from, this.#ports.clock.nowMs());
-      this.#calls.get(call)?.deliver({ from, body });
+      this.#lastReplyAtMs.set(from, this.#clock.nowMs());
+      this.#calls.get(call)?.deliver(from, body);
       return;
     }
     try {
-      handler(body.value as never, from, call)?.catch(ignoreDiskError);
+      if (this.gate?.(from, envelope) !== false)
+        handler(body.value as never, origin ?? from, call)?.catch(ignoreDiskError);
     } catch (error) {
       ignoreDiskError(error);
     }
@@ -99,9 +115,17 @@ export class Messenger {
     return this.#lastReplyAtMs.get(server) ?? Number.NEGATIVE_INFINITY;
   }
 
-  async converse<Result>(conversation: (call: Call) => Promise<Result>): Promise<Result> {
+  /** With `route`, the conversation is with seats, and that gives each seat's pod. */
+  async converse<Result>(
+    conversation: (call: Call) => Promise<Result>,
+    route?: (seat: NodeId) => NodeId,
+  ): Promise<Result> {
     const number = ++this.#lastCall;
-    const call = new Call(this.#ports.clock, (to, body) => this.send(to, number, body));
+    const call = new Call(
+      this.#clock,
+      (to, body) => this.send(route ? route(to) : to, number, body),
+      route !== undefined,
+    );
     this.#calls.set(number, call);
     try {
       return await conversation(call);

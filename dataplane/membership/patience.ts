@@ -1,5 +1,5 @@
 import type { NodeId } from '../ports/ports.js';
-import type { Member } from './member.js';
+import type { Caller } from './caller.js';
 
 const MARGIN_MAX_MS: number = 2000;
 const SMOOTHING: number = 1 / 16;
@@ -12,18 +12,15 @@ const BUSY_SHARE: number = 0.35;
  * while the servers are answering other requests.
  */
 export class Patience {
-  readonly #member: Member;
   readonly #leastMarginMs: number;
   #latenessMs = 0;
 
-  constructor(member: Member, leastMarginMs: number) {
-    this.#member = member;
+  constructor(leastMarginMs: number) {
     this.#leastMarginMs = leastMarginMs;
   }
 
   /** It moves as replies come in, so ask again when it has passed. One of `servers` answering is enough. */
-  lateAtMs(startMs: number, expectedMs: number, servers: Iterable<NodeId>): number {
-    const { messenger, tuning } = this.#member;
+  lateAtMs({ messenger, tuning }: Caller, startMs: number, expectedMs: number, servers: Iterable<NodeId>): number {
     const marginMs = Math.min(MARGIN_MAX_MS, this.#leastMarginMs + 3 * this.#latenessMs);
     let heardAtMs = Number.NEGATIVE_INFINITY;
     for (const server of servers) heardAtMs = Math.max(heardAtMs, messenger.lastReplyAtMs(server));

@@ -1,9 +1,18 @@
+import type { NodeId } from '../ports/ports.js';
 import { StoreError } from '../store/key-value-store.js';
-import type { Member } from './member.js';
+import type { Caller } from './caller.js';
 
-export function unavailable({ topology, heartbeats }: Member): StoreError {
-  const down = topology.sites.filter((site) => !heartbeats.statusOf(site));
-  const cause = down.length > 0 ? `These sites are down or out of reach: ${down.join(', ')}.` : 'The sites are slow.';
+function seatsDown({ topology, heartbeats }: Caller, seats: readonly NodeId[]): string {
+  const isOut = (pod: NodeId): boolean => !heartbeats.statusOf(pod)?.partitions.some(Boolean);
+  return seats.filter((seat) => topology.podsOf(seat).some(isOut)).join(', ');
+}
+
+export function unavailable(caller: Caller): StoreError {
+  const down = seatsDown(caller, caller.topology.sites);
+  const slow = caller.isSuperseded
+    ? 'The class has moved on, and this pod is yet to hear where.'
+    : 'The sites are slow.';
+  const cause = down ? `These sites are down or out of reach: ${down}.` : slow;
   return new StoreError('Unavailable', `Too few sites answered in time. ${cause} Try again.`);
 }
 
@@ -16,9 +25,9 @@ export function outOfSpace(servers: readonly string[]): StoreError {
   return new StoreError('Unavailable', `The volumes of these servers are nearly full: ${servers.join(', ')}. ${fix}`);
 }
 
-export function tooFewFragments({ topology, heartbeats }: Member, action: 'stored' | 'read'): StoreError {
-  const down = topology.fragmentServerIds.filter((server) => !heartbeats.statusOf(server));
-  const cause = down.length > 0 ? ` These fragment servers are down or out of reach: ${down.join(', ')}.` : '';
+export function tooFewFragments(caller: Caller, action: 'stored' | 'read'): StoreError {
+  const down = seatsDown(caller, caller.topology.fragmentServerIds);
+  const cause = down ? ` These fragment servers are down or out of reach: ${down}.` : '';
   return new StoreError(
     'Unavailable',
     `Too few of the object's fragments could be ${action} in time.${cause} Try again.`,

@@ -1,5 +1,6 @@
 import assert from 'node:assert';
-import type { Configuration, FragmentServer, Quorums, Repair } from '../../proto/generated/ramet/v1/control.js';
+import type { Epoch, FragmentServer, Quorums, Repair, Ring } from '../../proto/generated/ramet/v1/control.js';
+import { podId, seatOf } from '../../proto/seats.js';
 import type { NodeId } from '../ports/ports.js';
 
 const COMMIT_MARGIN_MS: number = 50;
@@ -13,57 +14,83 @@ export interface WriteRoute {
   readonly latencyMs: number;
 }
 
-/** The plan as one region sees it. */
+interface Seat {
+  readonly pods: readonly NodeId[];
+  readonly ring: Ring | undefined;
+  readonly region: string;
+  readonly roundTripMs: number;
+}
+
+/** An epoch as one region sees it. Where a method takes a server, that may be a seat or one of its pods. */
 export class Topology {
   readonly region: string;
+  readonly epoch: number;
+  /** The epoch before still holds the keys that this one has not seen. */
+  readonly isImporting: boolean;
+  readonly forgottenUpTo: number;
   /** Site i stores split i. */
   readonly sites: readonly string[];
   readonly sitesByDistance: readonly string[];
+  readonly abandonedSites: readonly string[];
   readonly quorums: QuorumSizes;
   readonly leaderOrder: readonly string[];
   /** Between any two regions of the class. */
   readonly longestRoundTripMs: number;
   readonly isEventual: boolean;
-  /** By id, nearest first. */
+  /** By seat, nearest first. */
   readonly fragmentServers: ReadonlyMap<NodeId, FragmentServer>;
-  /** In the order of the configuration, which is the same for all. */
+  /** The seats in the order of the configuration, which is the same for all. */
   readonly fragmentServerIds: readonly NodeId[];
   readonly fragmentsToAcknowledge: number;
+  readonly sitePods: readonly NodeId[];
+  readonly fragmentPods: readonly NodeId[];
+  /** Rises with a change of any ring. */
+  readonly ringRevision: number;
   readonly repair: Repair;
   readonly #plannedDelegate: string | undefined;
   readonly #oneWayMs = new Map<string, Map<string, number>>();
-  readonly #roundTripMs = new Map<NodeId, number>();
+  readonly #seats = new Map<NodeId, Seat>();
   #lastRoute: { readonly liveSites: string; readonly route: WriteRoute } | undefined;
 
-  constructor(configuration: Configuration, region: string) {
-    assert(configuration.quorums && configuration.repair, 'a configuration is whole');
-    for (const { from, to, oneWayMs } of configuration.links) {
+  constructor(epoch: Epoch, region: string, isImporting: boolean) {
+    assert(epoch.quorums && epoch.repair, 'a configuration is whole');
+    for (const { from, to, oneWayMs } of epoch.links) {
       this.#oneWayMs.set(from, (this.#oneWayMs.get(from) ?? new Map()).set(to, oneWayMs));
     }
     this.region = region;
-    this.sites = configuration.sites.map((site) => site.region);
-    for (const server of [
-      ...this.sites.map((site) => ({ id: site, region: site })),
-      ...configuration.fragmentServers,
-    ]) {
-      this.#roundTripMs.set(server.id, this.oneWayMs(region, server.region) + this.oneWayMs(server.region, region));
+    this.epoch = epoch.number;
+    this.isImporting = isImporting;
+    this.forgottenUpTo = epoch.forgottenUpTo;
+    this.sites = epoch.sites.map((site) => site.region);
+    this.abandonedSites = epoch.abandonedSites;
+    for (const server of [...epoch.sites.map((site) => ({ ...site, id: site.region })), ...epoch.fragmentServers]) {
+      const seat = {
+        pods: server.addresses.map((_, replica) => podId(server.id, replica)),
+        ring: epoch.sites.find((site) => site.region === server.region)?.ring,
+        region: server.region,
+        roundTripMs: this.oneWayMs(region, server.region) + this.oneWayMs(server.region, region),
+      };
+      for (const id of [server.id, ...seat.pods]) this.#seats.set(id, seat);
     }
-    const byDistance = configuration.fragmentServers.toSorted(
+    const byDistance = epoch.fragmentServers.toSorted(
       (left, right) => this.roundTripMs(left.id) - this.roundTripMs(right.id),
     );
     this.fragmentServers = new Map(byDistance.map((server) => [server.id, server]));
-    this.fragmentServerIds = configuration.fragmentServers.map((server) => server.id);
-    this.fragmentsToAcknowledge = configuration.fragmentsToAcknowledge;
-    this.isEventual = configuration.eventual;
-    this.repair = configuration.repair;
+    this.fragmentServerIds = epoch.fragmentServers.map((server) => server.id);
+    this.fragmentsToAcknowledge = epoch.fragmentsToAcknowledge;
+    this.sitePods = this.sites.flatMap((site) => this.podsOf(site));
+    this.fragmentPods = this.fragmentServerIds.flatMap((seat) => this.podsOf(seat));
+    this.ringRevision = epoch.sites.reduce((sum, site) => sum + (site.ring?.revision ?? 0), 0);
+    this.isEventual = epoch.eventual;
+    this.repair = epoch.repair;
     this.sitesByDistance = this.sites.toSorted((left, right) => this.roundTripMs(left) - this.roundTripMs(right));
-    this.quorums = { ...configuration.quorums, dataSplits: configuration.dataSplits };
-    this.leaderOrder = configuration.leaderOrder;
-    this.longestRoundTripMs = 2 * Math.max(0, ...configuration.links.map((link) => link.oneWayMs));
-    this.#plannedDelegate = configuration.frontEnds.find((frontEnd) => frontEnd.region === region)?.delegate;
+    this.quorums = { ...epoch.quorums, dataSplits: epoch.dataSplits };
+    this.leaderOrder = epoch.leaderOrder;
+    this.longestRoundTripMs = 2 * Math.max(0, ...epoch.links.map((link) => link.oneWayMs));
+    this.#plannedDelegate = epoch.frontEnds.find((frontEnd) => frontEnd.region === region)?.delegate;
   }
 
-  /** The sites that a write needs when it meets a conflict. */
+  /** The sites that a write needs when it meets a conflict. Any two such sets meet, and each meets every quorum. */
   get sitesToWrite(): number {
     return Math.max(this.quorums.phase1b, this.quorums.phase2);
   }
@@ -78,23 +105,44 @@ export class Topology {
   }
 
   roundTripMs(server: NodeId): number {
-    return this.#roundTripMs.get(server) ?? 0;
+    return this.#seats.get(server)?.roundTripMs ?? 0;
+  }
+
+  regionOf(server: NodeId): string {
+    return this.#seats.get(server)?.region ?? '';
+  }
+
+  /** All the pods of the server's seat; none for a gateway. */
+  podsOf(server: NodeId): readonly NodeId[] {
+    return this.#seats.get(server)?.pods ?? [];
+  }
+
+  /** The pods of the server's seat that should have the partition, the primary first. */
+  wantedHolders(server: NodeId, partition: number): NodeId[] {
+    const { pods = [], ring } = this.#seats.get(server) ?? {};
+    const hasSecondary = this.isEventual && this.sites.includes(seatOf(server));
+    const replicas = [ring?.primaries[partition] ?? 0, hasSecondary ? ring?.secondaries[partition] : undefined];
+    return replicas.flatMap((replica) => (replica === undefined ? [] : (pods[replica] ?? [])));
+  }
+
+  siteIndex(server: NodeId): number {
+    return this.sites.indexOf(seatOf(server));
   }
 
   fragmentsOf(server: NodeId): readonly number[] {
-    return this.fragmentServers.get(server)?.fragments ?? [];
+    return this.fragmentServers.get(seatOf(server))?.fragments ?? [];
   }
 
-  countFragments(servers: Iterable<NodeId>): number {
+  countFragments(seats: Iterable<NodeId>): number {
     let count = 0;
-    for (const server of servers) count += this.fragmentsOf(server).length;
+    for (const seat of seats) count += this.fragmentsOf(seat).length;
     return count;
   }
 
-  repairBytesPerSecond(server: NodeId): number {
+  repairBytesPerSecond(pod: NodeId): number {
     const { allowances, bytesPerSecond } = this.repair;
-    const serverCount = this.fragmentServers.size + (this.isEventual ? 0 : this.sites.length);
-    return (Object.hasOwn(allowances, server) && allowances[server]) || bytesPerSecond / serverCount;
+    const podCount = this.fragmentPods.length + (this.isEventual ? 0 : this.sitePods.length);
+    return (Object.hasOwn(allowances, pod) && allowances[pod]) || bytesPerSecond / podCount;
   }
 
   /** The fastest delegate while only these sites answer. The plan's own choice wins a tie. */

@@ -16,6 +16,8 @@ export interface Tuning {
   readonly minimumAgeMs: number;
   /** How long a blob is kept after the last sign of a read or an upload. Longer than `requestDeadlineMs`. */
   readonly graceMs: number;
+  /** Between two comparisons of replicas that were found equal. */
+  readonly antiEntropyPeriodMs: number;
   /** How much of a body goes into one stripe. Stored with each blob, so it can change. */
   readonly stripeBytes: number;
   /** In a linearizable class, a larger body goes to the fragment servers. */
@@ -31,6 +33,7 @@ export const DEFAULT_TUNING: Tuning = {
   roundIntervalMs: 2000,
   minimumAgeMs: 2000,
   graceMs: 30_000,
+  antiEntropyPeriodMs: 600_000,
   stripeBytes: 1024 * 1024,
   inlineBodyMaxBytes: INLINE_BODY_MAX_BYTES,
 };

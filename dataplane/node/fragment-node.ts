@@ -6,43 +6,77 @@ import { Rebuild } from '../convergence/rebuild.js';
 import { Recovery } from '../convergence/recovery.js';
 import { Rounds } from '../convergence/rounds.js';
 import { Scrubber } from '../convergence/scrubber.js';
+import { rechecked } from '../fragments/blob-changes.js';
 import { FragmentServer, type FragmentServerParts } from '../fragments/fragment-server.js';
 import { FragmentStore } from '../fragments/fragment-store.js';
 import { HeldBlobs } from '../fragments/held-blobs.js';
+import { movableBlobs } from '../fragments/movable-blobs.js';
 import { SealFence } from '../fragments/seal-fence.js';
-import type { Standing } from '../membership/enrolment.js';
-import { answerPings, openJournal, type ServerNode, type ServerOptions } from './server-node.js';
+import { Announcer } from '../ring/announcer.js';
+import { AntiEntropy } from '../ring/anti-entropy.js';
+import { requestGate } from '../ring/request-gate.js';
+import { RingKeeper } from '../ring/ring-keeper.js';
+import { openServer, type ServerNode, type ServerOptions, shareOf, standingOf } from './server-node.js';
 
 /** A fragment server makes no promises, so one with an empty disk serves at once and is filled again. @throws DiskError */
 export function createFragmentNode(options: ServerOptions): ServerNode {
-  const { member, journal } = openJournal(options);
-  const store = new FragmentStore(member, journal, options.files);
-  const rebuild = new Rebuild(member, journal, store.index);
+  const base = openServer(options, false);
+  const { epochs, member, journal, shares } = base;
+  const store = new FragmentStore(member, journal, shares, options.files);
+  const { index } = store;
+  const isNearlyFull = (): boolean => options.disk.isNearlyFull();
   const parts: FragmentServerParts = {
     member,
     journal,
+    shares,
     store,
     held: new HeldBlobs(member),
-    fence: new SealFence(member, journal, store.index),
-    isRebuilding: (): boolean => rebuild.isUnderWay,
-    isNearlyFull: (): boolean => options.disk.isNearlyFull(),
+    fence: new SealFence(member, journal, index),
+    isNearlyFull,
   };
+  const announcer = new Announcer(member, journal, shares, () => ({
+    nearlyFull: isNearlyFull(),
+    settledUpTo: parts.fence.settledUpTo,
+  }));
+  // The pod that takes a partition over still fetches its stripes.
+  member.messenger.gate = requestGate(
+    member,
+    announcer,
+    (partition, kind) => shares.serves(partition) || (kind === 'fetch' && shares.roleOf(partition) === 'sending'),
+  );
+
   const catalogue = member.topology.isEventual ? new EventualCatalogue(member) : new LinearizableCatalogue(member);
   const recovery = new Recovery(member);
+  const { pacer } = recovery;
+  const rebuild = new Rebuild(member, journal, shares, index);
+  const items = movableBlobs(parts);
   new FragmentServer(parts);
   new Rounds(parts, new ConvergenceStep(parts, catalogue, recovery));
   new Scrubber(parts);
-  answerPings(member, journal, options.disk, () => ({ settledUpTo: parts.fence.settledUpTo }));
+  new RingKeeper(
+    { member, journal, shares, items, pacer },
+    { isReady: () => true, adopt: (partitions) => shares.setRole(partitions, 'refilling') },
+  );
+  new AntiEntropy(member, shares, index.trees, {
+    names: items.names,
+    seats: () => member.topology.fragmentServerIds,
+    recheck: (blob) => index.update(blob, rechecked),
+    hasBacklog: () => index.tally.size.objects > 0 || rebuild.isUnderWay,
+    markOf: () => 0,
+  });
+
   return {
-    member,
+    epochs,
     objects: undefined,
-    standing: (): Standing => ({ kind: 'voting' }),
+    standing: () => standingOf(base),
+    share: () => shareOf(base, index.trees, true),
+    migration: () => undefined,
     backlog: (): Backlog => ({
-      ...store.index.tally.size,
-      repairing: recovery.pacer.isInUse,
-      movedBytes: recovery.pacer.movedBytes,
+      ...index.tally.size,
+      repairing: pacer.isInUse,
+      movedBytes: pacer.movedBytes,
       damagedStripes: store.damagedStripes,
-      rebuilding: rebuild.isUnderWay,
+      rebuilding: rebuild.isUnderWay || standingOf(base).kind !== 'voting',
     }),
   };
 }

@@ -1,23 +1,18 @@
 import { EventualObjects } from '../eventual/eventual-objects.js';
-import { Member, type MemberOptions } from '../membership/member.js';
+import { Epochs, type NodeOptions } from '../membership/epochs.js';
 import type { ClassStore } from '../objects/class-store.js';
 import { LinearizableObjects } from '../objects/linearizable-objects.js';
-import { Delegate } from '../paxos/delegate.js';
-import { FrontEnd } from '../paxos/front-end.js';
 
 export interface GatewayNode {
-  readonly member: Member;
+  readonly epochs: Epochs;
   readonly objects: ClassStore;
 }
 
 /** All of a gateway below S3. It touches the world only through `options.ports`. */
-export function createGatewayNode(options: MemberOptions): GatewayNode {
-  const member = new Member(options);
-  return { member, objects: openObjects(member) };
-}
-
-export function openObjects(member: Member): ClassStore {
-  if (member.topology.isEventual) return new EventualObjects(member);
-  new Delegate(member);
-  return new LinearizableObjects(member, new FrontEnd(member));
+export function createGatewayNode(options: NodeOptions): GatewayNode {
+  const epochs = new Epochs(options);
+  return {
+    epochs,
+    objects: epochs.active.topology.isEventual ? new EventualObjects(epochs) : new LinearizableObjects(epochs),
+  };
 }

@@ -1,29 +1,51 @@
+import { EventualObjects } from '../eventual/eventual-objects.js';
 import { KeyLookupServer } from '../eventual/key-lookup-server.js';
 import { VersionStore } from '../eventual/version-store.js';
+import { VersionSync } from '../eventual/version-sync.js';
 import { ReleaseQueue } from '../fragments/release-queue.js';
 import { Reclaimer } from '../housekeeping/reclaimer.js';
-import { Enrolment, type Standing } from '../membership/enrolment.js';
-import { openObjects } from './gateway-node.js';
-import { answerPings, openJournal, type ServerNode, type ServerOptions } from './server-node.js';
+import { Enrolment } from '../membership/enrolment.js';
+import { EventualMover } from '../migration/eventual-mover.js';
+import { Migrator } from '../migration/migrator.js';
+import { Announcer } from '../ring/announcer.js';
+import { requestGate } from '../ring/request-gate.js';
+import { openServer, type ServerNode, type ServerOptions, shareOf, standingOf } from './server-node.js';
 
 /** @throws DiskError */
 export function createKeyLookupNode(options: ServerOptions): ServerNode {
-  const { member, journal } = openJournal(options);
+  const base = openServer(options, true);
+  const { epochs, member, journal, shares } = base;
+  const objects = new EventualObjects(epochs);
   const releases = new ReleaseQueue(member, journal);
-  const objects = openObjects(member);
   const reclaimer = new Reclaimer(member, journal, objects);
+  const addClaim = (subject: Uint8Array): void => reclaimer.add(subject);
   const versions = new VersionStore(journal, ({ blob, description }) => {
     releases.add(blob);
-    if (description?.claim) reclaimer.add(description.claim.subject);
+    if (description?.claim) addClaim(description.claim.subject);
   });
   // A server that had lost its disk would answer that every key is absent.
-  const enrolment = new Enrolment(member, journal);
-  new KeyLookupServer(member, journal, versions, () => enrolment.isVoting);
-  answerPings(member, journal, options.disk, () => ({ voting: enrolment.isVoting, canLead: enrolment.isVoting }));
-  return {
+  const enrolment = new Enrolment(member, journal, shares);
+  const sync = new VersionSync(member, journal, shares, versions, enrolment);
+  const announcer = new Announcer(member, journal, shares, () => ({
+    canLead: true,
+    nearlyFull: options.disk.isNearlyFull(),
+    kept: sync.inStep,
+  }));
+  member.messenger.gate = requestGate(
     member,
+    announcer,
+    (partition, kind) =>
+      shares.serves(partition) ||
+      (kind === 'publish' && shares.roleOf(partition) === 'partial' && shares.wants(partition)),
+  );
+  new KeyLookupServer(member, journal, shares, versions);
+  const migrator = new Migrator(epochs, objects, new EventualMover(epochs, addClaim), addClaim);
+  return {
+    epochs,
     objects,
-    standing: (): Standing => enrolment.standing,
-    backlog: (): undefined => undefined,
+    standing: () => standingOf(base, enrolment.isUndecided ? enrolment.missingWitnesses : undefined),
+    share: () => shareOf(base, versions.trees, releases.isEmpty && reclaimer.isIdle),
+    migration: () => migrator.progress,
+    backlog: () => undefined,
   };
 }

@@ -1,7 +1,9 @@
+import type { Manifest } from '../../proto/generated/ramet/v1/paxos.js';
 import { newBlobName } from '../fragments/blob-name.js';
 import { Holds } from '../fragments/holds.js';
-import { Transfers } from '../fragments/transfers.js';
+import type { Epochs } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
+import { unavailable } from '../membership/store-errors.js';
 import type { Clock } from '../ports/ports.js';
 import type { Description } from '../store/key-value-store.js';
 import type { ObjectStore } from './object-store.js';
@@ -19,30 +21,36 @@ export interface ClassStore extends ObjectStore {
 }
 
 /** What both kinds of store take from their pod. */
-export abstract class MemberStore {
+export abstract class EpochsStore {
   readonly clock: Clock;
   readonly graceMs: number;
-  protected readonly member: Member;
-  protected readonly transfers: Transfers;
-  readonly #holds: Holds;
+  protected readonly epochs: Epochs;
+  /** A read may go on into an epoch that did not exist when it began. */
+  readonly #holds = new Holds();
 
-  constructor(member: Member) {
-    this.clock = member.clock;
-    this.graceMs = member.tuning.graceMs;
-    this.member = member;
-    this.transfers = new Transfers(member);
-    this.#holds = new Holds(member, () => member.topology.sites);
+  constructor(epochs: Epochs) {
+    this.clock = epochs.run.clock;
+    this.graceMs = epochs.run.tuning.graceMs;
+    this.epochs = epochs;
+    epochs.onEach((member) => this.#holds.announce(member, () => member.topology.sitePods));
   }
 
   stamp(): number {
-    return this.member.sharedClock.stamp();
+    return this.epochs.run.sharedClock.stamp();
   }
 
   newName(): string {
-    return newBlobName(this.member);
+    return newBlobName(this.epochs.run);
   }
 
   hold(uploadId: string): () => void {
     return this.#holds.begin(uploadId);
+  }
+
+  /** The epoch whose fragment servers hold the blob. @throws StoreError */
+  protected holderOf({ epoch }: Manifest): Member {
+    const member = this.epochs.member(epoch);
+    if (!member) throw unavailable(this.epochs.active);
+    return member;
   }
 }

@@ -1,92 +1,95 @@
 import assert from 'node:assert';
 import { inlineDownload, readBlob } from '../fragments/blob-reader.js';
-import { BlobWriter, indicateComplete } from '../fragments/blob-writer.js';
+import { BlobWriter, indicateComplete, type SealedBlob } from '../fragments/blob-writer.js';
 import { ChunkReader } from '../fragments/chunk-reader.js';
-import type { Member } from '../membership/member.js';
+import { copyBlob } from '../fragments/copy-blob.js';
+import type { Epochs } from '../membership/epochs.js';
 import { unavailable } from '../membership/store-errors.js';
-import { askLeader } from '../paxos/ask-leader.js';
+import { FrontEnd, type PutOutcome } from '../paxos/front-end.js';
 import { NO_BODY } from '../paxos/successor.js';
 import {
   type Condition,
   type Description,
   isSameDescription,
-  type KeyValueStore,
   type ListPage,
   type ListRequest,
   type WriteOutcome,
 } from '../store/key-value-store.js';
-import { type ClassStore, MemberStore } from './class-store.js';
+import { type ClassStore, EpochsStore } from './class-store.js';
 import type { Download, Span, Upload } from './object-store.js';
 
 /** Small bodies travel inside the Paxos value. Larger ones go to the fragment servers, and the value names them. */
-export class LinearizableObjects extends MemberStore implements ClassStore {
+export class LinearizableObjects extends EpochsStore implements ClassStore {
   readonly isLinearizable = true;
-  readonly #values: KeyValueStore;
+  readonly values: FrontEnd;
 
-  constructor(member: Member, values: KeyValueStore) {
-    super(member);
-    this.#values = values;
+  constructor(epochs: Epochs) {
+    super(epochs);
+    this.values = new FrontEnd(epochs);
   }
 
   head(key: Uint8Array): Promise<Description | undefined> {
-    return this.#values.head(key);
+    return this.values.head(key);
   }
 
   async open(key: Uint8Array, select: (description: Description) => Span): Promise<Download | undefined> {
-    const item = await this.#values.get(key);
+    const item = await this.values.get(key);
     if (!item) return undefined;
     const { description, body } = item;
     const { manifest } = description;
     const span = select(description);
     if (!manifest) return inlineDownload(description, body.subarray(span.start, span.end));
-    const read = { description, manifest, span, deadlineMs: this.member.deadlineMs(), mayGiveUp: false };
-    return readBlob(this.member, this.transfers, read);
+    const member = this.holderOf(manifest);
+    return readBlob(member, { description, manifest, span, deadlineMs: member.deadlineMs(), mayGiveUp: false });
   }
 
   async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
-    const member = this.member;
-    const { inlineBodyMaxBytes } = member.tuning;
+    const { inlineBodyMaxBytes } = this.epochs.run.tuning;
     const reader = new ChunkReader(upload.chunks);
     if ((upload.expectedBytes ?? 0) <= inlineBodyMaxBytes) {
       const body = await reader.readUpTo(inlineBodyMaxBytes, upload.expectedBytes);
       if (await reader.isAtEnd()) {
-        return this.#values.put(
-          key,
-          { description: { ...(await upload.describe()), sizeBytes: body.length }, body },
-          condition,
-        );
+        const description = { ...(await upload.describe()), sizeBytes: body.length };
+        return this.#inTime(await this.values.put(key, { description, body }, condition));
       }
       reader.putBack(body);
     }
-
-    const { seal, isEverywhere } = await new BlobWriter(member, key).write(this.transfers, reader, upload);
-    const { blob, description } = seal;
-    assert(description, 'only a tombstone has no description');
-    const outcome = await this.#values.put(key, { description, body: NO_BODY }, condition);
-    if (outcome === 'applied') void isEverywhere.then((isComplete) => isComplete && indicateComplete(member, blob));
-    else {
-      // A refusal is final. Where this is lost, or the outcome is not known, convergence finds out.
-      for (const server of member.topology.fragmentServerIds) {
-        member.messenger.send(server, 0, { $case: 'release', value: { blobs: [blob] } });
-      }
-    }
-    return outcome;
+    return this.putBlob(await new BlobWriter(this.epochs.active, key).write(reader, upload), condition);
   }
 
-  delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
-    return this.#values.delete(key, condition);
+  /** A blob whose epoch has ended before its manifest is taken is coded anew for the next. */
+  async putBlob({ member, seal, isEverywhere }: SealedBlob, condition: Condition): Promise<WriteOutcome> {
+    const { key, blob, description } = seal;
+    assert(description, 'only a tombstone has no description');
+    const crew = member.crewOfBlob(blob);
+    const outcome = await this.values.put(key, { description, body: NO_BODY }, condition);
+    const to = this.epochs.active;
+    const copy =
+      outcome === 'expired' && to !== member ? await copyBlob({ from: member, to, source: seal }) : undefined;
+    if (copy) return this.putBlob(copy, condition);
+    if (outcome === 'applied') void isEverywhere.then((isComplete) => isComplete && indicateComplete(crew, blob, 0));
+    else {
+      // A refusal is final. Where this is lost, or the outcome is not known, convergence finds out.
+      for (const server of crew.topology.fragmentServerIds)
+        crew.messenger.send(server, 0, { $case: 'release', value: { blobs: [blob] } });
+    }
+    return this.#inTime(outcome);
+  }
+
+  async delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
+    return this.#inTime(await this.values.delete(key, condition));
   }
 
   list(request: ListRequest): Promise<ListPage> {
-    return this.#values.list(request);
+    return this.values.list(request);
   }
 
-  annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome> {
-    return this.#values.annotate(key, annotations);
+  async annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome> {
+    return this.#inTime(await this.values.annotate(key, annotations));
   }
 
   async discard(key: Uint8Array, description: Description): Promise<void> {
-    await this.#values.delete(key, { kind: 'unchanged', description });
+    await this.values.delete(key, { kind: 'unchanged', description });
   }
 
   async isCurrent(key: Uint8Array, description: Description): Promise<boolean> {
@@ -99,9 +102,12 @@ export class LinearizableObjects extends MemberStore implements ClassStore {
   }
 
   async fence(key: Uint8Array, stamp: number): Promise<readonly Description[]> {
-    const request = { key, batch: undefined, withBody: false, forgetUpTo: stamp };
-    const verdict = await askLeader(this.member, request, this.member.deadlineMs());
-    if (!verdict) throw unavailable(this.member);
-    return verdict.description ? [verdict.description] : [];
+    const description = await this.values.settle(key, stamp);
+    return description ? [description] : [];
+  }
+
+  #inTime(outcome: PutOutcome): WriteOutcome {
+    if (outcome === 'expired') throw unavailable(this.epochs.active);
+    return outcome;
   }
 }

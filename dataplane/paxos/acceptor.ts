@@ -1,65 +1,96 @@
-import { encode } from '../../proto/encode.js';
-import { type Entry, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
-import type { Accept, Prepare, Read, Scan, Sweep } from '../../proto/generated/ramet/v1/peer.js';
+import type { Entry, Horizon } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Accept, Prepare, Read, Report, Sweep } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
 import type { Body, BodyOf } from '../membership/messenger.js';
 import type { NodeId } from '../ports/ports.js';
+import type { Announcer } from '../ring/announcer.js';
+import { partitionOf } from '../ring/partitions.js';
+import type { Shares } from '../ring/shares.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
 import type { Journal } from '../storage/journal.js';
 import type { RecordStore } from '../storage/record-store.js';
-import { KeyScanner } from '../store/key-scanner.js';
 import { accept, commit, isContested, isDroppable, learn, openBallot, prepare } from './acceptor-rules.js';
 import { LEADER_ROUND } from './ballot.js';
 import { CommitWaiters } from './commit-waiters.js';
 
-/** Applies the acceptor's rules to its disk. No vote leaves before the record that it rests on is durable. */
+const BLANK: Horizon = { fenced: 0, dropped: 0, generations: [] };
+
+export interface AcceptorParts {
+  readonly member: Member;
+  readonly journal: Journal;
+  readonly shares: Shares;
+  readonly records: RecordStore;
+  readonly announcer: Announcer;
+}
+
+export function horizonOf(shares: Shares, partition: number): Horizon {
+  return shares.stateOf(partition).horizon ?? BLANK;
+}
+
+/**
+ * Applies the acceptor's rules to its disk. No vote leaves before the record that it rests on is durable. Once its
+ * epoch is sealed it changes nothing, and answers only those who know that.
+ */
 export class Acceptor {
   readonly #member: Member;
   readonly #journal: Journal;
+  readonly #shares: Shares;
   readonly #records: RecordStore;
-  readonly #isVoting: () => boolean;
+  readonly #announcer: Announcer;
   readonly #reads: CommitWaiters;
   readonly #prepares: CommitWaiters;
-  readonly #scanner: KeyScanner;
-  /** The fence that reads report. One that a crash takes back could let in a lower one, which it would vouch for. */
-  #durableFence: number;
+  /**
+   * By partition, while a higher fence is on its way to the disk: the one that reads report. One that a crash takes
+   * back could let in a lower one, which it would vouch for.
+   */
+  readonly #durableFences = new Map<number, number>();
 
-  constructor(member: Member, journal: Journal, records: RecordStore, isVoting: () => boolean) {
+  constructor({ member, journal, shares, records, announcer }: AcceptorParts) {
     this.#member = member;
     this.#journal = journal;
+    this.#shares = shares;
     this.#records = records;
-    this.#isVoting = isVoting;
+    this.#announcer = announcer;
     this.#reads = new CommitWaiters(member);
     this.#prepares = new CommitWaiters(member);
-    this.#scanner = new KeyScanner(records);
-    this.#durableFence = records.horizon.fenced;
 
     this.#serve('prepare', (request, _from, call) => {
       if (request.ballot?.round === LEADER_ROUND) this.#prepare(request, call);
-      else this.#prepares.wait(request.key, () => this.#guarded(() => this.#prepare(request, call)));
+      else this.#prepares.wait(request.key, () => this.#later(request.key, () => this.#prepare(request, call)));
     });
     this.#serve('read', (request, from, call) => {
-      this.#reads.wait(request.key, () => this.#guarded(() => this.#read(request, from, call)));
+      this.#reads.wait(request.key, () => this.#later(request.key, () => this.#read(request, from, call)));
     });
     this.#serve('accept', (request, _from, call) => this.#accept(request, call));
     this.#serve('commit', ({ key, entry }) => {
       if (this.#commit(key, entry)) this.#prepares.release(key);
     });
-    this.#serve('scan', (request, from, call) => void this.#scan(request, from, call).catch(ignoreDiskError));
     this.#serve('fence', (request, from, call) => this.#fence(request, from, call));
     this.#serve('drop', (request) => this.#drop(request));
-  }
-
-  #serve<Case extends Body['$case']>(
-    kind: Case,
-    handler: (request: BodyOf<Case>, from: NodeId, call: number) => void,
-  ): void {
-    this.#member.messenger.handle(kind, (request, from, call) => this.#guarded(() => handler(request, from, call)));
+    member.messenger.handle('sealedRead', ({ key }, from, call) => {
+      if (journal.isBacklogged) return;
+      shares.seal();
+      const value = this.#report(key, true);
+      this.#replyDurably(from, call, { $case: 'readReply', value }, value.splits[0]?.length);
+    });
   }
 
   /** A request that cannot be served is dropped, and the sender turns to other sites. */
-  #guarded(action: () => void): void {
-    if (!this.#isVoting() || this.#journal.isBacklogged || this.#member.isStopped) return;
+  #serve<Case extends Body['$case']>(
+    kind: Case,
+    handler: (request: BodyOf<Case>, from: NodeId, call: number) => void | Promise<void>,
+  ): void {
+    this.#member.messenger.handle(kind, (request, from, call) => {
+      if (this.#shares.isSealed) return this.#announcer.tell(from);
+      return this.#journal.isBacklogged ? undefined : handler(request, from, call);
+    });
+  }
+
+  /** For a request that has waited, during which its partition may have moved. */
+  #later(key: Uint8Array, action: () => void): void {
+    const shares = this.#shares;
+    if (!shares.serves(partitionOf(key)) || shares.isSealed || this.#journal.isBacklogged || this.#member.isStopped)
+      return;
     try {
       action();
     } catch (error) {
@@ -71,12 +102,31 @@ export class Acceptor {
     this.#journal.afterSync(() => this.#member.messenger.send(to, call, body), heldBytes);
   }
 
+  #horizon(key: Uint8Array): Horizon {
+    return horizonOf(this.#shares, partitionOf(key));
+  }
+
+  durableHorizon(partition: number): Horizon {
+    const horizon = horizonOf(this.#shares, partition);
+    const fenced = this.#durableFences.get(partition);
+    return fenced === undefined ? horizon : { ...horizon, fenced };
+  }
+
+  #report(key: Uint8Array, withSplits: boolean): Report {
+    const record = this.#records.get(key);
+    return {
+      record,
+      horizon: this.durableHorizon(partitionOf(key)),
+      splits: withSplits ? this.#records.splits(key, record) : [],
+    };
+  }
+
   #prepare({ key, ballot: asked, replyTo }: Prepare, call: number): void {
     if (!asked) return;
     // A version that lay ahead of the clock could not be swept, and its proposer may die before its next heartbeat.
     this.#member.sharedClock.observe(asked.stamp);
     const before = this.#records.get(key);
-    const { horizon } = this.#records;
+    const horizon = this.#horizon(key);
     const ballot = openBallot(before, asked);
     const { record, granted } = prepare(before, horizon, ballot);
     this.#records.replace(key, before, record);
@@ -94,14 +144,11 @@ export class Acceptor {
     // child, so that they do not slip in between two steps of a leader.
     const isParentNew = this.#commit(key, parent);
     const before = this.#records.get(key);
-    const { record, granted } = accept(before, this.#records.horizon, entry, parent);
+    const horizon = this.#horizon(key);
+    const { record, granted } = accept(before, horizon, entry, parent);
     this.#records.replace(key, before, record, split);
-    this.#replyDurably(
-      replyTo,
-      call,
-      { $case: 'acceptReply', value: { accepted: granted ? entry : undefined } },
-      split.length,
-    );
+    const value = { accepted: granted ? entry : undefined, generations: horizon.generations };
+    this.#replyDurably(replyTo, call, { $case: 'acceptReply', value }, split.length);
     if (isParentNew) this.#prepares.release(key);
     if (!granted || !record?.pending) return;
     this.#reads.expect(key);
@@ -112,7 +159,7 @@ export class Acceptor {
   #commit(key: Uint8Array, entry: Entry | undefined): boolean {
     if (!entry) return false;
     const before = this.#records.get(key);
-    const after = commit(before, this.#records.horizon, entry);
+    const after = commit(before, this.#horizon(key), entry);
     if (after === before) return false;
     this.#records.replace(key, before, after);
     this.#reads.release(key);
@@ -121,28 +168,13 @@ export class Acceptor {
 
   // A read makes no promise, so it need not wait for the disk: whatever a crash takes back was never acknowledged.
   #read({ key, withSplits }: Read, from: NodeId, call: number): void {
-    const record = this.#records.get(key);
-    const splits = withSplits ? this.#records.splits(key, record) : [];
-    const value = { record, horizon: { ...this.#records.horizon, fenced: this.#durableFence }, splits };
-    this.#member.messenger.send(from, call, { $case: 'readReply', value });
+    this.#member.messenger.send(from, call, { $case: 'readReply', value: this.#report(key, withSplits) });
   }
 
-  async #scan(request: Scan, from: NodeId, call: number): Promise<void> {
-    // The scan takes time. It can vouch for the fence from before it, and must own up to drops until its end.
-    const fenced = this.#durableFence;
-    const scanned = await this.#scanner.scan(request, (key) => {
-      const record = this.#records.get(key);
-      const isLive = record?.committed?.value?.description !== undefined && !record.pending;
-      return { record, isLive, sizeBytes: record ? encode(KeyRecord, record).length : 0 };
-    });
-    if (!scanned) return;
-    const value = { ...scanned, horizon: { ...this.#records.horizon, fenced } };
-    this.#member.messenger.send(from, call, { $case: 'scanReply', value });
-  }
-
-  #fence({ version, targets }: Sweep, from: NodeId, call: number): void {
+  #fence({ partition, version, targets }: Sweep, from: NodeId, call: number): void {
+    const horizon = horizonOf(this.#shares, partition);
     // Strictly higher, so that a report which shows this fence was made after these tombstones were learned.
-    let granted = version > this.#records.horizon.fenced;
+    let granted = version > horizon.fenced;
     if (granted) {
       for (const { key, tombstone } of targets) {
         const record = this.#records.get(key);
@@ -150,17 +182,21 @@ export class Acceptor {
         this.#records.replace(key, record, learn(record, tombstone));
         if (isContested(record, version, tombstone)) granted = false;
       }
-      this.#records.horizon = { ...this.#records.horizon, fenced: version };
+      this.#durableFences.set(partition, this.durableHorizon(partition).fenced);
+      this.#shares.update(partition, { horizon: { ...horizon, fenced: version } });
       this.#journal.afterSync(() => {
-        this.#durableFence = version;
+        if (horizonOf(this.#shares, partition).fenced === version) this.#durableFences.delete(partition);
+        else this.#durableFences.set(partition, version);
       });
     }
-    this.#replyDurably(from, call, { $case: 'fenced', value: { granted } });
+    this.#replyDurably(from, call, { $case: 'fenced', value: { granted, generations: horizon.generations } });
   }
 
-  #drop({ version, targets }: Sweep): void {
-    const { horizon } = this.#records;
-    this.#records.horizon = { ...horizon, dropped: Math.max(horizon.dropped, version) };
+  #drop({ partition, version, targets }: Sweep): void {
+    const horizon = horizonOf(this.#shares, partition);
+    // A voter that was rebuilt since the fence may not have it.
+    if (version > horizon.fenced) return;
+    this.#shares.update(partition, { horizon: { ...horizon, dropped: Math.max(horizon.dropped, version) } });
     for (const { key, tombstone } of targets) {
       const record = this.#records.get(key);
       if (record && isDroppable(record, version, tombstone)) this.#records.replace(key, record, undefined);

@@ -1,29 +1,30 @@
 import type { Forward, Verdict } from '../../proto/generated/ramet/v1/peer.js';
 import { RECHECK_MS } from '../membership/broadcast.js';
-import type { Member } from '../membership/member.js';
+import type { Caller } from '../membership/caller.js';
+import type { Crew } from '../membership/crew.js';
 import { Patience } from '../membership/patience.js';
 
 const LEADER_MARGIN_MS: number = 750;
 
 /** Writes to one key that are closer together than this are likely to conflict. */
-export function contentionWindowMs({ topology }: Member): number {
+export function contentionWindowMs({ topology }: Caller): number {
   return 2 * topology.longestRoundTripMs + 20;
 }
 
 /**
- * Repeats a request until a leader decides it, or the deadline passes. It goes to the first leader that is up; one
+ * Repeats a request until a leader decides it, the deadline passes, or the epoch ends. It goes to the first leader that is up; one
  * that is up and yet fails it twice gives way to the next.
  */
-export function askLeader(member: Member, request: Forward, deadlineMs: number): Promise<Verdict | undefined> {
-  const { clock, heartbeats } = member;
-  const patience = new Patience(member, LEADER_MARGIN_MS);
+export function askLeader(crew: Crew, request: Forward, deadlineMs: number): Promise<Verdict | undefined> {
+  const { clock } = crew;
+  const patience = new Patience(LEADER_MARGIN_MS);
   // The way there and back, Phase 1, a recovery, and the value itself.
-  const expectedMs = 4 * member.topology.longestRoundTripMs;
-  return member.messenger.converse(async (call) => {
+  const expectedMs = 4 * crew.topology.longestRoundTripMs;
+  return crew.messenger.converse(async (call) => {
     let failures = 0;
     let asked: { readonly leader: string; readonly atMs: number } | undefined;
-    while (clock.nowMs() < deadlineMs && !member.isStopped) {
-      const leaders = heartbeats.leaders();
+    while (crew.hasTime(deadlineMs)) {
+      const leaders = crew.leaders();
       if (asked && !leaders.includes(asked.leader)) asked = undefined;
       const leader = leaders[Math.floor(failures / 2) % leaders.length];
       if (!asked && leader) {
@@ -35,11 +36,12 @@ export function askLeader(member: Member, request: Forward, deadlineMs: number):
       if (verdict && verdict.kind !== 'CONFLICT') return verdict;
       if (
         asked &&
-        (reply?.from === asked.leader || clock.nowMs() >= patience.lateAtMs(asked.atMs, expectedMs, [asked.leader]))
+        (reply?.from === asked.leader ||
+          clock.nowMs() >= patience.lateAtMs(crew, asked.atMs, expectedMs, [asked.leader]))
       ) {
         asked = undefined;
         failures++;
-        await member.sleep(RECHECK_MS);
+        await crew.sleep(RECHECK_MS);
       }
     }
     return undefined;

@@ -1,6 +1,7 @@
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Batch, Write } from '../../proto/generated/ramet/v1/peer.js';
-import type { Member } from '../membership/member.js';
+import type { Crew } from '../membership/crew.js';
+import type { Epochs } from '../membership/epochs.js';
 import { Patience } from '../membership/patience.js';
 import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
 import type { CancelTimer } from '../ports/ports.js';
@@ -13,33 +14,38 @@ const DIRECT_MARGIN_MS: number = 150;
 
 /** A front end's part in a write: one attempt of its own, and then a leader. */
 export class BatchWriter {
-  readonly #member: Member;
-  readonly #patience: Patience;
+  readonly #epochs: Epochs;
+  readonly #patience = new Patience(DIRECT_MARGIN_MS);
   /** The keys that a leader has just found others writing to, each with the timer that forgets it. */
   readonly #contended = new Map<string, CancelTimer>();
 
-  constructor(member: Member) {
-    this.#member = member;
-    this.#patience = new Patience(member, DIRECT_MARGIN_MS);
+  constructor(epochs: Epochs) {
+    this.#epochs = epochs;
   }
 
   /** The caller must let one batch for a key end before it starts the next. */
   async write(key: Uint8Array, writes: readonly Write[], deadlineMs: number): Promise<readonly Outcome[]> {
-    const member = this.#member;
-    const batch = { origin: member.origin, stamp: member.sharedClock.stamp(), writes };
+    let crew = this.#epochs.active.crewOfKey(key);
+    const batch = { origin: crew.origin, stamp: crew.sharedClock.stamp(), writes };
     const name = toDiskKey(key);
     // On a contended key an attempt would only fail, and get in the way of the others.
     // Annotations are stored with the old body, which only a leader gathers.
     const needsLeader = this.#forgetContention(name) || writes.every((write) => write.annotations);
-    const outcomes = needsLeader ? undefined : await this.#attempt(key, batch, deadlineMs);
+    const outcomes = needsLeader ? undefined : await this.#attempt(crew, key, batch, deadlineMs);
     if (outcomes) return outcomes;
-    const verdict = await askLeader(member, { key, batch, withBody: false }, deadlineMs);
-    if (!verdict) throw unavailable(member);
+    const request = { key, batch, withBody: false };
+    let verdict = await askLeader(crew, request, deadlineMs);
+    // The same batch, so that its receipt is found if the epoch took it before it ended.
+    while (!verdict && crew.member !== this.#epochs.active) {
+      crew = this.#epochs.active.crewOfKey(key);
+      verdict = await askLeader(crew, request, deadlineMs);
+    }
+    if (!verdict) throw unavailable(crew);
     if (verdict.kind !== 'DECIDED') throw outcomeUnknown();
     if (verdict.isContended) {
       this.#contended.set(
         name,
-        member.clock.after(contentionWindowMs(member), () => this.#contended.delete(name)),
+        crew.clock.after(contentionWindowMs(crew), () => this.#contended.delete(name)),
       );
     }
     return verdict.outcomes;
@@ -51,28 +57,36 @@ export class BatchWriter {
   }
 
   // Once this has returned, a late verdict from the delegate is ignored: a leader may have decided otherwise by then.
-  async #attempt(key: Uint8Array, batch: Batch, deadlineMs: number): Promise<readonly Outcome[] | undefined> {
-    const member = this.#member;
-    const { clock, heartbeats, messenger, topology } = member;
+  async #attempt(
+    crew: Crew,
+    key: Uint8Array,
+    batch: Batch,
+    deadlineMs: number,
+  ): Promise<readonly Outcome[] | undefined> {
+    const { clock, messenger, topology } = crew;
     // A proposal that cannot be chosen would only stand in the way of reads.
-    if (!heartbeats.canWrite()) return undefined;
-    const liveSites = heartbeats.liveSites();
+    if (!crew.canWrite() || crew.isSuperseded) return undefined;
+    const liveSites = crew.liveSites();
     const route = topology.writeRoute(liveSites);
-    const remote = route.delegate === topology.region ? undefined : heartbeats.statusOf(route.delegate);
-    const delegate = remote ? route.delegate : messenger.self;
+    const remote = route.delegate === topology.region ? undefined : crew.statusOf(route.delegate);
+    const delegate = remote ? crew.podOf(route.delegate) : messenger.self;
 
     return messenger.converse(async (call) => {
       const startMs = clock.nowMs();
       // Until it has proposed, only the delegate's own silence shows that it has failed.
       let awaited = remote ? [delegate] : liveSites;
-      const lateAtMs = (): number => Math.min(deadlineMs, this.#patience.lateAtMs(startMs, route.latencyMs, awaited));
+      const lateAtMs = (): number =>
+        Math.min(deadlineMs, this.#patience.lateAtMs(crew, startMs, route.latencyMs, awaited));
       const { origin, stamp } = batch;
       const ballot = { version: stamp, round: FRONT_END_ROUND, stamp, origin, step: 0 };
       // To every site that is up: the promises go elsewhere, so the front end could not tell when to hedge.
       for (const site of liveSites) call.send(site, { $case: 'prepare', value: { key, ballot, replyTo: delegate } });
-      call.send(delegate, { $case: 'delegation', value: { key, batch, delegateOrigin: remote?.origin ?? origin } });
+      call.send(delegate, {
+        $case: 'delegation',
+        value: { key, batch, delegateOrigin: remote?.origin ?? origin, isImporting: topology.isImporting },
+      });
 
-      const tally = new AcceptTally(member);
+      const tally = new AcceptTally(crew);
       while (!tally.chosen && !tally.isLost) {
         const reply = await call.nextBy(lateAtMs);
         if (!reply) break;
@@ -84,7 +98,7 @@ export class BatchWriter {
       }
       this.#patience.record(route.latencyMs, clock.nowMs() - startMs);
       if (!tally.chosen) return undefined;
-      sendCommit(member, key, tally.chosen);
+      sendCommit(crew, key, tally.chosen);
       return tally.chosen.value?.receipts.find((receipt) => receipt.origin === origin)?.outcomes;
     });
   }

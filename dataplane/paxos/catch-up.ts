@@ -4,9 +4,11 @@ import type { QueueSize } from '../../proto/generated/ramet/v1/volume.js';
 import { forEachConcurrently } from '../concurrency/for-each.js';
 import { Pacer } from '../concurrency/pacer.js';
 import { broadcast } from '../membership/broadcast.js';
+import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
-import { partitionOf } from '../storage/disk-keys.js';
+import { partitionOf } from '../ring/partitions.js';
+import type { Shares } from '../ring/shares.js';
 import { UNCOMPARED } from '../storage/lag-index.js';
 import type { RecordStore } from '../storage/record-store.js';
 import { keyAfter } from '../store/key-order.js';
@@ -35,16 +37,19 @@ function holdsCurrent(record: KeyRecord | undefined, { ballot, isTombstone }: Om
 export class CatchUp {
   readonly pacer: Pacer;
   readonly #member: Member;
+  readonly #shares: Shares;
   readonly #records: RecordStore;
 
-  constructor(member: Member, records: RecordStore, isVoting: () => boolean) {
+  constructor(member: Member, shares: Shares, records: RecordStore) {
     this.#member = member;
+    this.#shares = shares;
     this.#records = records;
     const { messenger } = member;
     this.pacer = new Pacer(member, () => member.topology.repairBytesPerSecond(messenger.self));
     messenger.handle('compare', ({ rows }, from, call) => {
-      if (!isVoting()) return;
-      const isCurrent = rows.map((row) => holdsCurrent(records.get(row.key), row));
+      const isCurrent = rows.map(
+        (row) => shares.serves(partitionOf(row.key)) && holdsCurrent(records.get(row.key), row),
+      );
       records.afterSync(() => messenger.send(from, call, { $case: 'compareReply', value: { isCurrent } }));
     });
     messenger.handle('verified', ({ rows }) => {
@@ -67,20 +72,44 @@ export class CatchUp {
   }
 
   async #walk(queue: number): Promise<void> {
-    const { heartbeats, topology } = this.#member;
+    const member = this.#member;
+    const { heartbeats, topology } = member;
     const site = topology.sites[queue];
-    for (let from: Uint8Array | undefined = new Uint8Array(0); from && !this.#member.isStopped; ) {
-      if (!heartbeats.canWrite() || (site && !heartbeats.statusOf(site))) return;
+    for (let from: Uint8Array | undefined = new Uint8Array(0); from && !member.isStopped && !member.isSuperseded; ) {
+      const serving = heartbeats.servingSites();
+      if (serving.length < topology.sitesToWrite || (site && !serving.includes(site))) return;
       const keys: Uint8Array[] = await this.#records.lag.keys(queue, from, PAGE_KEYS);
-      const rewrites = await this.#compare(keys, queue);
-      await forEachConcurrently(rewrites, REWRITES_AT_ONCE, (key) => this.#rewrite(key));
+      const rewrites = await Promise.all(
+        this.#byCrew(keys, site).map(([crew, group]) => this.#compare(crew, group, queue)),
+      );
+      await forEachConcurrently(rewrites.flat(), REWRITES_AT_ONCE, (key) => this.#rewrite(key));
       const last = keys[PAGE_KEYS - 1];
       from = last && keyAfter(last);
     }
   }
 
+  /** Keys whose partitions are at the same pods are compared together. Those that cannot be repaired now are left. */
+  #byCrew(keys: readonly Uint8Array[], lagging: string | undefined): (readonly [Crew, Uint8Array[]])[] {
+    const groups = new Map<string, readonly [Crew, Uint8Array[]]>();
+    for (const key of keys) {
+      const crew = this.#member.crewOfKey(key);
+      const live = crew.liveSites();
+      if (
+        !this.#shares.serves(crew.partition) ||
+        live.length < crew.topology.sitesToWrite ||
+        (lagging && !live.includes(lagging))
+      )
+        continue;
+      const pods = live.map((site) => crew.podOf(site)).join();
+      const group = groups.get(pods) ?? [crew, []];
+      groups.set(pods, group);
+      group[1].push(key);
+    }
+    return [...groups.values()];
+  }
+
   /** Resolves to the keys that it falls to this site to have rewritten. */
-  async #compare(keys: readonly Uint8Array[], queue: number): Promise<Uint8Array[]> {
+  async #compare(crew: Crew, keys: readonly Uint8Array[], queue: number): Promise<Uint8Array[]> {
     const member = this.#member;
     const { sites, region } = member.topology;
     const { minimumAgeMs, requestDeadlineMs } = member.tuning;
@@ -100,7 +129,7 @@ export class CatchUp {
     }
     if (rows.length === 0) return rewrites;
 
-    const replies = await broadcast(member, {
+    const replies = await broadcast(crew, {
       servers: sites,
       replyKind: 'compareReply',
       request: () => ({ $case: 'compare', value: { rows } }),
@@ -117,7 +146,7 @@ export class CatchUp {
       return lagging.length === 0;
     });
     for (const site of verified.length > 0 ? sites : []) {
-      if (site !== region) member.messenger.send(site, 0, { $case: 'verified', value: { rows: verified } });
+      if (site !== region) crew.messenger.send(site, 0, { $case: 'verified', value: { rows: verified } });
     }
     return rewrites;
   }
@@ -130,10 +159,11 @@ export class CatchUp {
   async #rewrite(key: Uint8Array): Promise<void> {
     const member = this.#member;
     const { sites, quorums } = member.topology;
-    if (!member.heartbeats.canWrite()) return;
+    const crew = member.crewOfKey(key);
+    if (!crew.canWrite()) return;
     const splitBytes = bodySizeBytes(this.#records.get(key)?.committed?.value?.description) / quorums.dataSplits;
     // Each site sends its split and gets a new one.
     await this.pacer.take(2 * sites.length * (splitBytes + REWRITE_OVERHEAD_BYTES));
-    await askLeader(member, { key, batch: undefined, withBody: false }, member.deadlineMs());
+    await askLeader(crew, { key, batch: undefined, withBody: false }, member.deadlineMs());
   }
 }

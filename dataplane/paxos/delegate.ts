@@ -15,6 +15,7 @@ interface Request {
   readonly batch: Batch;
   readonly frontEnd: NodeId;
   readonly call: number;
+  readonly isImporting: boolean;
 }
 
 interface Attempt {
@@ -45,9 +46,9 @@ export class Delegate {
     member.every(ATTEMPT_LIFETIME_MS / 4, () => this.#forget());
   }
 
-  #onDelegation({ key, batch, delegateOrigin }: Delegation, frontEnd: NodeId, call: number): void {
+  #onDelegation({ key, batch, delegateOrigin, isImporting }: Delegation, frontEnd: NodeId, call: number): void {
     if (!batch) return;
-    const request = { key, batch, frontEnd, call };
+    const request = { key, batch, frontEnd, call, isImporting };
     const isWelcome = delegateOrigin === this.#member.origin && this.#waitingBytes < WAITING_MAX_BYTES;
     const attempt = isWelcome ? this.#attempt(batch.origin, batch.stamp) : undefined;
     if (!attempt) this.#answer(request, CONFLICT);
@@ -60,7 +61,7 @@ export class Delegate {
   #onPromise(reply: PrepareReply, site: NodeId): void {
     const attempt = reply.ballot && this.#attempt(reply.ballot.origin, reply.ballot.stamp);
     if (!attempt?.replies) return;
-    attempt.replies.set(this.#member.topology.sites.indexOf(site), reply);
+    attempt.replies.set(this.#member.topology.siteIndex(site), reply);
     this.#advance(attempt);
   }
 
@@ -83,31 +84,33 @@ export class Delegate {
   }
 
   #decide(request: Request, replies: ReadonlyMap<number, PrepareReply>): void {
-    const member = this.#member;
+    const crew = this.#member.crewOfKey(request.key);
     const reportsOf = (isWanted: (reply: PrepareReply) => boolean): Map<number, Report> =>
       new Map(
         [...replies].flatMap(([index, reply]) => (reply.report && isWanted(reply) ? [[index, reply.report]] : [])),
       );
     const ballot = [...replies.values()].find((reply) => reply.granted)?.ballot;
     const promises = reportsOf((reply) => reply.granted && sameBallot(reply.ballot, ballot));
-    const promised = findSettled(promises, member.topology.quorums);
+    const promised = findSettled(promises, crew.topology.quorums);
     // Refusals are still a read, and that is enough for a batch that changes nothing.
     const settled =
       promised ??
       findSettled(
         reportsOf(() => true),
-        member.topology.quorums,
+        crew.topology.quorums,
       );
-    const successor = settled && new Successor(settled);
+    // Only a leader looks for a key in the epoch before.
+    const isKnown = settled && !(settled.isBlank && (request.isImporting || crew.topology.isImporting));
+    const successor = isKnown ? new Successor(settled.entry?.value, settled.forgottenUpTo, crew.topology) : undefined;
     const verdict = successor?.apply(request.batch);
 
     if (verdict?.kind === 'DECIDED' && !successor?.isChanged) this.#answer(request, verdict);
     else if (!promised || !ballot || !successor?.lastChange) this.#answer(request, CONFLICT);
     else {
       const { key, frontEnd, call } = request;
-      const entry = { ballot, value: newValue(member, successor, ballot) };
+      const entry = { ballot, value: newValue(crew, successor, ballot) };
       const proposal = { key, entry, body: successor.lastChange.body, parent: promised.entry, replyTo: frontEnd };
-      sendProposal(member, proposal, (site, body) => member.messenger.send(site, call, body));
+      sendProposal(crew, proposal, (site, body) => crew.messenger.send(site, call, body));
     }
   }
 

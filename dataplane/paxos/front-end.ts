@@ -1,6 +1,7 @@
 import assert from 'node:assert';
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
-import type { Condition_Kind, Write } from '../../proto/generated/ramet/v1/peer.js';
+import type { Condition_Kind, ScanReply, Write } from '../../proto/generated/ramet/v1/peer.js';
+import { type Epochs, perMember } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import { outOfSpace, unavailable } from '../membership/store-errors.js';
 import {
@@ -8,13 +9,15 @@ import {
   type Description,
   INLINE_BODY_MAX_BYTES,
   type Item,
-  type KeyValueStore,
   type ListPage,
   type ListRequest,
   type WriteOutcome,
 } from '../store/key-value-store.js';
-import { Lister } from './lister.js';
+import { buildPage, type MergedScans, mergeScans } from '../store/merge-scans.js';
+import { askLeader } from './ask-leader.js';
+import { Delegate } from './delegate.js';
 import { Reader } from './reader.js';
+import { Scanner, type Scans } from './scans.js';
 import { bodySizeBytes, NO_BODY } from './successor.js';
 import { WriteQueues } from './write-queues.js';
 
@@ -27,64 +30,116 @@ const CONDITION_KINDS: Readonly<Record<Condition['kind'], Condition_Kind>> = {
   unchanged: 'UNCHANGED',
 };
 
-const WRITE_OUTCOMES: Readonly<Record<Exclude<Outcome, 'EXPIRED'>, WriteOutcome>> = {
+/** `expired`: it was refused for good, since its manifest or claim came too late or is of an earlier epoch. */
+export type PutOutcome = WriteOutcome | 'expired';
+
+const OUTCOMES: Readonly<Record<Outcome, PutOutcome>> = {
   APPLIED: 'applied',
   CONDITION_FAILED: 'conditionFailed',
   MISSING: 'missing',
+  EXPIRED: 'expired',
 };
 
-/** The linearizable store, as one pod reaches it. Its member needs a `Delegate`. */
-export class FrontEnd implements KeyValueStore {
-  readonly #member: Member;
-  readonly #reader: Reader;
-  readonly #lister: Lister;
+export interface EpochScans extends MergedScans<ScanReply> {
+  readonly current: Scans;
+  /** While the epoch imports. */
+  readonly previous: Scans | undefined;
+}
+
+/**
+ * The linearizable store, as one pod reaches it. Every call ends within a deadline, with its result or a `StoreError`.
+ * One that meets the end of an epoch goes on in the next.
+ */
+export class FrontEnd {
+  readonly #epochs: Epochs;
+  readonly #readerOf: (member: Member) => Reader = perMember((member) => new Reader(member));
+  readonly #scannerOf: (member: Member) => Scanner = perMember((member) => new Scanner(member));
   readonly #writes: WriteQueues;
 
-  constructor(member: Member) {
-    this.#member = member;
-    this.#reader = new Reader(member);
-    this.#lister = new Lister(member, this.#reader);
-    this.#writes = new WriteQueues(member);
+  constructor(epochs: Epochs) {
+    this.#epochs = epochs;
+    this.#writes = new WriteQueues(epochs);
+    epochs.onEach((member) => new Delegate(member));
   }
 
   async get(key: Uint8Array): Promise<Item | undefined> {
-    const { description, body } = await this.#reader.read(key, true, this.#member.deadlineMs());
+    const { description, body } = await this.#inActive((member, deadlineMs) =>
+      this.#readerOf(member).read(key, true, deadlineMs),
+    );
     return description && { description, body };
   }
 
   async head(key: Uint8Array): Promise<Description | undefined> {
-    return (await this.#reader.read(key, false, this.#member.deadlineMs())).description;
+    return (await this.#inActive((member, deadlineMs) => this.#readerOf(member).read(key, false, deadlineMs)))
+      .description;
   }
 
-  async put(key: Uint8Array, item: Item, condition: Condition): Promise<WriteOutcome> {
+  /** Has a leader choose a value for the key, after which it refuses every manifest and claim up to `forgetUpTo`. */
+  async settle(key: Uint8Array, forgetUpTo?: number): Promise<Description | undefined> {
+    const request = { key, batch: undefined, withBody: false, forgetUpTo };
+    return (await this.#inActive((member, deadlineMs) => askLeader(member.crewOfKey(key), request, deadlineMs)))
+      .description;
+  }
+
+  async put(key: Uint8Array, item: Item, condition: Condition): Promise<PutOutcome> {
     const { body, description } = item;
     assert(
       body.length === bodySizeBytes(description) && body.length <= INLINE_BODY_MAX_BYTES,
       'the body fits its value',
     );
     // Sites fill up together. Stopping just short keeps them in the vote, so that reads and deletes still work.
-    const { heartbeats, topology } = this.#member;
-    const full = topology.sites.filter((site) => heartbeats.statusOf(site)?.nearlyFull);
-    if (full.length > 0 && heartbeats.liveSites().length - full.length < topology.sitesToWrite) throw outOfSpace(full);
+    const crew = this.#epochs.active.crewOfKey(key);
+    const full = crew.topology.sites.filter((site) => crew.statusOf(site)?.nearlyFull);
+    if (full.length > 0 && crew.liveSites().length - full.length < crew.topology.sitesToWrite) throw outOfSpace(full);
     return this.#write(key, item, condition);
   }
 
-  delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
+  delete(key: Uint8Array, condition: Condition): Promise<PutOutcome> {
     return this.#write(key, { description: undefined, body: NO_BODY }, condition);
   }
 
-  annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome> {
+  annotate(key: Uint8Array, annotations: Uint8Array): Promise<PutOutcome> {
     return this.#write(key, { description: undefined, body: NO_BODY, annotations }, { kind: 'present' });
   }
 
-  list(request: ListRequest): Promise<ListPage> {
-    return this.#lister.list(request, this.#member.deadlineMs());
+  /** In byte order. Each key is read linearizably; the page as a whole is no snapshot. */
+  async list(request: ListRequest): Promise<ListPage> {
+    const scans = await this.scan(request);
+    return buildPage(request, scans, (key, rows) => {
+      const current = scans.current.settle(key, rows);
+      const settled = current?.isBlank && scans.previous ? scans.previous.settle(key, rows) : current;
+      return settled ? settled.entry?.value?.description : this.head(key);
+    });
   }
 
-  async #write(key: Uint8Array, change: Omit<Write, 'condition'>, condition: Condition): Promise<WriteOutcome> {
+  /** What the sites have of each key, deleted ones too. */
+  scan(request: ListRequest): Promise<EpochScans> {
+    return this.#inActive(async (member, deadlineMs) => {
+      const before = this.#epochs.previous;
+      const [current, previous] = await Promise.all([
+        this.#scannerOf(member).scan(request, deadlineMs),
+        before && this.#scannerOf(before).scan(request, deadlineMs, true),
+      ]);
+      // The older epoch may have been let go meanwhile, and a scan of the newer alone then comes too early.
+      if (before && !previous) return before.isStopped && !member.isStopped ? this.scan(request) : undefined;
+      return current && { ...mergeScans([...current.pages, ...(previous?.pages ?? [])]), current, previous };
+    });
+  }
+
+  async #inActive<Result>(
+    action: (member: Member, deadlineMs: number) => Promise<Result | undefined>,
+  ): Promise<Result> {
+    const deadlineMs = this.#epochs.active.deadlineMs();
+    for (;;) {
+      const member = this.#epochs.active;
+      const result = await action(member, deadlineMs);
+      if (result !== undefined) return result;
+      if (member === this.#epochs.active) throw unavailable(member);
+    }
+  }
+
+  async #write(key: Uint8Array, change: Omit<Write, 'condition'>, condition: Condition): Promise<PutOutcome> {
     const write = { ...change, condition: { tags: [], ...condition, kind: CONDITION_KINDS[condition.kind] } };
-    const outcome = await this.#writes.write(key, write, this.#member.deadlineMs());
-    if (outcome === 'EXPIRED') throw unavailable(this.#member);
-    return WRITE_OUTCOMES[outcome];
+    return OUTCOMES[await this.#writes.write(key, write, this.#epochs.active.deadlineMs())];
   }
 }

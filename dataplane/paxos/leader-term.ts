@@ -1,12 +1,13 @@
 import type { Ballot, Value } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report } from '../../proto/generated/ramet/v1/peer.js';
-import type { Member } from '../membership/member.js';
+import type { Crew } from '../membership/crew.js';
 import type { Patience } from '../membership/patience.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { LEADER_ROUND } from './ballot.js';
 import { AcceptTally, newValue, sendCommit, sendProposal } from './phase-two.js';
 import { collectSplits, type Recovery, recover, type Settled } from './reports.js';
-import { bodySizeBytes, NO_BODY, type Successor } from './successor.js';
+import { type Inheritance, readSealed } from './sealed-read.js';
+import { bodySizeBytes, NO_BODY, Successor } from './successor.js';
 
 /** A leader's version lies this far ahead, so that it outranks front ends that start while its Prepare travels. */
 const LEAD_MS: number = 2000;
@@ -15,23 +16,25 @@ const OUTBID_VERSIONS: number = 1000;
 
 /** A leader's hold on one key: one Phase 1, then any number of values in a row. */
 export class LeaderTerm {
-  readonly #member: Member;
+  readonly #crew: Crew;
   readonly #patience: Patience;
   readonly #key: Uint8Array;
   #ballot: Ballot;
-  #settled: Settled = { entry: undefined, forgottenUpTo: 0 };
+  #settled: Settled = { entry: undefined, forgottenUpTo: 0, isBlank: false };
+  /** What the first value follows, where the key has only been in the epoch before. */
+  #inherited: Inheritance | undefined;
   #body: Uint8Array = NO_BODY;
   #rivalVersion: number;
 
   /** `rivalVersion` is what the last term on this key lost to. */
-  constructor(member: Member, patience: Patience, key: Uint8Array, rivalVersion: number) {
-    this.#member = member;
+  constructor(crew: Crew, patience: Patience, key: Uint8Array, rivalVersion: number) {
+    this.#crew = crew;
     this.#patience = patience;
     this.#key = key;
     this.#rivalVersion = rivalVersion;
-    const stamp = member.sharedClock.stamp();
+    const stamp = crew.sharedClock.stamp();
     const version = Math.max(stamp + LEAD_MS * STAMPS_PER_MS, rivalVersion + OUTBID_VERSIONS);
-    this.#ballot = { version, round: LEADER_ROUND, stamp, origin: member.origin, step: 0 };
+    this.#ballot = { version, round: LEADER_ROUND, stamp, origin: crew.origin, step: 0 };
   }
 
   /** The latest chosen entry, and its body. */
@@ -47,42 +50,55 @@ export class LeaderTerm {
     return this.#rivalVersion;
   }
 
-  /** Runs Phase 1, and sees through any value that may have been chosen. After `false` the term is of no use. */
-  async begin(): Promise<boolean> {
+  /**
+   * Runs Phase 1, and sees through any value that may have been chosen. `previous` is the epoch before, while this one
+   * imports. After `false` the term is of no use.
+   */
+  async begin(previous: Crew | undefined): Promise<boolean> {
     const found = await this.#prepare();
     if (!found) return false;
     const { settled, unfinished } = found.recovery;
     // Front ends follow this clock, and all their writes to the key would be too old if it lagged.
-    this.#member.sharedClock.observe(settled.forgottenUpTo);
+    this.#crew.sharedClock.observe(settled.forgottenUpTo);
     this.#settled = settled;
     this.#body = found.body;
-    return unfinished === undefined || this.#choose(unfinished, found.body);
+    if (unfinished) return this.#choose(unfinished, found.body);
+    if (!settled.isBlank || !previous) return true;
+    this.#inherited = await readSealed(previous, this.#key);
+    this.#crew.sharedClock.observe(this.#inherited?.forgottenUpTo ?? 0);
+    this.#body = this.#inherited?.body ?? NO_BODY;
+    return this.#inherited !== undefined;
+  }
+
+  successor(): Successor {
+    const { value, forgottenUpTo } = this.#inherited ?? { ...this.#settled, value: this.#settled.entry?.value };
+    return new Successor(value, forgottenUpTo, this.#crew.topology);
   }
 
   extend(successor: Successor): Promise<boolean> {
-    return this.#choose(newValue(this.#member, successor, this.#ballot), successor.lastChange?.body ?? this.#body);
+    return this.#choose(newValue(this.#crew, successor, this.#ballot), successor.lastChange?.body ?? this.#body);
   }
 
   /** Only the last value needs a commit, since each carries its parent. The commit lets front ends back in. */
   end(): void {
-    if (this.#settled.entry) sendCommit(this.#member, this.#key, this.#settled.entry);
+    if (this.#settled.entry) sendCommit(this.#crew, this.#key, this.#settled.entry);
   }
 
   /** For a phase that starts now. */
   #phaseDeadline(): () => number {
-    const { clock, topology } = this.#member;
+    const { clock, topology } = this.#crew;
     const startMs = clock.nowMs();
-    return (): number => this.#patience.lateAtMs(startMs, topology.longestRoundTripMs, topology.sites);
+    return (): number => this.#patience.lateAtMs(this.#crew, startMs, topology.longestRoundTripMs, topology.sites);
   }
 
   #prepare(): Promise<{ readonly recovery: Recovery; readonly body: Uint8Array } | undefined> {
-    const { messenger, topology, heartbeats, codec } = this.#member;
+    const { messenger, topology, codec } = this.#crew;
     return messenger.converse(async (call) => {
       const deadlineMs = this.#phaseDeadline();
       const request = { key: this.#key, ballot: this.#ballot, replyTo: messenger.self };
       for (const site of topology.sites) call.send(site, { $case: 'prepare', value: request });
       const promises = new Map<number, Report>();
-      const awaited = new Set(heartbeats.liveSites());
+      const awaited = new Set(this.#crew.liveSites());
       while (awaited.size > 0) {
         const reply = await call.nextBy(deadlineMs);
         if (!reply) break;
@@ -106,24 +122,25 @@ export class LeaderTerm {
   }
 
   #choose(value: Value, body: Uint8Array): Promise<boolean> {
-    const member = this.#member;
+    const crew = this.#crew;
     const entry = { ballot: this.#ballot, value };
     // No other proposer's ballot lies between two steps, so the promises for the first hold for all.
     this.#ballot = { ...this.#ballot, step: this.#ballot.step + 1 };
-    return member.messenger.converse(async (call) => {
-      const startMs = member.clock.nowMs();
+    return crew.messenger.converse(async (call) => {
+      const startMs = crew.clock.nowMs();
       const deadlineMs = this.#phaseDeadline();
-      const proposal = { key: this.#key, entry, body, parent: this.#settled.entry, replyTo: member.messenger.self };
-      sendProposal(member, proposal, call.send);
-      const tally = new AcceptTally(member);
+      const proposal = { key: this.#key, entry, body, parent: this.#settled.entry, replyTo: crew.messenger.self };
+      sendProposal(crew, proposal, call.send);
+      const tally = new AcceptTally(crew);
       while (!tally.chosen && !tally.isLost) {
         const reply = await call.nextBy(deadlineMs);
         if (!reply) break;
         tally.count(reply);
       }
-      this.#patience.record(member.topology.longestRoundTripMs, member.clock.nowMs() - startMs);
+      this.#patience.record(crew.topology.longestRoundTripMs, crew.clock.nowMs() - startMs);
       if (!tally.chosen) return false;
-      this.#settled = { entry, forgottenUpTo: value.forgottenUpTo };
+      this.#settled = { entry, forgottenUpTo: value.forgottenUpTo, isBlank: false };
+      this.#inherited = undefined;
       this.#body = body;
       return true;
     });

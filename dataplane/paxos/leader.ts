@@ -1,4 +1,5 @@
 import type { Forward, Verdict } from '../../proto/generated/ramet/v1/peer.js';
+import type { Epochs } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import { Patience } from '../membership/patience.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
@@ -6,7 +7,7 @@ import type { NodeId } from '../ports/ports.js';
 import { toDiskKey } from '../storage/disk-keys.js';
 import { contentionWindowMs } from './ask-leader.js';
 import { LeaderTerm } from './leader-term.js';
-import { batchSizeBytes, CONFLICT, NO_BODY, Successor } from './successor.js';
+import { batchSizeBytes, CONFLICT, NO_BODY } from './successor.js';
 
 const WAITING_MAX_BYTES: number = 64 * 1024 * 1024;
 /** Charged for each request, so that the bound in bytes also bounds their number. */
@@ -26,13 +27,15 @@ interface Waiting {
  */
 export class Leader {
   readonly #member: Member;
-  readonly #patience: Patience;
+  readonly #epochs: Epochs;
+  readonly #patience = new Patience(PHASE_MARGIN_MS);
   readonly #queues = new Map<string, Waiting[]>();
   #waitingBytes = 0;
 
-  constructor(member: Member) {
+  constructor(epochs: Epochs) {
+    const member = epochs.home;
     this.#member = member;
-    this.#patience = new Patience(member, PHASE_MARGIN_MS);
+    this.#epochs = epochs;
     member.messenger.handle('forward', (request, frontEnd, call) => this.#enqueue({ request, frontEnd, call }));
   }
 
@@ -50,13 +53,23 @@ export class Leader {
 
   async #serve(name: string, key: Uint8Array, queue: Waiting[]): Promise<void> {
     const member = this.#member;
+    const crew = member.crewOfKey(key);
     this.#queues.set(name, queue);
     let rivalVersion = 0;
     let failedTerms = 0;
-    while (queue.length > 0 && failedTerms < FAILED_TERMS_MAX && member.heartbeats.canWrite() && !member.isStopped) {
-      const term = new LeaderTerm(member, this.#patience, key, rivalVersion);
-      let isHeld = await term.begin();
-      while (isHeld && queue.length > 0) {
+    while (
+      queue.length > 0 &&
+      failedTerms < FAILED_TERMS_MAX &&
+      crew.canWrite() &&
+      !member.isStopped &&
+      !member.isSuperseded
+    ) {
+      const floor = (): number => Math.max(0, ...queue.map(({ request }) => request.aboveVersion ?? 0));
+      const termFloor = Math.max(rivalVersion, floor());
+      const term = new LeaderTerm(crew, this.#patience, key, termFloor);
+      const previous = this.#epochs.all.find((other) => other !== member);
+      let isHeld = await term.begin(previous?.crewOfKey(key));
+      while (isHeld && queue.length > 0 && floor() <= termFloor) {
         isHeld = await this.#serveWaiting(term, queue);
         if (isHeld) failedTerms = 0;
       }
@@ -74,7 +87,7 @@ export class Leader {
 
   // A value is chosen even where nothing changes: it makes a read current, and its receipts make a refusal final.
   async #serveWaiting(term: LeaderTerm, queue: Waiting[]): Promise<boolean> {
-    const successor = new Successor(term.settled);
+    const successor = term.successor();
     const verdicts = queue.map(({ request }) => request.batch && successor.apply(request.batch));
     for (const { request } of queue) successor.forget(request.forgetUpTo ?? 0);
     if (!(await term.extend(successor))) return false;
@@ -83,7 +96,8 @@ export class Leader {
     const isContended = queue.length > 1 || receipts.filter(({ stamp }) => stamp > recent).length > 1;
     queue.splice(0, verdicts.length).forEach((waiting, index) => {
       const body = waiting.request.withBody ? term.body : NO_BODY;
-      const verdict = verdicts[index] ?? { kind: 'DECIDED', outcomes: [], description, body };
+      const entry = waiting.request.aboveVersion === undefined ? undefined : term.settled.entry;
+      const verdict = verdicts[index] ?? { kind: 'DECIDED', outcomes: [], description, body, entry };
       this.#finish(waiting, { ...verdict, isContended });
     });
     return true;

@@ -1,8 +1,8 @@
 import type { Description } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report } from '../../proto/generated/ramet/v1/peer.js';
+import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
-import { QuorumQuery } from '../membership/quorum-query.js';
-import { unavailable } from '../membership/store-errors.js';
+import { nearestQuorum, QuorumQuery } from '../membership/quorum-query.js';
 import { askLeader } from './ask-leader.js';
 import { isNewer } from './ballot.js';
 import { sendCommit } from './phase-two.js';
@@ -21,35 +21,49 @@ export interface Found {
 /** Reads in one round trip where the newest value is committed, and has a leader write it back where it is not. */
 export class Reader {
   readonly #member: Member;
-  readonly #query: QuorumQuery;
+  readonly #query = new QuorumQuery();
 
   constructor(member: Member) {
     this.#member = member;
-    this.#query = new QuorumQuery(member);
   }
 
-  async read(key: Uint8Array, withBody: boolean, deadlineMs: number): Promise<Found> {
-    const member = this.#member;
-    for (let queries = 0; member.clock.nowMs() < deadlineMs && !member.isStopped; queries++) {
-      const needsLeader = queries >= INCONCLUSIVE_QUERIES_MAX && member.heartbeats.leaders().length > 0;
-      const found = needsLeader
-        ? await askLeader(member, { key, batch: undefined, withBody }, deadlineMs)
-        : await this.#readDirectly(key, withBody, deadlineMs);
+  /** Resolves to nothing at the deadline, and at the end of the epoch. */
+  async read(key: Uint8Array, withBody: boolean, deadlineMs: number): Promise<Found | undefined> {
+    const crew = this.#member.crewOfKey(key);
+    for (let queries = 0; crew.hasTime(deadlineMs); queries++) {
+      const needsLeader = queries >= INCONCLUSIVE_QUERIES_MAX && crew.leaders().length > 0;
+      const direct = needsLeader ? 'leader' : await this.#readDirectly(crew, key, withBody, deadlineMs);
+      const found =
+        direct === 'leader' ? await askLeader(crew, { key, batch: undefined, withBody }, deadlineMs) : direct;
       if (found) return found;
     }
-    throw unavailable(member);
+    return undefined;
   }
 
-  #readDirectly(key: Uint8Array, withBody: boolean, deadlineMs: number): Promise<Found | undefined> {
+  #readDirectly(
+    crew: Crew,
+    key: Uint8Array,
+    withBody: boolean,
+    deadlineMs: number,
+  ): Promise<Found | 'leader' | undefined> {
     const reports = new Map<number, Report>();
-    return this.#query.run({ $case: 'read', value: { key, withSplits: withBody } }, deadlineMs, (index, reply) => {
-      if (reply.$case === 'readReply') reports.set(index, reply.value);
-      return this.#conclude(key, withBody, reports);
-    });
+    // The migration may end before the replies come, and they would not show what it has brought.
+    const { isImporting } = crew.topology;
+    return this.#query.run(
+      crew,
+      nearestQuorum(crew),
+      { $case: 'read', value: { key, withSplits: withBody } },
+      deadlineMs,
+      (site, reply) => {
+        if (reply.$case === 'readReply') reports.set(crew.topology.siteIndex(site), reply.value);
+        if (isImporting && findSettled(reports, crew.topology.quorums)?.isBlank) return 'leader';
+        return this.#conclude(crew, key, withBody, reports);
+      },
+    );
   }
 
-  #conclude(key: Uint8Array, withBody: boolean, reports: Reports): Found | undefined {
-    const { topology, codec } = this.#member;
+  #conclude(crew: Crew, key: Uint8Array, withBody: boolean, reports: Reports): Found | undefined {
+    const { topology, codec } = crew;
     const settled = findSettled(reports, topology.quorums);
     if (!settled) return undefined;
     const { entry } = settled;
@@ -61,7 +75,7 @@ export class Reader {
     }
     // A site that missed the commit would otherwise slow down every read of this key.
     const behind = topology.sites.filter((_, index) => isBehind(reports.get(index)));
-    if (entry) sendCommit(this.#member, key, entry, behind);
+    if (entry) sendCommit(crew, key, entry, behind);
     return { description: entry?.value?.description, body };
 
     function isBehind(report: Report | undefined): boolean {

@@ -1,4 +1,4 @@
-import type { Entry, Value } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Entry, Horizon, Value } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report } from '../../proto/generated/ramet/v1/peer.js';
 import type { QuorumSizes } from '../membership/topology.js';
 import { compareBallots, isNewer, newest, sameBallot } from './ballot.js';
@@ -13,6 +13,8 @@ export interface Settled {
   readonly entry: Entry | undefined;
   /** Receipts up to this stamp may be missing from it. */
   readonly forgottenUpTo: number;
+  /** The epoch has never had a value for the key: none is here, and none can have been swept. */
+  readonly isBlank: boolean;
 }
 
 export interface Recovery {
@@ -21,14 +23,34 @@ export interface Recovery {
   readonly unfinished: Value | undefined;
 }
 
+type Generations = Pick<Horizon, 'generations'>;
+
+export function latestGenerations(views: readonly Generations[]): number[] {
+  const length = Math.max(0, ...views.map(({ generations }) => generations.length));
+  return Array.from({ length }, (_, index) => Math.max(...views.map(({ generations }) => generations[index] ?? 0)));
+}
+
+/** Leaves out what a site said before it lost its disk, where another site knows that it has since been rebuilt. */
+export function fromCurrentVoters<Reply>(
+  replies: ReadonlyMap<number, Reply>,
+  viewOf: (reply: Reply) => Generations | undefined,
+): Reply[] {
+  const generationOf = (reply: Reply, site: number): number => viewOf(reply)?.generations[site] ?? 0;
+  const all = [...replies.values()];
+  if (all.every((reply) => !viewOf(reply)?.generations.length)) return all;
+  return [...replies].flatMap(([site, reply]) =>
+    all.every((other) => generationOf(other, site) <= generationOf(reply, site)) ? [reply] : [],
+  );
+}
+
 /**
- * Leaves out reports made before a sweep that another report already shows the effect of. Taken together, one could
- * show a value and the other no trace of the delete that followed it.
+ * Also leaves out reports made before a sweep that another report already shows the effect of. Taken together, one
+ * could show a value and the other no trace of the delete that followed it.
  */
-function coherent(reports: Reports): Report[] {
-  const all = [...reports.values()];
-  const dropped = latestDrop(all);
-  return all.filter((report) => (report.horizon?.fenced ?? 0) >= dropped);
+export function coherent(reports: Reports): Report[] {
+  const current = fromCurrentVoters(reports, (report) => report.horizon);
+  const dropped = latestDrop(current);
+  return current.filter((report) => (report.horizon?.fenced ?? 0) >= dropped);
 }
 
 function latestDrop(reports: readonly Report[]): number {
@@ -38,7 +60,8 @@ function latestDrop(reports: readonly Report[]): number {
 function newestCommitted(reports: readonly Report[]): Settled {
   const entry = newest(reports.map((report) => report.record?.committed));
   const dropped = entry?.value?.description ? 0 : latestDrop(reports);
-  return { entry, forgottenUpTo: Math.max(entry?.value?.forgottenUpTo ?? 0, dropped) };
+  const isBlank = !entry && reports.every((report) => !report.horizon?.fenced);
+  return { entry, forgottenUpTo: Math.max(entry?.value?.forgottenUpTo ?? 0, dropped), isBlank };
 }
 
 /**

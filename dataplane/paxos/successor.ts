@@ -1,7 +1,7 @@
 import type { Ballot, Description, Outcome, Receipt, Value } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Batch, Condition, Verdict, Write } from '../../proto/generated/ramet/v1/peer.js';
+import type { Topology } from '../membership/topology.js';
 import { isSameDescription } from '../store/key-value-store.js';
-import type { Settled } from './reports.js';
 
 const RECEIPTS_MAX: number = 128;
 
@@ -44,15 +44,18 @@ export class Successor {
   #description: Description | undefined;
   #receipts: readonly Receipt[];
   #forgottenUpTo: number;
+  readonly #epoch: number;
   readonly #supersededBlobs: string[] = [];
   readonly #endedClaims: Uint8Array[] = [];
   #lastChange: Write | undefined;
   #isChanged = false;
 
-  constructor({ entry, forgottenUpTo }: Settled) {
-    this.#description = entry?.value?.description;
-    this.#receipts = entry?.value?.receipts ?? [];
-    this.#forgottenUpTo = forgottenUpTo;
+  /** `parent` may be of the epoch before. Its receipts then make a batch take effect once across both. */
+  constructor(parent: Value | undefined, forgottenUpTo: number, epoch: Pick<Topology, 'epoch' | 'forgottenUpTo'>) {
+    this.#description = parent?.description;
+    this.#receipts = parent?.receipts ?? [];
+    this.#forgottenUpTo = Math.max(forgottenUpTo, parent ? 0 : epoch.forgottenUpTo);
+    this.#epoch = epoch.epoch;
   }
 
   get isChanged(): boolean {
@@ -100,6 +103,8 @@ export class Successor {
     const { description, annotations } = write;
     const stamps = [description?.manifest?.sealStamp, description?.claim?.stamp];
     if (stamps.some((stamp) => stamp !== undefined && stamp <= this.#forgottenUpTo)) return 'EXPIRED';
+    // Or a migration could never be sure that it had found the last blob of the epoch before.
+    if (description?.manifest && description.manifest.epoch !== this.#epoch) return 'EXPIRED';
     const current = this.#description;
     const outcome = judge(write.condition, current);
     if (outcome !== 'APPLIED' || !(description || current)) return outcome;
@@ -108,7 +113,7 @@ export class Successor {
       this.#description = current && { ...current, annotations };
       return outcome;
     }
-    if (current?.manifest) this.#supersededBlobs.push(current.manifest.blob);
+    if (current?.manifest?.epoch === this.#epoch) this.#supersededBlobs.push(current.manifest.blob);
     if (current?.claim) this.#endedClaims.push(current.claim.subject);
     this.#description = description;
     this.#lastChange = write;

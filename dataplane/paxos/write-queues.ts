@@ -1,6 +1,6 @@
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Write } from '../../proto/generated/ramet/v1/peer.js';
-import type { Member } from '../membership/member.js';
+import type { Epochs } from '../membership/epochs.js';
 import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
 import { toDiskKey } from '../storage/disk-keys.js';
 import { BatchWriter } from './batch-writer.js';
@@ -21,13 +21,13 @@ interface Waiting {
  * never conflicts with itself, and one receipt for each front end is enough. The caller bounds the writes in flight.
  */
 export class WriteQueues {
-  readonly #member: Member;
+  readonly #epochs: Epochs;
   readonly #writer: BatchWriter;
   readonly #queues = new Map<string, Waiting[]>();
 
-  constructor(member: Member) {
-    this.#member = member;
-    this.#writer = new BatchWriter(member);
+  constructor(epochs: Epochs) {
+    this.#epochs = epochs;
+    this.#writer = new BatchWriter(epochs);
   }
 
   /** Deadlines must not fall from one call to the next. */
@@ -44,8 +44,8 @@ export class WriteQueues {
   async #drain(name: string, key: Uint8Array, queue: Waiting[]): Promise<void> {
     this.#queues.set(name, queue);
     for (let oldest = queue[0]; oldest; oldest = queue[0]) {
-      if (oldest.deadlineMs <= this.#member.clock.nowMs()) {
-        queue.shift()?.reject(unavailable(this.#member));
+      if (oldest.deadlineMs <= this.#epochs.run.clock.nowMs()) {
+        queue.shift()?.reject(unavailable(this.#epochs.active));
         continue;
       }
       const batch = queue.splice(0, batchLength(queue));

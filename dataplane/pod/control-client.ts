@@ -8,7 +8,7 @@ import { type LinkCredentials, tokenCredentials } from '../transport/link-creden
 import { StandingStream } from '../transport/standing-stream.js';
 import { CONFIGURATION_FILE, type PodSettings, TOKEN_FILE } from './pod-settings.js';
 
-const CONFIGURATION_FORMAT_VERSION: number = 1;
+const CONFIGURATION_FORMAT_VERSION: number = 2;
 const REPORT_INTERVAL_MS: number = 500;
 
 export type PodStatus = Omit<PodReport, 'region' | 'podName' | 'revision'>;
@@ -19,9 +19,19 @@ function checkFormat({ formatVersion }: Configuration): void {
   throw new Error(`${cause} Run the same release as the operator.`);
 }
 
+function activeEpoch({ epochs, isMoving }: Configuration): number {
+  return epochs.at(isMoving ? -1 : 0)?.number ?? 0;
+}
+
 /** With no operator to share the repair bandwidth out again, an old allowance could starve a repair for good. */
 function withEvenShares(configuration: Configuration): Configuration {
-  return { ...configuration, repair: configuration.repair && { ...configuration.repair, allowances: {} } };
+  return {
+    ...configuration,
+    epochs: configuration.epochs.map((epoch) => ({
+      ...epoch,
+      repair: epoch.repair && { ...epoch.repair, allowances: {} },
+    })),
+  };
 }
 
 /** A pod's configuration: first from its file, so that it starts with the operator down, and then from the watch. */
@@ -68,8 +78,7 @@ export class ControlClient {
         this.#stream = stream;
       },
       onMessage: (configuration): void => {
-        this.#adopt(configuration);
-        onChange(configuration);
+        if (this.#adopt(configuration)) onChange(configuration);
         report();
       },
       onClose: (reason): void => {
@@ -92,13 +101,24 @@ export class ControlClient {
     this.#stop?.();
   }
 
-  // A running pod cannot change plans, so it dies of that and starts again from its file.
-  #adopt(configuration: Configuration): void {
+  /** An operator that has lost its records must not take a pod back to an epoch that has ended. */
+  #adopt(configuration: Configuration): boolean {
     checkFormat(configuration);
-    const [running, wanted] = [describePlan(this.#configuration), describePlan(configuration)];
-    if (running !== wanted) throw new Error(`This pod runs "${running}", and must restart to run "${wanted}".`);
-    this.#configuration = configuration;
-    this.#isCurrent = true;
+    const known = this.#configuration;
+    for (const epoch of configuration.epochs) {
+      const running = known.epochs.find(({ number }) => number === epoch.number);
+      const [was, is] = [running ?? epoch, epoch].map((each) => describePlan(known.className, each));
+      // An epoch's plan never changes, so this is another class of the same name. The pod starts again from its file.
+      if (was !== is) throw new Error(`This pod runs "${was}", and must restart to run "${is}".`);
+    }
+    this.#isCurrent = activeEpoch(configuration) >= activeEpoch(known);
+    if (this.#isCurrent) this.#configuration = configuration;
+    else
+      this.#log.warn(
+        { epoch: activeEpoch(configuration) },
+        'the operator names an epoch that has ended; keeping the last configuration',
+      );
+    return this.#isCurrent;
   }
 
   #readFile(name: string): string {

@@ -1,14 +1,16 @@
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { Server as Listener } from 'node:net';
+import { transfersOf } from '../fragments/transfers.js';
 import { HttpsListener } from '../gateway/https-listener.js';
 import { createS3Server } from '../gateway/s3-server.js';
 import { unavailable } from '../membership/store-errors.js';
 import { createGatewayNode } from '../node/gateway-node.js';
+import { coveringPods } from '../ring/covering-pods.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext } from './pod-context.js';
 import type { GatewaySettings, RunningPod } from './pod-settings.js';
+import { liveSitesOf } from './server-status.js';
 
 const BACKLOG: number = 4096;
 const IDLE_CHECK_INTERVAL_MS: number = 50;
@@ -16,14 +18,13 @@ const IDLE_CHECK_INTERVAL_MS: number = 50;
 const WARM_UP_MAX_MS: number = 30_000;
 
 export async function startGateway(settings: GatewaySettings): Promise<RunningPod> {
-  const context = openPodContext('gateway', `gateway/${randomUUID()}`, settings);
-  const { control, network, log } = context;
-  const { member, objects } = createGatewayNode(context.memberOptions());
-  network.listener = member;
+  const context = openPodContext('gateway', settings);
+  const { control, log } = context;
+  const { epochs, objects } = createGatewayNode(context.nodeOptions());
+  const { clock, tuning } = epochs.run;
   const release = (): void => {
-    member.stop();
+    epochs.stop();
     control.close();
-    network.close();
   };
 
   const server = createS3Server({ store: objects, tenants: () => control.configuration, logger: log });
@@ -39,35 +40,36 @@ export async function startGateway(settings: GatewaySettings): Promise<RunningPo
     throw error;
   }
 
+  const canWrite = (): boolean => coveringPods(epochs.active, epochs.active.topology.sitesToWrite) !== undefined;
   const status = (): PodStatus => {
-    const serving = member.heartbeats.canWrite();
-    const [reason, message] = serving ? ['', ''] : ['NoQuorum', unavailable(member).message];
-    const liveSites = member.heartbeats.liveSites();
+    const { active, previous, all } = epochs;
+    const serving = canWrite();
+    const [reason, message] = serving ? ['', ''] : ['NoQuorum', unavailable(active).message];
+    const oldestInUse = previous && !transfersOf(previous).isIdle ? previous : active;
     return {
       role: 'gateway',
       serving,
       reason,
       message,
-      liveSites,
+      liveSites: liveSitesOf(active),
       purgedBuckets: [],
       serverId: '',
       backlog: undefined,
+      epoch: oldestInUse.topology.epoch,
+      roundTripsMs: Object.assign({}, ...all.map(({ heartbeats }) => heartbeats.roundTripsMs())),
     };
   };
-  control.watch(status, (configuration) => {
-    network.reconfigure(configuration);
-    member.reconfigure(configuration);
-  });
+  control.watch(status, (configuration) => epochs.reconfigure(configuration));
 
-  const warmAtMs = member.clock.nowMs() + WARM_UP_MAX_MS;
+  const warmAtMs = clock.nowMs() + WARM_UP_MAX_MS;
   let isWarm = false;
   return {
     isReady(): boolean {
-      isWarm ||= member.heartbeats.canWrite() || member.clock.nowMs() >= warmAtMs;
+      isWarm ||= canWrite() || clock.nowMs() >= warmAtMs;
       return isWarm;
     },
     async stop(): Promise<void> {
-      await drain(server, listeners, member.tuning.requestDeadlineMs);
+      await drain(server, listeners, tuning.requestDeadlineMs);
       release();
     },
   };

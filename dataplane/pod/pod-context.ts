@@ -1,7 +1,8 @@
 import type { Logger } from 'pino';
-import type { MemberOptions } from '../membership/member.js';
+import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
+import type { NodeOptions } from '../membership/epochs.js';
 import { DEFAULT_TUNING } from '../membership/tuning.js';
-import type { NodeId } from '../ports/ports.js';
+import type { Connection, NodeId } from '../ports/ports.js';
 import { systemClock, systemRandom } from '../ports/system-ports.js';
 import { GrpcNetwork } from '../transport/grpc-network.js';
 import { ControlClient } from './control-client.js';
@@ -11,28 +12,27 @@ import type { PodSettings, ServerRole } from './pod-settings.js';
 export interface PodContext {
   readonly log: Logger;
   readonly control: ControlClient;
-  readonly network: GrpcNetwork;
+  connect(epoch: Epoch, self: NodeId): GrpcNetwork;
   /** For a node on the real clock and network, with the configuration of the moment. */
-  memberOptions(): MemberOptions;
+  nodeOptions(connect?: (epoch: Epoch, self: NodeId) => Connection): NodeOptions;
 }
 
-export function openPodContext(role: ServerRole | 'gateway', id: NodeId, settings: PodSettings): PodContext {
+export function openPodContext(role: ServerRole | 'gateway', settings: PodSettings): PodContext {
   const { region, delayLinks } = settings;
   const log = createLogger({ role, region, pod: settings.podName });
   const control = new ControlClient(settings, log);
-  const { configuration, credentials } = control;
-  const network = new GrpcNetwork({ self: { id, region }, configuration, credentials, delayLinks, log });
-  const ports = { clock: systemClock, random: systemRandom, network, log };
+  const { credentials, configuration } = control;
+  const connect = (epoch: Epoch, id: NodeId): GrpcNetwork =>
+    new GrpcNetwork({ self: { id, region }, className: configuration.className, epoch, credentials, delayLinks, log });
   return {
     log,
     control,
-    network,
-    memberOptions: (): MemberOptions => ({
-      id,
+    connect,
+    nodeOptions: (connectOtherwise = connect): NodeOptions => ({
       region,
       configuration: control.configuration,
       tuning: DEFAULT_TUNING,
-      ports,
+      ports: { clock: systemClock, random: systemRandom, log, connect: connectOtherwise },
     }),
   };
 }

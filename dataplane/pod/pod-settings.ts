@@ -33,8 +33,9 @@ export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server';
 
 export interface ServerSettings extends PodSettings {
   readonly role: ServerRole;
-  /** The region for an acceptor or a key-lookup server, and its id in the configuration for a fragment server. */
-  readonly serverId: string;
+  readonly epoch: number;
+  /** Among the pods of its role, region and epoch. */
+  readonly ordinal: number;
   readonly dataDirectory: string;
 }
 

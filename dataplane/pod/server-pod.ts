@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Account, Bucket, Configuration } from '../../proto/generated/ramet/v1/control.js';
+import type { Account, Bucket, Epoch } from '../../proto/generated/ramet/v1/control.js';
+import { fragmentPodId, podId } from '../../proto/seats.js';
 import { Expirer } from '../housekeeping/expirer.js';
 import { Purger } from '../housekeeping/purger.js';
 import { createAcceptorNode } from '../node/acceptor-node.js';
@@ -12,10 +13,11 @@ import { DiskError } from '../storage/disk-error.js';
 import type { LevelDisk } from '../storage/level-disk.js';
 import { markDamaged, openVolume } from '../storage/volume.js';
 import { describePlan } from '../transport/greeting.js';
+import type { GrpcNetwork } from '../transport/grpc-network.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext, type PodContext } from './pod-context.js';
 import { listenAddress, type RunningPod, type ServerRole, type ServerSettings } from './pod-settings.js';
-import { diskHealth, type Health, standingHealth } from './server-status.js';
+import { diskHealth, type Health, liveSitesOf, standingHealth } from './server-status.js';
 
 const REOPEN_INTERVAL_MS: number = 2000;
 
@@ -25,46 +27,58 @@ const NODES: Readonly<Record<ServerRole, (options: ServerOptions) => ServerNode>
   'fragment-server': createFragmentNode,
 };
 
-export async function startServer(settings: ServerSettings): Promise<RunningPod> {
-  const context = openPodContext(settings.role, settings.serverId, settings);
-  try {
-    checkRole(settings, context.control.configuration);
-    await context.network.listen(listenAddress(settings));
-  } catch (error) {
-    context.network.close();
-    throw error;
-  }
-  return new ServerPod(settings, context);
+interface Home {
+  readonly id: string;
+  readonly plan: string;
+  readonly network: GrpcNetwork;
 }
 
-function checkRole(
-  { role, serverId }: ServerSettings,
-  { className, eventual, sites, fragmentServers }: Configuration,
-): void {
-  const isPlanned =
-    role === 'fragment-server'
-      ? fragmentServers.some(({ id }) => id === serverId)
-      : eventual === (role === 'key-lookup') && sites.some(({ region }) => region === serverId);
-  if (!isPlanned) throw new Error(`The plan of class ${className} has no ${role} ${serverId}.`);
+export async function startServer(settings: ServerSettings): Promise<RunningPod> {
+  const context = openPodContext(settings.role, settings);
+  const { className, epochs } = context.control.configuration;
+  const epoch = epochs.find(({ number }) => number === settings.epoch);
+  const id = epoch && podIdOf(settings, epoch);
+  if (!epoch || !id)
+    throw new Error(`Epoch ${settings.epoch} of class ${className} has no ${settings.role} in ${settings.region}.`);
+  const network = context.connect(epoch, id);
+  try {
+    await network.listen(listenAddress(settings));
+  } catch (error) {
+    network.close();
+    throw error;
+  }
+  return new ServerPod(settings, context, { id, plan: describePlan(className, epoch), network });
+}
+
+function podIdOf(
+  { role, region, ordinal }: ServerSettings,
+  { eventual, sites, fragmentServers }: Epoch,
+): string | undefined {
+  const slotCount = fragmentServers.filter((server) => server.region === region).length;
+  if (role === 'fragment-server') return slotCount > 0 ? fragmentPodId(region, slotCount, ordinal) : undefined;
+  return eventual === (role === 'key-lookup') && sites.some((site) => site.region === region)
+    ? podId(region, ordinal)
+    : undefined;
 }
 
 /** Runs a storage server for as long as its volume works, and says why it does not for as long as it does not. */
 class ServerPod implements RunningPod {
   readonly #settings: ServerSettings;
   readonly #context: PodContext;
+  readonly #home: Home;
   readonly #stopping = new AbortController();
   readonly #finished: Promise<void>;
   #running: { readonly node: ServerNode; readonly purger: Purger | undefined; readonly end: () => void } | undefined;
   #fault: Health = { serving: false, reason: 'Starting', message: 'Opening the volume.' };
 
-  constructor(settings: ServerSettings, context: PodContext) {
+  constructor(settings: ServerSettings, context: PodContext, home: Home) {
+    this.#home = home;
     this.#settings = settings;
     this.#context = context;
     context.control.watch(
       () => this.#status(),
       (configuration) => {
-        context.network.reconfigure(configuration);
-        this.#running?.node.member.reconfigure(configuration);
+        this.#running?.node.epochs.reconfigure(configuration);
         this.#running?.purger?.followMarks();
       },
     );
@@ -79,7 +93,7 @@ class ServerPod implements RunningPod {
     this.#stopping.abort();
     this.#running?.end();
     this.#context.control.close();
-    this.#context.network.close();
+    this.#home.network.close();
     await this.#finished;
   }
 
@@ -87,19 +101,23 @@ class ServerPod implements RunningPod {
     const { node, purger } = this.#running ?? {};
     return {
       role: this.#settings.role,
-      serverId: this.#settings.serverId,
+      serverId: this.#home.id,
+      epoch: this.#settings.epoch,
+      share: node?.share(),
+      migration: node?.migration(),
+      roundTripsMs: node?.epochs.home.heartbeats.roundTripsMs() ?? {},
       backlog: node?.backlog(),
       ...(node ? standingHealth(node.standing()) : this.#fault),
-      liveSites: node?.member.heartbeats.liveSites() ?? [],
+      liveSites: node ? liveSitesOf(node.epochs.home) : [],
       purgedBuckets: purger?.purgedIds ?? [],
     };
   }
 
   // LevelDB can lose what it acknowledges after a failed write, so the database is closed and opened anew each time.
   async #supervise(): Promise<void> {
-    const { dataDirectory, serverId } = this.#settings;
+    const { dataDirectory } = this.#settings;
     const { configuration } = this.#context.control;
-    const owner = { className: configuration.className, site: serverId, plan: describePlan(configuration) };
+    const owner = { className: configuration.className, site: this.#home.id, plan: this.#home.plan };
     const { signal } = this.#stopping;
     while (!signal.aborted) {
       let disk: LevelDisk | undefined;
@@ -119,7 +137,15 @@ class ServerPod implements RunningPod {
 
   /** Resolves when the pod stops, and rejects when the disk fails. */
   async #serve(disk: LevelDisk): Promise<void> {
-    const { control, network, log, memberOptions } = this.#context;
+    const { control, log, connect, nodeOptions } = this.#context;
+    const { id, network } = this.#home;
+    const { epoch: number } = this.#settings;
+    if (!control.configuration.epochs.some((epoch) => epoch.number === number)) {
+      this.#fault = { serving: false, reason: 'Retired', message: `Epoch ${number} has ended.` };
+      return;
+    }
+    // The listening socket outlives a node, which ends with each fault of the disk.
+    const options = nodeOptions((epoch, self) => (epoch.number === number ? network.lend() : connect(epoch, self)));
     const owners = (): readonly (Bucket | Account)[] => [
       ...control.configuration.buckets,
       ...control.configuration.accounts,
@@ -129,17 +155,21 @@ class ServerPod implements RunningPod {
     try {
       await new Promise<void>((end, fail) => {
         const files = new DirectoryFiles(join(this.#settings.dataDirectory, 'fragments'));
-        const node = NODES[this.#settings.role]({ ...memberOptions(), disk, files, onDiskFailure: fail });
-        const { member, objects } = node;
-        this.#running = { node, purger: objects && new Purger({ member, objects }, markedIds), end };
-        if (objects) new Expirer({ member, objects }, (ownerId) => owners().some(({ id }) => id === ownerId));
-        network.listener = node.member;
+        const node = NODES[this.#settings.role]({
+          ...options,
+          home: { id, epoch: number },
+          disk,
+          files,
+          onDiskFailure: fail,
+        });
+        const { epochs, objects } = node;
+        this.#running = { node, purger: objects && new Purger({ epochs, objects }, markedIds), end };
+        if (objects) new Expirer({ epochs, objects }, (ownerId) => owners().some(({ id }) => id === ownerId));
         log.info({ directory: this.#settings.dataDirectory }, 'opened the volume');
       });
     } finally {
-      this.#running?.node.member.stop();
+      this.#running?.node.epochs.stop();
       this.#running = undefined;
-      network.listener = undefined;
     }
   }
 

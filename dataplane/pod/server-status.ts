@@ -1,4 +1,7 @@
-import type { Standing } from '../membership/enrolment.js';
+import { PARTITION_COUNT } from '../../proto/seats.js';
+import type { Member } from '../membership/member.js';
+import type { Standing } from '../node/server-node.js';
+import { partitionsIn } from '../ring/partitions.js';
 import type { DiskError, DiskErrorReason } from '../storage/disk-error.js';
 import type { PodStatus } from './control-client.js';
 
@@ -9,7 +12,7 @@ const ADVICE: Readonly<Record<DiskErrorReason, readonly [string, string]>> = {
   DiskFailed: ['The disk failed', 'The server keeps trying it; check the node and the volume.'],
   VolumeDamaged: [
     'The volume is damaged',
-    'It stays out of service. A fragment server is rebuilt once its volume is emptied; for any other, copy the data to a new class.',
+    'It stays out of service. Give the pod an empty volume, and it is rebuilt from the other sites.',
   ],
   VolumeRefused: [
     'The volume is refused',
@@ -30,9 +33,18 @@ export function standingHealth(standing: Standing): Health {
       const message = `A new volume votes once every other site has recorded it. Waiting for ${standing.sites.join(', ')}.`;
       return { serving: false, reason: 'WaitingForSites', message };
     }
-    case 'replaced': {
-      const cause = `This volume is new, and ${standing.witness} knows this site by another, whose promises it lacks.`;
-      return { serving: false, reason: 'VolumeReplaced', message: `${cause} Attach the original volume.` };
+    case 'rebuilding': {
+      const message = `${standing.partitionCount} of the site's ${PARTITION_COUNT} partitions are yet to be rebuilt from the other sites, and do not vote until then.`;
+      return { serving: false, reason: 'Rebuilding', message };
     }
   }
+}
+
+/** A site counts while it serves most partitions, so that one which is on its way between two pods is not missed. */
+export function liveSitesOf(member: Member): string[] {
+  const servedBy = (pod: string): number => partitionsIn(member.statusOf(pod)?.partitions).length;
+  const { sitesByDistance } = member.topology;
+  return sitesByDistance.filter(
+    (site) => member.topology.podsOf(site).reduce((sum, pod) => sum + servedBy(pod), 0) > PARTITION_COUNT / 2,
+  );
 }

@@ -1,3 +1,4 @@
+import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
 import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
 
 export type CancelTimer = () => void;
@@ -13,7 +14,7 @@ export interface Random {
   fraction(): number;
 }
 
-/** A site's region, a fragment server's id, or a name that a gateway makes up for one run. */
+/** A seat, one of its pods, or a name that any other pod makes up for one run. */
 export type NodeId = string;
 
 export interface Network {
@@ -24,7 +25,14 @@ export interface Network {
 export interface NetworkListener {
   onMessage(from: NodeId, envelope: Envelope): void;
   /** A hint that spares waiting for heartbeats. */
-  onLinkChange(site: NodeId, isOpen: boolean): void;
+  onLinkChange(pod: NodeId, isOpen: boolean): void;
+}
+
+/** One pod's links to the servers of one epoch. */
+export interface Connection extends Network {
+  listener: NetworkListener | undefined;
+  reconfigure(epoch: Epoch): void;
+  close(): void;
 }
 
 /** One character for each byte, so that keys compare in byte order and can index a Map. */
@@ -57,6 +65,6 @@ export interface Log {
 export interface Ports {
   readonly clock: Clock;
   readonly random: Random;
-  readonly network: Network;
   readonly log: Log;
+  connect(epoch: Epoch, self: NodeId): Connection;
 }

@@ -1,4 +1,5 @@
-import { fromDiskKey, PARTITION_COUNT, SPLITS, WRITE_COUNT_KEY } from './disk-keys.js';
+import { PARTITION_COUNT } from '../../proto/seats.js';
+import { fromDiskKey, SPLITS, WRITE_COUNT_KEY } from './disk-keys.js';
 
 /** The parts of classic-level, which `level` is on Node, that its portable type leaves out. */
 export interface Compactable {

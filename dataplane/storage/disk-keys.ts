@@ -1,13 +1,14 @@
-import { crc32 } from 'node:zlib';
 import type { Ballot } from '../../proto/generated/ramet/v1/paxos.js';
 import type { DiskKey } from '../ports/ports.js';
+import { partitionOf } from '../ring/partitions.js';
 
 // The layout of the database of an acceptor or a key-lookup server. Changing any of it needs a new volume format.
 
-export const PARTITION_COUNT: number = 256;
-
 export const ROSTER_KEY: DiskKey = 'm/roster';
-export const HORIZON_KEY: DiskKey = 'm/horizon';
+export const HOLDINGS_KEY: DiskKey = 'm/holdings';
+/** By partition. Fragment servers have these three too. */
+export const PARTITION_STATES: DiskKey = 'm/p';
+export const DIGESTS: DiskKey = 'm/d';
 export const CLOCK_KEY: DiskKey = 'm/clock';
 export const WRITE_COUNT_KEY: DiskKey = 'm/writes';
 /** Every key that has a record, in key order, for listings. */
@@ -24,10 +25,6 @@ export const ENDED_CLAIMS: DiskKey = 'c';
 export const RECORDS: DiskKey = 'r';
 export const SPLITS: DiskKey = 's';
 
-export function partitionOf(key: Uint8Array): number {
-  return crc32(key) % PARTITION_COUNT;
-}
-
 export function toDiskKey(bytes: Uint8Array): DiskKey {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('latin1');
 }
@@ -36,8 +33,12 @@ export function fromDiskKey(key: DiskKey): Buffer {
   return Buffer.from(key, 'latin1');
 }
 
+export function recordsOf(partition: number): DiskKey {
+  return RECORDS + String.fromCharCode(partition);
+}
+
 export function recordKey(key: Uint8Array): DiskKey {
-  return RECORDS + String.fromCharCode(partitionOf(key)) + toDiskKey(key);
+  return recordsOf(partitionOf(key)) + toDiskKey(key);
 }
 
 /** The attempt that made a value names it among all values of all keys. */

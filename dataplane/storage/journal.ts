@@ -31,17 +31,20 @@ function checksum(key: DiskKey, value: Uint8Array): number {
 export class Journal {
   readonly #disk: Disk;
   readonly #onFailure: (error: DiskError) => void;
-  readonly #beforeSync: (() => void) | undefined;
+  readonly #beforeSync: (() => void)[] = [];
   #open: Group = emptyGroup();
   #syncing: Group | undefined;
   #isFlushing = false;
   #failure: DiskError | undefined;
 
-  /** `beforeSync` may add changes of its own to each group. */
-  constructor(disk: Disk, onFailure: (error: DiskError) => void, beforeSync?: () => void) {
-    this.#beforeSync = beforeSync;
+  constructor(disk: Disk, onFailure: (error: DiskError) => void) {
     this.#disk = disk;
     this.#onFailure = onFailure;
+  }
+
+  /** `action` may add changes of its own to each group. */
+  beforeSync(action: () => void): void {
+    this.#beforeSync.push(action);
   }
 
   /** While true, callers must make no changes that they can do without. */
@@ -133,7 +136,7 @@ export class Journal {
 
   async #flush(): Promise<void> {
     while (this.#open.changes.size > 0 && !this.#failure) {
-      this.#beforeSync?.();
+      for (const action of this.#beforeSync) action();
       const group = this.#open;
       this.#open = emptyGroup();
       this.#syncing = group;

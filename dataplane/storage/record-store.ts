@@ -1,9 +1,11 @@
 import { encode } from '../../proto/encode.js';
-import { type Ballot, Horizon, KeyRecord, type Value } from '../../proto/generated/ramet/v1/paxos.js';
+import { type Ballot, KeyRecord, type Value } from '../../proto/generated/ramet/v1/paxos.js';
 import { sameBallot } from '../paxos/ballot.js';
 import type { DiskKey } from '../ports/ports.js';
+import { DigestTrees, type Fingerprint } from '../ring/digest-trees.js';
+import { partitionOf } from '../ring/partitions.js';
 import { DiskError } from './disk-error.js';
-import { HORIZON_KEY, NAME_INDEX, recordKey, splitKey, toDiskKey, VACANT_INDEX } from './disk-keys.js';
+import { NAME_INDEX, recordKey, recordsOf, splitKey, toDiskKey, VACANT_INDEX } from './disk-keys.js';
 import type { Journal } from './journal.js';
 import { indexedKeys } from './key-index.js';
 import type { LagIndex } from './lag-index.js';
@@ -14,27 +16,30 @@ function isVacant(record: KeyRecord | undefined): boolean {
   return record !== undefined && !record.committed?.value?.description;
 }
 
+/** A value counts once it is chosen and its split is here. */
+function fingerprint(record: KeyRecord | undefined): Fingerprint | undefined {
+  const { id, description } = record?.committed?.value ?? {};
+  if (!id || !description || !record?.heldSplits.some((held) => sameBallot(held, id))) return undefined;
+  return { version: `${id.stamp} ${id.origin} ${id.step}`, sizeBytes: description.sizeBytes };
+}
+
 /** An acceptor's records, with the splits and indexes that must change in step with them. */
 export class RecordStore {
   readonly lag: LagIndex;
+  readonly trees: DigestTrees;
   readonly #journal: Journal;
   readonly #onCommit: (value: Value) => void;
-  #horizon: Horizon;
+  #onChange: ((partition: number, name: DiskKey) => void) | undefined;
 
   constructor(journal: Journal, lag: LagIndex, onCommit: (value: Value) => void) {
     this.lag = lag;
     this.#onCommit = onCommit;
     this.#journal = journal;
-    this.#horizon = Horizon.decode(journal.get(HORIZON_KEY) ?? NOTHING);
+    this.trees = new DigestTrees(journal);
   }
 
-  get horizon(): Horizon {
-    return this.#horizon;
-  }
-
-  set horizon(horizon: Horizon) {
-    this.#horizon = horizon;
-    this.#journal.put(HORIZON_KEY, encode(Horizon, horizon));
+  onChange(listener: (partition: number, name: DiskKey) => void): void {
+    this.#onChange = listener;
   }
 
   get(key: Uint8Array): KeyRecord | undefined {
@@ -53,21 +58,15 @@ export class RecordStore {
   /** `split` belongs to the one value, if any, that `after` holds and `before` did not. */
   replace(key: Uint8Array, before: KeyRecord | undefined, after: KeyRecord | undefined, split = NOTHING): void {
     if (before === after) return;
-    const holds = (record: KeyRecord | undefined, valueId: Ballot): boolean =>
-      record?.heldSplits.some((held) => sameBallot(held, valueId)) ?? false;
-    for (const valueId of before?.heldSplits ?? []) {
-      if (!holds(after, valueId)) this.#journal.delete(splitKey(key, valueId));
-    }
-    for (const valueId of after?.heldSplits ?? []) {
-      if (!holds(before, valueId)) this.#journal.put(splitKey(key, valueId), split);
-    }
-    if (after) this.#journal.put(recordKey(key), encode(KeyRecord, after));
-    else this.#journal.delete(recordKey(key));
-    this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
-    this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
-    if (before?.committed !== after?.committed || before?.pending !== after?.pending) this.lag.noteChange(key);
+    this.#write(key, before, after, () => split);
     const value = after?.committed?.value;
     if (value && !sameBallot(before?.committed?.value?.id, value.id)) this.#onCommit(value);
+  }
+
+  /** Puts a record from elsewhere in place of any here. `splits` are those of its `heldSplits`. */
+  restore(key: Uint8Array, record: KeyRecord | undefined, splits: readonly Uint8Array[]): void {
+    this.#write(key, this.get(key), record, (position) => splits[position] ?? NOTHING);
+    if (!record) this.lag.noteLagging(key, 0, []);
   }
 
   afterSync(action: () => void): void {
@@ -79,9 +78,37 @@ export class RecordStore {
     return indexedKeys(this.#journal, NAME_INDEX, prefix, from, limit);
   }
 
+  keysOfPartition(partition: number, from: Uint8Array, limit: number): Promise<Uint8Array[]> {
+    return indexedKeys(this.#journal, recordsOf(partition), NOTHING, from, limit);
+  }
+
   /** The keys that were deleted or never written, and still have a record. */
   vacantKeys(from: Uint8Array, limit: number): Promise<Uint8Array[]> {
     return indexedKeys(this.#journal, VACANT_INDEX, NOTHING, from, limit);
+  }
+
+  #write(
+    key: Uint8Array,
+    before: KeyRecord | undefined,
+    after: KeyRecord | undefined,
+    splitAt: (position: number) => Uint8Array,
+  ): void {
+    const holds = (record: KeyRecord | undefined, valueId: Ballot): boolean =>
+      record?.heldSplits.some((held) => sameBallot(held, valueId)) ?? false;
+    for (const valueId of before?.heldSplits ?? []) {
+      if (!holds(after, valueId)) this.#journal.delete(splitKey(key, valueId));
+    }
+    after?.heldSplits.forEach((valueId, position) => {
+      if (!holds(before, valueId)) this.#journal.put(splitKey(key, valueId), splitAt(position));
+    });
+    if (after) this.#journal.put(recordKey(key), encode(KeyRecord, after));
+    else this.#journal.delete(recordKey(key));
+    this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
+    this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
+    if (before?.committed !== after?.committed || before?.pending !== after?.pending) this.lag.noteChange(key);
+    const [partition, name] = [partitionOf(key), toDiskKey(key)];
+    this.trees.replace(partition, name, fingerprint(before), fingerprint(after));
+    this.#onChange?.(partition, name);
   }
 
   #index(index: DiskKey, key: Uint8Array, wasListed: boolean, isListed: boolean): void {

@@ -5,7 +5,7 @@ import { DiskError, toDiskError } from './disk-error.js';
 import { writeFileDurably } from './durable-file.js';
 import { LevelDisk } from './level-disk.js';
 
-export const VOLUME_FORMAT_VERSION: number = 1;
+export const VOLUME_FORMAT_VERSION: number = 2;
 const LABEL_FILE: string = 'volume.json';
 /** Its presence keeps the volume out of use across restarts, since the damage may not be met again soon. */
 const DAMAGE_FILE: string = 'damaged';
@@ -14,7 +14,7 @@ const FREE_MIN_BYTES: number = 8 * 1024 * 1024;
 
 export interface VolumeOwner {
   readonly className: string;
-  /** The site's region, or a fragment server's id. */
+  /** The pod's id. */
   readonly site: string;
   /** The code, sites and quorums that the data was written under. */
   readonly plan: string;

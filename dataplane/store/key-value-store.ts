@@ -48,17 +48,6 @@ export interface ListPage {
   readonly next: Uint8Array | undefined;
 }
 
-/** Linearizable for each key. Every call ends within a deadline, with its result or a `StoreError`. */
-export interface KeyValueStore {
-  get(key: Uint8Array): Promise<Item | undefined>;
-  head(key: Uint8Array): Promise<Description | undefined>;
-  put(key: Uint8Array, item: Item, condition: Condition): Promise<WriteOutcome>;
-  delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome>;
-  annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome>;
-  /** In byte order. Each key is read linearizably; the page as a whole is no snapshot. */
-  list(request: ListRequest): Promise<ListPage>;
-}
-
 /** After `Busy` nothing has happened. After the others, a write may or may not take effect. */
 export type StoreErrorCode = 'Busy' | 'Unavailable' | 'OutcomeUnknown';
 

@@ -1,8 +1,8 @@
 import type { Metadata } from '@grpc/grpc-js';
-import type { Configuration } from '../../proto/generated/ramet/v1/control.js';
+import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
 import type { NodeId } from '../ports/ports.js';
 
-export const WIRE_VERSION: string = '1';
+export const WIRE_VERSION: string = '2';
 
 export interface Greeting {
   readonly id: NodeId;
@@ -10,20 +10,20 @@ export interface Greeting {
 }
 
 /** All that stored data and quorums depend on. Pods whose plans differ in it must not work together. */
-export function describePlan(configuration: Configuration): string {
-  const { className, epoch, dataSplits, sites, quorums, fragmentServers, fragmentsToAcknowledge } = configuration;
+export function describePlan(className: string, epoch: Epoch): string {
+  const { number, eventual, dataSplits, sites, quorums, fragmentServers, fragmentsToAcknowledge } = epoch;
   const fragmentCount = fragmentServers.reduce((count, server) => count + server.fragments.length, 0);
-  const code = `${dataSplits}+${(configuration.eventual ? fragmentCount : sites.length) - dataSplits}`;
-  const rule = configuration.eventual
+  const code = `${dataSplits}+${(eventual ? fragmentCount : sites.length) - dataSplits}`;
+  const rule = eventual
     ? `eventual, ${fragmentsToAcknowledge} to acknowledge, on ${fragmentServers.map(({ id, fragments }) => `${id}:${fragments}`).join(' ')}`
     : `quorums ${quorums?.phase1a}/${quorums?.phase1b}/${quorums?.phase2}`;
-  return `class ${className}, epoch ${epoch}, ${code} on ${sites.map((site) => site.region).join(' ')}, ${rule}`;
+  return `class ${className}, epoch ${number}, ${code} on ${sites.map((site) => site.region).join(' ')}, ${rule}`;
 }
 
-export function greetingHeaders(self: Greeting, server: NodeId, configuration: Configuration): Record<string, string> {
+export function greetingHeaders(self: Greeting, server: NodeId, plan: string): Record<string, string> {
   return {
     'ramet-wire': WIRE_VERSION,
-    'ramet-plan': describePlan(configuration),
+    'ramet-plan': plan,
     'ramet-server': server,
     'ramet-node': self.id,
     'ramet-region': self.region,
@@ -31,9 +31,8 @@ export function greetingHeaders(self: Greeting, server: NodeId, configuration: C
 }
 
 /** Who calls, or why that caller cannot be served. */
-export function readGreeting(metadata: Metadata, server: NodeId, configuration: Configuration): Greeting | string {
+export function readGreeting(metadata: Metadata, server: NodeId, plan: string): Greeting | string {
   const header = (name: string): string => String(metadata.get(name)[0] ?? '');
-  const plan = describePlan(configuration);
   if (header('ramet-wire') !== WIRE_VERSION) return `This server speaks wire version ${WIRE_VERSION} only.`;
   if (header('ramet-plan') !== plan) return `This server runs another plan: ${plan}.`;
   if (header('ramet-server') !== server) return `This address leads to ${server}.`;

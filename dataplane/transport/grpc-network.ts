@@ -1,8 +1,9 @@
 import { Metadata, type Server, type ServerDuplexStream, status } from '@grpc/grpc-js';
-import type { Configuration } from '../../proto/generated/ramet/v1/control.js';
+import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
 import { Envelope, type Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
-import type { Log, Network, NetworkListener, NodeId } from '../ports/ports.js';
-import { type Greeting, greetingHeaders, readGreeting } from './greeting.js';
+import { podId } from '../../proto/seats.js';
+import type { Connection, Log, NetworkListener, NodeId } from '../ports/ports.js';
+import { describePlan, type Greeting, greetingHeaders, readGreeting } from './greeting.js';
 import { bindGrpcServer, createGrpcServer } from './grpc-settings.js';
 import type { LinkCredentials } from './link-credentials.js';
 import { type FrameSink, Outbox } from './outbox.js';
@@ -14,32 +15,46 @@ type IncomingCall = ServerDuplexStream<Frame, Frame>;
 
 export interface GrpcNetworkOptions {
   readonly self: Greeting;
-  readonly configuration: Configuration;
+  readonly className: string;
+  readonly epoch: Epoch;
   readonly credentials: LinkCredentials;
   readonly delayLinks: boolean;
   readonly log: Log;
 }
 
-function serversOf({ sites, fragmentServers }: Configuration): (Greeting & { readonly address: string })[] {
-  return [...sites.map((site) => ({ ...site, id: site.region })), ...fragmentServers];
+/** By pod id. */
+function serversOf({
+  sites,
+  fragmentServers,
+}: Epoch): Map<NodeId, { readonly region: string; readonly address: string }> {
+  const seats = [...sites.map((site) => ({ ...site, id: site.region })), ...fragmentServers];
+  return new Map(
+    seats.flatMap(({ id, region, addresses }) =>
+      addresses.map((address, replica) => [podId(id, replica), { region, address }] as const),
+    ),
+  );
 }
 
-/** One pod's streams. It dials every other server; gateways have no address, and are reached on their own streams. */
-export class GrpcNetwork implements Network {
+/**
+ * One pod's streams in one epoch. It dials every other server; gateways have no address, and are reached on their own
+ * streams.
+ */
+export class GrpcNetwork implements Connection {
   readonly #options: GrpcNetworkOptions;
+  readonly #plan: string;
   readonly #dialled = new Map<NodeId, StandingStream<Frame, Frame>>();
   readonly #outboxes = new Map<NodeId, Outbox>();
-  #configuration: Configuration;
+  #epoch: Epoch;
+  #servers: ReturnType<typeof serversOf> = new Map();
   #server: Server | undefined;
   /** Messages that arrive while there is none are dropped. */
   listener: NetworkListener | undefined;
 
   constructor(options: GrpcNetworkOptions) {
     this.#options = options;
-    this.#configuration = options.configuration;
-    for (const { id, region } of serversOf(options.configuration)) {
-      if (id !== options.self.id) this.#dialled.set(id, this.#dial(id, region));
-    }
+    this.#epoch = options.epoch;
+    this.#plan = describePlan(options.className, options.epoch);
+    this.reconfigure(options.epoch);
   }
 
   send(to: NodeId, envelope: Envelope): void {
@@ -53,10 +68,36 @@ export class GrpcNetwork implements Network {
     return bindGrpcServer(this.#server, address, this.#options.credentials.forServer());
   }
 
-  reconfigure(configuration: Configuration): void {
-    const moved = serversOf(configuration).filter(({ id, address }) => address !== this.#addressOf(id));
-    this.#configuration = configuration;
-    for (const { id } of moved) this.#dialled.get(id)?.redial('The server has a new address');
+  reconfigure(epoch: Epoch): void {
+    const before = this.#servers;
+    this.#epoch = epoch;
+    this.#servers = serversOf(epoch);
+    for (const [id, stream] of this.#dialled) {
+      if (this.#servers.has(id)) continue;
+      stream.close();
+      this.#dialled.delete(id);
+      this.#outboxes.delete(id);
+    }
+    for (const [id, { region, address }] of this.#servers) {
+      const stream = this.#dialled.get(id);
+      if (stream && address !== before.get(id)?.address) stream.redial('The server has a new address');
+      else if (!stream && id !== this.#options.self.id) this.#dialled.set(id, this.#dial(id, region));
+    }
+  }
+
+  /** For one user after another. Closing it leaves the streams open. */
+  lend(): Connection {
+    const network = this;
+    return {
+      send: (to, envelope) => network.send(to, envelope),
+      reconfigure: (epoch) => network.reconfigure(epoch),
+      set listener(listener: NetworkListener | undefined) {
+        network.listener = listener;
+      },
+      close(): void {
+        network.listener = undefined;
+      },
+    };
   }
 
   close(): void {
@@ -67,7 +108,7 @@ export class GrpcNetwork implements Network {
   }
 
   #addressOf(server: string): string {
-    return serversOf(this.#configuration).find(({ id }) => id === server)?.address ?? '';
+    return this.#servers.get(server)?.address ?? '';
   }
 
   #dial(server: NodeId, region: string): StandingStream<Frame, Frame> {
@@ -75,7 +116,7 @@ export class GrpcNetwork implements Network {
     return new StandingStream<Frame, Frame>({
       method: PeerService.exchange,
       credentials,
-      headers: greetingHeaders(self, server, this.#configuration),
+      headers: greetingHeaders(self, server, this.#plan),
       address: (): string => this.#addressOf(server),
       onOpen: (stream): void => {
         this.#outboxes.set(server, this.#outboxFor(stream, region));
@@ -93,7 +134,7 @@ export class GrpcNetwork implements Network {
   #answer(call: IncomingCall): void {
     const refuse = (code: status, details: string): void => void call.emit('error', { code, details });
     const { self, credentials } = this.#options;
-    const caller = readGreeting(call.metadata, self.id, this.#configuration);
+    const caller = readGreeting(call.metadata, self.id, this.#plan);
     if (!credentials.verify(call)) refuse(status.UNAUTHENTICATED, 'These are not the credentials of this class.');
     else if (typeof caller === 'string') refuse(status.FAILED_PRECONDITION, caller);
     else if (this.#outboxes.size >= CALLERS_MAX) refuse(status.RESOURCE_EXHAUSTED, 'Too many gateways.');
@@ -115,7 +156,7 @@ export class GrpcNetwork implements Network {
   #outboxFor(sink: FrameSink, region: string): Outbox {
     const { self, delayLinks } = this.#options;
     const oneWayMs = (): number =>
-      this.#configuration.links.find(({ from, to }) => from === self.region && to === region)?.oneWayMs ?? 0;
+      this.#epoch.links.find(({ from, to }) => from === self.region && to === region)?.oneWayMs ?? 0;
     return new Outbox(sink, delayLinks ? oneWayMs : (): number => 0);
   }
 

@@ -1,4 +1,5 @@
 import type { Backlog, PodReport } from '../../proto/generated/ramet/v1/control.js';
+import { seatOf } from '../../proto/seats.js';
 
 const FIGURE_MAX: number = 2 ** 51;
 
@@ -16,6 +17,7 @@ function tidyBacklog(backlog: Backlog): Backlog {
 export function tidyReport(report: PodReport): PodReport {
   return {
     ...report,
+    serverId: seatOf(report.serverId),
     backlog: report.backlog && tidyBacklog(report.backlog),
     reason: report.reason.replace(/[^A-Za-z0-9]/g, '').slice(0, 128),
     message: report.message.replace(/\p{Cc}/gu, ' ').slice(0, 1024),

@@ -1,11 +1,12 @@
-import type { Account, Bucket, Configuration } from '../../proto/generated/ramet/v1/control.js';
+import type { Account, Bucket, Configuration, Epoch } from '../../proto/generated/ramet/v1/control.js';
+import { podId } from '../../proto/seats.js';
 import { isAccountId, workingCredentials } from './bucket-identity.js';
 import { type BucketEntry, isGranted } from './bucket-ledger.js';
 import type { ClassRecord } from './class-record.js';
 import { leaderOrder } from './leader-order.js';
 import { quorumsOf, serversOf } from './servers.js';
 
-const FORMAT_VERSION: number = 1;
+const FORMAT_VERSION: number = 2;
 
 type Grant = Pick<Bucket & Account, 'id' | 'purge' | 'credentials'>;
 
@@ -21,13 +22,10 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
   const servers = serversOf(plan);
   if (!servers.every(({ id }) => addresses.has(id))) return undefined;
   const listed = record.buckets.filter((entry) => isGranted(entry) || entry.phase === 'Purging');
-  return {
-    formatVersion: FORMAT_VERSION,
-    revision: record.revision,
-    className: plan.className,
-    epoch: plan.epoch,
+  const epoch: Epoch = {
+    number: plan.epoch,
     dataSplits: plan.dataSplits,
-    sites: plan.sites.map((region) => ({ region, address: addresses.get(region) ?? '' })),
+    sites: plan.sites.map((region) => ({ region, addresses: [addresses.get(region) ?? ''] })),
     quorums: quorumsOf(plan),
     frontEnds: plan.frontEnds.map(({ region, delegate = region }) => ({ region, delegate })),
     leaderOrder: leaderOrder(record),
@@ -37,6 +35,29 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
         return row === column || timeMs === null ? [] : [{ from: from.name, to: to.name, oneWayMs: timeMs }];
       }),
     ),
+    eventual: plan.consistency === 'Eventual',
+    fragmentServers: servers
+      .filter(({ role }) => role === 'fragment-server')
+      .map(({ id, region, fragments }) => ({
+        id,
+        region,
+        addresses: [addresses.get(id) ?? ''],
+        fragments: [...fragments],
+      })),
+    fragmentsToAcknowledge: plan.fragmentsToAcknowledge,
+    repair: {
+      ...record.repair,
+      allowances: Object.fromEntries(record.repair.allowances.map(([seat, rate]) => [podId(seat, 0), rate])),
+    },
+    forgottenUpTo: 0,
+    abandonedSites: [],
+  };
+  return {
+    formatVersion: FORMAT_VERSION,
+    revision: record.revision,
+    className: plan.className,
+    epochs: [epoch],
+    isMoving: false,
     buckets: listed
       .filter(({ id }) => !isAccountId(id))
       .map((entry) => ({ ...toGrant(entry, record.credentialSeed), name: entry.name, createdMs: entry.createdMs })),
@@ -44,16 +65,5 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
       .filter(({ id }) => isAccountId(id))
       .map((entry) => ({ ...toGrant(entry, record.credentialSeed), maxBuckets: entry.maxBuckets ?? 0 })),
     domains: record.s3.domains ?? [],
-    eventual: plan.consistency === 'Eventual',
-    fragmentServers: servers
-      .filter(({ role }) => role === 'fragment-server')
-      .map(({ id, region, fragments }) => ({
-        id,
-        region,
-        address: addresses.get(id) ?? '',
-        fragments: [...fragments],
-      })),
-    fragmentsToAcknowledge: plan.fragmentsToAcknowledge,
-    repair: { ...record.repair, allowances: Object.fromEntries(record.repair.allowances) },
   };
 }

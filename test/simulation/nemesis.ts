@@ -56,7 +56,7 @@ export class Nemesis {
   }
 
   heal(): void {
-    const { network, pods, configuration } = this.#world;
+    const { network, pods, published } = this.#world;
     this.#isHealed = true;
     network.weather = CALM;
     network.interfere = undefined;
@@ -65,7 +65,7 @@ export class Nemesis {
       if (pod.disk) Object.assign(pod.disk, { failsNextWrite: false, syncMs: () => 1 });
       pod.resume();
       pod.start();
-      pod.node?.member.reconfigure(configuration);
+      pod.configure(published);
     }
   }
 
@@ -132,15 +132,15 @@ export class Nemesis {
   }
 
   #failSync(): void {
-    const { disk } = this.#world.random.pick([...this.#world.acceptors, ...this.#world.fragmentServers]);
+    const { disk } = this.#world.random.pick(this.#world.servers);
     if (disk) disk.failsNextWrite = true;
   }
 
   /** Pods disagree about who leads, as they do while a change spreads. */
   #shuffle(): void {
-    const { random, pods, configuration } = this.#world;
-    const leaderOrder = random.shuffled(configuration.leaderOrder);
-    for (const pod of pods) if (random.chance(0.5)) pod.node?.member.reconfigure({ ...configuration, leaderOrder });
+    const { random, pods, published } = this.#world;
+    const epochs = published.epochs.map((epoch) => ({ ...epoch, leaderOrder: random.shuffled(epoch.leaderOrder) }));
+    for (const pod of pods) if (random.chance(0.5)) pod.configure({ ...published, epochs });
   }
 
   #ruinDisk(): void {

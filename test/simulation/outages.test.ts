@@ -73,7 +73,7 @@ test('a site that comes back with an empty disk does not vote, even after all re
     for (const pod of world.pods) pod.start();
     await world.scheduler.sleep(5000);
     expect(wiped.node.standing().kind).toBe('replaced');
-    expect(world.gateways[0].node.member.heartbeats.liveSites()).not.toContain(wiped.region);
+    expect(world.gateways[0].node.member.crew(0).liveSites()).not.toContain(wiped.region);
     expect(await get(world.gateways[0], 'key')).toBe('a');
   });
 });
@@ -84,7 +84,7 @@ test('a split that fails its checksum is never served, and takes its site out', 
   return world.run(async () => {
     await put(gateway, 'key', 'a');
     await world.scheduler.sleep(500);
-    const nearest = world.network.pods.get(gateway.node.member.heartbeats.liveSites()[0]);
+    const nearest = world.server(gateway.node.member.crew(0).liveSites()[0]);
     nearest.disk.flipBit([...nearest.disk.durable.keys()].find((key) => key.startsWith(SPLITS)));
     expect(await get(gateway, 'key')).toBe('a');
     expect(nearest.isDamaged).toBe(true);

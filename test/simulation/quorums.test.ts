@@ -63,7 +63,9 @@ test('promises for two versions of one attempt do not make a quorum', () => {
     hold(world, ['delegatedPromise'], { from: [world.acceptors[2]] });
     const proposals = overhear(world, ['accept']);
     expect(await put(gateway, 'key', 'b')).toBe('applied');
-    expect(new Set(proposals.map(({ from }) => from))).toEqual(new Set([world.configuration.leaderOrder[0]]));
+    expect(new Set(proposals.map(({ from }) => from))).toEqual(
+      new Set([world.server(world.configuration.leaderOrder[0]).id]),
+    );
   });
 });
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert';
 import { DEFAULT_TUNING } from '../../dataplane/membership/tuning.js';
 import { ProtocolWatch } from './checks/protocol-watch.js';
+import { runDayTwoStory } from './day-two/day-two-story.js';
 import { runBlobStory } from './fragments/blob-story.js';
 import { Nemesis } from './nemesis.js';
 import { runUnderFaults } from './under-faults.js';
@@ -14,13 +15,19 @@ import type { SimulatedPod } from './world/simulated-pod.js';
 import { World } from './world/world.js';
 
 /** By the seed's remainder on division by 64. */
-const S3_STORIES = { 4: runUploadStory, 12: runBucketStory, 20: runListingStory };
+const RARE_STORIES = {
+  4: runUploadStory,
+  12: runBucketStory,
+  20: runListingStory,
+  28: runDayTwoStory,
+  60: runDayTwoStory,
+};
 
 /** Faults and clients, then healing, and a check of safety, progress and tidiness. The seed decides everything. */
 export async function runSeed(seed: number, observe?: (world: World) => void): Promise<Workload> {
   try {
     // Fragment servers double the pods, and so most seeds do without them.
-    const story = S3_STORIES[seed % 64] ?? (seed % 8 === 0 ? runBlobStory : runInlineStory);
+    const story = RARE_STORIES[seed % 64] ?? (seed % 8 === 0 ? runBlobStory : runInlineStory);
     return await story(new SeededRandom(seed), observe);
   } catch (cause) {
     const message = cause instanceof Error ? cause.message : String(cause);

@@ -25,12 +25,9 @@ export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, tuni
   const oneWayMs = (from: string, to: string) => (from === to ? 0 : [from, to].includes('outside') ? 10 : 4);
   const phase1a = Math.max(dataSplits, 2, siteCount + 1 - phase2);
   const configuration = {
-    formatVersion: 1,
-    revision: 1,
-    className: 'scripted',
-    epoch: 1,
+    number: 1,
     dataSplits,
-    sites: sites.map((region) => ({ region, address: '' })),
+    sites: sites.map((region) => ({ region, addresses: [''] })),
     quorums: { phase1a, phase1b: siteCount + dataSplits - phase2, phase2 },
     frontEnds: [0, 1].map(() => ({ region: 'outside', delegate: sites[0] })),
     leaderOrder: sites.toReversed(),

@@ -96,7 +96,7 @@ test('a delete that a leader writes back during its sweep does not bring back th
     const prepares = hold(world, ['prepare'], { to: world.acceptors.slice(0, 3) });
     const writeBack = hold(world, ['accept']);
     const request = { key: KEY, batch: undefined, withBody: false };
-    await gateway.request(({ member }) => askLeader(member, request, member.clock.nowMs() + 50));
+    await gateway.request(({ member }) => askLeader(member.crewOfKey(request.key), request, member.clock.nowMs() + 50));
     fences.release();
     await world.scheduler.sleep(50);
     leader.crash();

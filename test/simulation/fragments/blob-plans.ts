@@ -1,4 +1,4 @@
-import type { Configuration } from '../../../proto/generated/ramet/v1/control.js';
+import type { Epoch } from '../../../proto/generated/ramet/v1/control.js';
 import { INLINE_ONLY, randomPlan } from '../world/random-plan.js';
 import type { SeededRandom } from '../world/seeded-random.js';
 
@@ -9,7 +9,7 @@ function serversIn(regions: readonly string[], perRegion: number, fragmentsEach:
     .flatMap((region) => range(perRegion).map((ordinal) => ({ id: `${region}/fragments-${ordinal}`, region })))
     .map((server, position) => ({
       ...server,
-      address: '',
+      addresses: [''],
       fragments: range(fragmentsEach).map((index) => position * fragmentsEach + index),
     }));
 }
@@ -17,7 +17,7 @@ function serversIn(regions: readonly string[], perRegion: number, fragmentsEach:
 const ANY_ONE = { phase1a: 1, phase1b: 1, phase2: 1 };
 
 /** One fragment at each site, as the optimizer plans them. */
-export function plannedClass(random: SeededRandom, eventual: boolean, faultTolerance = 1): Configuration {
+export function plannedClass(random: SeededRandom, eventual: boolean, faultTolerance = 1): Epoch {
   const plan = randomPlan(random, faultTolerance, 2);
   const regions = plan.sites.map(({ region }) => region);
   return {
@@ -33,19 +33,16 @@ export function plannedClass(random: SeededRandom, eventual: boolean, faultToler
  * Pahoehoe's default: 4 of 12, in two regions of three servers with two fragments each, and a gateway in each region.
  * Its set-up has two key-lookup servers to a region, which here are sites of their own.
  */
-export function paperClass(keyServersPerRegion = 1): Configuration {
+export function paperClass(keyServersPerRegion = 1): Epoch {
   const centres = ['east', 'west'];
   const sites = centres.flatMap((centre) => [centre, `${centre}-second`].slice(0, keyServersPerRegion));
   const oneWayMs = (from: string, to: string) => (from === to ? 0 : from[0] === to[0] ? 1 : 20);
   return {
     ...INLINE_ONLY,
-    formatVersion: 1,
-    revision: 1,
-    className: 'archive',
-    epoch: 1,
+    number: 1,
     eventual: true,
     dataSplits: 4,
-    sites: sites.map((region) => ({ region, address: '' })),
+    sites: sites.map((region) => ({ region, addresses: [''] })),
     quorums: ANY_ONE,
     frontEnds: centres.map((region) => ({ region, delegate: region })),
     leaderOrder: sites,

@@ -1,4 +1,4 @@
-import type { Configuration } from '../../../proto/generated/ramet/v1/control.js';
+import type { Epoch } from '../../../proto/generated/ramet/v1/control.js';
 import { SeededRandom } from '../world/seeded-random.js';
 import type { SimulatedPod } from '../world/simulated-pod.js';
 import { World } from '../world/world.js';
@@ -11,7 +11,7 @@ export const bigTags = (count: number) => Array.from({ length: count }, (_, inde
 export const MODES = ['linearizable', 'eventual'];
 
 /** The first of the seeded plans with a code of 2 + 2f. */
-export function blobWorld(mode: string, faultTolerance = 1, change: Partial<Configuration> = {}): World {
+export function blobWorld(mode: string, faultTolerance = 1, change: Partial<Epoch> = {}): World {
   for (let seed = 1; ; seed++) {
     const random = new SeededRandom(seed);
     const plan = plannedClass(random, mode === 'eventual', faultTolerance);

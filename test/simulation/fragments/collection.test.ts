@@ -60,7 +60,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       await put(gateway, 'key', tag);
       await world.scheduler.sleep(1000);
       const fetches = overhear(world, ['fetch']);
-      const nearest = gateway.node.member.heartbeats.liveFragmentServers().slice(0, 2);
+      const nearest = gateway.node.member.crew(0).liveFragmentServers().slice(0, 2);
       // 210 bytes in stripes of 12: bytes 105 to 126.
       await slowRead(gateway, 'key', 0, [0.5, 0.6]);
       const asked = fetches.map(({ to, envelope }) => `${to.id} ${envelope.body.value.stripe}`);

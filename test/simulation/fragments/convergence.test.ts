@@ -97,7 +97,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
     return world.run(async () => {
       await putAll(world, bigTags(1));
       await world.scheduler.sleep(2000);
-      const { files } = world.network.pods.get(gateway.node.member.heartbeats.liveFragmentServers()[0]).disk;
+      const { files } = world.server(gateway.node.member.crew(0).liveFragmentServers()[0]).disk;
       const [[name, intact]] = [...files.durable].map(([file, bytes]) => [file, Buffer.from(bytes)]);
       files.damage(name, 'flip');
       const { body } = await gateway.request(({ store }) => store.get(Buffer.from(bigTags(1)[0])));

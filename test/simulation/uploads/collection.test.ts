@@ -89,7 +89,7 @@ test('a completion at a site that has not heard of the abort keeps its parts, wh
   const { network, scheduler } = world;
   return world.run(async () => {
     const address = await s3.uploadParts(gateway, 'key', PARTS);
-    const [nearest] = gateway.node.member.heartbeats.liveSites();
+    const [nearest] = gateway.node.member.crew(0).liveSites();
     let hidesAbort = true;
     network.interfere = (_from, to, { body }) => {
       if (body?.$case !== 'publish') return undefined;

@@ -1,9 +1,10 @@
-import type { Configuration } from '../../../proto/generated/ramet/v1/control.js';
+import type { Epoch } from '../../../proto/generated/ramet/v1/control.js';
 import type { SeededRandom } from './seeded-random.js';
 
-/** The rest of the configuration of a linearizable class that stores only small objects. */
+/** The rest of an epoch of a linearizable class that stores only small objects. */
 export const INLINE_ONLY = {
-  buckets: [],
+  forgottenUpTo: 0,
+  abandonedSites: [],
   eventual: false,
   fragmentServers: [],
   fragmentsToAcknowledge: 0,
@@ -11,7 +12,7 @@ export const INLINE_ONLY = {
 };
 
 /** Any safe code and quorums, on random geography; also those that the optimizer would never choose. */
-export function randomPlan(random: SeededRandom, faultTolerance: number, frontEndCount: number): Configuration {
+export function randomPlan(random: SeededRandom, faultTolerance: number, frontEndCount: number): Epoch {
   const dataSplits = random.pick([1, 2, 2, 2, 3]);
   const siteCount = dataSplits + 2 * faultTolerance + random.pick([0, 0, 0, 0, 0, 0, 1, 2]);
   const phase2 = random.integer(dataSplits + faultTolerance, siteCount - faultTolerance);
@@ -30,12 +31,9 @@ export function randomPlan(random: SeededRandom, faultTolerance: number, frontEn
   );
   const sites = regions.slice(0, siteCount);
   return {
-    formatVersion: 1,
-    revision: 1,
-    className: 'simulated',
-    epoch: 1,
+    number: 1,
     dataSplits,
-    sites: sites.map((region) => ({ region, address: '' })),
+    sites: sites.map((region) => ({ region, addresses: [''] })),
     quorums: { phase1a, phase1b, phase2 },
     frontEnds: Array.from({ length: frontEndCount }, () => ({
       region: random.pick(regions),

@@ -26,7 +26,7 @@ export class SimulatedNetwork {
     this.#oneWayMs = oneWayMs;
   }
 
-  send(from: SimulatedPod, to: string, envelope: Envelope): void {
+  send(from: SimulatedPod, to: string, envelope: Envelope, sender = from.id): void {
     for (const observe of this.observers) observe(from, to, envelope);
     const target = this.pods.get(to);
     if (!target || (this.cuts.size > 0 && this.cuts.has(`${from.name} ${target.name}`))) return;
@@ -34,7 +34,6 @@ export class SimulatedNetwork {
     const random = this.#random;
     const extraMs = this.interfere?.(from, target, envelope) ?? 0;
     if (extraMs === Number.POSITIVE_INFINITY || random.chance(loss)) return;
-    const sender = from.id;
     const message = this.encodes ? Envelope.decode(Envelope.encode(envelope).finish()) : envelope;
     const deliver = (isLate: boolean) => {
       const lateMs = (isLate ? random.between(0, stragglerMs) : 0) + (jitterMs && random.between(0, jitterMs));

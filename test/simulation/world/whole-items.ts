@@ -1,5 +1,4 @@
 import type { ObjectStore } from '../../../dataplane/objects/object-store.js';
-import type { KeyValueStore } from '../../../dataplane/store/key-value-store.js';
 
 export async function collect(chunks: AsyncIterable<Uint8Array>): Promise<Buffer> {
   const parts: Uint8Array[] = [];
@@ -8,7 +7,7 @@ export async function collect(chunks: AsyncIterable<Uint8Array>): Promise<Buffer
 }
 
 /** Lets a story put and get whole bodies. */
-export function wholeItems(objects: ObjectStore): KeyValueStore {
+export function wholeItems(objects: ObjectStore) {
   return {
     head: (key) => objects.head(key),
     list: (request) => objects.list(request),

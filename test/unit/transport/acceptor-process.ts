@@ -13,7 +13,8 @@ writeFileSync(join(directory, TOKEN_FILE), TOKEN);
 const signalled = once(process, 'SIGTERM');
 const pod = await startServer({
   role: 'acceptor',
-  serverId: 'east',
+  epoch: 1,
+  ordinal: 0,
   region: 'east',
   podName: 'east-0',
   configurationDirectory: directory,

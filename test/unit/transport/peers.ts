@@ -6,15 +6,19 @@ export const TOKEN = 'the token';
 
 export const configurationAt = (port, changes = {}) =>
   Configuration.fromJSON({
-    formatVersion: 1,
+    formatVersion: 2,
     className: 'main',
-    epoch: 1,
-    dataSplits: 1,
-    sites: [{ region: 'east', address: `127.0.0.1:${port}` }],
-    quorums: { phase1a: 1, phase1b: 1, phase2: 1 },
-    leaderOrder: ['east'],
-    repair: { bytesPerSecond: 1e6, scrubPeriodMs: 1e9 },
-    ...changes,
+    epochs: [
+      {
+        number: 1,
+        dataSplits: 1,
+        sites: [{ region: 'east', addresses: [`127.0.0.1:${port}`] }],
+        quorums: { phase1a: 1, phase1b: 1, phase2: 1 },
+        leaderOrder: ['east'],
+        repair: { bytesPerSecond: 1e6, scrubPeriodMs: 1e9 },
+        ...changes,
+      },
+    ],
   });
 
 export const message = (call, sizeBytes = 0) => ({
@@ -27,7 +31,8 @@ export function openPeer(id, configuration, token = TOKEN) {
   const seen = { messages: [], links: [], reasons: [] };
   const network = new GrpcNetwork({
     self: { id, region: 'east' },
-    configuration,
+    className: configuration.className,
+    epoch: configuration.epochs[0],
     credentials: tokenCredentials(() => token),
     delayLinks: false,
     log: { info: () => undefined, warn: ({ reason }) => seen.reasons.push(reason) },

@@ -25,7 +25,23 @@ export interface Configuration {
   /** Rises with every change. */
   readonly revision: number;
   readonly className: string;
-  readonly epoch: number;
+  /** The epoch that holds the data and, during a migration, the one that it goes to. Each has servers of its own. */
+  readonly epochs: readonly Epoch[];
+  /**
+   * With two epochs: requests go to the newer, and the older is sealed. Until then the newer is empty, and can be
+   * given up. Once any pod has been told this, there is no way back.
+   */
+  readonly isMoving: boolean;
+  readonly buckets: readonly Bucket[];
+  /** Only in a linearizable class. */
+  readonly accounts: readonly Account[];
+  /** Host names under which `<bucket>.<domain>` addresses a bucket. */
+  readonly domains: readonly string[];
+}
+
+/** One plan of a class. Its code, sites, quorums and fragments never change. */
+export interface Epoch {
+  readonly number: number;
   readonly dataSplits: number;
   /** Site i stores split i. */
   readonly sites: readonly Site[];
@@ -33,10 +49,9 @@ export interface Configuration {
   readonly frontEnds: readonly FrontEnd[];
   /** Every site once: the conflict leader, then those that stand in for it, in order. */
   readonly leaderOrder: readonly string[];
-  /** Between all sites and front ends, in both directions. A region is no distance from itself. */
+  /** Between its sites and every region of the class that has a pod, in both directions. */
   readonly links: readonly Link[];
-  readonly buckets: readonly Bucket[];
-  /** Then each site runs a key-lookup server and no acceptor, and every quorum is 1. */
+  /** Then each site runs key-lookup servers and no acceptors, and every quorum is 1. */
   readonly eventual: boolean;
   /** Between them they hold each fragment index once. In a linearizable class server i is at site i, with fragment i. */
   readonly fragmentServers: readonly FragmentServer[];
@@ -45,25 +60,48 @@ export interface Configuration {
   readonly repair:
     | Repair
     | undefined;
-  /** Only in a linearizable class. */
-  readonly accounts: readonly Account[];
-  /** Host names under which `<bucket>.<domain>` addresses a bucket. */
-  readonly domains: readonly string[];
+  /** What the migration into this epoch reported at its end. It must be here once the older epoch is not. */
+  readonly forgottenUpTo: number;
+  /** Sites whose Region has been removed. An eventual class gives up the writes that only they might hold. */
+  readonly abandonedSites: readonly string[];
+}
+
+/**
+ * A site's acceptor or key-lookup server, and each fragment server, is a *seat*. The site's ring shares every seat
+ * of the site out among that seat's pods, whose ids are `<seat>#<replica>`.
+ */
+export interface Site {
+  /** Also the id of its acceptor's or key-lookup server's seat. */
+  readonly region: string;
+  /** host:port, by replica. A pod stays here until it has been drained. */
+  readonly addresses: readonly string[];
+  /** Absent where replica 0 has everything. */
+  readonly ring?: Ring | undefined;
+}
+
+/** Where the partitions should be. The pods move them, and tell each other where they are. */
+export interface Ring {
+  /** Rises with every change. */
+  readonly revision: number;
+  /** For each of the 256 partitions, a replica. */
+  readonly primaries: Uint8Array;
+  /** Another replica for each, which only key-lookup servers use. Empty where there is no other. */
+  readonly secondaries: Uint8Array;
 }
 
 export interface FragmentServer {
-  /** `<region>/fragments-<ordinal>`. A site's acceptor or key-lookup server goes by the region's name alone. */
+  /** The seat: `<region>/fragments-<slot>`. */
   readonly id: string;
   readonly region: string;
-  /** host:port. */
-  readonly address: string;
+  /** host:port, by replica. */
+  readonly addresses: readonly string[];
   readonly fragments: readonly number[];
 }
 
 export interface Repair {
-  /** For the whole class. A server with no allowance takes an even share. */
+  /** For the whole class, and for a migration too. A pod with no allowance takes an even share. */
   readonly bytesPerSecond: number;
-  /** By server id. */
+  /** By pod id. */
   readonly allowances: { [key: string]: number };
   /** A change makes every server try its whole backlog at once, whatever its backoff. */
   readonly wakeCount: number;
@@ -74,12 +112,6 @@ export interface Repair {
 export interface Repair_AllowancesEntry {
   readonly key: string;
   readonly value: number;
-}
-
-export interface Site {
-  readonly region: string;
-  /** host:port of its acceptor or key-lookup server. */
-  readonly address: string;
 }
 
 export interface Quorums {
@@ -144,10 +176,117 @@ export interface PodReport {
   readonly liveSites: readonly string[];
   /** Ids of the buckets and accounts marked `purge` that this pod has emptied. */
   readonly purgedBuckets: readonly string[];
-  /** Empty for a gateway. */
+  /** The pod's id. Empty for a gateway. */
   readonly serverId: string;
   /** From acceptors and fragment servers. */
-  readonly backlog: Backlog | undefined;
+  readonly backlog:
+    | Backlog
+    | undefined;
+  /** A server's own. For a gateway, the oldest that it still sends requests to or has a transfer in. */
+  readonly epoch: number;
+  /** From servers. */
+  readonly share?:
+    | Share
+    | undefined;
+  /** From the pod that runs the migration. */
+  readonly migration?:
+    | MigrationProgress
+    | undefined;
+  /** By region: the median of the latest heartbeats' round trips. */
+  readonly roundTripsMs: { [key: string]: number };
+}
+
+export interface PodReport_RoundTripsMsEntry {
+  readonly key: string;
+  readonly value: number;
+}
+
+/** What one pod has of its seat, under the ring of the report's revision. */
+export interface Share {
+  /** Partitions that it serves; that it should serve and does not yet; and that it still has and should not. */
+  readonly served: number;
+  readonly awaited: number;
+  readonly surplus: number;
+  /** It has no partition and no work left, so its volume can go. */
+  readonly isDrained: boolean;
+  /** In the partitions that it serves as primary. Parts and settings count as objects, and bytes are before coding. */
+  readonly objects: number;
+  readonly bytes: number;
+}
+
+/** How far the move into an epoch has come. It is stored in that epoch too, so a change is one of the disk format. */
+export interface MigrationProgress {
+  readonly epoch: number;
+  readonly stage: MigrationProgress_Stage;
+  /** What the first pass has been through, counted as in `Share`. */
+  readonly objects: number;
+  readonly bytes: number;
+  /** What the last whole pass could not move, and one such key. */
+  readonly stuckObjects: number;
+  readonly stuckKey: string;
+  readonly forgottenUpTo: number;
+  /** Of the pass under way: where it goes on, what it has moved, and what it could not. */
+  readonly cursor: Uint8Array;
+  readonly passMoved: number;
+  readonly passStuck: number;
+}
+
+export const MigrationProgress_Stage = {
+  MOVING: "MOVING",
+  /** VERIFYING - A pass has ended. Others follow until one finds nothing left to move. */
+  VERIFYING: "VERIFYING",
+  /** VERIFIED - Nothing needs the older epoch, but for transfers that gateways report. */
+  VERIFIED: "VERIFIED",
+} as const;
+
+export type MigrationProgress_Stage = typeof MigrationProgress_Stage[keyof typeof MigrationProgress_Stage];
+
+export namespace MigrationProgress_Stage {
+  export type MOVING = typeof MigrationProgress_Stage.MOVING;
+  export type VERIFYING = typeof MigrationProgress_Stage.VERIFYING;
+  export type VERIFIED = typeof MigrationProgress_Stage.VERIFIED;
+}
+
+export function migrationProgress_StageFromJSON(object: any): MigrationProgress_Stage {
+  switch (object) {
+    case 0:
+    case "MOVING":
+      return MigrationProgress_Stage.MOVING;
+    case 1:
+    case "VERIFYING":
+      return MigrationProgress_Stage.VERIFYING;
+    case 2:
+    case "VERIFIED":
+      return MigrationProgress_Stage.VERIFIED;
+    default:
+      throw new globalThis.Error("Unrecognized enum value " + object + " for enum MigrationProgress_Stage");
+  }
+}
+
+export function migrationProgress_StageToJSON(object: MigrationProgress_Stage): string {
+  switch (object) {
+    case MigrationProgress_Stage.MOVING:
+      return "MOVING";
+    case MigrationProgress_Stage.VERIFYING:
+      return "VERIFYING";
+    case MigrationProgress_Stage.VERIFIED:
+      return "VERIFIED";
+    default:
+      throw new globalThis.Error("Unrecognized enum value " + object + " for enum MigrationProgress_Stage");
+  }
+}
+
+export function migrationProgress_StageToNumber(object: MigrationProgress_Stage): number {
+  switch (object) {
+    case MigrationProgress_Stage.MOVING:
+      return 0;
+    case MigrationProgress_Stage.VERIFYING:
+      return 1;
+    case MigrationProgress_Stage.VERIFIED:
+      return 2;
+    default:
+      throw new globalThis.Error("Unrecognized enum value " + object + " for enum MigrationProgress_Stage");
+  }
 }
 
 /**
@@ -165,7 +304,7 @@ export interface Backlog {
   /** Since the process started: repair traffic, and damaged stripes that were found. */
   readonly movedBytes: number;
   readonly damagedStripes: number;
-  /** The volume is new, and the server is still learning what it should hold. Until then the figures are too low. */
+  /** The volume is new, and the server is still learning what it should hold. Until then the figures are rough. */
   readonly rebuilding: boolean;
 }
 
@@ -174,18 +313,9 @@ function createBaseConfiguration(): Configuration {
     formatVersion: 0,
     revision: 0,
     className: "",
-    epoch: 0,
-    dataSplits: 0,
-    sites: [],
-    quorums: undefined,
-    frontEnds: [],
-    leaderOrder: [],
-    links: [],
+    epochs: [],
+    isMoving: false,
     buckets: [],
-    eventual: false,
-    fragmentServers: [],
-    fragmentsToAcknowledge: 0,
-    repair: undefined,
     accounts: [],
     domains: [],
   };
@@ -202,41 +332,14 @@ export const Configuration: MessageFns<Configuration> = {
     if (message.className !== "") {
       writer.uint32(26).string(message.className);
     }
-    if (message.epoch !== 0) {
-      writer.uint32(32).uint32(message.epoch);
+    for (const v of message.epochs) {
+      Epoch.encode(v!, writer.uint32(34).fork()).join();
     }
-    if (message.dataSplits !== 0) {
-      writer.uint32(40).uint32(message.dataSplits);
-    }
-    for (const v of message.sites) {
-      Site.encode(v!, writer.uint32(50).fork()).join();
-    }
-    if (message.quorums !== undefined) {
-      Quorums.encode(message.quorums, writer.uint32(58).fork()).join();
-    }
-    for (const v of message.frontEnds) {
-      FrontEnd.encode(v!, writer.uint32(66).fork()).join();
-    }
-    for (const v of message.leaderOrder) {
-      writer.uint32(74).string(v!);
-    }
-    for (const v of message.links) {
-      Link.encode(v!, writer.uint32(82).fork()).join();
+    if (message.isMoving !== false) {
+      writer.uint32(40).bool(message.isMoving);
     }
     for (const v of message.buckets) {
       Bucket.encode(v!, writer.uint32(90).fork()).join();
-    }
-    if (message.eventual !== false) {
-      writer.uint32(96).bool(message.eventual);
-    }
-    for (const v of message.fragmentServers) {
-      FragmentServer.encode(v!, writer.uint32(106).fork()).join();
-    }
-    if (message.fragmentsToAcknowledge !== 0) {
-      writer.uint32(112).uint32(message.fragmentsToAcknowledge);
-    }
-    if (message.repair !== undefined) {
-      Repair.encode(message.repair, writer.uint32(122).fork()).join();
     }
     for (const v of message.accounts) {
       Account.encode(v!, writer.uint32(130).fork()).join();
@@ -285,11 +388,11 @@ export const Configuration: MessageFns<Configuration> = {
             continue;
           }
           case 4: {
-            if (tag !== 32) {
+            if (tag !== 34) {
               break;
             }
 
-            message.epoch = reader.uint32();
+            message.epochs.push(Epoch.decode(reader, reader.uint32()));
             continue;
           }
           case 5: {
@@ -297,47 +400,7 @@ export const Configuration: MessageFns<Configuration> = {
               break;
             }
 
-            message.dataSplits = reader.uint32();
-            continue;
-          }
-          case 6: {
-            if (tag !== 50) {
-              break;
-            }
-
-            message.sites.push(Site.decode(reader, reader.uint32()));
-            continue;
-          }
-          case 7: {
-            if (tag !== 58) {
-              break;
-            }
-
-            message.quorums = Quorums.decode(reader, reader.uint32());
-            continue;
-          }
-          case 8: {
-            if (tag !== 66) {
-              break;
-            }
-
-            message.frontEnds.push(FrontEnd.decode(reader, reader.uint32()));
-            continue;
-          }
-          case 9: {
-            if (tag !== 74) {
-              break;
-            }
-
-            message.leaderOrder.push(reader.string());
-            continue;
-          }
-          case 10: {
-            if (tag !== 82) {
-              break;
-            }
-
-            message.links.push(Link.decode(reader, reader.uint32()));
+            message.isMoving = reader.bool();
             continue;
           }
           case 11: {
@@ -346,38 +409,6 @@ export const Configuration: MessageFns<Configuration> = {
             }
 
             message.buckets.push(Bucket.decode(reader, reader.uint32()));
-            continue;
-          }
-          case 12: {
-            if (tag !== 96) {
-              break;
-            }
-
-            message.eventual = reader.bool();
-            continue;
-          }
-          case 13: {
-            if (tag !== 106) {
-              break;
-            }
-
-            message.fragmentServers.push(FragmentServer.decode(reader, reader.uint32()));
-            continue;
-          }
-          case 14: {
-            if (tag !== 112) {
-              break;
-            }
-
-            message.fragmentsToAcknowledge = reader.uint32();
-            continue;
-          }
-          case 15: {
-            if (tag !== 122) {
-              break;
-            }
-
-            message.repair = Repair.decode(reader, reader.uint32());
             continue;
           }
           case 16: {
@@ -421,45 +452,16 @@ export const Configuration: MessageFns<Configuration> = {
         : isSet(object.class_name)
         ? globalThis.String(object.class_name)
         : "",
-      epoch: isSet(object.epoch) ? globalThis.Number(object.epoch) : 0,
-      dataSplits: isSet(object.dataSplits)
-        ? globalThis.Number(object.dataSplits)
-        : isSet(object.data_splits)
-        ? globalThis.Number(object.data_splits)
-        : 0,
-      sites: globalThis.Array.isArray(object?.sites)
-        ? object.sites.map((e: any) => Site.fromJSON(e))
+      epochs: globalThis.Array.isArray(object?.epochs) ? object.epochs.map((e: any) => Epoch.fromJSON(e)) : [],
+      isMoving: isSet(object.isMoving)
+        ? globalThis.Boolean(object.isMoving)
+        : isSet(object.is_moving)
+        ? globalThis.Boolean(object.is_moving)
+        : false,
+      buckets: globalThis.Array.isArray(object?.buckets)
+        ? object.buckets.map((e: any) => Bucket.fromJSON(e))
         : [],
-      quorums: isSet(object.quorums) ? Quorums.fromJSON(object.quorums) : undefined,
-      frontEnds: globalThis.Array.isArray(object?.frontEnds)
-        ? object.frontEnds.map((e: any) => FrontEnd.fromJSON(e))
-        : globalThis.Array.isArray(object?.front_ends)
-        ? object.front_ends.map((e: any) => FrontEnd.fromJSON(e))
-        : [],
-      leaderOrder: globalThis.Array.isArray(object?.leaderOrder)
-        ? object.leaderOrder.map((e: any) => globalThis.String(e))
-        : globalThis.Array.isArray(object?.leader_order)
-        ? object.leader_order.map((e: any) => globalThis.String(e))
-        : [],
-      links: globalThis.Array.isArray(object?.links)
-        ? object.links.map((e: any) => Link.fromJSON(e))
-        : [],
-      buckets: globalThis.Array.isArray(object?.buckets) ? object.buckets.map((e: any) => Bucket.fromJSON(e)) : [],
-      eventual: isSet(object.eventual) ? globalThis.Boolean(object.eventual) : false,
-      fragmentServers: globalThis.Array.isArray(object?.fragmentServers)
-        ? object.fragmentServers.map((e: any) => FragmentServer.fromJSON(e))
-        : globalThis.Array.isArray(object?.fragment_servers)
-        ? object.fragment_servers.map((e: any) => FragmentServer.fromJSON(e))
-        : [],
-      fragmentsToAcknowledge: isSet(object.fragmentsToAcknowledge)
-        ? globalThis.Number(object.fragmentsToAcknowledge)
-        : isSet(object.fragments_to_acknowledge)
-        ? globalThis.Number(object.fragments_to_acknowledge)
-        : 0,
-      repair: isSet(object.repair) ? Repair.fromJSON(object.repair) : undefined,
-      accounts: globalThis.Array.isArray(object?.accounts)
-        ? object.accounts.map((e: any) => Account.fromJSON(e))
-        : [],
+      accounts: globalThis.Array.isArray(object?.accounts) ? object.accounts.map((e: any) => Account.fromJSON(e)) : [],
       domains: globalThis.Array.isArray(object?.domains) ? object.domains.map((e: any) => globalThis.String(e)) : [],
     };
   },
@@ -475,8 +477,268 @@ export const Configuration: MessageFns<Configuration> = {
     if (message.className !== "") {
       obj.className = message.className;
     }
-    if (message.epoch !== 0) {
-      obj.epoch = Math.round(message.epoch);
+    if (message.epochs?.length) {
+      obj.epochs = message.epochs.map((e) => Epoch.toJSON(e));
+    }
+    if (message.isMoving !== false) {
+      obj.isMoving = message.isMoving;
+    }
+    if (message.buckets?.length) {
+      obj.buckets = message.buckets.map((e) => Bucket.toJSON(e));
+    }
+    if (message.accounts?.length) {
+      obj.accounts = message.accounts.map((e) => Account.toJSON(e));
+    }
+    if (message.domains?.length) {
+      obj.domains = message.domains;
+    }
+    return obj;
+  },
+};
+
+function createBaseEpoch(): Epoch {
+  return {
+    number: 0,
+    dataSplits: 0,
+    sites: [],
+    quorums: undefined,
+    frontEnds: [],
+    leaderOrder: [],
+    links: [],
+    eventual: false,
+    fragmentServers: [],
+    fragmentsToAcknowledge: 0,
+    repair: undefined,
+    forgottenUpTo: 0,
+    abandonedSites: [],
+  };
+}
+
+export const Epoch: MessageFns<Epoch> = {
+  encode(message: Epoch, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.number !== 0) {
+      writer.uint32(8).uint32(message.number);
+    }
+    if (message.dataSplits !== 0) {
+      writer.uint32(16).uint32(message.dataSplits);
+    }
+    for (const v of message.sites) {
+      Site.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.quorums !== undefined) {
+      Quorums.encode(message.quorums, writer.uint32(34).fork()).join();
+    }
+    for (const v of message.frontEnds) {
+      FrontEnd.encode(v!, writer.uint32(42).fork()).join();
+    }
+    for (const v of message.leaderOrder) {
+      writer.uint32(50).string(v!);
+    }
+    for (const v of message.links) {
+      Link.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.eventual !== false) {
+      writer.uint32(64).bool(message.eventual);
+    }
+    for (const v of message.fragmentServers) {
+      FragmentServer.encode(v!, writer.uint32(74).fork()).join();
+    }
+    if (message.fragmentsToAcknowledge !== 0) {
+      writer.uint32(80).uint32(message.fragmentsToAcknowledge);
+    }
+    if (message.repair !== undefined) {
+      Repair.encode(message.repair, writer.uint32(90).fork()).join();
+    }
+    if (message.forgottenUpTo !== 0) {
+      writer.uint32(97).double(message.forgottenUpTo);
+    }
+    for (const v of message.abandonedSites) {
+      writer.uint32(106).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Epoch {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEpoch() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.number = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.dataSplits = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.sites.push(Site.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.quorums = Quorums.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.frontEnds.push(FrontEnd.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.leaderOrder.push(reader.string());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.links.push(Link.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.eventual = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.fragmentServers.push(FragmentServer.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.fragmentsToAcknowledge = reader.uint32();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.repair = Repair.decode(reader, reader.uint32());
+            continue;
+          }
+          case 12: {
+            if (tag !== 97) {
+              break;
+            }
+
+            message.forgottenUpTo = reader.double();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.abandonedSites.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Epoch {
+    return {
+      number: isSet(object.number) ? globalThis.Number(object.number) : 0,
+      dataSplits: isSet(object.dataSplits)
+        ? globalThis.Number(object.dataSplits)
+        : isSet(object.data_splits)
+        ? globalThis.Number(object.data_splits)
+        : 0,
+      sites: globalThis.Array.isArray(object?.sites) ? object.sites.map((e: any) => Site.fromJSON(e)) : [],
+      quorums: isSet(object.quorums) ? Quorums.fromJSON(object.quorums) : undefined,
+      frontEnds: globalThis.Array.isArray(object?.frontEnds)
+        ? object.frontEnds.map((e: any) => FrontEnd.fromJSON(e))
+        : globalThis.Array.isArray(object?.front_ends)
+        ? object.front_ends.map((e: any) => FrontEnd.fromJSON(e))
+        : [],
+      leaderOrder: globalThis.Array.isArray(object?.leaderOrder)
+        ? object.leaderOrder.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.leader_order)
+        ? object.leader_order.map((e: any) => globalThis.String(e))
+        : [],
+      links: globalThis.Array.isArray(object?.links)
+        ? object.links.map((e: any) => Link.fromJSON(e))
+        : [],
+      eventual: isSet(object.eventual) ? globalThis.Boolean(object.eventual) : false,
+      fragmentServers: globalThis.Array.isArray(object?.fragmentServers)
+        ? object.fragmentServers.map((e: any) => FragmentServer.fromJSON(e))
+        : globalThis.Array.isArray(object?.fragment_servers)
+        ? object.fragment_servers.map((e: any) => FragmentServer.fromJSON(e))
+        : [],
+      fragmentsToAcknowledge: isSet(object.fragmentsToAcknowledge)
+        ? globalThis.Number(object.fragmentsToAcknowledge)
+        : isSet(object.fragments_to_acknowledge)
+        ? globalThis.Number(object.fragments_to_acknowledge)
+        : 0,
+      repair: isSet(object.repair) ? Repair.fromJSON(object.repair) : undefined,
+      forgottenUpTo: isSet(object.forgottenUpTo)
+        ? globalThis.Number(object.forgottenUpTo)
+        : isSet(object.forgotten_up_to)
+        ? globalThis.Number(object.forgotten_up_to)
+        : 0,
+      abandonedSites: globalThis.Array.isArray(object?.abandonedSites)
+        ? object.abandonedSites.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.abandoned_sites)
+        ? object.abandoned_sites.map((e: any) => globalThis.String(e))
+        : [],
+    };
+  },
+
+  toJSON(message: Epoch): unknown {
+    const obj: any = {};
+    if (message.number !== 0) {
+      obj.number = Math.round(message.number);
     }
     if (message.dataSplits !== 0) {
       obj.dataSplits = Math.round(message.dataSplits);
@@ -496,9 +758,6 @@ export const Configuration: MessageFns<Configuration> = {
     if (message.links?.length) {
       obj.links = message.links.map((e) => Link.toJSON(e));
     }
-    if (message.buckets?.length) {
-      obj.buckets = message.buckets.map((e) => Bucket.toJSON(e));
-    }
     if (message.eventual !== false) {
       obj.eventual = message.eventual;
     }
@@ -511,18 +770,200 @@ export const Configuration: MessageFns<Configuration> = {
     if (message.repair !== undefined) {
       obj.repair = Repair.toJSON(message.repair);
     }
-    if (message.accounts?.length) {
-      obj.accounts = message.accounts.map((e) => Account.toJSON(e));
+    if (message.forgottenUpTo !== 0) {
+      obj.forgottenUpTo = floatToJson(message.forgottenUpTo);
     }
-    if (message.domains?.length) {
-      obj.domains = message.domains;
+    if (message.abandonedSites?.length) {
+      obj.abandonedSites = message.abandonedSites;
+    }
+    return obj;
+  },
+};
+
+function createBaseSite(): Site {
+  return { region: "", addresses: [], ring: undefined };
+}
+
+export const Site: MessageFns<Site> = {
+  encode(message: Site, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.region !== "") {
+      writer.uint32(10).string(message.region);
+    }
+    for (const v of message.addresses) {
+      writer.uint32(18).string(v!);
+    }
+    if (message.ring !== undefined) {
+      Ring.encode(message.ring, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Site {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSite() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.region = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.addresses.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.ring = Ring.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Site {
+    return {
+      region: isSet(object.region) ? globalThis.String(object.region) : "",
+      addresses: globalThis.Array.isArray(object?.addresses)
+        ? object.addresses.map((e: any) => globalThis.String(e))
+        : [],
+      ring: isSet(object.ring) ? Ring.fromJSON(object.ring) : undefined,
+    };
+  },
+
+  toJSON(message: Site): unknown {
+    const obj: any = {};
+    if (message.region !== "") {
+      obj.region = message.region;
+    }
+    if (message.addresses?.length) {
+      obj.addresses = message.addresses;
+    }
+    if (message.ring !== undefined) {
+      obj.ring = Ring.toJSON(message.ring);
+    }
+    return obj;
+  },
+};
+
+function createBaseRing(): Ring {
+  return { revision: 0, primaries: new Uint8Array(0), secondaries: new Uint8Array(0) };
+}
+
+export const Ring: MessageFns<Ring> = {
+  encode(message: Ring, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.revision !== 0) {
+      writer.uint32(8).uint32(message.revision);
+    }
+    if (message.primaries.length !== 0) {
+      writer.uint32(18).bytes(message.primaries);
+    }
+    if (message.secondaries.length !== 0) {
+      writer.uint32(26).bytes(message.secondaries);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Ring {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRing() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.revision = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.primaries = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.secondaries = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Ring {
+    return {
+      revision: isSet(object.revision) ? globalThis.Number(object.revision) : 0,
+      primaries: isSet(object.primaries) ? bytesFromBase64(object.primaries) : new Uint8Array(0),
+      secondaries: isSet(object.secondaries) ? bytesFromBase64(object.secondaries) : new Uint8Array(0),
+    };
+  },
+
+  toJSON(message: Ring): unknown {
+    const obj: any = {};
+    if (message.revision !== 0) {
+      obj.revision = Math.round(message.revision);
+    }
+    if (message.primaries.length !== 0) {
+      obj.primaries = base64FromBytes(message.primaries);
+    }
+    if (message.secondaries.length !== 0) {
+      obj.secondaries = base64FromBytes(message.secondaries);
     }
     return obj;
   },
 };
 
 function createBaseFragmentServer(): FragmentServer {
-  return { id: "", region: "", address: "", fragments: [] };
+  return { id: "", region: "", addresses: [], fragments: [] };
 }
 
 export const FragmentServer: MessageFns<FragmentServer> = {
@@ -533,8 +974,8 @@ export const FragmentServer: MessageFns<FragmentServer> = {
     if (message.region !== "") {
       writer.uint32(18).string(message.region);
     }
-    if (message.address !== "") {
-      writer.uint32(26).string(message.address);
+    for (const v of message.addresses) {
+      writer.uint32(26).string(v!);
     }
     if (message.fragments.length !== 0) {
       writer.uint32(34).fork();
@@ -580,7 +1021,7 @@ export const FragmentServer: MessageFns<FragmentServer> = {
               break;
             }
 
-            message.address = reader.string();
+            message.addresses.push(reader.string());
             continue;
           }
           case 4: {
@@ -617,7 +1058,9 @@ export const FragmentServer: MessageFns<FragmentServer> = {
     return {
       id: isSet(object.id) ? globalThis.String(object.id) : "",
       region: isSet(object.region) ? globalThis.String(object.region) : "",
-      address: isSet(object.address) ? globalThis.String(object.address) : "",
+      addresses: globalThis.Array.isArray(object?.addresses)
+        ? object.addresses.map((e: any) => globalThis.String(e))
+        : [],
       fragments: globalThis.Array.isArray(object?.fragments)
         ? object.fragments.map((e: any) => globalThis.Number(e))
         : [],
@@ -632,8 +1075,8 @@ export const FragmentServer: MessageFns<FragmentServer> = {
     if (message.region !== "") {
       obj.region = message.region;
     }
-    if (message.address !== "") {
-      obj.address = message.address;
+    if (message.addresses?.length) {
+      obj.addresses = message.addresses;
     }
     if (message.fragments?.length) {
       obj.fragments = message.fragments.map((e) => Math.round(e));
@@ -851,81 +1294,6 @@ export const Repair_AllowancesEntry: MessageFns<Repair_AllowancesEntry> = {
     }
     if (message.value !== 0) {
       obj.value = floatToJson(message.value);
-    }
-    return obj;
-  },
-};
-
-function createBaseSite(): Site {
-  return { region: "", address: "" };
-}
-
-export const Site: MessageFns<Site> = {
-  encode(message: Site, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.region !== "") {
-      writer.uint32(10).string(message.region);
-    }
-    if (message.address !== "") {
-      writer.uint32(18).string(message.address);
-    }
-    return writer;
-  },
-
-  decode(input: BinaryReader | Uint8Array, length?: number): Site {
-    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
-    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
-    if (previousRecursionDepth >= 100) {
-      throw new globalThis.Error("protobuf decode recursion limit exceeded");
-    }
-    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
-    try {
-      const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseSite() as any;
-      while (reader.pos < end) {
-        const tag = reader.uint32();
-        switch (tag >>> 3) {
-          case 1: {
-            if (tag !== 10) {
-              break;
-            }
-
-            message.region = reader.string();
-            continue;
-          }
-          case 2: {
-            if (tag !== 18) {
-              break;
-            }
-
-            message.address = reader.string();
-            continue;
-          }
-        }
-        if ((tag & 7) === 4 || tag === 0) {
-          break;
-        }
-        reader.skip(tag & 7);
-      }
-      return message;
-    } finally {
-      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
-    }
-  },
-
-  fromJSON(object: any): Site {
-    return {
-      region: isSet(object.region) ? globalThis.String(object.region) : "",
-      address: isSet(object.address) ? globalThis.String(object.address) : "",
-    };
-  },
-
-  toJSON(message: Site): unknown {
-    const obj: any = {};
-    if (message.region !== "") {
-      obj.region = message.region;
-    }
-    if (message.address !== "") {
-      obj.address = message.address;
     }
     return obj;
   },
@@ -1542,6 +1910,10 @@ function createBasePodReport(): PodReport {
     purgedBuckets: [],
     serverId: "",
     backlog: undefined,
+    epoch: 0,
+    share: undefined,
+    migration: undefined,
+    roundTripsMs: {},
   };
 }
 
@@ -1580,6 +1952,18 @@ export const PodReport: MessageFns<PodReport> = {
     if (message.backlog !== undefined) {
       Backlog.encode(message.backlog, writer.uint32(90).fork()).join();
     }
+    if (message.epoch !== 0) {
+      writer.uint32(96).uint32(message.epoch);
+    }
+    if (message.share !== undefined) {
+      Share.encode(message.share, writer.uint32(106).fork()).join();
+    }
+    if (message.migration !== undefined) {
+      MigrationProgress.encode(message.migration, writer.uint32(114).fork()).join();
+    }
+    globalThis.Object.entries(message.roundTripsMs).forEach(([key, value]: [string, number]) => {
+      PodReport_RoundTripsMsEntry.encode({ key: key as any, value }, writer.uint32(122).fork()).join();
+    });
     return writer;
   },
 
@@ -1684,6 +2068,41 @@ export const PodReport: MessageFns<PodReport> = {
             message.backlog = Backlog.decode(reader, reader.uint32());
             continue;
           }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.epoch = reader.uint32();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.share = Share.decode(reader, reader.uint32());
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.migration = MigrationProgress.decode(reader, reader.uint32());
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            const entry15 = PodReport_RoundTripsMsEntry.decode(reader, reader.uint32());
+            if (entry15.value !== undefined) {
+              message.roundTripsMs[entry15.key] = entry15.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1725,6 +2144,36 @@ export const PodReport: MessageFns<PodReport> = {
         ? globalThis.String(object.server_id)
         : "",
       backlog: isSet(object.backlog) ? Backlog.fromJSON(object.backlog) : undefined,
+      epoch: isSet(object.epoch) ? globalThis.Number(object.epoch) : 0,
+      share: isSet(object.share) ? Share.fromJSON(object.share) : undefined,
+      migration: isSet(object.migration) ? MigrationProgress.fromJSON(object.migration) : undefined,
+      roundTripsMs: isObject(object.roundTripsMs)
+        ? (globalThis.Object.entries(object.roundTripsMs) as [string, any][]).reduce(
+          (acc: { [key: string]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : isObject(object.round_trips_ms)
+        ? (globalThis.Object.entries(object.round_trips_ms) as [string, any][]).reduce(
+          (acc: { [key: string]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
     };
   },
 
@@ -1762,6 +2211,464 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.backlog !== undefined) {
       obj.backlog = Backlog.toJSON(message.backlog);
+    }
+    if (message.epoch !== 0) {
+      obj.epoch = Math.round(message.epoch);
+    }
+    if (message.share !== undefined) {
+      obj.share = Share.toJSON(message.share);
+    }
+    if (message.migration !== undefined) {
+      obj.migration = MigrationProgress.toJSON(message.migration);
+    }
+    if (message.roundTripsMs) {
+      const entries = globalThis.Object.entries(message.roundTripsMs) as [string, number][];
+      if (entries.length > 0) {
+        obj.roundTripsMs = {};
+        entries.forEach(([k, v]) => {
+          obj.roundTripsMs[k] = floatToJson(v);
+        });
+      }
+    }
+    return obj;
+  },
+};
+
+function createBasePodReport_RoundTripsMsEntry(): PodReport_RoundTripsMsEntry {
+  return { key: "", value: 0 };
+}
+
+export const PodReport_RoundTripsMsEntry: MessageFns<PodReport_RoundTripsMsEntry> = {
+  encode(message: PodReport_RoundTripsMsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PodReport_RoundTripsMsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePodReport_RoundTripsMsEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): PodReport_RoundTripsMsEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.Number(object.value) : 0,
+    };
+  },
+
+  toJSON(message: PodReport_RoundTripsMsEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== 0) {
+      obj.value = floatToJson(message.value);
+    }
+    return obj;
+  },
+};
+
+function createBaseShare(): Share {
+  return { served: 0, awaited: 0, surplus: 0, isDrained: false, objects: 0, bytes: 0 };
+}
+
+export const Share: MessageFns<Share> = {
+  encode(message: Share, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.served !== 0) {
+      writer.uint32(8).uint32(message.served);
+    }
+    if (message.awaited !== 0) {
+      writer.uint32(16).uint32(message.awaited);
+    }
+    if (message.surplus !== 0) {
+      writer.uint32(24).uint32(message.surplus);
+    }
+    if (message.isDrained !== false) {
+      writer.uint32(32).bool(message.isDrained);
+    }
+    if (message.objects !== 0) {
+      writer.uint32(41).double(message.objects);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(49).double(message.bytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Share {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseShare() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.served = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.awaited = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.surplus = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.isDrained = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.bytes = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Share {
+    return {
+      served: isSet(object.served) ? globalThis.Number(object.served) : 0,
+      awaited: isSet(object.awaited) ? globalThis.Number(object.awaited) : 0,
+      surplus: isSet(object.surplus) ? globalThis.Number(object.surplus) : 0,
+      isDrained: isSet(object.isDrained)
+        ? globalThis.Boolean(object.isDrained)
+        : isSet(object.is_drained)
+        ? globalThis.Boolean(object.is_drained)
+        : false,
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+      bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+    };
+  },
+
+  toJSON(message: Share): unknown {
+    const obj: any = {};
+    if (message.served !== 0) {
+      obj.served = Math.round(message.served);
+    }
+    if (message.awaited !== 0) {
+      obj.awaited = Math.round(message.awaited);
+    }
+    if (message.surplus !== 0) {
+      obj.surplus = Math.round(message.surplus);
+    }
+    if (message.isDrained !== false) {
+      obj.isDrained = message.isDrained;
+    }
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
+    }
+    if (message.bytes !== 0) {
+      obj.bytes = floatToJson(message.bytes);
+    }
+    return obj;
+  },
+};
+
+function createBaseMigrationProgress(): MigrationProgress {
+  return {
+    epoch: 0,
+    stage: MigrationProgress_Stage.MOVING,
+    objects: 0,
+    bytes: 0,
+    stuckObjects: 0,
+    stuckKey: "",
+    forgottenUpTo: 0,
+    cursor: new Uint8Array(0),
+    passMoved: 0,
+    passStuck: 0,
+  };
+}
+
+export const MigrationProgress: MessageFns<MigrationProgress> = {
+  encode(message: MigrationProgress, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.epoch !== 0) {
+      writer.uint32(8).uint32(message.epoch);
+    }
+    if (message.stage !== MigrationProgress_Stage.MOVING) {
+      writer.uint32(16).int32(migrationProgress_StageToNumber(message.stage));
+    }
+    if (message.objects !== 0) {
+      writer.uint32(25).double(message.objects);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(33).double(message.bytes);
+    }
+    if (message.stuckObjects !== 0) {
+      writer.uint32(41).double(message.stuckObjects);
+    }
+    if (message.stuckKey !== "") {
+      writer.uint32(50).string(message.stuckKey);
+    }
+    if (message.forgottenUpTo !== 0) {
+      writer.uint32(57).double(message.forgottenUpTo);
+    }
+    if (message.cursor.length !== 0) {
+      writer.uint32(66).bytes(message.cursor);
+    }
+    if (message.passMoved !== 0) {
+      writer.uint32(73).double(message.passMoved);
+    }
+    if (message.passStuck !== 0) {
+      writer.uint32(81).double(message.passStuck);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MigrationProgress {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMigrationProgress() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.epoch = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.stage = migrationProgress_StageFromJSON(reader.int32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.bytes = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.stuckObjects = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.stuckKey = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.forgottenUpTo = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.cursor = reader.bytes();
+            continue;
+          }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.passMoved = reader.double();
+            continue;
+          }
+          case 10: {
+            if (tag !== 81) {
+              break;
+            }
+
+            message.passStuck = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): MigrationProgress {
+    return {
+      epoch: isSet(object.epoch) ? globalThis.Number(object.epoch) : 0,
+      stage: isSet(object.stage) ? migrationProgress_StageFromJSON(object.stage) : MigrationProgress_Stage.MOVING,
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+      bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+      stuckObjects: isSet(object.stuckObjects)
+        ? globalThis.Number(object.stuckObjects)
+        : isSet(object.stuck_objects)
+        ? globalThis.Number(object.stuck_objects)
+        : 0,
+      stuckKey: isSet(object.stuckKey)
+        ? globalThis.String(object.stuckKey)
+        : isSet(object.stuck_key)
+        ? globalThis.String(object.stuck_key)
+        : "",
+      forgottenUpTo: isSet(object.forgottenUpTo)
+        ? globalThis.Number(object.forgottenUpTo)
+        : isSet(object.forgotten_up_to)
+        ? globalThis.Number(object.forgotten_up_to)
+        : 0,
+      cursor: isSet(object.cursor) ? bytesFromBase64(object.cursor) : new Uint8Array(0),
+      passMoved: isSet(object.passMoved)
+        ? globalThis.Number(object.passMoved)
+        : isSet(object.pass_moved)
+        ? globalThis.Number(object.pass_moved)
+        : 0,
+      passStuck: isSet(object.passStuck)
+        ? globalThis.Number(object.passStuck)
+        : isSet(object.pass_stuck)
+        ? globalThis.Number(object.pass_stuck)
+        : 0,
+    };
+  },
+
+  toJSON(message: MigrationProgress): unknown {
+    const obj: any = {};
+    if (message.epoch !== 0) {
+      obj.epoch = Math.round(message.epoch);
+    }
+    if (message.stage !== MigrationProgress_Stage.MOVING) {
+      obj.stage = migrationProgress_StageToJSON(message.stage);
+    }
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
+    }
+    if (message.bytes !== 0) {
+      obj.bytes = floatToJson(message.bytes);
+    }
+    if (message.stuckObjects !== 0) {
+      obj.stuckObjects = floatToJson(message.stuckObjects);
+    }
+    if (message.stuckKey !== "") {
+      obj.stuckKey = message.stuckKey;
+    }
+    if (message.forgottenUpTo !== 0) {
+      obj.forgottenUpTo = floatToJson(message.forgottenUpTo);
+    }
+    if (message.cursor.length !== 0) {
+      obj.cursor = base64FromBytes(message.cursor);
+    }
+    if (message.passMoved !== 0) {
+      obj.passMoved = floatToJson(message.passMoved);
+    }
+    if (message.passStuck !== 0) {
+      obj.passStuck = floatToJson(message.passStuck);
     }
     return obj;
   },
@@ -1981,6 +2888,31 @@ export const ControlClient = makeGenericClientConstructor(ControlService, "ramet
   service: typeof ControlService;
   serviceName: string;
 };
+
+function bytesFromBase64(b64: string): Uint8Array {
+  if ((globalThis as any).Buffer) {
+    return Uint8Array.from((globalThis as any).Buffer.from(b64, "base64"));
+  } else {
+    const bin = globalThis.atob(b64);
+    const arr = new Uint8Array(bin.length);
+    for (let i = 0; i < bin.length; ++i) {
+      arr[i] = bin.charCodeAt(i);
+    }
+    return arr;
+  }
+}
+
+function base64FromBytes(arr: Uint8Array): string {
+  if ((globalThis as any).Buffer) {
+    return (globalThis as any).Buffer.from(arr).toString("base64");
+  } else {
+    const bin: string[] = [];
+    arr.forEach((byte) => {
+      bin.push(globalThis.String.fromCharCode(byte));
+    });
+    return globalThis.btoa(bin.join(""));
+  }
+}
 
 function floatToJson(value: number | null | undefined): number | string | null | undefined {
   return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;

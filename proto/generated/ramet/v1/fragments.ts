@@ -62,7 +62,11 @@ export interface ScrubProgress {
 export interface Store {
   readonly blob: string;
   readonly stripe: Store_Stripe | undefined;
-  readonly seal: Seal | undefined;
+  readonly seal:
+    | Seal
+    | undefined;
+  /** It comes from the epoch before, with its old stamp. */
+  readonly isCopy: boolean;
 }
 
 export interface Store_Stripe {
@@ -98,6 +102,8 @@ export interface FetchReply {
 
 export interface Blobs {
   readonly blobs: readonly string[];
+  /** With `complete`: the sum of the revisions of the rings by which the sender judged. */
+  readonly ringRevision?: number | undefined;
 }
 
 export interface Inspect {
@@ -110,15 +116,46 @@ export interface Adopt {
   readonly rank: number;
 }
 
-/** Asks for the seals of live blobs, in order of name. */
+/** Asks for the seals of the live blobs in these partitions. */
 export interface Inventory {
   readonly from: Uint8Array;
+  readonly partitions: Uint8Array;
+  /** Ends the epoch at the receiver first, and asks only for the blobs that have not settled. */
+  readonly sealsEpoch: boolean;
+}
+
+/** Asks a key-lookup server for the versions that it lists in some leaves of a partition, a bit for each. */
+export interface Versions {
+  readonly partition: number;
+  readonly leaves: number;
+  readonly from: Uint8Array;
+  readonly sealsEpoch: boolean;
 }
 
 export interface Seals {
   readonly seals: readonly Seal[];
   /** Where to go on from. Absent at the end. */
+  readonly next?:
+    | Uint8Array
+    | undefined;
+  /** In reply to `Versions`: any version up to this stamp that it does not list has been superseded. */
+  readonly settledUpTo?:
+    | number
+    | undefined;
+  /** In reply to `Inventory`: the partitions that it knows all of. */
+  readonly partitions?: Uint8Array | undefined;
+}
+
+export interface KeyScanReply {
+  readonly rows: readonly KeyScanReply_Row[];
   readonly next?: Uint8Array | undefined;
+  readonly partitions: Uint8Array;
+}
+
+export interface KeyScanReply_Row {
+  readonly key: Uint8Array;
+  readonly version: Seal | undefined;
+  readonly endsGroup: boolean;
 }
 
 /** Lists a version at a key-lookup server. */
@@ -680,7 +717,7 @@ export const ScrubProgress: MessageFns<ScrubProgress> = {
 };
 
 function createBaseStore(): Store {
-  return { blob: "", stripe: undefined, seal: undefined };
+  return { blob: "", stripe: undefined, seal: undefined, isCopy: false };
 }
 
 export const Store: MessageFns<Store> = {
@@ -693,6 +730,9 @@ export const Store: MessageFns<Store> = {
     }
     if (message.seal !== undefined) {
       Seal.encode(message.seal, writer.uint32(26).fork()).join();
+    }
+    if (message.isCopy !== false) {
+      writer.uint32(32).bool(message.isCopy);
     }
     return writer;
   },
@@ -734,6 +774,14 @@ export const Store: MessageFns<Store> = {
             message.seal = Seal.decode(reader, reader.uint32());
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.isCopy = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -751,6 +799,11 @@ export const Store: MessageFns<Store> = {
       blob: isSet(object.blob) ? globalThis.String(object.blob) : "",
       stripe: isSet(object.stripe) ? Store_Stripe.fromJSON(object.stripe) : undefined,
       seal: isSet(object.seal) ? Seal.fromJSON(object.seal) : undefined,
+      isCopy: isSet(object.isCopy)
+        ? globalThis.Boolean(object.isCopy)
+        : isSet(object.is_copy)
+        ? globalThis.Boolean(object.is_copy)
+        : false,
     };
   },
 
@@ -764,6 +817,9 @@ export const Store: MessageFns<Store> = {
     }
     if (message.seal !== undefined) {
       obj.seal = Seal.toJSON(message.seal);
+    }
+    if (message.isCopy !== false) {
+      obj.isCopy = message.isCopy;
     }
     return obj;
   },
@@ -1160,13 +1216,16 @@ export const FetchReply: MessageFns<FetchReply> = {
 };
 
 function createBaseBlobs(): Blobs {
-  return { blobs: [] };
+  return { blobs: [], ringRevision: undefined };
 }
 
 export const Blobs: MessageFns<Blobs> = {
   encode(message: Blobs, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.blobs) {
       writer.uint32(10).string(v!);
+    }
+    if (message.ringRevision !== undefined) {
+      writer.uint32(17).double(message.ringRevision);
     }
     return writer;
   },
@@ -1192,6 +1251,14 @@ export const Blobs: MessageFns<Blobs> = {
             message.blobs.push(reader.string());
             continue;
           }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.ringRevision = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1205,13 +1272,23 @@ export const Blobs: MessageFns<Blobs> = {
   },
 
   fromJSON(object: any): Blobs {
-    return { blobs: globalThis.Array.isArray(object?.blobs) ? object.blobs.map((e: any) => globalThis.String(e)) : [] };
+    return {
+      blobs: globalThis.Array.isArray(object?.blobs) ? object.blobs.map((e: any) => globalThis.String(e)) : [],
+      ringRevision: isSet(object.ringRevision)
+        ? globalThis.Number(object.ringRevision)
+        : isSet(object.ring_revision)
+        ? globalThis.Number(object.ring_revision)
+        : undefined,
+    };
   },
 
   toJSON(message: Blobs): unknown {
     const obj: any = {};
     if (message.blobs?.length) {
       obj.blobs = message.blobs;
+    }
+    if (message.ringRevision !== undefined) {
+      obj.ringRevision = floatToJson(message.ringRevision);
     }
     return obj;
   },
@@ -1351,13 +1428,19 @@ export const Adopt: MessageFns<Adopt> = {
 };
 
 function createBaseInventory(): Inventory {
-  return { from: new Uint8Array(0) };
+  return { from: new Uint8Array(0), partitions: new Uint8Array(0), sealsEpoch: false };
 }
 
 export const Inventory: MessageFns<Inventory> = {
   encode(message: Inventory, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.from.length !== 0) {
       writer.uint32(10).bytes(message.from);
+    }
+    if (message.partitions.length !== 0) {
+      writer.uint32(18).bytes(message.partitions);
+    }
+    if (message.sealsEpoch !== false) {
+      writer.uint32(24).bool(message.sealsEpoch);
     }
     return writer;
   },
@@ -1383,6 +1466,22 @@ export const Inventory: MessageFns<Inventory> = {
             message.from = reader.bytes();
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.partitions = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.sealsEpoch = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1396,7 +1495,15 @@ export const Inventory: MessageFns<Inventory> = {
   },
 
   fromJSON(object: any): Inventory {
-    return { from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0) };
+    return {
+      from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0),
+      partitions: isSet(object.partitions) ? bytesFromBase64(object.partitions) : new Uint8Array(0),
+      sealsEpoch: isSet(object.sealsEpoch)
+        ? globalThis.Boolean(object.sealsEpoch)
+        : isSet(object.seals_epoch)
+        ? globalThis.Boolean(object.seals_epoch)
+        : false,
+    };
   },
 
   toJSON(message: Inventory): unknown {
@@ -1404,12 +1511,127 @@ export const Inventory: MessageFns<Inventory> = {
     if (message.from.length !== 0) {
       obj.from = base64FromBytes(message.from);
     }
+    if (message.partitions.length !== 0) {
+      obj.partitions = base64FromBytes(message.partitions);
+    }
+    if (message.sealsEpoch !== false) {
+      obj.sealsEpoch = message.sealsEpoch;
+    }
+    return obj;
+  },
+};
+
+function createBaseVersions(): Versions {
+  return { partition: 0, leaves: 0, from: new Uint8Array(0), sealsEpoch: false };
+}
+
+export const Versions: MessageFns<Versions> = {
+  encode(message: Versions, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.partition !== 0) {
+      writer.uint32(8).uint32(message.partition);
+    }
+    if (message.leaves !== 0) {
+      writer.uint32(16).uint32(message.leaves);
+    }
+    if (message.from.length !== 0) {
+      writer.uint32(26).bytes(message.from);
+    }
+    if (message.sealsEpoch !== false) {
+      writer.uint32(32).bool(message.sealsEpoch);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Versions {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseVersions() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.partition = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.leaves = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.from = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.sealsEpoch = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Versions {
+    return {
+      partition: isSet(object.partition) ? globalThis.Number(object.partition) : 0,
+      leaves: isSet(object.leaves) ? globalThis.Number(object.leaves) : 0,
+      from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0),
+      sealsEpoch: isSet(object.sealsEpoch)
+        ? globalThis.Boolean(object.sealsEpoch)
+        : isSet(object.seals_epoch)
+        ? globalThis.Boolean(object.seals_epoch)
+        : false,
+    };
+  },
+
+  toJSON(message: Versions): unknown {
+    const obj: any = {};
+    if (message.partition !== 0) {
+      obj.partition = Math.round(message.partition);
+    }
+    if (message.leaves !== 0) {
+      obj.leaves = Math.round(message.leaves);
+    }
+    if (message.from.length !== 0) {
+      obj.from = base64FromBytes(message.from);
+    }
+    if (message.sealsEpoch !== false) {
+      obj.sealsEpoch = message.sealsEpoch;
+    }
     return obj;
   },
 };
 
 function createBaseSeals(): Seals {
-  return { seals: [], next: undefined };
+  return { seals: [], next: undefined, settledUpTo: undefined, partitions: undefined };
 }
 
 export const Seals: MessageFns<Seals> = {
@@ -1419,6 +1641,12 @@ export const Seals: MessageFns<Seals> = {
     }
     if (message.next !== undefined) {
       writer.uint32(18).bytes(message.next);
+    }
+    if (message.settledUpTo !== undefined) {
+      writer.uint32(25).double(message.settledUpTo);
+    }
+    if (message.partitions !== undefined) {
+      writer.uint32(34).bytes(message.partitions);
     }
     return writer;
   },
@@ -1452,6 +1680,22 @@ export const Seals: MessageFns<Seals> = {
             message.next = reader.bytes();
             continue;
           }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.settledUpTo = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.partitions = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1468,6 +1712,12 @@ export const Seals: MessageFns<Seals> = {
     return {
       seals: globalThis.Array.isArray(object?.seals) ? object.seals.map((e: any) => Seal.fromJSON(e)) : [],
       next: isSet(object.next) ? bytesFromBase64(object.next) : undefined,
+      settledUpTo: isSet(object.settledUpTo)
+        ? globalThis.Number(object.settledUpTo)
+        : isSet(object.settled_up_to)
+        ? globalThis.Number(object.settled_up_to)
+        : undefined,
+      partitions: isSet(object.partitions) ? bytesFromBase64(object.partitions) : undefined,
     };
   },
 
@@ -1478,6 +1728,196 @@ export const Seals: MessageFns<Seals> = {
     }
     if (message.next !== undefined) {
       obj.next = base64FromBytes(message.next);
+    }
+    if (message.settledUpTo !== undefined) {
+      obj.settledUpTo = floatToJson(message.settledUpTo);
+    }
+    if (message.partitions !== undefined) {
+      obj.partitions = base64FromBytes(message.partitions);
+    }
+    return obj;
+  },
+};
+
+function createBaseKeyScanReply(): KeyScanReply {
+  return { rows: [], next: undefined, partitions: new Uint8Array(0) };
+}
+
+export const KeyScanReply: MessageFns<KeyScanReply> = {
+  encode(message: KeyScanReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.rows) {
+      KeyScanReply_Row.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.next !== undefined) {
+      writer.uint32(18).bytes(message.next);
+    }
+    if (message.partitions.length !== 0) {
+      writer.uint32(26).bytes(message.partitions);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): KeyScanReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseKeyScanReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.rows.push(KeyScanReply_Row.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.next = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.partitions = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): KeyScanReply {
+    return {
+      rows: globalThis.Array.isArray(object?.rows) ? object.rows.map((e: any) => KeyScanReply_Row.fromJSON(e)) : [],
+      next: isSet(object.next) ? bytesFromBase64(object.next) : undefined,
+      partitions: isSet(object.partitions) ? bytesFromBase64(object.partitions) : new Uint8Array(0),
+    };
+  },
+
+  toJSON(message: KeyScanReply): unknown {
+    const obj: any = {};
+    if (message.rows?.length) {
+      obj.rows = message.rows.map((e) => KeyScanReply_Row.toJSON(e));
+    }
+    if (message.next !== undefined) {
+      obj.next = base64FromBytes(message.next);
+    }
+    if (message.partitions.length !== 0) {
+      obj.partitions = base64FromBytes(message.partitions);
+    }
+    return obj;
+  },
+};
+
+function createBaseKeyScanReply_Row(): KeyScanReply_Row {
+  return { key: new Uint8Array(0), version: undefined, endsGroup: false };
+}
+
+export const KeyScanReply_Row: MessageFns<KeyScanReply_Row> = {
+  encode(message: KeyScanReply_Row, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key.length !== 0) {
+      writer.uint32(10).bytes(message.key);
+    }
+    if (message.version !== undefined) {
+      Seal.encode(message.version, writer.uint32(18).fork()).join();
+    }
+    if (message.endsGroup !== false) {
+      writer.uint32(24).bool(message.endsGroup);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): KeyScanReply_Row {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseKeyScanReply_Row() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.version = Seal.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.endsGroup = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): KeyScanReply_Row {
+    return {
+      key: isSet(object.key) ? bytesFromBase64(object.key) : new Uint8Array(0),
+      version: isSet(object.version) ? Seal.fromJSON(object.version) : undefined,
+      endsGroup: isSet(object.endsGroup)
+        ? globalThis.Boolean(object.endsGroup)
+        : isSet(object.ends_group)
+        ? globalThis.Boolean(object.ends_group)
+        : false,
+    };
+  },
+
+  toJSON(message: KeyScanReply_Row): unknown {
+    const obj: any = {};
+    if (message.key.length !== 0) {
+      obj.key = base64FromBytes(message.key);
+    }
+    if (message.version !== undefined) {
+      obj.version = Seal.toJSON(message.version);
+    }
+    if (message.endsGroup !== false) {
+      obj.endsGroup = message.endsGroup;
     }
     return obj;
   },

@@ -12,7 +12,7 @@ export const Outcome = {
   APPLIED: "APPLIED",
   CONDITION_FAILED: "CONDITION_FAILED",
   MISSING: "MISSING",
-  /** EXPIRED - Its manifest or claim came too late: what that refers to may have been collected. */
+  /** EXPIRED - Its manifest or claim came too late, or is of an earlier epoch: what that refers to may have been collected. */
   EXPIRED: "EXPIRED",
 } as const;
 
@@ -114,6 +114,8 @@ export interface Manifest {
   readonly stripeBytes: number;
   /** When the upload ended. A key that has forgotten up to this stamp no longer takes the manifest. */
   readonly sealStamp: number;
+  /** Whose fragment servers hold the blob. */
+  readonly epoch: number;
 }
 
 /** What became of the latest batch of writes that one front end made to a key. */
@@ -163,12 +165,14 @@ export interface KeyRecord {
   readonly heldSplits: readonly Ballot[];
 }
 
-/** How far one acceptor has come in dropping tombstones. */
+/** What one acceptor knows of one partition as a whole. */
 export interface Horizon {
   /** A key with no record counts as promised up to this version. */
   readonly fenced: number;
   /** Records up to this version may be gone. Every acceptor had fenced it before any dropped it. */
   readonly dropped: number;
+  /** By site: the stamp at which its voter was last rebuilt. What an earlier voter said no longer counts. */
+  readonly generations: readonly number[];
 }
 
 function createBaseBallot(): Ballot {
@@ -513,7 +517,7 @@ export const Claim: MessageFns<Claim> = {
 };
 
 function createBaseManifest(): Manifest {
-  return { blob: "", stripeBytes: 0, sealStamp: 0 };
+  return { blob: "", stripeBytes: 0, sealStamp: 0, epoch: 0 };
 }
 
 export const Manifest: MessageFns<Manifest> = {
@@ -526,6 +530,9 @@ export const Manifest: MessageFns<Manifest> = {
     }
     if (message.sealStamp !== 0) {
       writer.uint32(25).double(message.sealStamp);
+    }
+    if (message.epoch !== 0) {
+      writer.uint32(32).uint32(message.epoch);
     }
     return writer;
   },
@@ -567,6 +574,14 @@ export const Manifest: MessageFns<Manifest> = {
             message.sealStamp = reader.double();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.epoch = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -592,6 +607,7 @@ export const Manifest: MessageFns<Manifest> = {
         : isSet(object.seal_stamp)
         ? globalThis.Number(object.seal_stamp)
         : 0,
+      epoch: isSet(object.epoch) ? globalThis.Number(object.epoch) : 0,
     };
   },
 
@@ -605,6 +621,9 @@ export const Manifest: MessageFns<Manifest> = {
     }
     if (message.sealStamp !== 0) {
       obj.sealStamp = floatToJson(message.sealStamp);
+    }
+    if (message.epoch !== 0) {
+      obj.epoch = Math.round(message.epoch);
     }
     return obj;
   },
@@ -1053,7 +1072,7 @@ export const KeyRecord: MessageFns<KeyRecord> = {
 };
 
 function createBaseHorizon(): Horizon {
-  return { fenced: 0, dropped: 0 };
+  return { fenced: 0, dropped: 0, generations: [] };
 }
 
 export const Horizon: MessageFns<Horizon> = {
@@ -1063,6 +1082,13 @@ export const Horizon: MessageFns<Horizon> = {
     }
     if (message.dropped !== 0) {
       writer.uint32(17).double(message.dropped);
+    }
+    if (message.generations.length !== 0) {
+      writer.uint32(26).fork();
+      for (const v of message.generations) {
+        writer.double(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -1096,6 +1122,24 @@ export const Horizon: MessageFns<Horizon> = {
             message.dropped = reader.double();
             continue;
           }
+          case 3: {
+            if (tag === 25) {
+              message.generations.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.generations.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1112,6 +1156,9 @@ export const Horizon: MessageFns<Horizon> = {
     return {
       fenced: isSet(object.fenced) ? globalThis.Number(object.fenced) : 0,
       dropped: isSet(object.dropped) ? globalThis.Number(object.dropped) : 0,
+      generations: globalThis.Array.isArray(object?.generations)
+        ? object.generations.map((e: any) => globalThis.Number(e))
+        : [],
     };
   },
 
@@ -1122,6 +1169,9 @@ export const Horizon: MessageFns<Horizon> = {
     }
     if (message.dropped !== 0) {
       obj.dropped = floatToJson(message.dropped);
+    }
+    if (message.generations?.length) {
+      obj.generations = message.generations.map((e) => floatToJson(e));
     }
     return obj;
   },

@@ -22,11 +22,13 @@ import {
   Holding,
   Inspect,
   Inventory,
+  KeyScanReply,
   Lookup,
   Publish,
   PublishReply,
   Seals,
   Store,
+  Versions,
 } from "./fragments.js";
 import {
   Ballot,
@@ -39,6 +41,7 @@ import {
   outcomeToJSON,
   outcomeToNumber,
 } from "./paxos.js";
+import { Pull, PullReply, Roots, RootsReply, Suspicion, Whereabouts, WhereaboutsReply } from "./ring.js";
 
 export const protobufPackage = "ramet.v1";
 
@@ -53,6 +56,8 @@ export interface Frame {
 export interface Envelope {
   /** A reply repeats the number of the call that it belongs to. */
   readonly call: number;
+  /** The pod that asked, where a pod that does not have the partition has passed the request on. */
+  readonly origin?: string | undefined;
   readonly body:
     | { readonly $case: "ping"; readonly value: Ping }
     | { readonly $case: "pong"; readonly value: Pong }
@@ -79,6 +84,13 @@ export interface Envelope {
     | { readonly $case: "compare"; readonly value: Comparison }
     | { readonly $case: "compareReply"; readonly value: ComparisonReply }
     | { readonly $case: "verified"; readonly value: Comparison }
+    | { readonly $case: "recall"; readonly value: Recall }
+    | { readonly $case: "recallReply"; readonly value: RecallReply }
+    | //
+    /** Ends the epoch at the receiver, which answers with `read_reply`. */
+    { readonly $case: "sealedRead"; readonly value: Read }
+    | { readonly $case: "endedClaims"; readonly value: EndedClaims }
+    | { readonly $case: "endedClaimsReply"; readonly value: EndedClaimsReply }
     | { readonly $case: "store"; readonly value: Store }
     | { readonly $case: "stored"; readonly value: Holding }
     | { readonly $case: "fetch"; readonly value: Fetch }
@@ -97,23 +109,47 @@ export interface Envelope {
     | { readonly $case: "lookup"; readonly value: Lookup }
     | { readonly $case: "lookupReply"; readonly value: Seals }
     | { readonly $case: "keyScan"; readonly value: Scan }
-    | { readonly $case: "keyScanReply"; readonly value: Seals }
+    | { readonly $case: "keyScanReply"; readonly value: KeyScanReply }
+    | { readonly $case: "versions"; readonly value: Versions }
+    | { readonly $case: "versionsReply"; readonly value: Seals }
+    | { readonly $case: "pull"; readonly value: Pull }
+    | { readonly $case: "pullReply"; readonly value: PullReply }
+    | { readonly $case: "whereabouts"; readonly value: Whereabouts }
+    | { readonly $case: "whereaboutsReply"; readonly value: WhereaboutsReply }
+    | { readonly $case: "roots"; readonly value: Roots }
+    | { readonly $case: "rootsReply"; readonly value: RootsReply }
+    | { readonly $case: "suspicion"; readonly value: Suspicion }
     | undefined;
 }
 
 export interface Ping {
   readonly stamp: number;
+  /** By the sender's own clock. */
+  readonly sentMs: number;
 }
 
+/** A server's view. It answers a ping, follows a change, and goes with the reply to a request that went astray. */
 export interface Pong {
   readonly stamp: number;
   readonly origin: number;
-  readonly voting: boolean;
+  /** Those that it serves. */
+  readonly partitions: Uint8Array;
   /** It reaches enough sites to act as leader. */
   readonly canLead: boolean;
   readonly nearlyFull: boolean;
   /** From a fragment server: each blob that it has sealed, or ever will, up to this stamp is settled or dead. */
   readonly settledUpTo: number;
+  /** Those that it serves or is giving up. From a key-lookup server, those in which it is known to lack nothing. */
+  readonly kept: Uint8Array;
+  readonly isSealed: boolean;
+  /** The sum of the revisions of the rings that it goes by. */
+  readonly ringRevision: number;
+  /** The servers that it finds down. */
+  readonly down: readonly string[];
+  /** `sent_ms` of the ping that this answers. */
+  readonly echoMs?:
+    | number
+    | undefined;
   /** By the machine's own clock, which no other machine can have moved. */
   readonly clockMs: number;
 }
@@ -262,6 +298,8 @@ export interface Delegation {
     | undefined;
   /** The run of the delegate that this is meant for. A later run could not tell whether it had seen it before. */
   readonly delegateOrigin: number;
+  /** The promises were asked for during a migration, so a key that they lack may be in the epoch before. */
+  readonly isImporting: boolean;
 }
 
 export interface Accept {
@@ -276,6 +314,7 @@ export interface Accept {
 export interface AcceptReply {
   /** Absent in a refusal. */
   readonly accepted: Entry | undefined;
+  readonly generations: readonly number[];
 }
 
 export interface Commit {
@@ -289,7 +328,11 @@ export interface Forward {
   readonly batch: Batch | undefined;
   readonly withBody: boolean;
   /** Makes the key refuse, for good, the batches, manifests and claims up to this stamp. */
-  readonly forgetUpTo?: number | undefined;
+  readonly forgetUpTo?:
+    | number
+    | undefined;
+  /** The leader's next ballot is to be above this. */
+  readonly aboveVersion?: number | undefined;
 }
 
 export interface Verdict {
@@ -301,6 +344,8 @@ export interface Verdict {
   readonly body: Uint8Array;
   /** Others are writing to the key, so the next batch had best come straight to the leader. */
   readonly isContended: boolean;
+  /** For a read with `above_version`: the entry that was chosen. */
+  readonly entry?: Entry | undefined;
 }
 
 export const Verdict_Kind = {
@@ -371,14 +416,22 @@ export interface Scan {
   readonly from: Uint8Array;
   readonly limit: number;
   /** Keys that agree up to the first one after the prefix form a group, of which one live key is enough. */
-  readonly delimiter?: Uint8Array | undefined;
+  readonly delimiter?:
+    | Uint8Array
+    | undefined;
+  /** Ends the epoch at the receiver first. */
+  readonly sealsEpoch?: boolean | undefined;
 }
 
 export interface ScanReply {
   readonly rows: readonly ScanReply_Row[];
   /** The least key that the rows do not speak for. Absent where they reach the end of the prefix. */
-  readonly next?: Uint8Array | undefined;
-  readonly horizon: Horizon | undefined;
+  readonly next?:
+    | Uint8Array
+    | undefined;
+  /** Those that the reply speaks for, and the horizons of any of them that have one. */
+  readonly partitions: Uint8Array;
+  readonly horizons: { [key: number]: Horizon };
 }
 
 export interface ScanReply_Row {
@@ -390,9 +443,45 @@ export interface ScanReply_Row {
   readonly endsGroup: boolean;
 }
 
+export interface ScanReply_HorizonsEntry {
+  readonly key: number;
+  readonly value: Horizon | undefined;
+}
+
+/** From a site that has lost a partition: records its new generation, and asks for the records from a key on. */
+export interface Recall {
+  readonly partition: number;
+  readonly generation: number;
+  readonly from: Uint8Array;
+}
+
+export interface RecallReply {
+  readonly rows: readonly RecallReply_Row[];
+  readonly next?: Uint8Array | undefined;
+  readonly horizon: Horizon | undefined;
+  readonly objects: number;
+  readonly bytes: number;
+}
+
+export interface RecallReply_Row {
+  readonly key: Uint8Array;
+  readonly report: Report | undefined;
+}
+
+/** Asks a server of an epoch that has ended for the claims that it had yet to see to. */
+export interface EndedClaims {
+  readonly from: Uint8Array;
+}
+
+export interface EndedClaimsReply {
+  readonly subjects: readonly Uint8Array[];
+  readonly next?: Uint8Array | undefined;
+}
+
 export interface Sweep {
   readonly version: number;
   readonly targets: readonly Sweep_Target[];
+  readonly partition: number;
 }
 
 export interface Sweep_Target {
@@ -403,6 +492,7 @@ export interface Sweep_Target {
 
 export interface Fenced {
   readonly granted: boolean;
+  readonly generations: readonly number[];
 }
 
 /**
@@ -486,13 +576,16 @@ export const Frame: MessageFns<Frame> = {
 };
 
 function createBaseEnvelope(): Envelope {
-  return { call: 0, body: undefined };
+  return { call: 0, origin: undefined, body: undefined };
 }
 
 export const Envelope: MessageFns<Envelope> = {
   encode(message: Envelope, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.call !== 0) {
       writer.uint32(9).double(message.call);
+    }
+    if (message.origin !== undefined) {
+      writer.uint32(802).string(message.origin);
     }
     switch (message.body?.$case) {
       case "ping":
@@ -564,6 +657,21 @@ export const Envelope: MessageFns<Envelope> = {
       case "verified":
         Comparison.encode(message.body.value, writer.uint32(194).fork()).join();
         break;
+      case "recall":
+        Recall.encode(message.body.value, writer.uint32(202).fork()).join();
+        break;
+      case "recallReply":
+        RecallReply.encode(message.body.value, writer.uint32(210).fork()).join();
+        break;
+      case "sealedRead":
+        Read.encode(message.body.value, writer.uint32(218).fork()).join();
+        break;
+      case "endedClaims":
+        EndedClaims.encode(message.body.value, writer.uint32(226).fork()).join();
+        break;
+      case "endedClaimsReply":
+        EndedClaimsReply.encode(message.body.value, writer.uint32(234).fork()).join();
+        break;
       case "store":
         Store.encode(message.body.value, writer.uint32(242).fork()).join();
         break;
@@ -619,7 +727,34 @@ export const Envelope: MessageFns<Envelope> = {
         Scan.encode(message.body.value, writer.uint32(434).fork()).join();
         break;
       case "keyScanReply":
-        Seals.encode(message.body.value, writer.uint32(442).fork()).join();
+        KeyScanReply.encode(message.body.value, writer.uint32(442).fork()).join();
+        break;
+      case "versions":
+        Versions.encode(message.body.value, writer.uint32(450).fork()).join();
+        break;
+      case "versionsReply":
+        Seals.encode(message.body.value, writer.uint32(458).fork()).join();
+        break;
+      case "pull":
+        Pull.encode(message.body.value, writer.uint32(482).fork()).join();
+        break;
+      case "pullReply":
+        PullReply.encode(message.body.value, writer.uint32(490).fork()).join();
+        break;
+      case "whereabouts":
+        Whereabouts.encode(message.body.value, writer.uint32(498).fork()).join();
+        break;
+      case "whereaboutsReply":
+        WhereaboutsReply.encode(message.body.value, writer.uint32(506).fork()).join();
+        break;
+      case "roots":
+        Roots.encode(message.body.value, writer.uint32(514).fork()).join();
+        break;
+      case "rootsReply":
+        RootsReply.encode(message.body.value, writer.uint32(522).fork()).join();
+        break;
+      case "suspicion":
+        Suspicion.encode(message.body.value, writer.uint32(530).fork()).join();
         break;
     }
     return writer;
@@ -644,6 +779,14 @@ export const Envelope: MessageFns<Envelope> = {
             }
 
             message.call = reader.double();
+            continue;
+          }
+          case 100: {
+            if (tag !== 802) {
+              break;
+            }
+
+            message.origin = reader.string();
             continue;
           }
           case 2: {
@@ -830,6 +973,46 @@ export const Envelope: MessageFns<Envelope> = {
             message.body = { $case: "verified", value: Comparison.decode(reader, reader.uint32()) };
             continue;
           }
+          case 25: {
+            if (tag !== 202) {
+              break;
+            }
+
+            message.body = { $case: "recall", value: Recall.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 26: {
+            if (tag !== 210) {
+              break;
+            }
+
+            message.body = { $case: "recallReply", value: RecallReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 27: {
+            if (tag !== 218) {
+              break;
+            }
+
+            message.body = { $case: "sealedRead", value: Read.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 28: {
+            if (tag !== 226) {
+              break;
+            }
+
+            message.body = { $case: "endedClaims", value: EndedClaims.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 29: {
+            if (tag !== 234) {
+              break;
+            }
+
+            message.body = { $case: "endedClaimsReply", value: EndedClaimsReply.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 30: {
             if (tag !== 242) {
               break;
@@ -979,7 +1162,79 @@ export const Envelope: MessageFns<Envelope> = {
               break;
             }
 
-            message.body = { $case: "keyScanReply", value: Seals.decode(reader, reader.uint32()) };
+            message.body = { $case: "keyScanReply", value: KeyScanReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 56: {
+            if (tag !== 450) {
+              break;
+            }
+
+            message.body = { $case: "versions", value: Versions.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 57: {
+            if (tag !== 458) {
+              break;
+            }
+
+            message.body = { $case: "versionsReply", value: Seals.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 60: {
+            if (tag !== 482) {
+              break;
+            }
+
+            message.body = { $case: "pull", value: Pull.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 61: {
+            if (tag !== 490) {
+              break;
+            }
+
+            message.body = { $case: "pullReply", value: PullReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 62: {
+            if (tag !== 498) {
+              break;
+            }
+
+            message.body = { $case: "whereabouts", value: Whereabouts.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 63: {
+            if (tag !== 506) {
+              break;
+            }
+
+            message.body = { $case: "whereaboutsReply", value: WhereaboutsReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 64: {
+            if (tag !== 514) {
+              break;
+            }
+
+            message.body = { $case: "roots", value: Roots.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 65: {
+            if (tag !== 522) {
+              break;
+            }
+
+            message.body = { $case: "rootsReply", value: RootsReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 66: {
+            if (tag !== 530) {
+              break;
+            }
+
+            message.body = { $case: "suspicion", value: Suspicion.decode(reader, reader.uint32()) };
             continue;
           }
         }
@@ -997,6 +1252,7 @@ export const Envelope: MessageFns<Envelope> = {
   fromJSON(object: any): Envelope {
     return {
       call: isSet(object.call) ? globalThis.Number(object.call) : 0,
+      origin: isSet(object.origin) ? globalThis.String(object.origin) : undefined,
       body: isSet(object.ping)
         ? { $case: "ping", value: Ping.fromJSON(object.ping) }
         : isSet(object.pong)
@@ -1055,6 +1311,24 @@ export const Envelope: MessageFns<Envelope> = {
         ? { $case: "compareReply", value: ComparisonReply.fromJSON(object.compare_reply) }
         : isSet(object.verified)
         ? { $case: "verified", value: Comparison.fromJSON(object.verified) }
+        : isSet(object.recall)
+        ? { $case: "recall", value: Recall.fromJSON(object.recall) }
+        : isSet(object.recallReply)
+        ? { $case: "recallReply", value: RecallReply.fromJSON(object.recallReply) }
+        : isSet(object.recall_reply)
+        ? { $case: "recallReply", value: RecallReply.fromJSON(object.recall_reply) }
+        : isSet(object.sealedRead)
+        ? { $case: "sealedRead", value: Read.fromJSON(object.sealedRead) }
+        : isSet(object.sealed_read)
+        ? { $case: "sealedRead", value: Read.fromJSON(object.sealed_read) }
+        : isSet(object.endedClaims)
+        ? { $case: "endedClaims", value: EndedClaims.fromJSON(object.endedClaims) }
+        : isSet(object.ended_claims)
+        ? { $case: "endedClaims", value: EndedClaims.fromJSON(object.ended_claims) }
+        : isSet(object.endedClaimsReply)
+        ? { $case: "endedClaimsReply", value: EndedClaimsReply.fromJSON(object.endedClaimsReply) }
+        : isSet(object.ended_claims_reply)
+        ? { $case: "endedClaimsReply", value: EndedClaimsReply.fromJSON(object.ended_claims_reply) }
         : isSet(object.store)
         ? { $case: "store", value: Store.fromJSON(object.store) }
         : isSet(object.stored)
@@ -1104,9 +1378,35 @@ export const Envelope: MessageFns<Envelope> = {
         : isSet(object.key_scan)
         ? { $case: "keyScan", value: Scan.fromJSON(object.key_scan) }
         : isSet(object.keyScanReply)
-        ? { $case: "keyScanReply", value: Seals.fromJSON(object.keyScanReply) }
+        ? { $case: "keyScanReply", value: KeyScanReply.fromJSON(object.keyScanReply) }
         : isSet(object.key_scan_reply)
-        ? { $case: "keyScanReply", value: Seals.fromJSON(object.key_scan_reply) }
+        ? { $case: "keyScanReply", value: KeyScanReply.fromJSON(object.key_scan_reply) }
+        : isSet(object.versions)
+        ? { $case: "versions", value: Versions.fromJSON(object.versions) }
+        : isSet(object.versionsReply)
+        ? { $case: "versionsReply", value: Seals.fromJSON(object.versionsReply) }
+        : isSet(object.versions_reply)
+        ? { $case: "versionsReply", value: Seals.fromJSON(object.versions_reply) }
+        : isSet(object.pull)
+        ? { $case: "pull", value: Pull.fromJSON(object.pull) }
+        : isSet(object.pullReply)
+        ? { $case: "pullReply", value: PullReply.fromJSON(object.pullReply) }
+        : isSet(object.pull_reply)
+        ? { $case: "pullReply", value: PullReply.fromJSON(object.pull_reply) }
+        : isSet(object.whereabouts)
+        ? { $case: "whereabouts", value: Whereabouts.fromJSON(object.whereabouts) }
+        : isSet(object.whereaboutsReply)
+        ? { $case: "whereaboutsReply", value: WhereaboutsReply.fromJSON(object.whereaboutsReply) }
+        : isSet(object.whereabouts_reply)
+        ? { $case: "whereaboutsReply", value: WhereaboutsReply.fromJSON(object.whereabouts_reply) }
+        : isSet(object.roots)
+        ? { $case: "roots", value: Roots.fromJSON(object.roots) }
+        : isSet(object.rootsReply)
+        ? { $case: "rootsReply", value: RootsReply.fromJSON(object.rootsReply) }
+        : isSet(object.roots_reply)
+        ? { $case: "rootsReply", value: RootsReply.fromJSON(object.roots_reply) }
+        : isSet(object.suspicion)
+        ? { $case: "suspicion", value: Suspicion.fromJSON(object.suspicion) }
         : undefined,
     };
   },
@@ -1115,6 +1415,9 @@ export const Envelope: MessageFns<Envelope> = {
     const obj: any = {};
     if (message.call !== 0) {
       obj.call = floatToJson(message.call);
+    }
+    if (message.origin !== undefined) {
+      obj.origin = message.origin;
     }
     if (message.body?.$case === "ping") {
       obj.ping = Ping.toJSON(message.body.value);
@@ -1162,6 +1465,16 @@ export const Envelope: MessageFns<Envelope> = {
       obj.compareReply = ComparisonReply.toJSON(message.body.value);
     } else if (message.body?.$case === "verified") {
       obj.verified = Comparison.toJSON(message.body.value);
+    } else if (message.body?.$case === "recall") {
+      obj.recall = Recall.toJSON(message.body.value);
+    } else if (message.body?.$case === "recallReply") {
+      obj.recallReply = RecallReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "sealedRead") {
+      obj.sealedRead = Read.toJSON(message.body.value);
+    } else if (message.body?.$case === "endedClaims") {
+      obj.endedClaims = EndedClaims.toJSON(message.body.value);
+    } else if (message.body?.$case === "endedClaimsReply") {
+      obj.endedClaimsReply = EndedClaimsReply.toJSON(message.body.value);
     } else if (message.body?.$case === "store") {
       obj.store = Store.toJSON(message.body.value);
     } else if (message.body?.$case === "stored") {
@@ -1199,20 +1512,41 @@ export const Envelope: MessageFns<Envelope> = {
     } else if (message.body?.$case === "keyScan") {
       obj.keyScan = Scan.toJSON(message.body.value);
     } else if (message.body?.$case === "keyScanReply") {
-      obj.keyScanReply = Seals.toJSON(message.body.value);
+      obj.keyScanReply = KeyScanReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "versions") {
+      obj.versions = Versions.toJSON(message.body.value);
+    } else if (message.body?.$case === "versionsReply") {
+      obj.versionsReply = Seals.toJSON(message.body.value);
+    } else if (message.body?.$case === "pull") {
+      obj.pull = Pull.toJSON(message.body.value);
+    } else if (message.body?.$case === "pullReply") {
+      obj.pullReply = PullReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "whereabouts") {
+      obj.whereabouts = Whereabouts.toJSON(message.body.value);
+    } else if (message.body?.$case === "whereaboutsReply") {
+      obj.whereaboutsReply = WhereaboutsReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "roots") {
+      obj.roots = Roots.toJSON(message.body.value);
+    } else if (message.body?.$case === "rootsReply") {
+      obj.rootsReply = RootsReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "suspicion") {
+      obj.suspicion = Suspicion.toJSON(message.body.value);
     }
     return obj;
   },
 };
 
 function createBasePing(): Ping {
-  return { stamp: 0 };
+  return { stamp: 0, sentMs: 0 };
 }
 
 export const Ping: MessageFns<Ping> = {
   encode(message: Ping, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.stamp !== 0) {
       writer.uint32(9).double(message.stamp);
+    }
+    if (message.sentMs !== 0) {
+      writer.uint32(17).double(message.sentMs);
     }
     return writer;
   },
@@ -1238,6 +1572,14 @@ export const Ping: MessageFns<Ping> = {
             message.stamp = reader.double();
             continue;
           }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.sentMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1251,7 +1593,14 @@ export const Ping: MessageFns<Ping> = {
   },
 
   fromJSON(object: any): Ping {
-    return { stamp: isSet(object.stamp) ? globalThis.Number(object.stamp) : 0 };
+    return {
+      stamp: isSet(object.stamp) ? globalThis.Number(object.stamp) : 0,
+      sentMs: isSet(object.sentMs)
+        ? globalThis.Number(object.sentMs)
+        : isSet(object.sent_ms)
+        ? globalThis.Number(object.sent_ms)
+        : 0,
+    };
   },
 
   toJSON(message: Ping): unknown {
@@ -1259,12 +1608,28 @@ export const Ping: MessageFns<Ping> = {
     if (message.stamp !== 0) {
       obj.stamp = floatToJson(message.stamp);
     }
+    if (message.sentMs !== 0) {
+      obj.sentMs = floatToJson(message.sentMs);
+    }
     return obj;
   },
 };
 
 function createBasePong(): Pong {
-  return { stamp: 0, origin: 0, voting: false, canLead: false, nearlyFull: false, settledUpTo: 0, clockMs: 0 };
+  return {
+    stamp: 0,
+    origin: 0,
+    partitions: new Uint8Array(0),
+    canLead: false,
+    nearlyFull: false,
+    settledUpTo: 0,
+    kept: new Uint8Array(0),
+    isSealed: false,
+    ringRevision: 0,
+    down: [],
+    echoMs: undefined,
+    clockMs: 0,
+  };
 }
 
 export const Pong: MessageFns<Pong> = {
@@ -1275,8 +1640,8 @@ export const Pong: MessageFns<Pong> = {
     if (message.origin !== 0) {
       writer.uint32(17).double(message.origin);
     }
-    if (message.voting !== false) {
-      writer.uint32(24).bool(message.voting);
+    if (message.partitions.length !== 0) {
+      writer.uint32(26).bytes(message.partitions);
     }
     if (message.canLead !== false) {
       writer.uint32(32).bool(message.canLead);
@@ -1286,6 +1651,21 @@ export const Pong: MessageFns<Pong> = {
     }
     if (message.settledUpTo !== 0) {
       writer.uint32(49).double(message.settledUpTo);
+    }
+    if (message.kept.length !== 0) {
+      writer.uint32(58).bytes(message.kept);
+    }
+    if (message.isSealed !== false) {
+      writer.uint32(64).bool(message.isSealed);
+    }
+    if (message.ringRevision !== 0) {
+      writer.uint32(73).double(message.ringRevision);
+    }
+    for (const v of message.down) {
+      writer.uint32(82).string(v!);
+    }
+    if (message.echoMs !== undefined) {
+      writer.uint32(89).double(message.echoMs);
     }
     if (message.clockMs !== 0) {
       writer.uint32(121).double(message.clockMs);
@@ -1323,11 +1703,11 @@ export const Pong: MessageFns<Pong> = {
             continue;
           }
           case 3: {
-            if (tag !== 24) {
+            if (tag !== 26) {
               break;
             }
 
-            message.voting = reader.bool();
+            message.partitions = reader.bytes();
             continue;
           }
           case 4: {
@@ -1354,6 +1734,46 @@ export const Pong: MessageFns<Pong> = {
             message.settledUpTo = reader.double();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.kept = reader.bytes();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.isSealed = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.ringRevision = reader.double();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.down.push(reader.string());
+            continue;
+          }
+          case 11: {
+            if (tag !== 89) {
+              break;
+            }
+
+            message.echoMs = reader.double();
+            continue;
+          }
           case 15: {
             if (tag !== 121) {
               break;
@@ -1378,7 +1798,7 @@ export const Pong: MessageFns<Pong> = {
     return {
       stamp: isSet(object.stamp) ? globalThis.Number(object.stamp) : 0,
       origin: isSet(object.origin) ? globalThis.Number(object.origin) : 0,
-      voting: isSet(object.voting) ? globalThis.Boolean(object.voting) : false,
+      partitions: isSet(object.partitions) ? bytesFromBase64(object.partitions) : new Uint8Array(0),
       canLead: isSet(object.canLead)
         ? globalThis.Boolean(object.canLead)
         : isSet(object.can_lead)
@@ -1394,6 +1814,25 @@ export const Pong: MessageFns<Pong> = {
         : isSet(object.settled_up_to)
         ? globalThis.Number(object.settled_up_to)
         : 0,
+      kept: isSet(object.kept) ? bytesFromBase64(object.kept) : new Uint8Array(0),
+      isSealed: isSet(object.isSealed)
+        ? globalThis.Boolean(object.isSealed)
+        : isSet(object.is_sealed)
+        ? globalThis.Boolean(object.is_sealed)
+        : false,
+      ringRevision: isSet(object.ringRevision)
+        ? globalThis.Number(object.ringRevision)
+        : isSet(object.ring_revision)
+        ? globalThis.Number(object.ring_revision)
+        : 0,
+      down: globalThis.Array.isArray(object?.down)
+        ? object.down.map((e: any) => globalThis.String(e))
+        : [],
+      echoMs: isSet(object.echoMs)
+        ? globalThis.Number(object.echoMs)
+        : isSet(object.echo_ms)
+        ? globalThis.Number(object.echo_ms)
+        : undefined,
       clockMs: isSet(object.clockMs)
         ? globalThis.Number(object.clockMs)
         : isSet(object.clock_ms)
@@ -1410,8 +1849,8 @@ export const Pong: MessageFns<Pong> = {
     if (message.origin !== 0) {
       obj.origin = floatToJson(message.origin);
     }
-    if (message.voting !== false) {
-      obj.voting = message.voting;
+    if (message.partitions.length !== 0) {
+      obj.partitions = base64FromBytes(message.partitions);
     }
     if (message.canLead !== false) {
       obj.canLead = message.canLead;
@@ -1421,6 +1860,21 @@ export const Pong: MessageFns<Pong> = {
     }
     if (message.settledUpTo !== 0) {
       obj.settledUpTo = floatToJson(message.settledUpTo);
+    }
+    if (message.kept.length !== 0) {
+      obj.kept = base64FromBytes(message.kept);
+    }
+    if (message.isSealed !== false) {
+      obj.isSealed = message.isSealed;
+    }
+    if (message.ringRevision !== 0) {
+      obj.ringRevision = floatToJson(message.ringRevision);
+    }
+    if (message.down?.length) {
+      obj.down = message.down;
+    }
+    if (message.echoMs !== undefined) {
+      obj.echoMs = floatToJson(message.echoMs);
     }
     if (message.clockMs !== 0) {
       obj.clockMs = floatToJson(message.clockMs);
@@ -2053,7 +2507,7 @@ export const Batch: MessageFns<Batch> = {
 };
 
 function createBaseDelegation(): Delegation {
-  return { key: new Uint8Array(0), batch: undefined, delegateOrigin: 0 };
+  return { key: new Uint8Array(0), batch: undefined, delegateOrigin: 0, isImporting: false };
 }
 
 export const Delegation: MessageFns<Delegation> = {
@@ -2066,6 +2520,9 @@ export const Delegation: MessageFns<Delegation> = {
     }
     if (message.delegateOrigin !== 0) {
       writer.uint32(25).double(message.delegateOrigin);
+    }
+    if (message.isImporting !== false) {
+      writer.uint32(32).bool(message.isImporting);
     }
     return writer;
   },
@@ -2107,6 +2564,14 @@ export const Delegation: MessageFns<Delegation> = {
             message.delegateOrigin = reader.double();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.isImporting = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2128,6 +2593,11 @@ export const Delegation: MessageFns<Delegation> = {
         : isSet(object.delegate_origin)
         ? globalThis.Number(object.delegate_origin)
         : 0,
+      isImporting: isSet(object.isImporting)
+        ? globalThis.Boolean(object.isImporting)
+        : isSet(object.is_importing)
+        ? globalThis.Boolean(object.is_importing)
+        : false,
     };
   },
 
@@ -2141,6 +2611,9 @@ export const Delegation: MessageFns<Delegation> = {
     }
     if (message.delegateOrigin !== 0) {
       obj.delegateOrigin = floatToJson(message.delegateOrigin);
+    }
+    if (message.isImporting !== false) {
+      obj.isImporting = message.isImporting;
     }
     return obj;
   },
@@ -2271,13 +2744,20 @@ export const Accept: MessageFns<Accept> = {
 };
 
 function createBaseAcceptReply(): AcceptReply {
-  return { accepted: undefined };
+  return { accepted: undefined, generations: [] };
 }
 
 export const AcceptReply: MessageFns<AcceptReply> = {
   encode(message: AcceptReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.accepted !== undefined) {
       Entry.encode(message.accepted, writer.uint32(10).fork()).join();
+    }
+    if (message.generations.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.generations) {
+        writer.double(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -2303,6 +2783,24 @@ export const AcceptReply: MessageFns<AcceptReply> = {
             message.accepted = Entry.decode(reader, reader.uint32());
             continue;
           }
+          case 2: {
+            if (tag === 17) {
+              message.generations.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.generations.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2316,13 +2814,21 @@ export const AcceptReply: MessageFns<AcceptReply> = {
   },
 
   fromJSON(object: any): AcceptReply {
-    return { accepted: isSet(object.accepted) ? Entry.fromJSON(object.accepted) : undefined };
+    return {
+      accepted: isSet(object.accepted) ? Entry.fromJSON(object.accepted) : undefined,
+      generations: globalThis.Array.isArray(object?.generations)
+        ? object.generations.map((e: any) => globalThis.Number(e))
+        : [],
+    };
   },
 
   toJSON(message: AcceptReply): unknown {
     const obj: any = {};
     if (message.accepted !== undefined) {
       obj.accepted = Entry.toJSON(message.accepted);
+    }
+    if (message.generations?.length) {
+      obj.generations = message.generations.map((e) => floatToJson(e));
     }
     return obj;
   },
@@ -2404,7 +2910,7 @@ export const Commit: MessageFns<Commit> = {
 };
 
 function createBaseForward(): Forward {
-  return { key: new Uint8Array(0), batch: undefined, withBody: false, forgetUpTo: undefined };
+  return { key: new Uint8Array(0), batch: undefined, withBody: false, forgetUpTo: undefined, aboveVersion: undefined };
 }
 
 export const Forward: MessageFns<Forward> = {
@@ -2420,6 +2926,9 @@ export const Forward: MessageFns<Forward> = {
     }
     if (message.forgetUpTo !== undefined) {
       writer.uint32(33).double(message.forgetUpTo);
+    }
+    if (message.aboveVersion !== undefined) {
+      writer.uint32(41).double(message.aboveVersion);
     }
     return writer;
   },
@@ -2469,6 +2978,14 @@ export const Forward: MessageFns<Forward> = {
             message.forgetUpTo = reader.double();
             continue;
           }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.aboveVersion = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2495,6 +3012,11 @@ export const Forward: MessageFns<Forward> = {
         : isSet(object.forget_up_to)
         ? globalThis.Number(object.forget_up_to)
         : undefined,
+      aboveVersion: isSet(object.aboveVersion)
+        ? globalThis.Number(object.aboveVersion)
+        : isSet(object.above_version)
+        ? globalThis.Number(object.above_version)
+        : undefined,
     };
   },
 
@@ -2512,6 +3034,9 @@ export const Forward: MessageFns<Forward> = {
     if (message.forgetUpTo !== undefined) {
       obj.forgetUpTo = floatToJson(message.forgetUpTo);
     }
+    if (message.aboveVersion !== undefined) {
+      obj.aboveVersion = floatToJson(message.aboveVersion);
+    }
     return obj;
   },
 };
@@ -2523,6 +3048,7 @@ function createBaseVerdict(): Verdict {
     description: undefined,
     body: new Uint8Array(0),
     isContended: false,
+    entry: undefined,
   };
 }
 
@@ -2546,6 +3072,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.isContended !== false) {
       writer.uint32(40).bool(message.isContended);
+    }
+    if (message.entry !== undefined) {
+      Entry.encode(message.entry, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -2613,6 +3142,14 @@ export const Verdict: MessageFns<Verdict> = {
             message.isContended = reader.bool();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.entry = Entry.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2636,6 +3173,7 @@ export const Verdict: MessageFns<Verdict> = {
         : isSet(object.is_contended)
         ? globalThis.Boolean(object.is_contended)
         : false,
+      entry: isSet(object.entry) ? Entry.fromJSON(object.entry) : undefined,
     };
   },
 
@@ -2655,6 +3193,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.isContended !== false) {
       obj.isContended = message.isContended;
+    }
+    if (message.entry !== undefined) {
+      obj.entry = Entry.toJSON(message.entry);
     }
     return obj;
   },
@@ -2740,7 +3281,7 @@ export const Read: MessageFns<Read> = {
 };
 
 function createBaseScan(): Scan {
-  return { prefix: new Uint8Array(0), from: new Uint8Array(0), limit: 0, delimiter: undefined };
+  return { prefix: new Uint8Array(0), from: new Uint8Array(0), limit: 0, delimiter: undefined, sealsEpoch: undefined };
 }
 
 export const Scan: MessageFns<Scan> = {
@@ -2756,6 +3297,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.delimiter !== undefined) {
       writer.uint32(34).bytes(message.delimiter);
+    }
+    if (message.sealsEpoch !== undefined) {
+      writer.uint32(40).bool(message.sealsEpoch);
     }
     return writer;
   },
@@ -2805,6 +3349,14 @@ export const Scan: MessageFns<Scan> = {
             message.delimiter = reader.bytes();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.sealsEpoch = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2823,6 +3375,11 @@ export const Scan: MessageFns<Scan> = {
       from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0),
       limit: isSet(object.limit) ? globalThis.Number(object.limit) : 0,
       delimiter: isSet(object.delimiter) ? bytesFromBase64(object.delimiter) : undefined,
+      sealsEpoch: isSet(object.sealsEpoch)
+        ? globalThis.Boolean(object.sealsEpoch)
+        : isSet(object.seals_epoch)
+        ? globalThis.Boolean(object.seals_epoch)
+        : undefined,
     };
   },
 
@@ -2840,12 +3397,15 @@ export const Scan: MessageFns<Scan> = {
     if (message.delimiter !== undefined) {
       obj.delimiter = base64FromBytes(message.delimiter);
     }
+    if (message.sealsEpoch !== undefined) {
+      obj.sealsEpoch = message.sealsEpoch;
+    }
     return obj;
   },
 };
 
 function createBaseScanReply(): ScanReply {
-  return { rows: [], next: undefined, horizon: undefined };
+  return { rows: [], next: undefined, partitions: new Uint8Array(0), horizons: {} };
 }
 
 export const ScanReply: MessageFns<ScanReply> = {
@@ -2856,9 +3416,12 @@ export const ScanReply: MessageFns<ScanReply> = {
     if (message.next !== undefined) {
       writer.uint32(18).bytes(message.next);
     }
-    if (message.horizon !== undefined) {
-      Horizon.encode(message.horizon, writer.uint32(26).fork()).join();
+    if (message.partitions.length !== 0) {
+      writer.uint32(26).bytes(message.partitions);
     }
+    globalThis.Object.entries(message.horizons).forEach(([key, value]: [string, Horizon]) => {
+      ScanReply_HorizonsEntry.encode({ key: key as any, value }, writer.uint32(34).fork()).join();
+    });
     return writer;
   },
 
@@ -2896,7 +3459,18 @@ export const ScanReply: MessageFns<ScanReply> = {
               break;
             }
 
-            message.horizon = Horizon.decode(reader, reader.uint32());
+            message.partitions = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            const entry4 = ScanReply_HorizonsEntry.decode(reader, reader.uint32());
+            if (entry4.value !== undefined) {
+              message.horizons[entry4.key] = entry4.value;
+            }
             continue;
           }
         }
@@ -2915,7 +3489,21 @@ export const ScanReply: MessageFns<ScanReply> = {
     return {
       rows: globalThis.Array.isArray(object?.rows) ? object.rows.map((e: any) => ScanReply_Row.fromJSON(e)) : [],
       next: isSet(object.next) ? bytesFromBase64(object.next) : undefined,
-      horizon: isSet(object.horizon) ? Horizon.fromJSON(object.horizon) : undefined,
+      partitions: isSet(object.partitions) ? bytesFromBase64(object.partitions) : new Uint8Array(0),
+      horizons: isObject(object.horizons)
+        ? (globalThis.Object.entries(object.horizons) as [string, any][]).reduce(
+          (acc: { [key: number]: Horizon }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, globalThis.Number(key), {
+              value: Horizon.fromJSON(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
     };
   },
 
@@ -2927,8 +3515,17 @@ export const ScanReply: MessageFns<ScanReply> = {
     if (message.next !== undefined) {
       obj.next = base64FromBytes(message.next);
     }
-    if (message.horizon !== undefined) {
-      obj.horizon = Horizon.toJSON(message.horizon);
+    if (message.partitions.length !== 0) {
+      obj.partitions = base64FromBytes(message.partitions);
+    }
+    if (message.horizons) {
+      const entries = globalThis.Object.entries(message.horizons) as [string, Horizon][];
+      if (entries.length > 0) {
+        obj.horizons = {};
+        entries.forEach(([k, v]) => {
+          obj.horizons[k] = Horizon.toJSON(v);
+        });
+      }
     }
     return obj;
   },
@@ -3028,8 +3625,501 @@ export const ScanReply_Row: MessageFns<ScanReply_Row> = {
   },
 };
 
+function createBaseScanReply_HorizonsEntry(): ScanReply_HorizonsEntry {
+  return { key: 0, value: undefined };
+}
+
+export const ScanReply_HorizonsEntry: MessageFns<ScanReply_HorizonsEntry> = {
+  encode(message: ScanReply_HorizonsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.value !== undefined) {
+      Horizon.encode(message.value, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ScanReply_HorizonsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseScanReply_HorizonsEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = Horizon.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ScanReply_HorizonsEntry {
+    return {
+      key: isSet(object.key) ? globalThis.Number(object.key) : 0,
+      value: isSet(object.value) ? Horizon.fromJSON(object.value) : undefined,
+    };
+  },
+
+  toJSON(message: ScanReply_HorizonsEntry): unknown {
+    const obj: any = {};
+    if (message.key !== 0) {
+      obj.key = Math.round(message.key);
+    }
+    if (message.value !== undefined) {
+      obj.value = Horizon.toJSON(message.value);
+    }
+    return obj;
+  },
+};
+
+function createBaseRecall(): Recall {
+  return { partition: 0, generation: 0, from: new Uint8Array(0) };
+}
+
+export const Recall: MessageFns<Recall> = {
+  encode(message: Recall, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.partition !== 0) {
+      writer.uint32(8).uint32(message.partition);
+    }
+    if (message.generation !== 0) {
+      writer.uint32(17).double(message.generation);
+    }
+    if (message.from.length !== 0) {
+      writer.uint32(26).bytes(message.from);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Recall {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRecall() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.partition = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.generation = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.from = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Recall {
+    return {
+      partition: isSet(object.partition) ? globalThis.Number(object.partition) : 0,
+      generation: isSet(object.generation) ? globalThis.Number(object.generation) : 0,
+      from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0),
+    };
+  },
+
+  toJSON(message: Recall): unknown {
+    const obj: any = {};
+    if (message.partition !== 0) {
+      obj.partition = Math.round(message.partition);
+    }
+    if (message.generation !== 0) {
+      obj.generation = floatToJson(message.generation);
+    }
+    if (message.from.length !== 0) {
+      obj.from = base64FromBytes(message.from);
+    }
+    return obj;
+  },
+};
+
+function createBaseRecallReply(): RecallReply {
+  return { rows: [], next: undefined, horizon: undefined, objects: 0, bytes: 0 };
+}
+
+export const RecallReply: MessageFns<RecallReply> = {
+  encode(message: RecallReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.rows) {
+      RecallReply_Row.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.next !== undefined) {
+      writer.uint32(18).bytes(message.next);
+    }
+    if (message.horizon !== undefined) {
+      Horizon.encode(message.horizon, writer.uint32(26).fork()).join();
+    }
+    if (message.objects !== 0) {
+      writer.uint32(33).double(message.objects);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(41).double(message.bytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RecallReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRecallReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.rows.push(RecallReply_Row.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.next = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.horizon = Horizon.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.bytes = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): RecallReply {
+    return {
+      rows: globalThis.Array.isArray(object?.rows) ? object.rows.map((e: any) => RecallReply_Row.fromJSON(e)) : [],
+      next: isSet(object.next) ? bytesFromBase64(object.next) : undefined,
+      horizon: isSet(object.horizon) ? Horizon.fromJSON(object.horizon) : undefined,
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+      bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+    };
+  },
+
+  toJSON(message: RecallReply): unknown {
+    const obj: any = {};
+    if (message.rows?.length) {
+      obj.rows = message.rows.map((e) => RecallReply_Row.toJSON(e));
+    }
+    if (message.next !== undefined) {
+      obj.next = base64FromBytes(message.next);
+    }
+    if (message.horizon !== undefined) {
+      obj.horizon = Horizon.toJSON(message.horizon);
+    }
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
+    }
+    if (message.bytes !== 0) {
+      obj.bytes = floatToJson(message.bytes);
+    }
+    return obj;
+  },
+};
+
+function createBaseRecallReply_Row(): RecallReply_Row {
+  return { key: new Uint8Array(0), report: undefined };
+}
+
+export const RecallReply_Row: MessageFns<RecallReply_Row> = {
+  encode(message: RecallReply_Row, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key.length !== 0) {
+      writer.uint32(10).bytes(message.key);
+    }
+    if (message.report !== undefined) {
+      Report.encode(message.report, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RecallReply_Row {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRecallReply_Row() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.report = Report.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): RecallReply_Row {
+    return {
+      key: isSet(object.key) ? bytesFromBase64(object.key) : new Uint8Array(0),
+      report: isSet(object.report) ? Report.fromJSON(object.report) : undefined,
+    };
+  },
+
+  toJSON(message: RecallReply_Row): unknown {
+    const obj: any = {};
+    if (message.key.length !== 0) {
+      obj.key = base64FromBytes(message.key);
+    }
+    if (message.report !== undefined) {
+      obj.report = Report.toJSON(message.report);
+    }
+    return obj;
+  },
+};
+
+function createBaseEndedClaims(): EndedClaims {
+  return { from: new Uint8Array(0) };
+}
+
+export const EndedClaims: MessageFns<EndedClaims> = {
+  encode(message: EndedClaims, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.from.length !== 0) {
+      writer.uint32(10).bytes(message.from);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EndedClaims {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEndedClaims() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.from = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): EndedClaims {
+    return { from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0) };
+  },
+
+  toJSON(message: EndedClaims): unknown {
+    const obj: any = {};
+    if (message.from.length !== 0) {
+      obj.from = base64FromBytes(message.from);
+    }
+    return obj;
+  },
+};
+
+function createBaseEndedClaimsReply(): EndedClaimsReply {
+  return { subjects: [], next: undefined };
+}
+
+export const EndedClaimsReply: MessageFns<EndedClaimsReply> = {
+  encode(message: EndedClaimsReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.subjects) {
+      writer.uint32(10).bytes(v!);
+    }
+    if (message.next !== undefined) {
+      writer.uint32(18).bytes(message.next);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EndedClaimsReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEndedClaimsReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.subjects.push(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.next = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): EndedClaimsReply {
+    return {
+      subjects: globalThis.Array.isArray(object?.subjects) ? object.subjects.map((e: any) => bytesFromBase64(e)) : [],
+      next: isSet(object.next) ? bytesFromBase64(object.next) : undefined,
+    };
+  },
+
+  toJSON(message: EndedClaimsReply): unknown {
+    const obj: any = {};
+    if (message.subjects?.length) {
+      obj.subjects = message.subjects.map((e) => base64FromBytes(e));
+    }
+    if (message.next !== undefined) {
+      obj.next = base64FromBytes(message.next);
+    }
+    return obj;
+  },
+};
+
 function createBaseSweep(): Sweep {
-  return { version: 0, targets: [] };
+  return { version: 0, targets: [], partition: 0 };
 }
 
 export const Sweep: MessageFns<Sweep> = {
@@ -3039,6 +4129,9 @@ export const Sweep: MessageFns<Sweep> = {
     }
     for (const v of message.targets) {
       Sweep_Target.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.partition !== 0) {
+      writer.uint32(24).uint32(message.partition);
     }
     return writer;
   },
@@ -3072,6 +4165,14 @@ export const Sweep: MessageFns<Sweep> = {
             message.targets.push(Sweep_Target.decode(reader, reader.uint32()));
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.partition = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3090,6 +4191,7 @@ export const Sweep: MessageFns<Sweep> = {
       targets: globalThis.Array.isArray(object?.targets)
         ? object.targets.map((e: any) => Sweep_Target.fromJSON(e))
         : [],
+      partition: isSet(object.partition) ? globalThis.Number(object.partition) : 0,
     };
   },
 
@@ -3100,6 +4202,9 @@ export const Sweep: MessageFns<Sweep> = {
     }
     if (message.targets?.length) {
       obj.targets = message.targets.map((e) => Sweep_Target.toJSON(e));
+    }
+    if (message.partition !== 0) {
+      obj.partition = Math.round(message.partition);
     }
     return obj;
   },
@@ -3181,13 +4286,20 @@ export const Sweep_Target: MessageFns<Sweep_Target> = {
 };
 
 function createBaseFenced(): Fenced {
-  return { granted: false };
+  return { granted: false, generations: [] };
 }
 
 export const Fenced: MessageFns<Fenced> = {
   encode(message: Fenced, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.granted !== false) {
       writer.uint32(8).bool(message.granted);
+    }
+    if (message.generations.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.generations) {
+        writer.double(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -3213,6 +4325,24 @@ export const Fenced: MessageFns<Fenced> = {
             message.granted = reader.bool();
             continue;
           }
+          case 2: {
+            if (tag === 17) {
+              message.generations.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.generations.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3226,13 +4356,21 @@ export const Fenced: MessageFns<Fenced> = {
   },
 
   fromJSON(object: any): Fenced {
-    return { granted: isSet(object.granted) ? globalThis.Boolean(object.granted) : false };
+    return {
+      granted: isSet(object.granted) ? globalThis.Boolean(object.granted) : false,
+      generations: globalThis.Array.isArray(object?.generations)
+        ? object.generations.map((e: any) => globalThis.Number(e))
+        : [],
+    };
   },
 
   toJSON(message: Fenced): unknown {
     const obj: any = {};
     if (message.granted !== false) {
       obj.granted = message.granted;
+    }
+    if (message.generations?.length) {
+      obj.generations = message.generations.map((e) => floatToJson(e));
     }
     return obj;
   },
@@ -3539,6 +4677,10 @@ function base64FromBytes(arr: Uint8Array): string {
 
 function floatToJson(value: number | null | undefined): number | string | null | undefined {
   return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;
+}
+
+function isObject(value: any): boolean {
+  return typeof value === "object" && value !== null;
 }
 
 function isSet(value: any): boolean {

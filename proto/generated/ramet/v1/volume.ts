@@ -3,6 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { Horizon } from "./paxos.js";
 
 export const protobufPackage = "ramet.v1";
 
@@ -15,12 +16,10 @@ export interface QueueSize {
   readonly lostObjects: number;
 }
 
-/** An acceptor's part in deciding whose disk may vote. */
+/** The part that a site's first replica plays in telling a new epoch from a lost disk. */
 export interface Roster {
-  /** Random, and made with the volume. */
-  readonly volumeId: string;
-  /** Every other site has recorded `volume_id`. */
-  readonly enrolled: boolean;
+  /** Every other site has recorded this volume, which so began with every partition, empty. */
+  readonly isFounder: boolean;
   /** The first volume seen for each other site. */
   readonly peerVolumes: { [key: string]: string };
 }
@@ -28,6 +27,38 @@ export interface Roster {
 export interface Roster_PeerVolumesEntry {
   readonly key: string;
   readonly value: string;
+}
+
+/** What a volume has of its seat. */
+export interface Holdings {
+  /** Random, and made with the volume. */
+  readonly volumeId: string;
+  /** A `Role` of `dataplane/ring/shares.ts` for each partition. */
+  readonly roles: Uint8Array;
+  /** The epoch has ended, and takes no more writes. */
+  readonly isSealed: boolean;
+}
+
+/** What goes with a partition from pod to pod, besides its items. */
+export interface PartitionState {
+  /** The stamp of its latest move or rebuild that this volume took part in. */
+  readonly version: number;
+  /** While it is being sent: the only pod and volume that may take it. */
+  readonly target: string;
+  readonly targetVolume: string;
+  readonly horizon: Horizon | undefined;
+}
+
+/** The hash tree of one partition. The root is the sum of the leaves. */
+export interface PartitionDigest {
+  readonly leaves: readonly number[];
+  readonly objects: number;
+  readonly bytes: number;
+}
+
+/** For each partition of a key-lookup server: every version up to this stamp has reached it. */
+export interface SettledStamps {
+  readonly stamps: readonly number[];
 }
 
 function createBaseQueueSize(): QueueSize {
@@ -125,19 +156,16 @@ export const QueueSize: MessageFns<QueueSize> = {
 };
 
 function createBaseRoster(): Roster {
-  return { volumeId: "", enrolled: false, peerVolumes: {} };
+  return { isFounder: false, peerVolumes: {} };
 }
 
 export const Roster: MessageFns<Roster> = {
   encode(message: Roster, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.volumeId !== "") {
-      writer.uint32(10).string(message.volumeId);
-    }
-    if (message.enrolled !== false) {
-      writer.uint32(16).bool(message.enrolled);
+    if (message.isFounder !== false) {
+      writer.uint32(8).bool(message.isFounder);
     }
     globalThis.Object.entries(message.peerVolumes).forEach(([key, value]: [string, string]) => {
-      Roster_PeerVolumesEntry.encode({ key: key as any, value }, writer.uint32(26).fork()).join();
+      Roster_PeerVolumesEntry.encode({ key: key as any, value }, writer.uint32(18).fork()).join();
     });
     return writer;
   },
@@ -156,29 +184,21 @@ export const Roster: MessageFns<Roster> = {
         const tag = reader.uint32();
         switch (tag >>> 3) {
           case 1: {
-            if (tag !== 10) {
+            if (tag !== 8) {
               break;
             }
 
-            message.volumeId = reader.string();
+            message.isFounder = reader.bool();
             continue;
           }
           case 2: {
-            if (tag !== 16) {
+            if (tag !== 18) {
               break;
             }
 
-            message.enrolled = reader.bool();
-            continue;
-          }
-          case 3: {
-            if (tag !== 26) {
-              break;
-            }
-
-            const entry3 = Roster_PeerVolumesEntry.decode(reader, reader.uint32());
-            if (entry3.value !== undefined) {
-              message.peerVolumes[entry3.key] = entry3.value;
+            const entry2 = Roster_PeerVolumesEntry.decode(reader, reader.uint32());
+            if (entry2.value !== undefined) {
+              message.peerVolumes[entry2.key] = entry2.value;
             }
             continue;
           }
@@ -196,12 +216,11 @@ export const Roster: MessageFns<Roster> = {
 
   fromJSON(object: any): Roster {
     return {
-      volumeId: isSet(object.volumeId)
-        ? globalThis.String(object.volumeId)
-        : isSet(object.volume_id)
-        ? globalThis.String(object.volume_id)
-        : "",
-      enrolled: isSet(object.enrolled) ? globalThis.Boolean(object.enrolled) : false,
+      isFounder: isSet(object.isFounder)
+        ? globalThis.Boolean(object.isFounder)
+        : isSet(object.is_founder)
+        ? globalThis.Boolean(object.is_founder)
+        : false,
       peerVolumes: isObject(object.peerVolumes)
         ? (globalThis.Object.entries(object.peerVolumes) as [string, any][]).reduce(
           (acc: { [key: string]: string }, [key, value]: [string, any]) => {
@@ -234,11 +253,8 @@ export const Roster: MessageFns<Roster> = {
 
   toJSON(message: Roster): unknown {
     const obj: any = {};
-    if (message.volumeId !== "") {
-      obj.volumeId = message.volumeId;
-    }
-    if (message.enrolled !== false) {
-      obj.enrolled = message.enrolled;
+    if (message.isFounder !== false) {
+      obj.isFounder = message.isFounder;
     }
     if (message.peerVolumes) {
       const entries = globalThis.Object.entries(message.peerVolumes) as [string, string][];
@@ -327,6 +343,416 @@ export const Roster_PeerVolumesEntry: MessageFns<Roster_PeerVolumesEntry> = {
     return obj;
   },
 };
+
+function createBaseHoldings(): Holdings {
+  return { volumeId: "", roles: new Uint8Array(0), isSealed: false };
+}
+
+export const Holdings: MessageFns<Holdings> = {
+  encode(message: Holdings, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.volumeId !== "") {
+      writer.uint32(10).string(message.volumeId);
+    }
+    if (message.roles.length !== 0) {
+      writer.uint32(18).bytes(message.roles);
+    }
+    if (message.isSealed !== false) {
+      writer.uint32(24).bool(message.isSealed);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Holdings {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHoldings() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.volumeId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.roles = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isSealed = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Holdings {
+    return {
+      volumeId: isSet(object.volumeId)
+        ? globalThis.String(object.volumeId)
+        : isSet(object.volume_id)
+        ? globalThis.String(object.volume_id)
+        : "",
+      roles: isSet(object.roles) ? bytesFromBase64(object.roles) : new Uint8Array(0),
+      isSealed: isSet(object.isSealed)
+        ? globalThis.Boolean(object.isSealed)
+        : isSet(object.is_sealed)
+        ? globalThis.Boolean(object.is_sealed)
+        : false,
+    };
+  },
+
+  toJSON(message: Holdings): unknown {
+    const obj: any = {};
+    if (message.volumeId !== "") {
+      obj.volumeId = message.volumeId;
+    }
+    if (message.roles.length !== 0) {
+      obj.roles = base64FromBytes(message.roles);
+    }
+    if (message.isSealed !== false) {
+      obj.isSealed = message.isSealed;
+    }
+    return obj;
+  },
+};
+
+function createBasePartitionState(): PartitionState {
+  return { version: 0, target: "", targetVolume: "", horizon: undefined };
+}
+
+export const PartitionState: MessageFns<PartitionState> = {
+  encode(message: PartitionState, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.version !== 0) {
+      writer.uint32(9).double(message.version);
+    }
+    if (message.target !== "") {
+      writer.uint32(18).string(message.target);
+    }
+    if (message.targetVolume !== "") {
+      writer.uint32(26).string(message.targetVolume);
+    }
+    if (message.horizon !== undefined) {
+      Horizon.encode(message.horizon, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PartitionState {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePartitionState() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.version = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.target = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.targetVolume = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.horizon = Horizon.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): PartitionState {
+    return {
+      version: isSet(object.version) ? globalThis.Number(object.version) : 0,
+      target: isSet(object.target) ? globalThis.String(object.target) : "",
+      targetVolume: isSet(object.targetVolume)
+        ? globalThis.String(object.targetVolume)
+        : isSet(object.target_volume)
+        ? globalThis.String(object.target_volume)
+        : "",
+      horizon: isSet(object.horizon) ? Horizon.fromJSON(object.horizon) : undefined,
+    };
+  },
+
+  toJSON(message: PartitionState): unknown {
+    const obj: any = {};
+    if (message.version !== 0) {
+      obj.version = floatToJson(message.version);
+    }
+    if (message.target !== "") {
+      obj.target = message.target;
+    }
+    if (message.targetVolume !== "") {
+      obj.targetVolume = message.targetVolume;
+    }
+    if (message.horizon !== undefined) {
+      obj.horizon = Horizon.toJSON(message.horizon);
+    }
+    return obj;
+  },
+};
+
+function createBasePartitionDigest(): PartitionDigest {
+  return { leaves: [], objects: 0, bytes: 0 };
+}
+
+export const PartitionDigest: MessageFns<PartitionDigest> = {
+  encode(message: PartitionDigest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.leaves.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.leaves) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.objects !== 0) {
+      writer.uint32(17).double(message.objects);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(25).double(message.bytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PartitionDigest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePartitionDigest() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 9) {
+              message.leaves.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.leaves.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.bytes = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): PartitionDigest {
+    return {
+      leaves: globalThis.Array.isArray(object?.leaves) ? object.leaves.map((e: any) => globalThis.Number(e)) : [],
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+      bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+    };
+  },
+
+  toJSON(message: PartitionDigest): unknown {
+    const obj: any = {};
+    if (message.leaves?.length) {
+      obj.leaves = message.leaves.map((e) => floatToJson(e));
+    }
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
+    }
+    if (message.bytes !== 0) {
+      obj.bytes = floatToJson(message.bytes);
+    }
+    return obj;
+  },
+};
+
+function createBaseSettledStamps(): SettledStamps {
+  return { stamps: [] };
+}
+
+export const SettledStamps: MessageFns<SettledStamps> = {
+  encode(message: SettledStamps, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.stamps.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.stamps) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SettledStamps {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSettledStamps() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 9) {
+              message.stamps.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.stamps.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): SettledStamps {
+    return {
+      stamps: globalThis.Array.isArray(object?.stamps) ? object.stamps.map((e: any) => globalThis.Number(e)) : [],
+    };
+  },
+
+  toJSON(message: SettledStamps): unknown {
+    const obj: any = {};
+    if (message.stamps?.length) {
+      obj.stamps = message.stamps.map((e) => floatToJson(e));
+    }
+    return obj;
+  },
+};
+
+function bytesFromBase64(b64: string): Uint8Array {
+  if ((globalThis as any).Buffer) {
+    return Uint8Array.from((globalThis as any).Buffer.from(b64, "base64"));
+  } else {
+    const bin = globalThis.atob(b64);
+    const arr = new Uint8Array(bin.length);
+    for (let i = 0; i < bin.length; ++i) {
+      arr[i] = bin.charCodeAt(i);
+    }
+    return arr;
+  }
+}
+
+function base64FromBytes(arr: Uint8Array): string {
+  if ((globalThis as any).Buffer) {
+    return (globalThis as any).Buffer.from(arr).toString("base64");
+  } else {
+    const bin: string[] = [];
+    arr.forEach((byte) => {
+      bin.push(globalThis.String.fromCharCode(byte));
+    });
+    return globalThis.btoa(bin.join(""));
+  }
+}
 
 function floatToJson(value: number | null | undefined): number | string | null | undefined {
   return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;

@@ -1,0 +1,67 @@
+import { copyBlob } from '../fragments/copy-blob.js';
+import type { Member } from '../membership/member.js';
+import type { LinearizableObjects } from '../objects/linearizable-objects.js';
+import { bodySizeBytes } from '../paxos/successor.js';
+import type { Description } from '../store/key-value-store.js';
+import { type Move, type MovedPage, type Mover, type Pace, runMoves } from './mover.js';
+
+const PAGE_KEYS: number = 1000;
+const EVERYTHING: Uint8Array = new Uint8Array(0);
+/** What moving a key costs, besides its body. */
+const KEY_OVERHEAD_BYTES: number = 1024;
+
+/**
+ * A key has moved once the new epoch has chosen a value for it, which a leader takes from the old one, and that value
+ * names no blob of the old epoch. Tombstones move too, for their receipts.
+ */
+export class LinearizableMover implements Mover {
+  readonly #member: Member;
+  readonly #objects: LinearizableObjects;
+
+  constructor(member: Member, objects: LinearizableObjects) {
+    this.#member = member;
+    this.#objects = objects;
+  }
+
+  async movePage(previous: Member, cursor: Uint8Array, pace: Pace): Promise<MovedPage> {
+    const scans = await this.#objects.values.scan({ prefix: EVERYTHING, from: cursor, limit: PAGE_KEYS });
+    const moves: Move[] = [];
+    let [objects, bytes] = [0, 0];
+    for (const { key, rows } of scans.keys) {
+      const records = (scans.previous?.pages ?? []).flatMap((page) => rows.get(page)?.record ?? []);
+      const [value] = records.flatMap(({ committed, pending }) => (pending ?? committed)?.value ?? []);
+      if (!value) continue;
+      const { description } = value;
+      objects += description ? 1 : 0;
+      bytes += description?.sizeBytes ?? 0;
+      const current = scans.current.settle(key, rows);
+      if (current && !current.isBlank && !this.#needsCoding(current.entry?.value?.description)) continue;
+      const run = async (): Promise<boolean> => {
+        if (current?.isBlank) await pace(KEY_OVERHEAD_BYTES + bodySizeBytes(description));
+        return this.#move(previous, key, pace, current?.isBlank === true);
+      };
+      moves.push({ key, sizeBytes: description?.sizeBytes ?? 0, run });
+    }
+    return {
+      objects,
+      bytes,
+      ...(await runMoves(this.#member, moves)),
+      forgottenUpTo: scans.previous?.droppedUpTo ?? 0,
+      next: scans.next,
+    };
+  }
+
+  #needsCoding(description: Description | undefined): description is Description {
+    return description?.manifest !== undefined && description.manifest.epoch !== this.#member.topology.epoch;
+  }
+
+  async #move(previous: Member, key: Uint8Array, pace: Pace, isBlank: boolean): Promise<boolean> {
+    const { values } = this.#objects;
+    const description = await (isBlank ? values.settle(key) : values.head(key));
+    if (!this.#needsCoding(description)) return isBlank;
+    const copy = await copyBlob({ from: previous, to: this.#member, source: { key, description }, pace });
+    // If the key has changed meanwhile, the next pass sees whether there is still anything to do.
+    if (copy) await this.#objects.putBlob(copy, { kind: 'unchanged', description });
+    return true;
+  }
+}
