@@ -16,9 +16,15 @@ function parseWorkloads(text: string): WorkloadSettings {
   }
 }
 
-export async function operate({ namespace, podAddress, workloads }: OperatorFlags): Promise<void> {
+export async function operate({ namespace, podAddress, workloads, latencyConfigMap }: OperatorFlags): Promise<void> {
   if (isIP(podAddress) === 0) throw new BadInputError("--pod-address: It is not an IP address. Give the pod's own.");
-  const settings = { namespace, podAddress, podName: hostname(), workloads: parseWorkloads(workloads) };
+  const settings = {
+    namespace,
+    podAddress,
+    latencyConfigMap,
+    podName: hostname(),
+    workloads: parseWorkloads(workloads),
+  };
   const log = pino({ level: settings.workloads.logLevel, base: null }, pino.destination({ dest: 2, sync: true }));
   const stop = new AbortController();
   for (const name of ['SIGTERM', 'SIGINT']) process.once(name, () => stop.abort());

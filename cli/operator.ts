@@ -4,6 +4,7 @@ export interface OperatorFlags {
   readonly namespace: string;
   readonly podAddress: string;
   readonly workloads: string;
+  readonly latencyConfigMap?: string;
 }
 
 export function registerOperator(program: Command): void {
@@ -13,6 +14,7 @@ export function registerOperator(program: Command): void {
     .requiredOption('--namespace <name>', 'where the operator and the storage pods run')
     .requiredOption('--pod-address <ip>', "this pod's address, at which the storage pods reach it")
     .requiredOption('--workloads <json>', "the storage pods' image and resources")
+    .option('--latency-config-map <name>', 'the ConfigMap in that namespace that holds a latency table')
     .action(async (flags: OperatorFlags): Promise<void> => {
       const { operate } = await import('./operator-action.js');
       await operate(flags);

@@ -3,6 +3,8 @@ import type { V1Service } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
 import { ClassRecords } from './control/class-records.js';
 import { ControlServer } from './control/control-server.js';
+import { Solver } from './control/solver.js';
+import { BetterPlanController } from './controllers/better-plan-controller.js';
 import { BucketController } from './controllers/bucket-controller.js';
 import { ClassController } from './controllers/class-controller.js';
 import { type Context, watchCluster } from './controllers/context.js';
@@ -31,7 +33,10 @@ const TICK_MS: number = 250;
 const RESYNC_MS: number = 15_000;
 
 type Queues = Readonly<
-  Record<'classes' | 'buckets' | 'leaders' | 'repairs' | 'statuses' | 'regions' | 'endpoints', WorkQueue>
+  Record<
+    'classes' | 'buckets' | 'betterPlans' | 'leaders' | 'repairs' | 'statuses' | 'regions' | 'endpoints',
+    WorkQueue
+  >
 >;
 
 function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
@@ -40,12 +45,14 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     new WorkQueue(reconcile, { name, retryMaxMs, signal, log });
   const classes = new ClassController(context);
   const buckets = new BucketController(context);
+  const betterPlans = new BetterPlanController(context);
   const leaders = new LeaderController(context);
   const repairs = new ConvergenceController(context);
   const statuses = new StatusController(context);
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
+    betterPlans: queue('better plan', 600_000, (name) => betterPlans.reconcile(name)),
     leaders: queue('leader', 500, (name) => leaders.reconcile(name)),
     repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
@@ -60,7 +67,8 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
 /** Says which change concerns which controller, and gives a function that queues everything. */
 function routeChanges({ cluster }: Context, queues: Queues): () => void {
   const onClass = (className: string): void => {
-    for (const queue of [queues.classes, queues.buckets, queues.leaders, queues.repairs]) queue.add(className);
+    for (const queue of [queues.classes, queues.buckets, queues.betterPlans, queues.leaders, queues.repairs])
+      queue.add(className);
   };
   const onMade = (item: KubeObject): void => {
     const className = labelOf(item, CLASS_LABEL);
@@ -70,7 +78,10 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
     if (component === 'bucket' || component === 'config') queues.buckets.add(className);
   };
   const allClasses = (): void => {
-    for (const { metadata } of cluster.classes.list()) queues.classes.add(metadata.name);
+    for (const { metadata } of cluster.classes.list()) {
+      queues.classes.add(metadata.name);
+      queues.betterPlans.add(metadata.name);
+    }
   };
   const allRegions = (): void => {
     for (const { metadata } of cluster.regions.list()) queues.regions.add(metadata.name);
@@ -86,6 +97,7 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
   cluster.buckets.onChange(onClaimant);
   cluster.accounts.onChange(onClaimant);
   cluster.regions.onChange(allClasses);
+  cluster.latencies?.onChange(allClasses);
   cluster.regions.onChange(({ metadata }) => queues.regions.add(metadata.name));
   cluster.nodes.onChange(allRegions);
   cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
@@ -130,7 +142,7 @@ export async function lead(
 ): Promise<void> {
   const { signal } = mandate;
   const api = new ApiClient(connection, mandate);
-  const cluster = watchCluster(api, settings.namespace, log);
+  const cluster = watchCluster(api, settings, log);
   // No controller runs before every list is in: an object that is not yet known would look deleted.
   await Promise.all(Object.values(cluster).map((collection) => collection.start(signal, log)));
   if (signal.aborted) return;
@@ -148,6 +160,8 @@ export async function lead(
     events,
     progress: new Map(),
     convergence: new Map(),
+    betterPlans: new Map(),
+    solver: new Solver(signal),
     signal,
   };
   const timers: NodeJS.Timeout[] = [];

@@ -21,5 +21,7 @@ export interface OperatorSettings {
   readonly namespace: string;
   readonly podName: string;
   readonly podAddress: string;
+  /** In that namespace. Its table takes the place of the bundled ones. */
+  readonly latencyConfigMap?: string | undefined;
   readonly workloads: WorkloadSettings;
 }

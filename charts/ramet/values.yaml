@@ -11,6 +11,11 @@ imagePullSecrets: []
 # debug, info, warn or error.
 logLevel: info
 
+latencies:
+  # A ConfigMap in the release's namespace, whose one key holds your own table of round trips between regions.
+  # Default: the bundled tables of Azure, AWS and Google Cloud.
+  configMapName: ""
+
 operator:
   # One holds the Lease, and the others stand by.
   replicas: 2

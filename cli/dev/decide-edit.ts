@@ -12,6 +12,7 @@ import { decideFirstPlan, reviewPlan } from '../../operator/decisions/decide-pla
 import type { SiteVolumes } from '../../operator/decisions/follow-regions.js';
 import { mainTable, namedRegions, resolveRegions } from '../../optimizer/class-regions.js';
 import { Latencies } from '../../optimizer/latencies.js';
+import type { LatencyTable } from '../../optimizer/latency-table.js';
 import { type Problem, quote } from '../../optimizer/problem.js';
 import { BadInputError, CommandError, NoPlanError } from '../errors.js';
 import { joinMessages, type Manifests } from '../manifests/load-manifests.js';
@@ -20,6 +21,11 @@ import { isDeleted } from './follow-buckets.js';
 
 /** A volume here is a directory, with no size or node for an edit to part it from. */
 const VOLUMES: SiteVolumes = { exists: (): boolean => false, isReachable: (): boolean => true };
+
+export interface Inputs extends Manifests {
+  /** Takes the place of the bundled tables. */
+  readonly table: LatencyTable | undefined;
+}
 
 export interface WantedClass {
   readonly geoClass: GeoStorageClass;
@@ -46,9 +52,9 @@ interface Outcome {
 }
 
 /** As in `ramet plan`, every region of the table stands for a Region where the files hold none. */
-function regionsFor(geoClass: GeoStorageClass, { regions }: Manifests): readonly Region[] {
+function regionsFor(geoClass: GeoStorageClass, { regions, table: own }: Inputs): readonly Region[] {
   if (regions.length > 0) return regions;
-  const table = mainTable(namedRegions(geoClass), new Latencies([]));
+  const table = mainTable(namedRegions(geoClass), new Latencies([], own));
   return [...(table?.roundTripMs.keys() ?? [])].map((name) =>
     regionSchema.parse({ apiVersion: API_VERSION, kind: 'Region', metadata: { name } }),
   );
@@ -56,24 +62,25 @@ function regionsFor(geoClass: GeoStorageClass, { regions }: Manifests): readonly
 
 async function decidePlan(
   geoClass: GeoStorageClass,
-  manifests: Manifests,
+  manifests: Inputs,
   before: RunningPlan | undefined,
   solver: Solver,
 ): Promise<Outcome> {
   const locate = (problems: readonly Problem[]): string => joinMessages(problems.map(manifests.describe));
   const subject = `GeoStorageClass ${quote(geoClass.metadata.name)}`;
-  const resolved = resolveRegions(geoClass, manifests.regions, { regionsFromTable: true });
+  const { table } = manifests;
+  const resolved = resolveRegions(geoClass, manifests.regions, { regionsFromTable: true, table });
   if (resolved.kind === 'bad-input') return { running: before, error: new BadInputError(locate(resolved.problems)) };
 
   const regions = regionsFor(geoClass, manifests);
   if (before !== undefined) {
-    const { running, planned } = reviewPlan(before, geoClass, regions, VOLUMES);
+    const { running, planned } = reviewPlan(before, geoClass, regions, VOLUMES, { table });
     return planned.holds ? { running } : { running, warning: planned.message };
   }
-  const result = await solver.solve(geoClass, regions);
+  const result = await solver.solve(geoClass, regions, table);
   if (result.kind === 'bad-input') return { error: new BadInputError(locate(result.problems)) };
   if (result.kind === 'no-plan') return { error: new NoPlanError(locate(result.problems)) };
-  const { running, planned } = decideFirstPlan(geoClass, regions, result);
+  const { running, planned } = decideFirstPlan(geoClass, regions, result, table);
   return running ? { running } : { error: new CommandError(`${subject}: ${planned.message}`) };
 }
 
@@ -99,7 +106,7 @@ function refuseForbiddenChanges(claimants: readonly Claimant[], records: Readonl
 
 /** Changes nothing. `records` has the classes that run or that the files name. Throws if no part can be taken. */
 export async function decideEdit(
-  manifests: Manifests,
+  manifests: Inputs,
   records: ReadonlyMap<string, ClassRecord>,
   solver: Solver,
 ): Promise<Edit> {

@@ -56,7 +56,7 @@ function findFault(path: string, manifestPaths: readonly string[]): string | und
   const isRead =
     inputs.includes(join(parent, basename(path))) ||
     (inputs.includes(parent) && /^[^.].*\.(ya?ml|json)$/.test(basename(path)));
-  return isRead ? 'It would be one of the files that -f names.' : undefined;
+  return isRead ? 'It would be one of the files that -f or --latencies names.' : undefined;
 }
 
 /** Where the endpoints and credentials are announced: the file that --ready-file names, or else standard output. */

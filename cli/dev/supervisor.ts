@@ -3,6 +3,8 @@ import { ClassRecords } from '../../operator/control/class-records.js';
 import { ControlServer } from '../../operator/control/control-server.js';
 import { Solver } from '../../operator/control/solver.js';
 import { type ClassRecord, createRecord, revise } from '../../operator/decisions/class-record.js';
+import { namedRegions } from '../../optimizer/class-regions.js';
+import { loadLatencies } from '../manifests/load-latencies.js';
 import { loadManifests } from '../manifests/load-manifests.js';
 import { Announcer } from './announcer.js';
 import { keepCertificate } from './certificates.js';
@@ -20,6 +22,7 @@ const STEP_INTERVAL_MS: number = 100;
 
 export interface SupervisorOptions {
   readonly paths: readonly string[];
+  readonly latencies: string | undefined;
   readonly directory: DataDirectory;
   readonly readyFile: ReadyFile;
   readonly delayLinks: boolean;
@@ -53,9 +56,9 @@ export class Supervisor {
 
   /** Resolves, with every process gone, once the signal has come. */
   async run(): Promise<void> {
-    const { paths, directory, delayLinks, signal } = this.#options;
+    const { paths, latencies, directory, delayLinks, signal } = this.#options;
     try {
-      const watcher = new FileWatcher(paths);
+      const watcher = new FileWatcher(latencies === undefined ? paths : [...paths, latencies]);
       const canWatch = await watcher.begin();
       this.#edit = await this.#read();
       const controlAddress = `${LOOPBACK}:${await this.#server.listen(`${LOOPBACK}:0`)}`;
@@ -75,13 +78,19 @@ export class Supervisor {
   }
 
   async #read(): Promise<Edit> {
-    const manifests = await loadManifests(this.#options.paths);
+    const { paths, latencies } = this.#options;
+    const manifests = await loadManifests(paths);
+    const names = [
+      ...manifests.regions.map(({ metadata }) => metadata.name),
+      ...manifests.classes.flatMap(namedRegions),
+    ];
+    const table = latencies === undefined ? undefined : await loadLatencies(latencies, names);
     const records = new Map<string, ClassRecord>();
     for (const name of [...this.#classes.keys(), ...manifests.classes.map(({ metadata }) => metadata.name)]) {
       const record = await this.#recordOf(name);
       if (record !== undefined) records.set(name, record);
     }
-    const edit = await decideEdit(manifests, records, this.#solver);
+    const edit = await decideEdit({ ...manifests, table }, records, this.#solver);
     this.#signal.throwIfAborted();
     const isStart = this.#classes.size === 0 && !this.#announcer.hasAnnounced;
     const fatal = isStart ? edit.errors.toSorted((a, b) => a.exitStatus - b.exitStatus)[0] : undefined;

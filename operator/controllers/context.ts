@@ -12,12 +12,14 @@ import type {
 } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
 import type { Account } from '../../crds/account.js';
+import type { BetterPlan } from '../../crds/better-plan.js';
 import type { Bucket } from '../../crds/bucket.js';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
 import type { ClassRecords } from '../control/class-records.js';
 import type { ControlServer } from '../control/control-server.js';
+import type { Solver } from '../control/solver.js';
 import type { Convergence } from '../decisions/backlog-gauge.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
 import type { Verdict } from '../decisions/verdict.js';
@@ -25,7 +27,7 @@ import type { ApiClient } from '../kubernetes/api-client.js';
 import { Collection } from '../kubernetes/collection.js';
 import type { EventRecorder } from '../kubernetes/events.js';
 import { type KubeObject, kinds, type Wire } from '../kubernetes/kinds.js';
-import { Reflector } from '../kubernetes/reflector.js';
+import { Reflector, type Scope } from '../kubernetes/reflector.js';
 import type { LiveClaimant } from '../objects/bucket-objects.js';
 import { CLASS_LABEL, labelOf, MANAGED_SELECTOR, OPERATOR_NAME } from '../objects/names.js';
 import type { OperatorSettings } from '../settings.js';
@@ -42,6 +44,8 @@ export interface Cluster {
   /** Others' Secrets in the operator's namespace, cut down to a certificate and its key. */
   readonly tlsSecrets: Reflector<Wire<V1Secret>>;
   readonly configMaps: Collection<Wire<V1ConfigMap>>;
+  /** The one ConfigMap with the user's latency table, where the chart names one. */
+  readonly latencies?: Reflector<Wire<V1ConfigMap>>;
   readonly pods: Collection<Wire<V1Pod>>;
   readonly claims: Collection<Wire<V1PersistentVolumeClaim>>;
   readonly services: Collection<Wire<V1Service>>;
@@ -61,6 +65,13 @@ export interface ClassProgress {
   readonly deleting?: Verdict | undefined;
 }
 
+/** What the last search for a better plan found, and for which resource and problem. */
+export interface BetterPlanAnswer {
+  readonly uid: string | undefined;
+  readonly digest: string;
+  readonly plan: BetterPlan | undefined;
+}
+
 /** What the controllers share during one term of the Lease. */
 export interface Context {
   readonly settings: OperatorSettings;
@@ -70,6 +81,8 @@ export interface Context {
   readonly events: EventRecorder;
   readonly progress: Map<string, ClassProgress>;
   readonly convergence: Map<string, Convergence>;
+  readonly betterPlans: Map<string, BetterPlanAnswer>;
+  readonly solver: Solver;
   readonly signal: AbortSignal;
 }
 
@@ -84,11 +97,14 @@ function trimTlsSecret({ metadata: { name, namespace, resourceVersion }, data = 
   return { metadata: { name, namespace, resourceVersion }, data: Object.fromEntries(kept) };
 }
 
-export function watchCluster(api: ApiClient, namespace: string, log: Logger): Cluster {
+export function watchCluster(api: ApiClient, { namespace, latencyConfigMap }: OperatorSettings, log: Logger): Cluster {
   const anywhere = { selectors: { labelSelector: MANAGED_SELECTOR } };
   const here = { ...anywhere, namespace };
   const others = { labelSelector: MANAGED_SELECTOR.replace('=', '!='), fieldSelector: 'type!=helm.sh/release.v1' };
-  const control = { namespace, selectors: { fieldSelector: `metadata.name=${OPERATOR_NAME}` } };
+  const named = (name: string): Omit<Scope<KubeObject>, 'trim'> => ({
+    namespace,
+    selectors: { fieldSelector: `metadata.name=${name}` },
+  });
   return {
     regions: new Collection(api, log, kinds.region),
     classes: new Collection(api, log, kinds.geoStorageClass),
@@ -99,13 +115,14 @@ export function watchCluster(api: ApiClient, namespace: string, log: Logger): Cl
     secrets: new Collection(api, log, kinds.secret, anywhere),
     tlsSecrets: new Reflector(api, kinds.secret, { namespace, selectors: others, trim: trimTlsSecret }),
     configMaps: new Collection(api, log, kinds.configMap, anywhere),
+    ...(latencyConfigMap && { latencies: new Reflector(api, kinds.configMap, named(latencyConfigMap)) }),
     pods: new Collection(api, log, kinds.pod, here),
     claims: new Collection(api, log, kinds.claim, here),
     services: new Collection(api, log, kinds.service, here),
     statefulSets: new Collection(api, log, kinds.statefulSet, here),
     deployments: new Collection(api, log, kinds.deployment, here),
     budgets: new Collection(api, log, kinds.budget, here),
-    controlEndpoints: new Collection(api, log, kinds.endpointSlice, control),
+    controlEndpoints: new Collection(api, log, kinds.endpointSlice, named(OPERATOR_NAME)),
   };
 }
 

@@ -3,7 +3,6 @@ import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { matchesSelector } from '../../crds/label-selector.js';
 import type { RegionSpec } from '../../crds/region.js';
-import { Solver } from '../control/solver.js';
 import { createRecord } from '../decisions/class-record.js';
 import { decideFirstPlan, type PlanDecision, problemDigest, reviewPlan } from '../decisions/decide-plan.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
@@ -15,22 +14,21 @@ import { nodeSelectorOf } from '../objects/pod-template.js';
 import { buildDeploymentPlan, readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 import { claimName } from '../objects/workloads.js';
 import { type Context, ofClass } from './context.js';
+import { latencySourceOf } from './latency-config-map.js';
 
 /** A plan is for good, and one `kubectl apply` brings its Regions one by one. So they must first stand still. */
-const SETTLE_MS: number = 1500;
+export const SETTLE_MS: number = 1500;
 
 export const PLANNING: Verdict = no('Planning', 'Looking for the best plan.');
 
 /** Gives each class a plan, once, and from then on holds that plan against the class and its Regions. */
 export class PlanController {
   readonly #context: Context;
-  readonly #solver: Solver;
   /** The last answer for each class, so that one with no plan, or whose record is refused, is solved only once. */
   readonly #answers = new Map<string, { readonly digest: string; readonly decision: PlanDecision }>();
 
   constructor(context: Context) {
     this.#context = context;
-    this.#solver = new Solver(context.signal);
   }
 
   /** Finds the record of a class that has run before, in its Secret or else from its DeploymentPlan. */
@@ -60,6 +58,7 @@ export class PlanController {
         geoClass,
         cluster.regions.list(),
         this.#volumesOf(current.running.plan),
+        latencySourceOf(this.#context),
       );
       planned = decision.planned;
       return { ...current, running: decision.running, s3: geoClass.spec.s3 ?? {} };
@@ -84,10 +83,12 @@ export class PlanController {
   }
 
   async #solve(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<PlanDecision> {
-    const { cluster, signal } = this.#context;
+    const { cluster, solver, signal } = this.#context;
     const className = geoClass.metadata.name;
     const regions = cluster.regions.list();
-    const digest = problemDigest(geoClass, regions);
+    const { table, fault } = latencySourceOf(this.#context);
+    if (fault !== undefined) return { planned: fault };
+    const digest = problemDigest(geoClass, regions, table);
     const answer = this.#answers.get(className);
     if (answer?.digest === digest) return answer.decision;
 
@@ -95,12 +96,13 @@ export class PlanController {
     const isCurrent = (): boolean => {
       const current = cluster.classes.get(className);
       const same = current !== undefined && current.metadata.generation === geoClass.metadata.generation;
-      return same && problemDigest(current, cluster.regions.list()) === digest;
+      const source = latencySourceOf(this.#context);
+      return same && !source.fault && problemDigest(current, cluster.regions.list(), source.table) === digest;
     };
     onSolving();
     await sleep(SETTLE_MS, undefined, { signal });
     if (!isCurrent()) return { planned: PLANNING };
-    const decision = decideFirstPlan(geoClass, regions, await this.#solver.solve(geoClass, regions));
+    const decision = decideFirstPlan(geoClass, regions, await solver.solve(geoClass, regions, table), table);
     this.#answers.set(className, { digest, decision });
     return isCurrent() ? decision : { planned: PLANNING };
   }

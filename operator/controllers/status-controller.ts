@@ -10,6 +10,7 @@ import { gatewayEndpoint, httpsEndpoint } from '../objects/services.js';
 import { judgeClassCertificate } from './class-certificate.js';
 import { announceChanges, findCondition, toCondition } from './conditions.js';
 import { type Context, progressOf } from './context.js';
+import { judgeLatencies } from './latency-config-map.js';
 import { viewClass } from './observe.js';
 
 /** How long pods get to find a new holder of the Lease, before their silence is put down to them. */
@@ -97,12 +98,22 @@ export class StatusController {
       const condition = verdict ? toCondition(type, verdict, progress.generation, before) : findCondition(before, type);
       return condition === undefined ? [] : [condition];
     });
-    const certificate = judgeClassCertificate(this.#context, geoClass);
-    if (certificate)
-      conditions.push(toCondition('CertificateReady', certificate, geoClass.metadata.generation ?? 0, before));
+    // These two go when the setting that they are about does.
+    for (const [type, verdict] of [
+      ['CertificateReady', judgeClassCertificate(this.#context, geoClass)],
+      ['LatenciesReady', judgeLatencies(this.#context)],
+    ] as const) {
+      if (verdict) conditions.push(toCondition(type, verdict, geoClass.metadata.generation ?? 0, before));
+    }
+    const answer = this.#context.betterPlans.get(className);
+    // A new holder of the Lease leaves what the last one found until it has looked for itself.
+    const betterPlan = answer && answer.uid === geoClass.metadata.uid ? answer.plan : geoClass.status?.betterPlan;
     const running = record && health && describeRunning(record, health, this.#context.settings.namespace);
     const backlog = convergence?.backlog;
-    await cluster.classes.setStatus(geoClass, { ...running, ...(backlog && { backlog }), conditions });
+    await cluster.classes.setStatus(geoClass, { ...running, ...(backlog && { backlog }), betterPlan, conditions });
+    if (betterPlan && betterPlan.message !== geoClass.status?.betterPlan?.message) {
+      await events.record(geoClass, 'Normal', 'BetterPlan', betterPlan.message);
+    }
     // With no plan, Ready only repeats why.
     await announceChanges(
       events,

@@ -17,6 +17,8 @@ export interface RunningPlan {
   readonly oneWayMs: readonly (readonly (number | null)[])[];
   /** The digest of the problem for which the plan was proved optimal, if it was. */
   readonly optimalFor?: string;
+  /** Otherwise, that of the problem for which its `lowerBound` holds. */
+  readonly boundFor?: string;
 }
 
 export interface PlacedRegion {

@@ -2,13 +2,16 @@ import assert from 'node:assert/strict';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
+import { describeCost } from '../../optimizer/cost/describe-cost.js';
 import { describeTradeOffs } from '../../optimizer/fragment-safety.js';
 import { judgePlan } from '../../optimizer/judge-plan.js';
 import { Latencies } from '../../optimizer/latencies.js';
+import type { LatencyTable } from '../../optimizer/latency-table.js';
 import type { PlanResult } from '../../optimizer/plan-class.js';
 import { describeProblem, type Problem } from '../../optimizer/problem.js';
 import { digestOf, type PlacedRegion, type RunningPlan } from './class-record.js';
 import { followRegions, placeRegion, type SiteVolumes } from './follow-regions.js';
+import { type LatencySource, lastKnownTable } from './latency-source.js';
 import { no, type Verdict, yes } from './verdict.js';
 
 export interface PlanDecision {
@@ -17,17 +20,24 @@ export interface PlanDecision {
   readonly planned: Verdict;
 }
 
-/** Equal for two inputs only if they have the same best plan. */
-export function problemDigest({ metadata, spec }: GeoStorageClass, regions: readonly Region[]): string {
+/** Equal for two inputs only if they have the same best plan. It is that with no `table`, and then more. */
+export function problemDigest(
+  { metadata, spec }: GeoStorageClass,
+  regions: readonly Region[],
+  table: LatencyTable | undefined,
+): string {
   const { reclaimPolicy: _, repair: __, s3: ___, ...goals } = spec;
-  const places = regions
-    .toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))
-    .map((region) => [
-      region.metadata.name,
-      spec.placement.regionSelector && region.metadata.labels,
-      region.spec.roundTripMs,
-    ]);
-  return digestOf([metadata.name, goals, places]);
+  const sorted = regions.toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1));
+  const places = sorted.map((region) => [
+    region.metadata.name,
+    spec.placement.regionSelector && region.metadata.labels,
+    region.spec.roundTripMs,
+    ...(spec.workload ? [region.spec.prices] : []),
+  ]);
+  const digest = digestOf([metadata.name, goals, places]);
+  if (table === undefined) return digest;
+  const names = sorted.map((region) => region.metadata.name);
+  return `${digest}:${digestOf(names.map((from) => names.map((to) => table.roundTripMs.get(from)?.get(to))))}`;
 }
 
 function describe(problems: readonly Problem[]): string {
@@ -38,9 +48,10 @@ function assemble(
   plan: DeploymentPlanSpec,
   geoClass: GeoStorageClass,
   regions: readonly Region[],
+  table: LatencyTable | undefined,
   placed: readonly PlacedRegion[],
 ): RunningPlan {
-  const latencies = new Latencies(regions);
+  const latencies = new Latencies(regions, table);
   const names = [...new Set([...plan.sites, ...plan.frontEnds.map(({ region }) => region)])].sort();
   const place = (name: string): PlacedRegion => {
     const region = regions.find(({ metadata }) => metadata.name === name);
@@ -57,7 +68,8 @@ function assemble(
 
 function announce({ plan, faultTolerance }: RunningPlan): Verdict {
   const summary = `A ${plan.dataSplits}+${plan.paritySplits} code over ${plan.sites.join(', ')} meets the goals.`;
-  return yes('Planned', [summary, ...describeTradeOffs(plan, faultTolerance)].join(' '));
+  const cost = plan.predicted.monthlyCost ? [describeCost(plan.predicted.monthlyCost)] : [];
+  return yes('Planned', [summary, ...cost, ...describeTradeOffs(plan, faultTolerance)].join(' '));
 }
 
 /** For a class that has never run. `result` is what `planClass` made of these same resources. */
@@ -65,6 +77,7 @@ export function decideFirstPlan(
   geoClass: GeoStorageClass,
   regions: readonly Region[],
   result: PlanResult,
+  table?: LatencyTable,
 ): PlanDecision {
   switch (result.kind) {
     case 'bad-input':
@@ -74,9 +87,10 @@ export function decideFirstPlan(
     case 'out-of-time':
       return { planned: no('OutOfTime', 'No plan was found in time. Narrow spec.placement, or loosen spec.slo.') };
     case 'plan': {
-      const running = assemble(result.spec, geoClass, regions, []);
-      const optimalFor = result.spec.optimal ? { optimalFor: problemDigest(geoClass, regions) } : {};
-      return { running: { ...running, ...optimalFor }, planned: announce(running) };
+      const running = assemble(result.spec, geoClass, regions, table, []);
+      const digest = problemDigest(geoClass, regions, table);
+      const proof = result.spec.optimal ? { optimalFor: digest } : { boundFor: digest };
+      return { running: { ...running, ...proof }, planned: announce(running) };
     }
   }
 }
@@ -87,7 +101,9 @@ export function reviewPlan(
   geoClass: GeoStorageClass,
   regions: readonly Region[],
   volumes: SiteVolumes,
+  source: LatencySource = {},
 ): Required<PlanDecision> {
+  const table = source.fault ? lastKnownTable(before, regions) : source.table;
   const followed = followRegions(before, regions, volumes);
   const refuse = (running: RunningPlan, reason: string, message: string): Required<PlanDecision> => ({
     running,
@@ -96,17 +112,31 @@ export function reviewPlan(
   const unchanged = { ...before, regions: followed.regions };
   const regionFaults = followed.refusals.join(' ');
 
-  const judgement = judgePlan(before.plan, geoClass, regions);
+  const judgement = judgePlan(before.plan, geoClass, regions, { table });
   const problems = judgement.kind === 'bad-input' ? judgement.problems : judgement.unmet;
   if (judgement.kind === 'bad-input' || problems.length > 0) {
     if (regionFaults !== '') return refuse(unchanged, 'RegionInUse', `${regionFaults} ${describe(problems)}`);
     return refuse(unchanged, judgement.kind === 'bad-input' ? 'InvalidSpec' : 'NeedsOtherSites', describe(problems));
   }
 
-  const { optimalFor } = before;
-  const optimal = geoClass.spec.code !== undefined || optimalFor === problemDigest(geoClass, regions);
+  const { optimalFor, boundFor } = before;
+  const digest = problemDigest(geoClass, regions, source.table);
+  const isSameProblem = (other: string = ''): boolean => (source.fault ? other.startsWith(digest) : other === digest);
+  const isProved = isSameProblem(optimalFor) && (before.plan.optimal || !source.fault);
+  const optimal = geoClass.spec.code !== undefined || isProved;
   const { frontEnds, predicted, fragmentsToAcknowledge } = judgement;
-  const plan = { ...before.plan, fragmentsToAcknowledge, frontEnds, predicted, optimal };
-  const running = { ...assemble(plan, geoClass, regions, followed.regions), ...(optimalFor && { optimalFor }) };
+  const { lowerBound: _, ...unbounded } = before.plan;
+  const plan = {
+    ...(isSameProblem(boundFor) ? before.plan : unbounded),
+    fragmentsToAcknowledge,
+    frontEnds,
+    predicted,
+    optimal,
+  };
+  const running = {
+    ...assemble(plan, geoClass, regions, table, followed.regions),
+    ...(optimalFor && { optimalFor }),
+    ...(boundFor && { boundFor }),
+  };
   return regionFaults === '' ? { running, planned: announce(running) } : refuse(running, 'RegionInUse', regionFaults);
 }

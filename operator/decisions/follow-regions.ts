@@ -48,7 +48,7 @@ export function followRegions(running: RunningPlan, regions: readonly Region[], 
   return { regions: followed, refusals };
 }
 
-/** Round trips are kept once, in the plan's own table. */
-export function placeRegion(name: string, { roundTripMs: _, ...spec }: RegionSpec): PlacedRegion {
+/** Round trips are kept once, in the plan's own table, and running a plan takes no prices. */
+export function placeRegion(name: string, { roundTripMs: _, prices: __, ...spec }: RegionSpec): PlacedRegion {
   return { name, spec };
 }

@@ -1,8 +1,11 @@
 import { existsSync, writeFileSync } from 'node:fs';
+import { Agent } from 'node:https';
 import { join } from 'node:path';
+import { CreateBucketCommand, GetObjectCommand, ListBucketsCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { beforeAll, expect, test } from 'vitest';
+import { makeCertificate, tlsSecret } from './support/certificate.js';
 import type { Dev } from './support/dev.js';
-import { bucket, DELETED, geoClass, manifest, objects, statusOf, workspace } from './support/fixtures.js';
+import { account, bucket, DELETED, geoClass, manifest, objects, statusOf, workspace } from './support/fixtures.js';
 
 const space = workspace();
 const main = (spec = {}) => geoClass({ reclaimPolicy: 'Delete', ...spec });
@@ -85,20 +88,95 @@ test('a class comes, goes with its data kept, and is destroyed only when deleted
   expect(await objects(dev, 'eastus').text('kept')).toBe('kept');
 });
 
-test('a deleted bucket is kept under Retain and purged under Delete, alone', async () => {
-  space.save(manifest(main(), bucket('photos'), bucket('photos2')));
-  await dev.until(() => bucketNames() === 'photos,photos2');
+const madeByAccount = async () =>
+  ((await dev.s3('centralus', dev.account()).send(new ListBucketsCommand())).Buckets ?? []).map(({ Name }) => Name);
+
+test('a deleted Bucket or Account is kept under Retain and purged under Delete, alone', async () => {
+  const all = (metadata = {}) => [
+    bucket('photos', 'main', metadata),
+    bucket('photos2'),
+    account('backups', 'main', metadata),
+  ];
+  const grantAll = async () => {
+    space.save(manifest(main(), ...all()));
+    await dev.until(() => bucketNames() === 'photos,photos2' && dev.ready.accounts.length === 1);
+  };
+  await grantAll();
   await objects(dev, 'eastus', 'photos2').put('neighbour', 'safe');
   const { accessKeyId } = dev.bucket('photos');
+  const owner = dev.s3('eastus', dev.account());
+  await owner.send(new CreateBucketCommand({ Bucket: 'made' }));
+  await owner.send(new PutObjectCommand({ Bucket: 'made', Key: 'a', Body: 'a' }));
 
-  const deleted = [bucket('photos', 'main', DELETED), bucket('photos2')];
-  await saveAndHear(manifest(main({ reclaimPolicy: 'Retain' }), ...deleted), /photos" is closed. Its objects are kept/);
-  await saveAndHear(manifest(main(), ...deleted), /photos" is deleted, with its objects/);
+  await saveAndHear(
+    manifest(main({ reclaimPolicy: 'Retain' }), ...all(DELETED)),
+    /photos" is closed. Its objects are kept/,
+  );
   await dev.until(() => bucketNames() === 'photos2');
+  expect(await statusOf(owner.send(new ListBucketsCommand()))).toBe(403);
+  space.save(manifest(main({ reclaimPolicy: 'Retain' }), ...all(DELETED).slice(0, 2), account('backups')));
+  await dev.until(() => dev.ready.accounts.length === 1);
+  expect(await madeByAccount()).toEqual(['made']);
 
-  space.save(manifest(main(), bucket('photos'), bucket('photos2')));
-  await dev.until(() => bucketNames() === 'photos,photos2');
+  await saveAndHear(manifest(main(), ...all(DELETED)), /photos" is deleted, with its objects/);
+  await dev.until(() => bucketNames() === 'photos2');
+  expect(dev.log).toContain('Account "default/backups" is deleted, with its objects');
+  await grantAll();
   expect(dev.bucket('photos').accessKeyId).not.toBe(accessKeyId);
   expect(await objects(dev, 'centralus', 'photos').keys()).toEqual([]);
+  expect(await madeByAccount()).toEqual([]);
   expect(await objects(dev, 'centralus', 'photos2').text('neighbour')).toBe('safe');
+});
+
+const kept = { Bucket: 'photos2', Key: 'neighbour' };
+const readWith = (keys, overrides = {}) =>
+  statusOf(dev.s3('eastus', { className: 'main', ...keys }, overrides).send(new GetObjectCommand(kept)));
+const withKeys = (keys) => manifest(main(), bucket('photos2', 'main', {}, { readOnlySecretName: 'reader', keys }));
+
+test('keys rotate with no failed request, and a zero overlap revokes all earlier ones', async () => {
+  space.save(withKeys({}));
+  await dev.until(() => dev.bucket('photos2').readOnly);
+  const first = dev.bucket('photos2');
+  const reader = dev.s3('centralus', { ...first, ...first.readOnly });
+  expect(await statusOf(reader.send(new PutObjectCommand({ ...kept, Body: 'no' })))).toBe(403);
+
+  const statuses = new Set();
+  for (const generation of [2, 3]) {
+    space.save(withKeys({ generation }));
+    await dev.until(async () => {
+      const now = dev.bucket('photos2');
+      for (const keys of [first, first.readOnly, now, now.readOnly]) statuses.add(await readWith(keys));
+      return now.keys.generation === generation;
+    });
+  }
+  expect([...statuses]).toEqual([200]);
+  await dev.until(() => dev.bucket('photos2').keys.previous.filter(({ validUntil }) => validUntil).length === 2);
+
+  const third = dev.bucket('photos2');
+  space.save(withKeys({ generation: 4, overlap: '0s' }));
+  await dev.until(() => dev.bucket('photos2').keys.generation === 4);
+  const holders = [first, first.readOnly, third, third.readOnly, dev.bucket('photos2')];
+  expect(await Promise.all(holders.map((keys) => readWith(keys)))).toEqual([403, 403, 403, 403, 200]);
+  await saveAndHear(withKeys({ generation: 3 }), /generation: It can only rise.*Set it to 4/);
+});
+
+const neighbour = bucket('photos2', 'main', {}, { keys: { generation: 4 } });
+
+test('HTTPS follows its Secret on one endpoint, and a bad Secret leaves the last good one', async () => {
+  const withSecret = (...secrets) => manifest(main({ s3: { tlsSecretName: 'tls' } }), neighbour, ...secrets);
+  const [first, second] = [makeCertificate(), makeCertificate()];
+  await saveAndHear(withSecret(), /There is no Secret "tls"/);
+  space.save(withSecret(tlsSecret('tls', first)));
+  const gateway = () => dev.ready.gateways.find(({ region }) => region === 'eastus');
+  await dev.until(() => gateway().httpsEndpoint);
+  const { httpsEndpoint: endpoint } = gateway();
+  const readTrusting = ({ cert }) =>
+    readWith(dev.bucket('photos2'), { endpoint, requestHandler: { httpsAgent: new Agent({ ca: cert }) } });
+  expect(await readTrusting(first)).toBe(200);
+
+  space.save(withSecret(tlsSecret('tls', second)));
+  await dev.until(async () => (await readTrusting(second)) === 200);
+  await saveAndHear(withSecret(tlsSecret('tls', { ...first, key: second.key })), /does not belong/);
+  expect(await readTrusting(second)).toBe(200);
+  expect(dev.log).not.toContain('PRIVATE KEY');
 });

@@ -48,6 +48,11 @@ spec:
             - --namespace={{ .Release.Namespace }}
             - --pod-address=$(POD_ADDRESS)
             - {{ printf "--workloads=%s" (include "ramet.workloads" .) | quote }}
+            {{- with .Values.latencies }}
+            {{- with .configMapName }}
+            - {{ printf "--latency-config-map=%s" . | quote }}
+            {{- end }}
+            {{- end }}
           env:
             - name: POD_ADDRESS
               valueFrom:

@@ -28,10 +28,10 @@ export async function useApp() {
   await kubectl(['wait', '--for=condition=Ready', '--timeout=100s', '-n', 'default', `pod/${name}`]);
 }
 
-/** The variables that envFrom would give an app of this Bucket. */
-export async function environmentOf(bucket, namespace = 'default') {
+/** The variables that envFrom would give an app of this Bucket or Account. */
+export async function environmentOf(bucket, namespace = 'default', secretName = bucket) {
   const [secret, configMap] = await Promise.all([
-    get('secret', bucket, namespace),
+    get('secret', secretName, namespace),
     get('configmap', bucket, namespace),
   ]);
   const decoded = Object.entries<string>(secret.data).map(([key, value]) => [
@@ -49,18 +49,31 @@ interface Step {
   readonly sizeBytes?: number;
   /** Go through this region's gateway. */
   readonly via?: string;
+  /** Use the HTTPS endpoint, and trust this certificate. */
+  readonly trust?: string;
+  /** Send the bucket in the host name, under this domain. */
+  readonly domain?: string;
+  readonly create?: string;
+  /** Give the buckets' names. */
+  readonly list?: boolean;
 }
 
 const program = `
-  const { S3Client, PutObjectCommand, GetObjectCommand } = require('@aws-sdk/client-s3');
+  const { S3Client, PutObjectCommand, GetObjectCommand, CreateBucketCommand, ListBucketsCommand } = require('@aws-sdk/client-s3');
   const { steps, environment } = JSON.parse(require('fs').readFileSync(0, 'utf8'));
   Object.assign(process.env, environment);
   const { BUCKET_NAME: Bucket, AWS_ENDPOINT_URL_S3: anywhere } = process.env;
-  async function take({ put, body, get, sizeBytes, via }) {
+  async function take({ put, body, get, sizeBytes, via, trust, domain, create, list }) {
     if (sizeBytes) body = require('crypto').createHash('shake256', { outputLength: sizeBytes }).update(put ?? get).digest();
     process.env.AWS_ENDPOINT_URL_S3 = via ? process.env['BUCKET_ENDPOINT_' + via.toUpperCase()] : anywhere;
     if (!process.env.AWS_ENDPOINT_URL_S3.startsWith('http://')) throw new Error('No endpoint was given.');
-    const client = new S3Client();
+    const lookup = (_, options, done) => require('dns').lookup(process.env.BUCKET_HOST, options, done);
+    const client = new S3Client({
+      ...(trust && { endpoint: process.env.BUCKET_HTTPS_ENDPOINT, forcePathStyle: true, requestHandler: { httpsAgent: { ca: trust } } }),
+      ...(domain && { endpoint: 'http://' + domain, requestHandler: { httpAgent: { lookup } } }),
+    });
+    if (create) return client.send(new CreateBucketCommand({ Bucket: create })).then(() => 'created');
+    if (list) return ((await client.send(new ListBucketsCommand())).Buckets ?? []).map(({ Name }) => Name).join();
     if (put) return client.send(new PutObjectCommand({ Bucket, Key: put, Body: body })).then(() => 'stored');
     const { Body } = await client.send(new GetObjectCommand({ Bucket, Key: get }));
     if (!sizeBytes) return Body.transformToString();
@@ -72,7 +85,7 @@ const program = `
     process.stdout.write(JSON.stringify(results), () => process.exit());
   })();`;
 
-/** Gives, for each step, 'stored', the body that was read (or 'whole'), or the code of S3's error. */
+/** Gives, for each step, 'stored', 'created', the body that was read (or 'whole'), or the code of S3's error. */
 export async function s3(steps: readonly Step[], environment = {}): Promise<string[]> {
   const command = ['exec', '-i', '-n', 'default', name, '--', 'node', '-e', program];
   return JSON.parse(await kubectl(command, { input: JSON.stringify({ steps, environment }) }));

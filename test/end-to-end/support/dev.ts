@@ -16,6 +16,7 @@ process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 export interface DevOptions {
   /** Default: the bundled example. */
   readonly files?: readonly string[];
+  readonly latencies?: string;
   readonly dataDir?: string;
   readonly readyFile?: string;
   /** Default: true, as in the command. */
@@ -36,10 +37,11 @@ export class Dev {
   readonly #clients: S3Client[] = [];
   #hasExited = false;
 
-  constructor({ files = [], dataDir, readyFile, delay = true, env, echo }: DevOptions = {}) {
+  constructor({ files = [], latencies, dataDir, readyFile, delay = true, env, echo }: DevOptions = {}) {
     this.readyFile = readyFile ?? join(this.#scratch, 'ready.json');
     const flags = [
       ...files.flatMap((file) => ['-f', file]),
+      ...(latencies === undefined ? [] : ['--latencies', latencies]),
       ...(dataDir === undefined ? [] : ['--data-dir', dataDir]),
       ...(delay ? [] : ['--no-delay']),
     ];
