@@ -3,7 +3,7 @@ import { boundedRecordSchema, dnsLabelSchema, REGIONS_MAX, textWithUnitSchema } 
 
 const sizeSchema = (example: string): z.ZodString =>
   textWithUnitSchema(
-    /^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0?)(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$/,
+    /^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0{0,2})(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$/,
     `must be a number above 0 with a unit, such as ${example}`,
   );
 

@@ -103,18 +103,30 @@ export function quorumOf(
   return [...new Set(sites.toSorted((a, b) => timeVia(a) - timeVia(b)).slice(0, quorum))];
 }
 
+export function timeThrough(
+  network: Network,
+  { first, second }: Phases,
+  sites: readonly number[],
+  frontEnd: number,
+  delegate: number,
+): number {
+  const firstTime = quorumTime(network, sites, first, frontEnd, delegate);
+  const secondTime = second === 0 ? 0 : quorumTime(network, sites, second, delegate, frontEnd);
+  return Math.max(network.delay(frontEnd, delegate), firstTime) + secondTime;
+}
+
 /** Of equally fast delegates the front end itself is taken, since it needs nothing else to be up. */
 export function fastestWay(
   network: Network,
-  { first, second, mayDelegate }: Phases,
+  phases: Phases,
   sites: readonly number[],
   frontEnd: number,
 ): { readonly delegate: number; readonly time: number } {
-  let fastest = { delegate: frontEnd, time: Number.POSITIVE_INFINITY };
-  for (const delegate of mayDelegate ? [frontEnd, ...sites] : [frontEnd]) {
-    const firstTime = quorumTime(network, sites, first, frontEnd, delegate);
-    const secondTime = second === 0 ? 0 : quorumTime(network, sites, second, delegate, frontEnd);
-    const time = Math.max(network.delay(frontEnd, delegate), firstTime) + secondTime;
+  let fastest = { delegate: frontEnd, time: timeThrough(network, phases, sites, frontEnd, frontEnd) };
+  if (!phases.mayDelegate) return fastest;
+  for (const delegate of sites) {
+    if (delegate === frontEnd || network.delay(frontEnd, delegate) >= fastest.time) continue;
+    const time = timeThrough(network, phases, sites, frontEnd, delegate);
     if (time < fastest.time) fastest = { delegate, time };
   }
   return fastest;

@@ -14,7 +14,7 @@ export interface TimeOptions {
   /** The clock, in milliseconds. */
   readonly now?: () => number;
   /** Called every two seconds from inside the search, which leaves the event loop no turn. */
-  readonly onProgress?: (stage: Stage, elapsedMs: number) => void;
+  readonly onProgress?: (stage: Stage) => void;
 }
 
 export interface Clock {
@@ -25,14 +25,13 @@ export interface Clock {
 
 export function startClock({ timeLimitMs, now = (): number => performance.now(), onProgress }: TimeOptions): Clock {
   let stage: Stage = { kind: 'plan' };
-  let startMs: number | undefined;
-  let dueMs = REPORT_PERIOD_MS;
+  let dueMs: number | undefined;
   const look = (): number => {
     const nowMs = now();
-    startMs ??= nowMs;
-    if (nowMs - startMs >= dueMs) {
-      dueMs = nowMs - startMs + REPORT_PERIOD_MS;
-      onProgress?.(stage, nowMs - startMs);
+    dueMs ??= nowMs + REPORT_PERIOD_MS;
+    if (nowMs >= dueMs) {
+      dueMs = nowMs + REPORT_PERIOD_MS;
+      onProgress?.(stage);
     }
     return nowMs;
   };

@@ -1,7 +1,7 @@
 // The terminal and the page both use these, so nothing here may need Node.
 import { formatUsd } from '../../optimizer/cost/describe-cost.js';
 import { listNames } from '../../optimizer/problem.js';
-import type { Comparison } from '../../optimizer/recommend/recommend.js';
+import type { Comparison } from '../../optimizer/recommend/compare.js';
 import { count, formatMs, formatOverhead } from '../plan-words.js';
 import type { Report, ReportedOption } from './report.js';
 

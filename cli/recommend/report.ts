@@ -9,7 +9,7 @@ export interface ReportedOption extends Omit<Option, 'resources'> {
 }
 
 /** What `-o json` prints, and all that the table and the page are made from. Plans are named by their numbers. */
-export interface Report extends Pick<Recommendation, 'axis' | 'reasons' | 'comparisons'> {
+export interface Report extends Pick<Recommendation, 'axis' | 'reasons' | 'timedOut' | 'comparisons'> {
   readonly className: string;
   readonly spec: GeoStorageClassSpec;
   /** The latency goals of `spec`. */
@@ -45,6 +45,7 @@ export function toReport(
     current: current?.number ?? null,
     shortlist: shortlist.map(({ number }) => number),
     step: step ?? null,
+    timedOut: recommendation.timedOut,
     advice: (noPlan?.problems ?? []).map(({ path, cause, fix }) => `${path.join('.')}: ${cause} ${fix}`),
     options: options.map(({ resources, ...option }) => ({ ...option, yaml: formatResources(resources) })),
     comparisons,

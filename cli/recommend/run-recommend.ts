@@ -42,8 +42,8 @@ export async function runRecommend(flags: RecommendFlags): Promise<void> {
     if (!chosen)
       throw new BadInputError(`--choose: There is no plan ${flags.choose}. The last is ${result.options.length}.`);
     if (result.noPlan && flags.choose === undefined) failures.add(geoClass, result.noPlan);
-    if (result.step === undefined) {
-      const cause = `The time ran out for ${quote(geoClass.metadata.name)}: each plan can be had, but better ones may exist.`;
+    if (result.timedOut) {
+      const cause = `The time ran out for ${quote(geoClass.metadata.name)}: each plan can be had, but another run may find better ones, and number them otherwise.`;
       process.stderr.write(`${cause} Raise --time-limit, or allow fewer regions in spec.placement.\n`);
     }
     return [{ report: toReport(geoClass, manifests.regions.length > 0, result), chosen }];

@@ -1,12 +1,12 @@
-import type { AssumedPrice, MonthlyCost } from '../../crds/cost.js';
+import type { MonthlyCost } from '../../crds/cost.js';
 import { sizeToBytes, type WorkloadSpec } from '../../crds/workload.js';
 import type { Layout } from '../layout.js';
 import { holdersOf, type Network, type Shape } from '../model.js';
 import type { Price } from './bundled-prices.js';
-import { type CostTerms, sumReadCents } from './cost-terms.js';
+import { type CostTerms, type ReadTerms, sumReadCents } from './cost-terms.js';
 import type { Prices } from './prices.js';
+import { buildTariff, exchangeUsd, GB_BYTES, listAssumed, type Tariff } from './tariff.js';
 
-const GB_BYTES: number = 2 ** 30;
 const MONTH_HOURS: number = 730;
 /** Objects up to this size travel inside the Paxos value. */
 const SMALL_OBJECT_MAX_BYTES: number = 256 * 1024;
@@ -36,17 +36,6 @@ interface SplitCost {
   readonly work: number;
 }
 
-interface FrontEnd {
-  readonly region: number;
-  readonly share: number;
-  /** The candidates, nearest first, and their round trips. */
-  readonly order: readonly number[];
-  readonly roundTrips: readonly number[];
-  /** By candidate. */
-  readonly outward: readonly Price[];
-  readonly inward: readonly Price[];
-}
-
 const toCents = (usd: number): number => Math.round(usd * 100);
 
 /** What a workload costs in a month on the candidates of one network. */
@@ -56,31 +45,18 @@ export class CostModel {
   readonly #workload: WorkloadSpec;
   readonly #storedBytes: number;
   readonly #objectBytes: number;
-  readonly #storage: readonly Price[];
-  readonly #vcpu: readonly Price[];
-  readonly #frontEnds: readonly FrontEnd[];
+  readonly #tariff: Tariff;
   readonly #terms = new WeakMap<Shape, CostTerms>();
+  readonly #readsByDataSplits: (readonly ReadTerms[])[] = [];
 
   /** Any `shares` name every front end, and are not all 0. */
   constructor(network: Network, workload: WorkloadSpec, prices: Prices) {
-    const { names, candidateCount, frontEnds, delay } = network;
-    const candidates = names.slice(0, candidateCount);
     this.#network = network;
     this.#workload = workload;
     this.#storedBytes = sizeToBytes(workload.storedBytes);
     this.#objectBytes = sizeToBytes(workload.objectSize);
     this.hasSmallObjects = this.#objectBytes <= SMALL_OBJECT_MAX_BYTES;
-    this.#storage = candidates.map((name) => prices.storage(name));
-    this.#vcpu = names.map((name) => prices.vcpu(name));
-    const weightOf = (region: number): number => workload.shares?.[names[region] as string] ?? 1;
-    const allWeight = frontEnds.reduce((sum, region) => sum + weightOf(region), 0);
-    this.#frontEnds = frontEnds.map((region): FrontEnd => {
-      const roundTrip = (site: number): number => delay(region, site) + delay(site, region);
-      const order = [...candidates.keys()].sort((a, b) => roundTrip(a) - roundTrip(b));
-      const outward = candidates.map((name) => prices.transfer(names[region] as string, name));
-      const inward = candidates.map((name) => prices.transfer(name, names[region] as string));
-      return { region, share: weightOf(region) / allWeight, order, roundTrips: order.map(roundTrip), outward, inward };
-    });
+    this.#tariff = buildTariff(network, workload.shares, prices);
   }
 
   usageOf({ dataSplits, siteCount, quorums }: Pick<Shape, 'dataSplits' | 'siteCount' | 'quorums'>): Usage {
@@ -95,18 +71,11 @@ export class CostModel {
   }
 
   termsOfUsage(usage: Usage): CostTerms {
-    const siteCents = this.#storage.map((_, site) => {
+    const siteCents = this.#tariff.storage.map((_, site) => {
       const { storage, writes, work } = this.#splitCost(usage, site);
       return storage + writes + work + 2 * this.#idlePodCents(site);
     });
-    const replyBytes = this.#objectBytes / usage.dataSplits + MESSAGE_BYTES;
-    const reads = this.#frontEnds.map((frontEnd) => {
-      const count = this.#workload.readsPerMonth * frontEnd.share;
-      const cents = frontEnd.order.map((site) =>
-        toCents(count * exchangeUsd(frontEnd, site, MESSAGE_BYTES, replyBytes)),
-      );
-      return { order: frontEnd.order, roundTrips: frontEnd.roundTrips, cents };
-    });
+    const reads = this.#readTerms(usage.dataSplits);
     return { gatewayCents: this.#gatewayCents(), siteCents, splitsRead: usage.splitsRead, reads };
   }
 
@@ -123,7 +92,7 @@ export class CostModel {
       storageUsd: storage / 100,
       transferUsd: transfer / 100,
       podsUsd: pods / 100,
-      assumedPrices: this.#listAssumed(holders),
+      assumedPrices: listAssumed(this.#tariff, this.#network.names, holders),
     };
   }
 
@@ -146,22 +115,36 @@ export class CostModel {
     const { readsPerMonth, writesPerMonth } = this.#workload;
     const splitBytes = this.#objectBytes / dataSplits;
     const sentBytes = splitBytes + (isDelegated ? this.#objectBytes / siteCount : 0) + 3 * MESSAGE_BYTES;
-    const writeUsd = this.#frontEnds.reduce(
+    const writeUsd = this.#tariff.frontEnds.reduce(
       (sum, frontEnd) => sum + frontEnd.share * exchangeUsd(frontEnd, site, sentBytes, 2 * MESSAGE_BYTES),
       0,
     );
     const requests = writesPerMonth + (readsPerMonth * splitsRead) / siteCount;
     return {
-      storage: toCents((this.#storedBytes / dataSplits / GB_BYTES) * (this.#storage[site] as Price).usd),
+      storage: toCents((this.#storedBytes / dataSplits / GB_BYTES) * (this.#tariff.storage[site] as Price).usd),
       writes: toCents(writesPerMonth * writeUsd),
       work: this.#workCents(site, requests * (SITE_WORK.requestSeconds + SITE_WORK.byteSeconds * splitBytes)),
     };
   }
 
+  #readTerms(dataSplits: number): readonly ReadTerms[] {
+    const replyBytes = this.#objectBytes / dataSplits + MESSAGE_BYTES;
+    this.#readsByDataSplits[dataSplits] ??= this.#tariff.frontEnds.map((frontEnd): ReadTerms => {
+      const { order, roundTrips, share } = frontEnd;
+      const count = this.#workload.readsPerMonth * share;
+      return {
+        order,
+        roundTrips,
+        cents: order.map((site) => toCents(count * exchangeUsd(frontEnd, site, MESSAGE_BYTES, replyBytes))),
+      };
+    });
+    return this.#readsByDataSplits[dataSplits];
+  }
+
   #gatewayCents(): number {
     const requests = this.#workload.readsPerMonth + this.#workload.writesPerMonth;
     const seconds = requests * (GATEWAY_WORK.requestSeconds + GATEWAY_WORK.byteSeconds * this.#objectBytes);
-    return this.#frontEnds.reduce(
+    return this.#tariff.frontEnds.reduce(
       (sum, { region, share }) => sum + this.#idlePodCents(region) + this.#workCents(region, seconds * share),
       0,
     );
@@ -172,34 +155,6 @@ export class CostModel {
   }
 
   #workCents(region: number, seconds: number): number {
-    return toCents((seconds / 3600) * (this.#vcpu[region] as Price).usd);
+    return toCents((seconds / 3600) * (this.#tariff.vcpu[region] as Price).usd);
   }
-
-  #listAssumed(sites: readonly number[]): AssumedPrice[] {
-    const regions = [...new Set([...sites, ...this.#frontEnds.map(({ region }) => region)])];
-    const assumed = regions.flatMap((region) => {
-      const isSite = sites.includes(region);
-      const own = this.#frontEnds.find((frontEnd) => frontEnd.region === region);
-      const rates = [
-        ...sites.map((site) => own?.outward[site]),
-        ...this.#frontEnds.map(({ inward }) => (isSite ? inward[region] : undefined)),
-      ];
-      const note = (price: AssumedPrice['price'], used: readonly (Price | undefined)[]): AssumedPrice[] => {
-        const usd = used.flatMap((one) => (one?.isAssumed ? one.usd : []));
-        return usd.length === 0
-          ? []
-          : [{ region: this.#network.names[region] as string, price, usd: Math.max(...usd) }];
-      };
-      return [
-        ...note('storageUsdPerGbMonth', isSite ? [this.#storage[region]] : []),
-        ...note('transferUsdPerGb', rates),
-        ...note('vcpuUsdPerHour', [this.#vcpu[region]]),
-      ];
-    });
-    return assumed.sort((a, b) => Number(a.region > b.region) - Number(a.region < b.region));
-  }
-}
-
-function exchangeUsd({ outward, inward }: FrontEnd, site: number, sentBytes: number, receivedBytes: number): number {
-  return (sentBytes * (outward[site] as Price).usd + receivedBytes * (inward[site] as Price).usd) / GB_BYTES;
 }

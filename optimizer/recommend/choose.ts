@@ -19,10 +19,18 @@ export interface Choice {
 
 const predictedOf = ({ plan }: Option): Predicted => plan.predicted;
 
-function describeRule({ missedGoals }: Option, { goals, axis, openLatencies }: Yardstick): string {
+function describeRule(
+  { missedGoals }: Option,
+  { goals, axis, openLatencies }: Yardstick,
+  skipsNewRegions: boolean,
+): string {
   if (missedGoals.length > 0)
-    return `No plan meets the goals, and this one comes nearest: it misses ${listNames(missedGoals)}.`;
-  const among = Object.values(goals.limits).some(Number.isFinite) ? 'Of the plans that meet the goals, it' : 'It';
+    return `None of these plans meets the goals, and this one comes nearest${skipsNewRegions ? ' with no new regions' : ''}: it misses ${listNames(missedGoals)}.`;
+  const terms = [
+    ...(Object.values(goals.limits).some(Number.isFinite) ? ['meet the goals'] : []),
+    ...(skipsNewRegions ? ['need no new regions'] : []),
+  ];
+  const among = terms.length > 0 ? `Of the plans that ${listNames(terms)}, it` : 'It';
   if (goals.minimize === 'read' || goals.minimize === 'write') return `${among} has the fastest ${goals.minimize}s.`;
   if (openLatencies.length === 0) return `${among} has the least ${axis}.`;
   return `${among} best balances ${axis} against ${listNames(openLatencies)} latency, for which the class sets no goal.`;
@@ -82,9 +90,9 @@ export function choose(
     const misses = option.missedGoals.length > 0 ? `; it misses the goal for ${listNames(option.missedGoals)}` : '';
     return `${contrast(option, recommended, yardstick)}${misses}.`;
   };
-  const rule = describeRule(recommended, yardstick);
+  const rule = describeRule(recommended, yardstick, ready.length < options.length && !needsRegions);
   const reasons = [
-    ready.length < options.length && !needsRegions ? rule.replace(/\.$/, ', with the Regions that you have.') : rule,
+    rule,
     ...(needsRegions ? [`It needs ${listNames(recommended.regionsToAdd, 'and', 32)} to be added.`] : []),
     ...(current === recommended ? ['It is what the class gets as it is written.'] : []),
     ...(current && current !== recommended

@@ -1,9 +1,18 @@
 import type { FrontEnd } from '../../crds/deployment-plan.js';
 import type { Layout } from '../layout.js';
-import { fastestWay, holdersOf, type Network, type Phases, protocolOf, quorumOf, TICKS_PER_MS } from '../model.js';
+import {
+  fastestWay,
+  holdersOf,
+  type Network,
+  type Phases,
+  protocolOf,
+  quorumOf,
+  TICKS_PER_MS,
+  timeThrough,
+} from '../model.js';
 
 /** Beyond this many choices of lost sites, a write's latency is bounded and not worked out. */
-const LOSSES_TRIED_MAX: number = 5000;
+const LOSSES_TRIED_MAX: number = 1000;
 
 /** Null where the sites that are left cannot serve, which only a pinned code allows. */
 export interface DegradedLatencies {
@@ -50,26 +59,29 @@ function timeWithSitesLost(
   frontEnd: number,
   lostCount: number,
 ): number {
-  const timeWith = (left: readonly number[], way: Phases = phases): number =>
-    left.length < Math.max(way.first, way.second)
-      ? Number.POSITIVE_INFINITY
-      : fastestWay(network, way, left, frontEnd).time;
+  const isTooFew = (count: number, { first, second }: Phases): boolean => count < Math.max(first, second);
   const sites = quorumOf(network, holders, holders.length, frontEnd, frontEnd);
-  const hasEvenShares =
-    holders.length % sites.length === 0 &&
-    sites.every((site) => holders.filter((one) => one === site).length === holders.length / sites.length);
-  // With no delegate and even shares, the nearest sites are the worst to lose.
-  if ((!phases.mayDelegate && hasEvenShares) || countChoices(sites.length, lostCount) > LOSSES_TRIED_MAX) {
-    const share = Math.ceil(holders.length / sites.length) * lostCount;
-    return timeWith(holders, {
-      first: phases.first + share,
-      second: phases.second && phases.second + share,
-      mayDelegate: false,
-    });
+  if (
+    (!phases.mayDelegate && sites.length === holders.length) ||
+    countChoices(sites.length, lostCount) > LOSSES_TRIED_MAX
+  ) {
+    // To lose the nearest sites is to wait for that many more. With no delegate and one fragment each, that is exact.
+    const lost = Math.ceil(holders.length / sites.length) * lostCount;
+    const longer = { ...phases, first: phases.first + lost, second: phases.second && phases.second + lost };
+    return isTooFew(holders.length, longer)
+      ? Number.POSITIVE_INFINITY
+      : timeThrough(network, longer, holders, frontEnd, frontEnd);
   }
-  let worst = 0;
-  for (const left of listSurvivors(holders, sites, lostCount)) worst = Math.max(worst, timeWith(left));
-  return worst;
+  let worst = { delegate: frontEnd, time: 0 };
+  for (const left of listSurvivors(holders, sites, lostCount)) {
+    if (isTooFew(left.length, phases)) return Number.POSITIVE_INFINITY;
+    // Most losses are no worse even with the last delegate, which saves trying the others.
+    const delegate = left.includes(worst.delegate) ? worst.delegate : frontEnd;
+    if (timeThrough(network, phases, left, frontEnd, delegate) <= worst.time) continue;
+    const way = fastestWay(network, phases, left, frontEnd);
+    worst = { delegate: way.delegate, time: Math.max(worst.time, way.time) };
+  }
+  return worst.time;
 }
 
 export function detailFrontEnd(

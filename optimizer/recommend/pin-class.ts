@@ -2,17 +2,17 @@ import assert from 'node:assert/strict';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass, GeoStorageClassSpec } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
-import { goalsOf, measuresOf, toSloValue } from '../goals.js';
+import { goalsOf, measuresOf, type Slo, toSloValue } from '../goals.js';
 import { Latencies } from '../latencies.js';
 import type { LatencyTable } from '../latency-table.js';
-import { TICKS_PER_MS } from '../model.js';
+import { type Network, TICKS_PER_MS } from '../model.js';
 import { planClass } from '../plan-class.js';
 import type { Placement } from '../search/placement.js';
 import type { Axis } from './frontier.js';
 import { bareRegion } from './more-regions.js';
 
-/** The search is among the plan's own sites, and takes milliseconds. */
-const TIME_LIMIT_MS: number = 10_000;
+/** For all plans together. Each search is among one plan's own sites, and with a dozen of those takes milliseconds. */
+const TIME_LIMIT_MS: number = 20_000;
 
 /** From the most room for the latencies to drift to none. Too much lets a cheaper plan in. */
 const HEADROOMS: readonly ((ticks: number) => number)[] = [
@@ -54,45 +54,63 @@ function gatherRegions(names: readonly string[], { regions, table }: Setting): R
   return [...needed].sort().map((name) => declared.get(name) ?? bareRegion(name));
 }
 
-function pin(setting: Setting, spec: GeoStorageClassSpec, sites: readonly string[]): Pinned {
-  const placement = spec.code ? spec.placement : { ...spec.placement, regions: sites.toSorted() };
-  const geoClass = { ...setting.geoClass, spec: { ...spec, placement } };
-  const regions = gatherRegions([...spec.accessRegions, ...sites, ...(placement.regions ?? [])], setting);
-  const result = planClass(geoClass, regions, { table: setting.table, timeLimitMs: TIME_LIMIT_MS });
-  assert(result.kind === 'plan', `a class that was written for a plan has none: ${JSON.stringify(result)}`);
-  return { geoClass, regions, plan: result.spec };
-}
-
-/** For the plan that the class gets as it is. */
-export function pinPlan(setting: Setting, { sites }: DeploymentPlanSpec): Pinned {
-  return pin(setting, setting.geoClass.spec, sites);
-}
-
-/** Writes goals that lead the planner to `placement`, and keeps those of the class that it meets. */
-export function pinPlacement(setting: Setting, placement: Placement, sites: readonly string[], axis: Axis): Pinned {
-  const { code: _, ...spec } = setting.geoClass.spec;
+/** Goals that `placement` meets, with those of the class kept wherever it meets them. */
+function sloFor(spec: GeoStorageClassSpec, placement: Placement, withHeadroom: (ticks: number) => number): Slo {
   const { limits } = goalsOf(spec);
   const { storageOverhead, monthlyCostUsd } = spec.slo;
-  let pinned: Pinned | undefined;
-  for (const withHeadroom of HEADROOMS) {
-    const bound = (measure: 'read' | 'write'): string => {
-      const ticks = placement[measure];
-      return String(
-        toSloValue(
-          measure,
-          Math.min(withHeadroom(ticks), ticks <= limits[measure] ? limits[measure] : Number.POSITIVE_INFINITY),
-        ),
-      );
-    };
-    const slo = {
-      readLatency: bound('read'),
-      writeLatency: bound('write'),
-      ...(storageOverhead !== undefined && placement.overhead <= limits.overhead && { storageOverhead }),
-      ...(monthlyCostUsd !== undefined && placement.cost <= limits.cost && { monthlyCostUsd }),
-    };
-    pinned = pin(setting, { ...spec, slo, minimize: axis === 'cost' ? 'Cost' : 'StorageOverhead' }, sites);
-    const reached = measuresOf(pinned.plan.predicted);
-    if (reached.read <= placement.read && reached.write <= placement.write) break;
+  const bound = (measure: 'read' | 'write'): string => {
+    const roomy = withHeadroom(placement[measure]);
+    return String(
+      toSloValue(measure, placement[measure] <= limits[measure] ? Math.min(roomy, limits[measure]) : roomy),
+    );
+  };
+  return {
+    readLatency: bound('read'),
+    writeLatency: bound('write'),
+    ...(storageOverhead !== undefined && placement.overhead <= limits.overhead && { storageOverhead }),
+    ...(monthlyCostUsd !== undefined && placement.cost <= limits.cost && { monthlyCostUsd }),
+  };
+}
+
+/** Writes the resources that get a plan, and runs the planner on them to be sure. Undefined where that takes too long. */
+export class Pinner {
+  hasRunOutOfTime: boolean = false;
+  readonly #setting: Setting;
+  #timeLeftMs: number = TIME_LIMIT_MS;
+
+  constructor(setting: Setting) {
+    this.#setting = setting;
   }
-  return pinned as Pinned;
+
+  /** For the plan that the class gets as it is. */
+  pinPlan({ sites }: DeploymentPlanSpec): Pinned | undefined {
+    return this.#pin(this.#setting.geoClass.spec, sites);
+  }
+
+  pinPlacement({ names }: Network, placement: Placement, axis: Axis): Pinned | undefined {
+    const { code: _, ...spec } = this.#setting.geoClass.spec;
+    const sites = placement.sites.map((site) => names[site] as string);
+    const minimize = axis === 'cost' ? 'Cost' : 'StorageOverhead';
+    for (const withHeadroom of HEADROOMS) {
+      const pinned = this.#pin({ ...spec, slo: sloFor(spec, placement, withHeadroom), minimize }, sites);
+      if (!pinned || withHeadroom === HEADROOMS.at(-1)) return pinned;
+      const { read, write } = measuresOf(pinned.plan.predicted);
+      if (read <= placement.read && write <= placement.write) return pinned;
+    }
+    return undefined;
+  }
+
+  #pin(spec: GeoStorageClassSpec, sites: readonly string[]): Pinned | undefined {
+    const setting = this.#setting;
+    const placement = spec.code ? spec.placement : { ...spec.placement, regions: sites.toSorted() };
+    const geoClass = { ...setting.geoClass, spec: { ...spec, placement } };
+    const regions = gatherRegions([...spec.accessRegions, ...sites, ...(placement.regions ?? [])], setting);
+    const startMs = performance.now();
+    const result = planClass(geoClass, regions, { table: setting.table, timeLimitMs: this.#timeLeftMs / 4 });
+    this.#timeLeftMs -= performance.now() - startMs;
+    if (result.kind === 'plan' && result.spec.optimal) return { geoClass, regions, plan: result.spec };
+    assert(!('problems' in result), `a class that was written for a plan has none: ${JSON.stringify(result)}`);
+    this.hasRunOutOfTime = true;
+    return undefined;
+  }
 }

@@ -1,20 +1,19 @@
 import type { Predicted } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
-import { compareProtocols, type RivalPlan, type TradeOff } from '../comparisons/compare-protocols.js';
-import { goalsOf, MEASURES, measuresOf, SLO_FIELDS } from '../goals.js';
+import { goalsOf, measuresOf } from '../goals.js';
 import type { Network } from '../model.js';
 import type { NoPlan } from '../no-plan.js';
 import { buildClassNetwork, type PlanOptions, planClass } from '../plan-class.js';
 import type { BadInput } from '../problem.js';
 import { type Clock, startClock } from '../progress.js';
 import type { Deadline } from '../search/deadline.js';
-import type { Placement } from '../search/placement.js';
 import { type Choice, choose } from './choose.js';
+import { type Comparison, compare } from './compare.js';
 import type { Axis } from './frontier.js';
-import { listAddableRegions, preferDeclared } from './more-regions.js';
+import { listAddableRegions } from './more-regions.js';
 import { type Option, toOption } from './option.js';
-import { type Pinned, pinPlacement, pinPlan, type Setting } from './pin-class.js';
+import { type Pinned, Pinner, type Setting } from './pin-class.js';
 import { survey } from './survey.js';
 import { Yardstick } from './yardstick.js';
 
@@ -22,17 +21,6 @@ import { Yardstick } from './yardstick.js';
 const OPTIONAL_STEPS_PER_MS: number = 10;
 /** A plan that needs new regions is left out unless it beats all that need none by this fraction in something. */
 const NEW_REGIONS_SLACK: number = 0.05;
-
-export interface Comparison {
-  readonly name: string;
-  /** Its own frontier of read latency, write latency and overhead. */
-  readonly points: readonly (TradeOff | RivalPlan)[];
-  /** The point that the rule for the recommendation picks, going by overhead. Absent where it has none. */
-  readonly best?: TradeOff | RivalPlan;
-  readonly missedGoals: readonly string[];
-  /** False where the time ran out: the protocol may do better, and the bound is looser than it could be. */
-  readonly optimal: boolean;
-}
 
 export interface Recommendation extends Choice {
   readonly kind: 'recommendation';
@@ -47,56 +35,25 @@ export interface Recommendation extends Choice {
    * are the whole frontier. Undefined where the time ran out first.
    */
   readonly step: number | undefined;
+  /** The clock ended some part of the search, so another run may find other plans, and number them otherwise. */
+  readonly timedOut: boolean;
   readonly comparisons: readonly Comparison[];
 }
 
 export type RecommendResult = Recommendation | BadInput | NoPlan | { readonly kind: 'out-of-time' };
 
-function compare(network: Network, { goals }: Yardstick, deadline: Deadline): Comparison[] {
-  const byOverhead = new Yardstick(
-    { ...goals, limits: { ...goals.limits, cost: Number.POSITIVE_INFINITY } },
-    'overhead',
-  );
-  const { protocols, lowerBound } = compareProtocols(network, byOverhead.withoutGoals().goals, deadline);
-  return [...protocols, { name: 'Lower bound', ...lowerBound }].map(({ name, points, optimal }): Comparison => {
-    const best = byOverhead.pick<TradeOff>(points, (point) => point);
-    return {
-      name,
-      points,
-      ...(best && { best }),
-      missedGoals: best ? byOverhead.missedGoals(best).map((measure) => SLO_FIELDS[measure]) : [],
-      optimal,
-    };
-  });
-}
-
-/** Those that no other matches or beats. One that meets the goals is never dropped for one that does not. */
-function keepUnbeaten(found: readonly Placement[], { axis, goals }: Yardstick): Placement[] {
-  const measures = [axis, 'read', 'write'] as const;
-  const meetsGoals = (placement: Placement): boolean =>
-    MEASURES.every((measure) => placement[measure] <= goals.limits[measure]);
-  const kept: Placement[] = [];
-  for (const placement of found.toSorted((a, b) =>
-    measures.reduce((order, measure) => order || a[measure] - b[measure], 0),
-  )) {
-    const beats = (other: Placement): boolean =>
-      measures.every((measure) => other[measure] <= placement[measure]) &&
-      (meetsGoals(other) || !meetsGoals(placement));
-    if (!kept.some(beats)) kept.push(placement);
-  }
-  return kept;
-}
-
 class Recommender {
   readonly #setting: Setting;
   readonly #options: PlanOptions;
   readonly #clock: Clock;
+  readonly #pinner: Pinner;
   readonly #yardstick: Yardstick;
 
   constructor(geoClass: GeoStorageClass, regions: readonly Region[], options: PlanOptions) {
     this.#setting = { geoClass, regions, table: options.table };
     this.#options = options;
     this.#clock = startClock(options);
+    this.#pinner = new Pinner(this.#setting);
     this.#yardstick = new Yardstick(goalsOf(geoClass.spec), geoClass.spec.workload ? 'cost' : 'overhead');
   }
 
@@ -110,13 +67,18 @@ class Recommender {
     if ('problems' in network) return network;
 
     const optionalSteps = this.#options.timeLimitMs * OPTIONAL_STEPS_PER_MS;
-    const { pinned: frontier, step } = this.#survey(network, optionalSteps, deadline.share(1.5));
-    const current = written.kind === 'plan' ? pinPlan(this.#setting, written.spec) : undefined;
+    const ownTurn = deadline.share(1.5);
+    const { pinned: frontier, step } = this.#survey(network, optionalSteps, ownTurn);
+    const isLate =
+      ownTurn.isOver || written.kind === 'out-of-time' || (written.kind === 'plan' && !written.spec.optimal);
+    const current = written.kind === 'plan' ? this.#pinner.pinPlan(written.spec) : undefined;
     const isLike = (a: Predicted, b: Predicted): boolean => yardstick.covers(a, b) && yardstick.covers(b, a);
     const ready = current
       ? [current, ...frontier.filter(({ plan }) => !isLike(plan.predicted, current.plan.predicted))]
       : frontier;
-    const wide = this.#surveyNewRegions(ready, deadline.share(2).afterSteps(optionalSteps));
+    const wideTurn = deadline.share(1.5);
+    const wide = this.#surveyNewRegions(ready, wideTurn.afterSteps(optionalSteps));
+    const timedOut = isLate || step === undefined || wideTurn.isOver || this.#pinner.hasRunOutOfTime;
     const all = [...ready, ...wide.pinned].sort((a, b) => this.#order(a.plan.predicted, b.plan.predicted));
     if (all.length === 0) return written.kind === 'no-plan' ? written : { kind: 'out-of-time' };
 
@@ -140,7 +102,8 @@ class Recommender {
       options,
       current: currentOption,
       noPlan,
-      step,
+      step: this.#pinner.hasRunOutOfTime ? undefined : step,
+      timedOut,
       ...choice,
       comparisons,
     };
@@ -156,20 +119,12 @@ class Recommender {
   #survey(network: Network, refiningSteps: number, deadline: Deadline): { pinned: Pinned[]; step: number | undefined } {
     const { goals, axis } = this.#yardstick;
     const onFound = (planCount: number): void => this.#clock.report({ kind: 'frontier', planCount });
-    const { placements, step } = survey(network, { goals, axis, refiningSteps, onFound }, deadline);
     const declared = new Set(this.#setting.regions.map(({ metadata }) => metadata.name));
-    const pinned = keepUnbeaten(
-      placements.map((placement) => preferDeclared(network, placement, declared)),
-      this.#yardstick,
-    ).map((placement) =>
-      pinPlacement(
-        this.#setting,
-        placement,
-        placement.sites.map((site) => network.names[site] as string),
-        axis,
-      ),
-    );
-    return { pinned, step };
+    const { placements, step } = survey(network, { goals, axis, declared, refiningSteps, onFound }, deadline);
+    return {
+      pinned: placements.flatMap((placement) => this.#pinner.pinPlacement(network, placement, axis) ?? []),
+      step,
+    };
   }
 
   #surveyNewRegions(ready: readonly Pinned[], deadline: Deadline): { pinned: Pinned[]; network?: Network } {
@@ -189,7 +144,7 @@ class Recommender {
   }
 }
 
-/** The trade-offs around a class. Like `planClass`, it blocks for up to the time limit. */
+/** The trade-offs around a class. Like `planClass`, it blocks for about the time limit at most. */
 export function recommend(
   geoClass: GeoStorageClass,
   regions: readonly Region[],

@@ -9,9 +9,13 @@ export class Deadline {
     this.#endMs = now() + timeLimitMs;
   }
 
+  get isOver(): boolean {
+    return this.#now() >= this.#endMs;
+  }
+
   /** Every loop of the search that has no small bound calls this. */
   check(): void {
-    if (this.#now() >= this.#endMs) throw new OutOfTime();
+    if (this.isOver) throw new OutOfTime();
   }
 
   /** The deadline for the first of `parts` searches that share the time that is left. */
@@ -23,7 +27,7 @@ export class Deadline {
   afterSteps(stepsMax: number): Deadline {
     let steps = 0;
     return new Deadline(stepsMax, (): number => {
-      steps += this.#now() >= this.#endMs ? stepsMax : 1;
+      steps += this.isOver ? stepsMax : 1;
       return steps;
     });
   }

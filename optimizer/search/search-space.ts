@@ -59,6 +59,7 @@ class Search {
   minimizeObjective(): void {
     const { minimize, limits } = this.#goals;
     if (minimize === 'cost') this.findAny();
+    if (minimize === 'cost' && !this.best) return;
     for (const shape of minimize === 'cost' ? this.#cheapestFirst() : this.#shapes) {
       const winsTies = !this.best || this.#compareCodes(shape, this.best.shape) < 0;
       if (minimize === 'overhead') {
@@ -121,7 +122,10 @@ class Search {
   #cheapestFirst(): Shape[] {
     const { costs } = this.#network;
     assert(costs, 'cost is minimized for a class that has a workload');
-    const floors = this.#shapes.map((shape) => ({ shape, cents: leastCents(costs.termsOf(shape), shape.siteCount) }));
+    const floors = this.#shapes.map((shape) => {
+      this.#deadlineWithPlan.check();
+      return { shape, cents: leastCents(costs.termsOf(shape), shape.siteCount) };
+    });
     return floors.sort((a, b) => a.cents - b.cents).map(({ shape }) => shape);
   }
 

@@ -76,6 +76,7 @@ export class SiteFinder {
 
   #search(shape: Shape, limits: Required<Limits>, deadline: Deadline): number[] | undefined {
     const { costs, candidateCount } = this.#network;
+    deadline.check();
     const terms = Number.isFinite(limits.cost) ? costs?.termsOf(shape) : undefined;
     if (terms && leastCents(terms, shape.siteCount) > limits.cost) return undefined;
     const cover = (demands: readonly Demand[]): number[] | undefined =>

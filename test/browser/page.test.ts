@@ -5,6 +5,7 @@ import { delimiter, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Browser, chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import { PAPER_REGIONS } from '../unit/optimizer/resources.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const directory = mkdtempSync(join(tmpdir(), 'ramet-page-'));
@@ -59,7 +60,10 @@ async function open(flags: string[], input = '', width = 1280) {
 }
 
 it('plots the frontier, the quorums and the cost with no network, and follows the selection', async () => {
-  const { page, troubles, report } = await open(['-f', '-'], geoClass({ accessRegions, placement, workload }));
+  const { page, troubles, report } = await open(
+    ['-f', '-'],
+    geoClass({ accessRegions, placement: { regions: PAPER_REGIONS }, workload }),
+  );
   const reads = page.locator('.frontier svg').first();
   const shows = async ({ number, plan, frontEnds, yaml }) => {
     await expect.poll(() => page.textContent('.yaml pre')).toBe(yaml);
@@ -122,7 +126,7 @@ it('draws several classes, pinned, eventual or with no plan, on a narrow screen'
     ['archive', 'lone', 'tight'].map((name) => `Ramet plans for ${name}`),
   );
   expect(await page.locator('.frontier svg').count()).toBe(6);
-  expect(await page.textContent('.advice')).toContain('faultTolerance');
+  expect(await page.textContent('.advice')).toContain('Raise it to');
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(400);
   expect(troubles).toEqual([]);
 });

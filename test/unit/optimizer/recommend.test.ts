@@ -157,7 +157,7 @@ it('reports progress, and gives what it has at the time limit', () => {
   let clockMs = 0;
   const stages = new Set<string>();
   const options = { timeLimitMs: 20_000, now: () => (clockMs += 10), onProgress: ({ kind }) => stages.add(kind) };
-  const { step, recommended } = advise({ accessRegions: ['eastus', 'westeurope', 'japaneast'] }, [], options);
-  expect([step, stages.has('frontier')]).toEqual([undefined, true]);
+  const { step, timedOut, recommended } = advise({ accessRegions: ['eastus', 'westeurope', 'japaneast'] }, [], options);
+  expect([step, timedOut, stages.has('frontier')]).toEqual([undefined, true, true]);
   expect(planFromYaml(recommended)).toEqual(recommended.plan);
 });
