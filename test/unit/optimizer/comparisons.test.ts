@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import solver from 'javascript-lp-solver';
 import { expect, it } from 'vitest';
+import { gapVolume } from '../../../bench/support/gap-volume.js';
 import { compareProtocols } from '../../../optimizer/comparisons/compare-protocols.js';
 import { Latencies } from '../../../optimizer/latencies.js';
 import { buildNetwork, TICKS_PER_MS } from '../../../optimizer/model.js';
@@ -212,4 +213,21 @@ it('needs two replicas in each of four far-apart areas for EPaxos to read in 40 
   const { protocols, lowerBound } = compareProtocols(network, terms, afterSteps(Infinity));
   expect(protocols.find(({ name }) => name === 'EPaxos').points[0].storageOverhead).toBe(8);
   expect(lowerBound.points[0].storageOverhead).toBe(4);
+});
+
+it('measures GapVolume as the share of the unit cubes above the bound that no point meets', () => {
+  const toPoint = ([storageOverhead, readLatencyMs, writeLatencyMs]) => ({
+    storageOverhead,
+    readLatencyMs,
+    writeLatencyMs,
+  });
+  const cubes = range(6 ** 3).map((index) => [index % 6, Math.floor(index / 6) % 6, Math.floor(index / 36)]);
+  const property = fc.property(fc.array(exactly(3, fc.nat(7))), exactly(3, fc.nat(5)), (points, corner) => {
+    const count = (corners) => cubes.filter((cube) => corners.some((one) => covers(one, cube))).length;
+    const bound = [...points, corner];
+    expect(gapVolume(points.map(toPoint), bound.map(toPoint), toPoint([6, 6, 6]))).toBe(
+      1 - count(points) / count(bound),
+    );
+  });
+  fc.assert(property, { seed: SEED, numRuns: RUNS });
 });
