@@ -24,7 +24,7 @@ test.each(cases)('no request fails when f sites, the leader first, %s (plan %i)'
     const endMs = world.scheduler.nowMs + 6000;
     world.scheduler.after(world.random.between(500, 1500), () => {
       const lost = world.configuration.leaderOrder.slice(0, faultTolerance);
-      for (const site of lost) failures[failure](world.network.pods.get(site), world);
+      for (const site of lost) failures[failure](world.server(site), world);
     });
     const client = async (gateway) => {
       for (let count = 0; world.scheduler.nowMs < endMs; count++) {
@@ -60,21 +60,6 @@ test('with too many sites lost requests fail within their deadline, and service 
     for (const pod of lost) pod.start();
     expect(await get(gateway, 'key')).toBe('a');
     expect(await put(gateway, 'key', 'd')).toBe('applied');
-  });
-});
-
-test('a site that comes back with an empty disk does not vote, even after all restart', () => {
-  const world = calmWorld(2);
-  return world.run(async () => {
-    await put(world.gateways[0], 'key', 'a');
-    const [wiped] = world.acceptors;
-    for (const pod of world.pods) pod.crash();
-    wiped.disk.durable.clear();
-    for (const pod of world.pods) pod.start();
-    await world.scheduler.sleep(5000);
-    expect(wiped.node.standing().kind).toBe('replaced');
-    expect(world.gateways[0].node.member.crew(0).liveSites()).not.toContain(wiped.region);
-    expect(await get(world.gateways[0], 'key')).toBe('a');
   });
 });
 

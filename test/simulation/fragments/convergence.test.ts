@@ -52,7 +52,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
   });
 
   test('repair keeps to its allowance, and takes the least protected objects first', () => {
-    const world = blobWorld(mode, 2, repair({ allowances: { 'region-5/fragments-0': 400 } }));
+    const world = blobWorld(mode, 2, repair({ allowances: { 'region-5/fragments-0#0': 400 } }));
     const [better, worse] = [bigTags(300).slice(0, 200), bigTags(300).slice(200)];
     const [first, second] = world.fragmentServers.toReversed();
     return world.run(async () => {

@@ -59,7 +59,7 @@ test('a pod gets the configuration at once, and a change only once it is stored'
   await records.update('global', lead('westeurope'));
   await vi.waitFor(() => expect(received).toHaveLength(2), patiently);
   // The write that timed out may have landed as revision 2.
-  expect([received[1].revision, received[1].leaderOrder[0]]).toEqual([3, 'westeurope']);
+  expect([received[1].revision, received[1].epochs[0].leaderOrder[0]]).toEqual([3, 'westeurope']);
 });
 
 test('no change means no write', async () => {

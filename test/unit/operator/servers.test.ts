@@ -13,7 +13,7 @@ const pinned = (change, faultTolerance = 1) =>
   });
 
 test('an Eventual class is configured with key-lookup servers, and an address for each fragment server', () => {
-  const configuration = buildConfiguration(newRecord(paper));
+  const [configuration] = buildConfiguration(newRecord(paper)).epochs;
   expect(configuration).toMatchObject({
     eventual: true,
     fragmentsToAcknowledge: 6,
@@ -23,7 +23,7 @@ test('an Eventual class is configured with key-lookup servers, and an address fo
   expect(configuration.fragmentServers[4]).toEqual({
     id: 'westeurope/fragments-1',
     region: 'westeurope',
-    address: 'westeurope/fragments-1:7443',
+    addresses: ['westeurope/fragments-1:7443'],
     fragments: [8, 9],
   });
 });

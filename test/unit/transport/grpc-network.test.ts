@@ -128,7 +128,7 @@ test('a broken link is reported, and comes back in both directions', async () =>
   gateway.links.length = 0;
   proxy.reset();
   await until(() => expect([gateway.links[0], gateway.links.at(-1)]).toEqual([false, true]));
-  gateway.network.send('east', message(1));
+  gateway.network.send('east#0', message(1));
   site.network.send('gateway/1', message(2));
   await until(() => expect([callsOf(site), callsOf(gateway)]).toEqual([[1], [2]]));
 });
@@ -139,6 +139,6 @@ test('a site that has moved is followed', async () => {
   gateway.network.reconfigure(configurationAt(moved.port));
   expect(gateway.links.at(-1)).toBe(false);
   await until(() => expect(gateway.links.at(-1)).toBe(true));
-  gateway.network.send('east', message(1));
+  gateway.network.send('east#0', message(1));
   await until(() => expect([callsOf(site), callsOf(moved.site)]).toEqual([[], [1]]));
 });

@@ -29,7 +29,7 @@ async function startLinkedAcceptor(onTestFinished) {
   const untilAnswered = () => {
     gateway.messages.length = 0;
     return until(() => {
-      gateway.network.send('east', { call: 0, body: { $case: 'ping', value: { stamp: 0 } } });
+      gateway.network.send('east#0', { call: 0, body: { $case: 'ping', value: { stamp: 0 } } });
       expect(gateway.messages.map(({ body }) => body.$case)).toContain('pong');
     });
   };
@@ -50,7 +50,7 @@ test.concurrent('a stopped acceptor exits while its peers stay connected', async
 test.concurrent('a frozen peer is given up with its queue, and found again', async ({ onTestFinished }) => {
   const { child, gateway, untilAnswered } = await startLinkedAcceptor(onTestFinished);
   child.kill('SIGSTOP');
-  for (let call = 1; call <= 512; call++) gateway.network.send('east', message(call, 128 * 1024));
+  for (let call = 1; call <= 512; call++) gateway.network.send('east#0', message(call, 128 * 1024));
   await until(() => expect(gateway.links.at(-1)).toBe(false));
   child.kill('SIGCONT');
   await untilAnswered();
