@@ -41,15 +41,18 @@ export function evenWorld({ siteCount, dataSplits, phase2 } = THREE_COPIES, tuni
 
 /** Keeps some messages from arriving, until `stop`. They are lost unless the story delivers them. */
 export function hold(
-  { network, pods }: World,
+  { network }: World,
   kinds: readonly Kind[],
-  { from = pods, to = pods }: { from?: readonly SimulatedPod[]; to?: readonly SimulatedPod[] } = {},
+  { from, to }: { from?: readonly SimulatedPod[]; to?: readonly SimulatedPod[] } = {},
 ) {
   const messages: Message[] = [];
   const earlier = network.interfere;
   let isHolding = true;
   network.interfere = (sender, target, envelope) => {
-    const isMeant = kinds.some((kind) => kind === envelope.body?.$case) && from.includes(sender) && to.includes(target);
+    const isMeant =
+      kinds.some((kind) => kind === envelope.body?.$case) &&
+      (from?.includes(sender) ?? true) &&
+      (to?.includes(target) ?? true);
     if (!isHolding || !isMeant) return earlier?.(sender, target, envelope);
     messages.push({ from: sender.id, to: target, envelope });
     return Number.POSITIVE_INFINITY;

@@ -62,7 +62,7 @@ test.each(['no other fence', 'a higher fence', 'a higher fence that a crash take
       const crashes = circumstance.includes('crash');
       if (crashes) stale.disk.syncMs = () => 1000;
       if (circumstance !== 'no other fence') {
-        const value = { version: envelope.body.value.version + 1, targets: [] };
+        const value = { ...envelope.body.value, version: envelope.body.value.version + 1, targets: [] };
         deliver([{ from, to: stale, envelope: { call: 0, body: { $case: 'fence', value } } }]);
       }
 

@@ -49,7 +49,10 @@ test('a vote from before the loss does not count with one from after the rebuild
     hold(world, ['forward', 'commit'], { from: [writer] });
     const votes = hold(world, ['acceptReply'], { to: [writer] });
     let outcome: string | undefined;
-    void put(writer, 'key', 'a').then((answer) => (outcome = answer), () => undefined);
+    void put(writer, 'key', 'a').then(
+      (answer) => (outcome = answer),
+      () => undefined,
+    );
     await world.until('the first vote', 1000, () => votes.messages.length === 1, 1);
     writer.pause();
     writer.clockOffsetMs -= 30_000;

@@ -8,6 +8,8 @@ import { evenWorld, hold } from '../script.js';
 import { SeededRandom } from '../world/seeded-random.js';
 import { Steward } from './steward.js';
 
+const PROGRESS_TAG = '';
+
 /** Three copies, where `blobWorld` has 2+2. */
 function otherPlan(mode: string, bytesPerSecond = 1e9) {
   for (let seed = 1; ; seed++) {
@@ -31,6 +33,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
           expect(await get(own, own.name)).toBe(`big-${count}-2`);
           expect(await list(own)).toEqual(expect.arrayContaining(tags));
           expect(await remove(own, own.name)).toBe('applied');
+          await world.scheduler.sleep(count < 8 ? 0 : 1000);
         }
       };
       const clients = Promise.all(world.gateways.map(client));
@@ -40,8 +43,11 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       await steward.finishMigration();
       isMoving = false;
       await clients;
-      expect(await Promise.all([...tags, 'big-doomed-1'].map((tag) => get(gateway, tag)))).toEqual([...tags, undefined]);
-      await world.until('collection', 60_000, () => holdsExactly(world, mode === 'eventual' ? [...tags, ''] : tags));
+      expect(await Promise.all([...tags, 'big-doomed-1'].map((tag) => get(gateway, tag)))).toEqual([
+        ...tags,
+        undefined,
+      ]);
+      await world.until('collection', 60_000, () => holdsExactly(world, [...tags, PROGRESS_TAG]));
     });
   });
 

@@ -8,7 +8,8 @@ import { evenWorld, hold, overhear } from '../script.js';
 import { Steward } from './steward.js';
 
 const KEY = partitionOf(Buffer.from('key'));
-const holdsNothing = ({ disk }) => [...disk.durable.keys()].every((key) => 'mw'.includes(key[0])) && disk.files.durable.size === 0;
+const holdsNothing = ({ disk }) =>
+  [...disk.durable.keys()].every((key) => 'mw'.includes(key[0])) && disk.files.durable.size === 0;
 
 describe.each(MODES)('in a class that is %s', (mode) => {
   test('a site grows and shrinks under writes, with one pod serving each partition', () => {
@@ -24,7 +25,9 @@ describe.each(MODES)('in a class that is %s', (mode) => {
         for (let count = 0; isResizing; count++) {
           expect(await put(gateway, 'key', `big-${count}-1`)).toBe('applied');
           expect(await list(gateway)).toHaveLength(tags.length + 1);
-          const voters = (mode === 'eventual' ? world.fragmentServers : world.acceptors).filter((pod) => pod.region === region);
+          const voters = (mode === 'eventual' ? world.fragmentServers : world.acceptors).filter(
+            (pod) => pod.region === region,
+          );
           expect(voters.reduce((sum, { node }) => sum + node.share().served, 0)).toBeLessThanOrEqual(PARTITIONS.length);
           await world.scheduler.sleep(300);
         }
@@ -37,7 +40,8 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       isResizing = false;
       await writing;
       expect(grown.filter(({ isRemoved }) => isRemoved).map(holdsNothing)).toEqual([true, true, true, true]);
-      for (const pod of world.servers.filter((other) => other.region === world.configuration.sites[1].region)) pod.crash();
+      for (const pod of world.servers.filter((other) => other.region === world.configuration.sites[1].region))
+        pod.crash();
       expect(await Promise.all(tags.map((tag) => get(gateway, tag)))).toEqual(tags);
     });
   });
@@ -47,7 +51,10 @@ describe.each(MODES)('in a class that is %s', (mode) => {
     return world.run(async () => {
       await Promise.all(bigTags(20).map((tag) => put(world.gateways[0], tag, tag)));
       await world.scheduler.sleep(12_000);
-      const [replies, others] = [overhear(world, ['rootsReply']), overhear(world, ['suspicion', 'versions', 'compare', 'inspect'])];
+      const [replies, others] = [
+        overhear(world, ['rootsReply']),
+        overhear(world, ['suspicion', 'versions', 'compare', 'inspect']),
+      ];
       for (const pod of [world.acceptors[0], world.fragmentServers[0]]) {
         pod.crash();
         pod.start();
@@ -74,8 +81,13 @@ describe.each(MODES)('in a class that is %s', (mode) => {
         for (const [key, value] of snapshots[index]) pod.disk.durable.set(key, value);
         pod.start();
       });
-      const hasBlob = () => blobRecords(behind[1]).some(({ seal, stripes }) => seal?.description?.tag === 'big-1-1' && stripes.length > 0);
-      await world.until('the repair', 60_000, () => behind[0].disk.durable.has(recordKey(Buffer.from('key'))) && hasBlob());
+      const hasBlob = () =>
+        blobRecords(behind[1]).some(({ seal, stripes }) => seal?.description?.tag === 'big-1-1' && stripes.length > 0);
+      await world.until(
+        'the repair',
+        60_000,
+        () => behind[0].disk.durable.has(recordKey(Buffer.from('key'))) && hasBlob(),
+      );
       if (mode === 'eventual') expect(behind[0].disk.durable.has(recordKey(Buffer.from('gone')))).toBe(false);
     });
   });
@@ -90,7 +102,10 @@ test('a request to the wrong pod is forwarded, and the asker learns where the pa
     while (gateway.node.member.crew(KEY).podOf('site-0') === 'site-0#0') await steward.resize('site-0', 2, [KEY]);
     const owner = world.server('site-0#1');
     const [reads, replies, views] = ['read', 'readReply', 'pong'].map((kind) => overhear(world, [kind]));
-    gateway.node.member.messenger.send('site-0#0', 7, { $case: 'read', value: { key: Buffer.from('key'), withSplits: false } });
+    gateway.node.member.messenger.send('site-0#0', 7, {
+      $case: 'read',
+      value: { key: Buffer.from('key'), withSplits: false },
+    });
     await world.scheduler.sleep(25);
     expect(reads.map(({ to }) => to.name)).toEqual(['site-0', 'site-0#1']);
     expect(replies).toMatchObject([{ from: owner.id, to: { name: gateway.name }, envelope: { call: 7 } }]);

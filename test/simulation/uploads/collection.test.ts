@@ -92,6 +92,7 @@ test('a completion at a site that has not heard of the abort keeps its parts, wh
     const [nearest] = gateway.node.member.crew(0).liveSites();
     let hidesAbort = true;
     network.interfere = (_from, to, { body }) => {
+      if (body?.$case === 'versions') return Number.POSITIVE_INFINITY;
       if (body?.$case !== 'publish') return undefined;
       const { key, description } = body.value.seal;
       const isAbort = String(key)[0] === 'u' && !description;

@@ -1,4 +1,4 @@
-export const NO_HORIZON = { fenced: 0, dropped: 0 };
+export const NO_HORIZON = { fenced: 0, dropped: 0, generations: [] };
 
 export const ballot = (version: number, fields = {}) => ({
   version,

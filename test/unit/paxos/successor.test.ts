@@ -3,7 +3,7 @@ import { SharedClock } from '../../../dataplane/membership/shared-clock.js';
 import { Successor } from '../../../dataplane/paxos/successor.js';
 import { ballot, entry } from './builders.js';
 
-const NOTHING = { entry: undefined, forgottenUpTo: 0 };
+const EPOCH = { epoch: 1, forgottenUpTo: 0 };
 
 function batch(origin, stamp, kind = 'ALWAYS') {
   const { description } = entry(1, 'same-bytes').value;
@@ -12,11 +12,11 @@ function batch(origin, stamp, kind = 'ALWAYS') {
 
 function following(successor) {
   const value = successor.toValue(ballot(1), 0);
-  return new Successor({ entry: { ballot: value.id, value }, forgottenUpTo: value.forgottenUpTo });
+  return new Successor(value, value.forgottenUpTo, EPOCH);
 }
 
 test('a batch that its front end has since followed with another is not applied', () => {
-  const first = new Successor(NOTHING);
+  const first = new Successor(undefined, 0, EPOCH);
   first.apply(batch(1, 10));
   first.apply(batch(1, 20));
   const second = following(first);
@@ -26,14 +26,14 @@ test('a batch that its front end has since followed with another is not applied'
 
 test('batches that a front end makes in one instant are not taken for retries', () => {
   const clock = new SharedClock({ nowMs: () => 1 });
-  const successor = new Successor(NOTHING);
+  const successor = new Successor(undefined, 0, EPOCH);
   const outcomes = [0, 1].flatMap(() => successor.apply(batch(1, clock.stamp(), 'ABSENT')).outcomes);
   expect(outcomes).toEqual(['APPLIED', 'CONDITION_FAILED']);
 });
 
 test('receipts are bounded, and no batch whose receipt made room is applied again', () => {
   const batches = Array.from({ length: 300 }, (_, index) => batch(index, 1000 - index));
-  const first = new Successor(NOTHING);
+  const first = new Successor(undefined, 0, EPOCH);
   for (const each of batches) first.apply(each);
   expect(first.toValue(ballot(1), 0).receipts.length).toBeLessThan(150);
   const second = following(first);

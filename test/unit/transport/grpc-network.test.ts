@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Client, credentials, Metadata, status } from '@grpc/grpc-js';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { greetingHeaders } from '../../../dataplane/transport/greeting.js';
+import { describePlan, greetingHeaders } from '../../../dataplane/transport/greeting.js';
 import { CHANNEL_OPTIONS } from '../../../dataplane/transport/grpc-settings.js';
 import { OUTBOX_MAX_BYTES, Outbox } from '../../../dataplane/transport/outbox.js';
 import { PeerService } from '../../../proto/generated/ramet/v1/peer.js';
@@ -20,7 +20,7 @@ function peer(...options) {
 }
 
 async function startSite(oneWayMs = 0) {
-  const site = peer('east', configurationAt(0));
+  const site = peer('east#0', configurationAt(0));
   const port = await site.network.listen('127.0.0.1:0');
   const proxy = await startProxy(port, oneWayMs);
   onTestFinished(proxy.close);
@@ -36,7 +36,11 @@ async function link(oneWayMs = 0) {
 
 function openBareStream(port, changes = {}) {
   const metadata = new Metadata();
-  const headers = greetingHeaders({ id: 'gateway/1', region: 'east' }, 'east', configurationAt(port));
+  const headers = greetingHeaders(
+    { id: 'gateway/1', region: 'east' },
+    'east#0',
+    describePlan('main', configurationAt(port).epochs[0]),
+  );
   for (const entry of Object.entries({ ...headers, authorization: `Bearer ${TOKEN}`, ...changes })) {
     metadata.set(...entry);
   }
@@ -54,7 +58,7 @@ function openBareStream(port, changes = {}) {
 // With the other direction held up no window update arrives, so all that passes does so in one round trip.
 // The default window would stop it at 64 KiB.
 test.each([
-  ['to', ({ proxy, gateway, site }) => [proxy.down, gateway, 'east', site]],
+  ['to', ({ proxy, gateway, site }) => [proxy.down, gateway, 'east#0', site]],
   ['from', ({ proxy, gateway, site }) => [proxy.up, site, 'gateway/1', gateway]],
 ])('8 MiB travel %s an acceptor in one round trip', async (_, choose) => {
   const [returnPath, sender, to, receiver] = choose(await link(50));
@@ -93,7 +97,7 @@ test.each([
 test('a refused caller logs why, and never takes the link for open', async () => {
   const { port } = await startSite();
   const stranger = peer('gateway/1', configurationAt(port), 'another');
-  const newer = peer('gateway/2', configurationAt(port, { epoch: 2 }));
+  const newer = peer('gateway/2', configurationAt(port, { number: 2 }));
   await until(() => expect(stranger.reasons.join()).toContain('not the credentials'));
   await until(() => expect(newer.reasons.join()).toContain('another plan'));
   expect([...stranger.links, ...newer.links]).not.toContain(true);
@@ -136,7 +140,7 @@ test('a broken link is reported, and comes back in both directions', async () =>
 test('a site that has moved is followed', async () => {
   const { site, gateway } = await link();
   const moved = await startSite();
-  gateway.network.reconfigure(configurationAt(moved.port));
+  gateway.network.reconfigure(configurationAt(moved.port).epochs[0]);
   expect(gateway.links.at(-1)).toBe(false);
   await until(() => expect(gateway.links.at(-1)).toBe(true));
   gateway.network.send('east#0', message(1));

@@ -29,7 +29,7 @@ async function startLinkedAcceptor(onTestFinished) {
   const untilAnswered = () => {
     gateway.messages.length = 0;
     return until(() => {
-      gateway.network.send('east#0', { call: 0, body: { $case: 'ping', value: { stamp: 0 } } });
+      gateway.network.send('east#0', { call: 0, body: { $case: 'ping', value: { stamp: 0, sentMs: 0 } } });
       expect(gateway.messages.map(({ body }) => body.$case)).toContain('pong');
     });
   };
