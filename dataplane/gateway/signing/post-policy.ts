@@ -7,8 +7,8 @@ import { ALGORITHM, parseCredential } from './claim-v4.js';
 import { isV2SignatureOf } from './signature-v2.js';
 import { deriveSigningKey, isSignatureOf } from './signature-v4.js';
 
-/** A form may have these without its policy's saying so. */
-const FREE_FIELD: RegExp = /^(awsaccesskeyid|signature|x-amz-signature|policy|x-ignore-.*)$/;
+/** A form may have these without its policy's saying so. A checksum can only make it stricter. */
+const FREE_FIELD: RegExp = /^(awsaccesskeyid|signature|x-amz-signature|policy|x-amz-checksum-.*|x-ignore-.*)$/;
 
 export interface PostGrant {
   readonly principal: Principal;

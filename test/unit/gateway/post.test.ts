@@ -79,7 +79,7 @@ test('a form that breaks its policy stores nothing', async () => {
     ['400 InvalidArgument', {}, { 'x-amz-meta-a': 'b\r\nset-cookie: c' }],
     ['400 InvalidToken', {}, { 'x-amz-security-token': 'a' }],
     ['400 KeyTooLongError', {}, { key: 'a'.repeat(1025) }],
-    ['400 BadDigest', {}, { 'x-amz-checksum-crc32': 'AAAAAA==' }],
+    ['400 BadDigest', {}, {}, { 'x-amz-checksum-crc32': 'AAAAAA==' }],
     ['400 MalformedXML', {}, { tagging: '<Other><TagSet/></Other>' }],
   ]) {
     const fields = { ...(await signedFields({ key: 'a', ...signed }, options)), ...added };
