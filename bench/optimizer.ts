@@ -31,7 +31,7 @@ function randomClass(regions: readonly string[], index: number): string {
   const pool = [...regions];
   const accessRegions = Array.from({ length: 3 + randomBelow(6) }, () => pool.splice(randomBelow(pool.length), 1)[0]);
   const { isPriced, ...goals } = GOALS[index % GOALS.length] as (typeof GOALS)[number];
-  const objectSize = ['1Ki', '10Ki', '100Ki'][index % 3];
+  const objectSize = ['100Ki', '1Ki', '10Ki'][Math.floor(index / GOALS.length) % 3];
   const workload = isPriced && { storedBytes: '10T', objectSize, readsPerMonth: 540e6, writesPerMonth: 60e6 };
   const spec = { accessRegions, faultTolerance: 1 + (index % 2), placement: { regions }, ...goals, workload };
   return JSON.stringify({ apiVersion: API_VERSION, kind: 'GeoStorageClass', metadata: { name: 'bench' }, spec });
@@ -102,28 +102,24 @@ function toRow(name: string, runs: readonly Run[], complete: string, targetS?: n
 }
 
 // In rounds, so that a change in the machine's speed falls on every row alike.
-const rounds = Array.from({ length: CLASSES_PER_ROW }, (_, index) => {
+const bare: Run[] = [];
+const runsByCase: readonly Run[][] = CASES.map(() => []);
+for (let index = 0; index < CLASSES_PER_ROW; index++) {
+  bare.push(timeNode(['--eval', ''], ''));
   const classes = new Map([PAPER_REGIONS, AZURE_REGIONS].map((regions) => [regions, randomClass(regions, index)]));
-  const runs = CASES.map(({ command, regions }) =>
-    timeNode([COMMAND, command, '-f', '-', '-o', 'json'], classes.get(regions) as string),
-  );
-  return { bare: timeNode(['--eval', ''], ''), runs };
-});
+  for (const [row, { command, regions }] of CASES.entries()) {
+    // A recommendation takes longer, and gets every third class.
+    if (command === 'recommend' && index % 3 !== 0) continue;
+    runsByCase[row]?.push(timeNode([COMMAND, command, '-f', '-', '-o', 'json'], classes.get(regions) as string));
+  }
+}
 printTable([
-  toRow(
-    'Node alone',
-    rounds.map(({ bare }) => bare),
-    '',
-  ),
-  ...CASES.map(({ command, regions, targetS }, index) => {
-    const runs = rounds.map((round) => round.runs[index] as Run);
+  toRow('Node alone', bare, ''),
+  ...CASES.map(({ command, regions, targetS }, row) => {
+    const runs = runsByCase[row] as Run[];
     const count = runs.filter(isComplete).length;
-    return toRow(
-      `${command}, ${regions.length} regions`,
-      runs,
-      targetS ? atLeast(count, runs.length, 0) : String(count),
-      targetS,
-    );
+    const complete = targetS ? atLeast(count, runs.length, 0) : `${count} of ${runs.length}`;
+    return toRow(`${command}, ${regions.length} regions`, runs, complete, targetS);
   }),
 ]);
 console.log('\nSeconds, for the whole process.');

@@ -17,8 +17,8 @@ import { type Pinned, Pinner, type Setting } from './pin-class.js';
 import { survey } from './survey.js';
 import { Yardstick } from './yardstick.js';
 
-/** For each millisecond of the time limit, the steps of the search that a part which is not essential may take. */
-const OPTIONAL_STEPS_PER_MS: number = 10;
+/** For each millisecond of the time limit, the steps that the parts which can be cut short may take. One is about 0.1 ms. */
+const STEPS_PER_MS = { refining: 1, newRegions: 0.5, comparisons: 2 } as const;
 /** A plan that needs new regions is left out unless it beats all that need none by this fraction in something. */
 const NEW_REGIONS_SLACK: number = 0.05;
 
@@ -66,9 +66,9 @@ class Recommender {
     const network = buildClassNetwork(geoClass, regions, this.#options);
     if ('problems' in network) return network;
 
-    const optionalSteps = this.#options.timeLimitMs * OPTIONAL_STEPS_PER_MS;
+    const stepsFor = (part: keyof typeof STEPS_PER_MS): number => this.#options.timeLimitMs * STEPS_PER_MS[part];
     const ownTurn = deadline.share(1.5);
-    const { pinned: frontier, step } = this.#survey(network, optionalSteps, ownTurn);
+    const { pinned: frontier, step } = this.#survey(network, stepsFor('refining'), ownTurn);
     const isLate =
       ownTurn.isOver || written.kind === 'out-of-time' || (written.kind === 'plan' && !written.spec.optimal);
     const current = written.kind === 'plan' ? this.#pinner.pinPlan(written.spec) : undefined;
@@ -77,7 +77,7 @@ class Recommender {
       ? [current, ...frontier.filter(({ plan }) => !isLike(plan.predicted, current.plan.predicted))]
       : frontier;
     const wideTurn = deadline.share(1.5);
-    const wide = this.#surveyNewRegions(ready, wideTurn.afterSteps(optionalSteps));
+    const wide = this.#surveyNewRegions(ready, wideTurn.afterSteps(stepsFor('newRegions')));
     const timedOut = isLate || step === undefined || wideTurn.isOver || this.#pinner.hasRunOutOfTime;
     const all = [...ready, ...wide.pinned].sort((a, b) => this.#order(a.plan.predicted, b.plan.predicted));
     if (all.length === 0) return written.kind === 'no-plan' ? written : { kind: 'out-of-time' };
@@ -94,7 +94,7 @@ class Recommender {
     const choice = choose(options, readyOptions, currentOption, yardstick);
     report({ kind: 'comparisons' });
     const compared = readyOptions.includes(choice.recommended) ? network : (wide.network as Network);
-    const comparisons = compare(compared, yardstick, deadline.afterSteps(optionalSteps));
+    const comparisons = compare(compared, yardstick, deadline.afterSteps(stepsFor('comparisons')));
     const noPlan = written.kind === 'no-plan' ? written : undefined;
     return {
       kind: 'recommendation',

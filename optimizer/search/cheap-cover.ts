@@ -1,5 +1,5 @@
 import { type CostTerms, sumCents } from '../cost/cost-terms.js';
-import { BARRED, boundCost, type CostProgram, FREE, isOverBudget, TAKEN } from './cost-bound.js';
+import { BARRED, boundCost, type CostProgram, FREE, isOverBudget, sitesIn, TAKEN } from './cost-bound.js';
 import { type Demand, findCover } from './cover.js';
 import type { Deadline } from './deadline.js';
 import { hasSite } from './site-set.js';
@@ -15,7 +15,7 @@ export interface Budget {
 }
 
 /** Takes or bars the sites that the counts leave no choice about. False where a demand is out of reach. */
-function settleForced({ demands, siteCount }: CostProgram, states: Int8Array): boolean {
+function settleForced({ demands, siteCount }: CostProgram, states: number[]): boolean {
   for (let isChanged = true; isChanged; ) {
     isChanged = false;
     let [room, free] = [siteCount, 0];
@@ -82,13 +82,13 @@ class CheapCoverSearch {
     this.#deadline = deadline;
   }
 
-  solve(states: Int8Array, multipliers: Float64Array, rounds: number): number[] | undefined {
+  solve(states: number[], multipliers: number[], rounds: number): number[] | undefined {
     const program = this.#program;
     this.#deadline.check();
     if (!settleForced(program, states)) return undefined;
     const { cents, weights, free, popularity } = boundCost(program, states, multipliers, rounds);
     if (isOverBudget(cents, program)) return undefined;
-    const taken = [...states.keys()].filter((site) => states[site] === TAKEN);
+    const taken = sitesIn(states, TAKEN);
     const room = program.siteCount - taken.length;
     const sites = [...taken, ...free.slice(0, room)];
     if (this.#isAnswer(sites)) return sites;
@@ -121,7 +121,7 @@ class CheapCoverSearch {
   }
 
   /** If there is any answer, there is one that has the betters of each of its sites. Only those are looked for. */
-  #decide(before: Int8Array, site: number, state: number): Int8Array | undefined {
+  #decide(before: number[], site: number, state: number): number[] | undefined {
     this.#betters ??= listBetters(this.#program);
     const betters = this.#betters;
     const alike =
@@ -152,7 +152,13 @@ export function findCheapCover(
     demands: demands.map(({ sites, count }) => ({ sites: candidates.filter((site) => hasSite(sites, site)), count })),
     lastRanks: terms.reads.map(({ roundTrips }) => roundTrips.findLastIndex((time) => time <= readLimit)),
   };
-  const multipliers = new Float64Array(terms.reads.length + demands.length);
-  multipliers.set(terms.reads.map((read) => read.cents[terms.splitsRead - 1] as number));
-  return new CheapCoverSearch(program, deadline).solve(new Int8Array(candidates.length), multipliers, FIRST_ROUNDS);
+  const multipliers = [
+    ...terms.reads.map((read) => read.cents[terms.splitsRead - 1] as number),
+    ...demands.map(() => 0),
+  ];
+  return new CheapCoverSearch(program, deadline).solve(
+    candidates.map(() => FREE),
+    multipliers,
+    FIRST_ROUNDS,
+  );
 }

@@ -18,11 +18,11 @@ export interface CostBound {
   /** No choice that keeps to the states and meets the demands costs less. */
   readonly cents: number;
   /** By site: what taking it adds to the bound. */
-  readonly weights: Float64Array;
+  readonly weights: readonly number[];
   /** The free sites, lightest first. The bound takes as many as there is room for. */
   readonly free: readonly number[];
   /** By site: in how many of the rounds it was taken, as a fraction. */
-  readonly popularity: Float64Array;
+  readonly popularity: readonly number[];
 }
 
 /** For one front end: a site of a rank up to `sure` is read from if it is taken, and one after `last` never is. */
@@ -31,7 +31,17 @@ interface Reach {
   readonly last: number;
 }
 
-function reachOf(order: readonly number[], splitsRead: number, lastRank: number, states: Int8Array): Reach {
+export function sitesIn(states: readonly number[], state: number): number[] {
+  const sites: number[] = [];
+  for (let site = 0; site < states.length; site++) if (states[site] === state) sites.push(site);
+  return sites;
+}
+
+function copy(from: readonly number[], to: number[]): void {
+  for (let index = 0; index < from.length; index++) to[index] = from[index] as number;
+}
+
+function reachOf(order: readonly number[], splitsRead: number, lastRank: number, states: readonly number[]): Reach {
   let [sure, open, taken] = [lastRank, 0, 0];
   for (let rank = 0; rank < lastRank; rank++) {
     const state = states[order[rank] as number];
@@ -48,24 +58,24 @@ function reachOf(order: readonly number[], splitsRead: number, lastRank: number,
  */
 export function boundCost(
   program: CostProgram,
-  states: Int8Array,
-  multipliers: Float64Array,
+  states: readonly number[],
+  multipliers: number[],
   rounds: number,
 ): CostBound {
   const { terms, siteCount, budgetCents, demands, lastRanks } = program;
   const { reads, splitsRead, siteCents } = terms;
   const reaches = reads.map(({ order }, index) => reachOf(order, splitsRead, lastRanks[index] as number, states));
-  const free = [...states.keys()].filter((site) => states[site] === FREE);
-  const room = siteCount - states.filter((state) => state === TAKEN).length;
-  const weights = new Float64Array(states.length);
-  const chosen = new Uint8Array(states.length);
-  const popularity = new Float64Array(states.length);
-  const slopes = new Float64Array(multipliers.length);
+  const free = sitesIn(states, FREE);
+  const room = siteCount - sitesIn(states, TAKEN).length;
+  const weights = siteCents.slice();
+  const chosen = states.map(() => 0);
+  const popularity = states.map(() => 0);
+  const slopes = multipliers.map(() => 0);
   const current = multipliers.slice();
 
   const evaluate = (): number => {
     let cents = terms.gatewayCents;
-    weights.set(siteCents);
+    copy(siteCents, weights);
     for (let index = 0; index < reads.length; index++) {
       const read = reads[index] as (typeof reads)[number];
       const { sure, last } = reaches[index] as Reach;
@@ -123,7 +133,7 @@ export function boundCost(
     for (const site of free) popularity[site] = (popularity[site] as number) + (chosen[site] as number);
     if (cents > best) {
       best = cents;
-      multipliers.set(current);
+      copy(current, multipliers);
     } else pace *= 0.85;
     const length = isOverBudget(cents, program) ? 0 : steer();
     if (length < 0.01) break;
@@ -136,7 +146,7 @@ export function boundCost(
       );
     }
   }
-  current.set(multipliers);
+  copy(multipliers, current);
   return { cents: evaluate(), weights, free, popularity: popularity.map((count) => count / Math.min(round, rounds)) };
 }
 
@@ -145,7 +155,7 @@ export function isOverBudget(boundCents: number, { budgetCents }: CostProgram): 
   return boundCents > budgetCents + 0.5 + budgetCents * 1e-10;
 }
 
-function sortNearlySorted(sites: number[], weights: Float64Array): void {
+function sortNearlySorted(sites: number[], weights: readonly number[]): void {
   for (let count = 1; count < sites.length; count++) {
     const site = sites[count] as number;
     const weight = weights[site] as number;

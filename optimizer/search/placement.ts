@@ -49,9 +49,9 @@ export function* swapSites(
   let best = start;
   for (let slot = 0, slotsUnchanged = 0; slotsUnchanged < best.sites.length; slot = (slot + 1) % best.sites.length) {
     slotsUnchanged++;
+    deadline.check();
     for (let site = 0; site < network.candidateCount; site++) {
       if (best.sites.includes(site)) continue;
-      deadline.check();
       const tighter = figure === 'total' ? limits : { ...limits, [figure]: best[figure] - 1 };
       const swapped = measure(network, best.shape, best.sites.with(slot, site), tighter);
       if (!swapped || swapped[figure] >= best[figure]) continue;
