@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { askLeader } from '../../dataplane/paxos/ask-leader.js';
 import { recordKey } from '../../dataplane/storage/disk-keys.js';
 import { get, head, list, put, remove } from './scenario.js';
@@ -70,6 +70,7 @@ test.each(['no other fence', 'a higher fence', 'a higher fence that a crash take
       const reading = head(world.gateways[1], 'key');
       await world.scheduler.sleep(15);
       if (crashes) {
+        vi.spyOn(world.random, 'chance').mockReturnValueOnce(false);
         stale.crash();
         stale.disk.syncMs = () => 0;
         stale.start();
