@@ -2,6 +2,7 @@ import { encode } from '../../proto/encode.js';
 import { Holdings, PartitionState } from '../../proto/generated/ramet/v1/volume.js';
 import { PARTITION_COUNT } from '../../proto/seats.js';
 import type { Member } from '../membership/member.js';
+import type { Topology } from '../membership/topology.js';
 import type { DiskKey } from '../ports/ports.js';
 import { HOLDINGS_KEY, PARTITION_STATES } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
@@ -32,7 +33,7 @@ export class Shares {
   readonly #states: (PartitionState | undefined)[] = [];
   readonly #listeners: (() => void)[] = [];
   #isSealed: boolean;
-  #changeCount = 0;
+  #wanted: { readonly topology: Topology; readonly wants: readonly boolean[] } | undefined;
   #sets:
     | { readonly served: readonly number[]; readonly servedSet: PartitionSet; readonly keptSet: PartitionSet }
     | undefined;
@@ -51,11 +52,6 @@ export class Shares {
 
   get isSealed(): boolean {
     return this.#isSealed;
-  }
-
-  /** Rises whenever a role changes. */
-  get changeCount(): number {
-    return this.#changeCount;
   }
 
   get served(): readonly number[] {
@@ -83,7 +79,11 @@ export class Shares {
   /** Whether the ring says that this pod should have it. */
   wants(partition: number): boolean {
     const { topology, messenger } = this.#member;
-    return topology.wantedHolders(messenger.self, partition).includes(messenger.self);
+    if (this.#wanted?.topology !== topology) {
+      const wants = PARTITIONS.map((each) => topology.wantedHolders(messenger.self, each).includes(messenger.self));
+      this.#wanted = { topology, wants };
+    }
+    return this.#wanted.wants[partition] ?? false;
   }
 
   setRole(partitions: readonly number[], role: Role): void {
@@ -133,7 +133,6 @@ export class Shares {
 
   #changed(): void {
     this.#sets = undefined;
-    this.#changeCount++;
     this.#journal.put(
       HOLDINGS_KEY,
       encode(Holdings, { volumeId: this.volumeId, roles: this.#roles, isSealed: this.#isSealed }),
