@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { existsSync, readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { registerDev } from './dev.js';
 import { CommandError, exitStatus } from './errors.js';
@@ -7,6 +8,7 @@ import { registerOperator } from './operator.js';
 import { registerPlan } from './plan.js';
 import { registerPods } from './pods.js';
 import { registerRecommend } from './recommend.js';
+import { registerStatus } from './status.js';
 
 function readVersion(): string {
   // The compiled file lies one directory deeper than its source.
@@ -31,7 +33,9 @@ process.stdout.on('error', (error: NodeJS.ErrnoException): void => {
   if (error.code !== 'EPIPE') process.exitCode = report(error);
 });
 
-const program: Command = new Command('ramet')
+// kubectl runs a program of this name as its plugin.
+const isPlugin: boolean = basename(process.argv[1] ?? '') === 'kubectl-ramet';
+const program: Command = new Command(isPlugin ? 'kubectl ramet' : 'ramet')
   .description('Linearizable, erasure-coded S3 buckets that span regions.')
   .version(readVersion())
   .showHelpAfterError('Add --help to see the usage.')
@@ -40,6 +44,7 @@ const program: Command = new Command('ramet')
 // Each of these only declares flags, and imports its work inside its action, so that start-up stays short.
 registerPlan(program);
 registerRecommend(program);
+registerStatus(program);
 registerDev(program);
 registerOperator(program);
 registerPods(program);

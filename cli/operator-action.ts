@@ -2,9 +2,12 @@ import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { pino } from 'pino';
 import { z } from 'zod';
-import { runOperator } from '../operator/run-operator.js';
+import type { Cluster } from '../operator/controllers/context.js';
+import { type Monitor, runOperator } from '../operator/run-operator.js';
 import { type WorkloadSettings, workloadSettingsSchema } from '../operator/settings.js';
 import { BadInputError } from './errors.js';
+import { exportClasses } from './metrics/class-metrics.js';
+import { Exporter } from './metrics/exporter.js';
 import type { OperatorFlags } from './operator.js';
 
 function parseWorkloads(text: string): WorkloadSettings {
@@ -14,6 +17,18 @@ function parseWorkloads(text: string): WorkloadSettings {
     const cause = error instanceof z.ZodError ? z.prettifyError(error) : 'It is not JSON.';
     throw new BadInputError(`--workloads: ${cause}\nUse the Helm chart of this same version, which sets it.`);
   }
+}
+
+function createMonitor(): Monitor {
+  const exporter = new Exporter();
+  let followed: Cluster | undefined;
+  exportClasses(exporter, () => followed?.classes.list());
+  return {
+    follow(cluster: Cluster | undefined): void {
+      followed = cluster;
+    },
+    answer: (response) => exporter.answer(response),
+  };
 }
 
 export async function operate({ namespace, podAddress, workloads, latencyConfigMap }: OperatorFlags): Promise<void> {
@@ -28,7 +43,7 @@ export async function operate({ namespace, podAddress, workloads, latencyConfigM
   const log = pino({ level: settings.workloads.logLevel, base: null }, pino.destination({ dest: 2, sync: true }));
   const stop = new AbortController();
   for (const name of ['SIGTERM', 'SIGINT']) process.once(name, () => stop.abort());
-  await runOperator(settings, log, stop.signal);
+  await runOperator(settings, log, createMonitor(), stop.signal);
   // The Lease is released, and a socket to a frozen peer must not keep the pod from ending.
   process.exit();
 }

@@ -1,6 +1,7 @@
 import { stringify } from 'yaml';
 import type { GeoStorageClass } from '../crds/geo-storage-class.js';
 import { namedRegions } from '../optimizer/class-regions.js';
+import { withMeasurements } from '../optimizer/measured-round-trips.js';
 import type { PlanOptions, PlanResult } from '../optimizer/plan-class.js';
 import { quote } from '../optimizer/problem.js';
 import type { Stage } from '../optimizer/progress.js';
@@ -51,7 +52,7 @@ export async function loadPlanInput({ filename, latencies, timeLimit }: PlanFlag
     };
     return { timeLimitMs: timeLimit, table, regionsFromTable: true, onProgress };
   };
-  return { manifests, optionsFor };
+  return { manifests: { ...manifests, regions: withMeasurements(manifests.regions, table) }, optionsFor };
 }
 
 /** Gathers what went wrong with each class, so that all of it is told at once. */

@@ -28,4 +28,10 @@ export function registerPods(program: Command): void {
     .action(async (flags: PodFlags & { readonly tlsDir?: string }): Promise<void> => {
       await (await import('./run-pod.js')).runGateway(flags, flags.tlsDir);
     });
+  program
+    .command('probe', { hidden: true })
+    .requiredOption('--peers <name>', 'a host name that resolves to every probe')
+    .action(async ({ peers }: { readonly peers: string }): Promise<void> => {
+      await (await import('./run-probe.js')).runProbe(peers);
+    });
 }

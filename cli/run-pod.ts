@@ -4,6 +4,8 @@ import { hostname, networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PodSettings, RunningPod, ServerRole } from '../dataplane/pod/pod-settings.js';
+import { Exporter } from './metrics/exporter.js';
+import { exportPod, exportRequests, exportServer } from './metrics/pod-metrics.js';
 import type { PodFlags } from './pods.js';
 
 const PEER_PORT: number = 7443;
@@ -26,8 +28,15 @@ function toSettings(flags: PodFlags, port: number): PodSettings {
   };
 }
 
-async function serveUntilSignalled(pod: RunningPod, lingerMs: number): Promise<void> {
+async function serveUntilSignalled(
+  pod: RunningPod,
+  region: string,
+  exporter: Exporter,
+  lingerMs: number,
+): Promise<void> {
+  exportPod(exporter, { className: pod.className, region }, () => pod.status());
   const probes = createServer((request, response) => {
+    if (request.url === '/metrics') return void exporter.answer(response);
     if (request.url === '/readyz') response.statusCode = pod.isReady() ? 200 : 503;
     else if (request.url !== '/livez') response.statusCode = 404;
     response.end();
@@ -48,7 +57,10 @@ export async function runServer(
   const settings = toSettings(flags, PEER_PORT);
   // A StatefulSet's pods end their names with their ordinal.
   const ordinal = Number(settings.podName.slice(settings.podName.lastIndexOf('-') + 1));
-  await serveUntilSignalled(await startServer({ ...settings, role, epoch, ordinal, dataDirectory }), 0);
+  const pod = await startServer({ ...settings, role, epoch, ordinal, dataDirectory });
+  const exporter = new Exporter();
+  exportServer(exporter, dataDirectory, () => pod.status());
+  await serveUntilSignalled(pod, flags.region, exporter, 0);
 }
 
 export async function runGateway(flags: PodFlags, tlsDirectory: string | undefined): Promise<void> {
@@ -57,5 +69,7 @@ export async function runGateway(flags: PodFlags, tlsDirectory: string | undefin
     tlsDirectory === undefined
       ? undefined
       : { port: HTTPS_PORT, certificateFile: join(tlsDirectory, 'tls.crt'), keyFile: join(tlsDirectory, 'tls.key') };
-  await serveUntilSignalled(await startGateway({ ...toSettings(flags, S3_PORT), https }), GATEWAY_LINGER_MS);
+  const exporter = new Exporter();
+  const pod = await startGateway({ ...toSettings(flags, S3_PORT), https }, exportRequests(exporter));
+  await serveUntilSignalled(pod, flags.region, exporter, GATEWAY_LINGER_MS);
 }

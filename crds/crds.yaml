@@ -118,6 +118,14 @@ spec:
               description: What the operator sees.
               type: object
               properties:
+                roundTripMs:
+                  description: Round trips from here, as pods or probes last measured them.
+                  type: object
+                  maxProperties: 128
+                  additionalProperties:
+                    type: number
+                    minimum: 0
+                    maximum: 60000
                 conditions:
                   description: "Ready: at least one Ready node matches the node selector."
                   maxItems: 16
@@ -215,6 +223,10 @@ spec:
         - name: Seconds-left
           type: integer
           jsonPath: .status.backlog.secondsLeft
+          priority: 1
+        - name: Better-plan
+          type: string
+          jsonPath: .status.betterPlan.code
           priority: 1
         - name: Planned
           type: string
@@ -341,7 +353,7 @@ spec:
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
                         - rule: type(self) == string &&
-                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0?)(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
+                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0{0,2})(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
                           message: must be a number above 0 with a unit, such as 10Ti
                       description: "The size of all objects together, before coding: 10Ti."
                     objectSize:
@@ -349,7 +361,7 @@ spec:
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
                         - rule: type(self) == string &&
-                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0?)(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
+                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0{0,2})(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
                           message: must be a number above 0 with a unit, such as 100Ki
                       description: "The mean size of an object that is read or written: 100Ki."
                     readsPerMonth:
@@ -623,6 +635,62 @@ spec:
                                 type: number
                                 minimum: 0
                                 description: What was assumed. Of several rates of transfer, the highest.
+                latencies:
+                  maxItems: 128
+                  type: array
+                  description: Observed beside predicted latency, for each access region.
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - read
+                      - write
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The access region.
+                      read:
+                        type: object
+                        required:
+                          - predictedMs
+                        description: Of a small object.
+                        properties:
+                          predictedMs:
+                            type: number
+                            minimum: 0
+                            description: What the plan says.
+                          observedMs:
+                            description: What is measured. It is renewed once a minute at most.
+                            type: number
+                            minimum: 0
+                          source:
+                            description: "Requests: the median at the gateways. RoundTrips: with few requests, worked out from pods' heartbeats."
+                            type: string
+                            enum:
+                              - Requests
+                              - RoundTrips
+                      write:
+                        type: object
+                        required:
+                          - predictedMs
+                        description: Of a small object.
+                        properties:
+                          predictedMs:
+                            type: number
+                            minimum: 0
+                            description: What the plan says.
+                          observedMs:
+                            description: What is measured. It is renewed once a minute at most.
+                            type: number
+                            minimum: 0
+                          source:
+                            description: "Requests: the median at the gateways. RoundTrips: with few requests, worked out from pods' heartbeats."
+                            type: string
+                            enum:
+                              - Requests
+                              - RoundTrips
                 betterPlan:
                   type: object
                   required:
@@ -748,6 +816,10 @@ spec:
                   description: Sites whose servers all serve / all sites.
                   type: string
                   maxLength: 16
+                toleratedFailures:
+                  description: How many more sites may be lost with no loss of data or service.
+                  type: integer
+                  minimum: 0
                 leader:
                   description: The site that settles conflicting writes. Linearizable only.
                   type: string
@@ -842,7 +914,7 @@ spec:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
                     CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the
-                    chart. Deleting: what its deletion waits for."
+                    chart. SloMet: observed latencies are within spec.slo. Deleting: what its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

@@ -14,6 +14,7 @@ import {
 } from './common.js';
 import { consistencySchema, predictedSchema } from './deployment-plan.js';
 import { labelSelectorSchema } from './label-selector.js';
+import { latenciesSchema } from './observed-latency.js';
 import { pinnedCodeSchema } from './pinned-code.js';
 import { backlogSchema, repairSchema } from './repair.js';
 import { s3EndpointSchema } from './s3-endpoint.js';
@@ -115,8 +116,14 @@ const geoStorageClassStatusSchema = z.strictObject({
   consistency: consistencySchema.optional().describe('That of the plan that runs.'),
   code: z.string().max(16).optional().describe('Data splits + parity splits.'),
   predicted: predictedSchema.optional(),
+  latencies: latenciesSchema.optional(),
   betterPlan: betterPlanSchema.optional(),
   readySites: z.string().max(16).optional().describe('Sites whose servers all serve / all sites.'),
+  toleratedFailures: z
+    .int()
+    .min(0)
+    .optional()
+    .describe('How many more sites may be lost with no loss of data or service.'),
   leader: dnsLabelSchema.optional().describe('The site that settles conflicting writes. Linearizable only.'),
   backlog: backlogSchema.optional().describe('What is below full redundancy, as far as the servers that are up know.'),
   sites: z.array(memberStatusSchema).max(SITES_MAX).optional().describe('The state of each site.'),
@@ -127,6 +134,7 @@ const geoStorageClassStatusSchema = z.strictObject({
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
         'Degraded: a site or gateway is down. Converged: every object is at full redundancy. ' +
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +
+        'SloMet: observed latencies are within spec.slo. ' +
         'Deleting: what its deletion waits for.',
     ),
 });

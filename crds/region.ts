@@ -21,12 +21,14 @@ const volumeSchema = z.strictObject({
     .describe('The size of each volume, such as 100Gi.'),
 });
 
+const roundTripsSchema = boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX);
+
 export const regionSpecSchema = z.strictObject({
   nodeSelector: labelsSchema
     .optional()
     .describe("The labels of this region's nodes. Default: topology.kubernetes.io/region with the Region's name."),
   volume: volumeSchema.prefault({}).describe('The volume that each storage pod in this region claims.'),
-  roundTripMs: boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX)
+  roundTripMs: roundTripsSchema
     .optional()
     .describe('Round trips from here to other regions, in milliseconds. They override the bundled table.'),
   prices: pricesSchema.optional().describe('What this region charges. Each price overrides the bundled one.'),
@@ -34,6 +36,7 @@ export const regionSpecSchema = z.strictObject({
 export type RegionSpec = z.infer<typeof regionSpecSchema>;
 
 const regionStatusSchema = z.strictObject({
+  roundTripMs: roundTripsSchema.optional().describe('Round trips from here, as pods or probes last measured them.'),
   conditions: conditionsSchema.optional().describe('Ready: at least one Ready node matches the node selector.'),
 });
 export type RegionStatus = z.infer<typeof regionStatusSchema>;

@@ -7,11 +7,13 @@ import { Solver } from './control/solver.js';
 import { BetterPlanController } from './controllers/better-plan-controller.js';
 import { BucketController } from './controllers/bucket-controller.js';
 import { ClassController } from './controllers/class-controller.js';
-import { type Context, watchCluster } from './controllers/context.js';
+import { type Cluster, type Context, watchCluster } from './controllers/context.js';
 import { ConvergenceController } from './controllers/convergence-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
+import { reconcileProbes } from './controllers/probe-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
+import { RoundTripController } from './controllers/round-trip-controller.js';
 import { StatusController } from './controllers/status-controller.js';
 import { isGranted } from './decisions/bucket-ledger.js';
 import { digestOf } from './decisions/class-record.js';
@@ -34,7 +36,16 @@ const RESYNC_MS: number = 15_000;
 
 type Queues = Readonly<
   Record<
-    'classes' | 'buckets' | 'betterPlans' | 'leaders' | 'repairs' | 'statuses' | 'regions' | 'endpoints',
+    | 'classes'
+    | 'buckets'
+    | 'betterPlans'
+    | 'leaders'
+    | 'repairs'
+    | 'statuses'
+    | 'regions'
+    | 'probes'
+    | 'roundTrips'
+    | 'endpoints',
     WorkQueue
   >
 >;
@@ -49,6 +60,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const leaders = new LeaderController(context);
   const repairs = new ConvergenceController(context);
   const statuses = new StatusController(context);
+  const roundTrips = new RoundTripController(context);
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
@@ -57,6 +69,8 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
     regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
+    probes: queue('probe', 5000, () => reconcileProbes(context)),
+    roundTrips: queue('round trips', 2000, () => roundTrips.reconcile()),
     endpoints: queue('endpoints', 1000, async () => {
       const service = await api.send<Wire<V1Service>>('GET', pathOf(kinds.service, settings.namespace, OPERATOR_NAME));
       await cluster.controlEndpoints.ensure(buildControlEndpoints(settings, service.metadata.uid ?? ''));
@@ -100,12 +114,15 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
   cluster.latencies?.onChange(allClasses);
   cluster.regions.onChange(({ metadata }) => queues.regions.add(metadata.name));
   cluster.nodes.onChange(allRegions);
+  for (const collection of [cluster.classes, cluster.regions, cluster.latencies])
+    collection?.onChange(() => queues.probes.add(OPERATOR_NAME));
   cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
   return (): void => {
     for (const { metadata } of cluster.classes.list()) onClass(metadata.name);
     for (const { spec } of [...cluster.buckets.list(), ...cluster.accounts.list()]) queues.buckets.add(spec.className);
     for (const collection of made) collection.list().forEach(onMade);
     allRegions();
+    queues.probes.add(OPERATOR_NAME);
     queues.endpoints.add(OPERATOR_NAME);
   };
 }
@@ -122,14 +139,17 @@ function createTick(context: Context, queues: Queues): () => void {
       const entries = context.records.get(name)?.buckets ?? [];
       if (entries.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
-      // A backlog moves with every report, and concerns neither classes nor buckets.
-      const steady = reports.map(({ backlog: _, ...report }) => report);
+      // These move with every report, and concern neither classes nor buckets.
+      const steady = reports.map(
+        ({ backlog: _, roundTripsMs: _trips, readLatencyMs: _read, writeLatencyMs: _write, ...report }) => report,
+      );
       seen.set(name, digestOf([pods, steady, context.progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;
       queues.buckets.add(name);
       queues.classes.add(name);
     }
     lastSeen = seen;
+    queues.roundTrips.add(OPERATOR_NAME);
   };
 }
 
@@ -139,6 +159,7 @@ export async function lead(
   settings: OperatorSettings,
   mandate: Mandate,
   log: Logger,
+  follow: (cluster: Cluster | undefined) => void,
 ): Promise<void> {
   const { signal } = mandate;
   const api = new ApiClient(connection, mandate);
@@ -170,10 +191,12 @@ export async function lead(
     const queues = createQueues(context, api, log);
     const resync = routeChanges(context, queues);
     resync();
+    follow(cluster);
     timers.push(setInterval(resync, RESYNC_MS), setInterval(createTick(context, queues), TICK_MS));
     if (!signal.aborted) await once(signal, 'abort');
   } finally {
     timers.forEach(clearInterval);
     control.close();
+    follow(undefined);
   }
 }

@@ -16,6 +16,16 @@ latencies:
   # Default: the bundled tables of Azure, AWS and Google Cloud.
   configMapName: ""
 
+# Every pod serves /metrics on port 8081, whatever these say.
+monitoring:
+  # These two need the Prometheus Operator's CRDs.
+  serviceMonitor: false
+  alerts: false
+  # A ConfigMap that Grafana's sidecar loads.
+  dashboard: false
+  # For those objects, where your Prometheus picks them by label: { release: kube-prometheus-stack }.
+  labels: {}
+
 operator:
   # One holds the Lease, and the others stand by.
   replicas: 2

@@ -100,6 +100,10 @@ export function readResource(value: unknown): Reading {
   let written: unknown;
   try {
     written = withoutIgnored(value, schema);
+    // All else in a status follows from the spec, but this was measured.
+    const roundTripMs = kind === 'Region' && isFields(value.status) ? value.status.roundTripMs : undefined;
+    if (roundTripMs !== undefined && roundTripMs !== null)
+      written = { ...(written as Fields), status: { roundTripMs } };
   } catch {
     return refuse([], `${subject} is too large or too deeply nested.`, 'Look for an alias that refers to itself.');
   }

@@ -11,6 +11,7 @@ import { discardBody, keepAlive, type Reply, sendReply, streamReply } from './re
 import { route, routeUnsigned } from './routes.js';
 import { S3Error } from './s3-error.js';
 import { parseRequest, type S3Request } from './s3-request.js';
+import type { ServedRequest } from './served-request.js';
 import { authenticate } from './signing/authenticate.js';
 import type { Ticket } from './ticket.js';
 
@@ -19,6 +20,7 @@ export interface RequestHandlerOptions {
   readonly failures: FailureReporter;
   readonly admission: Admission;
   readonly connections: Connections;
+  readonly onServed?: ((request: ServedRequest) => void) | undefined;
 }
 
 async function* receive(response: ServerResponse, ticket: Ticket, expectsContinue: boolean): AsyncGenerator<Buffer> {
@@ -46,8 +48,10 @@ export class RequestHandler {
   readonly #failures: FailureReporter;
   readonly #admission: Admission;
   readonly #connections: Connections;
+  readonly #onServed: RequestHandlerOptions['onServed'];
 
-  constructor({ services, failures, admission, connections }: RequestHandlerOptions) {
+  constructor({ services, failures, admission, connections, onServed }: RequestHandlerOptions) {
+    this.#onServed = onServed;
     this.#services = services;
     this.#failures = failures;
     this.#admission = admission;
@@ -60,6 +64,8 @@ export class RequestHandler {
     const { socket, method = '', url = '', rawHeaders } = incoming;
     const { cors, directory, limits } = this.#services;
     const requestId = randomUUID();
+    const startMs = performance.now();
+    const seen = { operation: 'Other', isTransfer: false };
     let corsHeaders: Promise<Reply['headers']> | undefined;
     let keepAliveTimer: NodeJS.Timeout | undefined;
     let ticket: Ticket | undefined;
@@ -68,7 +74,7 @@ export class RequestHandler {
       if (this.#admission.full) throw SLOW_DOWN;
       const request = parseRequest(method, url, rawHeaders, directory.domains);
       corsHeaders = cors.headersFor(request);
-      const work = this.#prepare(request);
+      const work = this.#prepare(request, seen);
       this.#connections.markWorking(socket);
       const admitted = await this.#admission.enter(work.bufferBytes);
       if (admitted === undefined) throw SLOW_DOWN;
@@ -85,7 +91,10 @@ export class RequestHandler {
       reply = await work.run({
         body: receive(response, admitted, expectsContinue),
         isSecure: socket instanceof TLSSocket,
-        beginTransfer: () => this.#admission.beginTransfer(admitted),
+        beginTransfer: (): void => {
+          seen.isTransfer = true;
+          this.#admission.beginTransfer(admitted);
+        },
         isAbandoned: () => socket.destroyed,
       });
     } catch (error) {
@@ -100,16 +109,27 @@ export class RequestHandler {
     }
     clearInterval(keepAliveTimer);
     if (corsHeaders) reply = { ...reply, headers: { ...reply.headers, ...(await corsHeaders) } };
+    this.#onServed?.({
+      ...seen,
+      status: reply.status,
+      durationMs: performance.now() - startMs,
+      receivedBytes: Number(incoming.headers['content-length'] ?? 0),
+      sentBytes: reply.download ? Number(reply.headers['content-length']) : (reply.body?.length ?? 0),
+    });
     await this.#send(response, reply, requestId, ticket);
   }
 
-  #prepare(request: S3Request): Work {
+  #prepare(request: S3Request, seen: { operation: string }): Work {
     const services = this.#services;
     const unsigned = routeUnsigned(request);
-    if (unsigned) return unsigned(request, services);
+    if (unsigned) {
+      seen.operation = request.method === 'POST' ? 'PostObject' : 'Preflight';
+      return unsigned(request, services);
+    }
     const authentication = authenticate(request, services.directory, Date.now());
     const { principal } = authentication;
     const operation = route(request);
+    seen.operation = operation.name;
     const intent = request.method === 'GET' || request.method === 'HEAD' ? 'read' : 'write';
     if (operation.target !== 'service' && !operation.makesBucket)
       services.directory.screen(principal, request.bucketName, intent);

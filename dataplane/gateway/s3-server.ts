@@ -8,7 +8,7 @@ import { Connections } from './connections.js';
 import type { Tenants } from './directory.js';
 import { FailureReporter } from './failures.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
-import { RequestHandler } from './request-handler.js';
+import { RequestHandler, type RequestHandlerOptions } from './request-handler.js';
 import { errorReply, S3Error } from './s3-error.js';
 import { createServices } from './services.js';
 
@@ -22,6 +22,7 @@ export interface S3ServerOptions {
   readonly tenants: () => Tenants;
   readonly logger: Logger;
   readonly limits?: Partial<Limits>;
+  readonly onServed?: RequestHandlerOptions['onServed'];
 }
 
 function describeClientError({ code }: NodeJS.ErrnoException): S3Error {
@@ -46,12 +47,18 @@ function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, latest: S
 }
 
 /** The S3 API over a store. The server is not yet listening. */
-export function createS3Server({ store, tenants, logger, limits: overrides }: S3ServerOptions): Server {
+export function createS3Server({ store, tenants, logger, limits: overrides, onServed }: S3ServerOptions): Server {
   const limits: Limits = { ...DEFAULT_LIMITS, ...overrides };
   const connections = new Connections(limits.connections);
   const admission = new Admission(limits);
   const services = createServices(store, tenants, limits);
-  const handler = new RequestHandler({ services, failures: new FailureReporter(logger), admission, connections });
+  const handler = new RequestHandler({
+    services,
+    failures: new FailureReporter(logger),
+    admission,
+    connections,
+    onServed,
+  });
   const latestResponses = new WeakMap<Duplex, ServerResponse>();
   const server = createServer({
     headersTimeout: limits.headersMs,

@@ -4,12 +4,14 @@ import type { Server as Listener } from 'node:net';
 import { transfersOf } from '../fragments/transfers.js';
 import { HttpsListener } from '../gateway/https-listener.js';
 import { createS3Server } from '../gateway/s3-server.js';
+import { plannedAccessOf, type ServedRequest } from '../gateway/served-request.js';
 import { unavailable } from '../membership/store-errors.js';
 import { createGatewayNode } from '../node/gateway-node.js';
 import { coveringPods } from '../ring/covering-pods.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext } from './pod-context.js';
 import type { GatewaySettings, RunningPod } from './pod-settings.js';
+import { RecentTimes } from './recent-times.js';
 import { liveSitesOf } from './server-status.js';
 
 const BACKLOG: number = 4096;
@@ -17,7 +19,10 @@ const IDLE_CHECK_INTERVAL_MS: number = 50;
 /** A gateway that has reached no quorum by now takes requests all the same, so that clients are told why they fail. */
 const WARM_UP_MAX_MS: number = 30_000;
 
-export async function startGateway(settings: GatewaySettings): Promise<RunningPod> {
+export async function startGateway(
+  settings: GatewaySettings,
+  observer?: (request: ServedRequest) => void,
+): Promise<RunningPod> {
   const context = openPodContext('gateway', settings);
   const { control, log } = context;
   const { epochs, objects } = createGatewayNode(context.nodeOptions());
@@ -27,7 +32,13 @@ export async function startGateway(settings: GatewaySettings): Promise<RunningPo
     control.close();
   };
 
-  const server = createS3Server({ store: objects, tenants: () => control.configuration, logger: log });
+  const times = { read: new RecentTimes(), write: new RecentTimes() };
+  const onServed = (request: ServedRequest): void => {
+    const access = plannedAccessOf(request);
+    if (access) times[access].add(request.durationMs, clock.nowMs());
+    observer?.(request);
+  };
+  const server = createS3Server({ store: objects, tenants: () => control.configuration, logger: log, onServed });
   const https = settings.https && new HttpsListener(server, settings.https, log);
   const listeners: Listener[] = https ? [server, https] : [server];
   try {
@@ -57,6 +68,8 @@ export async function startGateway(settings: GatewaySettings): Promise<RunningPo
       backlog: undefined,
       epoch: oldestInUse.topology.epoch,
       roundTripsMs: Object.assign({}, ...all.map(({ heartbeats }) => heartbeats.roundTripsMs())),
+      readLatencyMs: times.read.medianMs(clock.nowMs()),
+      writeLatencyMs: times.write.medianMs(clock.nowMs()),
     };
   };
   control.watch(status, (configuration) => epochs.reconfigure(configuration));
@@ -64,6 +77,8 @@ export async function startGateway(settings: GatewaySettings): Promise<RunningPo
   const warmAtMs = clock.nowMs() + WARM_UP_MAX_MS;
   let isWarm = false;
   return {
+    className: control.configuration.className,
+    status,
     isReady(): boolean {
       isWarm ||= canWrite() || clock.nowMs() >= warmAtMs;
       return isWarm;

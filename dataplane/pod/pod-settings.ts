@@ -1,3 +1,5 @@
+import type { PodStatus } from './control-client.js';
+
 /** The file in `configurationDirectory` that holds the last `Configuration`, as protobuf JSON. */
 export const CONFIGURATION_FILE: string = 'configuration.json';
 /** The file in `configurationDirectory` that holds the token by which the pods of a class know each other. */
@@ -40,6 +42,8 @@ export interface ServerSettings extends PodSettings {
 }
 
 export interface RunningPod {
+  readonly className: string;
+  status(): PodStatus;
   isReady(): boolean;
   /** Finishes the requests in flight, within a bound, and releases everything. */
   stop(): Promise<void>;

@@ -63,6 +63,7 @@ function podIdOf(
 
 /** Runs a storage server for as long as its volume works, and says why it does not for as long as it does not. */
 class ServerPod implements RunningPod {
+  readonly className: string;
   readonly #settings: ServerSettings;
   readonly #context: PodContext;
   readonly #home: Home;
@@ -72,11 +73,12 @@ class ServerPod implements RunningPod {
   #fault: Health = { serving: false, reason: 'Starting', message: 'Opening the volume.' };
 
   constructor(settings: ServerSettings, context: PodContext, home: Home) {
+    this.className = context.control.configuration.className;
     this.#home = home;
     this.#settings = settings;
     this.#context = context;
     context.control.watch(
-      () => this.#status(),
+      () => this.status(),
       (configuration) => {
         this.#running?.node.epochs.reconfigure(configuration);
         this.#running?.purger?.followMarks();
@@ -97,7 +99,7 @@ class ServerPod implements RunningPod {
     await this.#finished;
   }
 
-  #status(): PodStatus {
+  status(): PodStatus {
     const { node, purger } = this.#running ?? {};
     return {
       role: this.#settings.role,

@@ -3,6 +3,7 @@ import type { BetterPlan } from '../../crds/better-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
 import type { LatencyTable } from '../../optimizer/latency-table.js';
+import { withMeasurements } from '../../optimizer/measured-round-trips.js';
 import { findBetterPlan } from '../decisions/better-plan.js';
 import type { RunningPlan } from '../decisions/class-record.js';
 import { problemDigest } from '../decisions/decide-plan.js';
@@ -53,7 +54,7 @@ export class BetterPlanController {
     const [geoClass, running] = [cluster.classes.get(className), records.get(className)?.running];
     const { table, fault } = latencySourceOf(this.#context);
     if (geoClass === undefined || running === undefined || fault !== undefined) return undefined;
-    const regions = cluster.regions.list();
+    const regions = withMeasurements(cluster.regions.list(), table);
     return { geoClass, regions, table, running, digest: problemDigest(geoClass, regions, table) };
   }
 }

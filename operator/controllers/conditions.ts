@@ -6,6 +6,7 @@ import type { KubeObject } from '../kubernetes/kinds.js';
 /** Steps on the way, which are no cause for a warning. */
 const PASSING_REASONS: readonly string[] = [
   'Planning',
+  'Measuring',
   'Starting',
   'ClassNotReady',
   'Granting',

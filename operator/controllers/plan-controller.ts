@@ -15,6 +15,7 @@ import { buildDeploymentPlan, readDeploymentPlan, readRecordSecret } from '../ob
 import { claimName } from '../objects/workloads.js';
 import { type Context, ofClass } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
+import { awaitProbes, planningRegions } from './planning-regions.js';
 
 /** A plan is for good, and one `kubectl apply` brings its Regions one by one. So they must first stand still. */
 export const SETTLE_MS: number = 1500;
@@ -56,7 +57,7 @@ export class PlanController {
       const decision = reviewPlan(
         current.running,
         geoClass,
-        cluster.regions.list(),
+        planningRegions(this.#context, geoClass),
         this.#volumesOf(current.running.plan),
         latencySourceOf(this.#context),
       );
@@ -85,9 +86,10 @@ export class PlanController {
   async #solve(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<PlanDecision> {
     const { cluster, solver, signal } = this.#context;
     const className = geoClass.metadata.name;
-    const regions = cluster.regions.list();
+    const regions = planningRegions(this.#context, geoClass);
     const { table, fault } = latencySourceOf(this.#context);
-    if (fault !== undefined) return { planned: fault };
+    const obstacle = fault ?? awaitProbes(this.#context, geoClass);
+    if (obstacle !== undefined) return { planned: obstacle };
     const digest = problemDigest(geoClass, regions, table);
     const answer = this.#answers.get(className);
     if (answer?.digest === digest) return answer.decision;
@@ -97,7 +99,11 @@ export class PlanController {
       const current = cluster.classes.get(className);
       const same = current !== undefined && current.metadata.generation === geoClass.metadata.generation;
       const source = latencySourceOf(this.#context);
-      return same && !source.fault && problemDigest(current, cluster.regions.list(), source.table) === digest;
+      return (
+        same &&
+        !source.fault &&
+        problemDigest(current, planningRegions(this.#context, current), source.table) === digest
+      );
     };
     onSolving();
     await sleep(SETTLE_MS, undefined, { signal });

@@ -4,6 +4,7 @@ import type { ClassRecord } from '../decisions/class-record.js';
 import type { ClassView } from '../decisions/class-view.js';
 import { leaderOrder } from '../decisions/leader-order.js';
 import { type ClassHealth, judgeClass, type MemberHealth } from '../decisions/readiness.js';
+import { countToleratedFailures } from '../decisions/tolerated-failures.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
 import { gatewayEndpoint, httpsEndpoint } from '../objects/services.js';
@@ -11,6 +12,7 @@ import { judgeClassCertificate } from './class-certificate.js';
 import { announceChanges, findCondition, toCondition } from './conditions.js';
 import { type Context, progressOf } from './context.js';
 import { judgeLatencies } from './latency-config-map.js';
+import { LatencyObserver } from './latency-status.js';
 import { viewClass } from './observe.js';
 
 /** How long pods get to find a new holder of the Lease, before their silence is put down to them. */
@@ -31,15 +33,19 @@ function shownLeader(record: ClassRecord): string | undefined {
 function describeRunning(
   record: ClassRecord,
   { sites, gateways }: ClassHealth,
+  { reports }: ClassView,
   namespace: string,
 ): GeoStorageClassStatus {
-  const { plan } = record.running;
+  const { plan, faultTolerance } = record.running;
+  const isRebuilding = (site: string): boolean => reports.some((it) => it.region === site && it.backlog?.rebuilding);
+  const whole = sites.filter(({ region, holds }) => holds && !isRebuilding(region)).map(({ region }) => region);
   return {
     plan: planName(plan),
     consistency: plan.consistency,
     code: `${plan.dataSplits}+${plan.paritySplits}`,
     predicted: plan.predicted,
     readySites: `${sites.filter(({ holds }) => holds).length}/${sites.length}`,
+    toleratedFailures: countToleratedFailures(plan, faultTolerance, whole),
     leader: shownLeader(record),
     sites: sites.map(toMemberStatus),
     gateways: gateways.map((gateway) => ({
@@ -61,11 +67,13 @@ function isWorse(health: ClassHealth, shown: GeoStorageClassStatus | undefined):
 /** The one writer of each class's status. */
 export class StatusController {
   readonly #context: Context;
+  readonly #latencies: LatencyObserver;
   readonly #warmAtMs: number = performance.now() + WARM_UP_MS;
   readonly #worseSinceMs = new Map<string, number>();
 
   constructor(context: Context) {
     this.#context = context;
+    this.#latencies = new LatencyObserver(context.cluster);
   }
 
   async reconcile(className: string): Promise<void> {
@@ -98,19 +106,27 @@ export class StatusController {
       const condition = verdict ? toCondition(type, verdict, progress.generation, before) : findCondition(before, type);
       return condition === undefined ? [] : [condition];
     });
-    // These two go when the setting that they are about does.
+    const observed = record && this.#latencies.observe(geoClass, record.running.plan, view, hasServed);
+    // These go when the setting that they are about does.
     for (const [type, verdict] of [
       ['CertificateReady', judgeClassCertificate(this.#context, geoClass)],
       ['LatenciesReady', judgeLatencies(this.#context)],
+      ['SloMet', observed?.sloMet],
     ] as const) {
       if (verdict) conditions.push(toCondition(type, verdict, geoClass.metadata.generation ?? 0, before));
     }
     const answer = this.#context.betterPlans.get(className);
     // A new holder of the Lease leaves what the last one found until it has looked for itself.
     const betterPlan = answer && answer.uid === geoClass.metadata.uid ? answer.plan : geoClass.status?.betterPlan;
-    const running = record && health && describeRunning(record, health, this.#context.settings.namespace);
+    const running = record && health && describeRunning(record, health, view, this.#context.settings.namespace);
     const backlog = convergence?.backlog;
-    await cluster.classes.setStatus(geoClass, { ...running, ...(backlog && { backlog }), betterPlan, conditions });
+    await cluster.classes.setStatus(geoClass, {
+      ...running,
+      latencies: observed?.latencies,
+      ...(backlog && { backlog }),
+      betterPlan,
+      conditions,
+    });
     if (betterPlan && betterPlan.message !== geoClass.status?.betterPlan?.message) {
       await events.record(geoClass, 'Normal', 'BetterPlan', betterPlan.message);
     }

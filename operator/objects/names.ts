@@ -6,7 +6,7 @@ export const FINALIZER: string = 'ramet.dev/cleanup';
 export const CLASS_LABEL: string = 'ramet.dev/class';
 export const REGION_LABEL: string = 'ramet.dev/region';
 export const COMPONENT_LABEL: string = 'app.kubernetes.io/component';
-const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
+export const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
 export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
 
 /** The chart's Service, and the Lease. */
@@ -32,7 +32,7 @@ const HASH_LENGTH: number = 10;
  * `<class>-<region>-<role>` where that is short, starts with a letter as a Service must, and can be read only one
  * way. Otherwise it ends in a hash, and so in no role.
  */
-export function objectName(className: string, role: Component | 'pods', region?: string): string {
+export function objectName(className: string, role: Component | 'pods' | 'probe', region?: string): string {
   const parts = region === undefined ? [className, role] : [className, region, role];
   const plain = parts.join('-');
   if (/^[a-z][a-z0-9]*$/.test(className) && plain.length <= NAME_LENGTH_MAX) return plain;

@@ -1,4 +1,11 @@
-import type { V1Container, V1PodTemplateSpec, V1Probe, V1Volume } from '@kubernetes/client-node';
+import type {
+  V1Container,
+  V1PodSecurityContext,
+  V1PodTemplateSpec,
+  V1Probe,
+  V1SecurityContext,
+  V1Volume,
+} from '@kubernetes/client-node';
 import type { Region } from '../../crds/region.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
 import { type ClassRecord, digestOf, type PlacedRegion } from '../decisions/class-record.js';
@@ -14,6 +21,20 @@ const DATA_DIRECTORY: string = '/var/lib/ramet';
 export const DATA_VOLUME: string = 'data';
 /** The token changes only if the record was lost. Pods that hold the old one must then be replaced. */
 export const TOKEN_ANNOTATION: string = 'ramet.dev/token-digest';
+
+export const POD_SECURITY: V1PodSecurityContext = {
+  runAsNonRoot: true,
+  runAsUser: USER_ID,
+  runAsGroup: USER_ID,
+  fsGroup: USER_ID,
+  fsGroupChangePolicy: 'OnRootMismatch',
+  seccompProfile: { type: 'RuntimeDefault' },
+};
+export const CONTAINER_SECURITY: V1SecurityContext = {
+  allowPrivilegeEscalation: false,
+  readOnlyRootFilesystem: true,
+  capabilities: { drop: ['ALL'] },
+};
 
 const SETTINGS_KEYS = {
   acceptor: 'acceptor',
@@ -60,7 +81,7 @@ function buildContainer(role: Role, region: string, servesHttps: boolean, settin
     livenessProbe: probe('/livez', 10, 6),
     readinessProbe: probe('/readyz', 2, 3),
     terminationMessagePolicy: 'FallbackToLogsOnError',
-    securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+    securityContext: CONTAINER_SECURITY,
     volumeMounts: [
       { name: 'config', mountPath: CONFIGURATION_DIRECTORY, readOnly: true },
       ...(stores ? [{ name: DATA_VOLUME, mountPath: DATA_DIRECTORY }] : []),
@@ -96,14 +117,7 @@ export function buildPodTemplate(
       enableServiceLinks: false,
       terminationGracePeriodSeconds: 30,
       imagePullSecrets: settings.workloads.imagePullSecrets,
-      securityContext: {
-        runAsNonRoot: true,
-        runAsUser: USER_ID,
-        runAsGroup: USER_ID,
-        fsGroup: USER_ID,
-        fsGroupChangePolicy: 'OnRootMismatch',
-        seccompProfile: { type: 'RuntimeDefault' },
-      },
+      securityContext: POD_SECURITY,
       containers: [buildContainer(role, region.name, tlsSecretName !== undefined, settings)],
       volumes: [
         { name: 'config', secret: { secretName: objectName(className, 'config'), defaultMode: 0o440, items } },

@@ -46,7 +46,7 @@ afterAll(async () => {
   await kubectl(['delete', '--ignore-not-found', '-n', system, 'configmap/latencies', 'secret/small-tls']);
   await waitFor('the example to have its own figures again', async () => {
     const example = await get('gsc', 'global');
-    return !conditionOf(example, 'LatenciesReady') && !example.status.betterPlan;
+    return !conditionOf(example, 'LatenciesReady');
   });
 });
 

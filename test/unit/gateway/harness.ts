@@ -69,7 +69,7 @@ export const completion = (...parts) =>
   `<CompleteMultipartUpload>${parts.map(([number, body]) => `<Part><PartNumber>${number}</PartNumber><ETag>"${digest('md5', body)}"</ETag></Part>`).join('')}</CompleteMultipartUpload>`;
 
 /** A gateway on loopback, with the buckets `photos` and `logs`, that stops with the test. */
-export async function startGateway(limits = {}, store = new MemoryStore()) {
+export async function startGateway(limits = {}, store = new MemoryStore(), onServed = undefined) {
   const log = [];
   const configuration = {
     buckets: [
@@ -80,7 +80,7 @@ export async function startGateway(limits = {}, store = new MemoryStore()) {
     domains: ['s3.example.com'],
   };
   const logger = pino({ level: 'trace' }, { write: (line) => log.push(line) });
-  const server = createS3Server({ store, tenants: () => configuration, logger, limits });
+  const server = createS3Server({ store, tenants: () => configuration, logger, limits, onServed });
   const seen = { requests: 0, sockets: [] };
   server.on('request', () => seen.requests++).on('connection', (socket) => seen.sockets.push(socket));
   await once(server.listen(0, '127.0.0.1'), 'listening');

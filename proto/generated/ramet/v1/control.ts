@@ -194,6 +194,9 @@ export interface PodReport {
     | undefined;
   /** By region: the median of the latest heartbeats' round trips. */
   readonly roundTripsMs: { [key: string]: number };
+  /** From a gateway: the median time of its latest reads and writes of small objects. Absent with too few of them. */
+  readonly readLatencyMs?: number | undefined;
+  readonly writeLatencyMs?: number | undefined;
 }
 
 export interface PodReport_RoundTripsMsEntry {
@@ -1914,6 +1917,8 @@ function createBasePodReport(): PodReport {
     share: undefined,
     migration: undefined,
     roundTripsMs: {},
+    readLatencyMs: undefined,
+    writeLatencyMs: undefined,
   };
 }
 
@@ -1964,6 +1969,12 @@ export const PodReport: MessageFns<PodReport> = {
     globalThis.Object.entries(message.roundTripsMs).forEach(([key, value]: [string, number]) => {
       PodReport_RoundTripsMsEntry.encode({ key: key as any, value }, writer.uint32(122).fork()).join();
     });
+    if (message.readLatencyMs !== undefined) {
+      writer.uint32(169).double(message.readLatencyMs);
+    }
+    if (message.writeLatencyMs !== undefined) {
+      writer.uint32(177).double(message.writeLatencyMs);
+    }
     return writer;
   },
 
@@ -2103,6 +2114,22 @@ export const PodReport: MessageFns<PodReport> = {
             }
             continue;
           }
+          case 21: {
+            if (tag !== 169) {
+              break;
+            }
+
+            message.readLatencyMs = reader.double();
+            continue;
+          }
+          case 22: {
+            if (tag !== 177) {
+              break;
+            }
+
+            message.writeLatencyMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2174,6 +2201,16 @@ export const PodReport: MessageFns<PodReport> = {
           {},
         )
         : {},
+      readLatencyMs: isSet(object.readLatencyMs)
+        ? globalThis.Number(object.readLatencyMs)
+        : isSet(object.read_latency_ms)
+        ? globalThis.Number(object.read_latency_ms)
+        : undefined,
+      writeLatencyMs: isSet(object.writeLatencyMs)
+        ? globalThis.Number(object.writeLatencyMs)
+        : isSet(object.write_latency_ms)
+        ? globalThis.Number(object.write_latency_ms)
+        : undefined,
     };
   },
 
@@ -2229,6 +2266,12 @@ export const PodReport: MessageFns<PodReport> = {
           obj.roundTripsMs[k] = floatToJson(v);
         });
       }
+    }
+    if (message.readLatencyMs !== undefined) {
+      obj.readLatencyMs = floatToJson(message.readLatencyMs);
+    }
+    if (message.writeLatencyMs !== undefined) {
+      obj.writeLatencyMs = floatToJson(message.writeLatencyMs);
     }
     return obj;
   },

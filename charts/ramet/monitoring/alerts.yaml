@@ -1,0 +1,99 @@
+# What the operator exports is taken by class, so that an alert outlasts a change of the Lease's holder.
+groups:
+  - name: ramet
+    rules:
+      - alert: RametObjectsLost
+        expr: max by (class) (ramet_class_lost_objects) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Class {{ $labels.class }} has objects with too few fragments left to read."
+          description: Attach the original volumes if they still exist, or write or delete those objects again.
+      - alert: RametClassUnavailable
+        # A new class is not ready either, but is not degraded until it has served.
+        expr: >-
+          max by (class) (ramet_class_condition{condition="Ready"}) == 0
+          and max by (class) (ramet_class_condition{condition="Degraded"}) == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Class {{ $labels.class }} cannot read and write."
+          description: Run `kubectl ramet status` to see which sites are down, and why.
+      - alert: RametNoFailureToSpare
+        expr: >-
+          max by (class) (ramet_class_tolerated_failures) == 0
+          and max by (class) (ramet_class_fault_tolerance) > 0
+          and min by (class) (ramet_class_site_ready) == 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "Class {{ $labels.class }} may not survive the loss of one more site."
+          description: Bring back or replace the sites that are down, and drain no node meanwhile.
+      - alert: RametSiteDown
+        expr: max by (class, region) (ramet_class_site_ready) == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Site {{ $labels.region }} of class {{ $labels.class }} is down."
+          description: Run `kubectl ramet status` to see why.
+      - alert: RametGatewayDown
+        expr: max by (class, region) (ramet_class_gateway_ready) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Class {{ $labels.class }} has no gateway that serves in {{ $labels.region }}."
+          description: Run `kubectl ramet status` to see why.
+      - alert: RametRepairStalled
+        expr: >-
+          min_over_time(max by (class) (ramet_class_backlog_objects)[30m:1m]) > 0
+          and max by (class) (ramet_class_backlog_objects) >= max by (class) (ramet_class_backlog_objects offset 30m)
+          and min_over_time(min by (class) (ramet_class_site_ready)[30m:1m]) == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The repair backlog of class {{ $labels.class }} is not shrinking, though every site is up."
+          description: Raise spec.repair.bytesPerSecond, or look in the logs of its servers.
+      - alert: RametSpecNotApplied
+        expr: min by (class) (ramet_class_condition{condition=~"Planned|Applied"}) == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Class {{ $labels.class }} does not run as its spec says."
+          description: Its Planned and Applied conditions give the cause and the fix.
+      - alert: RametSloMissed
+        expr: max by (class) (ramet_class_condition{condition="SloMet"}) == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Class {{ $labels.class }} is slower than its SLO."
+          description: Run `kubectl ramet status` to see where.
+      - alert: RametRequestsFailing
+        # 501 is the answer to a call that Ramet does not have.
+        expr: >-
+          sum by (class, region) (rate(ramet_s3_requests_total{code=~"5..", code!="501"}[5m]))
+          / sum by (class, region) (rate(ramet_s3_requests_total[5m])) > 0.05
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Over 5% of the requests to class {{ $labels.class }} in {{ $labels.region }} fail."
+          description: If no site is down, the gateways are overloaded. Raise gateway.replicas in the chart.
+      - alert: RametVolumeFilling
+        expr: min by (class, region, pod) (ramet_server_volume_free_bytes / ramet_server_volume_size_bytes) < 0.15
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The volume of {{ $labels.pod }} is over 85% full."
+          description: A server with a full volume stops serving. Give its Region more room, or delete objects.
+      - alert: RametDiskDamaged
+        expr: sum by (class, region, pod) (increase(ramet_server_damaged_stripes_total[1h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.pod }} has found damaged data on its volume."
+          description: It is repaired from the other sites. If this recurs, replace the disk.
+      - alert: RametOperatorDown
+        expr: absent(ramet_operator_leading == 1)
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: No Ramet operator holds the Lease, or it cannot be scraped.
+          description: Reads, writes and repair go on, but changes wait, and no alert about a class can fire.

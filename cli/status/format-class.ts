@@ -1,0 +1,91 @@
+import type { Condition } from '../../crds/common.js';
+import type { MemberStatus } from '../../crds/geo-storage-class.js';
+import type { AccessLatency } from '../../crds/observed-latency.js';
+import { alignColumns, count, formatMs, formatOverhead } from '../plan-words.js';
+import type { ClassReport } from './report-status.js';
+
+/** Conditions that have lines or tables of their own. */
+const SHOWN_ELSEWHERE: readonly string[] = ['Ready', 'Degraded', 'Converged', 'SloMet'];
+
+function conditionOf({ conditions }: ClassReport, type: string): Condition | undefined {
+  return conditions?.find((condition) => condition.type === type);
+}
+
+function headline(report: ClassReport): string {
+  const ready = conditionOf(report, 'Ready');
+  if (ready === undefined) return 'the operator has not looked at it yet';
+  if (ready.status !== 'True') return `not ready (${ready.reason})`;
+  return conditionOf(report, 'Degraded')?.status === 'True' ? 'ready, but degraded' : 'ready';
+}
+
+function describeTolerance(report: ClassReport): string | undefined {
+  const { toleratedFailures, faultTolerance } = report;
+  if (toleratedFailures === undefined) return undefined;
+  const asked = `(faultTolerance is ${faultTolerance})`;
+  if (conditionOf(report, 'Ready')?.reason === 'Unavailable') return `It has lost too much to serve ${asked}`;
+  return `It can lose ${toleratedFailures === 0 ? 'no more sites' : count(toleratedFailures, 'more site')} ${asked}`;
+}
+
+function summaryRows(report: ClassReport): string[][] {
+  const { plan, consistency, code, predicted, leader, betterPlan, conditions = [] } = report;
+  const faults = conditions.filter(
+    ({ type, status }) => !SHOWN_ELSEWHERE.includes(type) && (status === 'True') === (type === 'Deleting'),
+  );
+  const rows: [string, string | undefined][] = [
+    [
+      'Plan',
+      predicted && `${plan}: ${consistency}, ${code} code, ${formatOverhead(predicted.storageOverhead)} storage`,
+    ],
+    ['Leader', leader],
+    ['Failures', describeTolerance(report)],
+    ['Redundancy', conditionOf(report, 'Converged')?.message],
+    ['SLO', conditionOf(report, 'SloMet')?.message],
+    ['Better plan', betterPlan?.message],
+    ...faults.map(({ type, reason, message }): [string, string] => [type, `${reason}: ${message}`]),
+  ];
+  return rows.flatMap(([name, text]) => (text === undefined ? [] : [[name, text]]));
+}
+
+function describeMember({ ready, reason, message }: MemberStatus): string {
+  return ready ? 'up' : `down (${reason}): ${message}`;
+}
+
+function siteRows({ sites = [] }: ClassReport): string[][] {
+  return sites.length === 0 ? [] : [['SITE', 'STATE'], ...sites.map((site) => [site.region, describeMember(site)])];
+}
+
+function latencyCells(latency: AccessLatency | undefined): string[] {
+  if (latency === undefined) return ['-', '-'];
+  const { predictedMs, observedMs, source } = latency;
+  const observed = observedMs === undefined ? '-' : `${source === 'RoundTrips' ? '~' : ''}${formatMs(observedMs)}`;
+  return [observed, formatMs(predictedMs)];
+}
+
+function gatewayLines({ gateways = [], latencies = [] }: ClassReport): string[] {
+  if (gateways.length === 0) return [];
+  const rows = gateways.map((gateway) => {
+    const { read, write } = latencies.find(({ region }) => region === gateway.region) ?? {};
+    return [gateway.region, ...latencyCells(read), ...latencyCells(write), describeMember(gateway)];
+  });
+  const isEstimated = rows.some((row) => row.some((cell) => cell.startsWith('~')));
+  return [
+    ...alignColumns([['GATEWAY', 'READ', 'PREDICTED', 'WRITE', 'PREDICTED', 'STATE'], ...rows], 1, 5),
+    ...(isEstimated ? ['  ~ from measured round trips, since there are few requests'] : []),
+  ];
+}
+
+export function formatClass(report: ClassReport): string {
+  const text = Number.POSITIVE_INFINITY;
+  const blocks = [
+    [`${report.name}: ${headline(report)}`],
+    alignColumns(summaryRows(report), text),
+    alignColumns(siteRows(report), text),
+    gatewayLines(report),
+  ];
+  // A message may quote a pod's last words, which must not drive the terminal.
+  const join = (lines: readonly string[]): string => lines.map((line) => `${line.replace(/\p{Cc}/gu, ' ')}\n`).join('');
+  return blocks
+    .filter((lines) => lines.length > 0)
+    .map(join)
+    .join('\n');
+}

@@ -1,0 +1,11 @@
+import { running, viewOf } from '../operator/fixtures.js';
+
+const index = (name) => running.regions.findIndex((region) => region.name === name);
+
+/** The example's reports, with round trips that are `factor` times those that it was planned by. */
+export function reportsOf({ factor = 1, lost = [], gateway = {} } = {}) {
+  return viewOf({ lost }).reports.map((report) => {
+    const trips = report.liveSites.map((to) => [to, 2 * factor * running.oneWayMs[index(report.region)][index(to)]]);
+    return { ...report, roundTripsMs: Object.fromEntries(trips), ...(report.role === 'gateway' && gateway) };
+  });
+}
