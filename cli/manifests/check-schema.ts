@@ -54,8 +54,10 @@ function explainValue(issue: z.core.$ZodIssue, schema: z.ZodType | undefined): O
     return { cause: `It is ${quote(input)}, but ${message}.`, fix: 'Put a space after the colon.' };
   }
   const choices = issue.code === 'invalid_value' ? [nearestName(String(input), issue.values.map(String))] : [];
+  // A bare number is taken for gigabytes only where the field's own example is in those.
   const meant = [...choices, ...guessMeanings(input)].find(
-    (guess) => guess !== undefined && schema?.safeParse(guess).success,
+    (guess) =>
+      guess !== undefined && schema?.safeParse(guess).success && (guess !== `${input}Gi` || /Gi/.test(message)),
   );
   const written = typeof meant === 'string' && /^\d*\.?\d+(ms|s|Gi)$/.test(meant) ? meant : JSON.stringify(meant);
   return { cause: `It is ${show(input)}, but ${message}.`, fix: meant === undefined ? '' : `Did you mean ${written}?` };

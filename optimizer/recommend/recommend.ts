@@ -17,8 +17,8 @@ import { type Pinned, Pinner, type Setting } from './pin-class.js';
 import { survey } from './survey.js';
 import { Yardstick } from './yardstick.js';
 
-/** For each millisecond of the time limit, the steps that the parts which can be cut short may take. One is about 0.1 ms. */
-const STEPS_PER_MS = { refining: 1, newRegions: 0.5, comparisons: 2 } as const;
+/** For each millisecond of the time limit, the steps that the parts which can be cut short may take. */
+const STEPS_PER_MS = { refining: 1, newRegions: 0.5, comparisons: 10 } as const;
 /** A plan that needs new regions is left out unless it beats all that need none by this fraction in something. */
 const NEW_REGIONS_SLACK: number = 0.05;
 

@@ -13,8 +13,8 @@ type Operation = 'read' | 'write';
 const RIVAL_STYLES: Readonly<
   Record<string, { readonly stroke: string; readonly strokeWidth: number; readonly strokeDasharray?: string }>
 > = {
-  EPaxos: { stroke: '#e69f00', strokeWidth: 3 },
-  'Multi-Paxos': { stroke: '#56b4e9', strokeWidth: 2 },
+  EPaxos: { stroke: '#f0b429', strokeWidth: 6 },
+  'Multi-Paxos': { stroke: '#56b4e9', strokeWidth: 2.5 },
   'Fast Paxos': { stroke: '#0072b2', strokeWidth: 1.5, strokeDasharray: '5 5' },
   Mencius: { stroke: '#cc79a7', strokeWidth: 1.5, strokeDasharray: '2 3' },
   'RS-Paxos': { stroke: '#d55e00', strokeWidth: 2 },
@@ -130,7 +130,7 @@ export function frontierSection(view: View): HTMLElement {
     ...rivals,
     [swatch('box', BOUND_COLOUR), `Beyond the lower bound${hasNew ? ' of your regions' : ''}`],
   ]);
-  const note = `${describeFrontier(report, report.options.length)}. A line is the best that a protocol reaches within each overhead. Click a dot to select it.`;
+  const note = `${describeFrontier(report, report.options.length)}. Click a dot to select it. Each other protocol's line is the best that it reaches within each overhead.`;
   return section(
     'frontier',
     'What is possible',
