@@ -216,6 +216,10 @@ spec:
           type: integer
           jsonPath: .status.backlog.secondsLeft
           priority: 1
+        - name: Better-plan
+          type: string
+          jsonPath: .status.betterPlan.code
+          priority: 1
         - name: Planned
           type: string
           jsonPath: .status.conditions[?(@.type=="Planned")].status
@@ -340,7 +344,7 @@ spec:
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
                         - rule: type(self) == string &&
-                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0?)(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
+                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0{0,2})(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
                           message: must be a number above 0 with a unit, such as 10Ti
                       description: "The size of all objects together, before coding: 10Ti."
                     objectSize:
@@ -348,7 +352,7 @@ spec:
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
                         - rule: type(self) == string &&
-                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0?)(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
+                            self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0{0,2})(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
                           message: must be a number above 0 with a unit, such as 100Ki
                       description: "The mean size of an object that is read or written: 100Ki."
                     readsPerMonth:
