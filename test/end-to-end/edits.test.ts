@@ -120,7 +120,7 @@ test('a deleted Bucket or Account is kept under Retain and purged under Delete, 
 
   await saveAndHear(manifest(main(), ...all(DELETED)), /photos" is deleted, with its objects/);
   await dev.until(() => bucketNames() === 'photos2');
-  expect(dev.log).toContain('Account "default/backups" is deleted, with its objects');
+  await dev.until(() => dev.log.includes('Account "default/backups" is deleted, with its objects'));
   await grantAll();
   expect(dev.bucket('photos').accessKeyId).not.toBe(accessKeyId);
   expect(await objects(dev, 'centralus', 'photos').keys()).toEqual([]);
@@ -179,4 +179,22 @@ test('HTTPS follows its Secret on one endpoint, and a bad Secret leaves the last
   await saveAndHear(withSecret(tlsSecret('tls', { ...first, key: second.key })), /does not belong/);
   expect(await readTrusting(second)).toBe(200);
   expect(dev.log).not.toContain('PRIVATE KEY');
+});
+
+const own = workspace();
+
+test('an own latency table is followed, and a bad edit of it changes nothing', async () => {
+  const latencies = join(own.root, 'round-trips.csv');
+  const saveTable = (figure) => writeFileSync(latencies, `from,to,ms\nOffice,Basement,${figure}\n`);
+  const spec = { accessRegions: ['office'], faultTolerance: 0, placement: { regions: ['basement'] } };
+  own.save(JSON.stringify(geoClass(spec)));
+  saveTable(4);
+  const other = await own.start({ latencies });
+  const readMs = () => other.ready.plans[0].spec.predicted.readLatencyMs;
+  expect(readMs()).toBe(4);
+  saveTable('6x');
+  await other.until(() => /round-trips\.csv:2: .*\nThe edit is not taken/.test(other.log));
+  expect(readMs()).toBe(4);
+  saveTable(6);
+  await other.until(() => readMs() === 6);
 });
