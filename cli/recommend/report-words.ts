@@ -84,7 +84,7 @@ export function comparisonRows(report: Report, { plan, missedGoals, number }: Re
   };
   const toRow = ({ name, best, optimal, ...one }: typeof ours | Comparison): string[] => {
     const title = optimal ? name : `${name} (not proved)`;
-    if (!best) return [title, '-', '-', '-', '-', ...(hasGoals(report) ? ['no plan'] : [])];
+    if (!best) return [title, '-', '-', '-', '-', ...(hasGoals(report) ? [optimal ? 'no plan' : 'none found'] : [])];
     const sites = 'sites' in best ? String(best.sites.length) : '';
     const figures = [formatOverhead(best.storageOverhead), formatMs(best.readLatencyMs), formatMs(best.writeLatencyMs)];
     return [title, sites, ...figures, ...(hasGoals(report) ? [describeMisses(one.missedGoals)] : [])];

@@ -49,6 +49,7 @@ export function survey(
   { goals, axis, declared, refiningSteps, onFound }: SurveyTerms,
   deadline: Deadline,
 ): Survey {
+  onFound(0);
   const space = new SearchSpace(network, deadline);
   const { best } = space.findBest({ ...goals, minimize: axis }, deadline.share(4), { ignoresSiteCount: true });
   const frontier = new Frontier(space, goals, axis, onFound);

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { sizeToBytes } from '../../../crds/workload.js';
+import { checkSchema } from '../../../cli/manifests/check-schema.js';
+import { sizeToBytes, workloadSchema } from '../../../crds/workload.js';
 import { INLINE_BODY_MAX_BYTES } from '../../../dataplane/store/key-value-store.js';
 import { decideFirstPlan, reviewPlan } from '../../../operator/decisions/decide-plan.js';
 import { Prices } from '../../../optimizer/cost/prices.js';
@@ -124,4 +125,9 @@ describe('the operator', () => {
     expect(review(0.15).running.plan).toMatchObject({ optimal: false, predicted: { monthlyCost: { totalUsd: 360 } } });
     expect(review(0.2).planned).toMatchObject({ holds: false, message: expect.stringContaining('410') });
   });
+});
+
+it('does not take a bare object size for gigabytes', () => {
+  const { problems } = checkSchema(workloadSchema, { ...workload, objectSize: 4096 });
+  expect(problems).toEqual([{ path: ['objectSize'], cause: expect.stringContaining('such as 100Ki'), fix: '' }]);
 });
