@@ -11,16 +11,14 @@ const PAGE_MAX_BYTES: number = 1024 * 1024;
 const CHANGED_MAX: number = 100_000;
 /** Pages of changed items after which the partition is stopped, however many more there are. */
 const CATCH_UP_PAGES_MAX: number = 64;
-/** Long, since the target may be fetching a large blob at a low rate. */
-const IDLE_MAX_MS: number = 3_600_000;
-const REFUSED: PullReply = { isRefused: true, items: [], isSealed: false, fence: 0 };
+const REFUSED: PullReply = { isRefused: true, items: [], isSealed: false, fence: 0, openedAt: 0 };
 
 interface Session {
   readonly id: number;
   readonly target: NodeId;
+  readonly openedAt: number;
   sequence: number;
   reply: Promise<PullReply> | undefined;
-  usedAtMs: number;
   /** Absent once every name has been sent once. */
   cursor: DiskKey | undefined;
   readonly changed: Set<DiskKey>;
@@ -54,10 +52,11 @@ export class PartitionSender {
       const value = await this.#answer(request, from);
       member.messenger.send(from, call, { $case: 'pullReply', value });
     });
+    // Time alone ends no session: one page of large blobs can take days at a low rate.
     member.every(member.tuning.sweepIntervalMs, () => {
-      for (const [partition, { usedAtMs }] of this.#sessions) {
-        const isKept = shares.serves(partition) || shares.roleOf(partition) === 'sending';
-        if (!isKept || member.clock.nowMs() - usedAtMs > IDLE_MAX_MS) this.#sessions.delete(partition);
+      for (const [partition, { target }] of this.#sessions) {
+        if (shares.roleOf(partition) !== 'sending' && !this.#isOwed(partition, target))
+          this.#sessions.delete(partition);
       }
     });
   }
@@ -67,9 +66,12 @@ export class PartitionSender {
     const state = shares.stateOf(partition);
     if (shares.roleOf(partition) === 'sending')
       return state.target === target && state.targetVolume === volumeId && version < state.version;
-    return (
-      shares.roleOf(partition) === 'serving' && this.#member.topology.wantedHolders(target, partition).includes(target)
-    );
+    return this.#isOwed(partition, target);
+  }
+
+  #isOwed(partition: number, target: NodeId): boolean {
+    const isWanted = this.#member.topology.wantedHolders(target, partition).includes(target);
+    return isWanted && this.#shares.roleOf(partition) === 'serving';
   }
 
   #answer(request: Pull, target: NodeId): Promise<PullReply> | PullReply {
@@ -81,7 +83,7 @@ export class PartitionSender {
         target,
         sequence: -1,
         reply: undefined,
-        usedAtMs: 0,
+        openedAt: this.#member.sharedClock.stamp(),
         cursor: '',
         changed: new Set<DiskKey>(),
         catchUpPages: 0,
@@ -90,7 +92,6 @@ export class PartitionSender {
     }
     const session = this.#sessions.get(partition);
     if (session?.id !== id || session.target !== target) return REFUSED;
-    session.usedAtMs = this.#member.clock.nowMs();
     if (sequence === session.sequence + 1) {
       session.sequence = sequence;
       session.reply = this.#next(request, session);
@@ -100,6 +101,7 @@ export class PartitionSender {
 
   async #next(request: Pull, session: Session): Promise<PullReply> {
     const { partition, volumeId, version } = request;
+    const { openedAt } = session;
     const shares = this.#shares;
     const items: PullReply_Item[] = [];
     let sizeBytes = 0;
@@ -120,7 +122,7 @@ export class PartitionSender {
       const unsent = names.find((name) => !add(name));
       session.cursor = unsent ?? names[PAGE_ITEMS - 1]?.concat('\0');
       if (isVoid()) return REFUSED;
-      if (items.length > 0) return { ...REFUSED, isRefused: false, items };
+      if (items.length > 0) return { ...REFUSED, isRefused: false, items, openedAt };
     }
     if (
       shares.serves(partition) &&
@@ -137,6 +139,13 @@ export class PartitionSender {
     if (isVoid()) return REFUSED;
     for (const name of session.changed) if (!add(name)) break;
     const state = !shares.serves(partition) && session.changed.size === 0 ? shares.stateOf(partition) : undefined;
-    return { isRefused: false, items, state, isSealed: shares.isSealed, fence: this.#items.fence?.get() ?? 0 };
+    return {
+      isRefused: false,
+      items,
+      state,
+      isSealed: shares.isSealed,
+      fence: this.#items.fence?.get() ?? 0,
+      openedAt,
+    };
   }
 }

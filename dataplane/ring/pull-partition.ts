@@ -28,6 +28,7 @@ export async function pullPartition(
   // While the source has stopped, the site lacks the partition, and haste comes first.
   const pace = (sizeBytes: number): Promise<void> =>
     hasPartition(member.statusOf(source)?.partitions, partition) ? pacer.take(sizeBytes) : Promise.resolve();
+  let openedAt: number | undefined;
   for (let sequence = 0; !member.isStopped; sequence++) {
     const request = {
       partition,
@@ -38,6 +39,9 @@ export async function pullPartition(
     };
     const reply = await ask(member, source, { $case: 'pull', value: request }, 'pullReply');
     if (!reply || reply.isRefused) return;
+    // A source that has begun again no longer knows which of the items here have changed.
+    openedAt ??= reply.openedAt;
+    if (reply.openedAt !== openedAt) return;
     let isWhole = true;
     await forEachConcurrently(reply.items, WRITES_AT_ONCE, async (item) => {
       if (isWhole && !(await items.write(item, source, reply.state ? () => Promise.resolve() : pace))) isWhole = false;

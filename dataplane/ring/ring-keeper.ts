@@ -130,7 +130,7 @@ export class RingKeeper {
     this.#shares.setRole([partition], 'absent');
   }
 
-  /** The copy here is of no more use once the target has taken over, or has lost the volume that may have. */
+  /** The copy here is of no more use once the target serves it or has done, or has lost the volume that may have. */
   async #followUp(partition: number): Promise<void> {
     const member = this.#member;
     const { target, targetVolume, version } = this.#shares.stateOf(partition);
@@ -141,7 +141,7 @@ export class RingKeeper {
         { $case: 'whereabouts', value: { partition, offeredVersion: version } },
         'whereaboutsReply',
       );
-      if (!reply || (reply.volumeId === targetVolume && reply.version < version)) return;
+      if (!reply || (reply.volumeId === targetVolume && reply.version < version && !reply.isServing)) return;
     }
     this.#shares.setRole([partition], 'partial');
   }

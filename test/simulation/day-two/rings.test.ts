@@ -4,7 +4,7 @@ import { recordKey } from '../../../dataplane/storage/disk-keys.js';
 import { bigTags, blobWorld, MODES } from '../fragments/blob-scenario.js';
 import { blobRecords } from '../fragments/disk-contents.js';
 import { get, list, put, remove } from '../scenario.js';
-import { evenWorld, hold, overhear } from '../script.js';
+import { deliver, evenWorld, hold, overhear } from '../script.js';
 import { Steward } from './steward.js';
 
 const KEY = partitionOf(Buffer.from('key'));
@@ -150,5 +150,50 @@ test('either key-lookup server of a region serves a key alone', () => {
       await world.scheduler.sleep(2000);
       expect([await get(gateway, 'key'), await list(gateway)]).toEqual(['big-1-1', ['key']]);
     }
+  });
+});
+
+/** Begins to move the partition of `key`, and keeps back every request but the first. */
+async function stallMove(world) {
+  const pulls = overhear(world, ['pull']);
+  world.network.interfere = (_from, _to, { body }) =>
+    body.$case === 'pull' && body.value.sequence > 0 ? Number.POSITIVE_INFINITY : undefined;
+  const steward = new Steward(world);
+  while (!world.configuration.sites[0].ring?.primaries[KEY]) await steward.beginResize('site-0', 2, [KEY]);
+  await world.until('the second request', 5000, () => pulls.length === 2, 1);
+  return { pulls, finish: () => steward.finishResize('site-0', 2) };
+}
+
+test('a repeated first request to a pod that has restarted hides no change', () => {
+  const world = evenWorld();
+  const [gateway] = world.gateways;
+  const [source, second] = world.acceptors;
+  return world.run(async () => {
+    await put(gateway, 'key', 'a');
+    const { pulls, finish } = await stallMove(world);
+    hold(world, ['accept', 'commit'], { to: [second] });
+    await put(gateway, 'key', 'b');
+    source.crash();
+    source.start();
+    deliver(pulls.slice(0, 1));
+    await world.scheduler.sleep(20);
+    deliver(pulls.slice(1, 2));
+    world.network.interfere = undefined;
+    await finish();
+    world.acceptors.find(({ name }) => name === 'site-2').crash();
+    expect(await get(gateway, 'key')).toBe('b');
+  });
+});
+
+test('a move goes on after a page that took hours', () => {
+  const world = evenWorld(undefined, { sweepIntervalMs: 500 });
+  return world.run(async () => {
+    await put(world.gateways[0], 'key', 'a');
+    const { pulls, finish } = await stallMove(world);
+    world.acceptors[0].clockOffsetMs += 5 * 3_600_000;
+    await world.scheduler.sleep(1000);
+    world.network.interfere = undefined;
+    await finish();
+    expect(new Set(pulls.map(({ envelope }) => envelope.body.value.session)).size).toBe(1);
   });
 });

@@ -29,6 +29,8 @@ export interface PullReply {
   readonly isSealed: boolean;
   /** From a fragment server: it has promised to take no seal up to this stamp. */
   readonly fence: number;
+  /** When the sender began this attempt. It differs if a repeated first request has made it begin again. */
+  readonly openedAt: number;
 }
 
 export interface PullReply_Item {
@@ -203,7 +205,7 @@ export const Pull: MessageFns<Pull> = {
 };
 
 function createBasePullReply(): PullReply {
-  return { isRefused: false, items: [], state: undefined, isSealed: false, fence: 0 };
+  return { isRefused: false, items: [], state: undefined, isSealed: false, fence: 0, openedAt: 0 };
 }
 
 export const PullReply: MessageFns<PullReply> = {
@@ -222,6 +224,9 @@ export const PullReply: MessageFns<PullReply> = {
     }
     if (message.fence !== 0) {
       writer.uint32(41).double(message.fence);
+    }
+    if (message.openedAt !== 0) {
+      writer.uint32(49).double(message.openedAt);
     }
     return writer;
   },
@@ -279,6 +284,14 @@ export const PullReply: MessageFns<PullReply> = {
             message.fence = reader.double();
             continue;
           }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.openedAt = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -306,6 +319,11 @@ export const PullReply: MessageFns<PullReply> = {
         ? globalThis.Boolean(object.is_sealed)
         : false,
       fence: isSet(object.fence) ? globalThis.Number(object.fence) : 0,
+      openedAt: isSet(object.openedAt)
+        ? globalThis.Number(object.openedAt)
+        : isSet(object.opened_at)
+        ? globalThis.Number(object.opened_at)
+        : 0,
     };
   },
 
@@ -325,6 +343,9 @@ export const PullReply: MessageFns<PullReply> = {
     }
     if (message.fence !== 0) {
       obj.fence = floatToJson(message.fence);
+    }
+    if (message.openedAt !== 0) {
+      obj.openedAt = floatToJson(message.openedAt);
     }
     return obj;
   },
