@@ -9,6 +9,7 @@ import type { Shares } from '../ring/shares.js';
 import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { KeyScanner } from '../store/key-scanner.js';
+import { discardKey } from './version-keys.js';
 import type { VersionStore } from './version-store.js';
 
 const PAGE_VERSIONS: number = 256;
@@ -70,7 +71,10 @@ export class KeyLookupServer {
     await this.#journal.synced();
     const { versions, next } = await this.#versions.page(partition, toDiskKey(start), PAGE_VERSIONS);
     if (!this.#shares.serves(partition) || settledUpTo !== this.#versions.horizonOf(partition)) return;
-    const seals = versions.filter(({ key }) => isInLeaves(toDiskKey(key), leaves));
+    // A discard lies in another leaf and on another page, and its version must never travel without it.
+    const seals = versions
+      .filter(({ key }) => isInLeaves(toDiskKey(key), leaves))
+      .flatMap((version) => [this.#versions.newest(discardKey(version)) ?? [], version].flat());
     const value = { seals, next: next === undefined ? undefined : fromDiskKey(next), settledUpTo };
     this.#member.messenger.send(from, call, { $case: 'versionsReply', value });
   }

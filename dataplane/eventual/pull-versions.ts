@@ -14,8 +14,6 @@ export interface VersionPull {
   readonly peer: NodeId;
   readonly partition: number;
   readonly leaves: number;
-  /** This server may have missed what superseded some of its versions, and the peer may have dropped that since. */
-  readonly mayBeBehind: boolean;
   /** A peer that has been asked before has vouched for all up to this stamp. */
   readonly vouchedUpTo: number;
 }
@@ -36,11 +34,9 @@ export async function pullVersions(
     const { seals, settledUpTo = 0 } = reply;
     const next: DiskKey | undefined = reply.next && toDiskKey(reply.next);
     await journal.synced();
+    // This server may have missed what superseded some of its versions, and the peer may have dropped that since.
     const listed = new Set(seals.map(versionKey));
-    for (
-      let cursor: DiskKey | undefined = from;
-      pull.mayBeBehind && cursor !== undefined && (next === undefined || cursor < next);
-    ) {
+    for (let cursor: DiskKey | undefined = from; cursor !== undefined && (next === undefined || cursor < next); ) {
       const page: Awaited<ReturnType<VersionStore['page']>> = await versions.page(partition, cursor, PAGE_VERSIONS);
       for (const version of page.versions) {
         const name = versionKey(version);

@@ -114,8 +114,11 @@ export class VersionStore {
     return { isListed: true, isSuperseded: false, hasNewer };
   }
 
-  /** Takes a version off this server alone, with all below it. Whichever server found it superseded has freed it. */
+  /** Takes a version off this server alone, with all that it hides. Whichever server found it superseded has freed it. */
   async forget(version: Seal): Promise<void> {
+    const discardedName = discardedVersionKey(version.key);
+    const discarded = discardedName && this.#read(discardedName);
+    if (discarded) await this.forget(discarded);
     await this.#journal.synced();
     await this.#dropBelow(version, false);
     this.#remove(version);

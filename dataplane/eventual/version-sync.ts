@@ -141,10 +141,10 @@ export class VersionSync {
     const synced: NodeId[] = [];
     let vouchedUpTo = 0;
     for (const { peer, leaves, mark } of peers.sort((left, right) => right.mark - left.mark)) {
-      const pull = { peer, partition, leaves, vouchedUpTo, mayBeBehind: !this.#inStep.has(partition) };
+      const pull = { peer, partition, leaves, vouchedUpTo };
       const reached = leaves === 0 ? mark : await pullVersions(this.#member, this.#journal, this.#versions, pull);
       if (reached === undefined) break;
-      if (pull.mayBeBehind && mark > 0) this.#versions.setHorizons([partition], mark);
+      if (!this.#inStep.has(partition) && mark > 0) this.#versions.setHorizons([partition], mark);
       vouchedUpTo = Math.max(vouchedUpTo, reached);
       synced.push(peer);
     }

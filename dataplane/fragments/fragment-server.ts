@@ -62,11 +62,13 @@ export class FragmentServer {
   }
 
   #holding(blob: string): Holding {
-    const { store, held, fence } = this.#parts;
+    const { member, store, held, fence } = this.#parts;
     const record = store.index.get(blob);
     const live = record?.isDead ? undefined : record;
+    // A copy that was cut short is taken up again under the same name, so it must not be found dead meanwhile.
+    const mayResume = member.topology.isEventual && member.topology.isImporting;
     // A stripe that came in before the fence rose may yet be acknowledged.
-    const isHeld = held.has(blob) || store.isWriting(blob);
+    const isHeld = mayResume || held.has(blob) || store.isWriting(blob);
     return { seal: live?.seal, stripes: live?.stripes ?? [], isHeld, fence: fence.fence };
   }
 

@@ -2,16 +2,18 @@ import type { Seal, Seals } from '../../proto/generated/ramet/v1/fragments.js';
 import { PARTITION_COUNT, seatOf } from '../../proto/seats.js';
 import { KeyLookups } from '../eventual/key-lookups.js';
 import { publish } from '../eventual/publish.js';
-import { newestOf } from '../eventual/version-keys.js';
+import { discardedVersionKey, newestOf, versionKey } from '../eventual/version-keys.js';
 import { copyBlob } from '../fragments/copy-blob.js';
-import { ask } from '../membership/broadcast.js';
+import { fewestFragments } from '../fragments/stripes.js';
+import { ask, broadcast } from '../membership/broadcast.js';
 import type { Epochs } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import { tooFewFragments, unavailable } from '../membership/store-errors.js';
-import type { NodeId } from '../ports/ports.js';
+import type { DiskKey, NodeId } from '../ports/ports.js';
 import { EVERY_LEAF } from '../ring/digest-trees.js';
 import { hasPartition, partitionSet } from '../ring/partitions.js';
-import { type MovedPage, type Mover, type Pace, runMoves } from './mover.js';
+import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
+import { type Move, type MovedPage, type Mover, type Pace, runMoves } from './mover.js';
 
 /** A page is this many partitions, which are walked side by side. */
 const PARTITIONS_AT_ONCE: number = 16;
@@ -22,7 +24,8 @@ interface Totals {
   objects: number;
   bytes: number;
   movedCount: number;
-  readonly stuckKeys: Uint8Array[];
+  stuckCount: number;
+  stuckKey: Uint8Array | undefined;
 }
 
 /**
@@ -49,21 +52,46 @@ export class EventualMover implements Mover {
       { length: PARTITIONS_AT_ONCE },
       (_, index) => (step % stepsInWalk) * PARTITIONS_AT_ONCE + index,
     );
-    const totals: Totals = { objects: 0, bytes: 0, movedCount: 0, stuckKeys: [] };
+    const totals: Totals = { objects: 0, bytes: 0, movedCount: 0, stuckCount: 0, stuckKey: undefined };
+    // A key's versions may go on from one batch into the next.
+    let blocked = new Set<DiskKey>();
     const move = async (versions: readonly Seal[]): Promise<void> => {
-      const moves = versions.map((version) => ({
-        key: version.key,
-        sizeBytes: version.description?.sizeBytes ?? 0,
-        run: () => this.#move(previous, version, pace),
-      }));
-      const { movedCount, stuckKeys } = await runMoves(this.#member, moves);
-      totals.movedCount += movedCount;
-      totals.stuckKeys.push(...stuckKeys);
+      const marks = versions.filter(isDiscardMark);
+      const first = await runMoves(this.#member, this.#movesOf(previous, marks, new Set(), pace));
+      if (first.stuckKeys.length > 0) throw unavailable(this.#member);
+      const others = versions.filter((version) => !isDiscardMark(version));
+      const { movedCount, stuckKeys } = await runMoves(this.#member, this.#movesOf(previous, others, blocked, pace));
+      blocked = new Set(stuckKeys.map(toDiskKey));
+      totals.movedCount += first.movedCount + movedCount;
+      totals.stuckCount += stuckKeys.length;
+      totals.stuckKey ??= stuckKeys[0];
     };
     await (step < stepsInWalk
       ? this.#moveUnsettled(previous, partitions, move)
       : this.#moveListed(previous, partitions, move, totals));
     return { ...totals, forgottenUpTo: 0, next: step + 1 < 2 * stepsInWalk ? Uint8Array.of(step + 1) : undefined };
+  }
+
+  /**
+   * Newest first, and none after one that fails. A version must not go ahead of what hides it: the next pass may go by
+   * a server that has dropped both, and a delete would come undone.
+   */
+  #movesOf(previous: Member, versions: readonly Seal[], blocked: ReadonlySet<DiskKey>, pace: Pace): Move[] {
+    const byKey = new Map<DiskKey, Seal[]>();
+    for (const version of versions.toSorted((left, right) => (versionKey(left) < versionKey(right) ? -1 : 1))) {
+      const name = toDiskKey(version.key);
+      byKey.set(name, [...(byKey.get(name) ?? []), version]);
+    }
+    return [...byKey].map(([name, chain]) => ({
+      key: fromDiskKey(name),
+      sizeBytes: Math.max(...chain.map(({ description }) => description?.sizeBytes ?? 0)),
+      run: async (): Promise<boolean> => {
+        if (blocked.has(name)) throw unavailable(previous);
+        let hasMoved = false;
+        for (const version of chain) hasMoved = (await this.#move(previous, version, pace)) || hasMoved;
+        return hasMoved;
+      },
+    }));
   }
 
   async #moveUnsettled(
@@ -93,13 +121,7 @@ export class EventualMover implements Mover {
         break;
       }
     }
-    // The servers that have not answered must hold too little to acknowledge a write, or to keep one from being read.
-    const isGivenUp = (seat: NodeId): boolean => topology.abandonedSites.includes(topology.regionOf(seat));
-    for (const seats of heard.values()) {
-      const silent = topology.fragmentServerIds.filter((seat) => !seats.includes(seat));
-      const isSafe = topology.countFragments(silent) <= topology.fragmentsToAcknowledge - topology.quorums.dataSplits;
-      if (!isSafe && !silent.every(isGivenUp)) throw tooFewFragments(previous, 'read');
-    }
+    if (![...heard.values()].every((seats) => hasHeardEnough(previous, seats))) throw tooFewFragments(previous, 'read');
   }
 
   /** The holder that has settled furthest gives all that it lists, and the others what lies beyond that. */
@@ -168,7 +190,33 @@ export class EventualMover implements Mover {
       identity: { blob, stamp, isCopy: true },
       pace,
     });
-    if (copy) await publish(copy);
+    await (copy ? publish(copy) : checkNeverAcknowledged(previous, version));
     return copy !== undefined;
   }
+}
+
+function isDiscardMark({ key }: Seal): boolean {
+  return discardedVersionKey(key) !== undefined;
+}
+
+/** The servers that have not answered must hold too little to acknowledge a write, or to keep one from being read. */
+function hasHeardEnough({ topology }: Member, heard: readonly NodeId[]): boolean {
+  const silent = topology.fragmentServerIds.filter((seat) => !heard.includes(seat));
+  return (
+    topology.countFragments(silent) <= topology.fragmentsToAcknowledge - topology.quorums.dataSplits ||
+    silent.every((seat) => topology.abandonedSites.includes(topology.regionOf(seat)))
+  );
+}
+
+/** A read gives up on servers that are merely late. Leaving a version behind for good takes proof. @throws StoreError */
+async function checkNeverAcknowledged(previous: Member, version: Seal): Promise<void> {
+  const { topology } = previous;
+  const holdings = await broadcast(previous.crewOfBlob(version.blob), {
+    servers: topology.fragmentServerIds,
+    replyKind: 'inspectReply',
+    request: () => ({ $case: 'inspect', value: { blob: version.blob } }),
+    deadlineMs: previous.deadlineMs(),
+  });
+  const isDecodable = fewestFragments(topology, version, holdings) >= topology.quorums.dataSplits;
+  if (isDecodable || !hasHeardEnough(previous, [...holdings.keys()])) throw tooFewFragments(previous, 'read');
 }

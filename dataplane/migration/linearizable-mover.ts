@@ -42,11 +42,14 @@ export class LinearizableMover implements Mover {
       };
       moves.push({ key, sizeBytes: description?.sizeBytes ?? 0, run });
     }
+    const { movedCount, stuckKeys } = await runMoves(this.#member, moves);
     return {
       objects,
       bytes,
-      ...(await runMoves(this.#member, moves)),
-      forgottenUpTo: scans.previous?.droppedUpTo ?? 0,
+      movedCount,
+      stuckCount: stuckKeys.length,
+      stuckKey: stuckKeys[0],
+      forgottenUpTo: Math.max(scans.previous?.droppedUpTo ?? 0, previous.topology.forgottenUpTo),
       next: scans.next,
     };
   }
@@ -60,8 +63,12 @@ export class LinearizableMover implements Mover {
     const description = await (isBlank ? values.settle(key) : values.head(key));
     if (!this.#needsCoding(description)) return isBlank;
     const copy = await copyBlob({ from: previous, to: this.#member, source: { key, description }, pace });
-    // If the key has changed meanwhile, the next pass sees whether there is still anything to do.
-    if (copy) await this.#objects.putBlob(copy, { kind: 'unchanged', description });
+    // Annotations may change more often than a large body can be copied, so the copy takes the latest.
+    const latest = await values.head(key);
+    if (!copy?.seal.description || !latest || latest.manifest?.blob !== description.manifest?.blob) return true;
+    const seal = { ...copy.seal, description: { ...copy.seal.description, annotations: latest.annotations } };
+    // If the key changes even so, the next pass sees whether there is still anything to do.
+    await this.#objects.putBlob({ ...copy, seal }, { kind: 'unchanged', description: latest });
     return true;
   }
 }

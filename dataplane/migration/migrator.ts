@@ -63,13 +63,13 @@ export class Migrator {
       if (before.stage === 'VERIFIED') return;
       const page = await this.#mover.movePage(previous, before.cursor, (sizeBytes) => this.#pacer.take(sizeBytes));
       const isFirst = before.stage === 'MOVING';
-      const [stuckKey] = page.stuckKeys;
+      const { stuckKey } = page;
       let after: MigrationProgress = {
         ...before,
         objects: before.objects + (isFirst ? page.objects : 0),
         bytes: before.bytes + (isFirst ? page.bytes : 0),
         passMoved: before.passMoved + page.movedCount,
-        passStuck: before.passStuck + page.stuckKeys.length,
+        passStuck: before.passStuck + page.stuckCount,
         stuckKey: stuckKey ? Buffer.from(stuckKey).toString() : before.stuckKey,
         forgottenUpTo: Math.max(before.forgottenUpTo, page.forgottenUpTo),
         cursor: page.next ?? NOTHING,

@@ -17,7 +17,9 @@ export interface MovedPage {
   readonly objects: number;
   readonly bytes: number;
   readonly movedCount: number;
-  readonly stuckKeys: readonly Uint8Array[];
+  readonly stuckCount: number;
+  /** One of those. */
+  readonly stuckKey: Uint8Array | undefined;
   readonly forgottenUpTo: number;
   /** Absent at the end of a pass. */
   readonly next: Uint8Array | undefined;
@@ -40,7 +42,7 @@ export interface Move {
 export async function runMoves(
   member: Member,
   moves: readonly Move[],
-): Promise<Pick<MovedPage, 'movedCount' | 'stuckKeys'>> {
+): Promise<{ readonly movedCount: number; readonly stuckKeys: readonly Uint8Array[] }> {
   const memory = new Budget(member.clock, MEMORY_BYTES);
   const stuckKeys: Uint8Array[] = [];
   let movedCount = 0;

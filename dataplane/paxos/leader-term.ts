@@ -6,7 +6,7 @@ import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { LEADER_ROUND } from './ballot.js';
 import { AcceptTally, newValue, sendCommit, sendProposal } from './phase-two.js';
 import { collectSplits, type Recovery, recover, type Settled } from './reports.js';
-import { type Inheritance, readSealed } from './sealed-read.js';
+import type { Inheritance } from './sealed-read.js';
 import { bodySizeBytes, NO_BODY, Successor } from './successor.js';
 
 /** A leader's version lies this far ahead, so that it outranks front ends that start while its Prepare travels. */
@@ -51,10 +51,10 @@ export class LeaderTerm {
   }
 
   /**
-   * Runs Phase 1, and sees through any value that may have been chosen. `previous` is the epoch before, while this one
-   * imports. After `false` the term is of no use.
+   * Runs Phase 1, and sees through any value that may have been chosen. `inherit` reads the epoch before, while this
+   * one imports. After `false` the term is of no use.
    */
-  async begin(previous: Crew | undefined): Promise<boolean> {
+  async begin(inherit: (() => Promise<Inheritance | undefined>) | undefined): Promise<boolean> {
     const found = await this.#prepare();
     if (!found) return false;
     const { settled, unfinished } = found.recovery;
@@ -63,8 +63,8 @@ export class LeaderTerm {
     this.#settled = settled;
     this.#body = found.body;
     if (unfinished) return this.#choose(unfinished, found.body);
-    if (!settled.isBlank || !previous) return true;
-    this.#inherited = await readSealed(previous, this.#key);
+    if (!settled.isBlank || !inherit) return true;
+    this.#inherited = await inherit();
     this.#crew.sharedClock.observe(this.#inherited?.forgottenUpTo ?? 0);
     this.#body = this.#inherited?.body ?? NO_BODY;
     return this.#inherited !== undefined;
@@ -72,7 +72,9 @@ export class LeaderTerm {
 
   successor(): Successor {
     const { value, forgottenUpTo } = this.#inherited ?? { ...this.#settled, value: this.#settled.entry?.value };
-    return new Successor(value, forgottenUpTo, this.#crew.topology);
+    const successor = new Successor(value, forgottenUpTo, this.#crew.topology);
+    successor.endClaims(this.#inherited?.endedClaims ?? []);
+    return successor;
   }
 
   extend(successor: Successor): Promise<boolean> {

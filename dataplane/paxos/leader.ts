@@ -7,6 +7,7 @@ import type { NodeId } from '../ports/ports.js';
 import { toDiskKey } from '../storage/disk-keys.js';
 import { contentionWindowMs } from './ask-leader.js';
 import { LeaderTerm } from './leader-term.js';
+import { type Inheritance, inherit } from './sealed-read.js';
 import { batchSizeBytes, CONFLICT, NO_BODY } from './successor.js';
 
 const WAITING_MAX_BYTES: number = 64 * 1024 * 1024;
@@ -57,6 +58,8 @@ export class Leader {
     this.#queues.set(name, queue);
     let rivalVersion = 0;
     let failedTerms = 0;
+    // Kept from term to term, or two leaders that each took long over it could outbid each other for ever.
+    let inherited: Inheritance | undefined;
     while (
       queue.length > 0 &&
       failedTerms < FAILED_TERMS_MAX &&
@@ -68,7 +71,13 @@ export class Leader {
       const termFloor = Math.max(rivalVersion, floor());
       const term = new LeaderTerm(crew, this.#patience, key, termFloor);
       const previous = this.#epochs.all.find((other) => other !== member);
-      let isHeld = await term.begin(previous?.crewOfKey(key));
+      let isHeld = await term.begin(
+        previous &&
+          (async (): Promise<Inheritance | undefined> => {
+            inherited ??= await inherit(previous, member, key);
+            return inherited;
+          }),
+      );
       while (isHeld && queue.length > 0 && floor() <= termFloor) {
         isHeld = await this.#serveWaiting(term, queue);
         if (isHeld) failedTerms = 0;

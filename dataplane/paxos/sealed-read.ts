@@ -1,8 +1,10 @@
 import type { Value } from '../../proto/generated/ramet/v1/paxos.js';
-import type { Report } from '../../proto/generated/ramet/v1/peer.js';
+import { copyBlob } from '../fragments/copy-blob.js';
 import { broadcastEarly } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
-import { coherent, collectSplits, recover } from './reports.js';
+import type { Member } from '../membership/member.js';
+import { StoreError } from '../store/key-value-store.js';
+import { coherent, collectSplits, type Reports, recover } from './reports.js';
 import { bodySizeBytes, NO_BODY } from './successor.js';
 
 /** What a key was when its epoch ended. */
@@ -10,34 +12,69 @@ export interface Inheritance {
   readonly value: Value | undefined;
   readonly body: Uint8Array;
   readonly forgottenUpTo: number;
+  /** Those that the value ends, where no site may have learned that it was chosen. */
+  readonly endedClaims: readonly Uint8Array[];
+}
+
+interface Found extends Inheritance {
+  /** The value names a blob, and some Phase 1a quorum may show no trace of the key. */
+  readonly mayBeMissed: boolean;
+}
+
+/**
+ * What `to` takes over of a key from the epoch before. The migration recodes only the blobs of keys that its scan
+ * shows, so the blob of any other is recoded here, before a value names it.
+ */
+export async function inherit(from: Member, to: Member, key: Uint8Array): Promise<Inheritance | undefined> {
+  const found = await readSealed(from.crewOfKey(key), key);
+  if (!found?.mayBeMissed || !found.value) return found;
+  try {
+    const copy = await copyBlob({ from, to, source: { key, description: found.value.description } });
+    return copy && { ...found, value: { ...found.value, description: copy.seal.description } };
+  } catch (error) {
+    if (error instanceof StoreError) return undefined;
+    throw error;
+  }
 }
 
 /**
  * Seals an epoch at enough sites to stop both its reads and its writes, and recovers a key from them as a leader would.
  * Two callers may differ on a value that was never chosen. Either is right, and the next epoch chooses between them.
  */
-export async function readSealed(crew: Crew, key: Uint8Array): Promise<Inheritance | undefined> {
-  const { topology, codec } = crew;
-  let found: Inheritance | undefined;
-  const conclude = (replies: ReadonlyMap<string, Report>): Inheritance | undefined => {
-    const reports = new Map([...replies].map(([site, report]) => [topology.siteIndex(site), report]));
-    const recovery = coherent(reports).length >= topology.sitesToWrite ? recover(reports, topology.quorums) : undefined;
-    if (!recovery) return undefined;
-    const value = recovery.unfinished ?? recovery.settled.entry?.value;
-    const forgottenUpTo = Math.max(recovery.settled.forgottenUpTo, value?.forgottenUpTo ?? 0, topology.forgottenUpTo);
-    if (!value?.description) return { value, body: NO_BODY, forgottenUpTo };
-    const splits = collectSplits(reports, value, topology.quorums);
-    return splits && { value, body: codec.decode(splits, bodySizeBytes(value.description)), forgottenUpTo };
-  };
+async function readSealed(crew: Crew, key: Uint8Array): Promise<Found | undefined> {
+  let found: Found | undefined;
   await broadcastEarly(crew, {
-    servers: topology.sites,
+    servers: crew.topology.sites,
     replyKind: 'readReply',
     request: () => ({ $case: 'sealedRead', value: { key, withSplits: true } }),
     isEnough: (replies) => {
-      found = conclude(replies);
-      return found !== undefined;
+      found = conclude(crew, new Map([...replies].map(([site, report]) => [crew.topology.siteIndex(site), report])));
+      // The other sites mostly show that it was chosen, or that it was not, which spares the copy.
+      return found !== undefined && (!found.mayBeMissed || crew.liveSites().every((site) => replies.has(site)));
     },
     deadlineMs: crew.deadlineMs(),
   }).enough;
   return found;
+}
+
+function conclude({ topology, codec }: Crew, reports: Reports): Found | undefined {
+  const { quorums } = topology;
+  const usable = coherent(reports);
+  const recovery = usable.length >= topology.sitesToWrite ? recover(reports, quorums) : undefined;
+  if (!recovery) return undefined;
+  const { settled, unfinished } = recovery;
+  const value = unfinished ?? settled.entry?.value;
+  const isInEveryQuorum =
+    settled.entry?.value?.description !== undefined ||
+    usable.filter(({ record }) => record?.pending).length >= quorums.phase2;
+  const found = {
+    value,
+    body: NO_BODY,
+    forgottenUpTo: Math.max(settled.forgottenUpTo, value?.forgottenUpTo ?? 0, topology.forgottenUpTo),
+    endedClaims: unfinished?.endedClaims ?? [],
+    mayBeMissed: value?.description?.manifest !== undefined && !isInEveryQuorum,
+  };
+  if (!value?.description) return found;
+  const splits = collectSplits(reports, value, quorums);
+  return splits && { ...found, body: codec.decode(splits, bodySizeBytes(value.description)) };
 }

@@ -81,6 +81,10 @@ export class Successor {
     this.#forgottenUpTo = Math.max(this.#forgottenUpTo, upToStamp);
   }
 
+  endClaims(subjects: readonly Uint8Array[]): void {
+    this.#endedClaims.push(...subjects);
+  }
+
   toValue(id: Ballot, forgetBelow: number): Value {
     const byRecency = this.#receipts.toSorted((left, right) => right.stamp - left.stamp);
     // The newest stays however old it is: a front end learns its outcomes from the value that it had chosen.

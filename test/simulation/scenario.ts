@@ -19,6 +19,10 @@ export const put = (gateway: SimulatedPod, key: string, tag: string, condition: 
 export const remove = (gateway: SimulatedPod, key: string) =>
   gateway.request(({ store }) => store.delete(Buffer.from(key), { kind: 'always' }));
 
+/** As expiry deletes. */
+export const discard = (gateway: SimulatedPod, key: string) =>
+  gateway.request(async ({ objects }) => objects.discard(Buffer.from(key), await objects.head(Buffer.from(key))));
+
 export const get = async (gateway: SimulatedPod, key: string) =>
   (await gateway.request(({ store }) => store.get(Buffer.from(key))))?.description.tag;
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { bigTags, blobWorld, MODES, siteAt } from '../fragments/blob-scenario.js';
-import { get, put } from '../scenario.js';
+import { discard, get, head, put } from '../scenario.js';
 import { deliver, evenWorld, hold } from '../script.js';
 import { Steward } from './steward.js';
 
@@ -65,5 +65,23 @@ test('a vote from before the loss does not count with one from after the rebuild
     writer.resume();
     await world.scheduler.sleep(2000);
     expect([outcome, await get(reader, 'key')]).toEqual([undefined, undefined]);
+  });
+});
+
+test('a new key-lookup server learns of a discard with its version', () => {
+  const world = blobWorld('eventual');
+  const [gateway] = world.gateways;
+  const nearest = () => world.server(gateway.node.member.crew(0).liveSites()[0]);
+  return world.run(async () => {
+    const wiped = nearest();
+    await put(gateway, 'key', 'big-1-1');
+    await world.scheduler.sleep(1000);
+    await discard(gateway, 'key');
+    // Nothing is dropped while it is away.
+    await world.scheduler.sleep(1000);
+    world.fragmentServers[0].crash();
+    await new Steward(world).replaceDisk(wiped);
+    await world.until('its return', 5000, () => nearest() === wiped);
+    expect(await head(gateway, 'key')).toBeUndefined();
   });
 });

@@ -1,22 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { slowRead, slowUpload } from '../fragments/awkward-clients.js';
-import { plannedClass } from '../fragments/blob-plans.js';
 import { bigTags, blobWorld, MODES, siteAt } from '../fragments/blob-scenario.js';
 import { holdsExactly } from '../fragments/disk-contents.js';
 import { get, list, put, remove, timed } from '../scenario.js';
 import { evenWorld, hold } from '../script.js';
-import { SeededRandom } from '../world/seeded-random.js';
-import { Steward } from './steward.js';
+import * as s3 from '../uploads/clients.js';
+import { otherPlan, Steward } from './steward.js';
 
 const PROGRESS_TAG = '';
-
-/** Three copies, where `blobWorld` has 2+2. */
-function otherPlan(mode: string, bytesPerSecond = 1e9) {
-  for (let seed = 1; ; seed++) {
-    const plan = plannedClass(new SeededRandom(seed), mode === 'eventual');
-    if (plan.sites.length === 3) return { ...plan, repair: { ...plan.repair, bytesPerSecond } };
-  }
-}
 
 describe.each(MODES)('in a class that is %s', (mode) => {
   test('no request fails while the plan changes, and only what is alive is left', () => {
@@ -80,6 +71,36 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       expect([await upload, await read]).toEqual(['applied', 'big-old-4']);
       await steward.finishMigration();
       expect(await get(gateway, 'new')).toBe('big-new-4');
+    });
+  });
+
+  test('multipart objects, open uploads and tags cross over, and the parts of what has ended are collected', () => {
+    const world = blobWorld(mode);
+    const steward = new Steward(world);
+    const [gateway, other] = world.gateways;
+    const parts = ['a1', 'b2'];
+    const pieces = async () => (await s3.listAll(other)).filter(({ name }) => name[0] === 'p');
+    return world.run(async () => {
+      const [kept, open, before, during] = await Promise.all(
+        ['kept', 'open', 'before', 'during'].map((key) => s3.uploadParts(gateway, key, parts)),
+      );
+      await Promise.all([kept, before, during].map((address) => s3.completeUpload(gateway, address, parts)));
+      await s3.tagObject(gateway, 'kept', 'red');
+      // The old epoch is left with no site that knows this delete to be chosen.
+      await world.scheduler.sleep(12_000);
+      hold(world, ['commit', 'forward'], { to: world.acceptors });
+      await s3.deleteObject(gateway, 'before');
+      await steward.beginMigration(otherPlan(mode));
+      await s3.deleteObject(gateway, 'during');
+      expect(await s3.completeUpload(gateway, open, parts)).toBe('applied');
+      await steward.finishMigration();
+      for (let tries = 0; (await pieces()).length > 2 * (parts.length + 1); tries++) {
+        expect(tries).toBeLessThan(30);
+        await world.scheduler.sleep(1000);
+      }
+      const etags = await Promise.all(['kept', 'open', 'before', 'during'].map((key) => s3.readObject(other, key)));
+      expect(etags).toEqual(['a1+b2', 'a1+b2', undefined, undefined]);
+      expect((await s3.headObject(other, 'kept')).tags).toEqual([{ key: 'tag', value: 'red' }]);
     });
   });
 });

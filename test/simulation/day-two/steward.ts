@@ -1,9 +1,19 @@
 import { PARTITIONS } from '../../../dataplane/ring/partitions.js';
 import type { Epoch } from '../../../proto/generated/ramet/v1/control.js';
+import { plannedClass } from '../fragments/blob-plans.js';
+import { SeededRandom } from '../world/seeded-random.js';
 import type { SimulatedPod } from '../world/simulated-pod.js';
 import type { World } from '../world/world.js';
 
 const PATIENCE_MS = 400_000;
+
+/** Three copies, where `blobWorld` has 2+2. */
+export function otherPlan(mode: string, bytesPerSecond = 1e9) {
+  for (let seed = 1; ; seed++) {
+    const plan = plannedClass(new SeededRandom(seed), mode === 'eventual');
+    if (plan.sites.length === 3) return { ...plan, repair: { ...plan.repair, bytesPerSecond } };
+  }
+}
 
 /** Does to a simulated class what the operator does to a real one. Each pod hears of a change in its own time. */
 export class Steward {
