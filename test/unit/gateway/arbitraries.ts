@@ -6,7 +6,7 @@ export const unicode = (minLength = 0) =>
     unit: fc.oneof(fc.constantFrom(...'/%+&=? .\n'), fc.string({ unit: 'binary', minLength: 1, maxLength: 1 })),
     minLength,
   });
-const latin1 = fc.uint8Array({ maxLength: 4 }).map((bytes) => Buffer.from(bytes).toString('latin1'));
+export const latin1 = fc.uint8Array({ maxLength: 4 }).map((bytes) => Buffer.from(bytes).toString('latin1'));
 export const damaged = (text) =>
   fc
     .tuple(fc.nat(text.length), fc.nat(4), latin1)

@@ -4,7 +4,7 @@ import { AwsChunkedDecoder } from '../../../dataplane/gateway/aws-chunked.js';
 import { selectRange, writeCondition } from '../../../dataplane/gateway/conditions.js';
 import { parseRequest, uriEncode, uriEncodePath } from '../../../dataplane/gateway/s3-request.js';
 import { parseClaim } from '../../../dataplane/gateway/signing/claim-v4.js';
-import { damaged, orRefusal, unicode } from './arbitraries.js';
+import { damaged, latin1, orRefusal, unicode } from './arbitraries.js';
 
 const check = (...parts) => fc.assert(fc.property(...parts), { numRuns: 300 });
 
