@@ -87,6 +87,7 @@ const resources: readonly Resource[] = [
       column('Leader', '.status.leader'),
       column('Backlog', '.status.backlog.objects', 'integer'),
       { ...column('Seconds-left', '.status.backlog.secondsLeft', 'integer'), priority: 1 },
+      { ...column('Migrated-%', '.status.migration.percent', 'integer'), priority: 1 },
       { ...column('Better-plan', '.status.betterPlan.code'), priority: 1 },
       conditionColumn('Planned', 'Planned', 'status'),
       ...readyColumns,

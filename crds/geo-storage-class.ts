@@ -14,6 +14,7 @@ import {
 } from './common.js';
 import { consistencySchema, predictedSchema } from './deployment-plan.js';
 import { labelSelectorSchema } from './label-selector.js';
+import { migrationSchema } from './migration.js';
 import { pinnedCodeSchema } from './pinned-code.js';
 import { backlogSchema, repairSchema } from './repair.js';
 import { s3EndpointSchema } from './s3-endpoint.js';
@@ -116,6 +117,7 @@ const geoStorageClassStatusSchema = z.strictObject({
   code: z.string().max(16).optional().describe('Data splits + parity splits.'),
   predicted: predictedSchema.optional(),
   betterPlan: betterPlanSchema.optional(),
+  migration: migrationSchema.optional(),
   readySites: z.string().max(16).optional().describe('Sites whose servers all serve / all sites.'),
   leader: dnsLabelSchema.optional().describe('The site that settles conflicting writes. Linearizable only.'),
   backlog: backlogSchema.optional().describe('What is below full redundancy, as far as the servers that are up know.'),
@@ -126,6 +128,7 @@ const geoStorageClassStatusSchema = z.strictObject({
     .describe(
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
         'Degraded: a site or gateway is down. Converged: every object is at full redundancy. ' +
+        'Progressing: data is moving to another plan or between replicas. ' +
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +
         'Deleting: what its deletion waits for.',
     ),

@@ -18,13 +18,31 @@ const volumeSchema = z.strictObject({
     .describe("The StorageClass of the volumes. Default: the cluster's default StorageClass."),
   size: textWithUnitSchema(/^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/, 'must be a whole number with a unit, such as 100Gi')
     .default('10Gi')
-    .describe('The size of each volume, such as 100Gi.'),
+    .describe('The size of each volume, such as 100Gi. Once in use, it can only grow.'),
 });
+
+const QUANTITY_PREFIXES: string = 'KMGTPE';
+
+/** A volume's size as a Region gives it, or as the API server writes it back. */
+export function quantityToBytes(quantity: string): number {
+  const [, amount, prefix = '', binary] = /^([0-9.]+)([kKMGTPE])?(i)?$/.exec(quantity) ?? [];
+  return Number(amount) * (binary ? 1024 : 1000) ** (prefix ? QUANTITY_PREFIXES.indexOf(prefix.toUpperCase()) + 1 : 0);
+}
+
+/** With more, a replica's share of a site's 256 partitions would be too coarse to be even. */
+export const REPLICAS_MAX: number = 32;
 
 export const regionSpecSchema = z.strictObject({
   nodeSelector: labelsSchema
     .optional()
     .describe("The labels of this region's nodes. Default: topology.kubernetes.io/region with the Region's name."),
+  replicas: z
+    .int()
+    .min(1, 'must be at least 1; to take the data out of a Region, set cordoned: true')
+    .max(REPLICAS_MAX)
+    .default(1)
+    .describe("Storage pods of each role in this region. They share a site's data, which moves when this changes."),
+  cordoned: z.boolean().optional().describe('Keep no data here, and move away what there is. Gateways stay.'),
   volume: volumeSchema.prefault({}).describe('The volume that each storage pod in this region claims.'),
   roundTripMs: boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX)
     .optional()

@@ -9,7 +9,7 @@ export const repairSchema = z.strictObject({
     'must be a whole number with a unit, such as 100Mi',
   )
     .default('100Mi')
-    .describe('The most repair traffic of all servers together. Scrubbing reads the disks at up to this rate too.'),
+    .describe('The most repair traffic of all servers together. Scrubs and migrations go at up to this rate too.'),
   scrubPeriod: textWithUnitSchema(
     /^[1-9][0-9]{0,3}(s|m|h|d)$/,
     'must be a whole number with a unit, such as 14d or 12h',

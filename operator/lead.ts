@@ -9,6 +9,7 @@ import { BucketController } from './controllers/bucket-controller.js';
 import { ClassController } from './controllers/class-controller.js';
 import { type Context, watchCluster } from './controllers/context.js';
 import { ConvergenceController } from './controllers/convergence-controller.js';
+import { DisruptionController } from './controllers/disruption-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
 import { reconcileRegion } from './controllers/region-controller.js';
@@ -34,7 +35,15 @@ const RESYNC_MS: number = 15_000;
 
 type Queues = Readonly<
   Record<
-    'classes' | 'buckets' | 'betterPlans' | 'leaders' | 'repairs' | 'statuses' | 'regions' | 'endpoints',
+    | 'classes'
+    | 'buckets'
+    | 'betterPlans'
+    | 'leaders'
+    | 'repairs'
+    | 'disruptions'
+    | 'statuses'
+    | 'regions'
+    | 'endpoints',
     WorkQueue
   >
 >;
@@ -48,6 +57,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const betterPlans = new BetterPlanController(context);
   const leaders = new LeaderController(context);
   const repairs = new ConvergenceController(context);
+  const disruptions = new DisruptionController(context);
   const statuses = new StatusController(context);
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
@@ -55,6 +65,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     betterPlans: queue('better plan', 600_000, (name) => betterPlans.reconcile(name)),
     leaders: queue('leader', 500, (name) => leaders.reconcile(name)),
     repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
+    disruptions: queue('disruption', 1000, (name) => disruptions.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
     regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
     endpoints: queue('endpoints', 1000, async () => {
@@ -75,6 +86,7 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
     const component = labelOf(item, COMPONENT_LABEL);
     if (className === undefined) return;
     if (component !== 'bucket') queues.classes.add(className);
+    if (component === 'plan') queues.betterPlans.add(className);
     if (component === 'bucket' || component === 'config') queues.buckets.add(className);
   };
   const allClasses = (): void => {
@@ -118,12 +130,17 @@ function createTick(context: Context, queues: Queues): () => void {
       const { name } = metadata;
       queues.leaders.add(name);
       queues.repairs.add(name);
+      queues.disruptions.add(name);
       queues.statuses.add(name);
       const entries = context.records.get(name)?.buckets ?? [];
       if (entries.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
-      // A backlog moves with every report, and concerns neither classes nor buckets.
-      const steady = reports.map(({ backlog: _, ...report }) => report);
+      // Figures move with every report, and concern neither classes nor buckets.
+      const steady = reports.map(({ backlog: _, roundTripsMs: __, share, migration, ...report }) => [
+        report,
+        share && [share.awaited + share.surplus === 0, share.isDrained],
+        migration?.stage,
+      ]);
       seen.set(name, digestOf([pods, steady, context.progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;
       queues.buckets.add(name);

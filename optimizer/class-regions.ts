@@ -90,8 +90,13 @@ export function resolveRegions(
   if (problems.length > 0) return { kind: 'bad-input', problems };
 
   const listed = placement.regions?.toSorted() ?? known;
-  const candidates = listed.filter((name) => matchesSelector(placement.regionSelector ?? {}, labels.get(name)));
-  if (candidates.length === 0) {
+  const matching = listed.filter((name) => matchesSelector(placement.regionSelector ?? {}, labels.get(name)));
+  const cordoned = new Set(regions.filter(({ spec }) => spec.cordoned).map(({ metadata }) => metadata.name));
+  const candidates = matching.filter((name) => !cordoned.has(name));
+  if (candidates.length === 0 && matching.length > 0) {
+    const cause = 'Every Region that it allows is cordoned.';
+    problems.push(classProblem(geoClass, ['spec', 'placement'], cause, `Uncordon ${listNames(matching, 'or')}.`));
+  } else if (candidates.length === 0) {
     const fix = fromTable
       ? 'Labels are on Regions, and the files hold none: add them.'
       : 'Check it against the metadata.labels of the Regions.';

@@ -95,7 +95,7 @@ export function judgePlan(
   const strays = layout.sites.filter((site) => !resolved.candidates.includes(site));
   if (strays.length > 0) {
     const cause = `The ${plan} has data in ${listNames(strays)}, where none may be.`;
-    note(['placement'], cause, 'Give each of its sites a Region that the placement allows');
+    note(['placement'], cause, 'Give each of its sites a Region that the placement allows and that is not cordoned');
   }
   if (layout.sites.length > maxSites) {
     note(['placement', 'maxSites'], `The ${plan} has ${layout.sites.length} sites.`, 'Allow them');

@@ -44,14 +44,15 @@ export class Announcer {
       const parts = classes.map((running) => running.describe());
       this.#unsettledAtMs = undefined;
       this.#hasExplained = false;
-      await this.#announce({
+      const ready = {
         pid: process.pid,
         plans: parts.flatMap(({ plans }) => plans),
         gateways: parts.flatMap(({ gateways }) => gateways),
         buckets: parts.flatMap(({ buckets }) => buckets),
         accounts: parts.flatMap(({ accounts }) => accounts),
         processes,
-      });
+      };
+      await (progress.some(({ isChanging }) => isChanging) ? this.#announceMidway(ready) : this.#announce(ready));
       for (const running of classes) running.noteAnnounced();
       return;
     }
@@ -65,16 +66,25 @@ export class Announcer {
 
   async #announce(ready: Ready): Promise<void> {
     if (!this.#isOwed && isDeepStrictEqual(ready, this.#announced)) return;
-    if (!isDeepStrictEqual(ready.gateways, this.#announced?.gateways)) {
-      for (const { className, region, endpoint, httpsEndpoint } of ready.gateways) {
-        say(`Class "${className}" serves ${region} at ${endpoint}${httpsEndpoint ? ` and ${httpsEndpoint}` : ''}`);
-      }
-    } else if (this.#isOwed) say('The edit is in effect.');
+    if (this.#isOwed && this.hasAnnounced) say('The edit is in effect.');
     await this.#write(ready);
     this.#isOwed = false;
   }
 
+  /** A move can take long. What else happens meanwhile is announced, but not the processes that it has started. */
+  async #announceMidway(ready: Ready): Promise<void> {
+    const known = new Set(this.#announced?.processes.map(({ region }) => region));
+    const processes = ready.processes.filter(({ region }) => known.has(region));
+    if (!isDeepStrictEqual({ ...ready, processes }, this.#announced)) await this.#write(ready);
+    this.#isOwed = true;
+  }
+
   async #write(ready: Ready): Promise<void> {
+    if (!isDeepStrictEqual(ready.gateways, this.#announced?.gateways)) {
+      for (const { className, region, endpoint, httpsEndpoint } of ready.gateways) {
+        say(`Class "${className}" serves ${region} at ${endpoint}${httpsEndpoint ? ` and ${httpsEndpoint}` : ''}`);
+      }
+    }
     await this.#readyFile.write(ready);
     this.#announced = ready;
   }

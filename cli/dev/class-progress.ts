@@ -1,11 +1,11 @@
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
-import { type ClassView, hasReached } from '../../operator/decisions/class-view.js';
+import { type ClassView, hasReached, viewOfEpoch } from '../../operator/decisions/class-view.js';
+import { activeEpoch } from '../../operator/decisions/epochs.js';
 import { type ClassHealth, judgeCapacity, type MemberHealth } from '../../operator/decisions/readiness.js';
-import { isKeeper } from '../../operator/decisions/servers.js';
+import { judgeSite } from '../../operator/decisions/site-health.js';
 
 /** Faults that waiting does not cure. The class is announced without such a part, and a person is told. */
 const LASTING_REASONS: ReadonlySet<string> = new Set([
-  'VolumeReplaced',
   'VolumeDamaged',
   'VolumeRefused',
   'DiskFull',
@@ -15,7 +15,7 @@ const LASTING_REASONS: ReadonlySet<string> = new Set([
   'CannotStart',
 ]);
 
-export interface ClassProgress {
+export interface ClassStanding {
   /** All that can serve does, with the newest configuration, and that is enough to read and write. */
   readonly serves: boolean;
   /** A sentence for each part that is out, by the part's name. */
@@ -25,12 +25,18 @@ export interface ClassProgress {
   readonly waitingFor: readonly string[];
 }
 
+export interface ClassProgress extends ClassStanding {
+  /** Data is moving to another plan, or between replicas. */
+  readonly isChanging: boolean;
+}
+
 function isOut({ holds, reason }: MemberHealth): boolean {
   return !holds && LASTING_REASONS.has(reason);
 }
 
-export function judgeProgress(record: ClassRecord, view: ClassView, health: ClassHealth): ClassProgress {
-  const { plan } = record.running;
+export function judgeProgress(record: ClassRecord, view: ClassView, health: ClassHealth): ClassStanding {
+  const { running } = record;
+  const { plan } = running;
   const name = (role: string, member: MemberHealth): [string, MemberHealth] => [
     `${role} ${member.region} of class "${plan.className}"`,
     member,
@@ -42,17 +48,18 @@ export function judgeProgress(record: ClassRecord, view: ClassView, health: Clas
   const waitingFor = parts.flatMap(([part, it]) => (it.holds || isOut(it) ? [] : [`${part}: ${it.message}`]));
 
   // Until every pod hears every site, requests take a longer way than the plan's.
-  const voting = health.servers.filter(({ role, holds }) => isKeeper(role) && holds).map(({ region }) => region);
+  const active = activeEpoch(record);
+  const voting = active.plan.sites.filter((site) => judgeSite(active, site, view).holds);
   const heard = new Map(view.reports.map((report) => [report.podName, report.liveSites]));
-  const isLinked = view.pods.every(
+  const isLinked = viewOfEpoch(view, active.plan.epoch).pods.every(
     ({ ready, podName }) => !ready || voting.every((it) => heard.get(podName)?.includes(it)),
   );
-  const mayServe = health.servers.filter((server) => !isOut(server) || server.reason === 'Frozen');
+  const lost = health.servers.filter((server) => isOut(server) && server.reason !== 'Frozen').map(({ id }) => id);
   return {
     serves: health.ready.holds && waitingFor.length === 0 && isLinked && hasReached(view, record.revision),
     outages: new Map(parts.filter(([, member]) => isOut(member)).map(([part, { message }]) => [part, message])),
     isStuck:
-      !judgeCapacity(plan, mayServe).holds ||
+      !judgeCapacity(running, ({ id }) => !lost.includes(id)).holds ||
       health.gateways.every((gateway) => isOut(gateway) && gateway.reason !== 'Frozen'),
     waitingFor,
   };

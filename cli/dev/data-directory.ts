@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
+import { mkdir, mkdtemp, readdir, readFile, rm, rmdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { Level } from 'level';
 import { syncDirectory, writeFileDurably } from '../../dataplane/storage/durable-file.js';
+import type { Server } from '../../operator/decisions/servers.js';
 import { BadInputError, CommandError } from '../errors.js';
 import { messageOf } from './say.js';
 
@@ -85,6 +86,19 @@ export class DataDirectory {
   /** Holds a directory for each of the site's servers. */
   ofSite(region: string, className: string): string {
     return join(this.ofRegion(region), className);
+  }
+
+  ofServer(className: string, { region, role, epoch, ordinal }: Server): string {
+    return join(this.ofSite(region, className), `${role}${epoch > 1 ? `-e${epoch}` : ''}-${ordinal}`);
+  }
+
+  /** With the last server of a site goes the site's directory. */
+  async destroyServer(className: string, server: Server): Promise<void> {
+    const site = this.ofSite(server.region, className);
+    await rm(this.ofServer(className, server), { recursive: true, force: true, maxRetries: 3 });
+    if (!existsSync(site)) return;
+    if ((await readdir(site)).length === 0) await rmdir(site);
+    await syncDirectory(existsSync(site) ? site : dirname(site));
   }
 
   /** The record goes last, so that a destruction that was cut short is taken up again. */

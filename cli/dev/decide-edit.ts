@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import type { Account } from '../../crds/account.js';
 import type { Bucket } from '../../crds/bucket.js';
 import { API_VERSION } from '../../crds/common.js';
@@ -8,11 +9,14 @@ import type { Solver } from '../../operator/control/solver.js';
 import { isGranted, refuseKind } from '../../operator/decisions/bucket-ledger.js';
 import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord, RunningPlan } from '../../operator/decisions/class-record.js';
-import { decideFirstPlan, reviewPlan } from '../../operator/decisions/decide-plan.js';
+import { decideFirstPlan } from '../../operator/decisions/decide-plan.js';
+import { allServersOf } from '../../operator/decisions/epochs.js';
 import type { SiteVolumes } from '../../operator/decisions/follow-regions.js';
+import { type ClassInputs, needsSearch, reviewClass } from '../../operator/decisions/review-class.js';
 import { mainTable, namedRegions, resolveRegions } from '../../optimizer/class-regions.js';
 import { Latencies } from '../../optimizer/latencies.js';
 import type { LatencyTable } from '../../optimizer/latency-table.js';
+import type { PlanResult } from '../../optimizer/plan-class.js';
 import { type Problem, quote } from '../../optimizer/problem.js';
 import { BadInputError, CommandError, NoPlanError } from '../errors.js';
 import { joinMessages, type Manifests } from '../manifests/load-manifests.js';
@@ -20,17 +24,28 @@ import { findCertificate } from './certificates.js';
 import { isDeleted } from './follow-buckets.js';
 
 /** A volume here is a directory, with no size or node for an edit to part it from. */
-const VOLUMES: SiteVolumes = { exists: (): boolean => false, isReachable: (): boolean => true };
+const VOLUMES: SiteVolumes = { largestBytes: (): undefined => undefined, isReachable: (): boolean => true };
+/** Why a class may not yet have the plan that its files ask for, with nothing wrong. */
+const ON_THE_WAY: readonly string[] = ['Planning', 'Migrating', 'Queued'];
 
 export interface Inputs extends Manifests {
   /** Takes the place of the bundled tables. */
   readonly table: LatencyTable | undefined;
 }
 
+/** What the files ask of a class, and the best plan for that where it may need another. */
+export interface Asked {
+  readonly inputs: ClassInputs;
+  readonly result: PlanResult | undefined;
+}
+
 export interface WantedClass {
   readonly geoClass: GeoStorageClass;
   readonly claimants: readonly (Bucket | Account)[];
+  /** What to start with, if the class has never run. */
   readonly running: RunningPlan;
+  /** Absent where the files cannot be taken. */
+  readonly asked: Asked | undefined;
   /** With its key, where the class names a Secret that holds a usable one. */
   readonly certificatePem: string | undefined;
 }
@@ -47,6 +62,7 @@ export interface Edit {
 
 interface Outcome {
   readonly running?: RunningPlan | undefined;
+  readonly asked?: Asked;
   readonly error?: CommandError;
   readonly warning?: string;
 }
@@ -63,25 +79,32 @@ function regionsFor(geoClass: GeoStorageClass, { regions, table: own }: Inputs):
 async function decidePlan(
   geoClass: GeoStorageClass,
   manifests: Inputs,
-  before: RunningPlan | undefined,
+  before: ClassRecord | undefined,
   solver: Solver,
 ): Promise<Outcome> {
   const locate = (problems: readonly Problem[]): string => joinMessages(problems.map(manifests.describe));
   const subject = `GeoStorageClass ${quote(geoClass.metadata.name)}`;
   const { table } = manifests;
   const resolved = resolveRegions(geoClass, manifests.regions, { regionsFromTable: true, table });
-  if (resolved.kind === 'bad-input') return { running: before, error: new BadInputError(locate(resolved.problems)) };
+  if (resolved.kind === 'bad-input') {
+    return { running: before?.running, error: new BadInputError(locate(resolved.problems)) };
+  }
 
   const regions = regionsFor(geoClass, manifests);
+  const inputs = { geoClass, regions, source: { table }, volumesOf: (): SiteVolumes => VOLUMES };
+  const result = !before || needsSearch(before, inputs) ? await solver.solve(geoClass, regions, table) : undefined;
   if (before !== undefined) {
-    const { running, planned } = reviewPlan(before, geoClass, regions, VOLUMES, { table });
-    return planned.holds ? { running } : { running, warning: planned.message };
+    const { planned } = reviewClass(before, inputs, result);
+    const isTaken = planned.holds || ON_THE_WAY.includes(planned.reason);
+    return { running: before.running, asked: { inputs, result }, ...(!isTaken && { warning: planned.message }) };
   }
-  const result = await solver.solve(geoClass, regions, table);
+  assert(result !== undefined, 'a class that has never run is searched for');
   if (result.kind === 'bad-input') return { error: new BadInputError(locate(result.problems)) };
   if (result.kind === 'no-plan') return { error: new NoPlanError(locate(result.problems)) };
   const { running, planned } = decideFirstPlan(geoClass, regions, result, table);
-  return running ? { running } : { error: new CommandError(`${subject}: ${planned.message}`) };
+  return running
+    ? { running, asked: { inputs, result } }
+    : { error: new CommandError(`${subject}: ${planned.message}`) };
 }
 
 /** The API server's rules. Without the first, a bucket would seem to have lost its objects. */
@@ -121,23 +144,28 @@ export async function decideEdit(
   const warnings: string[] = [];
   for (const geoClass of manifests.classes) {
     const { name } = geoClass.metadata;
-    const before = records.get(name)?.running;
+    const before = records.get(name);
     const claimants = allClaimants.filter(({ spec }) => spec.className === name);
     if (isDeleted(geoClass)) {
       const holder = claimants.find((claimant) => !isDeleted(claimant));
       if (holder === undefined) {
-        if (before && geoClass.spec.reclaimPolicy === 'Delete') doomed.set(name, before.plan.sites);
+        if (before && geoClass.spec.reclaimPolicy === 'Delete') {
+          doomed.set(
+            name,
+            [...allServersOf(before), ...before.retired].map(({ region }) => region),
+          );
+        }
         continue;
       }
       const cause = `GeoStorageClass ${quote(name)} is not deleted while ${holder.kind} ${quote(holder.metadata.name)} uses it.`;
       warnings.push(`${cause} Delete its Buckets and Accounts first.`);
     }
-    const { running, error, warning } = await decidePlan(geoClass, manifests, before, solver);
+    const { running, asked, error, warning } = await decidePlan(geoClass, manifests, before, solver);
     if (error) errors.push(error);
     if (warning) warnings.push(warning);
     if (running === undefined) continue;
     const certificate = findCertificate(geoClass, manifests);
-    wanted.push({ geoClass, claimants, running, certificatePem: certificate.pem });
+    wanted.push({ geoClass, claimants, running, asked, certificatePem: certificate.pem });
     if (certificate.warning) warnings.push(certificate.warning);
     for (const claimant of claimants.filter((it) => !isDeleted(it))) {
       const refusal = refuseKind(idOf(claimant), running.plan);

@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
-import { type Role, type Server, serversOf } from '../../operator/decisions/servers.js';
+import { allServersOf, gatewayRegionsOf } from '../../operator/decisions/epochs.js';
+import { type Role, serverKey } from '../../operator/decisions/servers.js';
 import { CommandError } from '../errors.js';
 
 export const LOOPBACK: string = '127.0.0.1';
@@ -10,9 +11,6 @@ export const LOOPBACK: string = '127.0.0.1';
 const PORT_MIN: number = 11_000;
 const PORT_LIMIT: number = 30_000;
 const TRIES_MAX: number = 100;
-
-/** A server, or the gateway of a region, whose id is the region's name. */
-export type Member = Pick<Server, 'id' | 'region' | 'ordinal'> & { readonly role: Role };
 
 /** A port is free until its pod has started, and must not be given twice meanwhile. */
 const given = new Set<number>();
@@ -38,6 +36,7 @@ function fieldOf(role: Role): 'pinnedAddresses' | 'serverAddresses' {
   return role === 'gateway' ? 'pinnedAddresses' : 'serverAddresses';
 }
 
+/** `id` is a server's key, or a gateway's region. */
 export function portOf(record: ClassRecord, role: Role, id: string): number {
   return Number(new Map(record[fieldOf(role)]).get(id)?.split(':')[1] ?? 0);
 }
@@ -52,17 +51,16 @@ export function httpsId(region: string): string {
   return `${region}/https`;
 }
 
-export function membersOf({ running: { plan } }: ClassRecord): Member[] {
-  const gateways = plan.frontEnds.map(({ region }): Member => ({ id: region, role: 'gateway', region, ordinal: 0 }));
-  return [...serversOf(plan), ...gateways];
-}
-
 /** A gateway that has gone keeps its port, and has it again when its region comes back. */
 export async function withAllPorts(record: ClassRecord): Promise<ClassRecord> {
+  const gatewayIds = gatewayRegionsOf(record).flatMap(({ name }) =>
+    record.s3.tlsSecretName ? [name, httpsId(name)] : [name],
+  );
+  const wanted = [
+    ...allServersOf(record).map((server): [Role, string] => [server.role, serverKey(server)]),
+    ...gatewayIds.map((id): [Role, string] => ['gateway', id]),
+  ];
   let filled = record;
-  for (const { role, id } of membersOf(record)) {
-    const ids = role === 'gateway' && record.s3.tlsSecretName !== undefined ? [id, httpsId(id)] : [id];
-    for (const each of ids) if (portOf(filled, role, each) === 0) filled = await withNewPort(filled, role, each);
-  }
+  for (const [role, id] of wanted) if (portOf(filled, role, id) === 0) filled = await withNewPort(filled, role, id);
   return filled;
 }

@@ -63,8 +63,8 @@ export class RegionProcess {
   }
 
   factsOf(order: PodOrder): PodFacts {
-    const { podName } = order.settings;
-    const facts = { role: order.role, serverId: order.serverId, region: this.region, podName, ready: false };
+    const { podName, epoch } = order.settings;
+    const facts = { role: order.role, serverId: order.serverId, epoch, region: this.region, podName, ready: false };
     const troubled = (reason: string, message: string): PodFacts => ({ ...facts, trouble: { reason, message } });
     const state = this.#states?.find(({ key }) => key === keyOf(order));
     if (this.isCrashing) return troubled('Crashing', 'Its process keeps dying.');

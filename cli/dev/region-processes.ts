@@ -30,6 +30,11 @@ export class RegionProcesses {
     }
   }
 
+  /** Undefined once the region has no pod to run. */
+  of(region: string): RegionProcess | undefined {
+    return this.#processes.get(region);
+  }
+
   factsOf(orders: readonly PodOrder[]): PodFacts[] {
     return orders.flatMap((order) => this.#processes.get(order.settings.region)?.factsOf(order) ?? []);
   }

@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { join } from 'node:path';
 import type { HttpsSettings } from '../../dataplane/pod/pod-settings.js';
 import type { ClassRecords } from '../../operator/control/class-records.js';
 import type { ControlServer } from '../../operator/control/control-server.js';
@@ -9,17 +8,20 @@ import { idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
 import { ConvergenceDecider } from '../../operator/decisions/convergence.js';
+import { activeEpoch, allServersOf, gatewayRegionsOf } from '../../operator/decisions/epochs.js';
 import { judgeRing } from '../../operator/decisions/key-ring.js';
 import { LeaderChooser } from '../../operator/decisions/leader-chooser.js';
-import { judgeClass } from '../../operator/decisions/readiness.js';
+import { judgeEpochs } from '../../operator/decisions/readiness.js';
+import { serverKey } from '../../operator/decisions/servers.js';
 import type { Verdict } from '../../operator/decisions/verdict.js';
 import { certificateFileIn } from './certificates.js';
-import { type ClassProgress, judgeProgress } from './class-progress.js';
+import { ClassChanges } from './class-changes.js';
+import { type ClassProgress, type ClassStanding, judgeProgress } from './class-progress.js';
 import type { DataDirectory } from './data-directory.js';
 import type { WantedClass } from './decide-edit.js';
 import { describeClass, type ReadyClass } from './describe-class.js';
 import { followBuckets, isDeleted } from './follow-buckets.js';
-import { httpsId, LOOPBACK, membersOf, portOf, withNewPort } from './ports.js';
+import { httpsId, LOOPBACK, portOf, withNewPort } from './ports.js';
 import type { PodOrder } from './region-messages.js';
 import type { RegionProcesses } from './region-processes.js';
 import { say } from './say.js';
@@ -45,6 +47,7 @@ export class RunningClass {
   wanted: WantedClass;
   readonly #name: string;
   readonly #around: ClassSurroundings;
+  readonly #changes: ClassChanges;
   readonly #leaderChooser = new LeaderChooser();
   readonly #convergence = new ConvergenceDecider();
   readonly #portTakenAtMs = new Map<string, number>();
@@ -58,6 +61,7 @@ export class RunningClass {
     this.wanted = wanted;
     this.#name = wanted.geoClass.metadata.name;
     this.#around = surroundings;
+    this.#changes = new ClassChanges(this.#name, surroundings);
   }
 
   get #record(): ClassRecord {
@@ -68,35 +72,45 @@ export class RunningClass {
 
   orders(): PodOrder[] {
     const { directory, controlAddress, delayLinks } = this.#around;
-    return membersOf(this.#record).map(({ role, id, region, ordinal }) => ({
-      role,
-      serverId: role === 'gateway' ? '' : id,
-      settings: {
-        region,
-        podName: `${this.#name}/${role}/${id}`,
-        epoch: this.#record.running.plan.epoch,
-        ordinal,
-        configurationDirectory: directory.ofClass(this.#name),
-        dataDirectory: join(directory.ofSite(region, this.#name), `${role}-${ordinal}`),
-        controlAddress,
-        host: LOOPBACK,
-        port: portOf(this.#record, role, id),
-        delayLinks,
-        https: role === 'gateway' ? this.#httpsOf(region) : undefined,
-      },
-    }));
+    const record = this.#record;
+    const shared = {
+      configurationDirectory: directory.ofClass(this.#name),
+      controlAddress,
+      host: LOOPBACK,
+      delayLinks,
+    };
+    const lingering = record.retired.filter(({ awaitedRevision }) => awaitedRevision !== undefined);
+    const servers = [...allServersOf(record), ...lingering].map((server): PodOrder => {
+      const { role, id, region, epoch, ordinal } = server;
+      const podName = `${this.#name}/${role}/${serverKey(server)}`;
+      const place = {
+        port: portOf(record, role, serverKey(server)),
+        dataDirectory: directory.ofServer(this.#name, server),
+      };
+      return { role, serverId: id, settings: { ...shared, ...place, region, podName, epoch, ordinal } };
+    });
+    const gateways = gatewayRegionsOf(record).map(({ name: region }): PodOrder => {
+      const podName = `${this.#name}/gateway/${region}`;
+      const place = { port: portOf(record, 'gateway', region), https: this.#httpsOf(region), dataDirectory: '' };
+      return {
+        role: 'gateway',
+        serverId: '',
+        settings: { ...shared, ...place, region, podName, epoch: 0, ordinal: 0 },
+      };
+    });
+    return [...servers, ...gateways];
   }
 
   async step(): Promise<ClassProgress> {
     const { records, server, processes } = this.#around;
     const before = this.#record;
     const view = { reports: server.reports(this.#name), pods: processes.factsOf(this.orders()) };
-    const health = judgeClass(before.running.plan, view, true);
+    const health = judgeEpochs(before, view, true);
     const progress = judgeProgress(before, view, health);
     this.#tellOutages(progress);
     await this.#leaveTakenPorts(view);
 
-    const move = this.#leaderChooser.observe(before, view, performance.now());
+    const move = this.#leaderChooser.observe({ ...before, running: activeEpoch(before) }, view, performance.now());
     const { repair, wakeMessage, converged, backlog } = this.#convergence.observe(
       before,
       this.wanted.geoClass.spec.repair,
@@ -115,9 +129,10 @@ export class RunningClass {
     this.#tellConvergence(converged, backlog?.objects ?? 0);
     this.#tellBuckets(before);
     this.#tellWaitingRotations();
+    const { isChanging, isClearing } = await this.#changes.step(this.wanted, view);
 
     const isAtRest = this.#record === before && before.buckets.every(isSettled);
-    return { ...progress, serves: progress.serves && isAtRest };
+    return { ...progress, serves: progress.serves && isAtRest && !isClearing, isChanging };
   }
 
   describe(): ReadyClass {
@@ -137,7 +152,7 @@ export class RunningClass {
 
   async #leaveTakenPorts({ pods }: ClassView): Promise<void> {
     const nowMs = performance.now();
-    for (const { role, serverId, region, podName, trouble } of pods) {
+    for (const { role, serverId, epoch, region, podName, trouble } of pods) {
       const sinceMs = this.#portTakenAtMs.get(podName) ?? nowMs;
       this.#portTakenAtMs.delete(podName);
       if (trouble?.reason !== 'PortTaken') continue;
@@ -146,7 +161,8 @@ export class RunningClass {
         continue;
       }
       const httpsPort = role === 'gateway' ? this.#httpsOf(region)?.port : undefined;
-      const id = httpsPort && trouble.message.includes(`${httpsPort}`) ? httpsId(region) : serverId || region;
+      const plainId = role === 'gateway' ? region : serverKey({ epoch, id: serverId });
+      const id = httpsPort && trouble.message.includes(`${httpsPort}`) ? httpsId(region) : plainId;
       const moved = await withNewPort(this.#record, role, id);
       await this.#around.records.update(this.#name, () => moved);
       const port = portOf(moved, role, id);
@@ -154,7 +170,7 @@ export class RunningClass {
     }
   }
 
-  #tellOutages({ outages, serves }: ClassProgress): void {
+  #tellOutages({ outages, serves }: ClassStanding): void {
     for (const [part, why] of outages) {
       if (this.#toldOutages.get(part) !== why) say(`${part} is out. ${why}`);
       this.#toldOutages.set(part, why);

@@ -160,7 +160,7 @@ export class Supervisor {
       const { tlsSecretName, ...plain } = wanted.geoClass.spec.s3 ?? {};
       const hasCertificate = await keepCertificate(this.#options.directory.ofClass(name), wanted.certificatePem);
       const s3 = hasCertificate && tlsSecretName !== undefined ? { ...plain, tlsSecretName } : plain;
-      await this.#records.open(name, revise(before, await withAllPorts({ ...before, running: wanted.running, s3 })));
+      await this.#records.open(name, revise(before, await withAllPorts({ ...before, s3 })));
       const running = this.#classes.get(name) ?? new RunningClass(wanted, surroundings);
       running.wanted = wanted;
       this.#classes.set(name, running);

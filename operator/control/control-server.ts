@@ -7,6 +7,7 @@ import { tidyReport } from './tidy-report.js';
 export const SILENT_AFTER_MS: number = 1750;
 /** A stream that says nothing for this long has lost its pod, and gives up its place. */
 const ABANDONED_AFTER_MS: number = 30_000;
+/** Unless the class has so many servers that it needs more. */
 export const STREAMS_PER_CLASS_MAX: number = 512;
 /** Holds the ids of all the buckets of a class, were they purged at once. */
 const REPORT_BYTES_MAX: number = 256 * 1024;
@@ -30,6 +31,13 @@ interface ServedClass {
 /** Digests have one length, so comparing them takes the same time whatever was sent. */
 function digest(text: string): Buffer {
   return createHash('sha256').update(text).digest();
+}
+
+/** Each server may have a stream that is ending beside its new one, and the gateways need room too. */
+function streamsMax({ epochs }: Configuration): number {
+  const seats = epochs.flatMap(({ sites, fragmentServers }) => [...sites, ...fragmentServers]);
+  const serverCount = seats.reduce((count, { addresses }) => count + addresses.length, 0);
+  return Math.max(STREAMS_PER_CLASS_MAX, 2 * serverCount + STREAMS_PER_CLASS_MAX / 2);
 }
 
 function refuse(call: Call, code: status, details: string): void {
@@ -98,8 +106,12 @@ export class ControlServer {
     const offered = digest(header('authorization'));
     if (served === undefined || !timingSafeEqual(offered, served.tokenDigest)) {
       refuse(call, status.UNAUTHENTICATED, 'No class with this name and token is served here.');
-    } else if (served.watchers.size >= STREAMS_PER_CLASS_MAX) {
-      refuse(call, status.RESOURCE_EXHAUSTED, `A class may have ${STREAMS_PER_CLASS_MAX} watches at most.`);
+    } else if (served.watchers.size >= streamsMax(served.configuration)) {
+      refuse(
+        call,
+        status.RESOURCE_EXHAUSTED,
+        `The class may have ${streamsMax(served.configuration)} watches at most.`,
+      );
     } else {
       this.#accept(served, call);
     }

@@ -35,8 +35,10 @@ export class BetterPlanController {
     const { geoClass, regions, table, running, digest } = question;
     const { uid } = geoClass.metadata;
     const known = betterPlans.get(className);
-    if (known?.digest === digest && known.uid === uid) return;
-    const answer = (plan: BetterPlan | undefined): void => void betterPlans.set(className, { uid, digest, plan });
+    const { epoch } = running.plan;
+    if (known?.digest === digest && known.uid === uid && known.epoch === epoch) return;
+    const answer = (plan: BetterPlan | undefined): void =>
+      void betterPlans.set(className, { uid, digest, epoch, plan });
     if (geoClass.spec.code !== undefined || running.optimalFor === digest) return answer(undefined);
 
     // Whatever changes the question also queues this class again.
@@ -50,7 +52,8 @@ export class BetterPlanController {
   /** While the latency table is bad there is no asking, and the last answer stands. */
   #questionOf(className: string): Question | undefined {
     const { cluster, records } = this.#context;
-    const [geoClass, running] = [cluster.classes.get(className), records.get(className)?.running];
+    const [geoClass, record] = [cluster.classes.get(className), records.get(className)];
+    const running = record?.migration?.target ?? record?.running;
     const { table, fault } = latencySourceOf(this.#context);
     if (geoClass === undefined || running === undefined || fault !== undefined) return undefined;
     const regions = cluster.regions.list();

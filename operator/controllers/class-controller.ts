@@ -1,5 +1,6 @@
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { listNames } from '../../optimizer/problem.js';
+import { PLANNING } from '../decisions/review-class.js';
 import { no, type Verdict, yes } from '../decisions/verdict.js';
 import { isPassing, messageOf } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
@@ -7,18 +8,21 @@ import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import { FINALIZER, objectName } from '../objects/names.js';
 import { isRecordSecret } from '../objects/record-objects.js';
 import { type ClassProgress, type Context, claimantsOf, ofClass, progressOf } from './context.js';
-import { PLANNING, PlanController } from './plan-controller.js';
+import { MigrationController } from './migration-controller.js';
+import { PlanController } from './plan-controller.js';
 import { SiteController } from './site-controller.js';
 
-/** Takes a class through its life. Planning, running and removing share one queue, so that they never cross. */
+/** Takes a class through its life. Planning, migrating, running and removing share one queue, so that they never cross. */
 export class ClassController {
   readonly #context: Context;
   readonly #plans: PlanController;
+  readonly #migrations: MigrationController;
   readonly #sites: SiteController;
 
   constructor(context: Context) {
     this.#context = context;
     this.#plans = new PlanController(context);
+    this.#migrations = new MigrationController(context);
     this.#sites = new SiteController(context);
   }
 
@@ -50,6 +54,7 @@ export class ClassController {
     if (deletionTimestamp === undefined) await cluster.classes.setFinalizer(geoClass, FINALIZER, true);
     const planned = await this.#plans.reconcile(geoClass, () => this.#note(geoClass, { planned: PLANNING }));
     this.#note(geoClass, { planned });
+    await this.#migrations.reconcile(geoClass);
     await this.#sites.reconcile(name);
     this.#note(geoClass, { applied: records.get(name) && yes('Applied', 'Its objects are as the plan says.') });
   }
@@ -79,6 +84,7 @@ export class ClassController {
     const { cluster, records, settings } = this.#context;
     await records.close(className);
     this.#plans.forget(className);
+    this.#migrations.forget(className);
     const removeAll = async <Item extends KubeObject>(collection: Collection<Item>): Promise<string[]> => {
       const items = ofClass(collection, className);
       for (const item of items) await collection.remove(item);

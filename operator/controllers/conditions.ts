@@ -6,6 +6,8 @@ import type { KubeObject } from '../kubernetes/kinds.js';
 /** Steps on the way, which are no cause for a warning. */
 const PASSING_REASONS: readonly string[] = [
   'Planning',
+  'Migrating',
+  'Queued',
   'Starting',
   'ClassNotReady',
   'Granting',

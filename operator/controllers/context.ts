@@ -69,6 +69,8 @@ export interface ClassProgress {
 export interface BetterPlanAnswer {
   readonly uid: string | undefined;
   readonly digest: string;
+  /** Of the plan that it was held against. */
+  readonly epoch: number;
   readonly plan: BetterPlan | undefined;
 }
 

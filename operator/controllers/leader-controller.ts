@@ -1,3 +1,4 @@
+import { activeEpoch } from '../decisions/epochs.js';
 import { LeaderChooser } from '../decisions/leader-chooser.js';
 import type { Context } from './context.js';
 import { viewClass } from './observe.js';
@@ -21,7 +22,11 @@ export class LeaderController {
     }
     const chooser = this.#choosers.get(className) ?? new LeaderChooser();
     this.#choosers.set(className, chooser);
-    const move = chooser.observe(record, viewClass(this.#context, className), performance.now());
+    const move = chooser.observe(
+      { ...record, running: activeEpoch(record) },
+      viewClass(this.#context, className),
+      performance.now(),
+    );
     if (move === undefined) return;
     await records.update(className, (current) => ({ ...current, leader: move.to }));
     await events.record(geoClass, move.reason === 'LeaderLost' ? 'Warning' : 'Normal', move.reason, move.message);

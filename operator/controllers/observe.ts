@@ -1,8 +1,9 @@
 import type { V1Node, V1Pod } from '@kubernetes/client-node';
 import type { ClassView, PodFacts } from '../decisions/class-view.js';
-import { fragmentServerId } from '../decisions/servers.js';
+import { allServersOf } from '../decisions/epochs.js';
+import type { Role, Server } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { COMPONENT_LABEL, labelOf, REGION_LABEL } from '../objects/names.js';
+import { COMPONENT_LABEL, epochOf, labelOf, REGION_LABEL, serverName } from '../objects/names.js';
 import { type Cluster, type Context, ofClass } from './context.js';
 
 export function isReady(item: Wire<V1Node> | Wire<V1Pod> | undefined): boolean {
@@ -27,18 +28,21 @@ function findTrouble({ metadata, spec, status }: Wire<V1Pod>, cluster: Cluster):
   return { reason, message: `${pod} is not running${why ? `: ${why}` : '.'}` };
 }
 
-function identify(pod: Wire<V1Pod>): Pick<PodFacts, 'role' | 'region' | 'serverId'> {
-  const role = labelOf(pod, COMPONENT_LABEL);
-  const region = labelOf(pod, REGION_LABEL) ?? '';
-  if (role === 'acceptor' || role === 'key-lookup') return { role, region, serverId: region };
-  if (role !== 'fragment-server') return { role: 'gateway', region, serverId: '' };
-  return { role, region, serverId: fragmentServerId(region, Number(pod.metadata.name.split('-').at(-1))) };
+/** A gateway is no server, and nor any longer is a pod that has been retired. */
+function identify(
+  pod: Wire<V1Pod>,
+  server: Server | undefined,
+): Pick<PodFacts, 'role' | 'region' | 'serverId' | 'epoch'> {
+  const role = (labelOf(pod, COMPONENT_LABEL) ?? 'gateway') as Role;
+  return { role, region: labelOf(pod, REGION_LABEL) ?? '', serverId: server?.id ?? '', epoch: epochOf(pod) };
 }
 
-export function viewClass({ cluster, control }: Context, className: string): ClassView {
+export function viewClass({ cluster, control, records }: Context, className: string): ClassView {
+  const record = records.get(className);
+  const servers = new Map((record ? allServersOf(record) : []).map((it) => [serverName(className, it), it]));
   const pods = ofClass(cluster.pods, className).map(
     (pod): PodFacts => ({
-      ...identify(pod),
+      ...identify(pod, servers.get(pod.metadata.name)),
       podName: pod.metadata.name,
       ready: isReady(pod),
       trouble: findTrouble(pod, cluster),

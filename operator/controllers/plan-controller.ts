@@ -1,46 +1,47 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
-import { matchesSelector } from '../../crds/label-selector.js';
-import type { RegionSpec } from '../../crds/region.js';
-import { createRecord } from '../decisions/class-record.js';
-import { decideFirstPlan, type PlanDecision, problemDigest, reviewPlan } from '../decisions/decide-plan.js';
-import type { SiteVolumes } from '../decisions/follow-regions.js';
-import { type Server, serversOf } from '../decisions/servers.js';
+import type { PlanResult } from '../../optimizer/plan-class.js';
+import { type ClassRecord, createRecord } from '../decisions/class-record.js';
+import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
+import { type ClassInputs, needsSearch, PLANNING, reviewClass } from '../decisions/review-class.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { CLASS_LABEL, objectName, serverName } from '../objects/names.js';
-import { nodeSelectorOf } from '../objects/pod-template.js';
-import { buildDeploymentPlan, readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
-import { claimName } from '../objects/workloads.js';
+import { CLASS_LABEL, epochOf, objectName } from '../objects/names.js';
+import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 import { type Context, ofClass } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
+import { updateEpochs } from './update-epochs.js';
+import { volumesOf } from './volumes.js';
 
-/** A plan is for good, and one `kubectl apply` brings its Regions one by one. So they must first stand still. */
+/** Leaving a plan moves all the data, and one `kubectl apply` brings Regions one by one. So they must first stand still. */
 export const SETTLE_MS: number = 1500;
 
-export const PLANNING: Verdict = no('Planning', 'Looking for the best plan.');
-
-/** Gives each class a plan, once, and from then on holds that plan against the class and its Regions. */
+/** Gives each class a plan, holds that against the class and its Regions, and plans again after an edit. */
 export class PlanController {
   readonly #context: Context;
-  /** The last answer for each class, so that one with no plan, or whose record is refused, is solved only once. */
-  readonly #answers = new Map<string, { readonly digest: string; readonly decision: PlanDecision }>();
+  /** The last answer for each class, so that each state of its inputs is solved only once. */
+  readonly #answers = new Map<string, { readonly digest: string; readonly result: PlanResult }>();
 
   constructor(context: Context) {
     this.#context = context;
   }
 
-  /** Finds the record of a class that has run before, in its Secret or else from its DeploymentPlan. */
+  /** Finds the record of a class that has run before, in its Secret or else from its DeploymentPlans. */
   async reopen(className: string): Promise<void> {
     const { cluster, records, settings } = this.#context;
     if (records.get(className) !== undefined) return records.restore(className);
-    const stored = readRecordSecret(await cluster.secrets.find(objectName(className, 'config'), settings.namespace));
-    if (stored !== undefined) return records.open(className, stored);
-    const running = ofClass(cluster.plans, className)
-      .map(readDeploymentPlan)
-      .find((found) => found?.plan.className === className);
-    if (running !== undefined) await records.open(className, createRecord(running));
+    const secret = await cluster.secrets.find(objectName(className, 'config'), settings.namespace);
+    // The oldest is written first, and so is never behind the other.
+    const plans = ofClass(cluster.plans, className).sort((a, b) => a.spec.epoch - b.spec.epoch);
+    const copies = plans.flatMap((plan) => readDeploymentPlan(plan) ?? []);
+    const candidates = [
+      readRecordSecret(secret),
+      ...copies.map((copy) => ({ ...createRecord(copy.running), ...copy })),
+    ];
+    // A backup from before the last migration would start an ended epoch anew, empty.
+    const newestEpoch = Math.max(0, ...ofClass(cluster.claims, className).map(epochOf));
+    const record = candidates.find((it) => it?.running.plan.className === className && it.lastEpoch >= newestEpoch);
+    if (record !== undefined) await records.open(className, record);
   }
 
   forget(className: string): void {
@@ -48,23 +49,37 @@ export class PlanController {
   }
 
   async reconcile(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
-    const { cluster, records } = this.#context;
+    const { records } = this.#context;
     const className = geoClass.metadata.name;
     await this.reopen(className);
     let planned = records.get(className) === undefined ? await this.#planFirst(geoClass, onSolving) : PLANNING;
-    const record = await records.update(className, (current) => {
-      const decision = reviewPlan(
-        current.running,
-        geoClass,
-        cluster.regions.list(),
-        this.#volumesOf(current.running.plan),
-        latencySourceOf(this.#context),
-      );
-      planned = decision.planned;
-      return { ...current, running: decision.running, s3: geoClass.spec.s3 ?? {} };
+    const before = records.get(className);
+    if (before !== undefined && needsSearch(before, this.#inputsOf(geoClass))) await this.#solve(geoClass, onSolving);
+    await updateEpochs(this.#context, geoClass, (current): ClassRecord => {
+      const inputs = this.#inputsOf(geoClass);
+      const review = reviewClass(current, inputs, this.#answerFor(inputs));
+      planned = review.planned;
+      return { ...review.record, s3: geoClass.spec.s3 ?? {} };
     });
-    if (record !== undefined) await cluster.plans.ensure(buildDeploymentPlan(record.running));
     return planned;
+  }
+
+  #inputsOf(geoClass: Wire<GeoStorageClass>): ClassInputs {
+    const { cluster } = this.#context;
+    return {
+      geoClass,
+      regions: cluster.regions.list(),
+      source: latencySourceOf(this.#context),
+      volumesOf: (running) => volumesOf(cluster, running),
+    };
+  }
+
+  /** Nothing if the class or anything else has changed since the search, which has also queued the class again. */
+  #answerFor({ geoClass, regions, source }: ClassInputs): PlanResult | undefined {
+    const { name, generation } = geoClass.metadata;
+    const answer = this.#answers.get(name);
+    if (source.fault || this.#context.cluster.classes.get(name)?.metadata.generation !== generation) return undefined;
+    return answer?.digest === problemDigest(geoClass, regions, source.table) ? answer.result : undefined;
   }
 
   async #planFirst(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
@@ -74,61 +89,30 @@ export class PlanController {
       const secret = `${settings.namespace}/${objectName(className, 'config')}`;
       const discard = `kubectl delete pvc,statefulset -n ${settings.namespace} -l ${CLASS_LABEL}=${className}`;
       const cause =
-        'This class has volumes, but the record of their plan is gone, and another plan would misread them.';
+        'This class has volumes, but the record of their plan is gone or older than they, and another plan would misread them.';
       return no('RecordLost', `${cause} Restore Secret ${secret} from a backup, or destroy the data with: ${discard}`);
     }
-    const { running, planned } = await this.#solve(geoClass, onSolving);
+    await this.#solve(geoClass, onSolving);
+    const inputs = this.#inputsOf(geoClass);
+    const result = this.#answerFor(inputs);
+    if (result === undefined) return inputs.source.fault ?? PLANNING;
+    const { running, planned } = decideFirstPlan(geoClass, inputs.regions, result, inputs.source.table);
     if (running !== undefined) await records.open(className, createRecord(running));
     return planned;
   }
 
-  async #solve(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<PlanDecision> {
+  async #solve(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<void> {
     const { cluster, solver, signal } = this.#context;
-    const className = geoClass.metadata.name;
-    const regions = cluster.regions.list();
-    const { table, fault } = latencySourceOf(this.#context);
-    if (fault !== undefined) return { planned: fault };
-    const digest = problemDigest(geoClass, regions, table);
-    const answer = this.#answers.get(className);
-    if (answer?.digest === digest) return answer.decision;
-
-    // Whatever changed the problem has also queued this class again.
-    const isCurrent = (): boolean => {
-      const current = cluster.classes.get(className);
-      const same = current !== undefined && current.metadata.generation === geoClass.metadata.generation;
-      const source = latencySourceOf(this.#context);
-      return same && !source.fault && problemDigest(current, cluster.regions.list(), source.table) === digest;
-    };
+    const { name, generation } = geoClass.metadata;
+    const inputs = this.#inputsOf(geoClass);
+    const { regions, source } = inputs;
+    if (source.fault || this.#answerFor(inputs) !== undefined) return;
+    const digest = problemDigest(geoClass, regions, source.table);
     onSolving();
     await sleep(SETTLE_MS, undefined, { signal });
-    if (!isCurrent()) return { planned: PLANNING };
-    const decision = decideFirstPlan(geoClass, regions, await solver.solve(geoClass, regions, table), table);
-    this.#answers.set(className, { digest, decision });
-    return isCurrent() ? decision : { planned: PLANNING };
-  }
-
-  #volumesOf(plan: DeploymentPlanSpec): SiteVolumes {
-    const { claims, pods, nodes } = this.#context.cluster;
-    const withVolumes = (region: string): Server[] =>
-      serversOf(plan).filter(
-        (server) =>
-          server.region === region && claims.get(claimName(plan.className, server))?.spec?.volumeName !== undefined,
-      );
-    const staysWithVolume = (server: Server, spec: RegionSpec): boolean => {
-      const pod = pods.get(serverName(plan.className, server));
-      if (pod === undefined) return false;
-      const nodeName = pod.spec?.nodeName;
-      // A pod that fits no node is parted from its volume already, and the edit may be the cure.
-      if (nodeName === undefined)
-        return pod.status?.conditions?.some(({ reason }) => reason === 'Unschedulable') ?? false;
-      return matchesSelector(
-        { matchLabels: nodeSelectorOf(server.region, spec) },
-        nodes.get(nodeName)?.metadata.labels,
-      );
-    };
-    return {
-      exists: (region) => withVolumes(region).length > 0,
-      isReachable: (region, spec) => withVolumes(region).every((server) => staysWithVolume(server, spec)),
-    };
+    const now = this.#inputsOf(geoClass);
+    const isSameClass = cluster.classes.get(name)?.metadata.generation === generation;
+    if (!isSameClass || problemDigest(geoClass, now.regions, now.source.table) !== digest) return;
+    this.#answers.set(name, { digest, result: await solver.solve(geoClass, regions, source.table) });
   }
 }

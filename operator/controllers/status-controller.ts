@@ -1,9 +1,11 @@
 import { type Condition, MESSAGE_LENGTH_MAX } from '../../crds/common.js';
 import type { GeoStorageClassStatus, MemberStatus } from '../../crds/geo-storage-class.js';
+import { ChangeGauge } from '../decisions/change-gauge.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { ClassView } from '../decisions/class-view.js';
+import { activeEpoch } from '../decisions/epochs.js';
 import { leaderOrder } from '../decisions/leader-order.js';
-import { type ClassHealth, judgeClass, type MemberHealth } from '../decisions/readiness.js';
+import { type ClassHealth, judgeEpochs, type MemberHealth } from '../decisions/readiness.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
 import { gatewayEndpoint, httpsEndpoint } from '../objects/services.js';
@@ -25,7 +27,9 @@ function toMemberStatus({ region, holds, reason, message }: MemberHealth): Membe
 }
 
 function shownLeader(record: ClassRecord): string | undefined {
-  return record.running.plan.consistency === 'Eventual' ? undefined : leaderOrder(record)[0];
+  return record.running.plan.consistency === 'Eventual'
+    ? undefined
+    : leaderOrder({ ...record, running: activeEpoch(record) })[0];
 }
 
 function describeRunning(
@@ -62,6 +66,7 @@ function isWorse(health: ClassHealth, shown: GeoStorageClassStatus | undefined):
 export class StatusController {
   readonly #context: Context;
   readonly #warmAtMs: number = performance.now() + WARM_UP_MS;
+  readonly #gauges = new Map<string, ChangeGauge>();
   readonly #worseSinceMs = new Map<string, number>();
 
   constructor(context: Context) {
@@ -72,6 +77,7 @@ export class StatusController {
     const { cluster, records, events } = this.#context;
     const geoClass = cluster.classes.get(className);
     const progress = geoClass && progressOf(this.#context, geoClass);
+    if (geoClass === undefined) this.#gauges.delete(className);
     if (geoClass === undefined || progress === undefined) return;
     const before = geoClass.status?.conditions;
     const lastReady = findCondition(before, 'Ready');
@@ -80,10 +86,13 @@ export class StatusController {
     if (hasServed && this.#isWarmingUp(view)) return;
 
     const record = records.get(className);
-    const health = record && judgeClass(record.running.plan, view, hasServed);
+    const health = record && judgeEpochs(record, view, hasServed);
     const sameLeader = record !== undefined && shownLeader(record) === geoClass.status?.leader;
     if (this.#holdsBack(className, sameLeader && health !== undefined && isWorse(health, geoClass.status))) return;
     const convergence = record && this.#context.convergence.get(className);
+    const gauge = this.#gauges.get(className) ?? new ChangeGauge();
+    this.#gauges.set(className, gauge);
+    const change = record && gauge.observe(record, view, performance.now());
     const idle = progress.deleting?.reason === 'Dismantling' ? no('Dismantling', 'It is being removed.') : undefined;
     const cause = progress.planned ?? progress.applied ?? no('Planning', '');
     const verdicts: [string, Verdict | undefined][] = [
@@ -92,6 +101,7 @@ export class StatusController {
       ['Ready', idle ?? health?.ready ?? { ...cause, holds: false }],
       ['Degraded', health?.degraded],
       ['Converged', convergence?.converged],
+      ['Progressing', change?.progressing],
       ['Deleting', progress.deleting],
     ];
     const conditions = verdicts.flatMap(([type, verdict]): Condition[] => {
@@ -110,16 +120,22 @@ export class StatusController {
     const betterPlan = answer && answer.uid === geoClass.metadata.uid ? answer.plan : geoClass.status?.betterPlan;
     const running = record && health && describeRunning(record, health, this.#context.settings.namespace);
     const backlog = convergence?.backlog;
-    await cluster.classes.setStatus(geoClass, { ...running, ...(backlog && { backlog }), betterPlan, conditions });
+    await cluster.classes.setStatus(geoClass, {
+      ...running,
+      ...(backlog && { backlog }),
+      migration: change?.migration,
+      betterPlan,
+      conditions,
+    });
     if (betterPlan && betterPlan.message !== geoClass.status?.betterPlan?.message) {
       await events.record(geoClass, 'Normal', 'BetterPlan', betterPlan.message);
     }
-    // With no plan, Ready only repeats why.
+    // With no plan, Ready only repeats why. The steps of a change have Events of their own.
     await announceChanges(
       events,
       geoClass,
       before,
-      conditions.filter(({ type }) => type !== 'Ready' || health !== undefined),
+      conditions.filter(({ type }) => type !== 'Progressing' && (type !== 'Ready' || health !== undefined)),
     );
   }
 

@@ -3,6 +3,8 @@ import { listNames } from '../../optimizer/problem.js';
 import type { Backlog } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassView } from './class-view.js';
 import type { ServerHealth } from './readiness.js';
+import { nameServer } from './servers.js';
+import { reportOf } from './site-health.js';
 import { no, type Verdict, yes } from './verdict.js';
 
 const WINDOW_MS: number = 30_000;
@@ -23,10 +25,16 @@ export interface Convergence {
   readonly converged: Verdict;
 }
 
-/** The servers that are up mostly know of the same objects, those that an absent server lacks among them. */
-function measureQueue(role: string, { reports }: ClassView): QueueSize {
-  const backlogs = reports.flatMap((report) => (report.role === role ? (report.backlog ?? []) : []));
-  const most = (field: keyof QueueSize): number => Math.max(0, ...backlogs.map((backlog) => backlog[field]));
+/** A seat's replicas know of different objects. The seats that are up mostly know of the same ones. */
+function measureQueue(role: string, servers: readonly ServerHealth[], view: ClassView): QueueSize {
+  const most = (field: keyof QueueSize): number => {
+    const sums = new Map<string, number>();
+    for (const server of servers.filter((candidate) => candidate.role === role)) {
+      const seat = `${server.epoch}/${server.seat}`;
+      sums.set(seat, (sums.get(seat) ?? 0) + (reportOf(server, view)?.backlog?.[field] ?? 0));
+    }
+    return Math.min(2 ** 51, Math.max(0, ...sums.values()));
+  };
   return { objects: most('objects'), bytes: most('bytes'), lostObjects: most('lostObjects') };
 }
 
@@ -43,12 +51,12 @@ function estimateMs(before: QueueSize, now: QueueSize, elapsedMs: number): numbe
   return estimates.length > 0 ? Math.max(...estimates) : Number.POSITIVE_INFINITY;
 }
 
-function describeBytes(bytes: number): string {
+export function describeBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return `${Number((bytes / 1024 ** power).toFixed(1))} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
 }
 
-function describeSeconds(seconds: number): string {
+export function describeSeconds(seconds: number): string {
   if (seconds < 120) return `${seconds} s`;
   return seconds < 7200 ? `${Math.ceil(seconds / 60)} minutes` : `${Math.ceil(seconds / 3600)} hours`;
 }
@@ -86,12 +94,16 @@ export class BacklogGauge {
   #samples: Sample[] = [];
 
   observe(servers: readonly ServerHealth[], view: ClassView, nowMs: number): Convergence {
-    const queues = QUEUE_ROLES.map((role) => measureQueue(role, view));
+    const queues = QUEUE_ROLES.map((role) => measureQueue(role, servers, view));
     const total = (field: keyof QueueSize): number => queues.reduce((sum, queue) => sum + queue[field], 0);
     // One that serves but is not heard may be alone in knowing of some damage.
-    const isHeard = (id: string): boolean => view.reports.some(({ serverId }) => serverId === id);
-    const down = servers.filter(({ id, holds }) => !holds || !isHeard(id)).map(({ id }) => id);
-    const rebuilding = view.reports.filter(({ backlog }) => backlog?.rebuilding).map(({ serverId }) => serverId);
+    const namesOf = (some: readonly ServerHealth[]): string[] => [...new Set(some.map(({ id }) => nameServer(id)))];
+    const rebuilding = namesOf(
+      servers.filter((server) => server.reason === 'Rebuilding' || reportOf(server, view)?.backlog?.rebuilding),
+    );
+    const isDown = (server: ServerHealth): boolean =>
+      (!server.holds && server.reason !== 'Rebuilding') || !reportOf(server, view);
+    const down = namesOf(servers.filter(isDown));
 
     const canFinish = down.length === 0 && rebuilding.length === 0 && total('objects') > total('lostObjects');
     const recent = this.#samples.filter(({ atMs }) => nowMs - atMs <= WINDOW_MS);

@@ -69,6 +69,6 @@ export function findBetterPlan(
     ...(gains ? [`make ${gains}`] : []),
   ];
   const effect = `A ${code} code over ${listNames(best.sites)} would ${effects.join(', and ')}.`;
-  const message = `${effect} It is not applied: to get it, make a class with this spec and copy the objects.`;
+  const message = `${effect} It is not applied until the class's goals are next edited.`;
   return { code, sites: best.sites, predicted: best.predicted, gain, message };
 }

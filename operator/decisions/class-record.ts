@@ -6,8 +6,9 @@ import { type RepairPolicy, repairPolicyOf, repairSchema } from '../../crds/repa
 import type { S3Endpoint } from '../../crds/s3-endpoint.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import { buildConfiguration } from './configuration.js';
+import type { Server } from './servers.js';
 
-/** A plan, with all that it takes to run it, so that nothing is lost with the Regions that it was made from. */
+/** One epoch: a plan, with all that it takes to run it, so that nothing is lost with the Regions that it was made from. */
 export interface RunningPlan {
   readonly plan: DeploymentPlanSpec;
   readonly faultTolerance: number;
@@ -19,28 +20,82 @@ export interface RunningPlan {
   readonly optimalFor?: string;
   /** Otherwise, that of the problem for which its `lowerBound` holds. */
   readonly boundFor?: string;
+  /** The digest of the goals for which it was chosen. Other goals call for another search. */
+  readonly chosenFor?: string;
+  /** Of the sites that have ever had more than one replica. */
+  readonly rings: readonly SiteRing[];
+  /** What the migration into it reported at its end. */
+  readonly forgottenUpTo?: number;
+  readonly abandonedSites?: readonly string[];
+}
+
+/** How one site's partitions are shared among its replicas. `spread` <= `usedCount` <= `podCount`. */
+export interface SiteRing {
+  readonly region: string;
+  /** The replicas that have pods. */
+  readonly podCount: number;
+  /** Those that may hold partitions, and so must be drained before they go. */
+  readonly usedCount: number;
+  /** Those that the ring gives partitions to. */
+  readonly spread: number;
+  readonly revision: number;
+  /** Some partition may not yet be where the ring says. */
+  readonly isSpreading?: true;
+}
+
+/**
+ * Preparing -> Committed -> Moving -> Verified, after which the target is the running plan.
+ *
+ * Only Preparing can be given up. Committed changes nothing for the pods: a save that fails may have landed all the
+ * same, so the decision must be known to be stored before one that tells them to move is even tried.
+ */
+export interface Migration {
+  readonly target: RunningPlan;
+  readonly phase: 'Preparing' | 'Committed' | 'Moving' | 'Verified';
+  /** The regions of both epochs, and as in `RunningPlan` the times between them. */
+  readonly names: readonly string[];
+  readonly oneWayMs: RunningPlan['oneWayMs'];
+  /** Since 1970. */
+  readonly verifiedAtMs?: number;
+}
+
+/** One whose data is elsewhere, or that never had any. */
+export interface RetiredServer extends Server {
+  /** Its pod and volume stay until the pods have this revision. Absent once they may be deleted. */
+  readonly awaitedRevision?: number;
+}
+
+/** All that says where a class's data is. It holds no secret. */
+export interface EpochsRecord {
+  /** The epoch that holds the data, until a migration out of it is complete. */
+  readonly running: RunningPlan;
+  readonly migration?: Migration;
+  /** The highest number so far, which may be that of an epoch that was given up. */
+  readonly lastEpoch: number;
+  readonly retired: readonly RetiredServer[];
 }
 
 export interface PlacedRegion {
   readonly name: string;
   readonly spec: RegionSpec;
+  /** The Region is gone, and this is its last spec. */
+  readonly isRemoved?: true;
 }
 
 export interface RepairRecord extends RepairPolicy {
   readonly wakeCount: number;
-  /** Bytes a second, by server id. With none, the servers take even shares. */
+  /** Bytes a second, by pod id in the active epoch. With none, the servers take even shares. */
   readonly allowances: readonly (readonly [string, number])[];
 }
 
 /** All that must be remembered about a class. Its pods' configuration is a function of this alone. */
-export interface ClassRecord {
-  readonly running: RunningPlan;
+export interface ClassRecord extends EpochsRecord {
   /** By which the pods know each other, and the Control server knows them. */
   readonly token: string;
   /** From which the buckets' credentials are derived. Pods never see it. */
   readonly credentialSeed: string;
   readonly revision: number;
-  /** By server id: its host:port. */
+  /** By `serverKey`: its host:port. */
   readonly serverAddresses: readonly (readonly [string, string])[];
   /** By a name of the runner's choosing: addresses that others hold, which must come back the same. */
   readonly pinnedAddresses: readonly (readonly [string, string])[];
@@ -55,6 +110,8 @@ export interface ClassRecord {
 export function createRecord(running: RunningPlan): ClassRecord {
   return {
     running,
+    lastEpoch: running.plan.epoch,
+    retired: [],
     token: randomBytes(32).toString('base64url'),
     credentialSeed: randomBytes(32).toString('base64url'),
     revision: 1,

@@ -6,6 +6,8 @@ export interface PodFacts {
   readonly role: Role;
   /** Empty for a gateway. */
   readonly serverId: string;
+  /** 0 for a gateway. */
+  readonly epoch: number;
   readonly region: string;
   readonly podName: string;
   /** Clients may be sent to it. */
@@ -19,6 +21,12 @@ export interface ClassView {
   /** The last report of each pod that is not silent. */
   readonly reports: readonly PodReport[];
   readonly pods: readonly PodFacts[];
+}
+
+/** The servers of one epoch, and the gateways. */
+export function viewOfEpoch({ reports, pods }: ClassView, epoch: number): ClassView {
+  const belongs = (pod: PodFacts | PodReport): boolean => pod.role === 'gateway' || pod.epoch === epoch;
+  return { reports: reports.filter(belongs), pods: pods.filter(belongs) };
 }
 
 /** Whether no pod can still be acting on a configuration older than `revision`. */

@@ -1,10 +1,11 @@
-import type { Account, Bucket, Configuration, Epoch } from '../../proto/generated/ramet/v1/control.js';
-import { podId } from '../../proto/seats.js';
+import type { Account, Bucket, Configuration, Epoch, Link, Site } from '../../proto/generated/ramet/v1/control.js';
 import { isAccountId, workingCredentials } from './bucket-identity.js';
 import { type BucketEntry, isGranted } from './bucket-ledger.js';
-import type { ClassRecord } from './class-record.js';
+import type { ClassRecord, Migration, RunningPlan } from './class-record.js';
+import { activeEpoch, epochsOf, isMoving } from './epochs.js';
 import { leaderOrder } from './leader-order.js';
-import { quorumsOf, serversOf } from './servers.js';
+import { assignPartitions } from './ring-assignment.js';
+import { quorumsOf, ringOf, serverKey, serversOf, usedServersOf } from './servers.js';
 
 const FORMAT_VERSION: number = 2;
 
@@ -15,49 +16,74 @@ function toGrant(entry: BucketEntry, credentialSeed: string): Grant {
   return { id: entry.id, purge, credentials: purge ? [] : workingCredentials(credentialSeed, entry) };
 }
 
-/** Undefined until every server has an address. */
-export function buildConfiguration(record: ClassRecord): Configuration | undefined {
-  const { plan, regions, oneWayMs } = record.running;
-  const addresses = new Map(record.serverAddresses);
-  const servers = serversOf(plan);
-  if (!servers.every(({ id }) => addresses.has(id))) return undefined;
-  const listed = record.buckets.filter((entry) => isGranted(entry) || entry.phase === 'Purging');
-  const epoch: Epoch = {
+function linksOf(names: readonly string[], oneWayMs: RunningPlan['oneWayMs']): Link[] {
+  return names.flatMap((from, row) =>
+    names.flatMap((to, column) => {
+      const timeMs = oneWayMs[row]?.[column] ?? null;
+      return row === column || timeMs === null ? [] : [{ from, to, oneWayMs: timeMs }];
+    }),
+  );
+}
+
+/** Its own, and during a migration those between its sites and the regions that only the other epoch has. */
+function buildLinks({ plan, regions, oneWayMs }: RunningPlan, migration: Migration | undefined): Link[] {
+  const own = regions.map(({ name }) => name);
+  const joins = (site: string, other: string): boolean => plan.sites.includes(site) && !own.includes(other);
+  const shared = migration ? linksOf(migration.names, migration.oneWayMs) : [];
+  return [...linksOf(own, oneWayMs), ...shared.filter(({ from, to }) => joins(from, to) || joins(to, from))];
+}
+
+/** Undefined until every server in use has an address. A replica that is being added is left out until it has. */
+function buildEpoch(record: ClassRecord, running: RunningPlan): Epoch | undefined {
+  const { plan } = running;
+  const known = new Map(record.serverAddresses);
+  if (!usedServersOf(running).every((server) => known.has(serverKey(server)))) return undefined;
+  const servers = serversOf(running);
+  const addressesOf = (seat: string): string[] => {
+    const all = servers.filter((server) => server.seat === seat).map((server) => known.get(serverKey(server)) ?? '');
+    return all.includes('') ? all.slice(0, all.indexOf('')) : all;
+  };
+  const buildSite = (region: string): Site => {
+    const { revision, spread } = ringOf(running, region);
+    const ring = revision > 0 && { ring: { revision, ...assignPartitions(spread) } };
+    return { region, addresses: addressesOf(region), ...ring };
+  };
+  const isActive = plan.epoch === activeEpoch(record).plan.epoch;
+  return {
     number: plan.epoch,
     dataSplits: plan.dataSplits,
-    sites: plan.sites.map((region) => ({ region, addresses: [addresses.get(region) ?? ''] })),
+    sites: plan.sites.map(buildSite),
     quorums: quorumsOf(plan),
     frontEnds: plan.frontEnds.map(({ region, delegate = region }) => ({ region, delegate })),
-    leaderOrder: leaderOrder(record),
-    links: regions.flatMap((from, row) =>
-      regions.flatMap((to, column) => {
-        const timeMs = oneWayMs[row]?.[column] ?? null;
-        return row === column || timeMs === null ? [] : [{ from: from.name, to: to.name, oneWayMs: timeMs }];
-      }),
-    ),
+    leaderOrder: leaderOrder(isActive ? { ...record, running } : { running }),
+    links: buildLinks(running, record.migration),
     eventual: plan.consistency === 'Eventual',
     fragmentServers: servers
-      .filter(({ role }) => role === 'fragment-server')
-      .map(({ id, region, fragments }) => ({
-        id,
+      .filter(({ role, replica }) => role === 'fragment-server' && replica === 0)
+      .map(({ seat, region, fragments }) => ({
+        id: seat,
         region,
-        addresses: [addresses.get(id) ?? ''],
+        addresses: addressesOf(seat),
         fragments: [...fragments],
       })),
     fragmentsToAcknowledge: plan.fragmentsToAcknowledge,
-    repair: {
-      ...record.repair,
-      allowances: Object.fromEntries(record.repair.allowances.map(([seat, rate]) => [podId(seat, 0), rate])),
-    },
-    forgottenUpTo: 0,
-    abandonedSites: [],
+    repair: { ...record.repair, allowances: isActive ? Object.fromEntries(record.repair.allowances) : {} },
+    forgottenUpTo: running.forgottenUpTo ?? 0,
+    abandonedSites: [...(running.abandonedSites ?? [])],
   };
+}
+
+/** Undefined until the epochs that hold data have their addresses. One that is still empty joins when it has. */
+export function buildConfiguration(record: ClassRecord): Configuration | undefined {
+  const [first, second] = epochsOf(record).map((running) => buildEpoch(record, running));
+  if (first === undefined || (isMoving(record) && second === undefined)) return undefined;
+  const listed = record.buckets.filter((entry) => isGranted(entry) || entry.phase === 'Purging');
   return {
     formatVersion: FORMAT_VERSION,
     revision: record.revision,
-    className: plan.className,
-    epochs: [epoch],
-    isMoving: false,
+    className: record.running.plan.className,
+    epochs: second ? [first, second] : [first],
+    isMoving: isMoving(record),
     buckets: listed
       .filter(({ id }) => !isAccountId(id))
       .map((entry) => ({ ...toGrant(entry, record.credentialSeed), name: entry.name, createdMs: entry.createdMs })),

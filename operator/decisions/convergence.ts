@@ -2,6 +2,7 @@ import { type RepairSpec, repairPolicyOf } from '../../crds/repair.js';
 import { BacklogGauge, type Convergence } from './backlog-gauge.js';
 import type { ClassRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { epochsInUse } from './epochs.js';
 import { judgeClass } from './readiness.js';
 import { RepairDirector, type RepairOrders } from './repair-director.js';
 
@@ -18,7 +19,8 @@ export class ConvergenceDecider {
   #shownAtMs = Number.NEGATIVE_INFINITY;
 
   observe(record: ClassRecord, spec: RepairSpec, view: ClassView, nowMs: number): RepairOrders & Convergence {
-    const measured = this.#gauge.observe(judgeClass(record.running.plan, view, true).servers, view, nowMs);
+    const servers = epochsInUse(record).flatMap((running) => judgeClass(running, view, true).servers);
+    const measured = this.#gauge.observe(servers, view, nowMs);
     const waitMs = this.#shown?.converged.holds ? BAD_NEWS_DELAY_MS : REFRESH_MS;
     if (this.#shown === undefined || measured.converged.holds || nowMs - this.#shownAtMs >= waitMs) {
       this.#shown = measured;

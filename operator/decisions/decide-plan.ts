@@ -32,12 +32,38 @@ export function problemDigest(
     region.metadata.name,
     spec.placement.regionSelector && region.metadata.labels,
     region.spec.roundTripMs,
-    ...(spec.workload ? [region.spec.prices] : []),
+    ...(spec.workload ? [region.spec.prices, region.spec.replicas] : []),
+    ...(region.spec.cordoned ? ['cordoned'] : []),
   ]);
   const digest = digestOf([metadata.name, goals, places]);
   if (table === undefined) return digest;
   const names = sorted.map((region) => region.metadata.name);
   return `${digest}:${digestOf(names.map((from) => names.map((to) => table.roundTripMs.get(from)?.get(to))))}`;
+}
+
+function sortKeys(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(sortKeys);
+  if (typeof value !== 'object' || value === null) return value;
+  return Object.entries(value)
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([key, inner]) => [key, sortKeys(inner)]);
+}
+
+/** Of what the class asks for, in whatever order it says so. A workload counts only where its cost is a goal. */
+export function goalsDigest({ spec }: GeoStorageClass): string {
+  const { accessRegions, faultTolerance, slo, minimize, placement, code } = spec;
+  const workload = minimize === 'Cost' || slo.monthlyCostUsd !== undefined ? spec.workload : undefined;
+  const places = [
+    accessRegions.toSorted(),
+    placement.regions?.toSorted(),
+    placement.regionSelector,
+    placement.maxSites,
+  ];
+  return digestOf(sortKeys([places, faultTolerance, slo, minimize, code, workload]));
+}
+
+export function leftAlone({ reason, message }: Verdict): Verdict {
+  return no(reason, `${message} The running plan is left alone.`);
 }
 
 function describe(problems: readonly Problem[]): string {
@@ -61,6 +87,8 @@ function assemble(
   return {
     plan,
     faultTolerance: geoClass.spec.faultTolerance,
+    chosenFor: goalsDigest(geoClass),
+    rings: [],
     regions: names.map(place),
     oneWayMs: names.map((from) => names.map((to) => latencies.oneWayMs(from, to) ?? null)),
   };
@@ -72,7 +100,7 @@ function announce({ plan, faultTolerance }: RunningPlan): Verdict {
   return yes('Planned', [summary, ...cost, ...describeTradeOffs(plan, faultTolerance)].join(' '));
 }
 
-/** For a class that has never run. `result` is what `planClass` made of these same resources. */
+/** A plan as a first epoch. `result` is what `planClass` made of these same resources. */
 export function decideFirstPlan(
   geoClass: GeoStorageClass,
   regions: readonly Region[],
@@ -107,7 +135,7 @@ export function reviewPlan(
   const followed = followRegions(before, regions, volumes);
   const refuse = (running: RunningPlan, reason: string, message: string): Required<PlanDecision> => ({
     running,
-    planned: no(reason, `${message} The running plan is left alone.`),
+    planned: leftAlone(no(reason, message)),
   });
   const unchanged = { ...before, regions: followed.regions };
   const regionFaults = followed.refusals.join(' ');
@@ -133,10 +161,6 @@ export function reviewPlan(
     predicted,
     optimal,
   };
-  const running = {
-    ...assemble(plan, geoClass, regions, table, followed.regions),
-    ...(optimalFor && { optimalFor }),
-    ...(boundFor && { boundFor }),
-  };
+  const running = { ...before, ...assemble(plan, geoClass, regions, table, followed.regions), rings: before.rings };
   return regionFaults === '' ? { running, planned: announce(running) } : refuse(running, 'RegionInUse', regionFaults);
 }

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Region, RegionSpec } from '../../crds/region.js';
+import { quantityToBytes, type Region, type RegionSpec } from '../../crds/region.js';
 import type { PlacedRegion, RunningPlan } from './class-record.js';
 
-/** What the runner knows of a site's volume. */
+/** What the runner knows of a site's volumes. */
 export interface SiteVolumes {
-  /** Whether the site has been given a volume, which may hold data. */
-  exists(region: string): boolean;
-  /** Whether its pod could still reach that volume under `spec`. */
+  /** The size of the largest that the site has been given, or undefined if it has none that may hold data. */
+  largestBytes(region: string): number | undefined;
+  /** Whether its pods could still reach them under `spec`. */
   isReachable(region: string, spec: RegionSpec): boolean;
 }
 
@@ -17,10 +17,12 @@ export interface FollowedRegions {
 }
 
 function refuseEdit({ name, spec }: PlacedRegion, edited: RegionSpec, volumes: SiteVolumes): string | undefined {
-  if (!volumes.exists(name)) return undefined;
-  if (!isDeepStrictEqual(spec.volume, edited.volume)) {
+  const largestBytes = volumes.largestBytes(name);
+  if (largestBytes === undefined) return undefined;
+  const shrinks = quantityToBytes(edited.volume.size) < Math.min(largestBytes, quantityToBytes(spec.volume.size));
+  if (shrinks || spec.volume.storageClassName !== edited.volume.storageClassName) {
     const fix = `Set spec.volume back to ${JSON.stringify(spec.volume)}.`;
-    return `Region "${name}" has a volume in use, which cannot be changed. ${fix}`;
+    return `Region "${name}" has volumes in use, which can only grow. ${fix}`;
   }
   if (!isDeepStrictEqual(spec.nodeSelector, edited.nodeSelector) && !volumes.isReachable(name, edited)) {
     const undo = spec.nodeSelector === undefined ? 'remove it' : `set it back to ${JSON.stringify(spec.nodeSelector)}`;
@@ -29,21 +31,19 @@ function refuseEdit({ name, spec }: PlacedRegion, edited: RegionSpec, volumes: S
   return undefined;
 }
 
-/** Takes the edits to a running plan's Regions, but none that would part a site from its volume. */
+/** Takes the edits to a running plan's Regions, but none that would part a site from its volumes. */
 export function followRegions(running: RunningPlan, regions: readonly Region[], volumes: SiteVolumes): FollowedRegions {
   const refusals: string[] = [];
   const followed = running.regions.map((placed): PlacedRegion => {
     const { name } = placed;
-    const isSite = running.plan.sites.includes(name);
     const edited = regions.find((region) => region.metadata.name === name)?.spec;
-    if (edited === undefined) {
-      if (isSite) refusals.push(`Region "${name}" is gone, but it holds data, so its site runs on. Apply it again.`);
-      return placed;
-    }
-    const refusal = isSite ? refuseEdit(placed, edited, volumes) : undefined;
+    if (edited === undefined) return { ...placed, isRemoved: true };
+    const refusal = running.plan.sites.includes(name) ? refuseEdit(placed, edited, volumes) : undefined;
     if (refusal === undefined) return placeRegion(name, edited);
     refusals.push(refusal);
-    return placed;
+    const { nodeSelector: _, ...rest } = edited;
+    const { nodeSelector, volume } = placed.spec;
+    return placeRegion(name, { ...rest, volume, ...(nodeSelector && { nodeSelector }) });
   });
   return { regions: followed, refusals };
 }

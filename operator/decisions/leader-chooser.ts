@@ -36,7 +36,7 @@ export class LeaderChooser {
     // There the order only says who empties buckets, and the pods pass over a site that is down.
     if (record.running.plan.consistency === 'Eventual') return undefined;
     const ranked = rankSites(record.running);
-    for (const site of ranked) this.#note(site, judgeSite(site, view).holds, nowMs);
+    for (const site of ranked) this.#note(site, judgeSite(record.running, site, view).holds, nowMs);
     const upSites = ranked.filter((site) => this.#history.get(site)?.up);
 
     // With no quorum in sight no leader could work, and it may be the operator that is cut off.
@@ -55,7 +55,7 @@ export class LeaderChooser {
     const lostForMs = nowMs - Math.max(leader.sinceMs, this.#quorumSinceMs);
     const to = steady ?? upSites[0];
     if (to === undefined || lostForMs < (leader.everUp ? LOSS_CONFIRMED_MS : FIRST_SIGHT_MS)) return undefined;
-    const message = `The leader moved from ${from} to ${to}. Site ${from}: ${judgeSite(from, view).message}`;
+    const message = `The leader moved from ${from} to ${to}. Site ${from}: ${judgeSite(record.running, from, view).message}`;
     return { from, to, reason: 'LeaderLost', message };
   }
 

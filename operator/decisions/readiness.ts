@@ -1,6 +1,8 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import type { EpochsRecord, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
-import { isKeeper, quorumsOf, type Server, serversOf } from './servers.js';
+import { activeEpoch, isMoving } from './epochs.js';
+import { isKeeper, quorumsOf, type Server, usedServersOf } from './servers.js';
 import { judgeGateway, judgeServer } from './site-health.js';
 import { no, type Verdict, yes } from './verdict.js';
 
@@ -24,8 +26,12 @@ export function sitesNeeded(plan: DeploymentPlanSpec): number {
   return Math.max(phase1b, phase2);
 }
 
-/** Whether the servers that are `up` can read and write objects of any size. */
-export function judgeCapacity(plan: DeploymentPlanSpec, up: readonly Server[]): Verdict {
+/** Whether the servers that are up can read and write any object. A seat counts only with all its replicas. */
+export function judgeCapacity(running: RunningPlan, isUp: (server: Server) => boolean): Verdict {
+  const { plan } = running;
+  const servers = usedServersOf(running);
+  const brokenSeats = new Set(servers.filter((server) => !isUp(server)).map(({ seat }) => seat));
+  const up = servers.filter(({ seat, replica }) => replica === 0 && !brokenSeats.has(seat));
   const keepers = up.filter(({ role }) => isKeeper(role)).length;
   const fragments = up.flatMap((server) => server.fragments).length;
   const [keepersNeeded, fragmentsNeeded] = [sitesNeeded(plan), plan.fragmentsToAcknowledge];
@@ -42,8 +48,9 @@ export function judgeCapacity(plan: DeploymentPlanSpec, up: readonly Server[]): 
  * A new class is ready once all of it serves, so that a script that waits for it may use any region.
  * From then on (`hasServed`) it is ready while it can read and write at all, and a lost part makes it degraded.
  */
-export function judgeClass(plan: DeploymentPlanSpec, view: ClassView, hasServed: boolean): ClassHealth {
-  const servers = serversOf(plan).map((server) => ({ ...server, ...judgeServer(server, view) }));
+export function judgeClass(running: RunningPlan, view: ClassView, hasServed: boolean): ClassHealth {
+  const { plan } = running;
+  const servers = usedServersOf(running).map((server) => ({ ...server, ...judgeServer(server, view) }));
   const sites = plan.sites.map(
     (region): MemberHealth =>
       servers.find((server) => server.region === region && !server.holds) ?? {
@@ -68,10 +75,7 @@ export function judgeClass(plan: DeploymentPlanSpec, view: ClassView, hasServed:
       degraded: no('Starting', 'It has not served yet.'),
     };
   }
-  const capacity = judgeCapacity(
-    plan,
-    servers.filter(({ holds }) => holds),
-  );
+  const capacity = judgeCapacity(running, ({ id }) => servers.some((server) => server.id === id && server.holds));
   const serves = capacity.holds && gateways.some(({ holds }) => holds);
   return {
     servers,
@@ -79,5 +83,17 @@ export function judgeClass(plan: DeploymentPlanSpec, view: ClassView, hasServed:
     gateways,
     ready: serves ? capacity : no('Unavailable', `${capacity.message} ${faults}`),
     degraded: yes(sites.every(({ holds }) => holds) ? 'GatewayDown' : 'SiteDown', faults),
+  };
+}
+
+/** The sites and gateways of the running plan. While data moves out of it, the epoch that it goes to must serve too. */
+export function judgeEpochs(record: EpochsRecord, view: ClassView, hasServed: boolean): ClassHealth {
+  const health = judgeClass(record.running, view, hasServed);
+  if (!isMoving(record)) return health;
+  const { ready, degraded } = judgeClass(activeEpoch(record), view, hasServed);
+  return {
+    ...health,
+    ready: health.ready.holds ? ready : health.ready,
+    degraded: degraded.holds ? degraded : health.degraded,
   };
 }

@@ -1,11 +1,13 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { periodToMs } from '../../crds/common.js';
 import { keysSchema } from '../../crds/keys.js';
-import { type ClassRecord, digestOf, type RunningPlan } from './class-record.js';
+import { podId } from '../../proto/seats.js';
+import { type ClassRecord, digestOf, type EpochsRecord } from './class-record.js';
 import { createRing } from './key-ring.js';
+import { serverKey } from './servers.js';
 
-/** Format 1 has no Accounts, key rings or `s3`. A release that reads only that would bring revoked keys back. */
-const FORMAT_VERSION: number = 2;
+/** A release that reads only an older format would take a class back to an epoch that has ended. */
+const FORMAT_VERSION: number = 3;
 /** A small record stays readable. A large one must leave room in its Secret for the pods' configuration. */
 const PLAIN_BYTES_MAX: number = 64 * 1024;
 const UNPACKED_BYTES_MAX: number = 32 * 2 ** 20;
@@ -19,7 +21,7 @@ interface Sealed<Content> {
 }
 
 /** The checksum tells a record from a damaged or edited one. It is no defence against a forger. */
-export function seal(content: ClassRecord | RunningPlan): string {
+export function seal(content: EpochsRecord): string {
   const text = JSON.stringify(content);
   const body = text.length > PLAIN_BYTES_MAX ? { gzip: gzipSync(text).toString('base64') } : { content };
   return JSON.stringify({ formatVersion: FORMAT_VERSION, sha256: digestOf(content), ...body });
@@ -47,14 +49,31 @@ function unseal<Content>(text: string | undefined): Content | undefined {
   return found !== undefined && sha256 === digestOf(found) ? found : undefined;
 }
 
-export function unsealPlan(text: string | undefined): RunningPlan | undefined {
-  return unseal<RunningPlan>(text);
+export function unsealEpochs(text: string | undefined): EpochsRecord | undefined {
+  const epochs = unseal<EpochsRecord>(text);
+  // Before format 3 this was a plan alone.
+  return epochs?.running === undefined ? undefined : epochs;
 }
 
-/** Fills in what format 1 lacks, so that its buckets keep their keys. */
+/** Formats 1 and 2 have one epoch, with one replica in each seat. */
+function addEpochs(record: ClassRecord): ClassRecord {
+  const { running, serverAddresses, repair } = record;
+  const { epoch } = running.plan;
+  return {
+    ...record,
+    running: { ...running, rings: [] },
+    lastEpoch: epoch,
+    retired: [],
+    serverAddresses: serverAddresses.map(([seat, address]) => [serverKey({ epoch, id: podId(seat, 0) }), address]),
+    repair: { ...repair, allowances: [] },
+  };
+}
+
+/** Fills in what older formats lack. Format 1 has no Accounts, key rings or `s3`, and its buckets keep their keys. */
 export function unsealRecord(text: string | undefined): ClassRecord | undefined {
-  const record = unseal<ClassRecord>(text);
-  if (record === undefined) return undefined;
+  const found = unseal<ClassRecord>(text);
+  if (found === undefined) return undefined;
+  const record = found.lastEpoch === undefined ? addEpochs(found) : found;
   const { generation, overlap } = keysSchema.parse({});
   const firstKeys = createRing({ generation, overlapMs: periodToMs(overlap), readOnly: false }, 0);
   const buckets = record.buckets.map((it) => ({ ...it, createdMs: it.createdMs ?? 0, keys: it.keys ?? firstKeys }));

@@ -1,8 +1,9 @@
 import type { RepairPolicy } from '../../crds/repair.js';
 import { listNames } from '../../optimizer/problem.js';
 import type { ClassRecord, RepairRecord } from './class-record.js';
-import type { ClassView } from './class-view.js';
-import { type Server, serversOf } from './servers.js';
+import { type ClassView, viewOfEpoch } from './class-view.js';
+import { activeEpoch } from './epochs.js';
+import { nameServer, type Server, serverKey, usedServersOf } from './servers.js';
 import { judgeServer } from './site-health.js';
 
 /** A shorter absence may be one late report. */
@@ -48,15 +49,17 @@ export class RepairDirector {
   #wokenAtMs = Number.NEGATIVE_INFINITY;
   #activity: Map<string, { readonly sinceMs: number; readonly lastMs: number }> | undefined;
 
-  observe(record: ClassRecord, policy: RepairPolicy, view: ClassView, nowMs: number): RepairOrders {
-    const servers = serversOf(record.running.plan);
+  observe(record: ClassRecord, policy: RepairPolicy, whole: ClassView, nowMs: number): RepairOrders {
+    const active = activeEpoch(record);
+    const view = viewOfEpoch(whole, active.plan.epoch);
+    const servers = usedServersOf(active);
     for (const server of servers) this.#notePresence(server, view, nowMs);
     const ids = servers.filter(({ role }) => role !== 'key-lookup').map(({ id }) => id);
     const allowances = share(policy.bytesPerSecond, ids, this.#findBusy(record.repair, view, nowMs, ids));
     const repair = { ...policy, wakeCount: record.repair.wakeCount, allowances };
     if (this.#wakeAtMs === undefined || nowMs < this.#wakeAtMs) return { repair };
 
-    const names = [...this.#returned].map(([id, reason]) => `${id} (after ${reason})`);
+    const names = [...this.#returned].map(([id, reason]) => `${nameServer(id)} (after ${reason})`);
     this.#returned.clear();
     this.#wakeAtMs = undefined;
     this.#wokenAtMs = nowMs;
@@ -66,13 +69,16 @@ export class RepairDirector {
 
   #notePresence(server: Server, view: ClassView, nowMs: number): void {
     const { holds, reason } = judgeServer(server, view);
-    const { wasEverUp = false, absence } = this.#presence.get(server.id) ?? {};
+    const { wasEverUp = false, absence } = this.#presence.get(serverKey(server)) ?? {};
     if (!holds) {
       const cause = reason === 'NodeNotReady' ? reason : (absence?.reason ?? reason);
-      this.#presence.set(server.id, { wasEverUp, absence: { sinceMs: absence?.sinceMs ?? nowMs, reason: cause } });
+      this.#presence.set(serverKey(server), {
+        wasEverUp,
+        absence: { sinceMs: absence?.sinceMs ?? nowMs, reason: cause },
+      });
       return;
     }
-    this.#presence.set(server.id, { wasEverUp: true });
+    this.#presence.set(serverKey(server), { wasEverUp: true });
     if (absence === undefined || nowMs - absence.sinceMs < ABSENCE_MIN_MS) return;
     // A first start is no return. But a server may have gone before this operator came, and then there is a backlog.
     if (!wasEverUp && !view.reports.some(({ backlog }) => backlog?.objects)) return;

@@ -1,17 +1,30 @@
-import type { ClassView } from './class-view.js';
-import { isKeeper, type Server } from './servers.js';
+import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
+import { podId } from '../../proto/seats.js';
+import type { RunningPlan } from './class-record.js';
+import type { ClassView, PodFacts } from './class-view.js';
+import { isKeeper, type Server, usedServersOf } from './servers.js';
 import { no, type Verdict, yes } from './verdict.js';
 
-/** Whether the keeper in `region` votes and can be reached, weighing its pod, its own word and its peers'. */
-export function judgeSite(region: string, view: ClassView): Verdict {
-  const pod = view.pods.find((facts) => isKeeper(facts.role) && facts.region === region);
+type Identity = Pick<Server, 'epoch' | 'id'>;
+
+export function reportOf({ epoch, id }: Identity, { reports }: ClassView): PodReport | undefined {
+  return reports.find((report) => report.epoch === epoch && report.serverId === id);
+}
+
+function podOf({ epoch, id }: Identity, { pods }: ClassView): PodFacts | undefined {
+  return pods.find((pod) => pod.epoch === epoch && pod.serverId === id);
+}
+
+/** Whether a keeper votes and can be reached, weighing its pod, its own word and its peers'. */
+function judgeKeeper(keeper: Identity, region: string, view: ClassView): Verdict {
+  const pod = podOf(keeper, view);
   if (pod === undefined) return no('NoPod', 'It has no pod.');
   if (pod.trouble !== undefined) return no(pod.trouble.reason, pod.trouble.message);
 
-  const keepers = view.reports.filter((report) => isKeeper(report.role));
-  const own = keepers.find((report) => report.region === region);
+  const own = reportOf(keeper, view);
   if (own?.serving === false) return no(own.reason || 'NotVoting', own.message || 'It does not vote.');
 
+  const keepers = view.reports.filter((report) => isKeeper(report.role) && report.epoch === keeper.epoch);
   const peers = keepers.filter((report) => report.region !== region);
   const seenBy = peers.filter((report) => report.liveSites.includes(region)).length;
   // Silence alone may be a fault between the pod and the operator, which costs clients nothing.
@@ -25,21 +38,30 @@ export function judgeSite(region: string, view: ClassView): Verdict {
   return yes('Voting', 'It votes.');
 }
 
-export function judgeServer({ id, role, region, ordinal }: Server, view: ClassView): Verdict {
-  if (isKeeper(role)) return judgeSite(region, view);
+/** Whether the site votes on every partition. */
+export function judgeSite(running: RunningPlan, region: string, view: ClassView): Verdict {
+  const keepers = usedServersOf(running).filter(({ seat }) => seat === region);
+  const verdicts = keepers.map((keeper) => judgeKeeper(keeper, region, view));
+  return verdicts.find(({ holds }) => !holds) ?? yes('Voting', 'It votes.');
+}
+
+export function judgeServer(server: Server, view: ClassView): Verdict {
+  const { epoch, role, region, replica, ordinal } = server;
+  if (isKeeper(role)) return judgeKeeper(server, region, view);
   const fault = (reason: string, message: string): Verdict => no(reason, `Fragment server ${ordinal}: ${message}`);
-  const pod = view.pods.find(({ serverId }) => serverId === id);
+  const pod = podOf(server, view);
   if (pod === undefined) return fault('NoPod', 'It has no pod.');
   if (pod.trouble !== undefined) return fault(pod.trouble.reason, pod.trouble.message);
 
-  const own = view.reports.find(({ serverId }) => serverId === id);
+  const keeper = { epoch, id: podId(region, replica) };
+  const own = reportOf(server, view);
   if (own === undefined) {
     // No peer reports on it. But where its keeper is silent too and yet votes, it is the operator that is cut off.
-    const isSiteUnheard = !view.reports.some(({ serverId }) => serverId === region) && judgeSite(region, view).holds;
+    const isSiteUnheard = reportOf(keeper, view) === undefined && judgeKeeper(keeper, region, view).holds;
     return pod.ready && isSiteUnheard ? yes('Serving', 'It serves.') : fault('Silent', 'It does not report.');
   }
   if (!own.serving) return fault(own.reason || 'NotServing', own.message || 'It does not serve.');
-  if (own.liveSites.length === 0 && judgeSite(region, view).holds) {
+  if (own.liveSites.length === 0 && judgeKeeper(keeper, region, view).holds) {
     return fault('Unreachable', 'It runs, but reaches no other server. Check the network around it.');
   }
   return yes('Serving', 'It serves.');

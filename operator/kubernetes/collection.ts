@@ -62,17 +62,29 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
     return this.#write('updated', 'PUT', path, replacement, desired);
   }
 
-  /** With `unchanged`, fails if the object has changed at all since it was read. */
-  async remove({ metadata }: Item, { unchanged = false }: { unchanged?: boolean } = {}): Promise<void> {
+  /** With `unchanged`, fails if the object has changed at all since it was read. With `orphan`, what it owns stays. */
+  async remove(
+    { metadata }: Item,
+    { unchanged = false, orphan = false }: { unchanged?: boolean; orphan?: boolean } = {},
+  ): Promise<void> {
     if (metadata.deletionTimestamp !== undefined) return;
     const { name, namespace, uid, resourceVersion } = metadata;
-    const options = { preconditions: { uid, ...(unchanged && { resourceVersion }) }, propagationPolicy: 'Background' };
+    const options = {
+      preconditions: { uid, ...(unchanged && { resourceVersion }) },
+      propagationPolicy: orphan ? 'Orphan' : 'Background',
+    };
     try {
       await this.#api.send('DELETE', pathOf(this.kind, namespace, name), options);
       this.#log.info({ kind: this.kind.kind, namespace, name }, 'deleted');
     } catch (error) {
       if (!hasCode(error, 404)) throw error;
     }
+  }
+
+  async patch({ metadata: { name, namespace, resourceVersion } }: Item, change: object): Promise<void> {
+    const patch = { ...change, metadata: { resourceVersion } };
+    this.remember(await this.#api.send<Item>('PATCH', pathOf(this.kind, namespace, name), patch));
+    this.#log.info({ kind: this.kind.kind, namespace, name }, 'patched');
   }
 
   async setFinalizer(item: Item, finalizer: string, present: boolean): Promise<Item> {

@@ -5,6 +5,7 @@ import type { KubeObject } from '../kubernetes/kinds.js';
 export const FINALIZER: string = 'ramet.dev/cleanup';
 export const CLASS_LABEL: string = 'ramet.dev/class';
 export const REGION_LABEL: string = 'ramet.dev/region';
+export const EPOCH_LABEL: string = 'ramet.dev/epoch';
 export const COMPONENT_LABEL: string = 'app.kubernetes.io/component';
 const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
 export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
@@ -22,7 +23,7 @@ export const ports = {
   health: 8081,
 } as const;
 
-export type Component = Role | 'config' | 'plan' | 'bucket';
+export type Component = Role | 'config' | 'plan' | 'bucket' | 'servers';
 
 /** A StatefulSet's name becomes a label value of 63 characters at most, with 11 more on its end. */
 const NAME_LENGTH_MAX: number = 52;
@@ -30,10 +31,10 @@ const HASH_LENGTH: number = 10;
 
 /**
  * `<class>-<region>-<role>` where that is short, starts with a letter as a Service must, and can be read only one
- * way. Otherwise it ends in a hash, and so in no role.
+ * way. Otherwise it ends in a hash, and so in no role. What belongs to an epoch after the first ends in `-e<epoch>`.
  */
-export function objectName(className: string, role: Component | 'pods', region?: string): string {
-  const parts = region === undefined ? [className, role] : [className, region, role];
+export function objectName(className: string, role: Component | 'pods', region?: string, epoch: number = 1): string {
+  const parts = [className, ...(region === undefined ? [] : [region]), role, ...(epoch > 1 ? [`e${epoch}`] : [])];
   const plain = parts.join('-');
   if (/^[a-z][a-z0-9]*$/.test(className) && plain.length <= NAME_LENGTH_MAX) return plain;
   const hash = createHash('sha256').update(parts.join('/')).digest('hex').slice(0, HASH_LENGTH);
@@ -41,21 +42,48 @@ export function objectName(className: string, role: Component | 'pods', region?:
   return `${stem.replace(/-+$/, '')}-${hash}`;
 }
 
+export function statefulSetName(
+  className: string,
+  { role, region, epoch }: Pick<Server, 'role' | 'region' | 'epoch'>,
+): string {
+  return objectName(className, role, region, epoch);
+}
+
 /** Of the server's pod, and of the Service that gives it an address. */
-export function serverName(className: string, { role, region, ordinal }: Server): string {
-  return `${objectName(className, role, region)}-${ordinal}`;
+export function serverName(className: string, server: Server): string {
+  return `${statefulSetName(className, server)}-${server.ordinal}`;
 }
 
-export function selectorFor(className: string, component: Component, region?: string): Record<string, string> {
-  return { [CLASS_LABEL]: className, [COMPONENT_LABEL]: component, ...(region && { [REGION_LABEL]: region }) };
+export function selectorFor(
+  className: string,
+  component: Component,
+  region?: string,
+  epoch?: number,
+): Record<string, string> {
+  return {
+    [CLASS_LABEL]: className,
+    [COMPONENT_LABEL]: component,
+    ...(region && { [REGION_LABEL]: region }),
+    ...(epoch && { [EPOCH_LABEL]: String(epoch) }),
+  };
 }
 
-export function labelsFor(className: string, component: Component, region?: string): Record<string, string> {
+export function labelsFor(
+  className: string,
+  component: Component,
+  region?: string,
+  epoch?: number,
+): Record<string, string> {
   return {
     'app.kubernetes.io/name': 'ramet',
     [MANAGED_BY_LABEL]: 'ramet',
-    ...selectorFor(className, component, region),
+    ...selectorFor(className, component, region, epoch),
   };
+}
+
+/** 0 for what belongs to no epoch. */
+export function epochOf(item: KubeObject): number {
+  return Number(labelOf(item, EPOCH_LABEL)) || 0;
 }
 
 export function labelOf({ metadata }: KubeObject, label: string): string | undefined {

@@ -34,7 +34,13 @@ function probe(path: string, periodSeconds: number, failureThreshold: number): V
   return { httpGet: { path, port: 'health' }, periodSeconds, timeoutSeconds: 3, failureThreshold };
 }
 
-function buildContainer(role: Role, region: string, servesHttps: boolean, settings: OperatorSettings): V1Container {
+function buildContainer(
+  role: Role,
+  region: string,
+  servesHttps: boolean,
+  settings: OperatorSettings,
+  epoch?: number,
+): V1Container {
   const { workloads, namespace } = settings;
   const stores = role !== 'gateway';
   return {
@@ -45,7 +51,7 @@ function buildContainer(role: Role, region: string, servesHttps: boolean, settin
       role,
       ...['--region', region],
       ...['--config-dir', CONFIGURATION_DIRECTORY],
-      ...(stores ? ['--data-dir', DATA_DIRECTORY] : []),
+      ...(stores ? ['--data-dir', DATA_DIRECTORY, '--epoch', String(epoch)] : []),
       ...(servesHttps ? ['--tls-dir', TLS_DIRECTORY] : []),
       ...['--control', `${OPERATOR_NAME}.${namespace}.svc:${ports.control}`],
     ],
@@ -81,13 +87,14 @@ export function buildPodTemplate(
   record: ClassRecord,
   region: PlacedRegion,
   settings: OperatorSettings,
+  epoch?: number,
 ): Required<V1PodTemplateSpec> {
   const { className } = record.running.plan;
   const tlsSecretName = role === 'gateway' ? record.s3.tlsSecretName : undefined;
   const items = MOUNTED_KEYS.map((key) => ({ key, path: key }));
   return {
     metadata: {
-      labels: labelsFor(className, role, region.name),
+      labels: labelsFor(className, role, region.name, epoch),
       annotations: { [TOKEN_ANNOTATION]: tokenDigest(record) },
     },
     spec: {
@@ -104,7 +111,7 @@ export function buildPodTemplate(
         fsGroupChangePolicy: 'OnRootMismatch',
         seccompProfile: { type: 'RuntimeDefault' },
       },
-      containers: [buildContainer(role, region.name, tlsSecretName !== undefined, settings)],
+      containers: [buildContainer(role, region.name, tlsSecretName !== undefined, settings, epoch)],
       volumes: [
         { name: 'config', secret: { secretName: objectName(className, 'config'), defaultMode: 0o440, items } },
         ...(tlsSecretName === undefined ? [] : [buildTlsVolume(tlsSecretName)]),

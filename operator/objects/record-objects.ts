@@ -1,17 +1,18 @@
 import type { V1Secret } from '@kubernetes/client-node';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
-import type { ClassRecord, RunningPlan } from '../decisions/class-record.js';
+import type { ClassRecord, EpochsRecord, RunningPlan } from '../decisions/class-record.js';
 import { buildConfiguration } from '../decisions/configuration.js';
-import { seal, unsealPlan, unsealRecord } from '../decisions/record-format.js';
+import { epochsOf } from '../decisions/epochs.js';
+import { seal, unsealEpochs, unsealRecord } from '../decisions/record-format.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, labelOf, labelsFor, objectName } from './names.js';
 
 const RECORD_KEY: string = 'record.json';
 /** The files that the pods find in their configuration directory. */
 export const MOUNTED_KEYS = ['configuration.json', 'token'] as const;
-/** A second copy of the plan, in case the Secret is lost while no operator runs. */
-const PLAN_ANNOTATION: string = 'ramet.dev/running-plan';
+/** A second copy of where the data is, in case the Secret is lost while no operator runs. */
+const EPOCHS_ANNOTATION: string = 'ramet.dev/epochs';
 
 export function encodeSecretData(data: Record<string, string>): Record<string, string> {
   return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, Buffer.from(value).toString('base64')]));
@@ -45,20 +46,22 @@ export function planName({ className, epoch }: RunningPlan['plan']): string {
   return `${className}-${epoch}`;
 }
 
-export function buildDeploymentPlan(running: RunningPlan): Wire<DeploymentPlan> {
-  const { plan } = running;
-  return {
+/** One for each epoch that has pods. */
+export function buildDeploymentPlans(record: EpochsRecord): Wire<DeploymentPlan>[] {
+  const { running, migration, lastEpoch, retired } = record;
+  const epochs = seal({ running, ...(migration && { migration }), lastEpoch, retired });
+  return epochsOf(record).map(({ plan }) => ({
     apiVersion: 'ramet.dev/v1alpha1',
     kind: 'DeploymentPlan',
     metadata: {
       name: planName(plan),
       labels: labelsFor(plan.className, 'plan'),
-      annotations: { [PLAN_ANNOTATION]: seal(running) },
+      annotations: { [EPOCHS_ANNOTATION]: epochs },
     },
     spec: plan,
-  };
+  }));
 }
 
-export function readDeploymentPlan({ metadata }: Wire<DeploymentPlan>): RunningPlan | undefined {
-  return unsealPlan(metadata.annotations?.[PLAN_ANNOTATION]);
+export function readDeploymentPlan({ metadata }: Wire<DeploymentPlan>): EpochsRecord | undefined {
+  return unsealEpochs(metadata.annotations?.[EPOCHS_ANNOTATION]);
 }

@@ -1,6 +1,7 @@
 import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { keeperRole, type Role, serversOf } from '../decisions/servers.js';
+import { allServersOf, epochsOf, gatewayRegionsOf } from '../decisions/epochs.js';
+import { keeperRole, type Role } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { OperatorSettings } from '../settings.js';
 import {
@@ -19,9 +20,16 @@ const POD_NAME_LABEL: string = 'statefulset.kubernetes.io/pod-name';
 
 export function buildServices(record: ClassRecord, namespace: string): Wire<V1Service>[] {
   const { plan } = record.running;
-  const { className, sites, frontEnds } = plan;
-  const service = (name: string, role: Role, spec: V1ServiceSpec, region?: string): Wire<V1Service> => ({
-    metadata: { name, namespace, labels: labelsFor(className, role, region) },
+  const { className } = plan;
+  const sites = [...new Set(epochsOf(record).flatMap((running) => running.plan.sites))];
+  const service = (
+    name: string,
+    role: Role,
+    spec: V1ServiceSpec,
+    region?: string,
+    epoch?: number,
+  ): Wire<V1Service> => ({
+    metadata: { name, namespace, labels: labelsFor(className, role, region, epoch) },
     spec: { selector: selectorFor(className, role, region), ...spec },
   });
   // A new keeper is not ready until the others have recorded its volume, so they must reach it before it is.
@@ -33,16 +41,18 @@ export function buildServices(record: ClassRecord, namespace: string): Wire<V1Se
     ports: [{ name: 's3', port: ports.s3Service, targetPort: 's3' }, ...https],
   };
   return [
-    ...serversOf(plan).map((server) => {
+    ...allServersOf(record).map((server) => {
       const name = serverName(className, server);
       const selector = { ...selectorFor(className, server.role, server.region), [POD_NAME_LABEL]: name };
-      return service(name, server.role, { ...grpc, selector }, server.region);
+      return service(name, server.role, { ...grpc, selector }, server.region, server.epoch);
     }),
     ...sites.map((site) => {
       const headless = { ...grpc, clusterIP: 'None', selector: { [CLASS_LABEL]: className, [REGION_LABEL]: site } };
       return service(objectName(className, 'pods', site), keeperRole(plan), headless, site);
     }),
-    ...frontEnds.map(({ region }) => service(objectName(className, 'gateway', region), 'gateway', s3, region)),
+    ...gatewayRegionsOf(record).map(({ name: region }) =>
+      service(objectName(className, 'gateway', region), 'gateway', s3, region),
+    ),
     service(objectName(className, 'gateway'), 'gateway', s3),
   ];
 }

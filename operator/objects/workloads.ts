@@ -1,20 +1,23 @@
 import type {
   V1Deployment,
   V1PersistentVolumeClaimSpec,
-  V1PodDisruptionBudget,
   V1PodTemplateSpec,
   V1StatefulSet,
 } from '@kubernetes/client-node';
 import type { ClassRecord, PlacedRegion, RunningPlan } from '../decisions/class-record.js';
-import { keeperRole, type Role, type Server, type ServerRole, serversOf } from '../decisions/servers.js';
+import { keeperRole, type Role, type Server, type ServerRole, serversAt } from '../decisions/servers.js';
 import type { ObjectMetadata, Wire } from '../kubernetes/kinds.js';
 import type { OperatorSettings } from '../settings.js';
 import { labelsFor, objectName, selectorFor, serverName } from './names.js';
 import { buildPodTemplate, DATA_VOLUME } from './pod-template.js';
 
 /** It names no owner: a foreground deletion of the class would stop the pods while buckets still need them. */
-function metadataFor(className: string, role: Role, namespace: string, region?: string): ObjectMetadata {
-  return { name: objectName(className, role, region), namespace, labels: labelsFor(className, role, region) };
+function metadataFor(className: string, role: Role, namespace: string, region: string, epoch?: number): ObjectMetadata {
+  return {
+    name: objectName(className, role, region, epoch),
+    namespace,
+    labels: labelsFor(className, role, region, epoch),
+  };
 }
 
 export function claimName(className: string, server: Server): string {
@@ -42,46 +45,49 @@ function buildSpreadTemplate(
   record: ClassRecord,
   region: PlacedRegion,
   settings: OperatorSettings,
+  epoch?: number,
 ): V1PodTemplateSpec {
-  const { metadata, spec } = buildPodTemplate(role, record, region, settings);
+  const { metadata, spec } = buildPodTemplate(role, record, region, settings, epoch);
   const topologySpreadConstraints = ['topology.kubernetes.io/zone', 'kubernetes.io/hostname'].map((topologyKey) => ({
     topologyKey,
     maxSkew: 1,
     whenUnsatisfiable: 'ScheduleAnyway',
-    labelSelector: { matchLabels: selectorFor(record.running.plan.className, role, region.name) },
+    labelSelector: { matchLabels: selectorFor(record.running.plan.className, role, region.name, epoch) },
   }));
   return { metadata, spec: { ...spec, topologySpreadConstraints } };
 }
 
 export function buildStatefulSets(
   record: ClassRecord,
+  running: RunningPlan,
   site: PlacedRegion,
   settings: OperatorSettings,
 ): Wire<V1StatefulSet>[] {
-  const roles = [keeperRole(record.running.plan), 'fragment-server'] as const;
-  return roles.map((role) => buildStatefulSet(role, record, site, settings));
+  const roles = [keeperRole(running.plan), 'fragment-server'] as const;
+  return roles.map((role) => buildStatefulSet(role, record, running, site, settings));
 }
 
 function buildStatefulSet(
   role: ServerRole,
   record: ClassRecord,
+  running: RunningPlan,
   site: PlacedRegion,
   settings: OperatorSettings,
 ): Wire<V1StatefulSet> {
-  const { className } = record.running.plan;
-  const metadata = metadataFor(className, role, settings.namespace, site.name);
+  const { className, epoch } = running.plan;
+  const metadata = metadataFor(className, role, settings.namespace, site.name, epoch);
   const annotations = { [VOLUME_ANNOTATION]: describeVolume(site) };
   return {
     metadata,
     spec: {
       serviceName: objectName(className, 'pods', site.name),
-      replicas: serversOf(record.running.plan).filter((it) => it.role === role && it.region === site.name).length,
+      replicas: serversAt(running, site.name).filter((server) => server.role === role).length,
       podManagementPolicy: 'Parallel',
       // Left to themselves, all sites would restart at once. The operator takes them in turn.
       updateStrategy: { type: 'OnDelete' },
       persistentVolumeClaimRetentionPolicy: { whenDeleted: 'Retain', whenScaled: 'Retain' },
-      selector: { matchLabels: selectorFor(className, role, site.name) },
-      template: buildSpreadTemplate(role, record, site, settings),
+      selector: { matchLabels: selectorFor(className, role, site.name, epoch) },
+      template: buildSpreadTemplate(role, record, site, settings, epoch),
       volumeClaimTemplates: [
         { metadata: { name: DATA_VOLUME, labels: metadata.labels, annotations }, spec: buildClaimSpec(site) },
       ],
@@ -106,37 +112,4 @@ export function buildDeployment(
       template: buildSpreadTemplate('gateway', record, region, settings),
     },
   };
-}
-
-/**
- * How many fragment servers may be away, be they the largest. Writes must go on, and one that was just acknowledged
- * must stay readable. A pinned code that has given up the latter may still spare one, or no node could be drained.
- */
-function countSpareFragmentServers({ plan, faultTolerance }: RunningPlan): number {
-  const { dataSplits, paritySplits, fragmentsToAcknowledge } = plan;
-  const sizes = plan.fragmentServers.map(({ fragments }) => fragments.length).sort((a, b) => b - a);
-  const forReads = Math.max(fragmentsToAcknowledge - dataSplits, faultTolerance > 0 ? (sizes[0] ?? 0) : 0);
-  let spare = Math.min(dataSplits + paritySplits - fragmentsToAcknowledge, forReads);
-  return sizes.filter((size) => {
-    spare -= size;
-    return spare >= 0;
-  }).length;
-}
-
-/** One budget for each role spans all sites. It counts those that are up, so a site that is already lost uses it up. */
-export function buildBudgets(running: RunningPlan, namespace: string): Wire<V1PodDisruptionBudget>[] {
-  const { plan, faultTolerance } = running;
-  const budget = (role: Role, limit: object, region?: string): Wire<V1PodDisruptionBudget> => ({
-    metadata: metadataFor(plan.className, role, namespace, region),
-    spec: {
-      ...limit,
-      selector: { matchLabels: selectorFor(plan.className, role, region) },
-      unhealthyPodEvictionPolicy: 'AlwaysAllow',
-    },
-  });
-  return [
-    budget(keeperRole(plan), { minAvailable: plan.sites.length - faultTolerance }),
-    budget('fragment-server', { minAvailable: plan.fragmentServers.length - countSpareFragmentServers(running) }),
-    ...plan.frontEnds.map(({ region }) => budget('gateway', { maxUnavailable: 1 }, region)),
-  ];
 }

@@ -46,6 +46,7 @@ export class CostModel {
   readonly #storedBytes: number;
   readonly #objectBytes: number;
   readonly #tariff: Tariff;
+  readonly #replicas: readonly number[];
   readonly #terms = new WeakMap<Shape, CostTerms>();
   readonly #readsByDataSplits: (readonly ReadTerms[])[] = [];
 
@@ -57,6 +58,7 @@ export class CostModel {
     this.#objectBytes = sizeToBytes(workload.objectSize);
     this.hasSmallObjects = this.#objectBytes <= SMALL_OBJECT_MAX_BYTES;
     this.#tariff = buildTariff(network, workload.shares, prices);
+    this.#replicas = network.names.map((name) => prices.replicas(name));
   }
 
   usageOf({ dataSplits, siteCount, quorums }: Pick<Shape, 'dataSplits' | 'siteCount' | 'quorums'>): Usage {
@@ -73,20 +75,20 @@ export class CostModel {
   termsOfUsage(usage: Usage): CostTerms {
     const siteCents = this.#tariff.storage.map((_, site) => {
       const { storage, writes, work } = this.#splitCost(usage, site);
-      return storage + writes + work + 2 * this.#idlePodCents(site);
+      return storage + writes + work + 2 * this.#idleServerCents(site);
     });
     const reads = this.#readTerms(usage.dataSplits);
     return { gatewayCents: this.#gatewayCents(), siteCents, splitsRead: usage.splitsRead, reads };
   }
 
-  /** `holders` has a site once for each split that it holds, and `servers` once for each of its pods. */
+  /** `holders` has a site once for each split that it holds, and `servers` once for each of its servers. */
   price(usage: Usage, holders: readonly number[], servers: readonly number[] = [...holders, ...holders]): MonthlyCost {
     const terms = this.termsOfUsage(usage);
     const splits = holders.map((site) => this.#splitCost(usage, site));
     const sum = (part: keyof SplitCost): number => splits.reduce((cents, split) => cents + split[part], 0);
     const storage = sum('storage');
     const transfer = sum('writes') + sumReadCents(terms, holders);
-    const pods = servers.reduce((cents, site) => cents + this.#idlePodCents(site), terms.gatewayCents + sum('work'));
+    const pods = servers.reduce((cents, site) => cents + this.#idleServerCents(site), terms.gatewayCents + sum('work'));
     return {
       totalUsd: (storage + transfer + pods) / 100,
       storageUsd: storage / 100,
@@ -148,6 +150,10 @@ export class CostModel {
       (sum, { region, share }) => sum + this.#idlePodCents(region) + this.#workCents(region, seconds * share),
       0,
     );
+  }
+
+  #idleServerCents(site: number): number {
+    return (this.#replicas[site] as number) * this.#idlePodCents(site);
   }
 
   #idlePodCents(region: number): number {

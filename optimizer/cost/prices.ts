@@ -8,9 +8,16 @@ function given(usd: number | undefined): Price | undefined {
 /** What regions charge: a Region's own prices first, then the bundled ones. A gigabyte is 2^30 bytes. */
 export class Prices {
   readonly #own: ReadonlyMap<string, RegionSpec['prices']>;
+  readonly #replicas: ReadonlyMap<string, number>;
 
   constructor(regions: readonly Region[]) {
     this.#own = new Map(regions.map(({ metadata, spec }) => [metadata.name, spec.prices]));
+    this.#replicas = new Map(regions.map(({ metadata, spec }) => [metadata.name, spec.replicas]));
+  }
+
+  /** How many pods each server of a site there is billed as. */
+  replicas(region: string): number {
+    return this.#replicas.get(region) ?? 1;
   }
 
   /** A gigabyte for a month. */

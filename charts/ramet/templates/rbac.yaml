@@ -65,6 +65,10 @@ rules:
   - apiGroups: ['']
     resources: [pods, persistentvolumeclaims]
     verbs: [list, watch, delete]
+  # Patched only to grow.
+  - apiGroups: ['']
+    resources: [persistentvolumeclaims]
+    verbs: [patch]
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]

@@ -26,8 +26,13 @@ export const account = (name, className = 'main', metadata = {}, spec = {}) =>
 export const geoClass = (spec = {}, name = 'main', metadata = {}) =>
   resource('GeoStorageClass', name, { accessRegions: ['eastus', 'centralus'], ...spec }, metadata);
 
-export const manifest = (...resources) =>
-  [...REGIONS.map((name) => resource('Region', name, {})), ...resources].map((it) => stringify(it)).join('---\n');
+/** `regions` has the specs of those Regions that are not plain. */
+export const manifestWith = (regions, ...resources) =>
+  [...REGIONS.map((name) => resource('Region', name, regions[name] ?? {})), ...resources]
+    .map((it) => stringify(it))
+    .join('---\n');
+
+export const manifest = (...resources) => manifestWith({}, ...resources);
 
 /** A manifest and a data directory, with whatever is started on them, gone after the tests of the file. */
 export function workspace() {

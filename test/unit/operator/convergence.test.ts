@@ -7,16 +7,17 @@ import { buildConfiguration } from '../../../operator/decisions/configuration.js
 import { ConvergenceDecider } from '../../../operator/decisions/convergence.js';
 import { serversOf } from '../../../operator/decisions/servers.js';
 import { Backlog, PodReport } from '../../../proto/generated/ramet/v1/control.js';
+import { seatOf } from '../../../proto/seats.js';
 import { newRecord, running, viewOf } from './fixtures.js';
 
 const MIB = 2 ** 20;
-const ids = serversOf(running.plan).map(({ id }) => id);
+const ids = serversOf(running).map(({ seat }) => seat);
 const healthy = viewOf();
 const siteLost = viewOf({ lost: ['japanwest'] });
 
 function withBacklogs(view, backlogs) {
   const reports = view.reports.map((report) =>
-    backlogs[report.serverId] ? { ...report, backlog: Backlog.fromJSON(backlogs[report.serverId]) } : report,
+    backlogs[seatOf(report.serverId)] ? { ...report, backlog: Backlog.fromJSON(backlogs[seatOf(report.serverId)]) } : report,
   );
   return { ...view, reports };
 }
@@ -33,7 +34,7 @@ function play(stretches, { spec = {}, record = newRecord() } = {}) {
       const seen = typeof view === 'function' ? view((nowMs - startMs) / 1000) : view;
       const { repair, wakeMessage, ...news } = decider.observe(run.record, repairSchema.parse(spec), seen, nowMs);
       const next = revise(run.record, { ...run.record, repair });
-      if (next.revision > run.record.revision) run.writes.push(buildConfiguration(next).repair);
+      if (next.revision > run.record.revision) run.writes.push(buildConfiguration(next).epochs[0].repair);
       if (wakeMessage) run.wakes.push(wakeMessage);
       run.shown.push(news);
       run.record = next;
@@ -101,7 +102,7 @@ describe('pacing', () => {
       [healthy, 16_000],
     ]);
     expect(writes).toHaveLength(2);
-    expect(writes[0].allowances).toMatchObject({ 'japanwest/fragments-0': 91 * MIB, eastus: MIB });
+    expect(writes[0].allowances).toMatchObject({ 'japanwest/fragments-0#0': 91 * MIB, 'eastus#0': MIB });
     expect(writes[1].allowances).toEqual({});
   });
 

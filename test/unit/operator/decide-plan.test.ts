@@ -1,15 +1,15 @@
 import { expect, test } from 'vitest';
 import { reviewPlan } from '../../../operator/decisions/decide-plan.js';
-import { seal, unsealPlan as unseal } from '../../../operator/decisions/record-format.js';
-import { geoClass, regions, running } from './fixtures.js';
+import { seal, unsealRecord as unseal } from '../../../operator/decisions/record-format.js';
+import { geoClass, newRecord, regions, running } from './fixtures.js';
 
-const bound = { exists: () => true, isReachable: () => false };
+const bound = { largestBytes: () => 10 * 2 ** 30, isReachable: () => false };
 const withSpec = (spec) => ({ ...geoClass, spec: { ...geoClass.spec, ...spec } });
 const withRegion = (name, spec) =>
   regions.map((region) => (region.metadata.name === name ? { ...region, spec: { ...region.spec, ...spec } } : region));
 
 test('the same resources, in any order, leave a stored plan exactly as it is', () => {
-  const decision = reviewPlan(unseal(seal(running)), geoClass, regions.toReversed(), bound);
+  const decision = reviewPlan(unseal(seal(newRecord())).running, geoClass, regions.toReversed(), bound);
   expect(decision.running).toStrictEqual(running);
   expect(decision.planned.holds).toBe(true);
 });
@@ -43,8 +43,7 @@ test.each([
     'NeedsOtherSites',
   ],
   ['an unknown region', withSpec({ accessRegions: ['mars'] }), regions, 'InvalidSpec'],
-  ['no Regions at all', geoClass, [], 'RegionInUse'],
-  ["another size for a site's volume", geoClass, withRegion('eastus', { volume: { size: '1Ti' } }), 'RegionInUse'],
+  ["a smaller size for a site's volume", geoClass, withRegion('eastus', { volume: { size: '10G' } }), 'RegionInUse'],
   ['other nodes for a site', geoClass, withRegion('eastus', { nodeSelector: { pool: 'b' } }), 'RegionInUse'],
 ])('%s change nothing', (_, editedClass, editedRegions, reason) => {
   const decision = reviewPlan(running, editedClass, editedRegions, bound);
@@ -58,11 +57,13 @@ test('a Region edit that parts no site from its volume is taken', () => {
   const moved = withRegion('eastus', { nodeSelector: { pool: 'b' } });
   expect(specOf(moved, { ...bound, isReachable: () => true }).nodeSelector).toEqual({ pool: 'b' });
   const resized = withRegion('eastus', { volume: { size: '1Ti' } });
-  expect(specOf(resized, { ...bound, exists: () => false }).volume.size).toBe('1Ti');
+  expect(specOf(resized, bound).volume.size).toBe('1Ti');
+  const shrunk = withRegion('eastus', { volume: { size: '1Gi' } });
+  expect(specOf(shrunk, { ...bound, largestBytes: () => undefined }).volume.size).toBe('1Gi');
 });
 
 test('an edited record is not believed, and one of a newer format is not taken for damage', () => {
-  expect(unseal(seal(running).replace('"dataSplits":2', '"dataSplits":3'))).toBeUndefined();
+  expect(unseal(seal(newRecord()).replace('"dataSplits":2', '"dataSplits":3'))).toBeUndefined();
   for (const text of [undefined, '', 'null', '{}', '[1']) expect(unseal(text)).toBeUndefined();
-  expect(() => unseal('{"formatVersion":3}')).toThrow(/newer Ramet/);
+  expect(() => unseal('{"formatVersion":4}')).toThrow(/newer Ramet/);
 });

@@ -5,7 +5,8 @@ import { regionSchema } from '../../../crds/region.js';
 import { advanceBuckets } from '../../../operator/decisions/bucket-ledger.js';
 import { createRecord, revise } from '../../../operator/decisions/class-record.js';
 import { decideFirstPlan } from '../../../operator/decisions/decide-plan.js';
-import { serversOf } from '../../../operator/decisions/servers.js';
+import { allServersOf } from '../../../operator/decisions/epochs.js';
+import { nameServer, serverKey, serversOf } from '../../../operator/decisions/servers.js';
 import { planClass } from '../../../optimizer/plan-class.js';
 import { PodReport } from '../../../proto/generated/ramet/v1/control.js';
 
@@ -21,17 +22,26 @@ export const runningOf = (it) => decideFirstPlan(it, regions, planClass(it, regi
 export const running = runningOf(geoClass);
 export const { sites } = running.plan;
 
-export function newRecord(it = running) {
-  return { ...createRecord(it), serverAddresses: serversOf(it.plan).map(({ id }) => [id, `${id}:7443`]) };
+export function withAddresses(record) {
+  return { ...record, serverAddresses: allServersOf(record).map((it) => [serverKey(it), `${it.id}:7443`]) };
 }
 
-/** Every pod of the example. Those of the sites in `lost` are silent, and unheard by their peers. */
-export function viewOf({ plan = running.plan, lost = [], revision = 1, purgedBuckets = [] } = {}) {
+export const newRecord = (it = running) => withAddresses(createRecord(it));
+
+/** Every pod of the epochs, with its ring settled. Those of the sites in `lost` are silent, and unheard by their peers. */
+export function viewOf({ epochs = [running], lost = [], revision = 1, purgedBuckets = [] } = {}) {
+  const share = { awaited: 0, surplus: 0, isDrained: true };
+  const [{ plan }] = epochs;
   const pods = [
-    ...serversOf(plan).map(({ id, role, region }) => ({ role, region, serverId: id, backlog: {} })),
-    ...plan.frontEnds.map(({ region }) => ({ role: 'gateway', region, serverId: '' })),
-  ].map((pod) => ({ ...pod, podName: `${pod.serverId || pod.region}-${pod.role}`, ready: true }));
-  const liveSites = plan.sites.filter((site) => !lost.includes(site));
+    ...epochs.flatMap(serversOf).map(({ id, role, region, epoch }) => {
+      const podName = `${nameServer(id)}-${role}${epoch > 1 ? `-e${epoch}` : ''}`;
+      return { role, region, epoch, podName, serverId: id, backlog: {}, share };
+    }),
+    ...plan.frontEnds.map(({ region }) => {
+      return { role: 'gateway', region, epoch: plan.epoch, podName: `${region}-gateway`, serverId: '' };
+    }),
+  ].map((pod) => ({ ...pod, ready: true }));
+  const liveSites = epochs.flatMap((it) => it.plan.sites).filter((site) => !lost.includes(site));
   const reports = pods
     .filter(({ role, region }) => role === 'gateway' || !lost.includes(region))
     .map((pod) => PodReport.fromJSON({ ...pod, serving: true, revision, liveSites, purgedBuckets }));

@@ -22,7 +22,7 @@ const textOf = (nearMs = 20, newMs = 6) =>
   `from,home,near,far,new\nhome,0,${nearMs},90,${newMs}\nnear,${nearMs},0,90,20\nfar,90,90,0,90\nnew,${newMs},20,90,0\n`;
 const read = (configMap) => readLatencyConfigMap('system/latencies', configMap, names);
 const tableOf = (...figures) => read({ data: { 'table.csv': textOf(...figures) } }).table;
-const volumes = { exists: () => true, isReachable: () => false };
+const volumes = { largestBytes: () => 1, isReachable: () => false };
 
 const solve = (geoClass, regions, table) => planClass(geoClass, regions, { timeLimitMs: 100_000, table });
 const runningOf = (geoClass, regions = before) =>

@@ -75,7 +75,7 @@ test('a site that keeps failing does not keep taking the lead', () => {
 
 test('a class starts ready only when whole, and then stays so while it has a quorum', () => {
   const judge = (view, hasServed) => {
-    const { ready, degraded } = judgeClass(running.plan, view, hasServed);
+    const { ready, degraded } = judgeClass(running, view, hasServed);
     return [ready.reason, degraded.holds];
   };
   expect(judge(bestLost, false)).toEqual(['Starting', false]);

@@ -34,8 +34,8 @@ test('no two objects share a name, however their parts run together', () => {
   ];
   const names = parts.flatMap((className) =>
     [undefined, ...parts].flatMap((region) =>
-      ['acceptor', 'key-lookup', 'fragment-server', 'gateway', 'pods'].map((role) =>
-        objectName(className, role, region),
+      ['acceptor', 'key-lookup', 'fragment-server', 'gateway', 'pods'].flatMap((role) =>
+        [1, 2].map((epoch) => objectName(className, role, region, epoch)),
       ),
     ),
   );
@@ -44,10 +44,9 @@ test('no two objects share a name, however their parts run together', () => {
 
 test('a change of configuration leaves the pod templates alone', () => {
   const workloads = { image: 'ramet', acceptor: {}, fragmentServer: {}, gateway: { replicas: 1 } };
-  const build = (record) =>
-    [buildStatefulSets, buildDeployment].map((builder) =>
-      builder(record, running.regions[0], { namespace: 'system', workloads }),
-    );
+  const settings = { namespace: 'system', workloads };
+  const [region] = running.regions;
+  const build = (record) => [buildStatefulSets(record, running, region, settings), buildDeployment(record, region, settings)];
   const record = newRecord();
   const buckets = [{ id: 'a/b', uid: '1', name: 'bbb', phase: 'Active', sinceRevision: 2 }];
   expect(build({ ...record, revision: 9, leader: 'japanwest', serverAddresses: [], buckets })).toEqual(build(record));

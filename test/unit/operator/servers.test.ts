@@ -2,15 +2,10 @@ import { expect, test } from 'vitest';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { judgeClass } from '../../../operator/decisions/readiness.js';
 import { buildServices } from '../../../operator/objects/services.js';
-import { buildBudgets, buildStatefulSets } from '../../../operator/objects/workloads.js';
-import { changeReport, eventualClass, newRecord, running, runningOf, viewOf } from './fixtures.js';
+import { buildStatefulSets } from '../../../operator/objects/workloads.js';
+import { changeReport, eventualClass, newRecord, runningOf, viewOf } from './fixtures.js';
 
 const paper = runningOf(eventualClass);
-const pinned = (change, faultTolerance = 1) =>
-  runningOf({
-    ...eventualClass,
-    spec: { ...eventualClass.spec, faultTolerance, code: { ...eventualClass.spec.code, ...change } },
-  });
 
 test('an Eventual class is configured with key-lookup servers, and an address for each fragment server', () => {
   const [configuration] = buildConfiguration(newRecord(paper)).epochs;
@@ -30,7 +25,7 @@ test('an Eventual class is configured with key-lookup servers, and an address fo
 
 test('each pod of each StatefulSet has a Service that selects it alone', () => {
   const settings = { namespace: 'system', workloads: { keyLookup: {}, fragmentServer: {} } };
-  const sets = paper.regions.flatMap((site) => buildStatefulSets(newRecord(paper), site, settings));
+  const sets = paper.regions.flatMap((site) => buildStatefulSets(newRecord(paper), paper, site, settings));
   const pods = sets.flatMap(({ metadata, spec }) =>
     Array.from({ length: spec.replicas }, (_, ordinal) => `${metadata.name}-${ordinal}`),
   );
@@ -41,35 +36,13 @@ test('each pod of each StatefulSet has a Service that selects it alone', () => {
   expect(selected).toEqual(pods);
 });
 
-test.each([
-  ['a Linearizable class', running, { acceptor: 4, 'fragment-server': 4 }],
-  ["the paper's code", paper, { 'key-lookup': 1, 'fragment-server': 5 }],
-  ['a code that waits for ten', pinned({ fragmentsToAcknowledge: 10 }), { 'key-lookup': 1, 'fragment-server': 5 }],
-  [
-    'a code that waits for all but one',
-    pinned({ fragmentsToAcknowledge: 11 }),
-    { 'key-lookup': 1, 'fragment-server': 6 },
-  ],
-  ['a code that waits for eight', pinned({ fragmentsToAcknowledge: 8 }), { 'key-lookup': 1, 'fragment-server': 4 }],
-  ['a code that waits for k', pinned({ fragmentsToAcknowledge: 4 }), { 'key-lookup': 1, 'fragment-server': 5 }],
-  [
-    'a class that tolerates nothing',
-    pinned({ fragmentsToAcknowledge: 4 }, 0),
-    { 'key-lookup': 2, 'fragment-server': 6 },
-  ],
-])('evictions leave enough servers for %s', (_, plan, expected) => {
-  const budgets = buildBudgets(plan, 'system').filter(({ spec }) => spec.minAvailable !== undefined);
-  const kept = budgets.map(({ spec }) => [spec.selector.matchLabels['app.kubernetes.io/component'], spec.minAvailable]);
-  expect(Object.fromEntries(kept)).toEqual(expected);
-});
-
 test('a fragment server that is down degrades its site, and too many make the class unavailable', () => {
   const judge = (...down) => {
     const view = down.reduce(
       (it, id) => changeReport(it, id, { serving: false, reason: 'DiskFailed' }),
-      viewOf({ plan: paper.plan, lost: ['eastus'] }),
+      viewOf({ epochs: [paper], lost: ['eastus'] }),
     );
-    return judgeClass(paper.plan, view, true);
+    return judgeClass(paper, view, true);
   };
   expect([judge().ready.holds, judge().degraded.reason]).toEqual([true, 'SiteDown']);
   const { ready, sites } = judge('westeurope/fragments-2-fragment-server');

@@ -108,7 +108,7 @@ describe('the operator', () => {
       decide({ monthlyCostUsd: 400 }).running,
       geoClass({ ...spec, slo: { monthlyCostUsd: 400 } }),
       priced.with(0, region('eastus', { prices: { ...prices, storageUsdPerGbMonth } })),
-      { exists: () => true, isReachable: () => true },
+      { largestBytes: () => 1, isReachable: () => true },
     );
 
   it('tells the cost, or the budget that would do', () => {

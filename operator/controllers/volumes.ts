@@ -1,0 +1,83 @@
+import type { V1PersistentVolumeClaim } from '@kubernetes/client-node';
+import { matchesSelector } from '../../crds/label-selector.js';
+import { quantityToBytes, type RegionSpec } from '../../crds/region.js';
+import type { PlacedRegion, RunningPlan } from '../decisions/class-record.js';
+import type { SiteVolumes } from '../decisions/follow-regions.js';
+import { type Server, serversAt } from '../decisions/servers.js';
+import { ApiError, isPassing, messageOf } from '../kubernetes/api-client.js';
+import type { Wire } from '../kubernetes/kinds.js';
+import { serverName, statefulSetName } from '../objects/names.js';
+import { nodeSelectorOf } from '../objects/pod-template.js';
+import { claimName, describeVolume, VOLUME_ANNOTATION } from '../objects/workloads.js';
+import type { Cluster } from './context.js';
+
+type Claim = Wire<V1PersistentVolumeClaim>;
+
+function isBound(claim: Claim | undefined): claim is Claim {
+  return claim?.spec?.volumeName !== undefined;
+}
+
+function requestedBytes({ spec }: Claim): number {
+  return quantityToBytes(spec?.resources?.requests?.storage ?? '0');
+}
+
+export function volumesOf({ claims, pods, nodes }: Cluster, running: RunningPlan): SiteVolumes {
+  const { className } = running.plan;
+  const claimOf = (server: Server): Claim | undefined => claims.get(claimName(className, server));
+  const staysWithVolume = (server: Server, spec: RegionSpec): boolean => {
+    if (!isBound(claimOf(server))) return true;
+    const pod = pods.get(serverName(className, server));
+    if (pod === undefined) return false;
+    const nodeName = pod.spec?.nodeName;
+    // A pod that fits no node is parted from its volume already, and the edit may be the cure.
+    if (nodeName === undefined)
+      return pod.status?.conditions?.some(({ reason }) => reason === 'Unschedulable') ?? false;
+    return matchesSelector({ matchLabels: nodeSelectorOf(server.region, spec) }, nodes.get(nodeName)?.metadata.labels);
+  };
+  return {
+    largestBytes(region: string): number | undefined {
+      const sizes = serversAt(running, region).map(claimOf).filter(isBound).map(requestedBytes);
+      return sizes.length > 0 ? Math.max(...sizes) : undefined;
+    },
+    isReachable: (region, spec) => serversAt(running, region).every((server) => staysWithVolume(server, spec)),
+  };
+}
+
+/**
+ * A StatefulSet's claim template cannot be edited, so the StatefulSet is replaced, around its pods if they have
+ * volumes. A claim that is not yet bound is replaced too.
+ */
+export async function discardOutdated(cluster: Cluster, running: RunningPlan, site: PlacedRegion): Promise<void> {
+  const { statefulSets, claims } = cluster;
+  const { className } = running.plan;
+  const isOutdated = (annotations: Record<string, string> | undefined): boolean =>
+    (annotations?.[VOLUME_ANNOTATION] ?? describeVolume(site)) !== describeVolume(site);
+  for (const server of serversAt(running, site.name)) {
+    const statefulSet = statefulSets.get(statefulSetName(className, server));
+    if (statefulSet !== undefined && isOutdated(statefulSet.spec?.volumeClaimTemplates?.[0]?.metadata?.annotations)) {
+      const orphan = volumesOf(cluster, running).largestBytes(site.name) !== undefined;
+      await statefulSets.remove(statefulSet, { orphan });
+      throw new ApiError(409, `StatefulSet ${statefulSet.metadata.name} is being replaced.`);
+    }
+    const claim = claims.get(claimName(className, server));
+    if (claim !== undefined && claim.spec?.volumeName === undefined && isOutdated(claim.metadata.annotations)) {
+      await claims.remove(claim, { unchanged: true });
+    }
+  }
+}
+
+export async function growVolumes({ claims }: Cluster, running: RunningPlan, site: PlacedRegion): Promise<void> {
+  const storage = site.spec.volume.size;
+  for (const server of serversAt(running, site.name)) {
+    const claim = claims.get(claimName(running.plan.className, server));
+    if (!isBound(claim) || claim.status?.phase !== 'Bound' || requestedBytes(claim) >= quantityToBytes(storage))
+      continue;
+    try {
+      await claims.patch(claim, { spec: { resources: { requests: { storage } } } });
+    } catch (error) {
+      if (isPassing(error)) throw error;
+      const fix = `Set allowVolumeExpansion on its StorageClass, or set the size of Region "${site.name}" back.`;
+      throw new Error(`Claim ${claim.metadata.name} cannot grow to ${storage}: ${messageOf(error)}. ${fix}`);
+    }
+  }
+}

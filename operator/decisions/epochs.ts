@@ -1,0 +1,40 @@
+import type { EpochsRecord, PlacedRegion, RunningPlan } from './class-record.js';
+import { type Server, serversOf } from './servers.js';
+
+/** Those that have pods, oldest first. */
+export function epochsOf({ running, migration }: EpochsRecord): RunningPlan[] {
+  return migration ? [running, migration.target] : [running];
+}
+
+export function isMoving({ migration }: EpochsRecord): boolean {
+  return migration?.phase === 'Moving' || migration?.phase === 'Verified';
+}
+
+/** Where requests go. */
+export function activeEpoch(record: EpochsRecord): RunningPlan {
+  return (isMoving(record) && record.migration?.target) || record.running;
+}
+
+/** Those that have data, or are about to, oldest first. */
+export function epochsInUse(record: EpochsRecord): RunningPlan[] {
+  return record.migration?.phase === 'Preparing' ? [record.running] : epochsOf(record);
+}
+
+export function allServersOf(record: EpochsRecord): Server[] {
+  return epochsOf(record).flatMap(serversOf);
+}
+
+/** The epochs share their gateways, so a new one starts before a move and an old one goes after it. */
+export function gatewayRegionsOf(record: EpochsRecord): PlacedRegion[] {
+  const placed = epochsOf(record).flatMap(({ plan, regions }) =>
+    plan.frontEnds.flatMap(({ region }) => regions.filter(({ name }) => name === region)),
+  );
+  return [...new Map(placed.map((region) => [region.name, region])).values()];
+}
+
+/** Cordoned or removed: nothing waits for the pods there. */
+export function excusedRegionsOf(record: EpochsRecord): string[] {
+  return epochsOf(record).flatMap(({ regions }) =>
+    regions.filter(({ spec, isRemoved }) => spec.cordoned || isRemoved).map(({ name }) => name),
+  );
+}

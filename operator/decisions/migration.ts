@@ -1,0 +1,110 @@
+import type { Latencies } from '../../optimizer/latencies.js';
+import type { ClassRecord, Migration, RetiredServer, RunningPlan } from './class-record.js';
+import { type ClassView, hasReached } from './class-view.js';
+import { allServersOf, excusedRegionsOf } from './epochs.js';
+import { advanceRings, isRingSettled } from './rings.js';
+import { serverKey, serversOf } from './servers.js';
+import { judgeServer } from './site-health.js';
+
+/** How long a transfer that began in the old epoch may keep that epoch after all else has left it. */
+const TRANSFER_PATIENCE_MS: number = 3_600_000;
+
+/** `next` with the servers that `before` has and it has not marked for deletion. Nothing else ever marks one. */
+function retireAbsent(before: ClassRecord, next: ClassRecord): ClassRecord {
+  const kept = new Set(allServersOf(next).map(serverKey));
+  const gone = allServersOf(before).filter((server) => !kept.has(serverKey(server)));
+  if (gone.length === 0) return next;
+  const revision = before.revision + 1;
+  const marked = gone.map((server): RetiredServer => ({ ...server, awaitedRevision: revision }));
+  return { ...next, revision, retired: [...next.retired, ...marked] };
+}
+
+/** Does nothing while another is under way, or while the pods of an earlier epoch still run. */
+export function startMigration(record: ClassRecord, planned: RunningPlan, latencies: Latencies): ClassRecord {
+  if (record.migration || record.retired.some(({ awaitedRevision }) => awaitedRevision !== undefined)) return record;
+  const epoch = record.lastEpoch + 1;
+  const target = { ...planned, plan: { ...planned.plan, epoch } };
+  const names = [...new Set([...record.running.regions, ...target.regions].map(({ name }) => name))];
+  const oneWayMs = names.map((from) => names.map((to) => latencies.oneWayMs(from, to) ?? null));
+  return { ...record, lastEpoch: epoch, migration: { target, phase: 'Preparing', names, oneWayMs } };
+}
+
+/** Does nothing once the new epoch may have data. */
+export function abandonMigration(record: ClassRecord): ClassRecord {
+  const { migration, ...rest } = record;
+  return migration?.phase === 'Preparing' ? retireAbsent(record, rest) : record;
+}
+
+/** The runner has deleted these servers' volumes. */
+export function forgetRetired(record: ClassRecord, keys: readonly string[]): ClassRecord {
+  return {
+    ...record,
+    retired: record.retired.filter((server) => !keys.includes(serverKey(server))),
+    serverAddresses: record.serverAddresses.filter(([key]) => !keys.includes(key)),
+  };
+}
+
+/** Every pod that is up has the revision, and is heard to. Those of a cordoned or removed region do not count. */
+function haveAllReached(record: ClassRecord, { pods, reports }: ClassView, revision: number): boolean {
+  const excused = excusedRegionsOf(record);
+  const counts = ({ region }: { readonly region: string }): boolean => !excused.includes(region);
+  const view = { pods: pods.filter((pod) => counts(pod) && !pod.trouble), reports: reports.filter(counts) };
+  const heard = new Set(view.reports.map(({ podName }) => podName));
+  return heard.size > 0 && hasReached(view, revision) && view.pods.every((pod) => !pod.ready || heard.has(pod.podName));
+}
+
+function isPrepared(record: ClassRecord, { target }: Migration, view: ClassView): boolean {
+  return (
+    serversOf(target).every((server) => judgeServer(server, view).holds) &&
+    target.plan.sites.every((region) => isRingSettled(target, region)) &&
+    haveAllReached(record, view, record.revision)
+  );
+}
+
+function advancePhase(record: ClassRecord, migration: Migration, view: ClassView, nowMs: number): ClassRecord {
+  const { target } = migration;
+  const enter = (change: Partial<Migration>): ClassRecord => ({ ...record, migration: { ...migration, ...change } });
+  switch (migration.phase) {
+    case 'Preparing': {
+      // A record from a backup may be behind the pods.
+      const hasBegun = view.reports.some(({ role, epoch }) => role === 'gateway' && epoch === target.plan.epoch);
+      if (hasBegun || isPrepared(record, migration, view)) return enter({ phase: 'Committed' });
+      return enter({ target: advanceRings(target, { ...record, view }) });
+    }
+    case 'Committed': {
+      const { leader: _, ...rest } = enter({ phase: 'Moving' });
+      return rest;
+    }
+    case 'Moving': {
+      const verified = view.reports
+        .map((report) => report.migration)
+        .find((progress) => progress?.epoch === target.plan.epoch && progress.stage === 'VERIFIED');
+      if (verified === undefined) return record;
+      const { forgottenUpTo } = verified;
+      return enter({ phase: 'Verified', verifiedAtMs: nowMs, target: { ...target, forgottenUpTo } });
+    }
+    case 'Verified': {
+      const isInUse = view.reports.some(({ role, epoch }) => role === 'gateway' && epoch < target.plan.epoch);
+      const isOverdue = nowMs - (migration.verifiedAtMs ?? 0) > TRANSFER_PATIENCE_MS;
+      if (!isOverdue && (isInUse || !haveAllReached(record, view, record.revision))) return record;
+      const { migration: _, ...rest } = record;
+      return { ...rest, running: target };
+    }
+  }
+}
+
+/**
+ * Takes the class one step towards a single epoch with settled rings. `nowMs` is since 1970. Rings stand still
+ * during a move, and follow their Regions after it.
+ */
+export function advanceEpochs(record: ClassRecord, view: ClassView, nowMs: number): ClassRecord {
+  const retired = record.retired.map((entry): RetiredServer => {
+    const { awaitedRevision, ...server } = entry;
+    return awaitedRevision !== undefined && haveAllReached(record, view, awaitedRevision) ? server : entry;
+  });
+  const before = { ...record, retired };
+  const next = record.migration
+    ? advancePhase(before, record.migration, view, nowMs)
+    : { ...before, running: advanceRings(record.running, { ...before, view }) };
+  return retireAbsent(before, next);
+}
