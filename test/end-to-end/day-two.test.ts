@@ -59,7 +59,8 @@ test('a site grows, loses a disk and shrinks under load', async () => {
 
     const { pid, dataDir } = dev.process(SITE);
     process.kill(pid, 'SIGSTOP');
-    for (const name of ['acceptor-1', 'fragment-server-1']) renameSync(join(dataDir, 'main', name), join(space.root, name));
+    for (const name of ['acceptor-1', 'fragment-server-1'])
+      renameSync(join(dataDir, 'main', name), join(space.root, name));
     await dev.restart(SITE);
 
     await edit({});

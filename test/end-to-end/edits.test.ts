@@ -41,7 +41,11 @@ test.each([
   ['an empty file', '', /hold no GeoStorageClass/],
   ['a misspelt field', manifest(main({ faultTolerence: 1 }), bucket('photos')), /faultTolerence/],
   ['a misspelt region', manifest(main({ accessRegions: ['eastsu'] }), bucket('photos')), /Did you mean "eastus"/],
-  ['a need for more sites than there are', manifest(main({ faultTolerance: 2 }), bucket('photos')), /running plan is left alone/],
+  [
+    'a need for more sites than there are',
+    manifest(main({ faultTolerance: 2 }), bucket('photos')),
+    /running plan is left alone/,
+  ],
   ['a change of class', manifest(main(), geoClass({}, 'other'), bucket('photos', 'other')), /cannot be changed/],
 ])('%s is reported, and what runs is left alone', async (_, text, pattern) => {
   const before = dev.ready;

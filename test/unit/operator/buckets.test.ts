@@ -129,9 +129,10 @@ test('an Eventual class takes Buckets and no Account, and says why', () => {
 });
 
 test('a record of format 1 opens, and its buckets keep their keys', () => {
-  const { s3: _, ...rest } = newRecord();
+  const { s3: _, lastEpoch: __, retired: ___, ...rest } = newRecord();
+  const serverAddresses = rest.serverAddresses.map(([key, address]) => [key.slice(2, -2), address]);
   const entry = { id: claim.id, uid: claim.uid, name: 'photos', phase: 'Active', sinceRevision: 1 };
-  const content = { ...rest, credentialSeed: 'seed', buckets: [entry] };
+  const content = { ...rest, serverAddresses, credentialSeed: 'seed', buckets: [entry] };
   const opened = unsealRecord(JSON.stringify({ formatVersion: 1, sha256: digestOf(content), content }));
   const credentials = [
     {

@@ -17,7 +17,9 @@ const siteLost = viewOf({ lost: ['japanwest'] });
 
 function withBacklogs(view, backlogs) {
   const reports = view.reports.map((report) =>
-    backlogs[seatOf(report.serverId)] ? { ...report, backlog: Backlog.fromJSON(backlogs[seatOf(report.serverId)]) } : report,
+    backlogs[seatOf(report.serverId)]
+      ? { ...report, backlog: Backlog.fromJSON(backlogs[seatOf(report.serverId)]) }
+      : report,
   );
   return { ...view, reports };
 }

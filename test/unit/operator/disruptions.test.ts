@@ -13,7 +13,9 @@ const behind = changeReport(whole, 'westeurope-acceptor', { backlog: { objects: 
 /** Shows each view for five seconds, and gives the last decision. */
 function play(views, { of = record, isOutdated = (_server) => false, isRepaired = true } = {}) {
   const decider = new DisruptionDecider(isRepaired);
-  return views.flatMap((view, index) => [0, 5000].map((ms) => decider.observe(of, view, isOutdated, index * 5000 + ms))).at(-1);
+  return views
+    .flatMap((view, index) => [0, 5000].map((ms) => decider.observe(of, view, isOutdated, index * 5000 + ms)))
+    .at(-1);
 }
 
 test('a whole class spares one pod, whatever its role, replica or epoch', () => {

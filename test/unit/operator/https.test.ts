@@ -45,7 +45,7 @@ test('HTTPS changes the gateways, their Services and the ConfigMap, and no serve
   const around = [running.regions[0], { namespace: 'system', workloads }];
   const plain = newRecord();
   const secure = { ...plain, s3: { tlsSecretName: 'tls' } };
-  expect(buildStatefulSets(secure, ...around)).toEqual(buildStatefulSets(plain, ...around));
+  expect(buildStatefulSets(secure, running, ...around)).toEqual(buildStatefulSets(plain, running, ...around));
   expect(buildDeployment(secure, ...around).spec.template.spec.volumes[1].secret).toMatchObject({
     secretName: 'tls',
     optional: true,

@@ -12,8 +12,13 @@ import { changeReport, geoClass, HOUR_MS, newRecord, regions, runningOf, viewOf,
 
 const withSpec = (spec) => ({ ...geoClass, spec: { ...geoClass.spec, ...spec } });
 const loose = withSpec({ slo: {} });
-const inEurope = withSpec({ slo: {}, accessRegions: ['northeurope'], placement: { maxSites: 12, regions: ['eastus', 'northeurope', 'westeurope'] } });
-const cordon = (name) => regions.map((it) => (it.metadata.name === name ? { ...it, spec: { ...it.spec, cordoned: true } } : it));
+const inEurope = withSpec({
+  slo: {},
+  accessRegions: ['northeurope'],
+  placement: { maxSites: 12, regions: ['eastus', 'northeurope', 'westeurope'] },
+});
+const cordon = (name) =>
+  regions.map((it) => (it.metadata.name === name ? { ...it, spec: { ...it.spec, cordoned: true } } : it));
 const without = (name) => regions.filter((it) => it.metadata.name !== name);
 /** Each step is stored and read back, as by an operator that crashes after every one. */
 const store = (before, after) => unsealRecord(seal(revise(before, withAddresses(after))));
@@ -38,7 +43,10 @@ function settle(record, { spoil = (view) => view, lost = [], fromMs = 0, stepMs 
 const reporting = (progress) => (view) =>
   changeReport(view, 'eastus-acceptor-e2', { migration: MigrationProgress.fromJSON({ epoch: 2, ...progress }) });
 const verified = reporting({ stage: 'VERIFIED', forgottenUpTo: 77 });
-const onlyInNewEpoch = (view) => ({ ...view, reports: view.reports.map((it) => (it.role === 'gateway' ? { ...it, epoch: 2 } : it)) });
+const onlyInNewEpoch = (view) => ({
+  ...view,
+  reports: view.reports.map((it) => (it.role === 'gateway' ? { ...it, epoch: 2 } : it)),
+});
 const preparing = review(newRecord(), inEurope).record;
 const moving = settle(preparing);
 
@@ -52,12 +60,26 @@ describe('what makes a new epoch', () => {
     ['a removed Region', loose, without('japanwest')],
   ])('%s does', (_, edited, editedRegions) => {
     const { record, reason } = review(wide, edited, editedRegions);
-    expect([reason, record.migration?.target.plan.epoch, record.running.plan]).toEqual(['Migrating', 2, wide.running.plan]);
+    expect([reason, record.migration?.target.plan.epoch, record.running.plan]).toEqual([
+      'Migrating',
+      2,
+      wide.running.plan,
+    ]);
   });
 
   test.each([
-    ['the same goals in another order', withSpec({ accessRegions: geoClass.spec.accessRegions.toReversed() }), regions, 'Planned'],
-    ['goals whose best plan is the same', withSpec({ slo: { ...geoClass.spec.slo, writeLatency: '251ms' } }), regions, 'Planned'],
+    [
+      'the same goals in another order',
+      withSpec({ accessRegions: geoClass.spec.accessRegions.toReversed() }),
+      regions,
+      'Planned',
+    ],
+    [
+      'goals whose best plan is the same',
+      withSpec({ slo: { ...geoClass.spec.slo, writeLatency: '251ms' } }),
+      regions,
+      'Planned',
+    ],
     ['a cordon of a Region with no data', geoClass, cordon('westus2'), 'Planned'],
     ['goals that no plan meets', withSpec({ slo: { readLatency: '1ms' } }), regions, 'NoPlan'],
     ['the loss of every Region', geoClass, [], 'InvalidSpec'],
@@ -70,7 +92,10 @@ describe('what makes a new epoch', () => {
   test('a Region that would make a better plan does not', () => {
     const { record } = review(newRecord(), loose, without('westus2'));
     const narrow = newRecord(record.migration?.target ?? record.running);
-    expect(review(narrow, loose, regions)).toMatchObject({ reason: 'Planned', record: { lastEpoch: narrow.lastEpoch } });
+    expect(review(narrow, loose, regions)).toMatchObject({
+      reason: 'Planned',
+      record: { lastEpoch: narrow.lastEpoch },
+    });
   });
 });
 
@@ -82,13 +107,16 @@ test('both epochs are linked to every gateway, and the old one to the new sites'
     const linked = links.map(({ from, to }) => `${from} ${to}`);
     for (const { region: site } of sites) {
       const others = [...gateways, ...preparing.migration.target.plan.sites].filter((other) => other !== site);
-      expect(linked).toEqual(expect.arrayContaining(others.flatMap((other) => [`${site} ${other}`, `${other} ${site}`])));
+      expect(linked).toEqual(
+        expect.arrayContaining(others.flatMap((other) => [`${site} ${other}`, `${other} ${site}`])),
+      );
     }
   }
 });
 
 test('the move waits for every new pod and every gateway, and not for an old site', () => {
-  const phaseWith = (podName, change) => settle(preparing, { spoil: (view) => changeReport(view, podName, change) }).migration.phase;
+  const phaseWith = (podName, change) =>
+    settle(preparing, { spoil: (view) => changeReport(view, podName, change) }).migration.phase;
   expect(phaseWith('eastus-acceptor-e2', { serving: false })).toBe('Preparing');
   expect(phaseWith('japaneast-gateway', { revision: 1 })).toBe('Preparing');
   expect(phaseWith('japaneast-gateway', undefined)).toBe('Preparing');
@@ -136,9 +164,23 @@ test('a site is abandoned only when it is both removed and down for a while', ()
 
 test("progress is held against the old epoch's totals, and timed by its own pace", () => {
   const gauge = new ChangeGauge();
-  const whole = changeReport(viewOf({ epochs: epochsOf(moving) }), 'eastus-acceptor', { share: { objects: 1000, bytes: 1e6 } });
+  const whole = changeReport(viewOf({ epochs: epochsOf(moving) }), 'eastus-acceptor', {
+    share: { objects: 1000, bytes: 1e6 },
+  });
   const at = (seconds, progress) => gauge.observe(moving, reporting(progress)(whole), seconds * 1000).migration;
-  expect(at(0, {})).toEqual({ plan: 'global-2', phase: 'Moving', objects: 0, totalObjects: 1000, bytes: 0, totalBytes: 1e6, percent: 0 });
+  expect(at(0, {})).toEqual({
+    plan: 'global-2',
+    phase: 'Moving',
+    objects: 0,
+    totalObjects: 1000,
+    bytes: 0,
+    totalBytes: 1e6,
+    percent: 0,
+  });
   expect(at(10, { objects: 500, bytes: 250_000 })).toMatchObject({ percent: 25, secondsLeft: 30 });
-  expect(at(11, { stage: 'VERIFYING', stuckObjects: 2 })).toMatchObject({ phase: 'Verifying', percent: 99, stuckObjects: 2 });
+  expect(at(11, { stage: 'VERIFYING', stuckObjects: 2 })).toMatchObject({
+    phase: 'Verifying',
+    percent: 99,
+    stuckObjects: 2,
+  });
 });

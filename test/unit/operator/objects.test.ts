@@ -46,7 +46,10 @@ test('a change of configuration leaves the pod templates alone', () => {
   const workloads = { image: 'ramet', acceptor: {}, fragmentServer: {}, gateway: { replicas: 1 } };
   const settings = { namespace: 'system', workloads };
   const [region] = running.regions;
-  const build = (record) => [buildStatefulSets(record, running, region, settings), buildDeployment(record, region, settings)];
+  const build = (record) => [
+    buildStatefulSets(record, running, region, settings),
+    buildDeployment(record, region, settings),
+  ];
   const record = newRecord();
   const buckets = [{ id: 'a/b', uid: '1', name: 'bbb', phase: 'Active', sinceRevision: 2 }];
   expect(build({ ...record, revision: 9, leader: 'japanwest', serverAddresses: [], buckets })).toEqual(build(record));

@@ -10,7 +10,10 @@ import { changeReport, newRecord, viewOf, withAddresses } from './fixtures.js';
 
 const counts = Array.from({ length: REPLICAS_MAX }, (_, index) => index + 1);
 const partitions = [...Array(256).keys()];
-const holdersOf = ({ primaries, secondaries }, partition) => [primaries[partition], ...secondaries.slice(partition, partition + 1)];
+const holdersOf = ({ primaries, secondaries }, partition) => [
+  primaries[partition],
+  ...secondaries.slice(partition, partition + 1),
+];
 
 test.each(counts)('%i replicas are within 20%% of even, and no partition has one twice', (count) => {
   const { primaries, secondaries } = assignPartitions(count);
@@ -31,7 +34,9 @@ test('any change of count moves at most 1.5 times the ideal share, of primaries 
       const [before, after] = [assignPartitions(from), assignPartitions(to)];
       const ideal = (256 * Math.abs(to - from)) / Math.max(from, to);
       const moved = partitions.filter((partition) => before.primaries[partition] !== after.primaries[partition]);
-      const copied = partitions.flatMap((it) => holdersOf(after, it).filter((holder) => !holdersOf(before, it).includes(holder)));
+      const copied = partitions.flatMap((it) =>
+        holdersOf(after, it).filter((holder) => !holdersOf(before, it).includes(holder)),
+      );
       expect(moved.length).toBeLessThanOrEqual(1.5 * ideal);
       expect(copied.length).toBeLessThanOrEqual(1.5 * 2 * ideal);
     }),
@@ -41,11 +46,13 @@ test('any change of count moves at most 1.5 times the ideal share, of primaries 
 
 test('the assignment is the one that stored records were made under', () => {
   const all = counts.map(assignPartitions).map(({ primaries, secondaries }) => [...primaries, ...secondaries]);
-  expect(digestOf(all).slice(0, 16)).toMatchInlineSnapshot();
+  expect(digestOf(all).slice(0, 16)).toMatchInlineSnapshot(`"f2bea60f51b586e5"`);
 });
 
 function want(record, replicas) {
-  const regions = record.running.regions.map((it) => (it.name === 'eastus' ? { ...it, spec: { ...it.spec, replicas } } : it));
+  const regions = record.running.regions.map((it) =>
+    it.name === 'eastus' ? { ...it, spec: { ...it.spec, replicas } } : it,
+  );
   return { ...record, running: { ...record.running, regions } };
 }
 
@@ -74,7 +81,11 @@ test('a new replica gets partitions only once it is up, and until then costs not
 
 test('a replica stays until it is drained under the current ring, and its place is not taken before its volume has gone', () => {
   const shrinking = want(settle(want(newRecord(), 3)), 2);
-  for (const report of [{ share: { awaited: 0, surplus: 0, isDrained: false } }, { revision: shrinking.revision }, undefined]) {
+  for (const report of [
+    { share: { awaited: 0, surplus: 0, isDrained: false } },
+    { revision: shrinking.revision },
+    undefined,
+  ]) {
     const record = settle(shrinking, (view) => changeReport(view, 'eastus/fragments-0#2-fragment-server', report));
     expect([siteOf(record), record.retired]).toEqual([{ pods: 3, spread: 2, revision: 2 }, []]);
   }

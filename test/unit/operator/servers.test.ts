@@ -18,7 +18,7 @@ test('an Eventual class is configured with key-lookup servers, and an address fo
   expect(configuration.fragmentServers[4]).toEqual({
     id: 'westeurope/fragments-1',
     region: 'westeurope',
-    addresses: ['westeurope/fragments-1:7443'],
+    addresses: ['westeurope/fragments-1#0:7443'],
     fragments: [8, 9],
   });
 });
