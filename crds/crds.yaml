@@ -61,6 +61,15 @@ spec:
                     type: string
                     maxLength: 63
                     pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                replicas:
+                  default: 1
+                  description: Storage pods of each role in this region. They share a site's data, which moves when this changes.
+                  type: integer
+                  minimum: 1
+                  maximum: 32
+                cordoned:
+                  description: Keep no data here, and move away what there is. Gateways stay.
+                  type: boolean
                 volume:
                   description: The volume that each storage pod in this region claims.
                   default: {}
@@ -73,7 +82,7 @@ spec:
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                     size:
                       default: 10Gi
-                      description: The size of each volume, such as 100Gi.
+                      description: The size of each volume, such as 100Gi. Once in use, it can only grow.
                       maxLength: 16
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
@@ -215,6 +224,10 @@ spec:
         - name: Seconds-left
           type: integer
           jsonPath: .status.backlog.secondsLeft
+          priority: 1
+        - name: Migrated-%
+          type: integer
+          jsonPath: .status.migration.percent
           priority: 1
         - name: Better-plan
           type: string
@@ -498,7 +511,7 @@ spec:
                   properties:
                     bytesPerSecond:
                       default: 100Mi
-                      description: The most repair traffic of all servers together. Scrubbing reads the disks at up to this rate too.
+                      description: The most repair traffic of all servers together. Scrubs and migrations go at up to this rate too.
                       maxLength: 16
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
@@ -748,6 +761,58 @@ spec:
                       type: string
                       maxLength: 4096
                       description: The same in words.
+                migration:
+                  type: object
+                  required:
+                    - plan
+                    - phase
+                    - objects
+                    - totalObjects
+                    - bytes
+                    - totalBytes
+                    - percent
+                  description: The move to another plan, while there is one.
+                  properties:
+                    plan:
+                      type: string
+                      maxLength: 253
+                      description: The DeploymentPlan that the data is moving to.
+                    phase:
+                      type: string
+                      enum:
+                        - Preparing
+                        - Moving
+                        - Verifying
+                        - Finishing
+                      description: Another edit replaces a migration that is Preparing, and waits for any other.
+                    objects:
+                      type: integer
+                      minimum: 0
+                      description: Objects that have been moved. Parts of uploads and settings count too.
+                    totalObjects:
+                      type: integer
+                      minimum: 0
+                      description: Those that the old plan holds.
+                    bytes:
+                      type: integer
+                      minimum: 0
+                      description: The size of those that have been moved.
+                    totalBytes:
+                      type: integer
+                      minimum: 0
+                      description: The size of them all.
+                    percent:
+                      type: integer
+                      minimum: 0
+                      description: Of the bytes. It is 100 only once the move has been verified.
+                    secondsLeft:
+                      description: Of the Moving phase, at the pace of the last minute.
+                      type: integer
+                      minimum: 0
+                    stuckObjects:
+                      description: Objects that cannot be read from the old plan for now.
+                      type: integer
+                      minimum: 0
                 readySites:
                   description: Sites whose servers all serve / all sites.
                   type: string
@@ -845,8 +910,9 @@ spec:
                   description:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
-                    CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the
-                    chart. Deleting: what its deletion waits for."
+                    Progressing: data is moving to another plan or between replicas. CertificateReady: the Secret for
+                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. Deleting: what its deletion
+                    waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
