@@ -14,6 +14,7 @@ import {
 } from './common.js';
 import { consistencySchema, predictedSchema } from './deployment-plan.js';
 import { labelSelectorSchema } from './label-selector.js';
+import { migrationSchema } from './migration.js';
 import { latenciesSchema } from './observed-latency.js';
 import { pinnedCodeSchema } from './pinned-code.js';
 import { backlogSchema, repairSchema } from './repair.js';
@@ -62,6 +63,10 @@ const specFieldsSchema = z.strictObject({
     .enum(['StorageOverhead', 'ReadLatency', 'WriteLatency', 'Cost'])
     .default('StorageOverhead')
     .describe('What to make least, within the bounds. Cost needs a workload.'),
+  betterPlanPolicy: z
+    .enum(['Show', 'Apply'])
+    .optional()
+    .describe('Apply: move the data to status.betterPlan, once that has gained much for half an hour. Default: Show.'),
   workload: workloadSchema.optional().describe('What the apps store, read and write. With it, a plan has a cost.'),
   placement: placementSchema.prefault({}).describe('Where data may be stored.'),
   code: pinnedCodeSchema.optional().describe('Eventual only: run this code, and do not search for one.'),
@@ -118,6 +123,7 @@ const geoStorageClassStatusSchema = z.strictObject({
   predicted: predictedSchema.optional(),
   latencies: latenciesSchema.optional(),
   betterPlan: betterPlanSchema.optional(),
+  migration: migrationSchema.optional(),
   readySites: z.string().max(16).optional().describe('Sites whose servers all serve / all sites.'),
   toleratedFailures: z
     .int()
@@ -133,6 +139,7 @@ const geoStorageClassStatusSchema = z.strictObject({
     .describe(
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
         'Degraded: a site or gateway is down. Converged: every object is at full redundancy. ' +
+        'Progressing: data is moving to another plan or between replicas. ' +
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +
         'SloMet: observed latencies are within spec.slo. ' +
         'Deleting: what its deletion waits for.',

@@ -37,6 +37,17 @@ export function exportClasses(exporter: Exporter, listClasses: () => readonly Cl
   addFigure('backlog_objects', 'Objects below full redundancy.', ({ backlog }) => backlog?.objects);
   addFigure('backlog_bytes', 'Their size.', ({ backlog }) => backlog?.bytes);
   addFigure('lost_objects', 'Objects with too few fragments left to read.', ({ backlog }) => backlog?.lostObjects);
+  addFigure(
+    'migration_progress_ratio',
+    'How much of a move is done.',
+    ({ migration }) => migration && migration.percent / 100,
+  );
+  addFigure(
+    'migration_stuck_objects',
+    'Objects that a move cannot read.',
+    ({ migration }) => migration && (migration.stuckObjects ?? 0),
+  );
+  addFigure('migration_moved_objects', 'Objects that a move has been through.', ({ migration }) => migration?.objects);
   for (const kind of ['predicted', 'observed'] as const) {
     add(`${kind}_latency_seconds`, `The ${kind} time for a small object.`, ['region', 'access'], ({ latencies = [] }) =>
       latencies.flatMap((it) =>

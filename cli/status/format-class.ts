@@ -5,7 +5,7 @@ import { alignColumns, count, formatMs, formatOverhead } from '../plan-words.js'
 import type { ClassReport } from './report-status.js';
 
 /** Conditions that have lines or tables of their own. */
-const SHOWN_ELSEWHERE: readonly string[] = ['Ready', 'Degraded', 'Converged', 'SloMet'];
+const SHOWN_ELSEWHERE: readonly string[] = ['Ready', 'Degraded', 'Converged', 'Progressing', 'SloMet'];
 
 function conditionOf({ conditions }: ClassReport, type: string): Condition | undefined {
   return conditions?.find((condition) => condition.type === type);
@@ -26,10 +26,20 @@ function describeTolerance(report: ClassReport): string | undefined {
   return `It can lose ${toleratedFailures === 0 ? 'no more sites' : count(toleratedFailures, 'more site')} ${asked}`;
 }
 
+/** A move to another plan, or between replicas. */
+function changeRow(report: ClassReport): [string, string | undefined] {
+  const { migration } = report;
+  const progressing = conditionOf(report, 'Progressing');
+  const message = progressing?.status === 'True' ? progressing.message : undefined;
+  if (migration === undefined) return [progressing?.reason ?? '', message];
+  return ['Migration', `${migration.phase}, ${migration.percent}% of the way to ${migration.plan}. ${message ?? ''}`];
+}
+
 function summaryRows(report: ClassReport): string[][] {
   const { plan, consistency, code, predicted, leader, betterPlan, conditions = [] } = report;
   const faults = conditions.filter(
-    ({ type, status }) => !SHOWN_ELSEWHERE.includes(type) && (status === 'True') === (type === 'Deleting'),
+    ({ type, status, reason }) =>
+      !SHOWN_ELSEWHERE.includes(type) && reason !== 'Migrating' && (status === 'True') === (type === 'Deleting'),
   );
   const rows: [string, string | undefined][] = [
     [
@@ -39,6 +49,7 @@ function summaryRows(report: ClassReport): string[][] {
     ['Leader', leader],
     ['Failures', describeTolerance(report)],
     ['Redundancy', conditionOf(report, 'Converged')?.message],
+    changeRow(report),
     ['SLO', conditionOf(report, 'SloMet')?.message],
     ['Better plan', betterPlan?.message],
     ...faults.map(({ type, reason, message }): [string, string] => [type, `${reason}: ${message}`]),

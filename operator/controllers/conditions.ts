@@ -7,6 +7,8 @@ import type { KubeObject } from '../kubernetes/kinds.js';
 const PASSING_REASONS: readonly string[] = [
   'Planning',
   'Measuring',
+  'Migrating',
+  'Queued',
   'Starting',
   'ClassNotReady',
   'Granting',

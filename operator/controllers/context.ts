@@ -22,6 +22,7 @@ import type { ControlServer } from '../control/control-server.js';
 import type { Solver } from '../control/solver.js';
 import type { Convergence } from '../decisions/backlog-gauge.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
+import type { RunningPlan } from '../decisions/class-record.js';
 import type { Verdict } from '../decisions/verdict.js';
 import type { ApiClient } from '../kubernetes/api-client.js';
 import { Collection } from '../kubernetes/collection.js';
@@ -69,7 +70,12 @@ export interface ClassProgress {
 export interface BetterPlanAnswer {
   readonly uid: string | undefined;
   readonly digest: string;
+  /** Of the plan that it was held against. */
+  readonly epoch: number;
+  readonly policy: GeoStorageClass['spec']['betterPlanPolicy'];
   readonly plan: BetterPlan | undefined;
+  /** The same plan, ready to run, where the class has opted in and it is worth a move. */
+  readonly target: RunningPlan | undefined;
 }
 
 /** What the controllers share during one term of the Lease. */

@@ -11,10 +11,12 @@ import { latencySourceOf } from './latency-config-map.js';
 import { regionsWithNodes } from './region-controller.js';
 
 /** The Regions, with the measurements that this class is planned and judged by. */
-export function planningRegions(context: Context, { metadata }: Wire<GeoStorageClass>): Wire<Region>[] {
+export function planningRegions(context: Context, { metadata, spec }: Wire<GeoStorageClass>): Wire<Region>[] {
   const { table, fault } = latencySourceOf(context);
   const regions = context.cluster.regions.list();
-  return fault ? regions : regionsToPlanBy(regions, table, context.records.get(metadata.name)?.running, false);
+  const record = context.records.get(metadata.name);
+  const latest = record?.migration?.target ?? record?.running;
+  return fault ? regions : regionsToPlanBy(regions, table, latest, spec.betterPlanPolicy === 'Apply');
 }
 
 /** Undefined unless the class lacks a round trip that a probe is about to measure. */

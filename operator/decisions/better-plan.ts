@@ -5,6 +5,10 @@ import type { Region } from '../../crds/region.js';
 import { judgePlan } from '../../optimizer/judge-plan.js';
 import type { LatencyTable } from '../../optimizer/latency-table.js';
 import { listNames } from '../../optimizer/problem.js';
+import { STANDING_MINUTES } from './move-timer.js';
+
+/** Of what the class minimizes. A smaller gain is within the noise of measurements, and no reason to move all data. */
+const GAIN_MIN_PERCENT: number = 10;
 
 const OBJECTIVES: Readonly<Record<GeoStorageClassSpec['minimize'], keyof Gain>> = {
   ReadLatency: 'readLatencyMs',
@@ -40,6 +44,34 @@ function isWorthShowing(gain: Gain, { minimize }: GeoStorageClassSpec): boolean 
   return amounts.some((amount) => amount > 0) && amounts.every((amount) => amount >= 0);
 }
 
+function gainsMuch(running: Predicted, other: Predicted, { minimize }: GeoStorageClassSpec): boolean {
+  const figure = OBJECTIVES[minimize];
+  const base = figure === 'monthlyCostUsd' ? (running.monthlyCost?.totalUsd ?? 0) : running[figure];
+  const gain = gainOf(running, other)[figure] ?? 0;
+  // Within one data centre a millisecond is a large share, and still noise.
+  return 100 * gain >= GAIN_MIN_PERCENT * base && gain > (figure.endsWith('Ms') ? 2 : 0);
+}
+
+/** For a class that has opted in. The arguments are those of `findBetterPlan`. */
+export function isWorthMoving(
+  running: DeploymentPlanSpec,
+  best: DeploymentPlanSpec,
+  geoClass: GeoStorageClass,
+  regions: readonly Region[],
+  table: LatencyTable | undefined,
+): boolean {
+  const today = judgePlan(running, geoClass, regions, { table });
+  return (
+    today.kind === 'judged' && (today.unmet.length > 0 || gainsMuch(today.predicted, best.predicted, geoClass.spec))
+  );
+}
+
+function describeFate({ betterPlanPolicy }: GeoStorageClassSpec, isWorthIt: boolean): string {
+  if (!isWorthIt) return `It is not applied: it gains under ${GAIN_MIN_PERCENT}% of what the class minimizes.`;
+  if (betterPlanPolicy !== 'Apply') return 'It is not applied unless spec.betterPlanPolicy is Apply.';
+  return `It is applied after ${STANDING_MINUTES} minutes with the class healthy, and a day after the last move.`;
+}
+
 function describeGain(gain: Gain): string {
   return (Object.entries(gain) as [keyof Gain, number][])
     .filter(([, amount]) => amount !== 0)
@@ -69,6 +101,6 @@ export function findBetterPlan(
     ...(gains ? [`make ${gains}`] : []),
   ];
   const effect = `A ${code} code over ${listNames(best.sites)} would ${effects.join(', and ')}.`;
-  const message = `${effect} It is not applied: to get it, make a class with this spec and copy the objects.`;
+  const message = `${effect} ${describeFate(geoClass.spec, isWorthMoving(running, best, geoClass, regions, table))}`;
   return { code, sites: best.sites, predicted: best.predicted, gain, message };
 }

@@ -1,5 +1,8 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
-import { sitesNeeded } from './readiness.js';
+import type { EpochsRecord } from './class-record.js';
+import type { ClassView } from './class-view.js';
+import { activeEpoch } from './epochs.js';
+import { judgeClass, sitesNeeded } from './readiness.js';
 
 /**
  * How many more sites may be lost, be they the worst ones, with no loss of data or service. `whole` are the sites that
@@ -21,4 +24,16 @@ export function countToleratedFailures(
   let count = 0;
   while (survives(count + 1)) count++;
   return count;
+}
+
+/** While data moves, some is in each epoch, and the weaker one counts. */
+export function toleratedFailuresOf(record: EpochsRecord, view: ClassView): number {
+  const counts = [...new Set([record.running, activeEpoch(record)])].map((running) => {
+    const { plan, faultTolerance } = running;
+    const rebuilding = view.reports.filter(({ epoch, backlog }) => epoch === plan.epoch && backlog?.rebuilding);
+    const serving = judgeClass(running, view, true).sites.flatMap(({ region, holds }) => (holds ? region : []));
+    const whole = serving.filter((site) => !rebuilding.some(({ region }) => region === site));
+    return countToleratedFailures(plan, faultTolerance, whole);
+  });
+  return Math.min(...counts);
 }

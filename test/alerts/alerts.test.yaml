@@ -81,6 +81,25 @@ tests:
         eval_time: 50m
         exp_samples: [{ labels: '{class="bad"}', value: 1 }]
 
+  - name: a migration that stands still or cannot read, but not a long one
+    interval: 1m
+    input_series:
+      - { series: 'ramet_class_migration_moved_objects{class="bad"}', values: 0x60 }
+      - { series: 'ramet_class_migration_progress_ratio{class="bad"}', values: 0x60 }
+      - { series: 'ramet_class_migration_stuck_objects{class="stuck"}', values: 2x60 }
+      - { series: 'ramet_class_migration_moved_objects{class="long"}', values: 0+1x60 }
+      - { series: 'ramet_class_migration_progress_ratio{class="long"}', values: 0x60 }
+      - { series: 'ramet_class_migration_stuck_objects{class="long"}', values: 0x60 }
+      - { series: 'ramet_class_condition{class="long", condition="Planned"}', values: 0x60 }
+      - { series: 'ramet_class_migration_moved_objects{class="verifying"}', values: 900x60 }
+      - { series: 'ramet_class_migration_progress_ratio{class="verifying"}', values: 0.99x60 }
+    promql_expr_test:
+      - expr: count by (class, alertname) (ALERTS{alertstate="firing", class!=""})
+        eval_time: 50m
+        exp_samples:
+          - { labels: '{class="bad", alertname="RametMigrationStalled"}', value: 1 }
+          - { labels: '{class="stuck", alertname="RametMigrationStalled"}', value: 1 }
+
   - name: conditions that stay false
     interval: 1m
     input_series:

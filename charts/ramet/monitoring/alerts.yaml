@@ -53,8 +53,24 @@ groups:
         annotations:
           summary: "The repair backlog of class {{ $labels.class }} is not shrinking, though every site is up."
           description: Raise spec.repair.bytesPerSecond, or look in the logs of its servers.
+      - alert: RametMigrationStalled
+        expr: >-
+          max by (class) (ramet_class_migration_stuck_objects) > 0
+          or (
+            max by (class) (ramet_class_migration_moved_objects)
+              == max by (class) (ramet_class_migration_moved_objects offset 30m)
+            and max by (class) (ramet_class_migration_progress_ratio) < 0.99
+          )
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The migration of class {{ $labels.class }} is not getting on."
+          description: Run `kubectl ramet status` to see what it waits for.
       - alert: RametSpecNotApplied
-        expr: min by (class) (ramet_class_condition{condition=~"Planned|Applied"}) == 0
+        # Planned is false for as long as a migration takes.
+        expr: >-
+          min by (class) (ramet_class_condition{condition=~"Planned|Applied"}) == 0
+          unless max by (class) (ramet_class_migration_progress_ratio)
         for: 15m
         labels: { severity: warning }
         annotations:

@@ -23,6 +23,15 @@ export const degradedClass = geoStorageClassSchema.parse({
     leader: 'eastus',
     toleratedFailures: 0,
     backlog: { objects: 12, bytes: 2048, lostObjects: 0 },
+    migration: {
+      plan: 'global-2',
+      phase: 'Moving',
+      objects: 40,
+      totalObjects: 100,
+      bytes: 400,
+      totalBytes: 1000,
+      percent: 40,
+    },
     sites: [
       { region: 'eastus', ready: true },
       { region: 'westeurope', ready: false, reason: 'NotRunning', message: 'Its last words:\u001b[2J\nbye' },
@@ -37,7 +46,8 @@ export const degradedClass = geoStorageClassSchema.parse({
       },
     ],
     conditions: [
-      condition('Planned', 'True', 'Planned', 'It meets the goals.'),
+      condition('Planned', 'False', 'Migrating', 'The data is moving.'),
+      condition('Progressing', 'True', 'Moving', '40 of 100 objects are in epoch 2. About 90 s left.'),
       condition('Applied', 'False', 'Refused', 'The quota is used up.'),
       condition('Ready', 'True', 'Serving', 'Enough sites vote.'),
       condition('Degraded', 'True', 'SiteDown', 'Site westeurope is down.'),

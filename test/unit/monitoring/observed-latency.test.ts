@@ -3,8 +3,8 @@ import { latenciesSchema } from '../../../crds/observed-latency.js';
 import { RecentTimes } from '../../../dataplane/pod/recent-times.js';
 import { describeLatencies, sampleLatencies } from '../../../operator/decisions/observed-latency.js';
 import { SampleWindows } from '../../../operator/decisions/sample-windows.js';
-import { countToleratedFailures } from '../../../operator/decisions/tolerated-failures.js';
-import { eventualClass, running, runningOf, sites } from '../operator/fixtures.js';
+import { countToleratedFailures, toleratedFailuresOf } from '../../../operator/decisions/tolerated-failures.js';
+import { eventualClass, newRecord, running, runningOf, sites, viewOf } from '../operator/fixtures.js';
 import { reportsOf } from './reports.js';
 
 const { plan } = running;
@@ -106,4 +106,16 @@ test('the failures that a class can still take', () => {
   const fragments = pinned.dataSplits + pinned.paritySplits;
   expect(countToleratedFailures({ ...pinned, fragmentsToAcknowledge: fragments / 2 }, 1, pinned.sites)).toBe(1);
   expect(countToleratedFailures({ ...pinned, fragmentsToAcknowledge: fragments }, 1, pinned.sites)).toBe(0);
+});
+
+test('a site that is being rebuilt does not count, and during a move the weaker epoch does', () => {
+  const record = newRecord();
+  const view = viewOf();
+  const rebuilding = view.reports.map((it, index) => (index === 1 ? { ...it, backlog: { rebuilding: true } } : it));
+  const views = [view, viewOf({ lost: [sites[0]] }), { ...view, reports: rebuilding }];
+  expect(views.map((it) => toleratedFailuresOf(record, it))).toEqual([1, 0, 0]);
+  const target = { ...running, plan: { ...plan, epoch: 2 } };
+  const during = (phase, it) => toleratedFailuresOf({ ...record, migration: { target, phase } }, it);
+  const both = viewOf({ epochs: [running, target] });
+  expect([during('Preparing', view), during('Moving', view), during('Moving', both)]).toEqual([1, 0, 1]);
 });

@@ -60,6 +60,7 @@ test('it shows all of a class on one screen', async () => {
       Leader       eastus
       Failures     It can lose no more sites (faultTolerance is 1)
       Redundancy   12 objects (2 KiB) are below full redundancy.
+      Migration    Moving, 40% of the way to global-2. 40 of 100 objects are in epoch 2. About 90 s left.
       SLO          Reads take over 80ms in eastus.
       Applied      Refused: The quota is used up.
 
