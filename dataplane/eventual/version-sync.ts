@@ -6,6 +6,7 @@ import { answerRoots, compareTrees, type TreeComparison } from '../ring/compare-
 import { EVERY_PARTITION, hasPartition, PARTITIONS, type PartitionSet, partitionSet } from '../ring/partitions.js';
 import type { Shares } from '../ring/shares.js';
 import type { Journal } from '../storage/journal.js';
+import { isEpochEmpty } from './epoch-emptiness.js';
 import { pullVersions } from './pull-versions.js';
 import type { VersionStore } from './version-store.js';
 
@@ -33,6 +34,8 @@ export class VersionSync {
   #ringRevision: number;
   /** From when every fragment server went by this ring. */
   #knownSince: number | undefined;
+  /** Whether they had taken nothing by then, once that is known. */
+  #wasEmpty: boolean | undefined;
   #wasUndecided: boolean;
 
   constructor(member: Member, journal: Journal, shares: Shares, versions: VersionStore, enrolment: Enrolment) {
@@ -61,7 +64,6 @@ export class VersionSync {
   }
 
   async #sync(): Promise<void> {
-    const member = this.#member;
     const shares = this.#shares;
     if (shares.isSealed) return;
     this.#followRing();
@@ -70,7 +72,7 @@ export class VersionSync {
       wanted.filter((partition) => shares.roleOf(partition) === 'absent' && !this.#enrolment.isUndecided),
       'partial',
     );
-    const isFinal = this.#knownSince !== undefined && member.heartbeats.settledUpTo() >= this.#knownSince;
+    const isFinal = wanted.some((partition) => !this.#inStep.has(partition)) && (await this.#hasPastSettled());
     const isDue = (partition: number): boolean =>
       this.#uncompared.has(partition) || !shares.serves(partition) || (isFinal && !this.#inStep.has(partition));
     await this.#compare(
@@ -80,12 +82,22 @@ export class VersionSync {
     if (wanted.length < PARTITIONS.length) await this.#dropUnwanted();
   }
 
+  /** Whether all that the fragment servers took before they went by this ring has settled. */
+  async #hasPastSettled(): Promise<boolean> {
+    const member = this.#member;
+    if (this.#knownSince === undefined) return false;
+    // Nothing settles in an epoch that imports, and its rings must be in place before the migration begins.
+    if (member.topology.isImporting) this.#wasEmpty ??= await isEpochEmpty(member);
+    return this.#wasEmpty === true || member.heartbeats.settledUpTo() >= this.#knownSince;
+  }
+
   #followRing(): void {
     const member = this.#member;
     const { clock, topology, tuning } = member;
     if (topology.ringRevision !== this.#ringRevision) {
       this.#ringRevision = topology.ringRevision;
       this.#knownSince = undefined;
+      this.#wasEmpty = undefined;
       this.#inStep.clear();
     }
     if (this.#wasUndecided && !this.#enrolment.isUndecided) {

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { ENDED_CLAIMS } from '../../../dataplane/storage/disk-keys.js';
 import { slowRead, slowUpload } from '../fragments/awkward-clients.js';
 import { bigTags, blobWorld, MODES, siteAt } from '../fragments/blob-scenario.js';
 import { holdsExactly } from '../fragments/disk-contents.js';
@@ -86,8 +87,9 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       );
       await Promise.all([kept, before, during].map((address) => s3.completeUpload(gateway, address, parts)));
       await s3.tagObject(gateway, 'kept', 'red');
-      // The old epoch is left with no site that knows this delete to be chosen.
-      await world.scheduler.sleep(12_000);
+      // Once the completions' own claims are done with: a delete that no site of the old epoch knows to be chosen.
+      const isCollecting = ({ disk }) => [...disk.durable.keys()].some((key) => key[0] === ENDED_CLAIMS);
+      if (mode === 'linearizable') await world.until('collection', 30_000, () => !world.acceptors.some(isCollecting));
       hold(world, ['commit', 'forward'], { to: world.acceptors });
       await s3.deleteObject(gateway, 'before');
       await steward.beginMigration(otherPlan(mode));

@@ -173,6 +173,7 @@ test('a repeated first request to a pod that has restarted hides no change', () 
     const { pulls, finish } = await stallMove(world);
     hold(world, ['accept', 'commit'], { to: [second] });
     await put(gateway, 'key', 'b');
+    await world.scheduler.sleep(50);
     source.crash();
     source.start();
     deliver(pulls.slice(0, 1));

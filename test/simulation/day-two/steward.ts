@@ -85,7 +85,9 @@ export class Steward {
     const { links, frontEnds, number } = world.configuration;
     const next = { ...plan, number: number + 1, links, frontEnds };
     await this.#publish({ epochs: [world.configuration, next], isMoving: false });
-    const isUp = ({ node, home }: SimulatedPod) => home.epoch === number || node?.standing().kind === 'voting';
+    const isUp = ({ node, home }: SimulatedPod) =>
+      home.epoch === number ||
+      (node?.standing().kind === 'voting' && node.share().awaited + node.share().surplus === 0);
     await world.until('the new epoch to start', PATIENCE_MS, () => world.servers.every(isUp), 400);
     await this.#publish({ ...world.published, isMoving: true }, false);
   }

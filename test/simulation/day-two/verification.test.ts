@@ -43,20 +43,20 @@ test('a half-accepted write that the migration never saw, and a read then shows,
   });
 });
 
-test('an object moves although its tags change faster than it is copied', () => {
+test('an object moves although its tags change whenever it is being copied', () => {
   const world = blobWorld('linearizable');
   const steward = new Steward(world);
   const [gateway] = world.gateways;
   const key = Buffer.from('key');
   return world.run(async () => {
     await put(gateway, 'key', 'big-0123456789-0123456789-0123456789-1');
-    await steward.beginMigration(otherPlan('linearizable', 400));
     let count = 0;
-    while (!isVerified(world)) {
-      expect(++count).toBeLessThan(20);
-      await gateway.request(({ objects }) => objects.annotate(key, Buffer.of(count)));
-      await world.scheduler.sleep(1000);
-    }
+    world.network.observers.push((from, _to, { body }) => {
+      if (from.home?.epoch === 2 && body.$case === 'fetch' && body.value.stripe === 0)
+        void gateway.request(({ objects }) => objects.annotate(key, Buffer.of(++count)));
+    });
+    await steward.beginMigration(otherPlan('linearizable', 150));
+    await world.until('the migration', 20_000, () => isVerified(world));
     await steward.finishMigration();
     expect([...(await gateway.request(({ objects }) => objects.head(key))).annotations]).toEqual([count]);
     expect(await get(gateway, 'key')).toMatch(/^big/);
@@ -117,5 +117,20 @@ test('a copy that was cut short is not taken for dead, since it goes on under th
     for (const pod of movers) pod.crash();
     await world.scheduler.sleep(3 * world.tuning.graceMs);
     expect(newBlobs(world).map(({ isDead }) => isDead)).toEqual([false, false, false]);
+  });
+});
+
+test('the ring of a new eventual epoch falls into place before anything is moved', () => {
+  const world = blobWorld('eventual');
+  const plan = otherPlan('eventual');
+  const [{ region }] = plan.sites;
+  // Replica 0 founds the site, and has to give up one partition.
+  const ring = { revision: 1, primaries: new Uint8Array(256).fill(1, 0, 1), secondaries: Uint8Array.of(2) };
+  const widened = (server) => (server.region === region ? { ...server, addresses: ['', '', ''], ring } : server);
+  return world.run(async () => {
+    await put(world.gateways[0], 'key', 'big-1-1');
+    const sites = plan.sites.map(widened);
+    await new Steward(world).migrate({ ...plan, sites, fragmentServers: plan.fragmentServers.map(widened) });
+    expect(await get(world.gateways[0], 'key')).toBe('big-1-1');
   });
 });
