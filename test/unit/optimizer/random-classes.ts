@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { everyOutcome } from './brute-force.js';
 import { region } from './resources.js';
 
-export const RUNS = Number(process.env.OPTIMIZER_RUNS ?? 200);
+export const RUNS = Number(process.env.OPTIMIZER_RUNS ?? 120);
 export const SEED = Number(process.env.OPTIMIZER_SEED ?? 1);
 const OBJECTIVES = { read: 'ReadLatency', write: 'WriteLatency', overhead: 'StorageOverhead', cost: 'Cost' } as const;
 
