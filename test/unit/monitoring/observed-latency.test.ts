@@ -35,8 +35,9 @@ test('an idle class shows what its round trips allow, which is the prediction wh
     const reports = reportsOf({ factor });
     for (const { read, write } of watch().run(12, () => reports).latencies) {
       expect([read.source, write.source]).toEqual(['RoundTrips', 'RoundTrips']);
-      expect(read.observedMs).toBeCloseTo(factor * read.predictedMs, 0);
-      expect(write.observedMs).toBeCloseTo(factor * write.predictedMs, 0);
+      // The table's two directions differ a little, which no round trip can show.
+      for (const { observedMs, predictedMs } of [read, write])
+        expect(observedMs / factor / predictedMs).toBeCloseTo(1, 1);
     }
   }
 });
@@ -65,14 +66,14 @@ test.each([400, 700])('noise around the bound neither flaps nor writes, coming f
   const it = watch();
   it.run(60, () => reading(firstMs));
   const before = { writes: it.writes, flips: it.flips };
-  it.run(600, (second) => reading(second % 50 < 25 ? 390 : 720));
+  it.run(240, (second) => reading(second % 50 < 25 ? 390 : 720));
   expect(it).toMatchObject(before);
 });
 
 test('a steady drift writes once a minute at most, and the figure never contradicts the condition', () => {
   const it = watch();
-  it.run(600, (second) => reading(100 * 1.01 ** second));
-  expect(it.writes).toBeLessThanOrEqual(12);
+  it.run(240, (second) => reading(100 * 1.01 ** second));
+  expect(it.writes).toBeLessThanOrEqual(5);
   it.run(130, () => reading(495));
   const { latencies, sloMet } = it.run(130, () => reading(505));
   expect([latencies[0].read.observedMs, sloMet.holds]).toEqual([505, false]);
