@@ -117,6 +117,6 @@ it('proves only true bounds, wherever the time limit falls', () => {
     if (!optimal) expect(lowerBound).toBeLessThanOrEqual(world.objective === 'cost' ? least / 100 : least);
     bounds.push(lowerBound ?? 0);
   });
-  fc.assert(property, { seed: SEED + 2, numRuns: RUNS / 2 });
+  fc.assert(property, { seed: SEED + 2, numRuns: RUNS });
   expect(bounds.filter((bound) => bound > 0).length).toBeGreaterThan(2);
 });
