@@ -1,12 +1,22 @@
-import { readFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { expect, test } from 'vitest';
+import { join } from 'node:path';
+import { GetObjectCommand, ListBucketsCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { exportClasses } from '../../../cli/metrics/class-metrics.js';
 import { Exporter } from '../../../cli/metrics/exporter.js';
 import { exportPod, exportRequests, exportServer } from '../../../cli/metrics/pod-metrics.js';
-import { PodReport } from '../../../proto/generated/ramet/v1/control.js';
-import { failure, startGateway } from '../gateway/harness.js';
+import { startGateway as startGatewayPod } from '../../../dataplane/pod/gateway-pod.js';
+import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { startServer } from '../../../dataplane/pod/server-pod.js';
+import { ControlServer } from '../../../operator/control/control-server.js';
+import { sampleLatencies } from '../../../operator/decisions/observed-latency.js';
+import { Configuration, PodReport } from '../../../proto/generated/ramet/v1/control.js';
+import { failure, PHOTOS, startGateway, until } from '../gateway/harness.js';
+import { configurationAt, TOKEN } from '../transport/peers.js';
 import { degradedClass } from './degraded-class.js';
 
 const read = (path) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
@@ -48,7 +58,6 @@ test('a gateway counts requests by operation, times only small objects, and tell
     await outcome('GET', '/photos/private-missing');
     await outcome('GET', '/photos/private-key?private-parameter');
     await outcome('PATCH', '/photos/private-key');
-    const { ListBucketsCommand } = await import('@aws-sdk/client-s3');
     const stranger = client({ credentials: { accessKeyId: 'private', secretAccessKey: 'private' } });
     await failure(stranger.send(new ListBucketsCommand()));
   });
@@ -114,4 +123,58 @@ test('every metric and label that an alert or a panel names is exported, and eve
     expect(manual).toContain(`\`${alert}\``);
     expect(read('test/alerts/alerts.test.yaml')).toContain(alert);
   }
+});
+
+async function freePorts(count) {
+  const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
+  await Promise.all(servers.map((server) => once(server, 'listening')));
+  const ports = servers.map((server) => server.address().port);
+  await Promise.all(servers.map((server) => once(server.close(), 'close')));
+  return ports;
+}
+
+test("a real gateway's round trips and request times reach the operator", async () => {
+  vi.stubEnv('RAMET_LOG_LEVEL', 'silent');
+  const directory = mkdtempSync(join(tmpdir(), 'ramet-observed-'));
+  const control = new ControlServer();
+  const controlAddress = `127.0.0.1:${await control.listen('127.0.0.1:0')}`;
+  const [peerPort, s3Port] = await freePorts(2);
+  const configuration = {
+    ...configurationAt(peerPort, { frontEnds: [{ region: 'west', delegate: 'west' }] }),
+    buckets: [{ id: 'shop/photos', name: 'photos', credentials: [PHOTOS] }],
+  };
+  const json = Configuration.toJSON(configuration);
+  control.publish(TOKEN, Configuration.fromJSON(json));
+  writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(json));
+  writeFileSync(join(directory, TOKEN_FILE), TOKEN);
+  const shared = { configurationDirectory: directory, controlAddress, host: '127.0.0.1', delayLinks: false };
+  const home = { role: 'acceptor', epoch: 1, ordinal: 0, dataDirectory: join(directory, 'volume') };
+  const server = await startServer({ ...shared, ...home, region: 'east', podName: 'east-0', port: peerPort });
+  const gateway = await startGatewayPod({ ...shared, region: 'west', podName: 'gateway', port: s3Port });
+  onTestFinished(async () => {
+    await gateway.stop();
+    await server.stop();
+    control.close();
+    rmSync(directory, { recursive: true });
+    vi.unstubAllEnvs();
+  });
+
+  const plan = {
+    dataSplits: 1,
+    sites: ['east'],
+    quorums: configuration.epochs[0].quorums,
+    fragmentServers: [{ region: 'east', fragments: [0] }],
+  };
+  const sampled = (key) => sampleLatencies(plan, control.reports('main')).get(key);
+  await until(() => sampled('west read RoundTrips') > 0);
+  expect(sampled('west read Requests')).toBeUndefined();
+  const endpoint = `http://127.0.0.1:${s3Port}`;
+  const client = new S3Client({ endpoint, region: 'any-1', forcePathStyle: true, credentials: { ...PHOTOS } });
+  const object = { Bucket: 'photos', Key: 'a' };
+  await until(async () => {
+    await client.send(new PutObjectCommand({ ...object, Body: 'small' }));
+    await (await client.send(new GetObjectCommand(object))).Body.transformToString();
+    return sampled('west read Requests') > 0 && sampled('west write Requests') > 0;
+  });
+  client.destroy();
 });
