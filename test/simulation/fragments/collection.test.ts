@@ -63,9 +63,9 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       const nearest = gateway.node.member.crew(0).liveFragmentServers().slice(0, 2);
       // 210 bytes in stripes of 12: bytes 105 to 126.
       await slowRead(gateway, 'key', 0, [0.5, 0.6]);
-      const asked = fetches.map(({ to, envelope }) => `${to.id} ${envelope.body.value.stripe}`);
+      const asked = fetches.map(({ to, envelope }) => `${to.name} ${envelope.body.value.stripe}`);
       expect(asked.sort()).toEqual(nearest.flatMap((id) => [8, 9, 10].map((stripe) => `${id} ${stripe}`)).sort());
-      world.scheduler.after(500, () => world.network.pods.get(nearest[0]).pause());
+      world.scheduler.after(500, () => world.server(nearest[0]).pause());
       expect(await slowRead(gateway, 'key', 100)).toBe(tag);
     });
   });
