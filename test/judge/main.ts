@@ -8,6 +8,7 @@ import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Dev } from '../end-to-end/support/dev.js';
 import { buildChecker, check } from './checker.js';
+import { Editor } from './editor.js';
 import { findObstacle, inNewNamespace, isInNewNamespace } from './firewall.js';
 import { FORGERIES, forge } from './forgeries.js';
 import { kindOf, UNKNOWN } from './history.js';
@@ -31,6 +32,7 @@ const flags = new Command('npm run test:judge --')
     [16, 1000, 102_400, 300_000],
   )
   .option('-f, --filename <file...>', 'as for ramet dev; the first bucket is used')
+  .option('--no-changes', 'leave the rings and the plan as they are')
   .option('--no-delay', 'as for ramet dev')
   .addOption(new Option('--directory <path>', 'holds the built checker').hideHelp())
   .parse()
@@ -41,12 +43,12 @@ function tally(names: readonly string[]): string {
   return [...new Set(names.toSorted())].map((name) => `${name}: ${countOf(name)}`).join(', ');
 }
 
-function judge({ history, faults, complaints }: Recording, directory: string): string[] {
+function judge({ history, faults, changes, complaints }: Recording, directory: string): string[] {
   const program = join(directory, 'checker');
   const verdicts = Object.entries(check(program, history, ['-pictures', directory]));
   const forged = check(program, forge(history));
   const outcomes = history.map((it) => `${kindOf(it)} ${it.status === UNKNOWN ? 'unknown' : it.status}`);
-  console.log(`Faults: ${tally(faults)}\n${history.length} requests: ${tally(outcomes)}`);
+  console.log(`Faults: ${tally(faults)}\nChanges: ${tally(changes)}\n${history.length} requests: ${tally(outcomes)}`);
   console.log(`Porcupine on ${verdicts.length} keys: ${tally(verdicts.map(([, verdict]) => verdict))}`);
   for (const [name, verdict] of Object.entries(forged)) console.log(`Forged to show ${name}: ${verdict}`);
   const meaning = { Illegal: 'is not linearizable', Unknown: 'could not be checked in time' };
@@ -64,9 +66,11 @@ async function playRound(directory: string): Promise<number> {
   const { seconds, seed, sizes } = flags;
   const canCut = isInNewNamespace();
   console.log(`Seed ${seed}, ${seconds} s, bodies of ${sizes.join(', ')} bytes.`);
-  const dev = await Dev.start({ files: flags.filename, delay: flags.delay, env: { RAMET_LOG_LEVEL: 'info' } });
-  const kinds = canCut ? (['kill', 'freeze', 'isolate', 'cut link'] as const) : (['kill', 'freeze'] as const);
-  const recording = await record(dev, { seconds, seed, sizes, kinds }).finally(async () => {
+  const editor = flags.changes ? await Editor.open(flags.filename, directory) : undefined;
+  const files = editor ? [editor.file] : flags.filename;
+  const dev = await Dev.start({ files, delay: flags.delay, env: { RAMET_LOG_LEVEL: 'info' } });
+  const kinds = ['kill', 'freeze', 'lose disk', ...(canCut ? (['isolate', 'cut link'] as const) : [])] as const;
+  const recording = await record(dev, { seconds, seed, sizes, kinds, editor }).finally(async () => {
     await dev.stop();
     writeFileSync(join(directory, 'dev.log'), dev.log);
   });

@@ -1,9 +1,11 @@
+import { mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dev } from '../end-to-end/support/dev.js';
 import type { SeededRandom } from '../simulation/world/seeded-random.js';
 import { cut } from './firewall.js';
 
-export type Fault = 'kill' | 'freeze' | 'isolate' | 'cut link';
+export type Fault = 'kill' | 'freeze' | 'lose disk' | 'isolate' | 'cut link';
 
 /** From below the time in which heartbeats notice a silence to above that in which a connection is given up. */
 const FAULT_MS = [800, 8000] as const;
@@ -28,27 +30,52 @@ export class Nemesis {
   async run(durationMs: number, untilServing: () => Promise<void>): Promise<void> {
     const random = this.#random;
     const endMs = performance.now() + durationMs;
-    const regions = this.#dev.ready.processes.map(({ region }) => region);
+    // Always the same, since nothing here waits for a rebuild, and two sites that are empty at once may lose data.
+    const unlucky = random.pick(this.#dev.ready.plans[0].spec.sites);
+    const passing = this.#kinds.filter((kind) => kind !== 'lose disk');
     for (let isFirstRound = true; performance.now() < endMs; isFirstRound = false) {
       for (const kind of random.shuffled(this.#kinds)) {
         // A fault proves little where nothing is being served, however slow the machine.
         await Promise.all([sleep(random.integer(1000, 3000)), untilServing()]);
         if (!isFirstRound && performance.now() >= endMs) return;
-        const [first, second, third] = random.shuffled(regions);
-        const strikes = [this.#strike(kind, first, third)];
-        if (random.chance(0.3)) strikes.push(this.#strike(random.pick(this.#kinds), second, third));
+        const regions = random.shuffled(this.#regions());
+        const first = kind === 'lose disk' ? unlucky : regions[0];
+        const [second, third = second] = regions.filter((region) => region !== first);
+        const strikes = [this.#strikeIfThere(kind, first, third)];
+        if (random.chance(0.3)) strikes.push(this.#strikeIfThere(random.pick(passing), second, third));
         await Promise.all(strikes);
       }
     }
   }
 
+  #regions(): string[] {
+    return this.#dev.ready.processes.map(({ region }) => region);
+  }
+
+  /** A migration may end a region's process at any moment. */
+  async #strikeIfThere(kind: Fault, region: string, other: string): Promise<void> {
+    const isGone = () => [region, other].some((name) => !this.#regions().includes(name));
+    try {
+      await this.#strike(kind, region, other);
+    } catch (error) {
+      await this.#dev.until(isGone).catch(() => Promise.reject(error));
+    }
+  }
+
   async #strike(kind: Fault, region: string, other: string): Promise<void> {
     const dev = this.#dev;
-    const { pid } = dev.process(region);
+    const { pid, dataDir } = dev.process(region);
     const lastsMs = this.#random.integer(...FAULT_MS);
     if (kind === 'kill') {
       this.#say(`kill ${region}`);
       await dev.restart(region);
+    } else if (kind === 'lose disk') {
+      this.#say(`empty the disks of ${region}`);
+      process.kill(pid, 'SIGSTOP');
+      const lost = mkdtempSync(`${dataDir}-lost-`);
+      for (const name of readdirSync(dataDir)) renameSync(join(dataDir, name), join(lost, name));
+      await dev.restart(region);
+      rmSync(lost, { recursive: true });
     } else if (kind === 'freeze') {
       this.#say(`freeze ${region} for ${lastsMs} ms`);
       process.kill(pid, 'SIGSTOP');

@@ -1,5 +1,6 @@
 import type { Dev } from '../end-to-end/support/dev.js';
 import { SeededRandom } from '../simulation/world/seeded-random.js';
+import type { Change, Editor } from './editor.js';
 import { type Request, UNKNOWN } from './history.js';
 import { type Fault, Nemesis } from './nemesis.js';
 import { Workload } from './workload.js';
@@ -13,16 +14,18 @@ export interface Round {
   readonly seed: number;
   readonly sizes: readonly number[];
   readonly kinds: readonly Fault[];
+  readonly editor: Editor | undefined;
 }
 
 export interface Recording {
   readonly history: readonly Request[];
   readonly faults: readonly Fault[];
+  readonly changes: readonly Change[];
   /** All that fails the round, whatever the checker says. */
   readonly complaints: readonly string[];
 }
 
-export async function record(dev: Dev, { seconds, seed, sizes, kinds }: Round): Promise<Recording> {
+export async function record(dev: Dev, { seconds, seed, sizes, kinds, editor }: Round): Promise<Recording> {
   const startMs = performance.now();
   const say = (text: string) => console.error(`${((performance.now() - startMs) / 1000).toFixed(1)} s: ${text}`);
   const { className, bucketName } = dev.bucket();
@@ -41,11 +44,16 @@ export async function record(dev: Dev, { seconds, seed, sizes, kinds }: Round): 
     return dev.until(() => regions.every((region) => countAnswers(region, from) >= ANSWERS_BETWEEN_FAULTS));
   };
   const stop = new AbortController();
+  const healed = new AbortController();
+  const complain = (what: string) => (error) =>
+    complaints.add(`The ${what} ended early: ${error.message.split('Its log:')[0]}`);
+  const faults = nemesis
+    .run(seconds * 1000, untilServing)
+    .catch(complain('faults'))
+    .finally(() => healed.abort());
+  const edits = editor?.run(dev, new SeededRandom(seed + 1), say, healed.signal).catch(complain('changes'));
   await Promise.all([
-    nemesis
-      .run(seconds * 1000, untilServing)
-      .catch((error) => complaints.add(`The faults ended early: ${error.message.split('Its log:')[0]}`))
-      .finally(() => stop.abort()),
+    Promise.all([faults, edits]).finally(() => stop.abort()),
     ...callers.map((caller) => workload.run(caller, new SeededRandom(seed * 1000 + caller.id + 1), stop.signal)),
   ]);
   for (const region of regions.filter((it) => countAnswers(it) < ANSWERS_PER_REGION_MIN)) {
@@ -63,5 +71,5 @@ export async function record(dev: Dev, { seconds, seed, sizes, kinds }: Round): 
   );
   for (const [crash] of dev.log.matchAll(/The process of \S+ ended \((?!SIGKILL).*?\)/g)) complaints.add(`${crash}.`);
   for (const [alarm] of dev.log.matchAll(/The volume is damaged[^.]*/g)) complaints.add(`${alarm}.`);
-  return { history, faults: nemesis.faults, complaints: [...complaints] };
+  return { history, faults: nemesis.faults, changes: editor?.changes ?? [], complaints: [...complaints] };
 }

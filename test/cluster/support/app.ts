@@ -2,10 +2,10 @@
 import { appImage, apply, kubectl, regionLabel } from './cluster.js';
 import { exists, get, operatorRegion } from './ramet.js';
 
-const name = 'ramet-test-app';
+export const appPod = 'ramet-test-app';
 
 export async function useApp() {
-  if (!(await exists('pod', name, 'default'))) {
+  if (!(await exists('pod', appPod, 'default'))) {
     const container = {
       name: 'app',
       image: appImage,
@@ -17,7 +17,7 @@ export async function useApp() {
     await apply({
       apiVersion: 'v1',
       kind: 'Pod',
-      metadata: { name, namespace: 'default', labels: { 'app.kubernetes.io/name': name } },
+      metadata: { name: appPod, namespace: 'default', labels: { 'app.kubernetes.io/name': appPod } },
       spec: {
         containers: [container],
         nodeSelector: { [regionLabel]: operatorRegion },
@@ -25,7 +25,7 @@ export async function useApp() {
       },
     });
   }
-  await kubectl(['wait', '--for=condition=Ready', '--timeout=100s', '-n', 'default', `pod/${name}`]);
+  await kubectl(['wait', '--for=condition=Ready', '--timeout=100s', '-n', 'default', `pod/${appPod}`]);
 }
 
 /** The variables that envFrom would give an app of this Bucket or Account. */
@@ -87,6 +87,6 @@ const program = `
 
 /** Gives, for each step, 'stored', 'created', the body that was read (or 'whole'), or the code of S3's error. */
 export async function s3(steps: readonly Step[], environment = {}): Promise<string[]> {
-  const command = ['exec', '-i', '-n', 'default', name, '--', 'node', '-e', program];
+  const command = ['exec', '-i', '-n', 'default', appPod, '--', 'node', '-e', program];
   return JSON.parse(await kubectl(command, { input: JSON.stringify({ steps, environment }) }));
 }
