@@ -6,12 +6,12 @@ import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
 import { type ClassInputs, needsSearch, PLANNING, reviewClass } from '../decisions/review-class.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { CLASS_LABEL, epochOf, objectName } from '../objects/names.js';
+import { CLASS_LABEL, objectName } from '../objects/names.js';
 import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 import { type Context, ofClass } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
 import { updateEpochs } from './update-epochs.js';
-import { volumesOf } from './volumes.js';
+import { knowsEveryVolume, volumesOf } from './volumes.js';
 
 /** Leaving a plan moves all the data, and one `kubectl apply` brings Regions one by one. So they must first stand still. */
 export const SETTLE_MS: number = 1500;
@@ -38,9 +38,7 @@ export class PlanController {
       readRecordSecret(secret),
       ...copies.map((copy) => ({ ...createRecord(copy.running), ...copy })),
     ];
-    // A backup from before the last migration would start an ended epoch anew, empty.
-    const newestEpoch = Math.max(0, ...ofClass(cluster.claims, className).map(epochOf));
-    const record = candidates.find((it) => it?.running.plan.className === className && it.lastEpoch >= newestEpoch);
+    const record = candidates.find((it) => it?.running.plan.className === className && knowsEveryVolume(cluster, it));
     if (record !== undefined) await records.open(className, record);
   }
 

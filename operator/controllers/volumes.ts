@@ -1,15 +1,16 @@
 import type { V1PersistentVolumeClaim } from '@kubernetes/client-node';
 import { matchesSelector } from '../../crds/label-selector.js';
 import { quantityToBytes, type RegionSpec } from '../../crds/region.js';
-import type { PlacedRegion, RunningPlan } from '../decisions/class-record.js';
+import type { EpochsRecord, PlacedRegion, RunningPlan } from '../decisions/class-record.js';
+import { allServersOf } from '../decisions/epochs.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
 import { type Server, serversAt } from '../decisions/servers.js';
 import { ApiError, isPassing, messageOf } from '../kubernetes/api-client.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { serverName, statefulSetName } from '../objects/names.js';
+import { epochOf, serverName, statefulSetName } from '../objects/names.js';
 import { nodeSelectorOf } from '../objects/pod-template.js';
 import { claimName, describeVolume, VOLUME_ANNOTATION } from '../objects/workloads.js';
-import type { Cluster } from './context.js';
+import { type Cluster, ofClass } from './context.js';
 
 type Claim = Wire<V1PersistentVolumeClaim>;
 
@@ -19,6 +20,15 @@ function isBound(claim: Claim | undefined): claim is Claim {
 
 function requestedBytes({ spec }: Claim): number {
   return quantityToBytes(spec?.resources?.requests?.storage ?? '0');
+}
+
+/** A backup from before a migration, or from before a site grew, would run the class without the data's volumes. */
+export function knowsEveryVolume({ claims }: Cluster, record: EpochsRecord): boolean {
+  const { className, epoch } = record.running.plan;
+  const known = new Set([...allServersOf(record), ...record.retired].map((server) => claimName(className, server)));
+  return ofClass(claims, className)
+    .filter((claim) => isBound(claim) && !claim.metadata.deletionTimestamp && !known.has(claim.metadata.name))
+    .every((stray) => epochOf(stray) !== epoch && epochOf(stray) <= record.lastEpoch);
 }
 
 export function volumesOf({ claims, pods, nodes }: Cluster, running: RunningPlan): SiteVolumes {

@@ -52,7 +52,11 @@ function describePreparing({ target }: Migration, view: ClassView): string {
     .filter(({ holds }) => !holds);
   // The others wait for a site that cannot start, and are not the cause.
   const cause = faults.find(({ reason }) => reason !== 'WaitingForSites') ?? faults[0];
-  if (cause === undefined) return describeRings(target, view) || 'Waiting for the gateways to hear of it.';
+  if (cause === undefined)
+    return (
+      describeRings(target, view) ||
+      'Waiting for the gateways to hear of it, and for any pods of an ended epoch to stop.'
+    );
   const sites = listNames([...new Set(faults.map(({ region }) => region))]);
   return `Waiting for ${sites}. Site ${cause.region}: ${cause.message} To plan without a Region, cordon it.`;
 }

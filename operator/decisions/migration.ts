@@ -1,7 +1,8 @@
 import type { Latencies } from '../../optimizer/latencies.js';
+import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassRecord, Migration, RetiredServer, RunningPlan } from './class-record.js';
-import { type ClassView, hasReached } from './class-view.js';
-import { allServersOf, excusedRegionsOf } from './epochs.js';
+import { type ClassView, hasReached, type PodFacts } from './class-view.js';
+import { allServersOf, epochsOf, excusedRegionsOf } from './epochs.js';
 import { advanceRings, isRingSettled } from './rings.js';
 import { serverKey, serversOf } from './servers.js';
 import { judgeServer } from './site-health.js';
@@ -53,11 +54,24 @@ function haveAllReached(record: ClassRecord, { pods, reports }: ClassView, revis
   return heard.size > 0 && hasReached(view, revision) && view.pods.every((pod) => !pod.ready || heard.has(pod.podName));
 }
 
+/**
+ * A seal does not name its successor, so a gateway with an old configuration would write into an epoch that was given
+ * up, were its pods still there. Those that are dead cannot be waited for.
+ */
+function hasStrayPods(record: ClassRecord, { pods, reports }: ClassView): boolean {
+  const [numbers, excused] = [epochsOf(record).map(({ plan }) => plan.epoch), excusedRegionsOf(record)];
+  const isStray = ({ role, epoch }: PodFacts | PodReport): boolean => role !== 'gateway' && !numbers.includes(epoch);
+  const isDead = ({ region, trouble }: PodFacts): boolean =>
+    excused.includes(region) || trouble?.reason === 'NodeNotReady';
+  return reports.some(isStray) || pods.some((pod) => isStray(pod) && !isDead(pod));
+}
+
 function isPrepared(record: ClassRecord, { target }: Migration, view: ClassView): boolean {
   return (
     serversOf(target).every((server) => judgeServer(server, view).holds) &&
     target.plan.sites.every((region) => isRingSettled(target, region)) &&
-    haveAllReached(record, view, record.revision)
+    haveAllReached(record, view, record.revision) &&
+    !hasStrayPods(record, view)
   );
 }
 

@@ -40,6 +40,7 @@ describe('refused at apply', () => {
       geoClass({ consistency: 'Eventual', code: { ...code, fragmentsToAcknowledge: 1 } }),
       /fragmentsToAcknowledge must be at least dataFragments/,
     ],
+    ['no replicas', resource('Region', 'bad', { replicas: 0 }), /spec\.replicas.*greater than or equal to 1/],
     ['a size with no unit', resource('Region', 'bad', { volume: { size: 100 } }), /volume\.size.*such as 100Gi/],
     [
       'another class for a Bucket',
@@ -118,19 +119,19 @@ describe('a running class', () => {
       expect((await get('deploymentplan', 'global-1')).spec).toEqual(plan.spec);
     };
     await patch('gsc', 'global', { spec: { slo: { storageOverhead: 2 } } });
-    await expectRefusal('NeedsOtherSites', /storageOverhead.*reaches only 2\.5/);
+    await expectRefusal('NoPlan', /storageOverhead.*Raise it to 2\.5.*left alone/);
     await patch('gsc', 'global', { spec: { accessRegions: ['eastus', 'mars'] } });
     await expectRefusal('InvalidSpec', /no Region named "mars"/);
     await restoreExample();
 
     await remove('region', 'japanwest');
-    await expectRefusal('RegionInUse', /"japanwest" is gone.*Apply it again/);
+    await expectRefusal('NoPlan', /readLatency.*Raise it to.*left alone/);
     await restoreExample();
     await patch('region', 'japanwest', { spec: { nodeSelector: { pool: 'other' } } });
     await expectRefusal('RegionInUse', /nodeSelector of Region "japanwest".*remove it/);
     await patch('region', 'japanwest', { spec: { nodeSelector: null } });
     await waitForReason('gsc', 'global', 'Planned', 'Planned');
-    await patch('region', 'japanwest', { spec: { volume: { size: '20Gi' } } });
+    await patch('region', 'japanwest', { spec: { volume: { size: '5Gi' } } });
     await expectRefusal('RegionInUse', /spec\.volume back to.*10Gi/);
     await patch('region', 'japanwest', { spec: { volume: null } });
     await restoreExample();

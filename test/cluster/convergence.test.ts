@@ -87,7 +87,7 @@ test('a Linearizable site that missed writes is repaired at the pace of its clas
   await restoreNode(await writeWithout('global', 'japanwest', 'eastus', {}));
 
   await waitFor('most of the bandwidth to go to the server that is behind', async () => {
-    const { repair } = JSON.parse(atob((await get('secret', 'global-config')).data['configuration.json']));
+    const [{ repair }] = JSON.parse(atob((await get('secret', 'global-config')).data['configuration.json'])).epochs;
     const allowances = Object.values<number>(repair.allowances ?? {});
     expect(allowances.reduce((sum, allowance) => sum + allowance, 0)).toBeLessThanOrEqual(MIB);
     return repair.wakeCount > 0 && Math.max(...allowances) > MIB / 10;
@@ -121,8 +121,8 @@ describe('the Eventual example', () => {
       'can be lost with a region',
     );
     await waitFor(
-      'the budget to allow one fragment server to go',
-      async () => (await get('pdb', 'archive-fragment-server')).status.disruptionsAllowed === 1,
+      'the budget to allow one server to go',
+      async () => (await get('pdb', 'archive-servers')).status.disruptionsAllowed === 1,
     );
   });
 

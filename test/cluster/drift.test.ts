@@ -22,7 +22,7 @@ test.each([
   ['a deleted plan', 'deploymentplan', 'global-1', undefined],
   ['a variable added to a site', 'statefulset', 'global-eastus-acceptor', addVariable],
   ['more gateways', 'deployment', 'global-eastus-gateway', { spec: { replicas: 2 } }],
-  ['a loosened budget', 'pdb', 'global-acceptor', { spec: { minAvailable: 0 } }],
+  ['a loosened budget', 'pdb', 'global-eastus-gateway', { spec: { maxUnavailable: 2 } }],
   ['a selector added to a Service', 'service', 'global-eastus-acceptor-0', { spec: { selector: { extra: 'x' } } }],
   ['a deleted Service, with its address', 'service', 'global-gateway', undefined],
   [

@@ -25,7 +25,7 @@ async function expectLeaderToLeave(lost, fault) {
   );
 
   const { data } = await get('secret', 'global-config');
-  expect(JSON.parse(atob(data['configuration.json'])).leaderOrder[0]).toBe(successor);
+  expect(JSON.parse(atob(data['configuration.json'])).epochs[0].leaderOrder[0]).toBe(successor);
   await waitFor('an Event', async () =>
     (await eventsOf('GeoStorageClass', 'global')).some(
       ({ reason, message }) => reason === 'LeaderLost' && message.includes(`from ${lost} to ${successor}`),

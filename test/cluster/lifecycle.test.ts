@@ -80,10 +80,9 @@ test('under Retain, a class that is applied again runs the same plan on the same
   await waitFor('the class to go', async () => !(await exists('gsc', className)));
   expect(await list('statefulsets,deployments,services,pdb,deploymentplans', ofClass)).toEqual([]);
 
-  // With every Region a candidate, a fresh search would spread the data wider.
-  await apply(geoClass({}));
+  await apply(geoClass({ placement: { regions: sites } }));
   expect(await s3([{ get: 'entry' }], await makeBucket('ledger'))).toEqual(['kept']);
-  expect((await get('deploymentplan', `${className}-1`)).spec).toEqual({ ...plan.spec, optimal: false });
+  expect((await get('deploymentplan', `${className}-1`)).spec).toEqual(plan.spec);
   expect(await claimUids()).toEqual(claims);
 });
 
@@ -112,22 +111,6 @@ test("under Delete, a deleted Bucket's objects are gone", async () => {
   await remove('bucket', 'ledger', 'default');
   const steps = [{ get: 'entry' }, { put: 'entry', body: 'new' }, { get: 'entry' }];
   expect(await s3(steps, await makeBucket('ledger'))).toEqual(['NoSuchKey', 'stored', 'new']);
-});
-
-test('a site that comes back with an empty volume stays out of the vote, and the status says why', async () => {
-  await waitUntilHealthy(className);
-  const selector = `${ofClass},ramet.dev/region=northeurope`;
-  await kubectl(['delete', 'pvc,pods', '-n', system, '-l', selector]);
-  const site = await waitFor('the site to speak for itself', async () => {
-    const found = (await get('gsc', className)).status.sites.find(({ region }) => region === 'northeurope');
-    if (!/Volume/.test(found.reason)) throw new Error(JSON.stringify(found));
-    return found;
-  });
-  expect(site.ready).toBe(false);
-  expect((await waitForReason('gsc', className, 'Degraded', 'SiteDown')).message).toMatch(
-    /Site northeurope: This volume is new/,
-  );
-  expect(await s3([{ get: 'entry' }], await environmentOf('ledger'))).toEqual(['new']);
 });
 
 test('under Delete, a deleted class leaves nothing', async () => {

@@ -45,13 +45,14 @@ test('the operator rides out an API server restart and expired watches', async (
   const before = await Promise.all([restarts(), podUids()]);
   await restartApiServer({ expireWatches: true });
   await expectNewBucketToWork('after-restart');
-  await remove('pdb', 'global-acceptor');
-  await waitFor('the budget to be back', () => exists('pdb', 'global-acceptor'));
+  await remove('pdb', 'global-servers');
+  await waitFor('the budget to be back', () => exists('pdb', 'global-servers'));
   expect(await Promise.all([restarts(), podUids()])).toEqual(before);
 });
 
 test('the standby takes over from a holder that is stopped, and rewrites nothing', async () => {
   await waitUntilHealthy();
+  await waitFor('repair to end', async () => (await get('pdb', 'global-servers')).status.disruptionsAllowed === 1);
   const [holder, versions] = await Promise.all([leaseHolder(), versionsOfMadeObjects()]);
   await remove('pod', holder);
   await waitFor('another holder', async () => ![holder, ''].includes(await leaseHolder()));
@@ -90,16 +91,12 @@ test('with no operator, I/O goes on and pods start; a new one finds what was cha
   await waitFor('the new gateway to serve', async () => (await s3(steps)).join() === 'stored,fine');
   await waitUntilHealthy();
 
-  // Solved afresh, these looser goals would give other sites.
   await helm(['uninstall', 'ramet', '-n', system]);
   expect(await exists('bucket', 'photos', 'default')).toBe(true);
   await remove('deploymentplan', 'global-1');
-  await apply(resource('GeoStorageClass', 'global', { accessRegions: ['eastus', 'westeurope', 'japaneast'] }));
   const pods = await podUids();
   await helmUpgrade();
-  await waitForReason('gsc', 'global', 'Planned', 'Planned');
-  expect((await get('deploymentplan', 'global-1')).spec).toEqual({ ...plan.spec, optimal: false });
-  await kubectl(['apply', '-f', 'examples/']);
+  expect((await waitFor('the plan to be back', () => get('deploymentplan', 'global-1'))).spec).toEqual(plan.spec);
   await expectNewBucketToWork('after-reinstall');
   expect(await s3([{ get: 'alone' }])).toEqual(['fine']);
   expect(await podUids()).toEqual(pods);

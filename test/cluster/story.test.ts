@@ -63,18 +63,16 @@ test('evictions take one site and no more', async () => {
       input: JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name, namespace: system } }),
     });
   const roles = ['acceptor', 'fragment-server'];
-  for (const role of roles) {
-    await waitFor(
-      'the budget to allow one',
-      async () => (await get('pdb', `global-${role}`)).status.disruptionsAllowed === 1,
-    );
-  }
+  await waitFor(
+    'the budget to allow one',
+    async () => (await get('pdb', 'global-servers')).status.disruptionsAllowed === 1,
+  );
   // Cordoned, as in a drain, so that the first site cannot be back before the second is asked for.
   const nodes = await nodesIn('japanwest');
   await kubectl(['cordon', ...nodes]);
   try {
     for (const role of roles) {
-      await evict(`global-japanwest-${role}-0`);
+      await waitFor('the eviction', () => evict(`global-japanwest-${role}-0`));
       await expect(evict(`global-northeurope-${role}-0`, '?dryRun=All')).rejects.toThrow(/disruption budget/);
     }
     expect(await s3([{ put: 'drained', body }, { get: 'drained' }])).toEqual(['stored', body]);

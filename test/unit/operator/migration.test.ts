@@ -133,6 +133,15 @@ test('another edit gives up an epoch that is still empty, whose number is not us
   expect(review(settle(undone.record), inEurope).record.migration.target.plan.epoch).toBe(3);
 });
 
+test('a move waits until the pods of an epoch that was given up have stopped, unless they are dead', () => {
+  const again = review(settle(review(preparing, geoClass).record), inEurope).record;
+  const [stray] = viewOf({ epochs: [preparing.migration.target] }).pods;
+  const phaseWith = (reason) =>
+    settle(again, { spoil: (view) => ({ ...view, pods: [...view.pods, { ...stray, trouble: { reason } }] }) }).migration
+      .phase;
+  expect([phaseWith('Stopping'), phaseWith('NodeNotReady')]).toEqual(['Preparing', 'Moving']);
+});
+
 test('once the pods may have been told to move, an edit waits its turn', () => {
   const committed = { ...preparing, migration: { ...preparing.migration, phase: 'Committed' } };
   for (const record of [committed, moving]) expect(review(record, geoClass)).toEqual({ reason: 'Queued', record });

@@ -27,6 +27,14 @@ describe('the cost of a plan', () => {
     expect(costOf({ consistency: 'Eventual', code, workload: idle }, hourly).podsUsd).toBe(7 * 73);
   });
 
+  it("counts each of a site's replicas, and one gateway", () => {
+    const idle = { ...workload, readsPerMonth: 0, writesPerMonth: 0 };
+    const hourly = names.map((name) =>
+      region(name, { replicas: name === 'eastus' ? 3 : 1, prices: { ...prices, vcpuUsdPerHour: 1 } }),
+    );
+    expect(costOf({ workload: idle }, hourly).podsUsd).toBe((2 * 5 + 1) * 73);
+  });
+
   it('has reads go to a quorum up to the size that the data plane puts inside a value', () => {
     const transferAt = (bytes: number) =>
       costOf({ workload: { ...workload, objectSize: `${bytes / 1024}Ki`, readsPerMonth: 1e6, writesPerMonth: 0 } })
