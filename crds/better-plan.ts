@@ -18,5 +18,5 @@ export const betterPlanSchema = z
     gain: gainSchema.describe("The running plan's figures today, less this one's. Below zero is a loss."),
     message: z.string().max(MESSAGE_LENGTH_MAX).describe('The same in words.'),
   })
-  .describe('What a new class with this spec would get, where that beats the running plan. It is not applied.');
+  .describe("The best plan by today's measurements, where that beats the running one. See spec.betterPlanPolicy.");
 export type BetterPlan = z.infer<typeof betterPlanSchema>;

@@ -21,6 +21,8 @@ const volumeSchema = z.strictObject({
     .describe('The size of each volume, such as 100Gi. Once in use, it can only grow.'),
 });
 
+const roundTripsSchema = boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX);
+
 const QUANTITY_PREFIXES: string = 'KMGTPE';
 
 /** A volume's size as a Region gives it, or as the API server writes it back. */
@@ -44,7 +46,7 @@ export const regionSpecSchema = z.strictObject({
     .describe("Storage pods of each role in this region. They share a site's data, which moves when this changes."),
   cordoned: z.boolean().optional().describe('Keep no data here, and move away what there is. Gateways stay.'),
   volume: volumeSchema.prefault({}).describe('The volume that each storage pod in this region claims.'),
-  roundTripMs: boundedRecordSchema(dnsLabelSchema, z.number().min(0).max(60_000), REGIONS_MAX)
+  roundTripMs: roundTripsSchema
     .optional()
     .describe('Round trips from here to other regions, in milliseconds. They override the bundled table.'),
   prices: pricesSchema.optional().describe('What this region charges. Each price overrides the bundled one.'),
@@ -52,6 +54,7 @@ export const regionSpecSchema = z.strictObject({
 export type RegionSpec = z.infer<typeof regionSpecSchema>;
 
 const regionStatusSchema = z.strictObject({
+  roundTripMs: roundTripsSchema.optional().describe('Round trips from here, as pods or probes last measured them.'),
   conditions: conditionsSchema.optional().describe('Ready: at least one Ready node matches the node selector.'),
 });
 export type RegionStatus = z.infer<typeof regionStatusSchema>;

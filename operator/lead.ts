@@ -7,12 +7,14 @@ import { Solver } from './control/solver.js';
 import { BetterPlanController } from './controllers/better-plan-controller.js';
 import { BucketController } from './controllers/bucket-controller.js';
 import { ClassController } from './controllers/class-controller.js';
-import { type Context, watchCluster } from './controllers/context.js';
+import { type Cluster, type Context, watchCluster } from './controllers/context.js';
 import { ConvergenceController } from './controllers/convergence-controller.js';
 import { DisruptionController } from './controllers/disruption-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
+import { reconcileProbes } from './controllers/probe-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
+import { RoundTripController } from './controllers/round-trip-controller.js';
 import { StatusController } from './controllers/status-controller.js';
 import { isGranted } from './decisions/bucket-ledger.js';
 import { digestOf } from './decisions/class-record.js';
@@ -43,6 +45,8 @@ type Queues = Readonly<
     | 'disruptions'
     | 'statuses'
     | 'regions'
+    | 'probes'
+    | 'roundTrips'
     | 'endpoints',
     WorkQueue
   >
@@ -59,6 +63,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const repairs = new ConvergenceController(context);
   const disruptions = new DisruptionController(context);
   const statuses = new StatusController(context);
+  const roundTrips = new RoundTripController(context);
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
@@ -68,6 +73,8 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     disruptions: queue('disruption', 1000, (name) => disruptions.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
     regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
+    probes: queue('probe', 5000, () => reconcileProbes(context)),
+    roundTrips: queue('round trips', 2000, () => roundTrips.reconcile()),
     endpoints: queue('endpoints', 1000, async () => {
       const service = await api.send<Wire<V1Service>>('GET', pathOf(kinds.service, settings.namespace, OPERATOR_NAME));
       await cluster.controlEndpoints.ensure(buildControlEndpoints(settings, service.metadata.uid ?? ''));
@@ -112,12 +119,15 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
   cluster.latencies?.onChange(allClasses);
   cluster.regions.onChange(({ metadata }) => queues.regions.add(metadata.name));
   cluster.nodes.onChange(allRegions);
+  for (const collection of [cluster.classes, cluster.regions, cluster.latencies])
+    collection?.onChange(() => queues.probes.add(OPERATOR_NAME));
   cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
   return (): void => {
     for (const { metadata } of cluster.classes.list()) onClass(metadata.name);
     for (const { spec } of [...cluster.buckets.list(), ...cluster.accounts.list()]) queues.buckets.add(spec.className);
     for (const collection of made) collection.list().forEach(onMade);
     allRegions();
+    queues.probes.add(OPERATOR_NAME);
     queues.endpoints.add(OPERATOR_NAME);
   };
 }
@@ -136,8 +146,8 @@ function createTick(context: Context, queues: Queues): () => void {
       if (entries.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
       // Figures move with every report, and concern neither classes nor buckets.
-      const steady = reports.map(({ backlog: _, roundTripsMs: __, share, migration, ...report }) => [
-        report,
+      const steady = reports.map(({ share, migration, ...report }) => [
+        { ...report, backlog: 0, roundTripsMs: 0, readLatencyMs: 0, writeLatencyMs: 0 },
         share && [share.awaited + share.surplus === 0, share.isDrained],
         migration?.stage,
       ]);
@@ -147,6 +157,7 @@ function createTick(context: Context, queues: Queues): () => void {
       queues.classes.add(name);
     }
     lastSeen = seen;
+    queues.roundTrips.add(OPERATOR_NAME);
   };
 }
 
@@ -156,6 +167,7 @@ export async function lead(
   settings: OperatorSettings,
   mandate: Mandate,
   log: Logger,
+  follow: (cluster: Cluster | undefined) => void,
 ): Promise<void> {
   const { signal } = mandate;
   const api = new ApiClient(connection, mandate);
@@ -187,10 +199,12 @@ export async function lead(
     const queues = createQueues(context, api, log);
     const resync = routeChanges(context, queues);
     resync();
+    follow(cluster);
     timers.push(setInterval(resync, RESYNC_MS), setInterval(createTick(context, queues), TICK_MS));
     if (!signal.aborted) await once(signal, 'abort');
   } finally {
     timers.forEach(clearInterval);
     control.close();
+    follow(undefined);
   }
 }

@@ -10,6 +10,7 @@ import { CLASS_LABEL, objectName } from '../objects/names.js';
 import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 import { type Context, ofClass } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
+import { awaitProbes, planningRegions } from './planning-regions.js';
 import { updateEpochs } from './update-epochs.js';
 import { knowsEveryVolume, volumesOf } from './volumes.js';
 
@@ -59,14 +60,14 @@ export class PlanController {
       planned = review.planned;
       return { ...review.record, s3: geoClass.spec.s3 ?? {} };
     });
-    return planned;
+    return (planned.reason === 'InvalidSpec' && awaitProbes(this.#context, geoClass)) || planned;
   }
 
   #inputsOf(geoClass: Wire<GeoStorageClass>): ClassInputs {
     const { cluster } = this.#context;
     return {
       geoClass,
-      regions: cluster.regions.list(),
+      regions: planningRegions(this.#context, geoClass),
       source: latencySourceOf(this.#context),
       volumesOf: (running) => volumesOf(cluster, running),
     };

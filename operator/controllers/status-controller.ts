@@ -6,6 +6,7 @@ import type { ClassView } from '../decisions/class-view.js';
 import { activeEpoch } from '../decisions/epochs.js';
 import { leaderOrder } from '../decisions/leader-order.js';
 import { type ClassHealth, judgeEpochs, type MemberHealth } from '../decisions/readiness.js';
+import { toleratedFailuresOf } from '../decisions/tolerated-failures.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
 import { gatewayEndpoint, httpsEndpoint } from '../objects/services.js';
@@ -13,6 +14,7 @@ import { judgeClassCertificate } from './class-certificate.js';
 import { announceChanges, findCondition, toCondition } from './conditions.js';
 import { type Context, progressOf } from './context.js';
 import { judgeLatencies } from './latency-config-map.js';
+import { LatencyObserver } from './latency-status.js';
 import { viewClass } from './observe.js';
 
 /** How long pods get to find a new holder of the Lease, before their silence is put down to them. */
@@ -65,12 +67,14 @@ function isWorse(health: ClassHealth, shown: GeoStorageClassStatus | undefined):
 /** The one writer of each class's status. */
 export class StatusController {
   readonly #context: Context;
+  readonly #latencies: LatencyObserver;
   readonly #warmAtMs: number = performance.now() + WARM_UP_MS;
   readonly #gauges = new Map<string, ChangeGauge>();
   readonly #worseSinceMs = new Map<string, number>();
 
   constructor(context: Context) {
     this.#context = context;
+    this.#latencies = new LatencyObserver(context.cluster);
   }
 
   async reconcile(className: string): Promise<void> {
@@ -108,10 +112,12 @@ export class StatusController {
       const condition = verdict ? toCondition(type, verdict, progress.generation, before) : findCondition(before, type);
       return condition === undefined ? [] : [condition];
     });
-    // These two go when the setting that they are about does.
+    const observed = record && this.#latencies.observe(geoClass, activeEpoch(record).plan, view, hasServed);
+    // These go when the setting that they are about does.
     for (const [type, verdict] of [
       ['CertificateReady', judgeClassCertificate(this.#context, geoClass)],
       ['LatenciesReady', judgeLatencies(this.#context)],
+      ['SloMet', observed?.sloMet],
     ] as const) {
       if (verdict) conditions.push(toCondition(type, verdict, geoClass.metadata.generation ?? 0, before));
     }
@@ -123,6 +129,8 @@ export class StatusController {
     await cluster.classes.setStatus(geoClass, {
       ...running,
       ...(backlog && { backlog }),
+      toleratedFailures: record && toleratedFailuresOf(record, view),
+      latencies: observed?.latencies,
       migration: change?.migration,
       betterPlan,
       conditions,

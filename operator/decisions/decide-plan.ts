@@ -26,7 +26,7 @@ export function problemDigest(
   regions: readonly Region[],
   table: LatencyTable | undefined,
 ): string {
-  const { reclaimPolicy: _, repair: __, s3: ___, ...goals } = spec;
+  const { reclaimPolicy: _, repair: __, s3: ___, betterPlanPolicy: ____, ...goals } = spec;
   const sorted = regions.toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1));
   const places = sorted.map((region) => [
     region.metadata.name,

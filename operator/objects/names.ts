@@ -7,7 +7,7 @@ export const CLASS_LABEL: string = 'ramet.dev/class';
 export const REGION_LABEL: string = 'ramet.dev/region';
 export const EPOCH_LABEL: string = 'ramet.dev/epoch';
 export const COMPONENT_LABEL: string = 'app.kubernetes.io/component';
-const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
+export const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
 export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
 
 /** The chart's Service, and the Lease. */
@@ -33,7 +33,12 @@ const HASH_LENGTH: number = 10;
  * `<class>-<region>-<role>` where that is short, starts with a letter as a Service must, and can be read only one
  * way. Otherwise it ends in a hash, and so in no role. What belongs to an epoch after the first ends in `-e<epoch>`.
  */
-export function objectName(className: string, role: Component | 'pods', region?: string, epoch: number = 1): string {
+export function objectName(
+  className: string,
+  role: Component | 'pods' | 'probe',
+  region?: string,
+  epoch: number = 1,
+): string {
   const parts = [className, ...(region === undefined ? [] : [region]), role, ...(epoch > 1 ? [`e${epoch}`] : [])];
   const plain = parts.join('-');
   if (/^[a-z][a-z0-9]*$/.test(className) && plain.length <= NAME_LENGTH_MAX) return plain;

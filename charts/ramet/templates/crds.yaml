@@ -127,6 +127,14 @@ spec:
               description: What the operator sees.
               type: object
               properties:
+                roundTripMs:
+                  description: Round trips from here, as pods or probes last measured them.
+                  type: object
+                  maxProperties: 128
+                  additionalProperties:
+                    type: number
+                    minimum: 0
+                    maximum: 60000
                 conditions:
                   description: "Ready: at least one Ready node matches the node selector."
                   maxItems: 16
@@ -343,6 +351,12 @@ spec:
                     - ReadLatency
                     - WriteLatency
                     - Cost
+                betterPlanPolicy:
+                  description: "Apply: move the data to status.betterPlan, once that has gained much for half an hour. Default: Show."
+                  type: string
+                  enum:
+                    - Show
+                    - Apply
                 workload:
                   description: What the apps store, read and write. With it, a plan has a cost.
                   type: object
@@ -638,6 +652,62 @@ spec:
                                 type: number
                                 minimum: 0
                                 description: What was assumed. Of several rates of transfer, the highest.
+                latencies:
+                  maxItems: 128
+                  type: array
+                  description: Observed beside predicted latency, for each access region.
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - read
+                      - write
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The access region.
+                      read:
+                        type: object
+                        required:
+                          - predictedMs
+                        description: Of a small object.
+                        properties:
+                          predictedMs:
+                            type: number
+                            minimum: 0
+                            description: What the plan says.
+                          observedMs:
+                            description: What is measured. It is renewed once a minute at most.
+                            type: number
+                            minimum: 0
+                          source:
+                            description: "Requests: the median at the gateways. RoundTrips: with few requests, worked out from pods' heartbeats."
+                            type: string
+                            enum:
+                              - Requests
+                              - RoundTrips
+                      write:
+                        type: object
+                        required:
+                          - predictedMs
+                        description: Of a small object.
+                        properties:
+                          predictedMs:
+                            type: number
+                            minimum: 0
+                            description: What the plan says.
+                          observedMs:
+                            description: What is measured. It is renewed once a minute at most.
+                            type: number
+                            minimum: 0
+                          source:
+                            description: "Requests: the median at the gateways. RoundTrips: with few requests, worked out from pods' heartbeats."
+                            type: string
+                            enum:
+                              - Requests
+                              - RoundTrips
                 betterPlan:
                   type: object
                   required:
@@ -646,7 +716,7 @@ spec:
                     - predicted
                     - gain
                     - message
-                  description: What a new class with this spec would get, where that beats the running plan. It is not applied.
+                  description: The best plan by today's measurements, where that beats the running one. See spec.betterPlanPolicy.
                   properties:
                     code:
                       type: string
@@ -815,6 +885,10 @@ spec:
                   description: Sites whose servers all serve / all sites.
                   type: string
                   maxLength: 16
+                toleratedFailures:
+                  description: How many more sites may be lost with no loss of data or service.
+                  type: integer
+                  minimum: 0
                 leader:
                   description: The site that settles conflicting writes. Linearizable only.
                   type: string
@@ -908,8 +982,8 @@ spec:
                   description: "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
                     Progressing: data is moving to another plan or between replicas. CertificateReady: the Secret for
-                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. Deleting: what its deletion
-                    waits for."
+                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. SloMet: observed latencies
+                    are within spec.slo. Deleting: what its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
