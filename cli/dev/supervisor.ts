@@ -4,6 +4,7 @@ import { ControlServer } from '../../operator/control/control-server.js';
 import { Solver } from '../../operator/control/solver.js';
 import { type ClassRecord, createRecord, revise } from '../../operator/decisions/class-record.js';
 import { namedRegions } from '../../optimizer/class-regions.js';
+import { withMeasurements } from '../../optimizer/measured-round-trips.js';
 import { loadLatencies } from '../manifests/load-latencies.js';
 import { loadManifests } from '../manifests/load-manifests.js';
 import { Announcer } from './announcer.js';
@@ -90,7 +91,8 @@ export class Supervisor {
       const record = await this.#recordOf(name);
       if (record !== undefined) records.set(name, record);
     }
-    const edit = await decideEdit({ ...manifests, table }, records, this.#solver);
+    const regions = withMeasurements(manifests.regions, table);
+    const edit = await decideEdit({ ...manifests, regions, table }, records, this.#solver);
     this.#signal.throwIfAborted();
     const isStart = this.#classes.size === 0 && !this.#announcer.hasAnnounced;
     const fatal = isStart ? edit.errors.toSorted((a, b) => a.exitStatus - b.exitStatus)[0] : undefined;
