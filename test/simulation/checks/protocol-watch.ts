@@ -17,7 +17,9 @@ export class ProtocolWatch {
 
   constructor(world: World) {
     this.#world = world;
-    world.network.observers.push((from, _to, { body }) => {
+    world.network.observers.push((from, _to, { body, origin }) => {
+      // One that is only passed on has been seen already.
+      if (origin !== undefined) return;
       try {
         if (body?.$case === 'commit') this.#chosen.add(nameOf(body.value.entry?.ballot));
         if (body?.$case === 'fence') {
