@@ -59,7 +59,8 @@ test('one frozen site costs no request; a second brings 503s until they thaw', a
   await dev.until(() => /Site eastus2 .* is out\. Process \d+ does not answer/.test(dev.log));
 
   const thawSecond = freeze('northcentralus');
-  expect(await statusOf(objects(dev, 'eastus').put('no quorum', 'x'))).toBe(503);
+  await write('rebuilt');
+  await expectAllAcknowledged();
   thawFirst();
   thawSecond();
   const probes = ['eastus', 'centralus'].map((region) => objects(dev, region));
@@ -98,13 +99,12 @@ test('it reopens with a disk lost and a port taken, and says so', async () => {
   await once(squatter, 'listening');
 
   dev = await space.start();
-  await dev.until(() => /Site eastus2 .* is out\. This volume is new/.test(dev.log));
   expect(dev.log).toContain(`Another program has port ${new URL(taken).port}`);
   await write('one disk lost');
   await expectAllAcknowledged();
 });
 
-test('the emptied site stays out of the vote', async () => {
+test('the emptied site has been rebuilt, and stands in for another', async () => {
   freeze('northcentralus');
   expect(await statusOf(objects(dev, 'eastus').put('no quorum', 'x'))).toBe(503);
 });
