@@ -132,7 +132,7 @@ test.runIf(canLimit)('a failed write is not acknowledged, and the site returns w
 
 test("another site's volume is refused by name, and its own is taken back without a restart", async () => {
   const label = join(volume, 'volume.json');
-  await expectOut(/The volume is refused: It belongs to site northcentralus of class main, not site eastus2/, () =>
+  await expectOut(/The volume is refused: It belongs to site northcentralus#0 of class main, not site eastus2/, () =>
     whileDown(() => {
       renameSync(label, `${label}.own`);
       cpSync(join(dev.process(OTHER_SITE).dataDir, 'main', 'acceptor-0', 'volume.json'), label);
