@@ -17,8 +17,8 @@ const PROGRESS_INTERVAL_MS: number = 5000;
 export interface ChangeStanding {
   /** Data is moving to another plan, or between replicas. */
   readonly isChanging: boolean;
-  /** Volumes are about to be deleted. */
-  readonly isClearing: boolean;
+  /** What is left is brief, and the class is not announced before it: deleting volumes, or its first rings. */
+  readonly isBusy: boolean;
 }
 
 /** Does for one class what the operator's plan and migration controllers do. */
@@ -29,6 +29,8 @@ export class ClassChanges {
   readonly #gauge = new ChangeGauge();
   /** What the last review was of and left, since another of the same would change nothing. */
   #reviewed: { readonly asked: Asked; readonly record: ClassRecord } | undefined;
+  /** It had granted no bucket when it was opened, and has not yet settled. */
+  #isNew: boolean | undefined;
   #toldAtMs: number | undefined;
 
   constructor(name: string, surroundings: ClassSurroundings) {
@@ -56,7 +58,8 @@ export class ClassChanges {
     const { running, migration, retired } = record;
     const isChanging = migration !== undefined || !running.plan.sites.every((site) => isRingSettled(running, site));
     this.#tellProgress(record, view, isChanging);
-    return { isChanging, isClearing: retired.some(({ region }) => !processes.of(region)?.isFrozen) };
+    this.#isNew = isChanging && (this.#isNew ?? before.buckets.every(({ phase }) => phase === 'Granting'));
+    return { isChanging, isBusy: this.#isNew || retired.some(({ region }) => !processes.of(region)?.isFrozen) };
   }
 
   /** Gives the keys of those that are gone for good. A frozen process could still write, so its part is done again. */

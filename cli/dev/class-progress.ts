@@ -20,6 +20,8 @@ export interface ClassStanding {
   readonly serves: boolean;
   /** A sentence for each part that is out, by the part's name. */
   readonly outages: ReadonlyMap<string, string>;
+  /** The names of all parts, out or not. */
+  readonly parts: readonly string[];
   /** So much is out that the class cannot serve until a person acts. */
   readonly isStuck: boolean;
   readonly waitingFor: readonly string[];
@@ -58,6 +60,7 @@ export function judgeProgress(record: ClassRecord, view: ClassView, health: Clas
   return {
     serves: health.ready.holds && waitingFor.length === 0 && isLinked && hasReached(view, record.revision),
     outages: new Map(parts.filter(([, member]) => isOut(member)).map(([part, { message }]) => [part, message])),
+    parts: parts.map(([part]) => part),
     isStuck:
       !judgeCapacity(running, ({ id }) => !lost.includes(id)).holds ||
       health.gateways.every((gateway) => isOut(gateway) && gateway.reason !== 'Frozen'),

@@ -129,10 +129,10 @@ export class RunningClass {
     this.#tellConvergence(converged, backlog?.objects ?? 0);
     this.#tellBuckets(before);
     this.#tellWaitingRotations();
-    const { isChanging, isClearing } = await this.#changes.step(this.wanted, view);
+    const { isChanging, isBusy } = await this.#changes.step(this.wanted, view);
 
     const isAtRest = this.#record === before && before.buckets.every(isSettled);
-    return { ...progress, serves: progress.serves && isAtRest && !isClearing, isChanging };
+    return { ...progress, serves: progress.serves && isAtRest && !isBusy, isChanging };
   }
 
   describe(): ReadyClass {
@@ -170,14 +170,14 @@ export class RunningClass {
     }
   }
 
-  #tellOutages({ outages, serves }: ClassStanding): void {
+  #tellOutages({ outages, parts, serves }: ClassStanding): void {
     for (const [part, why] of outages) {
       if (this.#toldOutages.get(part) !== why) say(`${part} is out. ${why}`);
       this.#toldOutages.set(part, why);
     }
     for (const part of this.#toldOutages.keys()) {
       if (!serves || outages.has(part)) continue;
-      say(`${part} is back.`);
+      if (parts.includes(part)) say(`${part} is back.`);
       this.#toldOutages.delete(part);
     }
   }
