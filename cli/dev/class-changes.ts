@@ -58,7 +58,8 @@ export class ClassChanges {
     const { running, migration, retired } = record;
     const isChanging = migration !== undefined || !running.plan.sites.every((site) => isRingSettled(running, site));
     this.#tellProgress(record, view, isChanging);
-    this.#isNew = isChanging && (this.#isNew ?? before.buckets.every(({ phase }) => phase === 'Granting'));
+    this.#isNew =
+      isChanging && !migration && (this.#isNew ?? before.buckets.every(({ phase }) => phase === 'Granting'));
     return { isChanging, isBusy: this.#isNew || retired.some(({ region }) => !processes.of(region)?.isFrozen) };
   }
 
