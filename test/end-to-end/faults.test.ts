@@ -59,8 +59,7 @@ test('one frozen site costs no request; a second brings 503s until they thaw', a
   await dev.until(() => /Site eastus2 .* is out\. Process \d+ does not answer/.test(dev.log));
 
   const thawSecond = freeze('northcentralus');
-  await write('rebuilt');
-  await expectAllAcknowledged();
+  expect(await statusOf(objects(dev, 'eastus').put('no quorum', 'x'))).toBe(503);
   thawFirst();
   thawSecond();
   const probes = ['eastus', 'centralus'].map((region) => objects(dev, region));
@@ -106,5 +105,6 @@ test('it reopens with a disk lost and a port taken, and says so', async () => {
 
 test('the emptied site has been rebuilt, and stands in for another', async () => {
   freeze('northcentralus');
-  expect(await statusOf(objects(dev, 'eastus').put('no quorum', 'x'))).toBe(503);
+  await write('rebuilt');
+  await expectAllAcknowledged();
 });
