@@ -2,9 +2,9 @@ import type { Backlog, MigrationProgress, Share } from '../../proto/generated/ra
 import { Epochs, type NodeOptions } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import type { ClassStore } from '../objects/class-store.js';
-import type { Disk, Files } from '../ports/ports.js';
+import type { Disk, Files, NodeId } from '../ports/ports.js';
 import type { DigestTrees } from '../ring/digest-trees.js';
-import { PARTITIONS } from '../ring/partitions.js';
+import { hasPartition, PARTITIONS } from '../ring/partitions.js';
 import { Shares } from '../ring/shares.js';
 import type { DiskError } from '../storage/disk-error.js';
 import { CLOCK_KEY } from '../storage/disk-keys.js';
@@ -59,11 +59,15 @@ export function openServer(options: ServerOptions, visitsPrevious: boolean): Ser
   return { epochs, member, journal, shares };
 }
 
-/** The partitions that this pod should have and that its seat does not serve. */
+/** The partitions that this pod should have and that no pod of its seat serves, or is handing over. */
 export function unserved({ member, shares }: ServerBase): number[] {
   const mates = member.topology.podsOf(member.messenger.self);
+  const isAt = (pod: NodeId, partition: number): boolean =>
+    pod !== member.messenger.self &&
+    (member.crew(partition).serves(pod) ||
+      (shares.roleOf(partition) === 'partial' && hasPartition(member.statusOf(pod)?.kept, partition)));
   const isMissing = (partition: number): boolean =>
-    !shares.serves(partition) && shares.wants(partition) && !mates.some((pod) => member.crew(partition).serves(pod));
+    !shares.serves(partition) && shares.wants(partition) && !mates.some((pod) => isAt(pod, partition));
   return shares.served.length === PARTITIONS.length ? [] : PARTITIONS.filter(isMissing);
 }
 

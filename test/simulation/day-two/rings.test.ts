@@ -29,6 +29,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
             (pod) => pod.region === region,
           );
           expect(voters.reduce((sum, { node }) => sum + node.share().served, 0)).toBeLessThanOrEqual(PARTITIONS.length);
+          expect(voters.filter(({ node }) => node.standing().kind !== 'voting')).toEqual([]);
           await world.scheduler.sleep(300);
         }
       };
