@@ -38,7 +38,7 @@ test.each([
 });
 
 test('the ready file never takes the place of a manifest', () => {
-  expectRefusal(good, ['--ready-file', space.file], 2, /one of the files that -f names/);
+  expectRefusal(good, ['--ready-file', space.file], 2, /one of the files that -f or --latencies names/);
   expect(readFileSync(space.file, 'utf8')).toBe(good);
 });
 
