@@ -14,6 +14,8 @@ export interface Testbed {
   readonly plan: DeploymentPlanSpec;
   readonly bucket: ReadyBucket;
   connect(region: string): LeanClient;
+  /** Edits the class, where the testbed was given a spec. */
+  apply(spec: object): void;
 }
 
 export interface TestbedOptions {
@@ -44,9 +46,10 @@ export async function onTestbed(options: TestbedOptions, measure: (bed: Testbed)
       clients.push(client);
       return client;
     };
+    const apply = (spec: object): void => writeFileSync(file, manifestOf(spec));
     const delays = options.delay ? "the table's delays" : 'no delays';
     console.log(`${plan.dataSplits}+${plan.paritySplits} on ${plan.sites.join(', ')}, with ${delays}.\n`);
-    await measure({ dev, dataDir, plan, bucket: dev.bucket(), connect });
+    await measure({ dev, dataDir, plan, bucket: dev.bucket(), connect, apply });
   } finally {
     for (const client of clients) client.close();
     await dev.stop();
