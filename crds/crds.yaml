@@ -61,6 +61,15 @@ spec:
                     type: string
                     maxLength: 63
                     pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                replicas:
+                  default: 1
+                  description: Storage pods of each role in this region. They share a site's data, which moves when this changes.
+                  type: integer
+                  minimum: 1
+                  maximum: 32
+                cordoned:
+                  description: Keep no data here, and move away what there is. Gateways stay.
+                  type: boolean
                 volume:
                   description: The volume that each storage pod in this region claims.
                   default: {}
@@ -73,7 +82,7 @@ spec:
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                     size:
                       default: 10Gi
-                      description: The size of each volume, such as 100Gi.
+                      description: The size of each volume, such as 100Gi. Once in use, it can only grow.
                       maxLength: 16
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
@@ -118,6 +127,14 @@ spec:
               description: What the operator sees.
               type: object
               properties:
+                roundTripMs:
+                  description: Round trips from here, as pods or probes last measured them.
+                  type: object
+                  maxProperties: 128
+                  additionalProperties:
+                    type: number
+                    minimum: 0
+                    maximum: 60000
                 conditions:
                   description: "Ready: at least one Ready node matches the node selector."
                   maxItems: 16
@@ -215,6 +232,10 @@ spec:
         - name: Seconds-left
           type: integer
           jsonPath: .status.backlog.secondsLeft
+          priority: 1
+        - name: Migrated-%
+          type: integer
+          jsonPath: .status.migration.percent
           priority: 1
         - name: Better-plan
           type: string
@@ -331,6 +352,12 @@ spec:
                     - ReadLatency
                     - WriteLatency
                     - Cost
+                betterPlanPolicy:
+                  description: "Apply: move the data to status.betterPlan, once that has gained much for half an hour. Default: Show."
+                  type: string
+                  enum:
+                    - Show
+                    - Apply
                 workload:
                   description: What the apps store, read and write. With it, a plan has a cost.
                   type: object
@@ -498,7 +525,7 @@ spec:
                   properties:
                     bytesPerSecond:
                       default: 100Mi
-                      description: The most repair traffic of all servers together. Scrubbing reads the disks at up to this rate too.
+                      description: The most repair traffic of all servers together. Scrubs and migrations go at up to this rate too.
                       maxLength: 16
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
@@ -627,6 +654,62 @@ spec:
                                 type: number
                                 minimum: 0
                                 description: What was assumed. Of several rates of transfer, the highest.
+                latencies:
+                  maxItems: 128
+                  type: array
+                  description: Observed beside predicted latency, for each access region.
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - read
+                      - write
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The access region.
+                      read:
+                        type: object
+                        required:
+                          - predictedMs
+                        description: Of a small object.
+                        properties:
+                          predictedMs:
+                            type: number
+                            minimum: 0
+                            description: What the plan says.
+                          observedMs:
+                            description: What is measured. It is renewed once a minute at most.
+                            type: number
+                            minimum: 0
+                          source:
+                            description: "Requests: the median at the gateways. RoundTrips: with few requests, worked out from pods' heartbeats."
+                            type: string
+                            enum:
+                              - Requests
+                              - RoundTrips
+                      write:
+                        type: object
+                        required:
+                          - predictedMs
+                        description: Of a small object.
+                        properties:
+                          predictedMs:
+                            type: number
+                            minimum: 0
+                            description: What the plan says.
+                          observedMs:
+                            description: What is measured. It is renewed once a minute at most.
+                            type: number
+                            minimum: 0
+                          source:
+                            description: "Requests: the median at the gateways. RoundTrips: with few requests, worked out from pods' heartbeats."
+                            type: string
+                            enum:
+                              - Requests
+                              - RoundTrips
                 betterPlan:
                   type: object
                   required:
@@ -635,7 +718,7 @@ spec:
                     - predicted
                     - gain
                     - message
-                  description: What a new class with this spec would get, where that beats the running plan. It is not applied.
+                  description: The best plan by today's measurements, where that beats the running one. See spec.betterPlanPolicy.
                   properties:
                     code:
                       type: string
@@ -748,10 +831,66 @@ spec:
                       type: string
                       maxLength: 4096
                       description: The same in words.
+                migration:
+                  type: object
+                  required:
+                    - plan
+                    - phase
+                    - objects
+                    - totalObjects
+                    - bytes
+                    - totalBytes
+                    - percent
+                  description: The move to another plan, while there is one.
+                  properties:
+                    plan:
+                      type: string
+                      maxLength: 253
+                      description: The DeploymentPlan that the data is moving to.
+                    phase:
+                      type: string
+                      enum:
+                        - Preparing
+                        - Moving
+                        - Verifying
+                        - Finishing
+                      description: Another edit replaces a migration that is Preparing, and waits for any other.
+                    objects:
+                      type: integer
+                      minimum: 0
+                      description: Objects that have been moved. Parts of uploads and settings count too.
+                    totalObjects:
+                      type: integer
+                      minimum: 0
+                      description: Those that the old plan holds.
+                    bytes:
+                      type: integer
+                      minimum: 0
+                      description: The size of those that have been moved.
+                    totalBytes:
+                      type: integer
+                      minimum: 0
+                      description: The size of them all.
+                    percent:
+                      type: integer
+                      minimum: 0
+                      description: Of the bytes. It is 100 only once the move has been verified.
+                    secondsLeft:
+                      description: Of the Moving phase, at the pace of the last minute.
+                      type: integer
+                      minimum: 0
+                    stuckObjects:
+                      description: Objects that cannot be read from the old plan for now.
+                      type: integer
+                      minimum: 0
                 readySites:
                   description: Sites whose servers all serve / all sites.
                   type: string
                   maxLength: 16
+                toleratedFailures:
+                  description: How many more sites may be lost with no loss of data or service.
+                  type: integer
+                  minimum: 0
                 leader:
                   description: The site that settles conflicting writes. Linearizable only.
                   type: string
@@ -845,8 +984,9 @@ spec:
                   description:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
-                    CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the
-                    chart. Deleting: what its deletion waits for."
+                    Progressing: data is moving to another plan or between replicas. CertificateReady: the Secret for
+                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. SloMet: observed latencies
+                    are within spec.slo. Deleting: what its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

@@ -6,6 +6,9 @@ import type { KubeObject } from '../kubernetes/kinds.js';
 /** Steps on the way, which are no cause for a warning. */
 const PASSING_REASONS: readonly string[] = [
   'Planning',
+  'Measuring',
+  'Migrating',
+  'Queued',
   'Starting',
   'ClassNotReady',
   'Granting',

@@ -1,9 +1,12 @@
 import { type Condition, MESSAGE_LENGTH_MAX } from '../../crds/common.js';
 import type { GeoStorageClassStatus, MemberStatus } from '../../crds/geo-storage-class.js';
+import { ChangeGauge } from '../decisions/change-gauge.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { ClassView } from '../decisions/class-view.js';
+import { activeEpoch } from '../decisions/epochs.js';
 import { leaderOrder } from '../decisions/leader-order.js';
-import { type ClassHealth, judgeClass, type MemberHealth } from '../decisions/readiness.js';
+import { type ClassHealth, judgeEpochs, type MemberHealth } from '../decisions/readiness.js';
+import { toleratedFailuresOf } from '../decisions/tolerated-failures.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
 import { gatewayEndpoint, httpsEndpoint } from '../objects/services.js';
@@ -11,6 +14,7 @@ import { judgeClassCertificate } from './class-certificate.js';
 import { announceChanges, findCondition, toCondition } from './conditions.js';
 import { type Context, progressOf } from './context.js';
 import { judgeLatencies } from './latency-config-map.js';
+import { LatencyObserver } from './latency-status.js';
 import { viewClass } from './observe.js';
 
 /** How long pods get to find a new holder of the Lease, before their silence is put down to them. */
@@ -25,7 +29,9 @@ function toMemberStatus({ region, holds, reason, message }: MemberHealth): Membe
 }
 
 function shownLeader(record: ClassRecord): string | undefined {
-  return record.running.plan.consistency === 'Eventual' ? undefined : leaderOrder(record)[0];
+  return record.running.plan.consistency === 'Eventual'
+    ? undefined
+    : leaderOrder({ ...record, running: activeEpoch(record) })[0];
 }
 
 function describeRunning(
@@ -61,17 +67,21 @@ function isWorse(health: ClassHealth, shown: GeoStorageClassStatus | undefined):
 /** The one writer of each class's status. */
 export class StatusController {
   readonly #context: Context;
+  readonly #latencies: LatencyObserver;
   readonly #warmAtMs: number = performance.now() + WARM_UP_MS;
+  readonly #gauges = new Map<string, ChangeGauge>();
   readonly #worseSinceMs = new Map<string, number>();
 
   constructor(context: Context) {
     this.#context = context;
+    this.#latencies = new LatencyObserver(context.cluster);
   }
 
   async reconcile(className: string): Promise<void> {
     const { cluster, records, events } = this.#context;
     const geoClass = cluster.classes.get(className);
     const progress = geoClass && progressOf(this.#context, geoClass);
+    if (geoClass === undefined) this.#gauges.delete(className);
     if (geoClass === undefined || progress === undefined) return;
     const before = geoClass.status?.conditions;
     const lastReady = findCondition(before, 'Ready');
@@ -80,10 +90,13 @@ export class StatusController {
     if (hasServed && this.#isWarmingUp(view)) return;
 
     const record = records.get(className);
-    const health = record && judgeClass(record.running.plan, view, hasServed);
+    const health = record && judgeEpochs(record, view, hasServed);
     const sameLeader = record !== undefined && shownLeader(record) === geoClass.status?.leader;
     if (this.#holdsBack(className, sameLeader && health !== undefined && isWorse(health, geoClass.status))) return;
     const convergence = record && this.#context.convergence.get(className);
+    const gauge = this.#gauges.get(className) ?? new ChangeGauge();
+    this.#gauges.set(className, gauge);
+    const change = record && gauge.observe(record, view, performance.now());
     const idle = progress.deleting?.reason === 'Dismantling' ? no('Dismantling', 'It is being removed.') : undefined;
     const cause = progress.planned ?? progress.applied ?? no('Planning', '');
     const verdicts: [string, Verdict | undefined][] = [
@@ -92,16 +105,19 @@ export class StatusController {
       ['Ready', idle ?? health?.ready ?? { ...cause, holds: false }],
       ['Degraded', health?.degraded],
       ['Converged', convergence?.converged],
+      ['Progressing', change?.progressing],
       ['Deleting', progress.deleting],
     ];
     const conditions = verdicts.flatMap(([type, verdict]): Condition[] => {
       const condition = verdict ? toCondition(type, verdict, progress.generation, before) : findCondition(before, type);
       return condition === undefined ? [] : [condition];
     });
-    // These two go when the setting that they are about does.
+    const observed = record && this.#latencies.observe(geoClass, activeEpoch(record).plan, view, hasServed);
+    // These go when the setting that they are about does.
     for (const [type, verdict] of [
       ['CertificateReady', judgeClassCertificate(this.#context, geoClass)],
       ['LatenciesReady', judgeLatencies(this.#context)],
+      ['SloMet', observed?.sloMet],
     ] as const) {
       if (verdict) conditions.push(toCondition(type, verdict, geoClass.metadata.generation ?? 0, before));
     }
@@ -110,16 +126,24 @@ export class StatusController {
     const betterPlan = answer && answer.uid === geoClass.metadata.uid ? answer.plan : geoClass.status?.betterPlan;
     const running = record && health && describeRunning(record, health, this.#context.settings.namespace);
     const backlog = convergence?.backlog;
-    await cluster.classes.setStatus(geoClass, { ...running, ...(backlog && { backlog }), betterPlan, conditions });
+    await cluster.classes.setStatus(geoClass, {
+      ...running,
+      ...(backlog && { backlog }),
+      toleratedFailures: record && toleratedFailuresOf(record, view),
+      latencies: observed?.latencies,
+      migration: change?.migration,
+      betterPlan,
+      conditions,
+    });
     if (betterPlan && betterPlan.message !== geoClass.status?.betterPlan?.message) {
       await events.record(geoClass, 'Normal', 'BetterPlan', betterPlan.message);
     }
-    // With no plan, Ready only repeats why.
+    // With no plan, Ready only repeats why. The steps of a change have Events of their own.
     await announceChanges(
       events,
       geoClass,
       before,
-      conditions.filter(({ type }) => type !== 'Ready' || health !== undefined),
+      conditions.filter(({ type }) => type !== 'Progressing' && (type !== 'Ready' || health !== undefined)),
     );
   }
 
