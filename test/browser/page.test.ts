@@ -85,9 +85,14 @@ it('plots the frontier, the quorums and the cost with no network, and follows th
   await page.locator('.options tbody tr').last().click();
   await shows(report.options.at(-1));
   await reads.locator('.plans circle').first().hover({ force: true });
-  await expect.poll(() => reads.locator('[aria-label=tip]').textContent()).toContain('Plan 1:');
+  const tip = () => reads.locator('[aria-label=tip]').textContent();
+  await expect.poll(tip).toMatch(/Plan \d+:/);
+  // Plans that differ only in their writes share a dot, and the tip may name any of them.
+  const named = report.options[Number(/Plan (\d+):/.exec(await tip())[1]) - 1];
+  const { storageOverhead, readLatencyMs } = report.options[0].plan.predicted;
+  expect(named.plan.predicted).toMatchObject({ storageOverhead, readLatencyMs });
   await reads.locator('.plans circle').first().click({ force: true });
-  await shows(report.options[0]);
+  await shows(named);
 
   const slider = page.locator('.frontier input').first();
   await slider.fill(await slider.getAttribute('min'));
