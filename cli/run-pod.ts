@@ -35,7 +35,7 @@ async function serveUntilSignalled(
   lingerMs: number,
 ): Promise<void> {
   exportPod(exporter, { className: pod.className, region }, () => pod.status());
-  const probes = createServer((request, response) => {
+  createServer((request, response) => {
     if (request.url === '/metrics') return void exporter.answer(response);
     if (request.url === '/readyz') response.statusCode = pod.isReady() ? 200 : 503;
     else if (request.url !== '/livez') response.statusCode = 404;
@@ -44,7 +44,8 @@ async function serveUntilSignalled(
   await Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
   await sleep(lingerMs);
   await pod.stop();
-  probes.close().closeAllConnections();
+  // The volume is closed. Peers' idle connections would keep the process until Kubernetes killed it, 30 s later.
+  process.exit(0);
 }
 
 export async function runServer(

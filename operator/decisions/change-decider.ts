@@ -3,6 +3,7 @@ import type { ClassRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
 import { isMoving } from './epochs.js';
 import { advanceEpochs } from './migration.js';
+import { countReplicas } from './rings.js';
 import { ringOf, serversAt } from './servers.js';
 import { judgeServer } from './site-health.js';
 
@@ -66,8 +67,9 @@ export function describeChanges(before: ClassRecord, after: ClassRecord): News[]
   for (const site of after.running.plan.sites) {
     const [from, to] = [ringOf(before.running, site), ringOf(after.running, site)];
     if (from.spread !== to.spread)
-      tell('ResizeStarted', `Site ${site} goes from ${from.spread} to ${to.spread} replicas.`);
-    else if (from.isSpreading && !to.isSpreading) tell('ResizeComplete', `Site ${site} has ${to.spread} replicas.`);
+      tell('ResizeStarted', `Site ${site} goes from ${from.spread} to ${countReplicas(to.spread)}.`);
+    else if (from.isSpreading && !to.isSpreading)
+      tell('ResizeComplete', `Site ${site} has ${countReplicas(to.spread)}.`);
     const isNew = after.running.abandonedSites?.includes(site) && !before.running.abandonedSites?.includes(site);
     if (isNew && after.running.plan.consistency === 'Eventual') {
       tell('SiteAbandoned', `Site ${site} is removed and down. Writes that only it holds are given up.`, 'Warning');

@@ -3,7 +3,7 @@ import { listNames } from '../../optimizer/problem.js';
 import { describeBytes, describeSeconds } from './backlog-gauge.js';
 import type { ClassRecord, Migration, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
-import { isRingSettled, wantedReplicas } from './rings.js';
+import { countReplicas, isRingSettled, wantedReplicas } from './rings.js';
 import { isKeeper, nameServer, serversAt, serversOf } from './servers.js';
 import { judgeServer, reportOf } from './site-health.js';
 import { no, type Verdict, yes } from './verdict.js';
@@ -31,7 +31,7 @@ function measure(running: RunningPlan, field: 'objects' | 'bytes', view: ClassVi
 }
 
 function describeRing(running: RunningPlan, site: string, view: ClassView): string {
-  const goal = `Site ${site} is going to ${wantedReplicas(running, site)} replicas`;
+  const goal = `Site ${site} is going to ${countReplicas(wantedReplicas(running, site))}`;
   const servers = serversAt(running, site);
   for (const server of servers) {
     const { holds, message } = judgeServer(server, view);

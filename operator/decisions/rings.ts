@@ -16,6 +16,10 @@ export function wantedReplicas({ regions }: RunningPlan, region: string): number
   return regions.find(({ name }) => name === region)?.spec.replicas ?? 1;
 }
 
+export function countReplicas(count: number): string {
+  return count === 1 ? '1 replica' : `${count} replicas`;
+}
+
 /** The site has the pods that its Region asks for, and every partition is where the ring says. */
 export function isRingSettled(running: RunningPlan, region: string): boolean {
   const { podCount, usedCount, spread, isSpreading } = ringOf(running, region);

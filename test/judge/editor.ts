@@ -47,7 +47,7 @@ export class Editor {
       const replicas = random.pick([1, 2, 3].filter((count) => count !== (region.spec?.replicas ?? 1)));
       region.spec = { ...region.spec, replicas };
       say(`give ${region.metadata.name} ${replicas} replicas`);
-      await this.#apply(dev, 'resize', `Site ${region.metadata.name} has ${replicas} replicas`);
+      await this.#apply(dev, 'resize', `Site ${region.metadata.name} has ${replicas} replica`);
 
       // Whole copies on three sites, or else the least overhead that the placement allows.
       const placement = { ...original.placement, maxSites: dataSplits > 1 ? 3 : 12 };

@@ -9,7 +9,7 @@ const program = `
   let isOver = false;
   const lines = require('readline').createInterface({ input: process.stdin }).on('close', () => (isOver = true));
   lines.once('line', async (line) => {
-    Object.assign(process.env, JSON.parse(line));
+    Object.assign(process.env, JSON.parse(line), { AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' });
     const [client, Bucket] = [new S3Client({ maxAttempts: 1 }), process.env.BUCKET_NAME];
     const [acknowledged, failures] = [new Map(), []];
     const check = async (Key) => {
@@ -36,7 +36,8 @@ export async function underLoad(environment: object, change: () => Promise<void>
   const child = spawn('kubectl', command, { stdio: ['pipe', 'pipe', 'inherit'] });
   const output = Promise.all([text(child.stdout), once(child, 'exit')]);
   child.stdin.write(`${JSON.stringify(environment)}\n`);
-  await change().finally(() => child.stdin.end());
+  // kubectl cannot close a stream that it has not written to for a minute.
+  await change().finally(() => child.stdin.end('\n'));
   const { writes, failures } = JSON.parse((await output)[0]);
   console.log(`${writes} writes and as many reads, of which ${failures.length} failed`);
   expect(failures).toEqual([]);
