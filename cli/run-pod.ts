@@ -44,7 +44,7 @@ async function serveUntilSignalled(
   await Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
   await sleep(lingerMs);
   await pod.stop();
-  // The volume is closed. Peers' idle connections would keep the process until Kubernetes killed it, 30 s later.
+  // All is on disk. A socket or timer that is left would keep the site down until Kubernetes killed the pod, 30 s later.
   process.exit(0);
 }
 
