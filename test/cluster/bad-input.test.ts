@@ -40,6 +40,8 @@ describe('refused at apply', () => {
       geoClass({ consistency: 'Eventual', code: { ...code, fragmentsToAcknowledge: 1 } }),
       /fragmentsToAcknowledge must be at least dataFragments/,
     ],
+    ['the least cost of no workload', geoClass({ minimize: 'Cost' }), /minimize: Cost needs spec\.workload/],
+    ['a budget for no workload', geoClass({ slo: { monthlyCostUsd: 900 } }), /monthlyCostUsd needs spec\.workload/],
     ['no replicas', resource('Region', 'bad', { replicas: 0 }), /spec\.replicas.*greater than or equal to 1/],
     ['a size with no unit', resource('Region', 'bad', { volume: { size: 100 } }), /volume\.size.*such as 100Gi/],
     [
@@ -54,6 +56,10 @@ describe('refused at apply', () => {
   test('a misspelt chart value', async () => {
     await expect(helm(['template', 'charts/ramet', '--set', 'gateway.replica=2'])).rejects.toThrow(/replica/);
   });
+});
+
+test('a class with a workload passes the same rules', async () => {
+  expect(await kubectl(['apply', '--dry-run=server', '-f', 'examples/cost/'])).toContain('shop created');
 });
 
 describe('shown as a condition', () => {
