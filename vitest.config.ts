@@ -3,8 +3,8 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     include: ['test/{unit,simulation,end-to-end}/**/*.test.ts'],
-    // The end-to-end tests start whole classes, which miss their deadlines when they share the cores.
-    maxWorkers: 1,
+    // The end-to-end tests start whole classes, which miss their deadlines when more than two share the cores.
+    maxWorkers: 2,
     // Generous, so that a loaded machine makes the tests slow and not red.
     testTimeout: 120_000,
     hookTimeout: 120_000,
