@@ -66,8 +66,10 @@ export class Announcer {
 
   async #announce(ready: Ready): Promise<void> {
     if (!this.#isOwed && isDeepStrictEqual(ready, this.#announced)) return;
-    if (this.#isOwed && this.hasAnnounced) say('The edit is in effect.');
+    const endsEdit = this.#isOwed && this.hasAnnounced;
     await this.#write(ready);
+    // Only now, since whoever reads this may go straight to the ready file.
+    if (endsEdit) say('The edit is in effect.');
     this.#isOwed = false;
   }
 

@@ -40,9 +40,8 @@ export class Editor {
       this.#resources.find((it) => it.kind === kind && it.metadata.name === name);
     const geoClass = find('GeoStorageClass', className);
     const original = geoClass.spec;
-    const plan = () => dev.ready.plans.find(({ spec }) => spec.className === className).spec;
     do {
-      const { sites, dataSplits, epoch } = plan();
+      const { sites, dataSplits } = dev.ready.plans.find(({ spec }) => spec.className === className).spec;
       const region = find('Region', random.pick(sites));
       if (region === undefined) throw new Error('To change a ring, the files must hold the Regions.');
       const replicas = random.pick([1, 2, 3].filter((count) => count !== (region.spec?.replicas ?? 1)));
@@ -56,8 +55,6 @@ export class Editor {
       geoClass.spec = geoClass.spec === original ? other : original;
       say(geoClass.spec === original ? 'go back to the first goals' : 'change the goals');
       await this.#apply(dev, 'migration', 'The data is in epoch');
-      // The ready file can lag behind the log, and a site of the old plan has no ring to change.
-      await dev.until(() => plan().epoch > epoch);
     } while (!stop.aborted);
   }
 
