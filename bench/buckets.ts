@@ -2,9 +2,9 @@
 // the chart and the Regions of examples/ installed: npm run cluster -- exec -- npm run bench -- buckets
 import { setTimeout as sleep } from 'node:timers/promises';
 import { API_VERSION } from '../crds/common.js';
-import { apply, kubectl } from '../test/cluster/support/cluster.js';
+import { apply, kubectl, memoryOf } from '../test/cluster/support/cluster.js';
 import { faultsAvailable as isTestCluster } from '../test/cluster/support/faults.js';
-import { atMost, KIB, printTable } from './support/report.js';
+import { atMost, printTable } from './support/report.js';
 
 const NAME: string = 'bench-buckets';
 const SYSTEM: string = 'ramet-system';
@@ -26,16 +26,18 @@ async function countReady(): Promise<number> {
 /** The most that any operator has held since it started. */
 async function operatorPeakMiB(): Promise<number> {
   const pods = await kubectl(['get', 'pods', '-n', SYSTEM, '-l', 'app.kubernetes.io/component=operator', '-o', 'name']);
-  const read = "process.stdout.write(/VmHWM:\\s*(\\d+)/.exec(require('fs').readFileSync('/proc/1/status', 'utf8'))[1])";
-  const peak = async (pod: string): Promise<number> =>
-    Number(await kubectl(['exec', '-n', SYSTEM, pod, '--', 'node', '-e', read])) / KIB;
+  const peak = async (pod: string): Promise<number> => (await memoryOf(SYSTEM, pod)).peakMiB;
   return Math.max(...(await Promise.all(pods.trim().split('\n').map(peak))));
 }
 
 async function measure(): Promise<void> {
   await apply(
     { apiVersion: 'v1', kind: 'Namespace', metadata: { name: NAME } },
-    resource('GeoStorageClass', { name: NAME }, { accessRegions: ['eastus'], reclaimPolicy: 'Delete' }),
+    resource(
+      'GeoStorageClass',
+      { name: NAME },
+      { accessRegions: ['eastus'], placement: { maxSites: 3 }, reclaimPolicy: 'Delete' },
+    ),
   );
   await kubectl(['wait', '--for=condition=Ready', '--timeout=280s', `gsc/${NAME}`]);
   const items = Array.from({ length: BUCKETS }, (_, index) =>

@@ -11,6 +11,7 @@ import {
 } from '../decisions/bucket-ledger.js';
 import { idOf, wishesOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
+import { hasReached } from '../decisions/class-view.js';
 import { describeRing, judgeRing } from '../decisions/key-ring.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Collection } from '../kubernetes/collection.js';
@@ -132,6 +133,10 @@ export class BucketController {
       if (entry === undefined || gatewayAddress(record) === undefined) return this.#report(claimant, { ready, entry });
       const refusal = await delivery.deliver(claimant, entry);
       if (refusal !== undefined) return this.#report(claimant, { ready: refusal, entry });
+      // The next run finds it granted. Saying "granting" first would be one write in six for nothing.
+      if (entry.phase === 'Granting' && input.classReady && claimant.status === undefined) {
+        if (hasReached(viewClass(this.#context, className), entry.sinceRevision)) return undefined;
+      }
       const keysCurrent = judgeRing(entry.keys, claimant.spec.keys.generation);
       return this.#report(claimant, { ready, entry, keys: describeRing(entry.keys), keysCurrent });
     };

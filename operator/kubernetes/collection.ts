@@ -48,8 +48,17 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
    */
   async ensure(desired: Item, owns: (live: Item) => boolean = (): boolean => true): Promise<Item> {
     const { name, namespace } = desired.metadata;
-    const live = await this.find(name, namespace);
-    if (live === undefined) return this.#write('created', 'POST', pathOf(this.kind, namespace), desired, desired);
+    let live = this.get(name, namespace);
+    // What memory lacks is nearly always absent, so it is created first and looked for only if that fails.
+    if (live === undefined) {
+      try {
+        return await this.#write('created', 'POST', pathOf(this.kind, namespace), desired, desired);
+      } catch (error) {
+        // Admission comes before the check for a duplicate, so a full quota can hide one.
+        live = hasCode(error, 403, 409) ? await this.find(name, namespace) : undefined;
+        if (live === undefined) throw error;
+      }
+    }
     if (!owns(live))
       throw new NotOwnedError(`A ${this.kind.kind} named "${name}" exists, and Ramet did not make it for this.`);
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { beforeAll, expect, test } from 'vitest';
 import { s3, useApp } from './support/app.js';
-import { kubectl, nodesIn, waitFor } from './support/cluster.js';
+import { kubectl, memoryOf, nodesIn, waitFor } from './support/cluster.js';
 import { eventsOf, get, list, system, useExample, waitUntilHealthy } from './support/ramet.js';
 
 const accessRegions = ['eastus', 'westeurope', 'japaneast'];
@@ -101,10 +101,9 @@ test("the shared endpoint keeps an app's traffic in its zone", async () => {
 });
 
 test('every idle pod stays under 150 MiB', async () => {
-  const read = "process.stdout.write(/VmRSS:\\s*(\\d+)/.exec(require('fs').readFileSync('/proc/1/status', 'utf8'))[1])";
   const figures = [];
   for (const { metadata } of await list('pods', 'app.kubernetes.io/name=ramet')) {
-    const residentMiB = Number(await kubectl(['exec', '-n', system, metadata.name, '--', 'node', '-e', read])) / 1024;
+    const { residentMiB } = await memoryOf(system, metadata.name);
     figures.push(`${metadata.name}: ${residentMiB.toFixed(0)} MiB resident`);
     expect(residentMiB, metadata.name).toBeLessThan(150);
   }

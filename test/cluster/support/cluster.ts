@@ -41,3 +41,11 @@ export async function nodesIn(region: string): Promise<string[]> {
   const names = await kubectl(['get', 'nodes', '-l', `${regionLabel}=${region}`, '-o', 'name']);
   return names.match(/(?<=^node\/).+$/gm) ?? [];
 }
+
+/** Of a pod's first process: now, and at its highest. */
+export async function memoryOf(namespace: string, pod: string): Promise<{ residentMiB: number; peakMiB: number }> {
+  const print = "process.stdout.write(require('fs').readFileSync('/proc/1/status'))";
+  const status = await kubectl(['exec', '-n', namespace, pod, '--', 'node', '-e', print]);
+  const field = (name: string): number => Number(new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1]) / 1024;
+  return { residentMiB: field('VmRSS'), peakMiB: field('VmHWM') };
+}
