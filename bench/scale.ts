@@ -30,7 +30,8 @@ async function measure({ dev }: Testbed, isDone: () => boolean): Promise<Cost> {
     if (performance.now() - startMs > LIMIT_MS) throw new Error(`It did not end. The log:\n${dev.log}`);
     for (const { pid } of dev.ready.processes) {
       try {
-        peakBytes = Math.max(peakBytes, residentBytes(pid).now);
+        // A process that has ended and is not yet reaped has no size.
+        peakBytes = Math.max(peakBytes, residentBytes(pid).now || 0);
       } catch {
         // It is being restarted.
       }

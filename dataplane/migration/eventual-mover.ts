@@ -13,7 +13,8 @@ import type { DiskKey, NodeId } from '../ports/ports.js';
 import { EVERY_LEAF } from '../ring/digest-trees.js';
 import { hasPartition, partitionSet } from '../ring/partitions.js';
 import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
-import { type Move, type MovedPage, type Mover, type Pace, runMoves } from './mover.js';
+import { type Move, MoveRunner } from './move-runner.js';
+import type { MovedPage, Mover, Pace } from './mover.js';
 
 /** A page is this many partitions, which are walked side by side. */
 const PARTITIONS_AT_ONCE: number = 16;
@@ -36,11 +37,13 @@ interface Totals {
  */
 export class EventualMover implements Mover {
   readonly #member: Member;
+  readonly #runner: MoveRunner;
   readonly #lookups: KeyLookups;
   readonly #addClaim: (subject: Uint8Array) => void;
 
   constructor(epochs: Epochs, addClaim: (subject: Uint8Array) => void) {
     this.#member = epochs.home;
+    this.#runner = new MoveRunner(epochs.home);
     this.#lookups = new KeyLookups(epochs);
     this.#addClaim = addClaim;
   }
@@ -57,10 +60,13 @@ export class EventualMover implements Mover {
     let blocked = new Set<DiskKey>();
     const move = async (versions: readonly Seal[]): Promise<void> => {
       const marks = versions.filter(isDiscardMark);
-      const first = await runMoves(this.#member, this.#movesOf(previous, marks, new Set(), pace));
+      const first = await this.#runner.run(previous, this.#movesOf(previous, marks, new Set(), pace));
       if (first.stuckKeys.length > 0) throw unavailable(this.#member);
       const others = versions.filter((version) => !isDiscardMark(version));
-      const { movedCount, stuckKeys } = await runMoves(this.#member, this.#movesOf(previous, others, blocked, pace));
+      const { movedCount, stuckKeys } = await this.#runner.run(
+        previous,
+        this.#movesOf(previous, others, blocked, pace),
+      );
       blocked = new Set(stuckKeys.map(toDiskKey));
       totals.movedCount += first.movedCount + movedCount;
       totals.stuckCount += stuckKeys.length;

@@ -3,7 +3,8 @@ import type { Member } from '../membership/member.js';
 import type { LinearizableObjects } from '../objects/linearizable-objects.js';
 import { bodySizeBytes } from '../paxos/successor.js';
 import type { Description } from '../store/key-value-store.js';
-import { type Move, type MovedPage, type Mover, type Pace, runMoves } from './mover.js';
+import { type Move, MoveRunner } from './move-runner.js';
+import type { MovedPage, Mover, Pace } from './mover.js';
 
 const PAGE_KEYS: number = 1000;
 const EVERYTHING: Uint8Array = new Uint8Array(0);
@@ -16,10 +17,12 @@ const KEY_OVERHEAD_BYTES: number = 1024;
  */
 export class LinearizableMover implements Mover {
   readonly #member: Member;
+  readonly #runner: MoveRunner;
   readonly #objects: LinearizableObjects;
 
   constructor(member: Member, objects: LinearizableObjects) {
     this.#member = member;
+    this.#runner = new MoveRunner(member);
     this.#objects = objects;
   }
 
@@ -42,7 +45,7 @@ export class LinearizableMover implements Mover {
       };
       moves.push({ key, sizeBytes: description?.sizeBytes ?? 0, run });
     }
-    const { movedCount, stuckKeys } = await runMoves(this.#member, moves);
+    const { movedCount, stuckKeys } = await this.#runner.run(previous, moves);
     return {
       objects,
       bytes,
