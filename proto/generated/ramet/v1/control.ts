@@ -37,6 +37,27 @@ export interface Configuration {
   readonly accounts: readonly Account[];
   /** Host names under which `<bucket>.<domain>` addresses a bucket. */
   readonly domains: readonly string[];
+  /** Only in a linearizable class that names a replication policy. */
+  readonly edge?: EdgeTier | undefined;
+}
+
+export interface EdgeTier {
+  /** One for each access region, in the class's order. */
+  readonly replicas: readonly EdgeTier_Replica[];
+  /** The text of the policy. */
+  readonly rules: string;
+  /** Between the replicas' regions, in both directions. */
+  readonly links: readonly Link[];
+  /** What one replica may hold in bodies. */
+  readonly capacityBytes: number;
+  /** The policy has been taken away. Clients go straight to the core, and the replicas commit what they still have. */
+  readonly isDraining: boolean;
+}
+
+export interface EdgeTier_Replica {
+  readonly region: string;
+  /** host:port. */
+  readonly address: string;
 }
 
 /** One plan of a class. Its code, sites, quorums and fragments never change. */
@@ -321,6 +342,7 @@ function createBaseConfiguration(): Configuration {
     buckets: [],
     accounts: [],
     domains: [],
+    edge: undefined,
   };
 }
 
@@ -349,6 +371,9 @@ export const Configuration: MessageFns<Configuration> = {
     }
     for (const v of message.domains) {
       writer.uint32(138).string(v!);
+    }
+    if (message.edge !== undefined) {
+      EdgeTier.encode(message.edge, writer.uint32(402).fork()).join();
     }
     return writer;
   },
@@ -430,6 +455,14 @@ export const Configuration: MessageFns<Configuration> = {
             message.domains.push(reader.string());
             continue;
           }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.edge = EdgeTier.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -466,6 +499,7 @@ export const Configuration: MessageFns<Configuration> = {
         : [],
       accounts: globalThis.Array.isArray(object?.accounts) ? object.accounts.map((e: any) => Account.fromJSON(e)) : [],
       domains: globalThis.Array.isArray(object?.domains) ? object.domains.map((e: any) => globalThis.String(e)) : [],
+      edge: isSet(object.edge) ? EdgeTier.fromJSON(object.edge) : undefined,
     };
   },
 
@@ -494,6 +528,214 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.domains?.length) {
       obj.domains = message.domains;
+    }
+    if (message.edge !== undefined) {
+      obj.edge = EdgeTier.toJSON(message.edge);
+    }
+    return obj;
+  },
+};
+
+function createBaseEdgeTier(): EdgeTier {
+  return { replicas: [], rules: "", links: [], capacityBytes: 0, isDraining: false };
+}
+
+export const EdgeTier: MessageFns<EdgeTier> = {
+  encode(message: EdgeTier, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.replicas) {
+      EdgeTier_Replica.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.rules !== "") {
+      writer.uint32(18).string(message.rules);
+    }
+    for (const v of message.links) {
+      Link.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.capacityBytes !== 0) {
+      writer.uint32(33).double(message.capacityBytes);
+    }
+    if (message.isDraining !== false) {
+      writer.uint32(40).bool(message.isDraining);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EdgeTier {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEdgeTier() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.replicas.push(EdgeTier_Replica.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.rules = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.links.push(Link.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.capacityBytes = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.isDraining = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): EdgeTier {
+    return {
+      replicas: globalThis.Array.isArray(object?.replicas)
+        ? object.replicas.map((e: any) => EdgeTier_Replica.fromJSON(e))
+        : [],
+      rules: isSet(object.rules) ? globalThis.String(object.rules) : "",
+      links: globalThis.Array.isArray(object?.links) ? object.links.map((e: any) => Link.fromJSON(e)) : [],
+      capacityBytes: isSet(object.capacityBytes)
+        ? globalThis.Number(object.capacityBytes)
+        : isSet(object.capacity_bytes)
+        ? globalThis.Number(object.capacity_bytes)
+        : 0,
+      isDraining: isSet(object.isDraining)
+        ? globalThis.Boolean(object.isDraining)
+        : isSet(object.is_draining)
+        ? globalThis.Boolean(object.is_draining)
+        : false,
+    };
+  },
+
+  toJSON(message: EdgeTier): unknown {
+    const obj: any = {};
+    if (message.replicas?.length) {
+      obj.replicas = message.replicas.map((e) => EdgeTier_Replica.toJSON(e));
+    }
+    if (message.rules !== "") {
+      obj.rules = message.rules;
+    }
+    if (message.links?.length) {
+      obj.links = message.links.map((e) => Link.toJSON(e));
+    }
+    if (message.capacityBytes !== 0) {
+      obj.capacityBytes = floatToJson(message.capacityBytes);
+    }
+    if (message.isDraining !== false) {
+      obj.isDraining = message.isDraining;
+    }
+    return obj;
+  },
+};
+
+function createBaseEdgeTier_Replica(): EdgeTier_Replica {
+  return { region: "", address: "" };
+}
+
+export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
+  encode(message: EdgeTier_Replica, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.region !== "") {
+      writer.uint32(10).string(message.region);
+    }
+    if (message.address !== "") {
+      writer.uint32(18).string(message.address);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EdgeTier_Replica {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEdgeTier_Replica() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.region = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.address = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): EdgeTier_Replica {
+    return {
+      region: isSet(object.region) ? globalThis.String(object.region) : "",
+      address: isSet(object.address) ? globalThis.String(object.address) : "",
+    };
+  },
+
+  toJSON(message: EdgeTier_Replica): unknown {
+    const obj: any = {};
+    if (message.region !== "") {
+      obj.region = message.region;
+    }
+    if (message.address !== "") {
+      obj.address = message.address;
     }
     return obj;
   },
