@@ -1,16 +1,16 @@
 // How the time and memory of a rebuild and of a migration grow with the number of objects.
 // Usage: npx tsx bench/scale.ts [SMALLER COUNT]; the larger is ten times that.
-import { randomBytes } from 'node:crypto';
+import assert from 'node:assert';
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { signRequest } from './support/lean-client.js';
 import { atMost, KIB, MIB, printTable } from './support/report.js';
-import { onTestbed, residentBytes, type Testbed } from './support/testbed.js';
+import { cpuSeconds, onTestbed, residentBytes, type Testbed } from './support/testbed.js';
 
 const SMALLER_COUNT: number = Number(process.argv[2] ?? 10_000);
 const GROWTH: number = 10;
 const MARGIN: number = 1.5;
-const WRITERS: number = 128;
+const READS: number = 1000;
 const REGION: string = 'eastus';
 const LOST: string = 'eastus2';
 const LIMIT_MS: number = 3_600_000;
@@ -19,44 +19,49 @@ const AFTER: object = { accessRegions: [REGION], placement: { regions: [REGION, 
 
 interface Cost {
   readonly seconds: number;
+  readonly cpuSeconds: number;
   readonly peakBytes: number;
 }
 
 /** Until `isDone`, with the most that any region's process held meanwhile. */
 async function measure({ dev }: Testbed, isDone: () => boolean): Promise<Cost> {
   const startMs = performance.now();
+  const before = dev.ready.processes.map(({ pid }) => pid);
   let peakBytes = 0;
-  for (; !isDone(); await sleep(100)) {
+  const cpuByProcess = new Map<number, { readonly first: number; readonly last: number }>();
+  // The ready file names a new process only at the end, so there is one more look after that.
+  for (let isLast = false; !isLast; await sleep(250)) {
+    isLast = isDone();
     if (performance.now() - startMs > LIMIT_MS) throw new Error(`It did not end. The log:\n${dev.log}`);
     for (const { pid } of dev.ready.processes) {
       try {
+        const last = cpuSeconds(pid);
+        // One that was started for this work counts whole.
+        const first = cpuByProcess.get(pid)?.first ?? (before.includes(pid) ? last : 0);
+        cpuByProcess.set(pid, { first, last });
         // A process that has ended and is not yet reaped has no size.
-        peakBytes = Math.max(peakBytes, residentBytes(pid).now || 0);
+        peakBytes = Math.max(peakBytes, residentBytes(pid)[before.includes(pid) ? 'now' : 'peak'] || 0);
       } catch {
         // It is being restarted.
       }
     }
   }
-  return { seconds: (performance.now() - startMs) / 1000, peakBytes };
+  const used = [...cpuByProcess.values()].reduce((sum, { first, last }) => sum + last - first, 0);
+  return { seconds: (performance.now() - startMs) / 1000, cpuSeconds: used, peakBytes };
 }
 
-/** Sends one request for each object, and repeats those that find the gateway full. */
-async function forEachObject(bed: Testbed, count: number, step: number, method: 'GET' | 'PUT'): Promise<void> {
-  const writer = async (first: number): Promise<void> => {
-    const client = bed.connect(REGION);
-    for (let index = first * step; index < count; index += WRITERS * step) {
-      const request = signRequest(bed.bucket, method, `${index}`, method === 'PUT' ? randomBytes(KIB) : undefined);
-      await bed.dev.until(async () => (await client.send(request)).status === 200);
-    }
-  };
-  await Promise.all(Array.from({ length: WRITERS }, (_, first) => writer(first)));
+async function readSome(bed: Testbed, count: number): Promise<void> {
+  const client = bed.connect(REGION);
+  for (let index = 0; index < count; index += Math.ceil(count / READS)) {
+    const { status, bodyBytes } = await client.send(signRequest(bed.bucket, 'GET', `${index}`));
+    assert(status === 200 && bodyBytes === KIB, `Object ${index} came back with ${status} and ${bodyBytes} bytes.`);
+  }
 }
 
 async function run(count: number): Promise<Cost[]> {
   const costs: Cost[] = [];
-  await onTestbed({ delay: false, spec: BEFORE }, async (bed) => {
+  await onTestbed({ delay: false, spec: BEFORE, objectCount: count }, async (bed) => {
     const { dev } = bed;
-    await forEachObject(bed, count, 1, 'PUT');
     const { pid, dataDir } = dev.process(LOST);
     process.kill(pid, 'SIGSTOP');
     rmSync(dataDir, { recursive: true });
@@ -65,7 +70,7 @@ async function run(count: number): Promise<Cost[]> {
     costs.push(await measure(bed, () => dev.process(LOST).pid !== pid));
     bed.apply(AFTER);
     costs.push(await measure(bed, () => dev.ready.plans[0]?.spec.epoch !== bed.plan.epoch));
-    await forEachObject(bed, count, 50, 'GET');
+    await readSome(bed, count);
   });
   return costs;
 }
@@ -80,6 +85,8 @@ printTable(
       [`${SMALLER_COUNT} objects, s`]: few.seconds.toFixed(1),
       [`${SMALLER_COUNT * GROWTH}, s`]: many.seconds.toFixed(1),
       'Time, ratio': atMost(many.seconds / few.seconds, GROWTH * MARGIN),
+      'CPU, s': `${few.cpuSeconds.toFixed(0)} and ${many.cpuSeconds.toFixed(0)}`,
+      'CPU, ratio': atMost(many.cpuSeconds / few.cpuSeconds, GROWTH * MARGIN),
       'Peak MiB': `${(few.peakBytes / MIB).toFixed(0)} and ${(many.peakBytes / MIB).toFixed(0)}`,
       'Memory, ratio': atMost(many.peakBytes / few.peakBytes, MARGIN, 2),
     };

@@ -1,11 +1,14 @@
+import { randomBytes } from 'node:crypto';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ReadyBucket } from '../../cli/dev/ready-file.js';
 import { API_VERSION } from '../../crds/common.js';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import { Dev } from '../../test/end-to-end/support/dev.js';
-import { LeanClient } from './lean-client.js';
+import { cloneObject } from './clone-object.js';
+import { LeanClient, signRequest } from './lean-client.js';
 import { KIB } from './report.js';
 
 export interface Testbed {
@@ -22,6 +25,8 @@ export interface TestbedOptions {
   readonly delay: boolean;
   /** The spec of a GeoStorageClass. Default: the bundled example. */
   readonly spec?: object;
+  /** Begins with this many objects of 1 KiB, named 0, 1 and so on. Needs a Linearizable `spec`. */
+  readonly objectCount?: number;
 }
 
 function manifestOf(spec: object): string {
@@ -30,15 +35,35 @@ function manifestOf(spec: object): string {
   return `${resource('GeoStorageClass', spec)}\n---\n${resource('Bucket', { className: 'bench' })}\n`;
 }
 
+async function stopAndFill(dev: Dev, objectCount: number): Promise<void> {
+  const { plans, gateways, processes } = dev.ready;
+  const { className, sites } = plans[0]?.spec as DeploymentPlanSpec;
+  const client = new LeanClient(gateways[0]?.endpoint ?? '');
+  const request = signRequest(dev.bucket(), 'PUT', '0', randomBytes(KIB));
+  await dev.until(async () => (await client.send(request)).status === 200);
+  client.close();
+  // For the sites that the write did not wait for.
+  await sleep(5000);
+  await dev.stop();
+  for (const { dataDir } of processes.filter(({ region }) => sites.includes(region)))
+    await cloneObject(join(dataDir, className, 'acceptor-0'), objectCount, String);
+}
+
 /** Runs `measure` on a fresh `ramet dev`, and leaves nothing behind. */
 export async function onTestbed(options: TestbedOptions, measure: (bed: Testbed) => Promise<void>): Promise<void> {
   const root = mkdtempSync(join(tmpdir(), 'ramet-bench-'));
   const [file, dataDir] = [join(root, 'ramet.yaml'), join(root, 'data')];
   if (options.spec) writeFileSync(file, manifestOf(options.spec));
-  const dev = new Dev({ files: options.spec ? [file] : [], dataDir, delay: options.delay });
+  const start = (): Dev => new Dev({ files: options.spec ? [file] : [], dataDir, delay: options.delay });
+  let dev = start();
   const clients: LeanClient[] = [];
   try {
     await dev.untilReady();
+    if (options.objectCount !== undefined) {
+      await stopAndFill(dev, options.objectCount);
+      dev = start();
+      await dev.untilReady();
+    }
     const { plans, gateways } = dev.ready;
     const plan = plans[0]?.spec as DeploymentPlanSpec;
     const connect = (region: string): LeanClient => {
@@ -62,6 +87,12 @@ export function residentBytes(pid: number): { readonly now: number; readonly pea
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   const field = (name: string): number => Number(new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1]) * KIB;
   return { now: field('VmRSS'), peak: field('VmHWM') };
+}
+
+/** Of a process on Linux, all its threads together. The kernel counts in hundredths of a second. */
+export function cpuSeconds(pid: number): number {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)?.split(' ') ?? [];
+  return (Number(fields[11]) + Number(fields[12])) / 100;
 }
 
 /** Runs `step` again and again, until the time is up. */
