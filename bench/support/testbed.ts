@@ -37,7 +37,7 @@ function manifestOf(spec: object): string {
 
 async function stopAndFill(dev: Dev, objectCount: number): Promise<void> {
   const { plans, gateways, processes } = dev.ready;
-  const { className, sites } = plans[0]?.spec as DeploymentPlanSpec;
+  const plan = plans[0]?.spec as DeploymentPlanSpec;
   const client = new LeanClient(gateways[0]?.endpoint ?? '');
   const request = signRequest(dev.bucket(), 'PUT', '0', randomBytes(KIB));
   await dev.until(async () => (await client.send(request)).status === 200);
@@ -45,8 +45,8 @@ async function stopAndFill(dev: Dev, objectCount: number): Promise<void> {
   // For the sites that the write did not wait for.
   await sleep(5000);
   await dev.stop();
-  for (const { dataDir } of processes.filter(({ region }) => sites.includes(region)))
-    await cloneObject(join(dataDir, className, 'acceptor-0'), objectCount, String);
+  for (const { dataDir } of processes.filter(({ region }) => plan.sites.includes(region)))
+    await cloneObject(join(dataDir, plan.className, 'acceptor-0'), objectCount, String);
 }
 
 /** Runs `measure` on a fresh `ramet dev`, and leaves nothing behind. */
