@@ -1,7 +1,7 @@
 // How the time and memory of a rebuild and of a migration grow with the number of objects.
 // Usage: npx tsx bench/scale.ts [SMALLER COUNT]; the larger is ten times that.
 import assert from 'node:assert';
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { signRequest } from './support/lean-client.js';
 import { atMost, KIB, MIB, printTable } from './support/report.js';
@@ -13,6 +13,7 @@ const MARGIN: number = 1.5;
 const READS: number = 1000;
 const REGION: string = 'eastus';
 const LOST: string = 'eastus2';
+const REPAIRED: string = 'Every object is at full redundancy.';
 const LIMIT_MS: number = 3_600_000;
 const BEFORE: object = { accessRegions: [REGION], placement: { regions: [REGION, LOST, 'centralus'] } };
 const AFTER: object = { accessRegions: [REGION], placement: { regions: [REGION, LOST, 'centralus', 'westus'] } };
@@ -23,24 +24,26 @@ interface Cost {
   readonly peakBytes: number;
 }
 
-/** Until `isDone`, with the most that any region's process held meanwhile. */
+function childrenOf(pid: number): number[] {
+  return readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number);
+}
+
+/** Until `isDone`, with the most that any region's process held meanwhile, not counting the files that LevelDB maps. */
 async function measure({ dev }: Testbed, isDone: () => boolean): Promise<Cost> {
   const startMs = performance.now();
-  const before = dev.ready.processes.map(({ pid }) => pid);
+  const before = childrenOf(dev.ready.pid);
   let peakBytes = 0;
   const cpuByProcess = new Map<number, { readonly first: number; readonly last: number }>();
-  // The ready file names a new process only at the end, so there is one more look after that.
-  for (let isLast = false; !isLast; await sleep(250)) {
-    isLast = isDone();
+  for (; !isDone(); await sleep(250)) {
     if (performance.now() - startMs > LIMIT_MS) throw new Error(`It did not end. The log:\n${dev.log}`);
-    for (const { pid } of dev.ready.processes) {
+    for (const pid of childrenOf(dev.ready.pid)) {
       try {
         const last = cpuSeconds(pid);
         // One that was started for this work counts whole.
         const first = cpuByProcess.get(pid)?.first ?? (before.includes(pid) ? last : 0);
         cpuByProcess.set(pid, { first, last });
         // A process that has ended and is not yet reaped has no size.
-        peakBytes = Math.max(peakBytes, residentBytes(pid)[before.includes(pid) ? 'now' : 'peak'] || 0);
+        peakBytes = Math.max(peakBytes, residentBytes(pid).anonymous || 0);
       } catch {
         // It is being restarted.
       }
@@ -66,8 +69,9 @@ async function run(count: number): Promise<Cost[]> {
     process.kill(pid, 'SIGSTOP');
     rmSync(dataDir, { recursive: true });
     process.kill(pid, 'SIGKILL');
-    // The ready file names a process once all its pods serve, and an acceptor serves once it is rebuilt.
-    costs.push(await measure(bed, () => dev.process(LOST).pid !== pid));
+    // Not the ready file, which names the new process after a few seconds, rebuilt or not.
+    const logLength = dev.log.length;
+    costs.push(await measure(bed, () => dev.process(LOST).pid !== pid && dev.log.includes(REPAIRED, logLength)));
     bed.apply(AFTER);
     costs.push(await measure(bed, () => dev.ready.plans[0]?.spec.epoch !== bed.plan.epoch));
     await readSome(bed, count);

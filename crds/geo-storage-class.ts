@@ -17,9 +17,12 @@ import { labelSelectorSchema } from './label-selector.js';
 import { migrationSchema } from './migration.js';
 import { latenciesSchema } from './observed-latency.js';
 import { pinnedCodeSchema } from './pinned-code.js';
+import { volumeSizeSchema } from './region.js';
 import { backlogSchema, repairSchema } from './repair.js';
 import { s3EndpointSchema } from './s3-endpoint.js';
 import { workloadSchema } from './workload.js';
+
+export const EDGE_CAPACITY_DEFAULT: string = '1Gi';
 
 const sloSchema = z.strictObject({
   readLatency: durationSchema.optional().describe('The longest that a read may take in any access region: 80ms.'),
@@ -72,6 +75,15 @@ const specFieldsSchema = z.strictObject({
   code: pinnedCodeSchema.optional().describe('Eventual only: run this code, and do not search for one.'),
   repair: repairSchema.prefault({}).describe('How fast redundancy is restored, and how often it is checked.'),
   s3: s3EndpointSchema.optional().describe('How apps reach the gateways.'),
+  replicationPolicy: dnsLabelSchema
+    .optional()
+    .describe(
+      'Puts an edge, with copies of objects, in each access region. It names a ReplicationPolicy, or one that comes ' +
+        'with Ramet, such as tentative.',
+    ),
+  edgeCapacity: volumeSizeSchema
+    .optional()
+    .describe(`The bodies that each edge may hold. Keep it under half of a volume. Default: ${EDGE_CAPACITY_DEFAULT}.`),
   reclaimPolicy: z
     .enum(['Retain', 'Delete'])
     .default('Retain')
@@ -80,6 +92,8 @@ const specFieldsSchema = z.strictObject({
 
 const PINNED_MESSAGE: string = 'needs consistency: Eventual; the code of a Linearizable class follows from its goals';
 const WORKLOAD_MESSAGE: string = 'needs spec.workload, since the cost depends on what is stored, read and written';
+const POLICY_MESSAGE: string = 'needs consistency: Linearizable, since the edges commit their writes in one order';
+const CAPACITY_MESSAGE: string = 'needs spec.replicationPolicy, without which there are no edges';
 
 export const geoStorageClassSpecSchema = specFieldsSchema
   .refine(({ code, consistency }) => !code || consistency === 'Eventual', { message: PINNED_MESSAGE, path: ['code'] })
@@ -91,8 +105,21 @@ export const geoStorageClassSpecSchema = specFieldsSchema
     message: WORKLOAD_MESSAGE,
     path: ['slo', 'monthlyCostUsd'],
   })
+  .refine(({ replicationPolicy, consistency }) => !replicationPolicy || consistency === 'Linearizable', {
+    message: POLICY_MESSAGE,
+    path: ['replicationPolicy'],
+  })
+  .refine(({ replicationPolicy, edgeCapacity }) => !edgeCapacity || replicationPolicy, {
+    message: CAPACITY_MESSAGE,
+    path: ['edgeCapacity'],
+  })
   .meta(
     celRules(
+      {
+        rule: "!has(self.replicationPolicy) || self.consistency == 'Linearizable'",
+        message: `replicationPolicy ${POLICY_MESSAGE}`,
+      },
+      { rule: '!has(self.edgeCapacity) || has(self.replicationPolicy)', message: `edgeCapacity ${CAPACITY_MESSAGE}` },
       { rule: "!has(self.code) || self.consistency == 'Eventual'", message: `code ${PINNED_MESSAGE}` },
       { rule: "has(self.workload) || self.minimize != 'Cost'", message: `minimize: Cost ${WORKLOAD_MESSAGE}` },
       {
@@ -134,13 +161,15 @@ const geoStorageClassStatusSchema = z.strictObject({
   backlog: backlogSchema.optional().describe('What is below full redundancy, as far as the servers that are up know.'),
   sites: z.array(memberStatusSchema).max(SITES_MAX).optional().describe('The state of each site.'),
   gateways: z.array(gatewayStatusSchema).max(REGIONS_MAX).optional().describe('The state of each access region.'),
+  edges: z.array(memberStatusSchema).max(REGIONS_MAX).optional().describe('The state of each edge.'),
   conditions: conditionsSchema
     .optional()
     .describe(
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
-        'Degraded: a site or gateway is down. Converged: every object is at full redundancy. ' +
+        'Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy. ' +
         'Progressing: data is moving to another plan or between replicas. ' +
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +
+        'EdgesReady: every edge runs the rules of spec.replicationPolicy. ' +
         'SloMet: observed latencies are within spec.slo. ' +
         'Deleting: what its deletion waits for.',
     ),

@@ -12,11 +12,13 @@ import {
 import { pricesSchema } from './cost.js';
 import { labelsSchema } from './label-selector.js';
 
+export const volumeSizeSchema = textWithUnitSchema(/^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/, 'must be a whole number with a unit, such as 100Gi');
+
 const volumeSchema = z.strictObject({
   storageClassName: dnsSubdomainSchema
     .optional()
     .describe("The StorageClass of the volumes. Default: the cluster's default StorageClass."),
-  size: textWithUnitSchema(/^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/, 'must be a whole number with a unit, such as 100Gi')
+  size: volumeSizeSchema
     .default('10Gi')
     .describe('The size of each volume, such as 100Gi. Once in use, it can only grow.'),
 });

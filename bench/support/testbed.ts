@@ -82,11 +82,11 @@ export async function onTestbed(options: TestbedOptions, measure: (bed: Testbed)
   }
 }
 
-/** Of a process on Linux: now, and at its highest. */
-export function residentBytes(pid: number): { readonly now: number; readonly peak: number } {
+/** Of a process on Linux: now, at its highest, and now without mapped files. */
+export function residentBytes(pid: number): Readonly<Record<'now' | 'peak' | 'anonymous', number>> {
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   const field = (name: string): number => Number(new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1]) * KIB;
-  return { now: field('VmRSS'), peak: field('VmHWM') };
+  return { now: field('VmRSS'), peak: field('VmHWM'), anonymous: field('RssAnon') };
 }
 
 /** Of a process on Linux, all its threads together. The kernel counts in hundredths of a second. */

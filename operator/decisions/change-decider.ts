@@ -1,8 +1,9 @@
 import { listNames } from '../../optimizer/problem.js';
 import type { ClassRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { advanceEdges, edgeReportOf } from './edge-changes.js';
 import { isMoving } from './epochs.js';
-import { advanceEpochs } from './migration.js';
+import { advanceEpochs, retireAbsent } from './migration.js';
 import { countReplicas } from './rings.js';
 import { ringOf, serversAt } from './servers.js';
 import { judgeServer } from './site-health.js';
@@ -25,21 +26,34 @@ export class ChangeDecider {
     const { abandonedSites: _, ...running } = record.running;
     const abandonedSites = this.#findAbandoned(record, view, nowMs);
     const marked = abandonedSites.length > 0 ? { ...running, abandonedSites } : running;
-    return advanceEpochs({ ...record, running: marked }, view, nowMs);
+    const next = advanceEpochs({ ...record, running: marked }, view, nowMs);
+    return retireAbsent(next, advanceEdges(next, view, this.#findAbandonedEdges(next, view, nowMs)));
+  }
+
+  /** Those that are leaving, whose Region is removed, and that have been down for some time. */
+  #findAbandonedEdges({ edge }: ClassRecord, view: ClassView, nowMs: number): string[] {
+    return (edge?.replicas ?? []).flatMap(({ name, isRemoved, drainsSinceRevision }) => {
+      const isGone = isRemoved && drainsSinceRevision !== undefined && edgeReportOf(name, view) === undefined;
+      return this.#hasLasted(`edge/${name}`, isGone === true, view, nowMs) ? [name] : [];
+    });
+  }
+
+  #hasLasted(key: string, isDown: boolean, view: ClassView, nowMs: number): boolean {
+    const sinceMs = this.#downSinceMs.get(key) ?? nowMs;
+    // With nobody heard, it may be the watcher that is cut off.
+    if (isDown && view.reports.length > 0) this.#downSinceMs.set(key, sinceMs);
+    else this.#downSinceMs.delete(key);
+    return isDown && nowMs - sinceMs >= ABANDON_AFTER_MS;
   }
 
   /** The sites that the data is leaving, whose Region is removed, and that have been down for some time. */
   #findAbandoned(record: ClassRecord, view: ClassView, nowMs: number): string[] {
     const { running, migration } = record;
     return running.plan.sites.filter((site) => {
-      const sinceMs = this.#downSinceMs.get(site) ?? nowMs;
-      this.#downSinceMs.delete(site);
       const isRemoved = running.regions.some(({ name, isRemoved }) => name === site && isRemoved);
-      if (!isRemoved || !isMoving(record) || migration?.target.plan.sites.includes(site)) return false;
-      if (serversAt(running, site).every((server) => judgeServer(server, view).holds)) return false;
-      // With nobody heard, it may be the watcher that is cut off.
-      if (view.reports.length > 0) this.#downSinceMs.set(site, sinceMs);
-      return running.abandonedSites?.includes(site) || nowMs - sinceMs >= ABANDON_AFTER_MS;
+      const isLeft = isRemoved && isMoving(record) && !migration?.target.plan.sites.includes(site);
+      const isDown = isLeft && !serversAt(running, site).every((server) => judgeServer(server, view).holds);
+      return this.#hasLasted(site, isDown, view, nowMs) || (isDown && running.abandonedSites?.includes(site));
     });
   }
 }
@@ -63,6 +77,14 @@ export function describeChanges(before: ClassRecord, after: ClassRecord): News[]
   if (is && isMoving(after) && !isMoving(before)) {
     tell('MigrationStarted', `Requests go to epoch ${is.epoch}, and the data follows.`);
   }
+  for (const { name, isRemoved } of before.edge?.replicas ?? []) {
+    if (after.edge?.replicas.some((replica) => replica.name === name)) continue;
+    const loss = 'If it was down, the writes that only it held are given up.';
+    if (isRemoved) tell('EdgeAbandoned', `The edge in ${name} goes with its Region. ${loss}`, 'Warning');
+    else tell('EdgeRemoved', `The edge in ${name} has committed all its writes. Its volume is deleted next.`);
+  }
+  if (after.edge && before.edge?.rules !== after.edge.rules)
+    tell('PolicyApplied', `The edges are given the rules of policy "${after.edge.policyName}".`);
   if (before.running.plan.epoch !== after.running.plan.epoch) return news;
   for (const site of after.running.plan.sites) {
     const [from, to] = [ringOf(before.running, site), ringOf(after.running, site)];

@@ -6,6 +6,7 @@ import { type RepairPolicy, repairPolicyOf, repairSchema } from '../../crds/repa
 import type { S3Endpoint } from '../../crds/s3-endpoint.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import { buildConfiguration } from './configuration.js';
+import type { EdgeRecord } from './edge-tier.js';
 import type { Server } from './servers.js';
 
 /** One epoch: a plan, with all that it takes to run it, so that nothing is lost with the Regions that it was made from. */
@@ -73,6 +74,7 @@ export interface EpochsRecord {
   /** The highest number so far, which may be that of an epoch that was given up. */
   readonly lastEpoch: number;
   readonly retired: readonly RetiredServer[];
+  readonly edge?: EdgeRecord;
 }
 
 export interface PlacedRegion {

@@ -1,7 +1,8 @@
-import type { Account, Bucket, Configuration, Epoch, Link, Site } from '../../proto/generated/ramet/v1/control.js';
+import type { Account, Bucket, Configuration, EdgeTier, Epoch, Link, Site } from '../../proto/generated/ramet/v1/control.js';
 import { isAccountId, workingCredentials } from './bucket-identity.js';
 import { type BucketEntry, isGranted } from './bucket-ledger.js';
 import type { ClassRecord, Migration, RunningPlan } from './class-record.js';
+import { buildEdgeReplicas, type EdgeRecord } from './edge-tier.js';
 import { activeEpoch, epochsOf, isMoving } from './epochs.js';
 import { leaderOrder } from './leader-order.js';
 import { assignPartitions } from './ring-assignment.js';
@@ -73,6 +74,11 @@ function buildEpoch(record: ClassRecord, running: RunningPlan): Epoch | undefine
   };
 }
 
+function buildEdgeTier(record: ClassRecord, { rules, names, oneWayMs, capacityBytes, isDraining }: EdgeRecord): EdgeTier {
+  const links = linksOf(names, oneWayMs);
+  return { replicas: buildEdgeReplicas(record), rules, links, capacityBytes, isDraining: isDraining ?? false };
+}
+
 /** Undefined until the epochs that hold data have their addresses. One that is still empty joins when it has. */
 export function buildConfiguration(record: ClassRecord): Configuration | undefined {
   const [first, second] = epochsOf(record).map((running) => buildEpoch(record, running));
@@ -91,5 +97,6 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
       .filter(({ id }) => isAccountId(id))
       .map((entry) => ({ ...toGrant(entry, record.credentialSeed), maxBuckets: entry.maxBuckets ?? 0 })),
     domains: record.s3.domains ?? [],
+    ...(record.edge && { edge: buildEdgeTier(record, record.edge) }),
   };
 }

@@ -20,13 +20,16 @@ export interface PlanDecision {
   readonly planned: Verdict;
 }
 
+/** The fields of a class that no plan depends on. */
+const NO_GOALS: readonly string[] = ['reclaimPolicy', 'repair', 's3', 'betterPlanPolicy', 'replicationPolicy', 'edgeCapacity'];
+
 /** Equal for two inputs only if they have the same best plan. It is that with no `table`, and then more. */
 export function problemDigest(
   { metadata, spec }: GeoStorageClass,
   regions: readonly Region[],
   table: LatencyTable | undefined,
 ): string {
-  const { reclaimPolicy: _, repair: __, s3: ___, betterPlanPolicy: ____, ...goals } = spec;
+  const goals = Object.fromEntries(Object.entries(spec).filter(([field]) => !NO_GOALS.includes(field)));
   const sorted = regions.toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1));
   const places = sorted.map((region) => [
     region.metadata.name,

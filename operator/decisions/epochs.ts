@@ -1,4 +1,6 @@
 import type { EpochsRecord, PlacedRegion, RunningPlan } from './class-record.js';
+import { type ClassView, hasReached } from './class-view.js';
+import { edgeServersOf } from './edge-tier.js';
 import { type Server, serversOf } from './servers.js';
 
 /** Those that have pods, oldest first. */
@@ -21,7 +23,7 @@ export function epochsInUse(record: EpochsRecord): RunningPlan[] {
 }
 
 export function allServersOf(record: EpochsRecord): Server[] {
-  return epochsOf(record).flatMap(serversOf);
+  return [...epochsOf(record).flatMap(serversOf), ...edgeServersOf(record)];
 }
 
 /** The epochs share their gateways, so a new one starts before a move and an old one goes after it. */
@@ -37,4 +39,13 @@ export function excusedRegionsOf(record: EpochsRecord): string[] {
   return epochsOf(record).flatMap(({ regions }) =>
     regions.filter(({ spec, isRemoved }) => spec.cordoned || isRemoved).map(({ name }) => name),
   );
+}
+
+/** Every pod that is up has the revision, and is heard to. Those of a cordoned or removed region do not count. */
+export function haveAllReached(record: EpochsRecord, { pods, reports }: ClassView, revision: number): boolean {
+  const excused = excusedRegionsOf(record);
+  const counts = ({ region }: { readonly region: string }): boolean => !excused.includes(region);
+  const view = { pods: pods.filter((pod) => counts(pod) && !pod.trouble), reports: reports.filter(counts) };
+  const heard = new Set(view.reports.map(({ podName }) => podName));
+  return heard.size > 0 && hasReached(view, revision) && view.pods.every((pod) => !pod.ready || heard.has(pod.podName));
 }

@@ -26,7 +26,7 @@ function refuseEdit({ name, spec }: PlacedRegion, edited: RegionSpec, volumes: S
   }
   if (!isDeepStrictEqual(spec.nodeSelector, edited.nodeSelector) && !volumes.isReachable(name, edited)) {
     const undo = spec.nodeSelector === undefined ? 'remove it' : `set it back to ${JSON.stringify(spec.nodeSelector)}`;
-    return `The spec.nodeSelector of Region "${name}" leaves out the node of its site. Label that node, or ${undo}.`;
+    return `The spec.nodeSelector of Region "${name}" leaves out the node of its volumes. Label that node, or ${undo}.`;
   }
   return undefined;
 }
@@ -38,7 +38,7 @@ export function followRegions(running: RunningPlan, regions: readonly Region[], 
     const { name } = placed;
     const edited = regions.find((region) => region.metadata.name === name)?.spec;
     if (edited === undefined) return { ...placed, isRemoved: true };
-    const refusal = running.plan.sites.includes(name) ? refuseEdit(placed, edited, volumes) : undefined;
+    const refusal = refuseEdit(placed, edited, volumes);
     if (refusal === undefined) return placeRegion(name, edited);
     refusals.push(refusal);
     const { nodeSelector: _, ...rest } = edited;

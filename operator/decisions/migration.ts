@@ -1,21 +1,21 @@
 import type { Latencies } from '../../optimizer/latencies.js';
 import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassRecord, Migration, RetiredServer, RunningPlan } from './class-record.js';
-import { type ClassView, hasReached, type PodFacts } from './class-view.js';
-import { allServersOf, epochsOf, excusedRegionsOf } from './epochs.js';
+import type { ClassView, PodFacts } from './class-view.js';
+import { allServersOf, epochsOf, excusedRegionsOf, haveAllReached } from './epochs.js';
 import { advanceRings, isRingSettled } from './rings.js';
-import { serverKey, serversOf } from './servers.js';
+import { isFrontEnd, serverKey, serversOf } from './servers.js';
 import { judgeServer } from './site-health.js';
 
 /** How long a transfer that began in the old epoch may keep that epoch after all else has left it. */
 const TRANSFER_PATIENCE_MS: number = 3_600_000;
 
 /** `next` with the servers that `before` has and it has not marked for deletion. Nothing else ever marks one. */
-function retireAbsent(before: ClassRecord, next: ClassRecord): ClassRecord {
+export function retireAbsent(before: ClassRecord, next: ClassRecord): ClassRecord {
   const kept = new Set(allServersOf(next).map(serverKey));
   const gone = allServersOf(before).filter((server) => !kept.has(serverKey(server)));
   if (gone.length === 0) return next;
-  const revision = before.revision + 1;
+  const revision = Math.max(before.revision + 1, next.revision);
   const marked = gone.map((server): RetiredServer => ({ ...server, awaitedRevision: revision }));
   return { ...next, revision, retired: [...next.retired, ...marked] };
 }
@@ -45,22 +45,13 @@ export function forgetRetired(record: ClassRecord, keys: readonly string[]): Cla
   };
 }
 
-/** Every pod that is up has the revision, and is heard to. Those of a cordoned or removed region do not count. */
-function haveAllReached(record: ClassRecord, { pods, reports }: ClassView, revision: number): boolean {
-  const excused = excusedRegionsOf(record);
-  const counts = ({ region }: { readonly region: string }): boolean => !excused.includes(region);
-  const view = { pods: pods.filter((pod) => counts(pod) && !pod.trouble), reports: reports.filter(counts) };
-  const heard = new Set(view.reports.map(({ podName }) => podName));
-  return heard.size > 0 && hasReached(view, revision) && view.pods.every((pod) => !pod.ready || heard.has(pod.podName));
-}
-
 /**
  * A seal does not name its successor, so a gateway with an old configuration would write into an epoch that was given
  * up, were its pods still there. Those that are dead cannot be waited for.
  */
 function hasStrayPods(record: ClassRecord, { pods, reports }: ClassView): boolean {
   const [numbers, excused] = [epochsOf(record).map(({ plan }) => plan.epoch), excusedRegionsOf(record)];
-  const isStray = ({ role, epoch }: PodFacts | PodReport): boolean => role !== 'gateway' && !numbers.includes(epoch);
+  const isStray = ({ role, epoch }: PodFacts | PodReport): boolean => !isFrontEnd(role) && !numbers.includes(epoch);
   const isDead = ({ region, trouble }: PodFacts): boolean =>
     excused.includes(region) || trouble?.reason === 'NodeNotReady';
   return reports.some(isStray) || pods.some((pod) => isStray(pod) && !isDead(pod));
@@ -81,7 +72,7 @@ function advancePhase(record: ClassRecord, migration: Migration, view: ClassView
   switch (migration.phase) {
     case 'Preparing': {
       // A record from a backup may be behind the pods.
-      const hasBegun = view.reports.some(({ role, epoch }) => role === 'gateway' && epoch === target.plan.epoch);
+      const hasBegun = view.reports.some(({ role, epoch }) => isFrontEnd(role) && epoch === target.plan.epoch);
       if (hasBegun || isPrepared(record, migration, view)) return enter({ phase: 'Committed' });
       return enter({ target: advanceRings(target, { ...record, view }) });
     }
@@ -98,7 +89,7 @@ function advancePhase(record: ClassRecord, migration: Migration, view: ClassView
       return enter({ phase: 'Verified', verifiedAtMs: nowMs, target: { ...target, forgottenUpTo } });
     }
     case 'Verified': {
-      const isInUse = view.reports.some(({ role, epoch }) => role === 'gateway' && epoch < target.plan.epoch);
+      const isInUse = view.reports.some(({ role, epoch }) => isFrontEnd(role) && epoch < target.plan.epoch);
       const isOverdue = nowMs - (migration.verifiedAtMs ?? 0) > TRANSFER_PATIENCE_MS;
       if (!isOverdue && (isInUse || !haveAllReached(record, view, record.revision))) return record;
       const { migration: _, ...rest } = record;

@@ -1,9 +1,9 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { EpochsRecord, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
-import { activeEpoch, isMoving } from './epochs.js';
+import { activeEpoch, gatewayRegionsOf, isMoving } from './epochs.js';
 import { isKeeper, quorumsOf, type Server, usedServersOf } from './servers.js';
-import { judgeGateway, judgeServer } from './site-health.js';
+import { judgeFrontEnd, judgeServer } from './site-health.js';
 import { no, type Verdict, yes } from './verdict.js';
 
 export interface MemberHealth extends Verdict {
@@ -19,6 +19,20 @@ export interface ClassHealth {
   readonly gateways: readonly MemberHealth[];
   readonly ready: Verdict;
   readonly degraded: Verdict;
+}
+
+export interface TieredHealth extends ClassHealth {
+  /** Those that the class should have, whether or not they have begun. */
+  readonly edges: readonly MemberHealth[];
+}
+
+export function describeFaults(role: string, members: readonly MemberHealth[]): string[] {
+  return members.filter(({ holds }) => !holds).map(({ region, message }) => `${role} ${region}: ${message}`);
+}
+
+export function judgeEdges(record: EpochsRecord, view: ClassView): MemberHealth[] {
+  if (record.edge === undefined || record.edge.isDraining) return [];
+  return gatewayRegionsOf(record).map(({ name }) => ({ region: name, ...judgeFrontEnd('edge', name, view) }));
 }
 
 export function sitesNeeded(plan: DeploymentPlanSpec): number {
@@ -58,10 +72,8 @@ export function judgeClass(running: RunningPlan, view: ClassView, hasServed: boo
         ...yes('Serving', 'It serves.'),
       },
   );
-  const gateways = plan.frontEnds.map(({ region }) => ({ region, ...judgeGateway(region, view) }));
-  const describe = (role: string, members: readonly MemberHealth[]): string[] =>
-    members.filter(({ holds }) => !holds).map(({ region, message }) => `${role} ${region}: ${message}`);
-  const faults = [...describe('Site', sites), ...describe('Gateway', gateways)].join(' ');
+  const gateways = plan.frontEnds.map(({ region }) => ({ region, ...judgeFrontEnd('gateway', region, view) }));
+  const faults = [...describeFaults('Site', sites), ...describeFaults('Gateway', gateways)].join(' ');
   if (faults === '') {
     const message = 'Every site and every gateway serves.';
     return { servers, sites, gateways, ready: yes('Serving', message), degraded: no('Healthy', message) };
@@ -87,7 +99,7 @@ export function judgeClass(running: RunningPlan, view: ClassView, hasServed: boo
 }
 
 /** The sites and gateways of the running plan. While data moves out of it, the epoch that it goes to must serve too. */
-export function judgeEpochs(record: EpochsRecord, view: ClassView, hasServed: boolean): ClassHealth {
+function judgeCore(record: EpochsRecord, view: ClassView, hasServed: boolean): ClassHealth {
   const health = judgeClass(record.running, view, hasServed);
   if (!isMoving(record)) return health;
   const { ready, degraded } = judgeClass(activeEpoch(record), view, hasServed);
@@ -96,4 +108,13 @@ export function judgeEpochs(record: EpochsRecord, view: ClassView, hasServed: bo
     ready: health.ready.holds ? ready : health.ready,
     degraded: degraded.holds ? degraded : health.degraded,
   };
+}
+
+/** The same with the class's edges. Clients that ask for committed data do without them, so their loss only degrades it. */
+export function judgeEpochs(record: EpochsRecord, view: ClassView, hasServed: boolean): TieredHealth {
+  const health = { ...judgeCore(record, view, hasServed), edges: judgeEdges(record, view) };
+  const faults = describeFaults('Edge', health.edges).join(' ');
+  if (faults === '' || health.degraded.reason !== 'Healthy') return health;
+  if (!hasServed) return { ...health, ready: no('Starting', faults) };
+  return record.edge?.replicas.length ? { ...health, degraded: yes('EdgeDown', faults) } : health;
 }

@@ -12,6 +12,7 @@ import { decideFirstPlan, goalsDigest, leftAlone, reviewPlan } from './decide-pl
 import { followRegions, type SiteVolumes } from './follow-regions.js';
 import type { LatencySource } from './latency-source.js';
 import { abandonMigration, startMigration } from './migration.js';
+import { type OfferedPolicies, type PolicyReview, reviewPolicy } from './review-policy.js';
 import { no, type Verdict } from './verdict.js';
 
 export const PLANNING: Verdict = no('Planning', 'Looking for the best plan.');
@@ -20,13 +21,16 @@ export interface ClassInputs {
   readonly geoClass: GeoStorageClass;
   readonly regions: readonly Region[];
   readonly source: LatencySource;
+  readonly policies: OfferedPolicies;
   volumesOf(running: RunningPlan): SiteVolumes;
 }
 
-export interface Review {
+interface Review {
   readonly record: ClassRecord;
   readonly planned: Verdict;
 }
+
+export type ClassReview = Review & PolicyReview;
 
 /** Someone has edited the goals, or taken a site away. Other latencies, prices or candidates alone move no data. */
 function isOutdated({ plan, chosenFor }: RunningPlan, { geoClass, regions }: ClassInputs): boolean {
@@ -78,11 +82,8 @@ function reviewLatest(record: ClassRecord, { geoClass, regions, source, volumesO
   };
 }
 
-/**
- * Holds a class's epochs against its resources: it takes an edit in place where it can, and else starts a migration.
- * `result` is what `planClass` made of these same resources, where `needsSearch`.
- */
-export function reviewClass(before: ClassRecord, inputs: ClassInputs, result: PlanResult | undefined): Review {
+/** Takes an edit in place where it can, and else starts a migration. */
+function reviewEpochs(before: ClassRecord, inputs: ClassInputs, result: PlanResult | undefined): Review {
   const { geoClass, regions, source } = inputs;
   const followed = followAll(before, inputs);
   if (!isOutdated(followed.migration?.target ?? followed.running, inputs)) return reviewLatest(followed, inputs);
@@ -106,4 +107,10 @@ export function reviewClass(before: ClassRecord, inputs: ClassInputs, result: Pl
   }
   const started = startMigration(record, best, new Latencies(regions, source.table));
   return started.migration ? reviewLatest(started, inputs) : { record, planned: PLANNING };
+}
+
+/** Holds a class against its resources. `result` is what `planClass` made of these same ones, where `needsSearch`. */
+export function reviewClass(before: ClassRecord, inputs: ClassInputs, result: PlanResult | undefined): ClassReview {
+  const { record, planned } = reviewEpochs(before, inputs, result);
+  return { planned, ...reviewPolicy(record, inputs) };
 }

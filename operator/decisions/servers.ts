@@ -2,7 +2,7 @@ import type { DeploymentPlanSpec, Quorums } from '../../crds/deployment-plan.js'
 import { fragmentSeat, podId } from '../../proto/seats.js';
 import type { RunningPlan, SiteRing } from './class-record.js';
 
-export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server';
+export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server' | 'edge';
 export type Role = ServerRole | 'gateway';
 
 /** One process with a volume and an address of its own. */
@@ -34,6 +34,11 @@ export function nameServer(id: string): string {
 /** The role of each site that knows which keys exist. Its seat goes by the name of its region. */
 export function keeperRole({ consistency }: DeploymentPlanSpec): ServerRole {
   return consistency === 'Eventual' ? 'key-lookup' : 'acceptor';
+}
+
+/** These belong to no epoch, and send their requests to whichever is active. */
+export function isFrontEnd(role: string): boolean {
+  return role === 'gateway' || role === 'edge';
 }
 
 export function isKeeper(role: string): boolean {

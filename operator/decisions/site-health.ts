@@ -48,6 +48,7 @@ export function judgeSite(running: RunningPlan, region: string, view: ClassView)
 export function judgeServer(server: Server, view: ClassView): Verdict {
   const { epoch, role, region, replica, ordinal } = server;
   if (isKeeper(role)) return judgeKeeper(server, region, view);
+  if (role === 'edge') return judgeFrontEnd(role, region, view);
   const fault = (reason: string, message: string): Verdict => no(reason, `Fragment server ${ordinal}: ${message}`);
   const pod = podOf(server, view);
   if (pod === undefined) return fault('NoPod', 'It has no pod.');
@@ -67,8 +68,8 @@ export function judgeServer(server: Server, view: ClassView): Verdict {
   return yes('Serving', 'It serves.');
 }
 
-export function judgeGateway(region: string, view: ClassView): Verdict {
-  const pods = view.pods.filter((facts) => facts.role === 'gateway' && facts.region === region);
+export function judgeFrontEnd(role: 'gateway' | 'edge', region: string, view: ClassView): Verdict {
+  const pods = view.pods.filter((facts) => facts.role === role && facts.region === region);
   const verdicts = pods.map(({ podName, ready, trouble }): Verdict => {
     if (trouble !== undefined) return no(trouble.reason, trouble.message);
     const report = view.reports.find((candidate) => candidate.podName === podName);

@@ -25,7 +25,7 @@ const store = (before, after) => unsealRecord(seal(revise(before, withAddresses(
 
 function review(record, edited, editedRegions = regions) {
   const volumesOf = () => ({ largestBytes: () => 1, isReachable: () => true });
-  const inputs = { geoClass: edited, regions: editedRegions, source: {}, volumesOf };
+  const inputs = { geoClass: edited, regions: editedRegions, source: {}, policies: new Map(), volumesOf };
   const result = needsSearch(record, inputs) ? planClass(edited, editedRegions, { timeLimitMs: 100_000 }) : undefined;
   const { record: next, planned } = reviewClass(record, inputs, result);
   return { record: store(record, next), reason: planned.reason };

@@ -1,0 +1,37 @@
+import { listNames } from '../../optimizer/problem.js';
+import type { EpochsRecord } from './class-record.js';
+import type { ClassView } from './class-view.js';
+import { edgeReportOf } from './edge-changes.js';
+import { describeFaults, judgeEdges } from './readiness.js';
+import { no, type Verdict, yes } from './verdict.js';
+
+/** What the edges that are leaving wait for, if any are. */
+export function describeDrain({ edge }: EpochsRecord, view: ClassView): string | undefined {
+  const leaving = edge?.replicas.filter(({ drainsSinceRevision }) => drainsSinceRevision !== undefined) ?? [];
+  const waits = leaving.map(({ name }) => {
+    if (edgeReportOf(name, view)?.edge !== undefined) return `The edge in ${name} is committing its last writes.`;
+    const fix = 'Bring it back, or delete its Region to give them up.';
+    return `The edge in ${name} is down, and may hold writes that are not committed. ${fix}`;
+  });
+  return waits.length > 0 ? waits.join(' ') : undefined;
+}
+
+/** Undefined for a class that has no edge tier and asks for none. `refusal` is that of `reviewPolicy`. */
+export function judgeEdgeTier(
+  record: EpochsRecord,
+  view: ClassView,
+  refusal: Verdict | undefined,
+): Verdict | undefined {
+  const { edge } = record;
+  const drain = describeDrain(record, view);
+  if (refusal !== undefined) {
+    const meanwhile = edge && !edge.isDraining ? 'The edges keep the rules that they have.' : 'The core serves alone.';
+    return no(refusal.reason, `${refusal.message} ${drain ?? meanwhile}`);
+  }
+  if (edge === undefined) return undefined;
+  if (drain !== undefined || edge.isDraining) return no('Draining', drain ?? 'The edges are told to stop.');
+  const edges = judgeEdges(record, view);
+  const faults = describeFaults('Edge', edges);
+  if (faults.length > 0) return no(edge.replicas.length === 0 ? 'Starting' : 'EdgeDown', faults.join(' '));
+  return yes('Serving', `Policy "${edge.policyName}" runs in ${listNames(edges.map(({ region }) => region))}.`);
+}
