@@ -41,7 +41,7 @@ export interface Actions {
   removeBodySub(source: string, prefix: string): void;
   /** One try at moving the bodies that make `key` valid. This replica is the source or the destination. */
   sendBody(source: string, destination: string, key: string): void;
-  /** Has the core commit this update, after all earlier ones of its origin. Nothing else commits an edge's update. */
+  /** Has the core commit this update, after all earlier ones of its origin. */
   assignSeq(update: string): void;
 }
 
@@ -63,7 +63,7 @@ export interface ReplicaState {
   isValid(key: string, update?: string): boolean;
   isComplete(key: string): boolean;
   isSequenced(key: string, update?: string): boolean;
-  /** Stands for every update that has been applied here so far: a version vector, as text. */
+  /** Stands for every update and commit that has been applied here so far: a version vector, as text. */
   mark(): string;
   /** Whether all that a mark of any replica stands for has been applied here. False for text that is no mark. */
   knows(mark: string): boolean;

@@ -34,6 +34,7 @@ await compileCodecKernel();
 const compiler = spawnSync('npx', ['tsc', '--project', 'tsconfig.build.json'], { cwd: root, stdio: 'inherit' });
 await bundlePage(root);
 copyAssets('optimizer', /\.(csv|md)$/);
+copyAssets('policy', /\.rules$/);
 copyAssets('dataplane', /\.wasm$/);
 chmodSync(join(root, 'dist/cli/main.js'), 0o755);
 process.exitCode = compiler.status ?? 1;

@@ -1,0 +1,44 @@
+import type { PolicyHost } from '../host.js';
+import { LIMITS } from '../limits.js';
+import { Fault } from '../values.js';
+
+interface Awaited {
+  readonly mark: string;
+  readonly untilMs: number;
+  readonly resume: () => void;
+}
+
+/** Work that is put off until the replica knows a mark. Like a message, it can be lost: it is kept only for a while. */
+export class AwaitedMarks {
+  readonly #host: PolicyHost;
+  readonly #awaited = new Map<string, Awaited>();
+  #characters: number = 0;
+
+  constructor(host: PolicyHost) {
+    this.#host = host;
+  }
+
+  /** Work with the same `id` and mark is kept once. */
+  add(id: string, mark: string, resume: () => void): void {
+    const key = `${id} ${mark}`;
+    if (this.#awaited.has(key)) return;
+    if (this.#awaited.size >= LIMITS.awaitedMarks || this.#characters + key.length > LIMITS.tableBytes / 4) {
+      throw new Fault('Too many heads await their marks. Check that a subscription brings those updates here.');
+    }
+    this.#characters += key.length;
+    this.#awaited.set(key, { mark, resume, untilMs: this.#host.nowMs() + LIMITS.awaitMs });
+  }
+
+  takeKnown(): (() => void)[] {
+    const known: (() => void)[] = [];
+    const answers = new Map<string, boolean>();
+    for (const [key, { mark, untilMs, resume }] of this.#awaited) {
+      if (!answers.has(mark)) answers.set(mark, this.#host.knows(mark));
+      if (answers.get(mark)) known.push(resume);
+      else if (untilMs > this.#host.nowMs()) continue;
+      this.#awaited.delete(key);
+      this.#characters -= key.length;
+    }
+    return known;
+  }
+}
