@@ -7,6 +7,7 @@ import { CommandError, exitStatus } from './errors.js';
 import { registerOperator } from './operator.js';
 import { registerPlan } from './plan.js';
 import { registerPods } from './pods.js';
+import { registerPolicy } from './policy.js';
 import { registerRecommend } from './recommend.js';
 import { registerStatus } from './status.js';
 
@@ -45,6 +46,7 @@ const program: Command = new Command(isPlugin ? 'kubectl ramet' : 'ramet')
 registerPlan(program);
 registerRecommend(program);
 registerStatus(program);
+registerPolicy(program);
 registerDev(program);
 registerOperator(program);
 registerPods(program);

@@ -12,6 +12,7 @@ import {
 import { deploymentPlanSchema } from './deployment-plan.js';
 import { geoStorageClassSchema } from './geo-storage-class.js';
 import { regionSchema } from './region.js';
+import { replicationPolicySchema } from './replication-policy.js';
 
 type JsonSchema = { [keyword: string]: unknown; properties?: Record<string, JsonSchema> };
 
@@ -110,6 +111,14 @@ const resources: readonly Resource[] = [
       column('Max-buckets', '.spec.maxBuckets', 'integer'),
       ...readyColumns,
     ],
+  },
+  {
+    kind: 'ReplicationPolicy',
+    plural: 'replicationpolicies',
+    scope: 'Cluster',
+    schema: replicationPolicySchema,
+    nameIsLabel: true,
+    columns: readyColumns,
   },
   {
     kind: 'DeploymentPlan',

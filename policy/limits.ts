@@ -7,7 +7,7 @@ export const LIMITS = {
   viewDepth: 16,
   errors: 20,
   /** Rows looked at and made, for one event from outside and all that follows from it. */
-  stepsPerEvent: 200_000,
+  stepsPerEvent: 100_000,
   tableRowsDefault: 10_000,
   tableRows: 100_000,
   /** Of all tables together, with a charge for each row. */

@@ -2,9 +2,11 @@ import type { Account } from '../../crds/account.js';
 import type { Bucket } from '../../crds/bucket.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
+import type { ReplicationPolicy } from '../../crds/replication-policy.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
 import { describeProblem, type FieldPath, formatPath, type Problem, quote } from '../../optimizer/problem.js';
 import { BadInputError } from '../errors.js';
+import { checkRules } from './check-rules.js';
 import { listFiles } from './list-files.js';
 import { parseDocuments, type SourceValue } from './parse-documents.js';
 import { type Resource, readResource } from './read-resource.js';
@@ -20,6 +22,8 @@ export interface Manifests {
   readonly classes: readonly GeoStorageClass[];
   readonly buckets: readonly Bucket[];
   readonly accounts: readonly Account[];
+  /** Their rules compile. */
+  readonly policies: readonly ReplicationPolicy[];
   /** By name: the `data` of the Secrets that classes name in `spec.s3.tlsSecretName`. */
   readonly tlsSecrets: ReadonlyMap<string, SecretReading['data']>;
   /** One line for each document that was skipped, for standard error. */
@@ -52,7 +56,8 @@ class Collector {
   readonly #secrets: (SecretReading & { readonly place: string; readonly note: string })[] = [];
   #count: number = 0;
 
-  add({ value, locate }: SourceValue, isListItem: boolean = false): void {
+  add(source: SourceValue, isListItem: boolean = false): void {
+    const { value, locate, findText } = source;
     if (++this.#count > RESOURCES_MAX) {
       throw new BadInputError(`${locate([])}: There are over ${RESOURCES_MAX} resources. Pass only those that matter.`);
     }
@@ -61,8 +66,10 @@ class Collector {
       const secret = readSecret(value);
       if (secret) this.#secrets.push({ ...secret, place: locate([]), note: reading.note });
       else this.notes.push(`${locate([])}: ${reading.note}`);
-    } else if (reading.kind === 'resource') this.#keep(reading.resource, locate);
-    else if (reading.kind === 'refused') {
+    } else if (reading.kind === 'resource') {
+      this.#keep(reading.resource, locate);
+      if (reading.resource.kind === 'ReplicationPolicy') this.errors.push(...checkRules(reading.resource, source));
+    } else if (reading.kind === 'refused') {
       const lines = reading.problems.map(({ path, cause, fix }) =>
         [locate(path), reading.subject, formatPath(path), `${cause} ${fix}`.trim()].filter(Boolean).join(': '),
       );
@@ -71,7 +78,11 @@ class Collector {
     } else if (isListItem) this.errors.push(`${locate([])}: A List cannot hold a List. Move its items up.`);
     else {
       for (const [index, item] of reading.items.entries()) {
-        this.add({ value: item, locate: (path: FieldPath): string => locate(['items', index, ...path]) }, true);
+        const inList = (path: FieldPath): FieldPath => ['items', index, ...path];
+        this.add(
+          { value: item, locate: (path) => locate(inList(path)), findText: (path) => findText(inList(path)) },
+          true,
+        );
       }
     }
   }
@@ -119,8 +130,7 @@ class Collector {
   }
 }
 
-/** Reads files, directories and "-" as `kubectl apply -f` does. Throws one `BadInputError` with all that is wrong. */
-export async function loadManifests(paths: readonly string[]): Promise<Manifests> {
+async function collect(paths: readonly string[]): Promise<Collector> {
   const collector = new Collector();
   for (const file of await listFiles(paths)) {
     try {
@@ -130,6 +140,19 @@ export async function loadManifests(paths: readonly string[]): Promise<Manifests
       collector.errors.push(error.message);
     }
   }
+  return collector;
+}
+
+/** Like `loadManifests`, but the files need not hold all that their resources refer to. */
+export async function loadPolicies(paths: readonly string[]): Promise<Manifests['policies']> {
+  const collector = await collect(paths);
+  if (collector.errors.length > 0) throw new BadInputError(joinMessages(collector.errors));
+  return collector.ofKind('ReplicationPolicy');
+}
+
+/** Reads files, directories and "-" as `kubectl apply -f` does. Throws one `BadInputError` with all that is wrong. */
+export async function loadManifests(paths: readonly string[]): Promise<Manifests> {
+  const collector = await collect(paths);
   // A class that was refused is not also reported as missing.
   if (collector.errors.length === 0) collector.checkClassNames();
   const tlsSecrets = collector.pickTlsSecrets();
@@ -139,6 +162,7 @@ export async function loadManifests(paths: readonly string[]): Promise<Manifests
     classes: collector.ofKind('GeoStorageClass'),
     buckets: collector.ofKind('Bucket'),
     accounts: collector.ofKind('Account'),
+    policies: collector.ofKind('ReplicationPolicy'),
     tlsSecrets,
     notes: collector.notes,
     describe(problem: Problem): string {

@@ -12,6 +12,7 @@ import {
 } from 'yaml';
 import { type FieldPath, quote } from '../../optimizer/problem.js';
 import { BadInputError } from '../errors.js';
+import { findSourceOffset, type TextSource } from './text-source.js';
 
 const ALIASES_MAX: number = 1000;
 const TOKENS_MAX: number = 500_000;
@@ -36,20 +37,23 @@ export interface SourceValue {
   readonly value: unknown;
   /** "file:line" of the field, or of the nearest field around it that the file has. */
   readonly locate: (path: FieldPath) => string;
+  /** How the text field at `path` is written, if the file has it there. */
+  readonly findText: (path: FieldPath) => TextSource | undefined;
 }
 
-function findOffset(document: Document, path: FieldPath): number {
+/** `node` is there only if the whole path is. */
+function findField(document: Document, path: FieldPath): { readonly offset: number; readonly node?: unknown } {
   let node: unknown = document.contents;
   let offset = document.contents?.range?.[0] ?? 0;
   for (const step of path) {
     if (isAlias(node)) node = node.resolve(document);
     const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
     const start = isSeq(node) ? node.items[Number(step)] : pair?.key;
-    if (!isNode(start)) break;
+    if (!isNode(start)) return { offset };
     offset = start.range?.[0] ?? offset;
     node = pair ? pair.value : start;
   }
-  return offset;
+  return { offset, node: isAlias(node) ? node.resolve(document) : node };
 }
 
 /** The parser's own checks for repeated keys and for aliases take quadratic time, and give no line for an alias. */
@@ -113,6 +117,19 @@ export function parseDocuments(text: string, fileName: string): SourceValue[] {
       const cause = `The aliases of this document cannot be expanded: ${quote((error as Error).message)}.`;
       refuse(document.contents, `${cause} Set each anchor earlier in the same document, or write the values out.`);
     }
-    return value === null ? [] : [{ value, locate: (path: FieldPath): string => at(findOffset(document, path)) }];
+    const locate = (path: FieldPath): string => at(findField(document, path).offset);
+    const findText = (path: FieldPath): TextSource | undefined => {
+      const { node } = findField(document, path);
+      if (!isScalar(node) || typeof node.value !== 'string') return undefined;
+      return {
+        isFolded: node.type === 'BLOCK_FOLDED',
+        locate(place): string {
+          const { line, col } = lineCounter.linePos(findSourceOffset(yaml, node, place));
+          const addedLength = (yaml.split('\n')[line - 1]?.length ?? 0) - (text.split('\n')[line - 1]?.length ?? 0);
+          return `${fileName}:${line}:${col - addedLength}`;
+        },
+      };
+    };
+    return value === null ? [] : [{ value, locate, findText }];
   });
 }

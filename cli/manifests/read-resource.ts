@@ -4,6 +4,7 @@ import { bucketSchema } from '../../crds/bucket.js';
 import { API_GROUP, API_VERSION } from '../../crds/common.js';
 import { geoStorageClassSchema } from '../../crds/geo-storage-class.js';
 import { regionSchema } from '../../crds/region.js';
+import { replicationPolicySchema } from '../../crds/replication-policy.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
 import { type FieldPath, listNames, quote } from '../../optimizer/problem.js';
 import { checkSchema, type FieldProblem } from './check-schema.js';
@@ -14,6 +15,7 @@ const SCHEMAS = {
   GeoStorageClass: geoStorageClassSchema,
   Bucket: bucketSchema,
   Account: accountSchema,
+  ReplicationPolicy: replicationPolicySchema,
 } as const;
 const KINDS: readonly string[] = Object.keys(SCHEMAS);
 const SERVER_FIELDS: readonly string[] = ['status', 'metadata/selfLink', 'metadata/managedFields'];

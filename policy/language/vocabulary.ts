@@ -109,5 +109,4 @@ export const VOLATILE: ReadonlySet<string> = new Set([
   'unsequenced',
 ]);
 
-export const KEYWORDS: readonly string[] =
-  'const table timer view block not or await until timeout else every expires size key all'.split(' ');
+export const KEYWORDS: readonly string[] = ['const', 'table', 'timer', 'view', 'block', 'not', 'or', 'await', 'all'];

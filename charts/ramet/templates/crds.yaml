@@ -1392,6 +1392,150 @@ spec:
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
+  name: replicationpolicies.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Cluster
+  names:
+    kind: ReplicationPolicy
+    plural: replicationpolicies
+    singular: replicationpolicy
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description: How the edge replicas of a class pass updates to each other, and what reads and writes wait for. A
+            GeoStorageClass names one in spec.replicationPolicy.
+          type: object
+          required:
+            - spec
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 63 && self.metadata.name.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?$')
+              message: metadata.name must be at most 63 lower-case letters, digits or "-", and start and end with a letter or digit
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - rules
+              description: The program.
+              properties:
+                rules:
+                  type: string
+                  minLength: 1
+                  maxLength: 65536
+                  description: Routing rules and blocking predicates. "ramet policy show tentative" prints some to start from.
+            status:
+              description: Whether the program was accepted.
+              type: object
+              properties:
+                observedGeneration:
+                  description: The metadata.generation that was last checked.
+                  type: integer
+                  minimum: 0
+                conditions:
+                  description: "Ready: whether spec.rules is free of errors."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
+                errors:
+                  description: What is wrong with spec.rules.
+                  maxItems: 20
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - line
+                      - column
+                      - message
+                    properties:
+                      line:
+                        type: integer
+                        minimum: 1
+                        description: The line of spec.rules, counted from 1.
+                      column:
+                        type: integer
+                        minimum: 1
+                        description: The place in that line, counted from 1.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: The cause and the fix.
+                accepted:
+                  description: The last spec.rules that had no errors. Classes run this, so a bad edit changes nothing.
+                  type: string
+                  maxLength: 65536
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
   name: deploymentplans.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
