@@ -1,8 +1,10 @@
 import { defineConfig } from 'vitest/config';
 
+const hasSeveral: boolean = Number(process.env.RAMET_TEST_CLUSTERS) > 1;
+
 export default defineConfig({
   test: {
-    include: ['test/cluster/**/*.test.ts'],
+    include: [hasSeveral ? 'test/cluster/several/*.test.ts' : 'test/cluster/*.test.ts'],
     setupFiles: ['test/cluster/support/setup.ts'],
     // The files share one cluster, and break it on purpose.
     fileParallelism: false,

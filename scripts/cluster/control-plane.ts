@@ -11,7 +11,7 @@ function file(cluster: ClusterLayout, name: string): string {
 }
 
 /** The API server's certificate is its own authority. Kubernetes' own parts all use the administrator's token. */
-async function writeCredentials(cluster: ClusterLayout): Promise<void> {
+async function createCredentials(cluster: ClusterLayout): Promise<Record<'cluster' | 'user' | 'context', object>> {
   const { name, controlPlane, apiPort, apiServiceAddress } = cluster;
   const token = randomBytes(24).toString('hex');
   writeConfiguration(file(cluster, 'tokens.csv'), `${token},admin,admin,system:masters\n`);
@@ -26,14 +26,25 @@ async function writeCredentials(cluster: ClusterLayout): Promise<void> {
   ]);
   const authority = readFileSync(file(cluster, 'api.crt'), 'base64');
   const server = `https://${controlPlane.address}:${apiPort}`;
-  writeConfiguration(cluster.kubeconfig, {
-    apiVersion: 'v1',
-    kind: 'Config',
-    clusters: [{ name, cluster: { server, 'certificate-authority-data': authority } }],
-    users: [{ name, user: { token } }],
-    contexts: [{ name, context: { cluster: name, user: name } }],
-    'current-context': name,
-  });
+  return {
+    cluster: { name, cluster: { server, 'certificate-authority-data': authority } },
+    user: { name, user: { token } },
+    context: { name, context: { cluster: name, user: name } },
+  };
+}
+
+export async function writeCredentials(clusters: readonly ClusterLayout[]): Promise<void> {
+  const entries = await Promise.all(clusters.map(createCredentials));
+  for (const { name, kubeconfig } of clusters) {
+    writeConfiguration(kubeconfig, {
+      apiVersion: 'v1',
+      kind: 'Config',
+      clusters: entries.map(({ cluster }) => cluster),
+      users: entries.map(({ user }) => user),
+      contexts: entries.map(({ context }) => context),
+      'current-context': name,
+    });
+  }
 }
 
 function daemons(cluster: ClusterLayout): Record<string, string[]> {
@@ -87,7 +98,6 @@ function daemons(cluster: ClusterLayout): Record<string, string[]> {
 
 export async function startControlPlane(cluster: ClusterLayout, programs: string): Promise<void> {
   const { controlPlane, kubeconfig } = cluster;
-  await writeCredentials(cluster);
   writeConfiguration(file(cluster, 'volume-recycler.sh'), volumeRecycler(cluster));
   writeConfiguration(
     file(cluster, 'Corefile'),

@@ -9,8 +9,11 @@ export const stateDirectory = `/var/lib/${prefix}`;
 export const bridgeNamespace = prefix;
 export const bridge = 'bridge0';
 export const bridgePrefixLength = 16;
+/** Every node and control plane, of every cluster. */
+export const machineRange = `10.200.0.0/${bridgePrefixLength}`;
 export const regionLabel = 'topology.kubernetes.io/region';
 export const nodeCountMax = 32;
+export const clusterCountMax = 8;
 
 /** A group of daemons with process, mount and host name namespaces of its own. */
 export interface Machine {
@@ -31,12 +34,18 @@ export interface NodeLayout extends Machine {
 }
 
 export interface ClusterLayout {
+  /** Also the name of its context. */
   readonly name: string;
+  readonly directory: string;
+  /** Has a context for every cluster, and this one's as the current. */
   readonly kubeconfig: string;
+  /** Holds its daemons and its pods. */
+  readonly cgroup: string;
   readonly apiPort: number;
   readonly apiServiceAddress: string;
   readonly etcdUrl: string;
   readonly etcdPeerUrl: string;
+  readonly machineRange: string;
   readonly podRange: string;
   readonly serviceRange: string;
   readonly controlPlane: Machine;
@@ -55,11 +64,14 @@ export function clusterLayout(regions: readonly string[], index = 0): ClusterLay
   });
   return {
     name,
+    directory: join(stateDirectory, name),
     kubeconfig: join(stateDirectory, name, 'kubeconfig'),
+    cgroup: `/${prefix}/${name}`,
     apiPort: 6443,
     apiServiceAddress: `10.${220 + index}.0.1`,
     etcdUrl: `http://127.0.0.1:${2379 + 2 * index}`,
     etcdPeerUrl: `http://127.0.0.1:${2380 + 2 * index}`,
+    machineRange: `10.200.${index}.0/24`,
     podRange: `10.${210 + index}.0.0/16`,
     serviceRange: `10.${220 + index}.0.0/16`,
     controlPlane: machine('control-plane', bridgeNamespace, 1),
@@ -71,6 +83,20 @@ export function clusterLayout(regions: readonly string[], index = 0): ClusterLay
       podCgroup: `/${prefix}/${name}/node-${region}/pods`,
     })),
   };
+}
+
+/** Deals the regions to the clusters in turn. */
+export function clusterLayouts(regions: readonly string[], clusterCount: number): ClusterLayout[] {
+  return Array.from({ length: clusterCount }, (_, index) =>
+    clusterLayout(
+      regions.filter((_, position) => position % clusterCount === index),
+      index,
+    ),
+  );
+}
+
+export function machinesOf({ controlPlane, nodes }: ClusterLayout): Machine[] {
+  return [controlPlane, ...nodes];
 }
 
 /** A node's directory is its /var. Gives the path at which the machine sees one of the node's files. */

@@ -3,10 +3,9 @@ import { join } from 'node:path';
 import { type Image, writeArchive } from '../image/archive.js';
 import { buildImages } from '../image/images.js';
 import { cachedLayer } from '../image/layer.js';
-import { hostPath, type NodeLayout } from './layout.js';
+import { type ClusterLayout, hostPath, type NodeLayout } from './layout.js';
 import { containerdSocket, pauseImage } from './node.js';
 import { run } from './run.js';
-import type { Cluster } from './state.js';
 import { waitFor } from './wait.js';
 
 /** Ramet's image and the test app's, from dist/ as it is now, and the image that every pod starts with. */
@@ -32,6 +31,6 @@ async function loadNode(node: NodeLayout, images: readonly Image[]): Promise<voi
 }
 
 /** Sends each node only the layers that it lacks. */
-export async function loadImages(cluster: Cluster, images: readonly Image[]): Promise<void> {
-  await Promise.all(cluster.nodes.map((node) => loadNode(node, images)));
+export async function loadImages(clusters: readonly ClusterLayout[], images: readonly Image[]): Promise<void> {
+  await Promise.all(clusters.flatMap(({ nodes }) => nodes).map((node) => loadNode(node, images)));
 }

@@ -42,24 +42,32 @@ function bootScript(machine: Machine, { home, path, setup, daemons }: Boot): str
     return `while :; do [ -e ${quote(holdFile(home, name))} ] || ${start}; sleep 0.5; done &`;
   });
   const hostname = `echo ${quote(machine.name)} >/proc/sys/kernel/hostname`;
-  return ['set -e', hostname, ...setup, 'set +e', `PATH=${quote(path)}:$PATH`, ...loops, 'wait', ''].join('\n');
+  const environment = `export HOME=${quote(home)} PATH=${quote(path)}:$PATH`;
+  return ['set -e', hostname, ...setup, 'set +e', environment, ...loops, 'wait', ''].join('\n');
 }
 
-/** Starts the machine in a session of its own, so that it outlives this command and its terminal. */
+function bootFile(machine: Machine): string {
+  return join(machine.directory, 'boot.sh');
+}
+
 export async function startMachine(machine: Machine, boot: Boot): Promise<void> {
-  const script = join(machine.directory, 'boot.sh');
-  writeConfiguration(script, bootScript(machine, boot));
+  writeConfiguration(bootFile(machine), bootScript(machine, boot));
   mkdirSync(logDirectory(machine), { recursive: true });
   createCgroup(machine.daemonCgroup);
+  await powerOn(machine);
+}
+
+/** Boots the machine in a session of its own, so that it outlives this command and its terminal. */
+export async function powerOn(machine: Machine): Promise<void> {
   const command = [
     // The cgroup is joined before anything else runs, so no process can escape `down`.
     ...['-c', 'echo $$ >"$0" && exec "$@"', membershipFile(machine.daemonCgroup)],
     // Not `ip netns exec`, which mounts a new /sys and so hides the cgroups.
     ...['nsenter', `--net=${namespaceFile(machine.networkNamespace)}`],
-    ...['unshare', '--mount', '--uts', '--pid', '--fork', '--kill-child', '--mount-proc', 'bash', script],
+    ...['unshare', '--mount', '--uts', '--pid', '--fork', '--kill-child', '--mount-proc', 'bash', bootFile(machine)],
   ];
   const log = openSync(join(logDirectory(machine), 'boot.log'), 'a');
-  const env = { PATH: systemPath, HOME: boot.home };
+  const env = { PATH: systemPath };
   const child = spawn('sh', command, { cwd: '/', env, detached: true, stdio: ['ignore', log, log] });
   child.unref();
   await once(child, 'spawn');

@@ -1,16 +1,17 @@
 import { delimiter, join } from 'node:path';
-import { Command } from 'commander';
+import { Argument, Command } from 'commander';
 import { compile } from '../image/images.js';
 import { execute } from './access.js';
 import { checkout } from './cache.js';
 import { clusterLayout } from './layout.js';
-import { down, up } from './lifecycle.js';
+import { down, restore, stop, up } from './lifecycle.js';
 import { buildClusterImages, loadImages } from './load.js';
+import { setFirewall } from './network.js';
 import { requirePackages, requireRoot, systemPath } from './prerequisites.js';
-import { checkRegions, regionsIn } from './regions.js';
+import { checkClusterCount, checkRegions, regionsIn, regionsOfSeveral } from './regions.js';
 import { printDiagnostics, printStatus } from './report.js';
 import { runAttached, UsageError } from './run.js';
-import { recordedCluster, runningCluster, withLock } from './state.js';
+import { type Cluster, recordedTestbed, runningCluster, runningTestbed, withLock } from './state.js';
 
 interface BuildOptions {
   readonly build: boolean;
@@ -20,9 +21,10 @@ const noBuild = ['--no-build', 'pack dist/ as it is, without `npm run build`'] a
 
 async function load({ build }: BuildOptions): Promise<void> {
   await withLock(async () => {
-    const cluster = runningCluster();
+    const { clusters, programs } = runningTestbed();
     if (build) await compile();
-    await loadImages(cluster, await buildClusterImages(cluster.programs));
+    await Promise.all(clusters.map(restore));
+    await loadImages(clusters, await buildClusterImages(programs));
   });
   console.error('Loaded the images. Pods that are running keep their old image until they are replaced.');
 }
@@ -42,8 +44,15 @@ async function test(args: readonly string[], options: BuildOptions): Promise<num
   }
   requireRoot();
   await load(options);
+  process.env.RAMET_TEST_CLUSTERS = String(runningTestbed().clusterCount);
   return execute(runningCluster(), [process.execPath, ...vitest], checkout);
 }
+
+const faults = {
+  'cut-off': (cluster: Cluster): Promise<void> => setFirewall(cluster, 'closed'),
+  stop,
+  restore,
+} as const;
 
 // Root's PATH may lack the sbin directories, as after a plain `su`.
 process.env.PATH = `${process.env.PATH}${delimiter}${systemPath}`;
@@ -58,12 +67,16 @@ program
   .command('up')
   .description('start the cluster, and build and load the images')
   .option('--regions <a,b,c>', 'the regions, a node for each (default: the Regions in examples/)')
+  .option('--clusters <count>', `deal the regions to this many clusters (default regions: ${regionsOfSeveral})`, '1')
   .option(...noBuild)
-  .action(async ({ regions, build }: BuildOptions & { regions?: string }) => {
-    const names = regions === undefined ? regionsIn(join(checkout, 'examples')) : checkRegions(regions.split(','));
+  .action(async ({ regions, clusters, build }: BuildOptions & { regions?: string; clusters: string }) => {
+    const usual = (): readonly string[] =>
+      clusters === '1' ? regionsIn(join(checkout, 'examples')) : regionsOfSeveral;
+    const names = regions === undefined ? usual() : checkRegions(regions.split(','));
+    const clusterCount = checkClusterCount(clusters, names.length);
     requirePackages();
     if (build) await compile();
-    await printStatus(await withLock(() => up(names)));
+    await printStatus(await withLock(() => up(names, clusterCount)));
   });
 program
   .command('down')
@@ -77,18 +90,27 @@ program
 program
   .command('status')
   .description('show the nodes and how to reach them')
-  .action(() => printStatus(runningCluster()));
+  .action(() => printStatus(runningTestbed()));
 program
   .command('diagnose')
   .description('print workloads, events and the end of every log')
-  .action(async () => printDiagnostics(recordedCluster() ?? runningCluster()));
+  .action(async () => {
+    for (const cluster of (recordedTestbed() ?? runningTestbed()).clusters) await printDiagnostics(cluster);
+  });
+program
+  .command('fault')
+  .description('cut a cluster off from the others with its firewall, stop all of it, or undo both')
+  .addArgument(new Argument('<fault>').choices(Object.keys(faults)))
+  .argument('<cluster>', 'such as cluster-0')
+  .action((fault: keyof typeof faults, name: string) => withLock(() => faults[fault](runningCluster(name))));
 program
   .command('exec')
   .description("run a command in the cluster's network, with kubectl, helm and KUBECONFIG")
   .argument('<command...>')
+  .option('--cluster <name>', 'the current context (default: cluster-0)')
   .passThroughOptions()
-  .action(async (command: string[]) => {
-    process.exitCode = await execute(runningCluster(), command, process.env.INIT_CWD ?? process.cwd());
+  .action(async (command: string[], { cluster }: { cluster?: string }) => {
+    process.exitCode = await execute(runningCluster(cluster), command, process.env.INIT_CWD ?? process.cwd());
   });
 program
   .command('test')

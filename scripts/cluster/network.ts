@@ -1,6 +1,15 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { bridge, bridgeNamespace, bridgePrefixLength, type ClusterLayout, type NodeLayout, prefix } from './layout.js';
+import {
+  bridge,
+  bridgeNamespace,
+  bridgePrefixLength,
+  type ClusterLayout,
+  machineRange,
+  machinesOf,
+  type NodeLayout,
+  prefix,
+} from './layout.js';
 import { run } from './run.js';
 
 const namespaceDirectory = '/run/netns';
@@ -13,6 +22,15 @@ async function ip(namespace: string, commands: readonly string[]): Promise<void>
   await run('ip', ['-netns', namespace, '-batch', '-'], { input: `${commands.join('\n')}\n` });
 }
 
+async function nft(namespace: string, script: string): Promise<void> {
+  await run('nsenter', [`--net=${namespaceFile(namespace)}`, 'nft', '-f', '-'], { input: script });
+}
+
+/** A match for a packet's source or destination being a machine of some other cluster. */
+function isForeign(field: 'saddr' | 'daddr', cluster: ClusterLayout): string {
+  return `ip ${field} ${machineRange} ip ${field} != ${cluster.machineRange}`;
+}
+
 export async function createBridge(): Promise<void> {
   await run('ip', ['netns', 'add', bridgeNamespace]);
   await ip(bridgeNamespace, [
@@ -21,13 +39,23 @@ export async function createBridge(): Promise<void> {
     `link add ${bridge} address 02:00:00:00:00:01 type bridge`,
     `link set ${bridge} up`,
   ]);
+  // A new namespace copies the machine's setting. Forwarding would give each cluster a route to the others' pods.
+  await run('nsenter', [
+    `--net=${namespaceFile(bridgeNamespace)}`,
+    'sh',
+    '-c',
+    'echo 0 >/proc/sys/net/ipv4/ip_forward',
+  ]);
 }
 
-export async function connectCluster({ controlPlane, nodes }: ClusterLayout): Promise<void> {
+export async function connectCluster(cluster: ClusterLayout): Promise<void> {
+  const { controlPlane, nodes } = cluster;
   const routeToPods = (node: NodeLayout): string => `route add ${node.podRange} via ${node.address}`;
   await ip(bridgeNamespace, [
     `address add ${controlPlane.address}/${bridgePrefixLength} dev ${bridge}`,
-    ...nodes.map(routeToPods),
+    // What runs beside the control planes reaches each cluster as if from inside it, whatever its firewall says.
+    `route add ${cluster.machineRange} dev ${bridge} src ${controlPlane.address}`,
+    ...nodes.map((node) => `${routeToPods(node)} src ${controlPlane.address}`),
   ]);
   for (const node of nodes) {
     await run('ip', ['netns', 'add', node.networkNamespace]);
@@ -43,6 +71,34 @@ export async function connectCluster({ controlPlane, nodes }: ClusterLayout): Pr
       `route add default via ${controlPlane.address}`,
       ...nodes.filter((other) => other !== node).map(routeToPods),
     ]);
+    await nft(
+      node.networkNamespace,
+      `table ip outbound {
+        chain leaving {
+          type nat hook postrouting priority srcnat
+          ip saddr ${cluster.podRange} ${isForeign('daddr', cluster)} masquerade
+        }
+      }`,
+    );
+  }
+}
+
+/** A closed firewall silently drops all between this cluster's machines and another's, open connections included. */
+export async function setFirewall(cluster: ClusterLayout, state: 'closed' | 'open'): Promise<void> {
+  const table = `table ip firewall-${cluster.name}`;
+  for (const { networkNamespace, address } of machinesOf(cluster)) {
+    const link = networkNamespace === bridgeNamespace ? bridge : 'eth0';
+    const rules = `${table} {
+      chain arriving {
+        type filter hook prerouting priority raw
+        iifname ${link} ip daddr ${address} ${isForeign('saddr', cluster)} drop
+      }
+      chain leaving {
+        type filter hook postrouting priority srcnat + 10
+        oifname ${link} ip saddr ${address} ${isForeign('daddr', cluster)} drop
+      }
+    }`;
+    await nft(networkNamespace, `add ${table}\ndelete ${table}\n${state === 'closed' ? rules : ''}\n`);
   }
 }
 

@@ -1,8 +1,20 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { nodeCountMax } from './layout.js';
+import { clusterCountMax, nodeCountMax } from './layout.js';
 import { UsageError } from './run.js';
+
+/** A site for each of three clusters, and a spare to migrate to. Every further node costs processor time. */
+export const regionsOfSeveral: readonly string[] = ['eastus', 'westeurope', 'japaneast', 'westus2'];
+
+export function checkClusterCount(text: string, regionCount: number): number {
+  const count = /^\d+$/.test(text) ? Number(text) : 0;
+  if (count < 1 || count > clusterCountMax) {
+    throw new UsageError(`--clusters takes a number from 1 to ${clusterCountMax}, not ${JSON.stringify(text)}.`);
+  }
+  if (count > regionCount) throw new UsageError(`Each cluster needs a node. Name ${count} regions with --regions.`);
+  return count;
+}
 
 /** The names of the Region resources in a directory's YAML files. */
 export function regionsIn(directory: string): string[] {

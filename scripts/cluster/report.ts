@@ -2,14 +2,18 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { appImageName, rametImageName } from '../image/images.js';
 import { kubectl } from './access.js';
-import { regionLabel } from './layout.js';
+import { machinesOf, regionLabel, stateDirectory } from './layout.js';
 import { logDirectory } from './machine.js';
-import type { Cluster } from './state.js';
+import { type Cluster, isStopped, type Testbed } from './state.js';
 
-export async function printStatus(cluster: Cluster): Promise<void> {
-  console.log(`${await kubectl(cluster, ['get', 'nodes', '--label-columns', regionLabel])}
-Images: ${rametImageName}, ${appImageName}
-Logs:   ${join(cluster.controlPlane.directory, '../*/log')}
+export async function printStatus({ clusters }: Testbed): Promise<void> {
+  for (const cluster of clusters) {
+    const { name, controlPlane, apiPort } = cluster;
+    const nodes = isStopped(cluster) ? 'Stopped.\n' : kubectl(cluster, ['get', 'nodes', '-L', regionLabel]);
+    console.log(`${name}, at https://${controlPlane.address}:${apiPort}\n${await nodes}`);
+  }
+  console.log(`Images: ${rametImageName}, ${appImageName}
+Logs:   ${join(stateDirectory, '*/*/log')}
 
 The cluster has a network of its own. Reach it with:
   npm run cluster -- exec -- kubectl get pods --all-namespaces
@@ -32,7 +36,7 @@ function logsUnder(directory: string): string[] {
 
 /** Logs are read from the disk, so they show even when the API server or a node is dead. */
 export async function printDiagnostics(cluster: Cluster): Promise<void> {
-  for (const machine of [cluster.controlPlane, ...cluster.nodes]) {
+  for (const machine of machinesOf(cluster)) {
     for (const file of logsUnder(logDirectory(machine))) {
       // The kubelet removes a pod's logs when the pod goes.
       const text = existsSync(file) ? readFileSync(file, 'utf8') : '';
@@ -41,11 +45,15 @@ export async function printDiagnostics(cluster: Cluster): Promise<void> {
   }
   const queries = [
     ['get', 'nodes', '-o', 'wide'],
-    ['get', 'pods,statefulsets,deployments,persistentvolumeclaims', '--all-namespaces', '-o', 'wide'],
-    ['get', 'geostorageclasses,deploymentplans,buckets', '--all-namespaces'],
+    ['get', 'pods,services,statefulsets,deployments,persistentvolumeclaims', '--all-namespaces', '-o', 'wide'],
+    ['get', 'ramet', '--all-namespaces'],
     ['get', 'events', '--all-namespaces', '--sort-by=.lastTimestamp'],
   ];
   for (const query of queries) {
-    printTail(`kubectl ${query.join(' ')}`, await kubectl(cluster, query, { timeoutMs: 20_000 }).catch(String), 100);
+    printTail(
+      `kubectl --context ${cluster.name} ${query.join(' ')}`,
+      await kubectl(cluster, query, { timeoutMs: 20_000 }).catch(String),
+      100,
+    );
   }
 }

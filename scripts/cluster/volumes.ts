@@ -1,5 +1,4 @@
 import { mkdirSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { type ClusterLayout, hostPath, type NodeLayout } from './layout.js';
 import { quote } from './machine.js';
 
@@ -49,7 +48,7 @@ export function volumeRecycler(cluster: ClusterLayout): string {
 state='{.status.phase}/{.spec.persistentVolumeReclaimPolicy}/{.spec.claimRef.kind}'
 released=Released/Delete/PersistentVolumeClaim
 kubectl get persistentvolumes --watch -o jsonpath="{.metadata.name} $state"'{"\\n"}' | while read -r name seen; do
-  directory=${quote(dirname(cluster.controlPlane.directory))}/\${name%-*}/volumes/$name
+  directory=${quote(cluster.directory)}/\${name%-*}/volumes/$name
   [ "$seen" = $released ] && [ -d "$directory" ] || continue
   # The event may be old, and the volume in use again.
   [ "$(kubectl get persistentvolume "$name" -o jsonpath="$state")" = $released ] || continue

@@ -32,8 +32,25 @@ export async function kubectlJson<T>(args: readonly string[]): Promise<T> {
   return JSON.parse(await kubectl([...args, '-o', 'json'])) as T;
 }
 
+function asList(items: readonly object[]): string {
+  return JSON.stringify({ apiVersion: 'v1', kind: 'List', items });
+}
+
 export async function apply(...items: readonly object[]): Promise<void> {
-  await kubectl(['apply', '-f', '-'], { input: JSON.stringify({ apiVersion: 'v1', kind: 'List', items }) });
+  await kubectl(['apply', '-f', '-'], { input: asList(items) });
+}
+
+/** The same tools, for one of several clusters. */
+export function on(context: string) {
+  const inContext = (args: readonly string[], options?: CommandOptions) =>
+    kubectl(['--context', context, ...args], options);
+  return {
+    context,
+    kubectl: inContext,
+    kubectlJson: async (args: readonly string[]) => JSON.parse(await inContext([...args, '-o', 'json'])),
+    helm: (args: readonly string[], options?: CommandOptions) => helm(['--kube-context', context, ...args], options),
+    apply: (...items: readonly object[]) => inContext(['apply', '-f', '-'], { input: asList(items) }),
+  };
 }
 
 /** The names of a region's nodes. */

@@ -2,10 +2,11 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { cgroupsUnder, isFrozen, killProcessesIn, processesIn, setFrozen } from '../../../scripts/cluster/cgroups.js';
 import { clusterLayout, type NodeLayout } from '../../../scripts/cluster/layout.js';
+import { restore, stop } from '../../../scripts/cluster/lifecycle.js';
 import { holdFile } from '../../../scripts/cluster/machine.js';
-import { setLink } from '../../../scripts/cluster/network.js';
-import { type Cluster, runningCluster } from '../../../scripts/cluster/state.js';
-import { kubectl, waitFor } from './cluster.js';
+import { setFirewall, setLink } from '../../../scripts/cluster/network.js';
+import { type Cluster, runningCluster, runningTestbed } from '../../../scripts/cluster/state.js';
+import { on, waitFor } from './cluster.js';
 
 const apiServer = 'kube-apiserver';
 
@@ -17,9 +18,9 @@ export function skipWithoutFaults(context: { skip(condition: boolean, note?: str
   context.skip(!faultsAvailable, unavailableReason);
 }
 
-function testCluster(): Cluster {
+function testCluster(name?: string): Cluster {
   if (!faultsAvailable) throw new Error(`${unavailableReason} Begin the test with skipWithoutFaults(context).`);
-  return runningCluster();
+  return runningCluster(name);
 }
 
 async function callEtcd(cluster: Cluster, method: string, request: object): Promise<{ header: { revision: string } }> {
@@ -41,6 +42,8 @@ async function compactEtcd(cluster: Cluster): Promise<void> {
 }
 
 export interface RestartOptions {
+  /** Default: the first. */
+  readonly clusterName?: string;
   /** Compacts etcd, so that every watch that tries to resume gets 410 Gone. */
   readonly expireWatches?: boolean;
   /** The API server stays down until this settles. */
@@ -48,8 +51,8 @@ export interface RestartOptions {
 }
 
 /** Kills the API server, and returns once a new one is ready. */
-export async function restartApiServer({ expireWatches = false, whileDown }: RestartOptions = {}): Promise<void> {
-  const cluster = testCluster();
+export async function restartApiServer({ clusterName, expireWatches, whileDown }: RestartOptions = {}): Promise<void> {
+  const cluster = testCluster(clusterName);
   const { directory, daemonCgroup } = cluster.controlPlane;
   writeFileSync(holdFile(directory, apiServer), '');
   try {
@@ -66,11 +69,29 @@ export async function restartApiServer({ expireWatches = false, whileDown }: Res
 
 async function releaseApiServer(cluster: Cluster): Promise<void> {
   rmSync(holdFile(cluster.controlPlane.directory, apiServer), { force: true });
-  await waitFor('the API server to be ready', () => kubectl(['get', '--raw', '/readyz'], { timeoutMs: 20_000 }));
+  await waitFor('the API server to be ready', () =>
+    on(cluster.name).kubectl(['get', '--raw', '/readyz'], { timeoutMs: 20_000 }),
+  );
 }
 
-function findNode(name: string): NodeLayout {
-  const { nodes } = testCluster();
+/** Drops all traffic between this cluster and the others. The test still reaches it. */
+export async function cutOffCluster(name: string): Promise<void> {
+  await setFirewall(testCluster(name), 'closed');
+}
+
+/** Kills its control plane, nodes and pods. Their disks stay. */
+export async function stopCluster(name: string): Promise<void> {
+  await stop(testCluster(name));
+}
+
+/** Undoes both. Returns once its API server is ready. */
+export async function restoreCluster(name: string): Promise<void> {
+  await restore(testCluster(name));
+}
+
+function findNode(name: string): NodeLayout & { readonly clusterName: string } {
+  testCluster();
+  const nodes = runningTestbed().clusters.flatMap((it) => it.nodes.map((node) => ({ ...node, clusterName: it.name })));
   const node = nodes.find((candidate) => candidate.name === name);
   if (!node) throw new Error(`There is no node "${name}". The nodes are ${nodes.map((n) => n.name).join(', ')}.`);
   return node;
@@ -78,6 +99,7 @@ function findNode(name: string): NodeLayout {
 
 /** `Unknown` is what Kubernetes says of a node that has gone silent. */
 export async function waitForNode(name: string, ready: 'True' | 'Unknown'): Promise<void> {
+  const { kubectl } = on(findNode(name).clusterName);
   const query = ['get', 'node', name, '-o', 'jsonpath={.status.conditions[?(@.type=="Ready")].status}'];
   await waitFor(`${name} to report Ready=${ready}`, async () => (await kubectl(query)) === ready);
 }
@@ -93,8 +115,9 @@ export async function restoreNode(name: string): Promise<void> {
   await waitForNode(name, 'True');
 }
 
-async function findPodCgroup(namespace: string, name: string): Promise<string> {
-  const { nodes } = testCluster();
+async function findPodCgroup(namespace: string, name: string, clusterName?: string): Promise<string> {
+  const { nodes, name: context } = testCluster(clusterName);
+  const { kubectl } = on(context);
   const uid = await kubectl(['get', 'pod', name, '--namespace', namespace, '-o', 'jsonpath={.metadata.uid}']);
   const cgroup = nodes.flatMap((node) => cgroupsUnder(node.podCgroup)).find((path) => path.endsWith(`/pod${uid}`));
   if (!cgroup) throw new Error(`Pod ${namespace}/${name} is not running on any node.`);
@@ -102,25 +125,28 @@ async function findPodCgroup(namespace: string, name: string): Promise<string> {
 }
 
 /** Stops every process of the pod. Its connections stay open, and nothing answers on them. */
-export async function freezePod(namespace: string, name: string): Promise<void> {
-  const cgroup = await findPodCgroup(namespace, name);
+export async function freezePod(namespace: string, name: string, clusterName?: string): Promise<void> {
+  const cgroup = await findPodCgroup(namespace, name, clusterName);
   await waitFor(`pod ${namespace}/${name} to freeze`, () => {
     setFrozen(cgroup, true);
     return isFrozen(cgroup);
   });
 }
 
-export async function thawPod(namespace: string, name: string): Promise<void> {
-  setFrozen(await findPodCgroup(namespace, name), false);
+export async function thawPod(namespace: string, name: string, clusterName?: string): Promise<void> {
+  setFrozen(await findPodCgroup(namespace, name, clusterName), false);
 }
 
-/** Undoes every fault. It runs around each test file, so one that fails or is interrupted does not fail the next. */
-export async function healCluster(): Promise<void> {
-  if (!faultsAvailable) return;
-  const cluster = testCluster();
+async function heal(cluster: Cluster): Promise<void> {
+  await restore(cluster);
   for (const cgroup of cluster.nodes.flatMap((node) => cgroupsUnder(node.podCgroup))) {
     if (/\/pod[0-9a-f-]{36}$/.test(cgroup)) setFrozen(cgroup, false);
   }
   await releaseApiServer(cluster);
   await Promise.all(cluster.nodes.map((node) => restoreNode(node.name)));
+}
+
+/** Undoes every fault. It runs around each test file, so one that fails or is interrupted does not fail the next. */
+export async function healCluster(): Promise<void> {
+  if (faultsAvailable) await Promise.all(runningTestbed().clusters.map(heal));
 }
