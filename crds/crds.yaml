@@ -556,6 +556,16 @@ spec:
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                allowedNamespaces:
+                  description:
+                    "Only Buckets and Accounts in these namespaces are served. The keys of others stop working, and their
+                    objects are kept. Default: every namespace."
+                  maxItems: 1000
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 reclaimPolicy:
                   default: Retain
                   description: Whether a deleted Bucket's objects, and the deleted class's volumes, are kept or destroyed.

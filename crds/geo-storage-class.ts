@@ -72,6 +72,14 @@ const specFieldsSchema = z.strictObject({
   code: pinnedCodeSchema.optional().describe('Eventual only: run this code, and do not search for one.'),
   repair: repairSchema.prefault({}).describe('How fast redundancy is restored, and how often it is checked.'),
   s3: s3EndpointSchema.optional().describe('How apps reach the gateways.'),
+  allowedNamespaces: z
+    .array(dnsLabelSchema)
+    .max(1000)
+    .optional()
+    .describe(
+      'Only Buckets and Accounts in these namespaces are served. The keys of others stop working, and their objects ' +
+        'are kept. Default: every namespace.',
+    ),
   reclaimPolicy: z
     .enum(['Retain', 'Delete'])
     .default('Retain')

@@ -6,7 +6,7 @@ import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { GENERATION_MESSAGE } from '../../crds/keys.js';
 import { type Region, regionSchema } from '../../crds/region.js';
 import type { Solver } from '../../operator/control/solver.js';
-import { isGranted, refuseKind } from '../../operator/decisions/bucket-ledger.js';
+import { isGranted, refuseKind, refuseNamespace } from '../../operator/decisions/bucket-ledger.js';
 import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord, RunningPlan } from '../../operator/decisions/class-record.js';
 import { decideFirstPlan } from '../../operator/decisions/decide-plan.js';
@@ -168,7 +168,8 @@ export async function decideEdit(
     wanted.push({ geoClass, claimants, running, asked, certificatePem: certificate.pem });
     if (certificate.warning) warnings.push(certificate.warning);
     for (const claimant of claimants.filter((it) => !isDeleted(it))) {
-      const refusal = refuseKind(idOf(claimant), running.plan);
+      const id = idOf(claimant);
+      const refusal = refuseNamespace(id, name, geoClass.spec) ?? refuseKind(id, running.plan);
       if (refusal) warnings.push(`${claimant.kind} ${quote(claimant.metadata.name)} is not served. ${refusal.message}`);
     }
   }

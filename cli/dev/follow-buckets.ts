@@ -7,6 +7,7 @@ import {
   type BucketEntry,
   isGranted,
   type LedgerInput,
+  purgesOnDelete,
 } from '../../operator/decisions/bucket-ledger.js';
 import { idOf, wishesOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
@@ -30,12 +31,12 @@ export function followBuckets(
   input: Omit<LedgerInput, 'claims' | 'admitsNew'>,
 ): ClassRecord {
   const deleting = new Map(claimants.map((claimant) => [idOf(claimant), isDeleted(claimant)]));
-  const purges = input.reclaimPolicy === 'Delete';
   const entries = record.buckets.map((entry): BucketEntry => {
-    if (!deleting.has(entry.id)) return isGranted(entry) ? { ...entry, phase: 'Released' } : entry;
+    const isOpen = isGranted(entry) || entry.phase === 'Barred';
+    if (!deleting.has(entry.id)) return isOpen ? { ...entry, phase: 'Released' } : entry;
     if (entry.phase !== 'Released') return entry;
     if (!deleting.get(entry.id)) return { ...entry, phase: 'Granting', sinceRevision: record.revision + 1 };
-    return purges ? { ...entry, phase: 'Revoking', sinceRevision: record.revision } : entry;
+    return purgesOnDelete(entry.id, input) ? { ...entry, phase: 'Revoking', sinceRevision: record.revision } : entry;
   });
 
   const known = new Map(entries.map((entry) => [entry.id, entry]));
@@ -51,6 +52,6 @@ export function followBuckets(
   const claims = [...listed, ...unlisted];
   const next = advanceBuckets({ ...record, buckets: entries }, { ...input, claims, admitsNew: true });
   const isEmptied = ({ id, phase }: BucketEntry): boolean =>
-    purges && phase === 'Released' && known.get(id)?.phase === 'Releasing';
+    purgesOnDelete(id, input) && phase === 'Released' && known.get(id)?.phase === 'Releasing';
   return { ...next, buckets: next.buckets.filter((entry) => !isEmptied(entry)) };
 }

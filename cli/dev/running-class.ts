@@ -39,7 +39,7 @@ export interface ClassSurroundings {
 }
 
 function isSettled({ phase, keys }: BucketEntry): boolean {
-  return phase === 'Released' || (phase === 'Active' && keys.awaitedRevision === undefined);
+  return phase === 'Released' || phase === 'Barred' || (phase === 'Active' && keys.awaitedRevision === undefined);
 }
 
 /** Does for one class what the operator's controllers do, with their decisions. Its record must be open. */
@@ -117,8 +117,8 @@ export class RunningClass {
       view,
       performance.now(),
     );
-    const { reclaimPolicy } = this.wanted.geoClass.spec;
-    const input = { reclaimPolicy, classReady: health.ready.holds, view, nowMs: Date.now() };
+    const { reclaimPolicy, allowedNamespaces } = this.wanted.geoClass.spec;
+    const input = { reclaimPolicy, allowedNamespaces, classReady: health.ready.holds, view, nowMs: Date.now() };
     await records.update(this.#name, (record) => ({
       ...followBuckets(record, this.wanted.claimants, this.#announcedGenerations, input),
       ...(move && { leader: move.to }),

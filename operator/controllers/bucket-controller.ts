@@ -8,6 +8,7 @@ import {
   judgeBucket,
   type LedgerInput,
   refuseKind,
+  refuseNamespace,
 } from '../decisions/bucket-ledger.js';
 import { idOf, wishesOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
@@ -113,6 +114,7 @@ export class BucketController {
     const input: LedgerInput = {
       claims: claimants.map(toClaim),
       reclaimPolicy: geoClass.spec.reclaimPolicy,
+      allowedNamespaces: geoClass.spec.allowedNamespaces,
       admitsNew: geoClass.metadata.deletionTimestamp === undefined,
       classReady: findCondition(geoClass.status?.conditions, 'Ready')?.status === 'True',
       view: viewClass(this.#context, className),
@@ -124,12 +126,14 @@ export class BucketController {
     const delivery = new Delivery(this.#context, record);
     const settle = async (claimant: LiveClaimant): Promise<unknown> => {
       const entry = entries.get(claimant.metadata.uid ?? '');
-      const ready = refuseKind(idOf(claimant), plan) ?? judgeBucket(entry, className, input);
+      const barred = refuseNamespace(idOf(claimant), className, input);
+      const ready = barred ?? refuseKind(idOf(claimant), plan) ?? judgeBucket(entry, className, input);
       if (claimant.metadata.deletionTimestamp !== undefined) {
         const isGone = entry === undefined || entry.phase === 'Released';
         return isGone ? this.#setFinalizer(claimant, false) : this.#report(claimant, { ready });
       }
-      if (entry === undefined || gatewayAddress(record) === undefined) return this.#report(claimant, { ready, entry });
+      if (entry === undefined || barred || gatewayAddress(record) === undefined)
+        return this.#report(claimant, { ready, entry });
       const refusal = await delivery.deliver(claimant, entry);
       if (refusal !== undefined) return this.#report(claimant, { ready: refusal, entry });
       const keysCurrent = judgeRing(entry.keys, claimant.spec.keys.generation);

@@ -22,6 +22,10 @@ export function isAccountId(id: string): boolean {
   return id.startsWith(ACCOUNT_PREFIX);
 }
 
+export function namespaceOf(id: string): string {
+  return /([^:/]*)\/[^/]*$/.exec(id)?.[1] ?? '';
+}
+
 /** As in `Bucket "shop/photos"`. */
 export function describeId(id: string): string {
   return isAccountId(id) ? `Account "${id.slice(ACCOUNT_PREFIX.length)}"` : `Bucket "${id}"`;

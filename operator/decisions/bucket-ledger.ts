@@ -1,6 +1,6 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import { isValidS3Name } from '../../proto/s3-name.js';
-import { chooseS3Name, isAccountId } from './bucket-identity.js';
+import { chooseS3Name, isAccountId, namespaceOf } from './bucket-identity.js';
 import type { ClassRecord } from './class-record.js';
 import { type ClassView, hasReached } from './class-view.js';
 import { advanceRing, CLASS_PREVIOUS_KEYS_MAX, createRing, type KeyRing, type KeyWish } from './key-ring.js';
@@ -15,9 +15,10 @@ const NAME_BYTES_MAX: number = 128 * 1024;
  * Granting -> Active -> Revoking -> (Purging -> Releasing, under Delete) -> Released.
  *
  * Revoking comes before Purging, or a write could land behind the purge. Releasing waits until the pods have dropped
- * the purge mark, or they would empty the next bucket with this id.
+ * the purge mark, or they would empty the next bucket with this id. While its namespace is not allowed, a granted
+ * bucket is Barred: the pods do not know it, and it keeps its name and keys for when it is Granting again.
  */
-export type BucketPhase = 'Granting' | 'Active' | 'Revoking' | 'Purging' | 'Releasing' | 'Released';
+export type BucketPhase = 'Granting' | 'Active' | 'Barred' | 'Revoking' | 'Purging' | 'Releasing' | 'Released';
 
 /** A Bucket, or an Account, which lives the same life: purging it takes the buckets that it made. */
 export interface BucketEntry {
@@ -52,6 +53,8 @@ export interface LedgerInput {
   readonly claims: readonly BucketClaim[];
   readonly reclaimPolicy: 'Retain' | 'Delete';
   readonly admitsNew: boolean;
+  /** Undefined allows all. */
+  readonly allowedNamespaces?: readonly string[] | undefined;
   readonly classReady: boolean;
   readonly view: ClassView;
   /** Since 1970: an overlap must outlast the process. */
@@ -69,16 +72,36 @@ export function refuseKind(id: string, { className, consistency }: DeploymentPla
   return no('ClassIsEventual', `${cause} Make the Account anew with a Linearizable class, or use Buckets.`);
 }
 
+type Limits = Pick<LedgerInput, 'allowedNamespaces' | 'reclaimPolicy'>;
+
+function isAllowed(id: string, { allowedNamespaces }: Limits): boolean {
+  return allowedNamespaces?.includes(namespaceOf(id)) ?? true;
+}
+
+/** A namespace that may not use the class may not destroy what it stored there, either. */
+export function purgesOnDelete(id: string, limits: Limits): boolean {
+  return limits.reclaimPolicy === 'Delete' && isAllowed(id, limits);
+}
+
+export function refuseNamespace(id: string, className: string, limits: Limits): Verdict | undefined {
+  if (isAllowed(id, limits)) return undefined;
+  const cause = `Class "${className}" does not allow namespace "${namespaceOf(id)}".`;
+  const fix = "Have it added to the class's spec.allowedNamespaces, or use another class.";
+  return no('NamespaceNotAllowed', `${cause} ${fix} Any objects that were stored are kept.`);
+}
+
 function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): BucketPhase {
   const { view } = input;
   const reached = (): boolean => hasReached(view, entry.sinceRevision);
-  const purges = input.reclaimPolicy === 'Delete';
+  const purges = purgesOnDelete(entry.id, input);
   switch (entry.phase) {
     case 'Granting':
-      if (claim.deleting) return 'Revoking';
-      return input.classReady && reached() ? 'Active' : 'Granting';
     case 'Active':
-      return claim.deleting ? 'Revoking' : 'Active';
+    case 'Barred':
+      if (claim.deleting) return 'Revoking';
+      if (!isAllowed(entry.id, input)) return 'Barred';
+      if (entry.phase === 'Barred') return 'Granting';
+      return entry.phase === 'Active' || (input.classReady && reached()) ? 'Active' : 'Granting';
     case 'Revoking':
       if (!reached()) return 'Revoking';
       return purges ? 'Purging' : 'Released';
@@ -108,7 +131,8 @@ function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRe
   const names = new Set(kept.map((entry) => entry.name));
   let nameBytes = kept.reduce((sum, entry) => sum + entry.id.length + entry.name.length, 0);
   const waiting = input.claims.filter(
-    (claim) => !ids.has(claim.id) && !claim.deleting && !refuseKind(claim.id, record.running.plan),
+    (claim) =>
+      !ids.has(claim.id) && !claim.deleting && isAllowed(claim.id, input) && !refuseKind(claim.id, record.running.plan),
   );
   const returning = waiting.filter((claim) => claim.knownName !== undefined);
   const fresh = input.admitsNew ? waiting.filter((claim) => claim.knownName === undefined) : [];
@@ -179,6 +203,7 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
             'ClassDeleting',
             `Class "${className}" is being deleted and takes no new Buckets or Accounts. Use another class.`,
           );
+    case 'Barred':
     case 'Granting':
       return input.classReady
         ? no('Granting', 'Waiting for the gateways to take the credentials.')

@@ -66,6 +66,19 @@ test("a typo in a bucket's name closes it and loses nothing, even under Delete",
   expect(await before.text('kept')).toBe('kept');
 });
 
+test('a namespace that is not allowed is shut out and loses nothing, even if its Bucket goes meanwhile', async () => {
+  const before = objects(dev, 'eastus');
+  const closed = main({ allowedNamespaces: ['shop'] });
+  await saveAndHear(manifest(closed, bucket('photos')), /does not allow namespace "default"[\s\S]*edit is in effect/);
+  expect([bucketNames(), await statusOf(before.get('kept'))]).toEqual(['', 403]);
+  await saveAndHear(manifest(main()), /edit is in effect/);
+  await saveAndHear(manifest(closed, bucket('photos', 'main', DELETED)), /edit is in effect/);
+
+  space.save(manifest(main({ allowedNamespaces: ['shop', 'default'] }), bucket('photos')));
+  await dev.until(() => bucketNames() === 'photos');
+  expect(await before.text('kept')).toBe('kept');
+});
+
 test('a class comes, goes with its data kept, and is destroyed only when deleted', async () => {
   const spec = { accessRegions: ['eastus'], faultTolerance: 0, placement: { regions: ['eastus'] } };
   const withSolo = (metadata = {}) =>

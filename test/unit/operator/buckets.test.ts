@@ -54,6 +54,24 @@ test('under Retain it is never marked, and its successor has the same id and oth
   expect(after.credentials[0].secretAccessKey).not.toBe(before.credentials[0].secretAccessKey);
 });
 
+test('a namespace that is not allowed gets nothing, and one that no longer is keeps its keys and objects', () => {
+  const closed = { allowedNamespaces: ['blog'] };
+  for (const other of [claim, { ...claim, knownName: 'photos' }, { ...claim, id: 'account:shop/blog' }]) {
+    expect(step(newRecord(), { ...closed, claims: [other] }).buckets).toEqual([]);
+  }
+  const barred = step(active, closed);
+  expect(buildConfiguration(barred)).toMatchObject({ revision: active.revision + 1, buckets: [] });
+  expect(step(barred, closed)).toEqual(barred);
+  const back = step(barred, { allowedNamespaces: ['shop'] });
+  expect(buildConfiguration(back)).toMatchObject({
+    revision: barred.revision + 1,
+    buckets: buildConfiguration(active).buckets,
+  });
+
+  const revoking = step(barred, { ...closed, claims: deleted });
+  expect([revoking, step(revoking, { ...closed, claims: deleted })].map(phaseOf)).toEqual(['Revoking', 'Released']);
+});
+
 test('a name that was told before is kept, even against an older claim', () => {
   const claims = [claim, { ...claim, id: 'blog/photos', uid: 'other', knownName: 'photos' }];
   const names = Object.fromEntries(step(newRecord(), { claims }).buckets.map(({ id, name }) => [id, name]));
