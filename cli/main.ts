@@ -8,6 +8,7 @@ import { registerOperator } from './operator.js';
 import { registerPlan } from './plan.js';
 import { registerPods } from './pods.js';
 import { registerRecommend } from './recommend.js';
+import { registerSelfTest } from './self-test.js';
 import { registerStatus } from './status.js';
 
 function readVersion(): string {
@@ -48,6 +49,7 @@ registerStatus(program);
 registerDev(program);
 registerOperator(program);
 registerPods(program);
+registerSelfTest(program);
 
 try {
   await program.parseAsync();

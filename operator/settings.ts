@@ -1,7 +1,28 @@
 import { z } from 'zod';
 
 const quantitiesSchema = z.record(z.string(), z.coerce.string());
-const resourcesSchema = z.strictObject({ requests: quantitiesSchema.optional(), limits: quantitiesSchema.optional() });
+const resourcesSchema = z
+  .strictObject({ requests: quantitiesSchema.optional(), limits: quantitiesSchema.optional() })
+  .optional();
+
+const tolerationSchema = z
+  .strictObject({
+    key: z.string(),
+    operator: z.string(),
+    value: z.string(),
+    effect: z.string(),
+    tolerationSeconds: z.int(),
+  })
+  .partial();
+
+const podsSchema = z
+  .strictObject({
+    labels: z.record(z.string(), z.string()),
+    annotations: z.record(z.string(), z.string()),
+    tolerations: z.array(tolerationSchema),
+    priorityClassName: z.string(),
+  })
+  .partial();
 
 /** What the Helm chart's values say of the pods that the operator makes. */
 export const workloadSettingsSchema = z.strictObject({
@@ -9,6 +30,7 @@ export const workloadSettingsSchema = z.strictObject({
   imagePullPolicy: z.enum(['Always', 'IfNotPresent', 'Never']),
   imagePullSecrets: z.array(z.strictObject({ name: z.string() })),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']),
+  pods: podsSchema.optional(),
   acceptor: z.strictObject({ resources: resourcesSchema }),
   keyLookup: z.strictObject({ resources: resourcesSchema }),
   fragmentServer: z.strictObject({ resources: resourcesSchema }),

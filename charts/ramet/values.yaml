@@ -3,6 +3,8 @@ image:
   repository: ramet
   # Default: the chart's appVersion.
   tag: ""
+  # sha256:... Takes the place of the tag.
+  digest: ""
   pullPolicy: IfNotPresent
 
 # Secrets in the release's namespace, each as { name: ... }.
@@ -26,6 +28,28 @@ monitoring:
   # For those objects, where your Prometheus picks them by label: { release: kube-prometheus-stack }.
   labels: {}
 
+# Who may open connections to Ramet's pods. Each list holds peers, as under `from` in a NetworkPolicy.
+networkPolicy:
+  enabled: true
+  # The gateways. Default: anyone.
+  appsFrom: []
+  # Port 8081. Default: any pod of this cluster.
+  metricsFrom: []
+
+rbac:
+  # A ValidatingAdmissionPolicy: outside this namespace, the operator may change only Buckets' Secrets and ConfigMaps.
+  admissionPolicy: true
+
+# S3 for clients outside the cluster. Each entry makes a Service named ramet-s3-<key>, and any route to it.
+s3: {}
+#  global:
+#    className: global          # default: the key
+#    region: eastus             # default: the gateways of every region in this cluster
+#    service: { type: LoadBalancer, annotations: {}, https: false }
+#    hosts: [s3.example.com]
+#    ingress: { className: nginx, tlsSecretName: s3-tls, annotations: {} }
+#    httpRoute: { parentRefs: [{ name: public, namespace: gateways }] }
+
 operator:
   # One holds the Lease, and the others stand by.
   replicas: 2
@@ -34,6 +58,16 @@ operator:
     limits: { memory: 512Mi }
   nodeSelector: {}
   tolerations: []
+  priorityClassName: ""
+  podLabels: {}
+  podAnnotations: {}
+
+# For every pod that the operator makes. A Region's nodeSelector says where they run.
+pods:
+  tolerations: []
+  priorityClassName: ""
+  labels: {}
+  annotations: {}
 
 # One pod in each site of each Linearizable class.
 acceptor:

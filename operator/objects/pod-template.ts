@@ -1,6 +1,8 @@
 import type {
   V1Container,
+  V1ObjectMeta,
   V1PodSecurityContext,
+  V1PodSpec,
   V1PodTemplateSpec,
   V1Probe,
   V1SecurityContext,
@@ -22,7 +24,7 @@ export const DATA_VOLUME: string = 'data';
 /** The token changes only if the record was lost. Pods that hold the old one must then be replaced. */
 export const TOKEN_ANNOTATION: string = 'ramet.dev/token-digest';
 
-export const POD_SECURITY: V1PodSecurityContext = {
+const POD_SECURITY: V1PodSecurityContext = {
   runAsNonRoot: true,
   runAsUser: USER_ID,
   runAsGroup: USER_ID,
@@ -49,6 +51,26 @@ export function tokenDigest({ token }: ClassRecord): string {
 
 export function nodeSelectorOf(name: string, spec: Region['spec']): Record<string, string> {
   return spec.nodeSelector ?? { 'topology.kubernetes.io/region': name };
+}
+
+/** What every pod that the operator makes has in its spec. */
+export function podSettings({ workloads: { imagePullSecrets, pods } }: OperatorSettings): Partial<V1PodSpec> {
+  return {
+    automountServiceAccountToken: false,
+    enableServiceLinks: false,
+    imagePullSecrets,
+    securityContext: POD_SECURITY,
+    ...(pods?.tolerations && { tolerations: pods.tolerations }),
+    ...(pods?.priorityClassName && { priorityClassName: pods.priorityClassName }),
+  };
+}
+
+/** Adds the chart's labels and annotations. Ramet's own win, since selectors rest on them. */
+export function podMetadata({ workloads: { pods } }: OperatorSettings, own: V1ObjectMeta): V1ObjectMeta {
+  return {
+    labels: { ...pods?.labels, ...own.labels },
+    annotations: { ...pods?.annotations, ...own.annotations },
+  };
 }
 
 function probe(path: string, periodSeconds: number, failureThreshold: number): V1Probe {
@@ -114,17 +136,14 @@ export function buildPodTemplate(
   const tlsSecretName = role === 'gateway' ? record.s3.tlsSecretName : undefined;
   const items = MOUNTED_KEYS.map((key) => ({ key, path: key }));
   return {
-    metadata: {
+    metadata: podMetadata(settings, {
       labels: labelsFor(className, role, region.name, epoch),
       annotations: { [TOKEN_ANNOTATION]: tokenDigest(record) },
-    },
+    }),
     spec: {
+      ...podSettings(settings),
       nodeSelector: nodeSelectorOf(region.name, region.spec),
-      automountServiceAccountToken: false,
-      enableServiceLinks: false,
       terminationGracePeriodSeconds: 30,
-      imagePullSecrets: settings.workloads.imagePullSecrets,
-      securityContext: POD_SECURITY,
       containers: [buildContainer(role, region.name, tlsSecretName !== undefined, settings, epoch)],
       volumes: [
         { name: 'config', secret: { secretName: objectName(className, 'config'), defaultMode: 0o440, items } },

@@ -3,7 +3,7 @@ import type { RegionSpec } from '../../crds/region.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { OperatorSettings } from '../settings.js';
 import { COMPONENT_LABEL, MANAGED_BY_LABEL, objectName, ports, REGION_LABEL } from './names.js';
-import { CONTAINER_SECURITY, nodeSelectorOf, POD_SECURITY } from './pod-template.js';
+import { CONTAINER_SECURITY, nodeSelectorOf, podMetadata, podSettings } from './pod-template.js';
 
 export const PROBE_COMPONENT = 'probe';
 const SERVICE_NAME: string = 'ramet-probes';
@@ -45,14 +45,11 @@ export function buildProbe(region: string, spec: RegionSpec, settings: OperatorS
       revisionHistoryLimit: 1,
       selector: { matchLabels: { ...selector, [REGION_LABEL]: region } },
       template: {
-        metadata: { labels: ownLabels },
+        metadata: podMetadata(settings, { labels: ownLabels }),
         spec: {
+          ...podSettings(settings),
           nodeSelector: nodeSelectorOf(region, spec),
-          automountServiceAccountToken: false,
-          enableServiceLinks: false,
           terminationGracePeriodSeconds: 5,
-          imagePullSecrets: workloads.imagePullSecrets,
-          securityContext: POD_SECURITY,
           containers: [container],
         },
       },

@@ -20,7 +20,12 @@ labels:
 {{- end }}
 
 {{- define "ramet.image" -}}
-{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+{{- with .Values.image }}
+{{- if or (contains "@" .repository) (contains ":" (base .repository)) }}
+{{- fail (printf "image.repository is %q, which ends in a tag or digest. Put that in image.tag or image.digest." .repository) }}
+{{- end }}
+{{- .repository }}{{ if .digest }}@{{ .digest }}{{ else }}:{{ .tag | default $.Chart.AppVersion }}{{ end }}
+{{- end }}
 {{- end }}
 
 {{- define "ramet.workloads" -}}
@@ -28,5 +33,42 @@ labels:
 {{- $_ := set $workloads "image" (include "ramet.image" .) }}
 {{- $_ := set $workloads "imagePullPolicy" .Values.image.pullPolicy }}
 {{- $_ := set $workloads "imagePullSecrets" (.Values.imagePullSecrets | default list) }}
-{{- toJson $workloads }}
+{{- $pods := dict }}
+{{- range $key, $value := .Values.pods }}{{ if $value }}{{ $_ := set $pods $key $value }}{{ end }}{{ end }}
+{{- if $pods }}{{ $_ := set $workloads "pods" $pods }}{{ end }}
+{{- /* The kubelet expands $(NAME) in arguments, and reads $$ as $. */}}
+{{- toJson $workloads | replace "$" "$$" }}
+{{- end }}
+
+{{/* The part of a pod's spec that the operator and the test share. */}}
+{{- define "ramet.podSettings" -}}
+enableServiceLinks: false
+{{- with .Values.imagePullSecrets }}
+imagePullSecrets: {{ toJson . }}
+{{- end }}
+{{- range $key, $value := pick .Values.operator "nodeSelector" "tolerations" "priorityClassName" }}
+{{- if $value }}
+{{ $key }}: {{ toJson $value }}
+{{- end }}
+{{- end }}
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  seccompProfile: { type: RuntimeDefault }
+{{- end }}
+
+{{- define "ramet.containerSettings" -}}
+image: {{ include "ramet.image" . | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+terminationMessagePolicy: FallbackToLogsOnError
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: { drop: [ALL] }
+{{- end }}
+
+{{/* The labels, as JSON, of a part other than the operator. Takes (list $ COMPONENT). */}}
+{{- define "ramet.labelsOf" -}}
+{{ set (include "ramet.labels" (first .) | fromYaml) "app.kubernetes.io/component" (last .) | toJson }}
 {{- end }}

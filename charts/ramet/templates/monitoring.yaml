@@ -1,6 +1,5 @@
 {{- $monitoring := .Values.monitoring | default dict }}
-{{- $labels := merge (include "ramet.labels" . | fromYaml) ($monitoring.labels | default dict) }}
-{{- $_ := set $labels "app.kubernetes.io/component" "monitoring" }}
+{{- $labels := merge (include "ramet.labelsOf" (list . "monitoring") | fromJson) ($monitoring.labels | default dict) }}
 {{- if $monitoring.serviceMonitor }}
 ---
 # It lists the operator's pods and every class's, also those that are not ready: they have the most to tell.

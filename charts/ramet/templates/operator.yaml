@@ -9,20 +9,13 @@ spec:
       {{- include "ramet.selector" . | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "ramet.labels" . | nindent 8 }}
+      labels: {{ merge (include "ramet.labels" . | fromYaml) (.Values.operator.podLabels | default dict) | toJson }}
+      {{- with .Values.operator.podAnnotations }}
+      annotations: {{ toJson . }}
+      {{- end }}
     spec:
       serviceAccountName: ramet-operator
-      enableServiceLinks: false
-      {{- with .Values.imagePullSecrets }}
-      imagePullSecrets: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.operator.nodeSelector }}
-      nodeSelector: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.operator.tolerations }}
-      tolerations: {{ toJson . }}
-      {{- end }}
+      {{- include "ramet.podSettings" . | nindent 6 }}
       affinity:
         podAntiAffinity:
           preferredDuringSchedulingIgnoredDuringExecution:
@@ -34,15 +27,9 @@ spec:
                   matchLabels:
                     {{- include "ramet.selector" $ | nindent 20 }}
             {{- end }}
-      securityContext:
-        runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
-        seccompProfile: { type: RuntimeDefault }
       containers:
         - name: operator
-          image: {{ include "ramet.image" . | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          {{- include "ramet.containerSettings" . | nindent 10 }}
           args:
             - operator
             - --namespace={{ .Release.Namespace }}
@@ -78,11 +65,6 @@ spec:
           {{- with .Values.operator.resources }}
           resources: {{ toJson . }}
           {{- end }}
-          terminationMessagePolicy: FallbackToLogsOnError
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: { drop: [ALL] }
 ---
 # It has no selector: the pod that holds the Lease writes the EndpointSlice, so that only it is called.
 apiVersion: v1

@@ -26,7 +26,7 @@ rules:
   - apiGroups: ['']
     resources: [nodes]
     verbs: [list, watch]
-  # The Secrets and ConfigMap of a Bucket or an Account go in its own namespace.
+  # The Secrets and ConfigMap of a Bucket or an Account go in its own namespace. admission.yaml limits the writes.
   - apiGroups: ['']
     resources: [secrets, configmaps]
     verbs: [get, list, watch, create, update]

@@ -13,7 +13,7 @@ function hmac(key: Buffer, text: string): Buffer {
   return createHmac('sha256', key).update(text).digest();
 }
 
-export function deriveSigningKey({ secretAccessKey }: Principal, scope: string): Buffer {
+export function deriveSigningKey({ secretAccessKey }: Pick<Principal, 'secretAccessKey'>, scope: string): Buffer {
   return scope.split('/').reduce(hmac, Buffer.from(`AWS4${secretAccessKey}`));
 }
 

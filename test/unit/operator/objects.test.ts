@@ -64,3 +64,18 @@ test('an IPv6 endpoint is a valid URL', () => {
     'http://[fd00::1]',
   );
 });
+
+test("the chart's settings reach the pods, and cannot take Ramet's labels from them", () => {
+  const spec = { tolerations: [{ operator: 'Exists' }], priorityClassName: 'high' };
+  const pods = { ...spec, labels: { team: 'a', 'ramet.dev/class': 'other' }, annotations: { note: 'b' } };
+  const workloads = { image: 'ramet', pods, acceptor: {}, fragmentServer: {}, gateway: { replicas: 1 } };
+  const [settings, [region]] = [{ namespace: 'system', workloads }, running.regions];
+  const record = newRecord();
+  for (const made of [
+    ...buildStatefulSets(record, running, region, settings),
+    buildDeployment(record, region, settings),
+  ]) {
+    const metadata = { labels: { team: 'a', 'ramet.dev/class': 'global' }, annotations: { note: 'b' } };
+    expect(made.spec.template).toMatchObject({ metadata, spec });
+  }
+});
