@@ -10,6 +10,20 @@ image:
 # Secrets in the release's namespace, each as { name: ... }.
 imagePullSecrets: []
 
+# What a Region's spec.cluster calls this cluster.
+clusterName: hub
+
+# Only for a member of another cluster's Ramet. `ramet join` prints these; see docs/clusters.md.
+hub:
+  # The hub's API server, and its authority in PEM unless that is a public one.
+  server: ""
+  certificateAuthority: ""
+  # Of the hub's release. Default: this release's.
+  namespace: ""
+  token: ""
+  # In place of all four: a Secret in this namespace with the keys server, ca.crt, namespace and token.
+  existingSecret: ""
+
 # debug, info, warn or error.
 logLevel: info
 

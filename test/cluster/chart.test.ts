@@ -36,7 +36,9 @@ describe('rendering', () => {
     expect(await renderText(everything)).toBe(await renderText(everything));
     for (const file of readdirSync('charts/ramet/templates')) {
       const text = readFileSync(`charts/ramet/templates/${file}`, 'utf8');
-      expect(text, file).not.toMatch(/{{[^}]*\b(lookup|now|rand\w+|genCA|gen[PS]\w+|uuidv4|Capabilities|Revision)\b/);
+      expect(text, file).not.toMatch(
+        /{{[^}]*[ (.{](lookup|now|rand\w+|genCA|gen[PS]\w+|uuidv4|Capabilities|Revision)\b/,
+      );
     }
   });
 
@@ -75,6 +77,10 @@ describe('rendering', () => {
     [{ networkPolicy: { appsFrom: [{ namespace: 'shop' }] } }, /appsFrom.*namespace/],
     [{ s3: { global: { ingress: {} } } }, /set s3.global.hosts/],
     [{ s3: { global: { hosts: ['s3.example.com'] } } }, /has no effect/],
+    [{ hub: { server: 'https://hub.example', token: 'a' } }, /Set clusterName/],
+    [{ clusterName: 'eu', hub: { server: 'https://hub.example' } }, /needs both/],
+    [{ clusterName: 'eu', hub: { token: 'a' } }, /needs both/],
+    [{ clusterName: 'eu', hub: { server: 'https://hub.example', existingSecret: 'a' } }, /Leave the others empty/],
   ])('refuses %j', (values, pattern) => expect(renderText(values)).rejects.toThrow(pattern));
 });
 

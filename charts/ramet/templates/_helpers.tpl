@@ -40,6 +40,11 @@ labels:
 {{- toJson $workloads | replace "$" "$$" }}
 {{- end }}
 
+{{/* The Secret by which a member reaches its hub. Empty on a hub. */}}
+{{- define "ramet.hubSecret" -}}
+{{- with .Values.hub }}{{ if .existingSecret }}{{ .existingSecret }}{{ else if .server }}ramet-hub{{ end }}{{ end }}
+{{- end }}
+
 {{/* The part of a pod's spec that the operator and the test share. */}}
 {{- define "ramet.podSettings" -}}
 enableServiceLinks: false
@@ -55,6 +60,7 @@ securityContext:
   runAsNonRoot: true
   runAsUser: 65532
   runAsGroup: 65532
+  fsGroup: 65532
   seccompProfile: { type: RuntimeDefault }
 {{- end }}
 

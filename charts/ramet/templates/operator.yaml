@@ -1,3 +1,8 @@
+{{- $hubSecret := include "ramet.hubSecret" . }}
+{{- $annotations := deepCopy (.Values.operator.podAnnotations | default dict) }}
+{{- if and $hubSecret .Values.hub.server }}
+{{- $_ := set $annotations "ramet.dev/hub-digest" (toJson .Values.hub | sha256sum) }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -10,7 +15,7 @@ spec:
   template:
     metadata:
       labels: {{ merge (include "ramet.labels" . | fromYaml) (.Values.operator.podLabels | default dict) | toJson }}
-      {{- with .Values.operator.podAnnotations }}
+      {{- with $annotations }}
       annotations: {{ toJson . }}
       {{- end }}
     spec:
@@ -40,6 +45,12 @@ spec:
             - {{ printf "--latency-config-map=%s" . | quote }}
             {{- end }}
             {{- end }}
+            {{- if ne (.Values.clusterName | default "hub") "hub" }}
+            - --cluster-name={{ .Values.clusterName }}
+            {{- end }}
+            {{- if $hubSecret }}
+            - --hub-dir=/etc/ramet-hub
+            {{- end }}
           env:
             - name: POD_ADDRESS
               valueFrom:
@@ -65,6 +76,12 @@ spec:
           {{- with .Values.operator.resources }}
           resources: {{ toJson . }}
           {{- end }}
+      {{- with $hubSecret }}
+          volumeMounts:
+            - { name: hub, mountPath: /etc/ramet-hub, readOnly: true }
+      volumes:
+        - { name: hub, secret: { secretName: {{ quote . }}, defaultMode: 288 } } # 0440
+      {{- end }}
 ---
 # It has no selector: the pod that holds the Lease writes the EndpointSlice, so that only it is called.
 apiVersion: v1

@@ -83,6 +83,21 @@ rules:
     resources: [endpointslices]
     resourceNames: [ramet-operator]
     verbs: [get, list, watch, update]
+  {{- if not (include "ramet.hubSecret" .) }}
+  - apiGroups: [ramet.dev]
+    resources: [memberclusters]
+    verbs: [list, watch]
+  - apiGroups: [ramet.dev]
+    resources: [memberclusters/status]
+    verbs: [patch]
+  # For each member's credential. Kubernetes lets the operator grant only what it has itself.
+  - apiGroups: ['']
+    resources: [serviceaccounts]
+    verbs: [get, list, watch, create, update, delete]
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [roles, rolebindings]
+    verbs: [get, list, watch, create, update, delete]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
