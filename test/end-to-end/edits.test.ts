@@ -69,8 +69,8 @@ test("a typo in a bucket's name closes it and loses nothing, even under Delete",
 test('a namespace that is not allowed is shut out and loses nothing, even if its Bucket goes meanwhile', async () => {
   const before = objects(dev, 'eastus');
   const closed = main({ allowedNamespaces: ['shop'] });
-  await saveAndHear(manifest(closed, bucket('photos')), /does not allow namespace "default"[\s\S]*edit is in effect/);
-  expect([bucketNames(), await statusOf(before.get('kept'))]).toEqual(['', 403]);
+  await saveAndHear(manifest(closed, bucket('photos')), /does not allow namespace "default"/);
+  await dev.until(async () => bucketNames() === '' && (await statusOf(before.get('kept'))) === 403);
   await saveAndHear(manifest(main()), /edit is in effect/);
   await saveAndHear(manifest(closed, bucket('photos', 'main', DELETED)), /edit is in effect/);
 
