@@ -9,6 +9,7 @@ import { registerPlan } from './plan.js';
 import { registerPods } from './pods.js';
 import { registerPolicy } from './policy.js';
 import { registerRecommend } from './recommend.js';
+import { registerSelfTest } from './self-test.js';
 import { registerStatus } from './status.js';
 
 function readVersion(): string {
@@ -50,6 +51,7 @@ registerPolicy(program);
 registerDev(program);
 registerOperator(program);
 registerPods(program);
+registerSelfTest(program);
 
 try {
   await program.parseAsync();

@@ -1,3 +1,8 @@
+{{- $hubSecret := include "ramet.hubSecret" . }}
+{{- $annotations := deepCopy (.Values.operator.podAnnotations | default dict) }}
+{{- if and $hubSecret .Values.hub.server }}
+{{- $_ := set $annotations "ramet.dev/hub-digest" (toJson .Values.hub | sha256sum) }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -9,20 +14,13 @@ spec:
       {{- include "ramet.selector" . | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "ramet.labels" . | nindent 8 }}
+      labels: {{ merge (include "ramet.labels" . | fromYaml) (.Values.operator.podLabels | default dict) | toJson }}
+      {{- with $annotations }}
+      annotations: {{ toJson . }}
+      {{- end }}
     spec:
       serviceAccountName: ramet-operator
-      enableServiceLinks: false
-      {{- with .Values.imagePullSecrets }}
-      imagePullSecrets: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.operator.nodeSelector }}
-      nodeSelector: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.operator.tolerations }}
-      tolerations: {{ toJson . }}
-      {{- end }}
+      {{- include "ramet.podSettings" . | nindent 6 }}
       affinity:
         podAntiAffinity:
           preferredDuringSchedulingIgnoredDuringExecution:
@@ -34,15 +32,9 @@ spec:
                   matchLabels:
                     {{- include "ramet.selector" $ | nindent 20 }}
             {{- end }}
-      securityContext:
-        runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
-        seccompProfile: { type: RuntimeDefault }
       containers:
         - name: operator
-          image: {{ include "ramet.image" . | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          {{- include "ramet.containerSettings" . | nindent 10 }}
           args:
             - operator
             - --namespace={{ .Release.Namespace }}
@@ -52,6 +44,12 @@ spec:
             {{- with .configMapName }}
             - {{ printf "--latency-config-map=%s" . | quote }}
             {{- end }}
+            {{- end }}
+            {{- if ne (.Values.clusterName | default "hub") "hub" }}
+            - --cluster-name={{ .Values.clusterName }}
+            {{- end }}
+            {{- if $hubSecret }}
+            - --hub-dir=/etc/ramet-hub
             {{- end }}
           env:
             - name: POD_ADDRESS
@@ -78,11 +76,12 @@ spec:
           {{- with .Values.operator.resources }}
           resources: {{ toJson . }}
           {{- end }}
-          terminationMessagePolicy: FallbackToLogsOnError
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: { drop: [ALL] }
+      {{- with $hubSecret }}
+          volumeMounts:
+            - { name: hub, mountPath: /etc/ramet-hub, readOnly: true }
+      volumes:
+        - { name: hub, secret: { secretName: {{ quote . }}, defaultMode: 288 } } # 0440
+      {{- end }}
 ---
 # It has no selector: the pod that holds the Lease writes the EndpointSlice, so that only it is called.
 apiVersion: v1
