@@ -84,6 +84,14 @@ const specFieldsSchema = z.strictObject({
   edgeCapacity: volumeSizeSchema
     .optional()
     .describe(`The bodies that each edge may hold. Keep it under half of a volume. Default: ${EDGE_CAPACITY_DEFAULT}.`),
+  allowedNamespaces: z
+    .array(dnsLabelSchema)
+    .max(1000)
+    .optional()
+    .describe(
+      'Only Buckets and Accounts in these namespaces are served. The keys of others stop working, and their objects ' +
+        'are kept. Default: every namespace.',
+    ),
   reclaimPolicy: z
     .enum(['Retain', 'Delete'])
     .default('Retain')
