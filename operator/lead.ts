@@ -13,6 +13,7 @@ import { DisruptionController } from './controllers/disruption-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
 import { reconcileProbes } from './controllers/probe-controller.js';
+import { reconcilePolicy } from './controllers/policy-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
 import { RoundTripController } from './controllers/round-trip-controller.js';
 import { StatusController } from './controllers/status-controller.js';
@@ -45,6 +46,7 @@ type Queues = Readonly<
     | 'disruptions'
     | 'statuses'
     | 'regions'
+    | 'policies'
     | 'probes'
     | 'roundTrips'
     | 'endpoints',
@@ -72,6 +74,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
     disruptions: queue('disruption', 1000, (name) => disruptions.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
+    policies: queue('policy', 5000, (name) => reconcilePolicy(context, name)),
     regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
     probes: queue('probe', 5000, () => reconcileProbes(context)),
     roundTrips: queue('round trips', 2000, () => roundTrips.reconcile()),
@@ -119,6 +122,8 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
   cluster.latencies?.onChange(allClasses);
   cluster.regions.onChange(({ metadata }) => queues.regions.add(metadata.name));
   cluster.nodes.onChange(allRegions);
+  cluster.policies.onChange(allClasses);
+  cluster.policies.onChange(({ metadata }) => queues.policies.add(metadata.name));
   for (const collection of [cluster.classes, cluster.regions, cluster.latencies])
     collection?.onChange(() => queues.probes.add(OPERATOR_NAME));
   cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
@@ -127,6 +132,7 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
     for (const { spec } of [...cluster.buckets.list(), ...cluster.accounts.list()]) queues.buckets.add(spec.className);
     for (const collection of made) collection.list().forEach(onMade);
     allRegions();
+    for (const { metadata } of cluster.policies.list()) queues.policies.add(metadata.name);
     queues.probes.add(OPERATOR_NAME);
     queues.endpoints.add(OPERATOR_NAME);
   };
@@ -146,10 +152,11 @@ function createTick(context: Context, queues: Queues): () => void {
       if (entries.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
       // Figures move with every report, and concern neither classes nor buckets.
-      const steady = reports.map(({ share, migration, ...report }) => [
+      const steady = reports.map(({ share, migration, edge, ...report }) => [
         { ...report, backlog: 0, roundTripsMs: 0, readLatencyMs: 0, writeLatencyMs: 0 },
         share && [share.awaited + share.surplus === 0, share.isDrained],
         migration?.stage,
+        context.records.get(name)?.edge?.replicas.some((it) => it.drainsSinceRevision) && edge?.uncommittedUpdates === 0,
       ]);
       seen.set(name, digestOf([pods, steady, context.progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;

@@ -34,6 +34,7 @@ export const workloadSettingsSchema = z.strictObject({
   acceptor: z.strictObject({ resources: resourcesSchema }),
   keyLookup: z.strictObject({ resources: resourcesSchema }),
   fragmentServer: z.strictObject({ resources: resourcesSchema }),
+  edge: z.strictObject({ resources: resourcesSchema }).optional(),
   gateway: z.strictObject({ replicas: z.int().min(1), resources: resourcesSchema }),
 });
 export type WorkloadSettings = z.infer<typeof workloadSettingsSchema>;

@@ -101,6 +101,12 @@ fragmentServer:
     requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 1Gi }
 
+# One pod in each access region of each class that has a replication policy.
+edge:
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }
+    limits: { memory: 1Gi }
+
 gateway:
   # In each access region of each class.
   replicas: 1

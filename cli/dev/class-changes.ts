@@ -3,6 +3,7 @@ import { ChangeDecider, describeChanges } from '../../operator/decisions/change-
 import { ChangeGauge } from '../../operator/decisions/change-gauge.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
+import { describeDrain } from '../../operator/decisions/edge-health.js';
 import { forgetRetired } from '../../operator/decisions/migration.js';
 import { reviewClass } from '../../operator/decisions/review-class.js';
 import { isRingSettled } from '../../operator/decisions/rings.js';
@@ -56,7 +57,8 @@ export class ClassChanges {
     for (const { message } of describeChanges(before, record)) say(`Class "${this.#name}": ${message}`);
 
     const { running, migration, retired } = record;
-    const isChanging = migration !== undefined || !running.plan.sites.every((site) => isRingSettled(running, site));
+    const isSpreading = !running.plan.sites.every((site) => isRingSettled(running, site));
+    const isChanging = migration !== undefined || isSpreading || describeDrain(record, view) !== undefined;
     this.#tellProgress(record, view, isChanging);
     this.#isNew =
       isChanging && !migration && (this.#isNew ?? before.buckets.every(({ phase }) => phase === 'Granting'));
@@ -77,7 +79,8 @@ export class ClassChanges {
 
   #tellProgress(record: ClassRecord, view: ClassView, isChanging: boolean): void {
     const nowMs = performance.now();
-    const { message } = this.#gauge.observe(record, view, nowMs).progressing;
+    const { progressing } = this.#gauge.observe(record, view, nowMs);
+    const message = describeDrain(record, view) ?? progressing.message;
     this.#toldAtMs = isChanging ? (this.#toldAtMs ?? nowMs) : undefined;
     if (nowMs - (this.#toldAtMs ?? nowMs) < PROGRESS_INTERVAL_MS) return;
     say(`Class "${this.#name}": ${message}`);

@@ -1,7 +1,7 @@
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { type ClassView, hasReached, viewOfEpoch } from '../../operator/decisions/class-view.js';
 import { activeEpoch } from '../../operator/decisions/epochs.js';
-import { type ClassHealth, judgeCapacity, type MemberHealth } from '../../operator/decisions/readiness.js';
+import { judgeCapacity, type MemberHealth, type TieredHealth } from '../../operator/decisions/readiness.js';
 import { judgeSite } from '../../operator/decisions/site-health.js';
 
 /** Faults that waiting does not cure. The class is announced without such a part, and a person is told. */
@@ -36,7 +36,7 @@ function isOut({ holds, reason }: MemberHealth): boolean {
   return !holds && LASTING_REASONS.has(reason);
 }
 
-export function judgeProgress(record: ClassRecord, view: ClassView, health: ClassHealth): ClassStanding {
+export function judgeProgress(record: ClassRecord, view: ClassView, health: TieredHealth): ClassStanding {
   const { running } = record;
   const { plan } = running;
   const name = (role: string, member: MemberHealth): [string, MemberHealth] => [
@@ -46,6 +46,7 @@ export function judgeProgress(record: ClassRecord, view: ClassView, health: Clas
   const parts = [
     ...health.sites.map((site) => name('Site', site)),
     ...health.gateways.map((it) => name('Gateway', it)),
+    ...health.edges.map((it) => name('Edge', it)),
   ];
   const waitingFor = parts.flatMap(([part, it]) => (it.holds || isOut(it) ? [] : [`${part}: ${it.message}`]));
 

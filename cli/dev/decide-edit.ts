@@ -13,6 +13,7 @@ import { decideFirstPlan } from '../../operator/decisions/decide-plan.js';
 import { allServersOf } from '../../operator/decisions/epochs.js';
 import type { SiteVolumes } from '../../operator/decisions/follow-regions.js';
 import { type ClassInputs, needsSearch, reviewClass } from '../../operator/decisions/review-class.js';
+import { findPolicy, refuseResidency } from '../../operator/decisions/review-policy.js';
 import { mainTable, namedRegions, resolveRegions } from '../../optimizer/class-regions.js';
 import { Latencies } from '../../optimizer/latencies.js';
 import type { LatencyTable } from '../../optimizer/latency-table.js';
@@ -91,7 +92,15 @@ async function decidePlan(
   }
 
   const regions = regionsFor(geoClass, manifests);
-  const inputs = { geoClass, regions, source: { table }, volumesOf: (): SiteVolumes => VOLUMES };
+  const policies = new Map(manifests.policies.map((it) => [it.metadata.name, { rules: it.spec.rules, fault: undefined }]));
+  const inputs = { geoClass, regions, source: { table }, policies, volumesOf: (): SiteVolumes => VOLUMES };
+  const { replicationPolicy } = geoClass.spec;
+  const refusal = replicationPolicy && (findPolicy(replicationPolicy, policies).refusal ?? refuseResidency(inputs));
+  if (refusal) {
+    const resource = { kind: geoClass.kind, name: geoClass.metadata.name };
+    const problem = { resource, path: ['spec', 'replicationPolicy'], cause: refusal.message, fix: '' };
+    return { running: before?.running, error: new BadInputError(locate([problem])) };
+  }
   const result = !before || needsSearch(before, inputs) ? await solver.solve(geoClass, regions, table) : undefined;
   if (before !== undefined) {
     const { planned } = reviewClass(before, inputs, result);

@@ -26,6 +26,7 @@ async function follow(wanted: readonly PodOrder[]): Promise<void> {
   for (const order of wanted.filter((candidate) => !pods.has(keyOf(candidate)))) {
     try {
       const { role, settings } = order;
+      if (role === 'edge') throw new Error('This build has no edge pod.');
       pods.set(keyOf(order), await (role === 'gateway' ? startGateway(settings) : startServer({ ...settings, role })));
       faults.delete(keyOf(order));
     } catch (error) {

@@ -52,8 +52,8 @@ export class ClassController {
     const { cluster, records } = this.#context;
     const { name, deletionTimestamp } = geoClass.metadata;
     if (deletionTimestamp === undefined) await cluster.classes.setFinalizer(geoClass, FINALIZER, true);
-    const planned = await this.#plans.reconcile(geoClass, () => this.#note(geoClass, { planned: PLANNING }));
-    this.#note(geoClass, { planned });
+    const review = await this.#plans.reconcile(geoClass, () => this.#note(geoClass, { planned: PLANNING }));
+    this.#note(geoClass, review);
     await this.#migrations.reconcile(geoClass);
     await this.#sites.reconcile(name);
     this.#note(geoClass, { applied: records.get(name) && yes('Applied', 'Its objects are as the plan says.') });

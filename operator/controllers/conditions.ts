@@ -20,6 +20,7 @@ const PASSING_REASONS: readonly string[] = [
   'WaitingForServers',
   'Rebuilding',
   'Repairing',
+  'Draining',
 ];
 
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {

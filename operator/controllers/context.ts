@@ -17,6 +17,7 @@ import type { Bucket } from '../../crds/bucket.js';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
+import type { ReplicationPolicy } from '../../crds/replication-policy.js';
 import type { ClassRecords } from '../control/class-records.js';
 import type { ControlServer } from '../control/control-server.js';
 import type { Solver } from '../control/solver.js';
@@ -40,6 +41,7 @@ export interface Cluster {
   readonly buckets: Collection<Wire<Bucket>>;
   readonly accounts: Collection<Wire<Account>>;
   readonly plans: Collection<Wire<DeploymentPlan>>;
+  readonly policies: Collection<Wire<ReplicationPolicy>>;
   readonly nodes: Collection<Wire<V1Node>>;
   readonly secrets: Collection<Wire<V1Secret>>;
   /** Others' Secrets in the operator's namespace, cut down to a certificate and its key. */
@@ -62,6 +64,8 @@ export interface ClassProgress {
   readonly uid: string | undefined;
   readonly generation: number;
   readonly planned?: Verdict | undefined;
+  /** Why it does not run the policy that it names. */
+  readonly policyRefusal?: Verdict | undefined;
   readonly applied?: Verdict | undefined;
   readonly deleting?: Verdict | undefined;
 }
@@ -117,6 +121,7 @@ export function watchCluster(api: ApiClient, { namespace, latencyConfigMap }: Op
     buckets: new Collection(api, log, kinds.bucket),
     accounts: new Collection(api, log, kinds.account),
     plans: new Collection(api, log, kinds.deploymentPlan),
+    policies: new Collection(api, log, kinds.replicationPolicy),
     nodes: new Collection(api, log, kinds.node, { trim: trimNode }),
     secrets: new Collection(api, log, kinds.secret, anywhere),
     tlsSecrets: new Reflector(api, kinds.secret, { namespace, selectors: others, trim: trimTlsSecret }),

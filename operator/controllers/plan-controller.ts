@@ -3,7 +3,7 @@ import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { PlanResult } from '../../optimizer/plan-class.js';
 import { type ClassRecord, createRecord } from '../decisions/class-record.js';
 import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
-import { type ClassInputs, needsSearch, PLANNING, reviewClass } from '../decisions/review-class.js';
+import { type ClassInputs, type ClassReview, needsSearch, PLANNING, reviewClass } from '../decisions/review-class.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { CLASS_LABEL, objectName } from '../objects/names.js';
@@ -11,6 +11,7 @@ import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.
 import { type Context, ofClass } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
 import { awaitProbes, planningRegions } from './planning-regions.js';
+import { offeredPolicies } from './policy-controller.js';
 import { updateEpochs } from './update-epochs.js';
 import { knowsEveryVolume, volumesOf } from './volumes.js';
 
@@ -47,20 +48,21 @@ export class PlanController {
     this.#answers.delete(className);
   }
 
-  async reconcile(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
+  async reconcile(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Omit<ClassReview, 'record'>> {
     const { records } = this.#context;
     const className = geoClass.metadata.name;
     await this.reopen(className);
     let planned = records.get(className) === undefined ? await this.#planFirst(geoClass, onSolving) : PLANNING;
+    let policyRefusal: Verdict | undefined;
     const before = records.get(className);
     if (before !== undefined && needsSearch(before, this.#inputsOf(geoClass))) await this.#solve(geoClass, onSolving);
     await updateEpochs(this.#context, geoClass, (current): ClassRecord => {
       const inputs = this.#inputsOf(geoClass);
       const review = reviewClass(current, inputs, this.#answerFor(inputs));
-      planned = review.planned;
+      ({ planned, policyRefusal } = review);
       return { ...review.record, s3: geoClass.spec.s3 ?? {} };
     });
-    return (planned.reason === 'InvalidSpec' && awaitProbes(this.#context, geoClass)) || planned;
+    return { planned: (planned.reason === 'InvalidSpec' && awaitProbes(this.#context, geoClass)) || planned, policyRefusal };
   }
 
   #inputsOf(geoClass: Wire<GeoStorageClass>): ClassInputs {
@@ -69,6 +71,7 @@ export class PlanController {
       geoClass,
       regions: planningRegions(this.#context, geoClass),
       source: latencySourceOf(this.#context),
+      policies: offeredPolicies(cluster),
       volumesOf: (running) => volumesOf(cluster, running),
     };
   }

@@ -1,11 +1,11 @@
 import type { V1Deployment, V1Service, V1StatefulSet } from '@kubernetes/client-node';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { allServersOf, epochsOf, gatewayRegionsOf } from '../decisions/epochs.js';
+import { allServersOf, gatewayRegionsOf, placementsOf } from '../decisions/epochs.js';
 import { serverKey } from '../decisions/servers.js';
 import { ApiError, hasCode } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { epochOf, hostPort, ports, serverName } from '../objects/names.js';
+import { COMPONENT_LABEL, epochOf, hostPort, labelOf, ports, serverName } from '../objects/names.js';
 import { buildServices } from '../objects/services.js';
 import { buildDeployment, buildStatefulSets } from '../objects/workloads.js';
 import type { Context } from './context.js';
@@ -27,9 +27,9 @@ function keepRestartMark<Workload extends Wire<V1StatefulSet> | Wire<V1Deploymen
   return desired;
 }
 
-/** An epoch that has ended runs on until the other pods have heard so. */
+/** An epoch that has ended, or an edge that has left, runs on until the other pods have heard so. */
 function isLingering({ retired }: ClassRecord, item: KubeObject): boolean {
-  return retired.some(({ epoch, awaitedRevision }) => awaitedRevision !== undefined && epoch === epochOf(item));
+  return retired.some(({ epoch, role, awaitedRevision }) => awaitedRevision !== undefined && (epoch > 0 ? epoch === epochOf(item) : role === labelOf(item, COMPONENT_LABEL)));
 }
 
 /** Turns a class's epochs into Services, StatefulSets and Deployments. */
@@ -45,17 +45,15 @@ export class SiteController {
     const { cluster, settings } = this.#context;
     const record = await this.#reconcileServices(className);
     if (record === undefined) return;
-    const sites = epochsOf(record).flatMap((running) =>
-      running.regions.filter(({ name }) => running.plan.sites.includes(name)).map((site) => ({ running, site })),
-    );
-    for (const { running, site } of sites) await discardOutdated(cluster, running, site);
-    const statefulSets = sites.flatMap(({ running, site }) => buildStatefulSets(record, running, site, settings));
+    const placements = placementsOf(record);
+    for (const placement of placements) await discardOutdated(cluster, className, placement);
+    const statefulSets = placements.flatMap((placement) => buildStatefulSets(record, placement, settings));
     const deployments = gatewayRegionsOf(record).map((region) => buildDeployment(record, region, settings));
     const isKept = (item: KubeObject): boolean => isLingering(record, item);
     const outcomes = await Promise.allSettled([
       ensureAll(cluster.statefulSets, className, statefulSets, { adapt: keepRestartMark, isKept }),
       ensureAll(cluster.deployments, className, deployments, { adapt: keepRestartMark }),
-      ...sites.map(({ running, site }) => growVolumes(cluster, running, site)),
+      ...placements.map((placement) => growVolumes(cluster, className, placement)),
     ]);
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }

@@ -3,9 +3,10 @@ import type { GeoStorageClassStatus, MemberStatus } from '../../crds/geo-storage
 import { ChangeGauge } from '../decisions/change-gauge.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { ClassView } from '../decisions/class-view.js';
+import { judgeEdgeTier } from '../decisions/edge-health.js';
 import { activeEpoch } from '../decisions/epochs.js';
 import { leaderOrder } from '../decisions/leader-order.js';
-import { type ClassHealth, judgeEpochs, type MemberHealth } from '../decisions/readiness.js';
+import { judgeEpochs, type MemberHealth, type TieredHealth } from '../decisions/readiness.js';
 import { toleratedFailuresOf } from '../decisions/tolerated-failures.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
@@ -36,7 +37,7 @@ function shownLeader(record: ClassRecord): string | undefined {
 
 function describeRunning(
   record: ClassRecord,
-  { sites, gateways }: ClassHealth,
+  { sites, gateways, edges }: TieredHealth,
   namespace: string,
 ): GeoStorageClassStatus {
   const { plan } = record.running;
@@ -48,6 +49,7 @@ function describeRunning(
     readySites: `${sites.filter(({ holds }) => holds).length}/${sites.length}`,
     leader: shownLeader(record),
     sites: sites.map(toMemberStatus),
+    edges: edges.length > 0 ? edges.map(toMemberStatus) : undefined,
     gateways: gateways.map((gateway) => ({
       ...toMemberStatus(gateway),
       endpoint: gatewayEndpoint(record, gateway.region),
@@ -56,8 +58,8 @@ function describeRunning(
   };
 }
 
-function isWorse(health: ClassHealth, shown: GeoStorageClassStatus | undefined): boolean {
-  return (['sites', 'gateways'] as const).some((role) =>
+function isWorse(health: TieredHealth, shown: GeoStorageClassStatus | undefined): boolean {
+  return (['sites', 'gateways', 'edges'] as const).some((role) =>
     health[role].some(
       ({ region, holds }) => !holds && shown?.[role]?.find((member) => member.region === region)?.ready,
     ),
@@ -117,6 +119,7 @@ export class StatusController {
     for (const [type, verdict] of [
       ['CertificateReady', judgeClassCertificate(this.#context, geoClass)],
       ['LatenciesReady', judgeLatencies(this.#context)],
+      ['EdgesReady', record && judgeEdgeTier(record, view, progress.policyRefusal)],
       ['SloMet', observed?.sloMet],
     ] as const) {
       if (verdict) conditions.push(toCondition(type, verdict, geoClass.metadata.generation ?? 0, before));

@@ -1,8 +1,9 @@
 import type { V1PersistentVolumeClaim } from '@kubernetes/client-node';
 import { matchesSelector } from '../../crds/label-selector.js';
 import { quantityToBytes, type RegionSpec } from '../../crds/region.js';
-import type { EpochsRecord, PlacedRegion, RunningPlan } from '../decisions/class-record.js';
-import { allServersOf } from '../decisions/epochs.js';
+import type { EpochsRecord, RunningPlan } from '../decisions/class-record.js';
+import { edgeServer } from '../decisions/edge-tier.js';
+import { allServersOf, type Placement } from '../decisions/epochs.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
 import { type Server, serversAt } from '../decisions/servers.js';
 import { ApiError, isPassing, messageOf } from '../kubernetes/api-client.js';
@@ -34,6 +35,7 @@ export function knowsEveryVolume({ claims }: Cluster, record: EpochsRecord): boo
 export function volumesOf({ claims, pods, nodes }: Cluster, running: RunningPlan): SiteVolumes {
   const { className } = running.plan;
   const claimOf = (server: Server): Claim | undefined => claims.get(claimName(className, server));
+  const serversIn = (region: string): Server[] => [...serversAt(running, region), edgeServer(region)];
   const staysWithVolume = (server: Server, spec: RegionSpec): boolean => {
     if (!isBound(claimOf(server))) return true;
     const pod = pods.get(serverName(className, server));
@@ -46,10 +48,10 @@ export function volumesOf({ claims, pods, nodes }: Cluster, running: RunningPlan
   };
   return {
     largestBytes(region: string): number | undefined {
-      const sizes = serversAt(running, region).map(claimOf).filter(isBound).map(requestedBytes);
+      const sizes = serversIn(region).map(claimOf).filter(isBound).map(requestedBytes);
       return sizes.length > 0 ? Math.max(...sizes) : undefined;
     },
-    isReachable: (region, spec) => serversAt(running, region).every((server) => staysWithVolume(server, spec)),
+    isReachable: (region, spec) => serversIn(region).every((server) => staysWithVolume(server, spec)),
   };
 }
 
@@ -57,15 +59,14 @@ export function volumesOf({ claims, pods, nodes }: Cluster, running: RunningPlan
  * A StatefulSet's claim template cannot be edited, so the StatefulSet is replaced, around its pods if they have
  * volumes. A claim that is not yet bound is replaced too.
  */
-export async function discardOutdated(cluster: Cluster, running: RunningPlan, site: PlacedRegion): Promise<void> {
+export async function discardOutdated(cluster: Cluster, className: string, { site, servers }: Placement): Promise<void> {
   const { statefulSets, claims } = cluster;
-  const { className } = running.plan;
   const isOutdated = (annotations: Record<string, string> | undefined): boolean =>
     (annotations?.[VOLUME_ANNOTATION] ?? describeVolume(site)) !== describeVolume(site);
-  for (const server of serversAt(running, site.name)) {
+  for (const server of servers) {
     const statefulSet = statefulSets.get(statefulSetName(className, server));
     if (statefulSet !== undefined && isOutdated(statefulSet.spec?.volumeClaimTemplates?.[0]?.metadata?.annotations)) {
-      const orphan = volumesOf(cluster, running).largestBytes(site.name) !== undefined;
+      const orphan = servers.some((it) => isBound(claims.get(claimName(className, it))));
       await statefulSets.remove(statefulSet, { orphan });
       throw new ApiError(409, `StatefulSet ${statefulSet.metadata.name} is being replaced.`);
     }
@@ -76,10 +77,10 @@ export async function discardOutdated(cluster: Cluster, running: RunningPlan, si
   }
 }
 
-export async function growVolumes({ claims }: Cluster, running: RunningPlan, site: PlacedRegion): Promise<void> {
+export async function growVolumes({ claims }: Cluster, className: string, { site, servers }: Placement): Promise<void> {
   const storage = site.spec.volume.size;
-  for (const server of serversAt(running, site.name)) {
-    const claim = claims.get(claimName(running.plan.className, server));
+  for (const server of servers) {
+    const claim = claims.get(claimName(className, server));
     if (!isBound(claim) || claim.status?.phase !== 'Bound' || requestedBytes(claim) >= quantityToBytes(storage))
       continue;
     try {

@@ -1,6 +1,6 @@
 import type { EdgeTier } from '../../proto/generated/ramet/v1/control.js';
 import { podId } from '../../proto/seats.js';
-import type { ClassRecord, EpochsRecord, PlacedRegion, RunningPlan } from './class-record.js';
+import type { ClassRecord, PlacedRegion, RunningPlan } from './class-record.js';
 import { type Server, serverKey } from './servers.js';
 
 export interface EdgeReplica extends PlacedRegion {
@@ -27,10 +27,6 @@ export interface EdgeRecord {
 /** An edge has a volume and an address as any server does, but belongs to no epoch. */
 export function edgeServer(region: string): Server {
   return { epoch: 0, id: podId(region, 0), seat: region, replica: 0, role: 'edge', region, ordinal: 0, fragments: [] };
-}
-
-export function edgeServersOf({ edge }: EpochsRecord): Server[] {
-  return edge?.replicas.map(({ name }) => edgeServer(name)) ?? [];
 }
 
 /** A replica is left out until it has an address. */

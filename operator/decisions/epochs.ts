@@ -1,7 +1,7 @@
 import type { EpochsRecord, PlacedRegion, RunningPlan } from './class-record.js';
 import { type ClassView, hasReached } from './class-view.js';
-import { edgeServersOf } from './edge-tier.js';
-import { type Server, serversOf } from './servers.js';
+import { edgeServer } from './edge-tier.js';
+import { type Server, serversAt, serversOf } from './servers.js';
 
 /** Those that have pods, oldest first. */
 export function epochsOf({ running, migration }: EpochsRecord): RunningPlan[] {
@@ -23,7 +23,23 @@ export function epochsInUse(record: EpochsRecord): RunningPlan[] {
 }
 
 export function allServersOf(record: EpochsRecord): Server[] {
-  return [...epochsOf(record).flatMap(serversOf), ...edgeServersOf(record)];
+  const edges = record.edge?.replicas.map(({ name }) => edgeServer(name)) ?? [];
+  return [...epochsOf(record).flatMap(serversOf), ...edges];
+}
+
+/** Servers of one epoch, or an edge, in one region. */
+export interface Placement {
+  readonly site: PlacedRegion;
+  readonly servers: readonly Server[];
+}
+
+export function placementsOf(record: EpochsRecord): Placement[] {
+  const sites = epochsOf(record).flatMap((running) =>
+    running.regions
+      .filter(({ name }) => running.plan.sites.includes(name))
+      .map((site) => ({ site, servers: serversAt(running, site.name) })),
+  );
+  return [...sites, ...(record.edge?.replicas ?? []).map((site) => ({ site, servers: [edgeServer(site.name)] }))];
 }
 
 /** The epochs share their gateways, so a new one starts before a move and an old one goes after it. */

@@ -40,6 +40,7 @@ export const kinds = {
   bucket: kind(API_VERSION, 'Bucket'),
   account: kind(API_VERSION, 'Account'),
   deploymentPlan: kind(API_VERSION, 'DeploymentPlan'),
+  replicationPolicy: kind(API_VERSION, 'ReplicationPolicy', 'replicationpolicies'),
   node: kind('v1', 'Node'),
   pod: kind('v1', 'Pod'),
   service: kind('v1', 'Service'),

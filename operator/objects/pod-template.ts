@@ -43,6 +43,7 @@ const SETTINGS_KEYS = {
   'key-lookup': 'keyLookup',
   'fragment-server': 'fragmentServer',
   gateway: 'gateway',
+  edge: 'edge',
 } as const;
 
 export function tokenDigest({ token }: ClassRecord): string {
@@ -94,7 +95,8 @@ function buildContainer(
       role,
       ...['--region', region],
       ...['--config-dir', CONFIGURATION_DIRECTORY],
-      ...(stores ? ['--data-dir', DATA_DIRECTORY, '--epoch', String(epoch)] : []),
+      ...(stores ? ['--data-dir', DATA_DIRECTORY] : []),
+      ...(epoch ? ['--epoch', String(epoch)] : []),
       ...(servesHttps ? ['--tls-dir', TLS_DIRECTORY] : []),
       ...['--control', `${OPERATOR_NAME}.${namespace}.svc:${ports.control}`],
     ],
@@ -104,7 +106,7 @@ function buildContainer(
       ...(servesHttps ? [{ name: 'https', containerPort: ports.https }] : []),
       { name: 'health', containerPort: ports.health },
     ],
-    resources: workloads[SETTINGS_KEYS[role]].resources,
+    resources: workloads[SETTINGS_KEYS[role]]?.resources,
     startupProbe: probe('/livez', 1, 600),
     livenessProbe: probe('/livez', 10, 6),
     readinessProbe: probe('/readyz', 2, 3),

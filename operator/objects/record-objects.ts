@@ -48,8 +48,8 @@ export function planName({ className, epoch }: RunningPlan['plan']): string {
 
 /** One for each epoch that has pods. */
 export function buildDeploymentPlans(record: EpochsRecord): Wire<DeploymentPlan>[] {
-  const { running, migration, lastEpoch, retired } = record;
-  const epochs = seal({ running, ...(migration && { migration }), lastEpoch, retired });
+  const { running, migration, lastEpoch, retired, edge } = record;
+  const epochs = seal({ running, ...(migration && { migration }), lastEpoch, retired, ...(edge && { edge }) });
   return epochsOf(record).map(({ plan }) => ({
     apiVersion: 'ramet.dev/v1alpha1',
     kind: 'DeploymentPlan',

@@ -1,6 +1,6 @@
 import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { allServersOf, epochsOf, gatewayRegionsOf } from '../decisions/epochs.js';
+import { allServersOf, gatewayRegionsOf } from '../decisions/epochs.js';
 import { keeperRole, type Role } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { OperatorSettings } from '../settings.js';
@@ -21,7 +21,7 @@ const POD_NAME_LABEL: string = 'statefulset.kubernetes.io/pod-name';
 export function buildServices(record: ClassRecord, namespace: string): Wire<V1Service>[] {
   const { plan } = record.running;
   const { className } = plan;
-  const sites = [...new Set(epochsOf(record).flatMap((running) => running.plan.sites))];
+  const sites = [...new Set(allServersOf(record).map(({ region }) => region))];
   const service = (
     name: string,
     role: Role,

@@ -4,8 +4,9 @@ import type {
   V1PodTemplateSpec,
   V1StatefulSet,
 } from '@kubernetes/client-node';
-import type { ClassRecord, PlacedRegion, RunningPlan } from '../decisions/class-record.js';
-import { keeperRole, type Role, type Server, type ServerRole, serversAt } from '../decisions/servers.js';
+import type { ClassRecord, PlacedRegion } from '../decisions/class-record.js';
+import type { Placement } from '../decisions/epochs.js';
+import type { Role, Server } from '../decisions/servers.js';
 import type { ObjectMetadata, Wire } from '../kubernetes/kinds.js';
 import type { OperatorSettings } from '../settings.js';
 import { labelsFor, objectName, selectorFor, serverName } from './names.js';
@@ -57,31 +58,28 @@ function buildSpreadTemplate(
   return { metadata, spec: { ...spec, topologySpreadConstraints } };
 }
 
-export function buildStatefulSets(
-  record: ClassRecord,
-  running: RunningPlan,
-  site: PlacedRegion,
-  settings: OperatorSettings,
-): Wire<V1StatefulSet>[] {
-  const roles = [keeperRole(running.plan), 'fragment-server'] as const;
-  return roles.map((role) => buildStatefulSet(role, record, running, site, settings));
+/** One for each role. */
+export function buildStatefulSets(record: ClassRecord, { site, servers }: Placement, settings: OperatorSettings): Wire<V1StatefulSet>[] {
+  return servers
+    .filter(({ ordinal }) => ordinal === 0)
+    .map((first) => buildStatefulSet(record, first, servers.filter(({ role }) => role === first.role).length, site, settings));
 }
 
 function buildStatefulSet(
-  role: ServerRole,
   record: ClassRecord,
-  running: RunningPlan,
+  { role, epoch }: Server,
+  replicas: number,
   site: PlacedRegion,
   settings: OperatorSettings,
 ): Wire<V1StatefulSet> {
-  const { className, epoch } = running.plan;
+  const { className } = record.running.plan;
   const metadata = metadataFor(className, role, settings.namespace, site.name, epoch);
   const annotations = { [VOLUME_ANNOTATION]: describeVolume(site) };
   return {
     metadata,
     spec: {
       serviceName: objectName(className, 'pods', site.name),
-      replicas: serversAt(running, site.name).filter((server) => server.role === role).length,
+      replicas,
       podManagementPolicy: 'Parallel',
       // Left to themselves, all sites would restart at once. The operator takes them in turn.
       updateStrategy: { type: 'OnDelete' },

@@ -29,7 +29,7 @@ labels:
 {{- end }}
 
 {{- define "ramet.workloads" -}}
-{{- $workloads := pick .Values "logLevel" "acceptor" "keyLookup" "fragmentServer" "gateway" }}
+{{- $workloads := pick .Values "logLevel" "acceptor" "keyLookup" "fragmentServer" "edge" "gateway" }}
 {{- $_ := set $workloads "image" (include "ramet.image" .) }}
 {{- $_ := set $workloads "imagePullPolicy" .Values.image.pullPolicy }}
 {{- $_ := set $workloads "imagePullSecrets" (.Values.imagePullSecrets | default list) }}

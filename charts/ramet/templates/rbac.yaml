@@ -11,14 +11,14 @@ metadata:
     {{- include "ramet.labels" . | nindent 4 }}
 rules:
   - apiGroups: [ramet.dev]
-    resources: [regions]
+    resources: [regions, replicationpolicies]
     verbs: [list, watch]
   # Patched only for their finalizers.
   - apiGroups: [ramet.dev]
     resources: [geostorageclasses, buckets, accounts]
     verbs: [list, watch, patch]
   - apiGroups: [ramet.dev]
-    resources: [regions/status, geostorageclasses/status, buckets/status, accounts/status]
+    resources: [regions/status, geostorageclasses/status, buckets/status, accounts/status, replicationpolicies/status]
     verbs: [update]
   - apiGroups: [ramet.dev]
     resources: [deploymentplans]

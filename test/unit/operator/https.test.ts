@@ -1,3 +1,4 @@
+import { placementsOf } from '../../../operator/decisions/epochs.js';
 import { createPrivateKey } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { judgeCertificate, readCertificate } from '../../../operator/decisions/certificate.js';
@@ -45,7 +46,8 @@ test('HTTPS changes the gateways, their Services and the ConfigMap, and no serve
   const around = [running.regions[0], { namespace: 'system', workloads }];
   const plain = newRecord();
   const secure = { ...plain, s3: { tlsSecretName: 'tls' } };
-  expect(buildStatefulSets(secure, running, ...around)).toEqual(buildStatefulSets(plain, running, ...around));
+  const [site] = placementsOf(plain);
+  expect(buildStatefulSets(secure, site, around[1])).toEqual(buildStatefulSets(plain, site, around[1]));
   expect(buildDeployment(secure, ...around).spec.template.spec.volumes[1].secret).toMatchObject({
     secretName: 'tls',
     optional: true,

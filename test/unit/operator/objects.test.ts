@@ -1,3 +1,4 @@
+import { serversAt } from '../../../operator/decisions/servers.js';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
@@ -47,7 +48,7 @@ test('a change of configuration leaves the pod templates alone', () => {
   const settings = { namespace: 'system', workloads };
   const [region] = running.regions;
   const build = (record) => [
-    buildStatefulSets(record, running, region, settings),
+    buildStatefulSets(record, { site: region, servers: serversAt(running, region.name) }, settings),
     buildDeployment(record, region, settings),
   ];
   const record = newRecord();
@@ -72,7 +73,7 @@ test("the chart's settings reach the pods, and cannot take Ramet's labels from t
   const [settings, [region]] = [{ namespace: 'system', workloads }, running.regions];
   const record = newRecord();
   for (const made of [
-    ...buildStatefulSets(record, running, region, settings),
+    ...buildStatefulSets(record, { site: region, servers: serversAt(running, region.name) }, settings),
     buildDeployment(record, region, settings),
   ]) {
     const metadata = { labels: { team: 'a', 'ramet.dev/class': 'global' }, annotations: { note: 'b' } };

@@ -1,3 +1,4 @@
+import { placementsOf } from '../../../operator/decisions/epochs.js';
 import { expect, test } from 'vitest';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { judgeClass } from '../../../operator/decisions/readiness.js';
@@ -25,7 +26,7 @@ test('an Eventual class is configured with key-lookup servers, and an address fo
 
 test('each pod of each StatefulSet has a Service that selects it alone', () => {
   const settings = { namespace: 'system', workloads: { keyLookup: {}, fragmentServer: {} } };
-  const sets = paper.regions.flatMap((site) => buildStatefulSets(newRecord(paper), paper, site, settings));
+  const sets = placementsOf(newRecord(paper)).flatMap((it) => buildStatefulSets(newRecord(paper), it, settings));
   const pods = sets.flatMap(({ metadata, spec }) =>
     Array.from({ length: spec.replicas }, (_, ordinal) => `${metadata.name}-${ordinal}`),
   );
