@@ -278,6 +278,10 @@ spec:
               required:
                 - accessRegions
               x-kubernetes-validations:
+                - rule: "!has(self.replicationPolicy) || self.consistency == 'Linearizable'"
+                  message: "replicationPolicy needs consistency: Linearizable, since the edges commit their writes in one order"
+                - rule: "!has(self.edgeCapacity) || has(self.replicationPolicy)"
+                  message: edgeCapacity needs spec.replicationPolicy, without which there are no edges
                 - rule: "!has(self.code) || self.consistency == 'Eventual'"
                   message: "code needs consistency: Eventual; the code of a Linearizable class follows from its goals"
                 - rule: has(self.workload) || self.minimize != 'Cost'
@@ -556,6 +560,20 @@ spec:
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                replicationPolicy:
+                  description:
+                    Puts an edge, with copies of objects, in each access region. It names a ReplicationPolicy, or one that
+                    comes with Ramet, such as tentative.
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                edgeCapacity:
+                  description: "The bodies that each edge may hold. Keep it under half of a volume. Default: 1Gi."
+                  maxLength: 16
+                  x-kubernetes-int-or-string: true
+                  x-kubernetes-validations:
+                    - rule: type(self) == string && self.matches('^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$')
+                      message: must be a whole number with a unit, such as 100Gi
                 allowedNamespaces:
                   description:
                     "Only Buckets and Accounts in these namespaces are served. The keys of others stop working, and their
@@ -990,13 +1008,40 @@ spec:
                         description: The same over HTTPS, with spec.s3.tlsSecretName.
                         type: string
                         maxLength: 512
+                edges:
+                  description: The state of each edge.
+                  maxItems: 128
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - ready
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The region.
+                      ready:
+                        type: boolean
+                        description: Whether it serves.
+                      reason:
+                        description: Why not, as one CamelCase word.
+                        type: string
+                        maxLength: 128
+                      message:
+                        description: Why not, and what to do about it.
+                        type: string
+                        maxLength: 4096
                 conditions:
                   description:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
-                    writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
+                    writes. Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy.
                     Progressing: data is moving to another plan or between replicas. CertificateReady: the Secret for
-                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. SloMet: observed latencies
-                    are within spec.slo. Deleting: what its deletion waits for."
+                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs
+                    the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: what
+                    its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

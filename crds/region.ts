@@ -12,7 +12,10 @@ import {
 import { pricesSchema } from './cost.js';
 import { labelsSchema } from './label-selector.js';
 
-export const volumeSizeSchema = textWithUnitSchema(/^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/, 'must be a whole number with a unit, such as 100Gi');
+export const volumeSizeSchema = textWithUnitSchema(
+  /^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$/,
+  'must be a whole number with a unit, such as 100Gi',
+);
 
 const volumeSchema = z.strictObject({
   storageClassName: dnsSubdomainSchema

@@ -12,8 +12,8 @@ import { ConvergenceController } from './controllers/convergence-controller.js';
 import { DisruptionController } from './controllers/disruption-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
-import { reconcileProbes } from './controllers/probe-controller.js';
 import { reconcilePolicy } from './controllers/policy-controller.js';
+import { reconcileProbes } from './controllers/probe-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
 import { RoundTripController } from './controllers/round-trip-controller.js';
 import { StatusController } from './controllers/status-controller.js';
@@ -156,7 +156,8 @@ function createTick(context: Context, queues: Queues): () => void {
         { ...report, backlog: 0, roundTripsMs: 0, readLatencyMs: 0, writeLatencyMs: 0 },
         share && [share.awaited + share.surplus === 0, share.isDrained],
         migration?.stage,
-        context.records.get(name)?.edge?.replicas.some((it) => it.drainsSinceRevision) && edge?.uncommittedUpdates === 0,
+        context.records.get(name)?.edge?.replicas.some((it) => it.drainsSinceRevision) &&
+          edge?.uncommittedUpdates === 0,
       ]);
       seen.set(name, digestOf([pods, steady, context.progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;

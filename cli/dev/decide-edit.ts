@@ -92,7 +92,9 @@ async function decidePlan(
   }
 
   const regions = regionsFor(geoClass, manifests);
-  const policies = new Map(manifests.policies.map((it) => [it.metadata.name, { rules: it.spec.rules, fault: undefined }]));
+  const policies = new Map(
+    manifests.policies.map((it) => [it.metadata.name, { rules: it.spec.rules, fault: undefined }]),
+  );
   const inputs = { geoClass, regions, source: { table }, policies, volumesOf: (): SiteVolumes => VOLUMES };
   const { replicationPolicy } = geoClass.spec;
   const refusal = replicationPolicy && (findPolicy(replicationPolicy, policies).refusal ?? refuseResidency(inputs));

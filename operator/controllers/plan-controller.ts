@@ -62,7 +62,10 @@ export class PlanController {
       ({ planned, policyRefusal } = review);
       return { ...review.record, s3: geoClass.spec.s3 ?? {} };
     });
-    return { planned: (planned.reason === 'InvalidSpec' && awaitProbes(this.#context, geoClass)) || planned, policyRefusal };
+    return {
+      planned: (planned.reason === 'InvalidSpec' && awaitProbes(this.#context, geoClass)) || planned,
+      policyRefusal,
+    };
   }
 
   #inputsOf(geoClass: Wire<GeoStorageClass>): ClassInputs {

@@ -29,7 +29,10 @@ function keepRestartMark<Workload extends Wire<V1StatefulSet> | Wire<V1Deploymen
 
 /** An epoch that has ended, or an edge that has left, runs on until the other pods have heard so. */
 function isLingering({ retired }: ClassRecord, item: KubeObject): boolean {
-  return retired.some(({ epoch, role, awaitedRevision }) => awaitedRevision !== undefined && (epoch > 0 ? epoch === epochOf(item) : role === labelOf(item, COMPONENT_LABEL)));
+  return retired.some(
+    ({ epoch, role, awaitedRevision }) =>
+      awaitedRevision !== undefined && (epoch > 0 ? epoch === epochOf(item) : role === labelOf(item, COMPONENT_LABEL)),
+  );
 }
 
 /** Turns a class's epochs into Services, StatefulSets and Deployments. */

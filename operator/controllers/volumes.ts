@@ -59,7 +59,11 @@ export function volumesOf({ claims, pods, nodes }: Cluster, running: RunningPlan
  * A StatefulSet's claim template cannot be edited, so the StatefulSet is replaced, around its pods if they have
  * volumes. A claim that is not yet bound is replaced too.
  */
-export async function discardOutdated(cluster: Cluster, className: string, { site, servers }: Placement): Promise<void> {
+export async function discardOutdated(
+  cluster: Cluster,
+  className: string,
+  { site, servers }: Placement,
+): Promise<void> {
   const { statefulSets, claims } = cluster;
   const isOutdated = (annotations: Record<string, string> | undefined): boolean =>
     (annotations?.[VOLUME_ANNOTATION] ?? describeVolume(site)) !== describeVolume(site);

@@ -1,4 +1,12 @@
-import type { Account, Bucket, Configuration, EdgeTier, Epoch, Link, Site } from '../../proto/generated/ramet/v1/control.js';
+import type {
+  Account,
+  Bucket,
+  Configuration,
+  EdgeTier,
+  Epoch,
+  Link,
+  Site,
+} from '../../proto/generated/ramet/v1/control.js';
 import { isAccountId, workingCredentials } from './bucket-identity.js';
 import { type BucketEntry, isGranted } from './bucket-ledger.js';
 import type { ClassRecord, Migration, RunningPlan } from './class-record.js';
@@ -74,7 +82,10 @@ function buildEpoch(record: ClassRecord, running: RunningPlan): Epoch | undefine
   };
 }
 
-function buildEdgeTier(record: ClassRecord, { rules, names, oneWayMs, capacityBytes, isDraining }: EdgeRecord): EdgeTier {
+function buildEdgeTier(
+  record: ClassRecord,
+  { rules, names, oneWayMs, capacityBytes, isDraining }: EdgeRecord,
+): EdgeTier {
   const links = linksOf(names, oneWayMs);
   return { replicas: buildEdgeReplicas(record), rules, links, capacityBytes, isDraining: isDraining ?? false };
 }

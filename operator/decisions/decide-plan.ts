@@ -21,7 +21,14 @@ export interface PlanDecision {
 }
 
 /** The fields of a class that no plan depends on. */
-const NO_GOALS: readonly string[] = ['reclaimPolicy', 'repair', 's3', 'betterPlanPolicy', 'replicationPolicy', 'edgeCapacity'];
+const NO_GOALS: readonly string[] = [
+  'reclaimPolicy',
+  'repair',
+  's3',
+  'betterPlanPolicy',
+  'replicationPolicy',
+  'edgeCapacity',
+];
 
 /** Equal for two inputs only if they have the same best plan. It is that with no `table`, and then more. */
 export function problemDigest(

@@ -54,7 +54,9 @@ export function refuseResidency({ geoClass, regions }: ClassInputs): Verdict | u
 export function reviewPolicy(record: ClassRecord, inputs: ClassInputs): PolicyReview {
   const follow = (replica: EdgeReplica): EdgeReplica => {
     const { isRemoved: _, ...placed } = replica;
-    return inputs.regions.some(({ metadata }) => metadata.name === placed.name) ? placed : { ...placed, isRemoved: true };
+    return inputs.regions.some(({ metadata }) => metadata.name === placed.name)
+      ? placed
+      : { ...placed, isRemoved: true };
   };
   const edge = record.edge && { ...record.edge, replicas: record.edge.replicas.map(follow) };
   const { replicationPolicy: policyName, edgeCapacity = EDGE_CAPACITY_DEFAULT, accessRegions } = inputs.geoClass.spec;
@@ -65,7 +67,8 @@ export function reviewPolicy(record: ClassRecord, inputs: ClassInputs): PolicyRe
   const { rules, refusal } = findPolicy(policyName, inputs.policies);
   const keepsRunning = rules === undefined || (refusal !== undefined && edge?.policyName === policyName);
   const policy = keepsRunning ? edge && { policyName: edge.policyName, rules: edge.rules } : { policyName, rules };
-  if (policy === undefined || (edge?.isDraining && rules === undefined)) return { record: edge ? { ...record, edge } : record, policyRefusal: refusal };
+  if (policy === undefined || (edge?.isDraining && rules === undefined))
+    return { record: edge ? { ...record, edge } : record, policyRefusal: refusal };
 
   const latencies = new Latencies(inputs.regions, inputs.source.table);
   const knownMs = (from: string, to: string): number | null =>
@@ -75,5 +78,8 @@ export function reviewPolicy(record: ClassRecord, inputs: ClassInputs): PolicyRe
   const oneWayMs = names.map((from) => names.map((to) => knownMs(from, to) ?? latencies.oneWayMs(from, to) ?? null));
   const { sinceRevision = record.revision + 1, replicas = [] } = edge ?? {};
   const capacityBytes = quantityToBytes(edgeCapacity);
-  return { record: { ...record, edge: { ...policy, capacityBytes, sinceRevision, replicas, names, oneWayMs } }, policyRefusal: refusal };
+  return {
+    record: { ...record, edge: { ...policy, capacityBytes, sinceRevision, replicas, names, oneWayMs } },
+    policyRefusal: refusal,
+  };
 }

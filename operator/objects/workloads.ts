@@ -59,10 +59,16 @@ function buildSpreadTemplate(
 }
 
 /** One for each role. */
-export function buildStatefulSets(record: ClassRecord, { site, servers }: Placement, settings: OperatorSettings): Wire<V1StatefulSet>[] {
+export function buildStatefulSets(
+  record: ClassRecord,
+  { site, servers }: Placement,
+  settings: OperatorSettings,
+): Wire<V1StatefulSet>[] {
   return servers
     .filter(({ ordinal }) => ordinal === 0)
-    .map((first) => buildStatefulSet(record, first, servers.filter(({ role }) => role === first.role).length, site, settings));
+    .map((first) =>
+      buildStatefulSet(record, first, servers.filter(({ role }) => role === first.role).length, site, settings),
+    );
 }
 
 function buildStatefulSet(

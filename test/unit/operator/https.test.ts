@@ -1,7 +1,7 @@
-import { placementsOf } from '../../../operator/decisions/epochs.js';
 import { createPrivateKey } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { judgeCertificate, readCertificate } from '../../../operator/decisions/certificate.js';
+import { placementsOf } from '../../../operator/decisions/epochs.js';
 import { buildConfigMap } from '../../../operator/objects/bucket-objects.js';
 import { buildServices } from '../../../operator/objects/services.js';
 import { buildDeployment, buildStatefulSets } from '../../../operator/objects/workloads.js';

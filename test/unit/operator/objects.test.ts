@@ -1,7 +1,7 @@
-import { serversAt } from '../../../operator/decisions/servers.js';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { serversAt } from '../../../operator/decisions/servers.js';
 import { objectName } from '../../../operator/objects/names.js';
 import { MOUNTED_KEYS } from '../../../operator/objects/record-objects.js';
 import { gatewayEndpoint } from '../../../operator/objects/services.js';

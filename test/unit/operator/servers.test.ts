@@ -1,6 +1,6 @@
-import { placementsOf } from '../../../operator/decisions/epochs.js';
 import { expect, test } from 'vitest';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
+import { placementsOf } from '../../../operator/decisions/epochs.js';
 import { judgeClass } from '../../../operator/decisions/readiness.js';
 import { buildServices } from '../../../operator/objects/services.js';
 import { buildStatefulSets } from '../../../operator/objects/workloads.js';

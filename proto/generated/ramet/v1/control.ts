@@ -58,6 +58,8 @@ export interface EdgeTier_Replica {
   readonly region: string;
   /** host:port. */
   readonly address: string;
+  /** This one is leaving. It takes no more writes, and commits what it has. */
+  readonly isDraining: boolean;
 }
 
 /** One plan of a class. Its code, sites, quorums and fragments never change. */
@@ -217,12 +219,21 @@ export interface PodReport {
   readonly roundTripsMs: { [key: string]: number };
   /** From a gateway: the median time of its latest reads and writes of small objects. Absent with too few of them. */
   readonly readLatencyMs?: number | undefined;
-  readonly writeLatencyMs?: number | undefined;
+  readonly writeLatencyMs?:
+    | number
+    | undefined;
+  /** From an edge whose volume is open. */
+  readonly edge?: EdgeReport | undefined;
 }
 
 export interface PodReport_RoundTripsMsEntry {
   readonly key: string;
   readonly value: number;
+}
+
+export interface EdgeReport {
+  /** Its volume is deleted once it has said 0 under a revision that tells it to drain. */
+  readonly uncommittedUpdates: number;
 }
 
 /** What one pod has of its seat, under the ring of the report's revision. */
@@ -667,7 +678,7 @@ export const EdgeTier: MessageFns<EdgeTier> = {
 };
 
 function createBaseEdgeTier_Replica(): EdgeTier_Replica {
-  return { region: "", address: "" };
+  return { region: "", address: "", isDraining: false };
 }
 
 export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
@@ -677,6 +688,9 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
     }
     if (message.address !== "") {
       writer.uint32(18).string(message.address);
+    }
+    if (message.isDraining !== false) {
+      writer.uint32(24).bool(message.isDraining);
     }
     return writer;
   },
@@ -710,6 +724,14 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
             message.address = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isDraining = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -726,6 +748,11 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
     return {
       region: isSet(object.region) ? globalThis.String(object.region) : "",
       address: isSet(object.address) ? globalThis.String(object.address) : "",
+      isDraining: isSet(object.isDraining)
+        ? globalThis.Boolean(object.isDraining)
+        : isSet(object.is_draining)
+        ? globalThis.Boolean(object.is_draining)
+        : false,
     };
   },
 
@@ -736,6 +763,9 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
     }
     if (message.address !== "") {
       obj.address = message.address;
+    }
+    if (message.isDraining !== false) {
+      obj.isDraining = message.isDraining;
     }
     return obj;
   },
@@ -2161,6 +2191,7 @@ function createBasePodReport(): PodReport {
     roundTripsMs: {},
     readLatencyMs: undefined,
     writeLatencyMs: undefined,
+    edge: undefined,
   };
 }
 
@@ -2216,6 +2247,9 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.writeLatencyMs !== undefined) {
       writer.uint32(177).double(message.writeLatencyMs);
+    }
+    if (message.edge !== undefined) {
+      EdgeReport.encode(message.edge, writer.uint32(402).fork()).join();
     }
     return writer;
   },
@@ -2372,6 +2406,14 @@ export const PodReport: MessageFns<PodReport> = {
             message.writeLatencyMs = reader.double();
             continue;
           }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.edge = EdgeReport.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2453,6 +2495,7 @@ export const PodReport: MessageFns<PodReport> = {
         : isSet(object.write_latency_ms)
         ? globalThis.Number(object.write_latency_ms)
         : undefined,
+      edge: isSet(object.edge) ? EdgeReport.fromJSON(object.edge) : undefined,
     };
   },
 
@@ -2514,6 +2557,9 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.writeLatencyMs !== undefined) {
       obj.writeLatencyMs = floatToJson(message.writeLatencyMs);
+    }
+    if (message.edge !== undefined) {
+      obj.edge = EdgeReport.toJSON(message.edge);
     }
     return obj;
   },
@@ -2589,6 +2635,70 @@ export const PodReport_RoundTripsMsEntry: MessageFns<PodReport_RoundTripsMsEntry
     }
     if (message.value !== 0) {
       obj.value = floatToJson(message.value);
+    }
+    return obj;
+  },
+};
+
+function createBaseEdgeReport(): EdgeReport {
+  return { uncommittedUpdates: 0 };
+}
+
+export const EdgeReport: MessageFns<EdgeReport> = {
+  encode(message: EdgeReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.uncommittedUpdates !== 0) {
+      writer.uint32(9).double(message.uncommittedUpdates);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): EdgeReport {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEdgeReport() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.uncommittedUpdates = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): EdgeReport {
+    return {
+      uncommittedUpdates: isSet(object.uncommittedUpdates)
+        ? globalThis.Number(object.uncommittedUpdates)
+        : isSet(object.uncommitted_updates)
+        ? globalThis.Number(object.uncommitted_updates)
+        : 0,
+    };
+  },
+
+  toJSON(message: EdgeReport): unknown {
+    const obj: any = {};
+    if (message.uncommittedUpdates !== 0) {
+      obj.uncommittedUpdates = floatToJson(message.uncommittedUpdates);
     }
     return obj;
   },

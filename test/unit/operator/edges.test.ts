@@ -1,0 +1,115 @@
+import { expect, test } from 'vitest';
+import { ChangeDecider, describeChanges } from '../../../operator/decisions/change-decider.js';
+import { revise } from '../../../operator/decisions/class-record.js';
+import { buildConfiguration } from '../../../operator/decisions/configuration.js';
+import { judgeEdgeTier } from '../../../operator/decisions/edge-health.js';
+import { judgeEpochs } from '../../../operator/decisions/readiness.js';
+import { seal, unsealRecord } from '../../../operator/decisions/record-format.js';
+import { reviewPolicy } from '../../../operator/decisions/review-policy.js';
+import { bundledPolicy } from '../../../policy/bundled.js';
+import { PodReport } from '../../../proto/generated/ramet/v1/control.js';
+import { geoClass, newRecord, regions, viewOf, withAddresses } from './fixtures.js';
+
+const { accessRegions } = geoClass.spec;
+const store = (before, after) => unsealRecord(seal(revise(before, withAddresses(after))));
+const edgesOf = (record) => buildConfiguration(record).edge?.replicas.map(({ region }) => region);
+
+function review(record, spec, { policies = {}, known = regions } = {}) {
+  const edited = { ...geoClass, spec: { ...geoClass.spec, ...spec } };
+  const inputs = { geoClass: edited, regions: known, source: {}, policies: new Map(Object.entries(policies)) };
+  const { record: next, policyRefusal } = reviewPolicy(record, inputs);
+  return { record: store(record, next), policyRefusal };
+}
+
+/** `edges` gives, by region, what to change in an edge's report, or null for one that is silent. */
+function viewWith(record, edges = {}, revision = record.revision) {
+  const { pods, reports } = viewOf({ revision });
+  const up = (record.edge?.replicas ?? []).filter(({ name }) => edges[name] !== null);
+  const facts = up.map(({ name }) => ({ role: 'edge', region: name, podName: `${name}-edge`, epoch: 0, ready: true }));
+  const said = facts.map((pod) =>
+    PodReport.fromJSON({ ...pod, epoch: 1, revision, serving: true, edge: {}, ...edges[pod.region] }),
+  );
+  return { pods: [...pods, ...facts], reports: [...reports, ...said] };
+}
+
+function settle(record, edges = {}, stepMs = 0) {
+  const decider = new ChangeDecider();
+  for (let step = 0; step < 5; step++)
+    record = store(record, decider.advance(record, viewWith(record, edges), step * stepMs));
+  return record;
+}
+
+const named = review(newRecord(), { replicationPolicy: 'tentative' }).record;
+const running = settle(named);
+const draining = review(running, {}).record;
+
+test('a class with no policy has no edge tier', () => {
+  const { record } = review(newRecord(), {});
+  expect(buildConfiguration(settle(record)).edge).toBeUndefined();
+  expect(judgeEdgeTier(record, viewOf(), undefined)).toBeUndefined();
+});
+
+test('edges start only when every server notes changes for them, and a new class waits for them', () => {
+  const behind = viewWith(named, {}, named.revision - 1);
+  expect(edgesOf(store(named, new ChangeDecider().advance(named, behind, 0)))).toEqual([]);
+  expect(judgeEpochs(named, viewWith(named), false).ready.holds).toBe(false);
+  expect(edgesOf(running)).toEqual(accessRegions);
+  expect(buildConfiguration(running).edge).toMatchObject({ rules: bundledPolicy('tentative'), capacityBytes: 2 ** 30 });
+  expect(judgeEpochs(running, viewWith(running), false).ready.holds).toBe(true);
+});
+
+test('a lost edge degrades the class, which stays ready', () => {
+  const { ready, degraded } = judgeEpochs(running, viewWith(running, { eastus: null }), true);
+  expect([ready.holds, degraded.reason]).toEqual([true, 'EdgeDown']);
+});
+
+test.each([
+  ['has writes that are not committed', { edge: { uncommittedUpdates: 1 } }],
+  ['has not opened its volume', { edge: undefined }],
+  ['has not heard that it is to drain', { revision: running.revision }],
+  ['is down', null],
+])('an edge that %s keeps its volume when the policy goes', (_, report) => {
+  const record = settle(draining, { eastus: report }, 3_600_000);
+  expect(buildConfiguration(record).edge).toMatchObject({ isDraining: true, replicas: [{ region: 'eastus' }] });
+  expect(record.retired.map(({ region }) => region).sort()).toEqual(['japaneast', 'westeurope']);
+  expect(judgeEdgeTier(record, viewWith(record, { eastus: report }), undefined).message).toContain('edge in eastus');
+  expect(settle(record).edge).toBeUndefined();
+});
+
+test('an edge that is down is given up only with its Region, after a while, and with a warning', () => {
+  const { record } = review(draining, {}, { known: regions.filter(({ metadata }) => metadata.name !== 'eastus') });
+  const removed = (it) => (it.name === 'eastus' ? { ...it, isRemoved: true } : it);
+  const before = { ...record, running: { ...record.running, regions: record.running.regions.map(removed) } };
+  expect(edgesOf(settle(before, { eastus: null }, 1000))).toEqual(['eastus']);
+  const after = settle(before, { eastus: null }, 20_000);
+  expect(after.edge).toBeUndefined();
+  expect(describeChanges(before, after)).toContainEqual(expect.objectContaining({ reason: 'EdgeAbandoned' }));
+});
+
+test('an edge does not come back on a volume that is still to be deleted', () => {
+  const again = settle(review(settle(draining), { replicationPolicy: 'tentative' }).record);
+  expect(edgesOf(again)).toEqual([]);
+  expect(edgesOf(settle({ ...again, retired: [] }))).toEqual(accessRegions);
+});
+
+test.each([
+  ['is missing', 'tentativ', {}, 'PolicyNotFound', 'Did you mean "tentative"?'],
+  ['has errors', 'tentative', { tentative: { rules: 'older', fault: 'Line 3.' } }, 'PolicyInvalid', 'Line 3.'],
+  ['has never been free of errors', 'mine', { mine: { fault: 'Line 1.' } }, 'PolicyInvalid', 'Line 1.'],
+])('a policy that %s leaves the running rules in place', (_, replicationPolicy, policies, reason, words) => {
+  const { record, policyRefusal } = review(running, { replicationPolicy }, { policies });
+  expect(record).toEqual(running);
+  expect(policyRefusal).toMatchObject({ reason, message: expect.stringContaining(words) });
+});
+
+test('a resource comes before the bundled policy of its name', () => {
+  const policies = { tentative: { rules: 'mine' } };
+  expect(review(running, { replicationPolicy: 'tentative' }, { policies }).record.edge.rules).toBe('mine');
+});
+
+test('no edge stays in a region that the selector leaves out', () => {
+  const placement = { regionSelector: { matchLabels: { nowhere: 'true' } } };
+  const { record, policyRefusal } = review(running, { replicationPolicy: 'tentative', placement });
+  expect(policyRefusal.reason).toBe('OutsidePlacement');
+  expect(settle(record).edge).toBeUndefined();
+});
