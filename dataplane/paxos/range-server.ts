@@ -12,7 +12,8 @@ import { keyAfter } from '../store/key-order.js';
 import { KeyScanner } from '../store/key-scanner.js';
 import { type AcceptorParts, horizonOf } from './acceptor.js';
 
-const RECALL_KEYS: number = 256;
+/** Sixteen partitions are rebuilt at once. Larger pages outlive the young generation, and the heap grows by half. */
+const RECALL_KEYS: number = 48;
 const RECALL_MAX_BYTES: number = 512 * 1024;
 
 /** Answers for many of an acceptor's keys at once: for a listing, and for a site that is being rebuilt. */

@@ -54,7 +54,13 @@ function start(betterPlanPolicy, { epoch = 1, movedAgoMs = 0 } = {}) {
   it.message = () => context.betterPlans.get('own').plan?.message;
   it.review = () => {
     const volumesOf = () => ({ largestBytes: () => undefined, isReachable: () => true });
-    return reviewClass(it.record, { geoClass, regions: planningRegions(context, geoClass), source: {}, policies: new Map(), volumesOf });
+    return reviewClass(it.record, {
+      geoClass,
+      regions: planningRegions(context, geoClass),
+      source: {},
+      policies: new Map(),
+      volumesOf,
+    });
   };
   return it;
 }
