@@ -1,4 +1,5 @@
 import assert from 'node:assert';
+import { ChangeIndex } from '../../dataplane/storage/change-index.js';
 import { Journal } from '../../dataplane/storage/journal.js';
 import type { LagIndex } from '../../dataplane/storage/lag-index.js';
 import { LevelDisk } from '../../dataplane/storage/level-disk.js';
@@ -17,7 +18,7 @@ export async function cloneObject(directory: string, count: number, nameAt: (ind
     const journal = new Journal(disk, (error) => assert.fail(error));
     // No site lags behind another.
     const lag = { noteChange: (): void => undefined } as unknown as LagIndex;
-    const records = new RecordStore(journal, lag, () => undefined);
+    const records = new RecordStore(journal, lag, new ChangeIndex(journal, () => false), () => undefined);
     const [key] = await records.keys(OBJECTS, OBJECTS, 1);
     const record = key && records.get(key);
     const value = record?.committed?.value;

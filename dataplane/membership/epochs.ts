@@ -7,7 +7,7 @@ import { SharedClock } from './shared-clock.js';
 import { Topology } from './topology.js';
 import type { Tuning } from './tuning.js';
 
-export type EpochsConfiguration = Pick<Configuration, 'epochs' | 'isMoving'>;
+export type EpochsConfiguration = Pick<Configuration, 'epochs' | 'isMoving' | 'edge'>;
 
 export interface NodeOptions {
   readonly region: string;
@@ -30,6 +30,7 @@ export class Epochs {
   /** Oldest first. */
   #members: readonly Member[] = [];
   readonly #onJoin: ((member: Member) => void)[] = [];
+  #hasEdge = false;
 
   constructor(options: NodeOptions, visitsPrevious = true) {
     const { clock, random, log } = options.ports;
@@ -51,6 +52,11 @@ export class Epochs {
   get previous(): Member | undefined {
     const [oldest] = this.#members;
     return oldest === this.active ? undefined : oldest;
+  }
+
+  /** The class names a replication policy. */
+  get hasEdge(): boolean {
+    return this.#hasEdge;
   }
 
   get all(): readonly Member[] {
@@ -75,12 +81,13 @@ export class Epochs {
   }
 
   /** A configuration without a server's own epoch changes nothing: that server is about to be stopped. */
-  reconfigure({ epochs, isMoving }: EpochsConfiguration): void {
+  reconfigure({ epochs, isMoving, edge }: EpochsConfiguration): void {
     const { home, region } = this.#options;
     const isWanted = ({ number }: Epoch): boolean =>
       !home || number === home.epoch || (number < home.epoch && this.#visitsPrevious);
     const wanted = epochs.filter(isWanted);
     if (home && !wanted.some(({ number }) => number === home.epoch)) return;
+    this.#hasEdge = edge !== undefined;
     for (const number of this.#joined.keys()) if (!wanted.some((epoch) => epoch.number === number)) this.#leave(number);
     this.#members = wanted.map((epoch) => {
       const topology = new Topology(epoch, region, epoch !== epochs[0]);

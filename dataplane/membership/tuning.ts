@@ -22,6 +22,8 @@ export interface Tuning {
   readonly stripeBytes: number;
   /** In a linearizable class, a larger body goes to the fragment servers. */
   readonly inlineBodyMaxBytes: number;
+  /** An edge that is further behind than this starts again from a checkpoint. */
+  readonly feedEntriesKept: number;
 }
 
 export const DEFAULT_TUNING: Tuning = {
@@ -36,4 +38,5 @@ export const DEFAULT_TUNING: Tuning = {
   antiEntropyPeriodMs: 600_000,
   stripeBytes: 1024 * 1024,
   inlineBodyMaxBytes: INLINE_BODY_MAX_BYTES,
+  feedEntriesKept: 4096,
 };

@@ -1,4 +1,6 @@
 import type { Backlog } from '../../proto/generated/ramet/v1/control.js';
+import { tendChanges } from '../edge/core/changes.js';
+import { Sequencer } from '../edge/core/sequencer.js';
 import { ReleaseQueue } from '../fragments/release-queue.js';
 import { Reclaimer } from '../housekeeping/reclaimer.js';
 import { Enrolment } from '../membership/enrolment.js';
@@ -17,6 +19,7 @@ import { AntiEntropy } from '../ring/anti-entropy.js';
 import { EVERY_PARTITION } from '../ring/partitions.js';
 import { requestGate } from '../ring/request-gate.js';
 import { RingKeeper } from '../ring/ring-keeper.js';
+import { ChangeIndex } from '../storage/change-index.js';
 import { fromDiskKey } from '../storage/disk-keys.js';
 import { LagIndex } from '../storage/lag-index.js';
 import { RecordStore } from '../storage/record-store.js';
@@ -29,7 +32,8 @@ export function createAcceptorNode(options: ServerOptions): ServerNode {
   const objects = new LinearizableObjects(epochs);
   const releases = new ReleaseQueue(member, journal);
   const reclaimer = new Reclaimer(member, journal, objects);
-  const records = new RecordStore(journal, new LagIndex(journal, member.topology.sites.length), (value) => {
+  const lag = new LagIndex(journal, member.topology.sites.length);
+  const records = new RecordStore(journal, lag, new ChangeIndex(journal, () => epochs.hasEdge), (value) => {
     for (const blob of value.supersededBlobs) releases.add(blob);
     for (const subject of value.endedClaims) reclaimer.add(subject);
   });
@@ -47,6 +51,8 @@ export function createAcceptorNode(options: ServerOptions): ServerNode {
   new RangeServer(parts, (partition) => acceptor.durableHorizon(partition));
   new Leader(epochs);
   new Sweeper(member, shares, records);
+  new Sequencer(epochs, objects);
+  tendChanges(epochs, records);
   const catchUp = new CatchUp(member, shares, records);
   const { pacer } = catchUp;
   const rebuild = new AcceptorRebuild(parts, pacer);

@@ -68,6 +68,7 @@ export function isDroppable(record: KeyRecord, version: number, tombstone: Entry
   const value = record.committed?.value;
   if (record.pending || value?.description || !sameBallot(record.committed?.ballot, tombstone?.ballot)) return false;
   const stamps = (value?.receipts ?? []).map((receipt) => receipt.stamp);
+  stamps.push(value?.mark?.stamp ?? 0);
   return Math.max(record.promised?.version ?? 0, value?.forgottenUpTo ?? 0, ...stamps) <= version;
 }
 

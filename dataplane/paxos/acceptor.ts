@@ -180,7 +180,8 @@ export class Acceptor {
         const record = this.#records.get(key);
         if (!record) continue;
         this.#records.replace(key, record, learn(record, tombstone));
-        if (isContested(record, version, tombstone)) granted = false;
+        // A tombstone stays until the feed has it: the edges must hear of it, and its window must not be applied again.
+        if (isContested(record, version, tombstone) || this.#records.changes.has(key)) granted = false;
       }
       this.#durableFences.set(partition, this.durableHorizon(partition).fenced);
       this.#shares.update(partition, { horizon: { ...horizon, fenced: version } });

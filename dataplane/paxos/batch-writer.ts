@@ -1,5 +1,4 @@
-import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
-import type { Batch, Write } from '../../proto/generated/ramet/v1/peer.js';
+import type { Batch, Verdict, Write } from '../../proto/generated/ramet/v1/peer.js';
 import type { Crew } from '../membership/crew.js';
 import type { Epochs } from '../membership/epochs.js';
 import { Patience } from '../membership/patience.js';
@@ -11,6 +10,8 @@ import { FRONT_END_ROUND } from './ballot.js';
 import { AcceptTally, sendCommit } from './phase-two.js';
 
 const DIRECT_MARGIN_MS: number = 150;
+
+export type Decided = Pick<Verdict, 'outcomes' | 'mark'>;
 
 /** A front end's part in a write: one attempt of its own, and then a leader. */
 export class BatchWriter {
@@ -24,15 +25,15 @@ export class BatchWriter {
   }
 
   /** The caller must let one batch for a key end before it starts the next. */
-  async write(key: Uint8Array, writes: readonly Write[], deadlineMs: number): Promise<readonly Outcome[]> {
+  async write(key: Uint8Array, writes: readonly Write[], deadlineMs: number): Promise<Decided> {
     let crew = this.#epochs.active.crewOfKey(key);
     const batch = { origin: crew.origin, stamp: crew.sharedClock.stamp(), writes };
     const name = toDiskKey(key);
     // On a contended key an attempt would only fail, and get in the way of the others.
     // Annotations are stored with the old body, which only a leader gathers.
     const needsLeader = this.#forgetContention(name) || writes.every((write) => write.annotations);
-    const outcomes = needsLeader ? undefined : await this.#attempt(crew, key, batch, deadlineMs);
-    if (outcomes) return outcomes;
+    const decided = needsLeader ? undefined : await this.#attempt(crew, key, batch, deadlineMs);
+    if (decided) return decided;
     const request = { key, batch, withBody: false };
     let verdict = await askLeader(crew, request, deadlineMs);
     // The same batch, so that its receipt is found if the epoch took it before it ended.
@@ -48,7 +49,7 @@ export class BatchWriter {
         crew.clock.after(contentionWindowMs(crew), () => this.#contended.delete(name)),
       );
     }
-    return verdict.outcomes;
+    return verdict;
   }
 
   #forgetContention(name: string): boolean {
@@ -57,12 +58,7 @@ export class BatchWriter {
   }
 
   // Once this has returned, a late verdict from the delegate is ignored: a leader may have decided otherwise by then.
-  async #attempt(
-    crew: Crew,
-    key: Uint8Array,
-    batch: Batch,
-    deadlineMs: number,
-  ): Promise<readonly Outcome[] | undefined> {
+  async #attempt(crew: Crew, key: Uint8Array, batch: Batch, deadlineMs: number): Promise<Decided | undefined> {
     const { clock, messenger, topology } = crew;
     // A proposal that cannot be chosen would only stand in the way of reads.
     if (!crew.canWrite() || crew.isSuperseded) return undefined;
@@ -91,7 +87,7 @@ export class BatchWriter {
         const reply = await call.nextBy(lateAtMs);
         if (!reply) break;
         if (reply.body.$case === 'verdict') {
-          return reply.body.value.kind === 'DECIDED' ? reply.body.value.outcomes : undefined;
+          return reply.body.value.kind === 'DECIDED' ? reply.body.value : undefined;
         }
         tally.count(reply);
         awaited = liveSites;
@@ -99,7 +95,9 @@ export class BatchWriter {
       this.#patience.record(route.latencyMs, clock.nowMs() - startMs);
       if (!tally.chosen) return undefined;
       sendCommit(crew, key, tally.chosen);
-      return tally.chosen.value?.receipts.find((receipt) => receipt.origin === origin)?.outcomes;
+      const { receipts, mark } = tally.chosen.value ?? {};
+      const outcomes = receipts?.find((receipt) => receipt.origin === origin)?.outcomes;
+      return outcomes && { outcomes, mark };
     });
   }
 }

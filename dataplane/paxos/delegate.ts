@@ -104,7 +104,8 @@ export class Delegate {
     const successor = isKnown ? new Successor(settled.entry?.value, settled.forgottenUpTo, crew.topology) : undefined;
     const verdict = successor?.apply(request.batch);
 
-    if (verdict?.kind === 'DECIDED' && !successor?.isChanged) this.#answer(request, verdict);
+    if (verdict?.kind === 'DECIDED' && !successor?.isChanged)
+      this.#answer(request, { ...verdict, mark: settled?.entry?.value?.mark });
     else if (!promised || !ballot || !successor?.lastChange) this.#answer(request, CONFLICT);
     else {
       const { key, frontEnd, call } = request;

@@ -1,6 +1,8 @@
 import assert from 'node:assert';
+import type { WindowShare } from '../../proto/generated/ramet/v1/commit.js';
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Condition_Kind, ScanReply, Write } from '../../proto/generated/ramet/v1/peer.js';
+import { WindowGate } from '../edge/core/window-gate.js';
 import { type Epochs, perMember } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import { outOfSpace, unavailable } from '../membership/store-errors.js';
@@ -16,8 +18,8 @@ import {
 import { buildPage, type MergedScans, mergeScans } from '../store/merge-scans.js';
 import { askLeader } from './ask-leader.js';
 import { Delegate } from './delegate.js';
-import { Reader } from './reader.js';
-import { Scanner, type Scans } from './scans.js';
+import { type Found, Reader } from './reader.js';
+import { Scanner, type ScanRequest, type Scans } from './scans.js';
 import { bodySizeBytes, NO_BODY } from './successor.js';
 import { WriteQueues } from './write-queues.js';
 
@@ -55,23 +57,36 @@ export class FrontEnd {
   readonly #readerOf: (member: Member) => Reader = perMember((member) => new Reader(member));
   readonly #scannerOf: (member: Member) => Scanner = perMember((member) => new Scanner(member));
   readonly #writes: WriteQueues;
+  readonly #gate: WindowGate;
 
   constructor(epochs: Epochs) {
     this.#epochs = epochs;
     this.#writes = new WriteQueues(epochs);
+    this.#gate = new WindowGate(epochs, (key) => this.head(key));
     epochs.onEach((member) => new Delegate(member));
   }
 
   async get(key: Uint8Array): Promise<Item | undefined> {
-    const { description, body } = await this.#inActive((member, deadlineMs) =>
-      this.#readerOf(member).read(key, true, deadlineMs),
-    );
+    const { description, body, mark } = await this.look(key, true);
+    if (mark) await this.#gate.pass(mark.position);
     return description && { description, body };
   }
 
   async head(key: Uint8Array): Promise<Description | undefined> {
-    return (await this.#inActive((member, deadlineMs) => this.#readerOf(member).read(key, false, deadlineMs)))
-      .description;
+    const { description, mark } = await this.look(key, false);
+    if (mark) await this.#gate.pass(mark.position);
+    return description;
+  }
+
+  /** Unlike the other reads, it may show edge updates whose window is still open. */
+  look(key: Uint8Array, withBody: boolean): Promise<Found> {
+    return this.#inActive((member, deadlineMs) => this.#readerOf(member).read(key, withBody, deadlineMs));
+  }
+
+  /** Only a leader gathers the body that the updates may need. The mark shows whether the key has taken them. */
+  applyShare(key: Uint8Array, share: WindowShare): Promise<Found> {
+    const request = { key, batch: undefined, withBody: false, share };
+    return this.#inActive((member, deadlineMs) => askLeader(member.crewOfKey(key), request, deadlineMs));
   }
 
   /** Has a leader choose a value for the key, after which it refuses every manifest and claim up to `forgetUpTo`. */
@@ -105,15 +120,19 @@ export class FrontEnd {
   /** In byte order. Each key is read linearizably; the page as a whole is no snapshot. */
   async list(request: ListRequest): Promise<ListPage> {
     const scans = await this.scan(request);
-    return buildPage(request, scans, (key, rows) => {
+    let position = 0;
+    const page = await buildPage(request, scans, (key, rows) => {
       const current = scans.current.settle(key, rows);
       const settled = current?.isBlank && scans.previous ? scans.previous.settle(key, rows) : current;
+      position = Math.max(position, settled?.entry?.value?.mark?.position ?? 0);
       return settled ? settled.entry?.value?.description : this.head(key);
     });
+    if (position > 0) await this.#gate.pass(position);
+    return page;
   }
 
   /** What the sites have of each key, deleted ones too. */
-  scan(request: ListRequest): Promise<EpochScans> {
+  scan(request: ScanRequest): Promise<EpochScans> {
     return this.#inActive(async (member, deadlineMs) => {
       const before = this.#epochs.previous;
       const [current, previous] = await Promise.all([
@@ -140,6 +159,8 @@ export class FrontEnd {
 
   async #write(key: Uint8Array, change: Omit<Write, 'condition'>, condition: Condition): Promise<PutOutcome> {
     const write = { ...change, condition: { tags: [], ...condition, kind: CONDITION_KINDS[condition.kind] } };
-    return OUTCOMES[await this.#writes.write(key, write, this.#epochs.active.deadlineMs())];
+    const { outcome, mark } = await this.#writes.write(key, write, this.#epochs.active.deadlineMs());
+    if (mark) await this.#gate.pass(mark.position);
+    return OUTCOMES[outcome];
   }
 }

@@ -1,4 +1,5 @@
 import type { Forward, Verdict } from '../../proto/generated/ramet/v1/peer.js';
+import { updateSizeBytes } from '../edge/core/evaluate.js';
 import type { Epochs } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import { Patience } from '../membership/patience.js';
@@ -98,16 +99,20 @@ export class Leader {
   async #serveWaiting(term: LeaderTerm, queue: Waiting[]): Promise<boolean> {
     const successor = term.successor();
     const verdicts = queue.map(({ request }) => request.batch && successor.apply(request.batch));
-    for (const { request } of queue) successor.forget(request.forgetUpTo ?? 0);
+    for (const { request } of queue) {
+      if (request.share) successor.applyShare(request.share, term.body);
+      successor.forget(request.forgetUpTo ?? 0);
+    }
     if (!(await term.extend(successor))) return false;
-    const { description, receipts = [] } = term.settled.entry?.value ?? {};
+    const { description, receipts = [], mark } = term.settled.entry?.value ?? {};
+    const ballot = term.settled.entry?.ballot;
     const recent = this.#member.sharedClock.stamp() - contentionWindowMs(this.#member) * STAMPS_PER_MS;
     const isContended = queue.length > 1 || receipts.filter(({ stamp }) => stamp > recent).length > 1;
     queue.splice(0, verdicts.length).forEach((waiting, index) => {
       const body = waiting.request.withBody ? term.body : NO_BODY;
       const entry = waiting.request.aboveVersion === undefined ? undefined : term.settled.entry;
-      const verdict = verdicts[index] ?? { kind: 'DECIDED', outcomes: [], description, body, entry };
-      this.#finish(waiting, { ...verdict, isContended });
+      const verdict = verdicts[index] ?? { kind: 'DECIDED', outcomes: [], description, body, entry, ballot };
+      this.#finish(waiting, { ...verdict, isContended, mark });
     });
     return true;
   }
@@ -123,5 +128,6 @@ export class Leader {
 }
 
 function costBytes({ request }: Waiting): number {
-  return REQUEST_OVERHEAD_BYTES + batchSizeBytes(request.batch?.writes ?? []);
+  const shareBytes = (request.share?.updates ?? []).reduce((sum, update) => sum + updateSizeBytes(update), 0);
+  return REQUEST_OVERHEAD_BYTES + batchSizeBytes(request.batch?.writes ?? []) + shareBytes;
 }

@@ -24,6 +24,7 @@ export class RangeServer {
   readonly #announcer: Announcer;
   readonly #durableHorizon: (partition: number) => Horizon;
   readonly #scanner: KeyScanner;
+  readonly #changeScanner: KeyScanner;
 
   constructor(
     { member, journal, shares, records, announcer }: AcceptorParts,
@@ -36,13 +37,14 @@ export class RangeServer {
     this.#announcer = announcer;
     this.#durableHorizon = durableHorizon;
     this.#scanner = new KeyScanner(records);
+    this.#changeScanner = new KeyScanner(records.changes);
     member.messenger.handle('scan', (request, from, call) => this.#scan(request, from, call));
     member.messenger.handle('recall', (request, from, call) => this.#recall(request, from, call));
   }
 
   async #scan(request: Scan, from: NodeId, call: number): Promise<void> {
     const shares = this.#shares;
-    if (this.#journal.isBacklogged) return;
+    if (this.#journal.isBacklogged || (request.changesOnly && !this.#records.changes.isKept)) return;
     if (request.sealsEpoch) {
       shares.seal();
       await this.#journal.synced();
@@ -51,8 +53,10 @@ export class RangeServer {
     const before = shares.served.map(
       (partition) => [partition, this.#durableHorizon(partition).fenced, shares.stateOf(partition).version] as const,
     );
-    const scanned = await this.#scanner.scan(request, (key) => {
-      const record = shares.serves(partitionOf(key)) ? this.#records.get(key) : undefined;
+    const scanner = request.changesOnly ? this.#changeScanner : this.#scanner;
+    const scanned = await scanner.scan(request, (key) => {
+      const isWanted = shares.serves(partitionOf(key)) && (!request.changesOnly || this.#records.changes.has(key));
+      const record = isWanted ? this.#records.get(key) : undefined;
       const isLive = record?.committed?.value?.description !== undefined && !record.pending;
       return { record, isLive, sizeBytes: record ? encode(KeyRecord, record).length : 0 };
     });

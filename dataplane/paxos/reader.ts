@@ -1,4 +1,4 @@
-import type { Description } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Ballot, Description, WindowMark } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report } from '../../proto/generated/ramet/v1/peer.js';
 import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
@@ -16,6 +16,9 @@ export interface Found {
   /** Absent where there is no such key. */
   readonly description: Description | undefined;
   readonly body: Uint8Array;
+  /** Of the value that was read, a tombstone too. */
+  readonly ballot?: Ballot | undefined;
+  readonly mark?: WindowMark | undefined;
 }
 
 /** Reads in one round trip where the newest value is committed, and has a leader write it back where it is not. */
@@ -76,7 +79,7 @@ export class Reader {
     // A site that missed the commit would otherwise slow down every read of this key.
     const behind = topology.sites.filter((_, index) => isBehind(reports.get(index)));
     if (entry) sendCommit(crew, key, entry, behind);
-    return { description: entry?.value?.description, body };
+    return { description: entry?.value?.description, body, ballot: entry?.ballot, mark: entry?.value?.mark };
 
     function isBehind(report: Report | undefined): boolean {
       return report?.record !== undefined && isNewer(entry, report.record.committed);

@@ -1,10 +1,12 @@
-import type { Report, ScanReply, ScanReply_Row } from '../../proto/generated/ramet/v1/peer.js';
+import type { Report, Scan, ScanReply, ScanReply_Row } from '../../proto/generated/ramet/v1/peer.js';
 import type { Member } from '../membership/member.js';
 import { QuorumQuery } from '../membership/quorum-query.js';
 import { coveringPods } from '../ring/covering-pods.js';
 import { hasPartition, PARTITIONS, partitionOf } from '../ring/partitions.js';
 import type { ListRequest } from '../store/key-value-store.js';
 import { findSettled, type Reports, type Settled } from './reports.js';
+
+export type ScanRequest = ListRequest & Pick<Scan, 'changesOnly'>;
 
 /** What the sites of one epoch answered to a scan. Each partition has a Phase 1a quorum among them. */
 export class Scans {
@@ -62,7 +64,7 @@ export class Scanner {
   }
 
   /** With `sealsEpoch`, no write can be chosen after the replies, so what they settle is final. */
-  async scan(request: ListRequest, deadlineMs: number, sealsEpoch = false): Promise<Scans | undefined> {
+  async scan(request: ScanRequest, deadlineMs: number, sealsEpoch = false): Promise<Scans | undefined> {
     const member = this.#member;
     while (sealsEpoch ? member.clock.nowMs() < deadlineMs && !member.isStopped : member.hasTime(deadlineMs)) {
       const scans = new Scans(member);

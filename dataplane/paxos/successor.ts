@@ -1,5 +1,7 @@
-import type { Ballot, Description, Outcome, Receipt, Value } from '../../proto/generated/ramet/v1/paxos.js';
+import type { WindowShare } from '../../proto/generated/ramet/v1/commit.js';
+import type { Ballot, Description, Outcome, Receipt, Value, WindowMark } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Batch, Condition, Verdict, Write } from '../../proto/generated/ramet/v1/peer.js';
+import { evaluate, type ObjectState } from '../edge/core/evaluate.js';
 import type { Topology } from '../membership/topology.js';
 import { isSameDescription } from '../store/key-value-store.js';
 
@@ -44,6 +46,7 @@ export class Successor {
   #description: Description | undefined;
   #receipts: readonly Receipt[];
   #forgottenUpTo: number;
+  #mark: WindowMark | undefined;
   readonly #epoch: number;
   readonly #supersededBlobs: string[] = [];
   readonly #endedClaims: Uint8Array[] = [];
@@ -54,6 +57,7 @@ export class Successor {
   constructor(parent: Value | undefined, forgottenUpTo: number, epoch: Pick<Topology, 'epoch' | 'forgottenUpTo'>) {
     this.#description = parent?.description;
     this.#receipts = parent?.receipts ?? [];
+    this.#mark = parent?.mark;
     this.#forgottenUpTo = Math.max(forgottenUpTo, parent ? 0 : epoch.forgottenUpTo);
     this.#epoch = epoch.epoch;
   }
@@ -75,6 +79,27 @@ export class Successor {
     const outcomes = writes.map((write) => this.#applyWrite(write));
     this.#receipts = [...this.#receipts.filter((other) => other !== receipt), { origin, stamp, outcomes }];
     return { ...CONFLICT, kind: 'DECIDED', outcomes };
+  }
+
+  /**
+   * Applies a window's updates once. The mark shows afterwards whether it was taken. A key that has forgotten the
+   * window's stamp may have had it before it was dropped, and so refuses it.
+   */
+  applyShare({ position, stamp, updates }: WindowShare, parentBody: Uint8Array): void {
+    const mark = this.#mark;
+    if (mark?.position === position) this.#mark = { ...mark, stamp: Math.max(mark.stamp, stamp) };
+    if ((mark?.position ?? 0) >= position || stamp <= this.#forgottenUpTo) return;
+    const description = this.#description;
+    const before: ObjectState | undefined = description && { description, body: this.#lastChange?.body ?? parentBody };
+    let state = before;
+    const outcomes = updates.map((update) => {
+      const evaluation = evaluate(update, state);
+      state = evaluation.state;
+      return (evaluation.branch ?? -1) + 1;
+    });
+    this.#mark = { position, stamp, outcomes };
+    if (state !== before)
+      this.#applyWrite({ condition: undefined, description: state?.description, body: state?.body ?? NO_BODY });
   }
 
   forget(upToStamp: number): void {
@@ -100,6 +125,7 @@ export class Successor {
       forgottenUpTo,
       supersededBlobs: this.#supersededBlobs,
       endedClaims: this.#endedClaims,
+      mark: this.#mark,
     };
   }
 

@@ -55,7 +55,7 @@ export class Sweeper {
     for (const key of keys) {
       const partition = partitionOf(key);
       const record = this.#shares.serves(partition) ? this.#records.get(key) : undefined;
-      if (!record || !isDroppable(record, version, record.committed)) continue;
+      if (!record || !isDroppable(record, version, record.committed) || this.#records.changes.has(key)) continue;
       byPartition.set(partition, [...(byPartition.get(partition) ?? []), { key, tombstone: record.committed }]);
     }
     await Promise.all(

@@ -1,4 +1,4 @@
-import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Outcome, WindowMark } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Write } from '../../proto/generated/ramet/v1/peer.js';
 import type { Epochs } from '../membership/epochs.js';
 import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
@@ -9,10 +9,15 @@ import { batchSizeBytes } from './successor.js';
 const BATCH_WRITES_MAX: number = 256;
 const BATCH_MAX_BYTES: number = 2 * 1024 * 1024;
 
+interface Written {
+  readonly outcome: Outcome;
+  readonly mark: WindowMark | undefined;
+}
+
 interface Waiting {
   readonly write: Write;
   readonly deadlineMs: number;
-  readonly resolve: (outcome: Outcome) => void;
+  readonly resolve: (written: Written) => void;
   readonly reject: (error: unknown) => void;
 }
 
@@ -31,7 +36,7 @@ export class WriteQueues {
   }
 
   /** Deadlines must not fall from one call to the next. */
-  write(key: Uint8Array, write: Write, deadlineMs: number): Promise<Outcome> {
+  write(key: Uint8Array, write: Write, deadlineMs: number): Promise<Written> {
     return new Promise((resolve, reject) => {
       const waiting = { write, deadlineMs, resolve, reject };
       const name = toDiskKey(key);
@@ -51,10 +56,10 @@ export class WriteQueues {
       const batch = queue.splice(0, batchLength(queue));
       const writes = batch.map((waiting) => waiting.write);
       try {
-        const outcomes = await this.#writer.write(key, writes, oldest.deadlineMs);
+        const { outcomes, mark } = await this.#writer.write(key, writes, oldest.deadlineMs);
         batch.forEach((waiting, index) => {
           const outcome = outcomes[index];
-          if (outcome) waiting.resolve(outcome);
+          if (outcome) waiting.resolve({ outcome, mark });
           else waiting.reject(outcomeUnknown());
         });
       } catch (error) {

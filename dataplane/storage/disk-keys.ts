@@ -17,6 +17,8 @@ export const NAME_INDEX: DiskKey = 'n';
 export const VACANT_INDEX: DiskKey = 'v';
 /** The keys that some site may lack, by that site. */
 export const LAG_INDEX: DiskKey = 'l';
+/** In a class with an edge tier, the objects whose latest change is not known to be in its feed. */
+export const CHANGE_INDEX: DiskKey = 'e';
 /** The blobs that each fragment server is yet to be told are dead. */
 export const RELEASES: DiskKey = 'g';
 /** The subjects of claims that have ended, by when they are next due. */

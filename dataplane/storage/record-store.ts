@@ -4,6 +4,7 @@ import { sameBallot } from '../paxos/ballot.js';
 import type { DiskKey } from '../ports/ports.js';
 import { DigestTrees, type Fingerprint } from '../ring/digest-trees.js';
 import { partitionOf } from '../ring/partitions.js';
+import type { ChangeIndex } from './change-index.js';
 import { DiskError } from './disk-error.js';
 import { NAME_INDEX, recordKey, recordsOf, splitKey, toDiskKey, VACANT_INDEX } from './disk-keys.js';
 import type { Journal } from './journal.js';
@@ -26,13 +27,15 @@ function fingerprint(record: KeyRecord | undefined): Fingerprint | undefined {
 /** An acceptor's records, with the splits and indexes that must change in step with them. */
 export class RecordStore {
   readonly lag: LagIndex;
+  readonly changes: ChangeIndex;
   readonly trees: DigestTrees;
   readonly #journal: Journal;
   readonly #onCommit: (value: Value) => void;
   #onChange: ((partition: number, name: DiskKey) => void) | undefined;
 
-  constructor(journal: Journal, lag: LagIndex, onCommit: (value: Value) => void) {
+  constructor(journal: Journal, lag: LagIndex, changes: ChangeIndex, onCommit: (value: Value) => void) {
     this.lag = lag;
+    this.changes = changes;
     this.#onCommit = onCommit;
     this.#journal = journal;
     this.trees = new DigestTrees(journal);
@@ -106,6 +109,7 @@ export class RecordStore {
     this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
     this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
     if (before?.committed !== after?.committed || before?.pending !== after?.pending) this.lag.noteChange(key);
+    this.changes.note(key, before, after);
     const [partition, name] = [partitionOf(key), toDiskKey(key)];
     this.trees.replace(partition, name, fingerprint(before), fingerprint(after));
     this.#onChange?.(partition, name);

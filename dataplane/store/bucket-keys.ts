@@ -9,6 +9,8 @@ import { asBuffer } from './key-order.js';
 //   p BUCKET \0 [UPLOAD] c NAME      a claim that is ended at once, to call the collector
 //   s SETTING \0 BUCKET \0           a bucket's setting
 //   b S3_NAME                        a bucket that an account has made
+//   k OWNER \0 k BUCKET_NAME \0 ID    an edge update that was not applied; the name is empty for a Bucket resource
+//   k OWNER \0 d BUCKET_NAME \0 ID    the fate of one that has been discarded
 //   v                                kept free for the earlier versions of objects
 //   \0                               the store's own
 //
@@ -29,6 +31,12 @@ export interface UploadAddress {
 
 export function objectKey(bucketId: string, key = ''): Buffer {
   return Buffer.from(`o${bucketId}\0${key}`);
+}
+
+export const ALL_OBJECTS: Buffer = Buffer.from('o');
+
+export function isObjectKey(key: Uint8Array): boolean {
+  return key[0] === ALL_OBJECTS[0];
 }
 
 export function uploadsPrefix(bucketId: string, keyPrefix = ''): Buffer {
@@ -76,8 +84,14 @@ export function bucketRecordKey(name = ''): Buffer {
   return Buffer.from(`b${name}`);
 }
 
+/** `ownerId` is that of a Bucket or an Account, so that these outlive a bucket which the account deletes. */
+export function keptKey(ownerId: string, rest = ''): Buffer {
+  return Buffer.from(`k${ownerId}\0${rest}`);
+}
+
 /** All that goes with a bucket lies under these. */
 export function contentPrefixes(bucketId: string): Buffer[] {
   const settings = SETTINGS.map((setting) => settingKey(setting, bucketId));
-  return [objectKey(bucketId), uploadsPrefix(bucketId), piecesPrefix({ bucketId, uploadId: '' }), ...settings];
+  const pieces = piecesPrefix({ bucketId, uploadId: '' });
+  return [objectKey(bucketId), uploadsPrefix(bucketId), pieces, ...settings, keptKey(bucketId)];
 }

@@ -2,6 +2,7 @@ import assert from 'node:assert';
 import { DEFAULT_TUNING } from '../../dataplane/membership/tuning.js';
 import { ProtocolWatch } from './checks/protocol-watch.js';
 import { runDayTwoStory } from './day-two/day-two-story.js';
+import { runCommitStory } from './edge/core/commit-story.js';
 import { runBlobStory } from './fragments/blob-story.js';
 import { Nemesis } from './nemesis.js';
 import { runUnderFaults } from './under-faults.js';
@@ -19,6 +20,7 @@ const RARE_STORIES = {
   4: runUploadStory,
   12: runBucketStory,
   20: runListingStory,
+  36: runCommitStory,
   28: runDayTwoStory,
   60: runDayTwoStory,
 };

@@ -1,11 +1,10 @@
-import { objectKey } from '../../store/bucket-keys.js';
+import { ALL_OBJECTS, objectKey } from '../../store/bucket-keys.js';
 import { asBuffer } from '../../store/key-order.js';
 
 // The edge tier calls an object `<bucket's id>/<key>`. A Bucket's id has two segments, and that of an account's bucket
 // has three and a colon in the first, so the two parts can be told apart again.
 
 const EDGE_KEY: RegExp = /^([^/:]*\/[^/]*|[^/]*:[^/]*\/[^/]*\/[^/]*)\/(.*)$/s;
-const OBJECT_MARK: number | undefined = objectKey('')[0];
 
 export interface ObjectAddress {
   readonly bucketId: string;
@@ -25,11 +24,7 @@ export function parseEdgeKey(text: string): ObjectAddress | undefined {
 /** For a prefix that ends within a bucket's id, that of all objects. */
 export function toCoreKey(text: string): Buffer {
   const address = parseEdgeKey(text);
-  return address ? objectKey(address.bucketId, address.key) : objectKey('').subarray(0, 1);
-}
-
-export function isObjectKey(coreKey: Uint8Array): boolean {
-  return coreKey[0] === OBJECT_MARK;
+  return address ? objectKey(address.bucketId, address.key) : ALL_OBJECTS;
 }
 
 /** `coreKey` must be an object's. */

@@ -1,11 +1,12 @@
 import { hash } from 'node:crypto';
 import type { Branch, Edit, Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Predicate } from '../../../proto/generated/ramet/v1/updates.js';
-import { decodeObject, encodeAttributes } from '../../objects/stored-object.js';
+import { decodeObject, encodeAttributes, NewerFormatError } from '../../objects/stored-object.js';
 import { type Description, INLINE_BODY_MAX_BYTES } from '../../store/key-value-store.js';
 
 // What an update does to an object. The edge runs this for the tentative result, and the core for the committed one.
 
+const OVERHEAD_BYTES: number = 1024;
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** `body` may be absent where the object is not editable, or the update does not need it. */
@@ -40,11 +41,31 @@ export function needsOf({ branches }: Program): 'nothing' | 'description' | 'bod
   return branches.some(readsBytes) ? 'body' : 'description';
 }
 
+/** Roughly what it takes in memory and on the wire. */
+export function updateSizeBytes({ branches }: Program): number {
+  return branches.reduce((sum, branch) => sum + branchSizeBytes(branch), OVERHEAD_BYTES);
+}
+
+function branchSizeBytes({ predicates, edits }: Branch): number {
+  const sizes = [...predicates, ...edits].map(({ kind }) => {
+    if (kind?.$case === 'replace') return kind.value.body.length + kind.value.attributes.length;
+    if (kind?.$case === 'etagIn' || kind?.$case === 'etagNotIn') return kind.value.etags.join().length;
+    if (kind?.$case === 'contains' || kind?.$case === 'overwrite') return kind.value.data.length;
+    return kind?.$case === 'append' ? kind.value.length : 0;
+  });
+  return sizes.reduce((sum, size) => sum + size, 0);
+}
+
+/** Never throws: an object that this version cannot read is one on which no branch that looks at it holds. */
 export function evaluate(update: Pick<Update, 'branches' | 'acceptedMs'>, state: ObjectState | undefined): Evaluation {
   for (const [branch, { predicates, edits }] of update.branches.entries()) {
-    if (!predicates.every((predicate) => holds(predicate, state))) continue;
-    const next = applyEdits(edits, state, update.acceptedMs);
-    if (next !== 'unfit') return { branch, state: next };
+    try {
+      if (!predicates.every((predicate) => holds(predicate, state))) continue;
+      const next = applyEdits(edits, state, update.acceptedMs);
+      if (next !== 'unfit') return { branch, state: next };
+    } catch (error) {
+      if (!(error instanceof NewerFormatError)) throw error;
+    }
   }
   return { branch: undefined, state };
 }
@@ -131,4 +152,15 @@ function redescribe(before: Description, body: Uint8Array, acceptedMs: number): 
   });
   const { annotations } = before;
   return { description: { tag: hash('md5', body), sizeBytes: body.length, attributes, annotations }, body };
+}
+
+/** The bytes that the first branch which brings any would have written, one edit's after another's. */
+export function writtenBytes({ branches }: Program): Uint8Array {
+  const bytesOfEdit = ({ kind }: Edit): Uint8Array => {
+    if (kind?.$case === 'replace') return kind.value.body;
+    if (kind?.$case === 'overwrite') return kind.value.data;
+    return kind?.$case === 'append' ? kind.value : NO_BYTES;
+  };
+  const bringing = branches.find(({ edits }) => edits.some((edit) => bytesOfEdit(edit).length > 0));
+  return Buffer.concat(bringing?.edits.map(bytesOfEdit) ?? []);
 }

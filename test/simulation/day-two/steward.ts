@@ -119,7 +119,7 @@ export class Steward {
   async #publish(configuration: World['published'], waits = true): Promise<void> {
     const world = this.#world;
     const { random, scheduler } = world;
-    world.published = configuration;
+    world.published = { edge: world.published.edge, ...configuration };
     for (const pod of world.followServers()) pod.start();
     for (const pod of world.pods)
       scheduler.after(random.between(0, this.delayMaxMs), () => pod.configure(world.published));

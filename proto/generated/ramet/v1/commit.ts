@@ -149,9 +149,8 @@ export interface Submission {
 export interface SequencerReply {
   /** The latest, or for `sync` the one that was asked for. */
   readonly position: number;
+  /** For `follow`: those that come next, if the sequencer has them at hand. */
   readonly entries: readonly FeedEntry[];
-  /** The entry after `follow` is no longer kept. */
-  readonly isTruncated: boolean;
   /** For `submit`: by origin, the last update that is in a window or decided. */
   readonly admitted: { [key: string]: number };
 }
@@ -1645,7 +1644,7 @@ export const Submission: MessageFns<Submission> = {
 };
 
 function createBaseSequencerReply(): SequencerReply {
-  return { position: 0, entries: [], isTruncated: false, admitted: {} };
+  return { position: 0, entries: [], admitted: {} };
 }
 
 export const SequencerReply: MessageFns<SequencerReply> = {
@@ -1656,11 +1655,8 @@ export const SequencerReply: MessageFns<SequencerReply> = {
     for (const v of message.entries) {
       FeedEntry.encode(v!, writer.uint32(18).fork()).join();
     }
-    if (message.isTruncated !== false) {
-      writer.uint32(24).bool(message.isTruncated);
-    }
     globalThis.Object.entries(message.admitted).forEach(([key, value]: [string, number]) => {
-      SequencerReply_AdmittedEntry.encode({ key: key as any, value }, writer.uint32(34).fork()).join();
+      SequencerReply_AdmittedEntry.encode({ key: key as any, value }, writer.uint32(26).fork()).join();
     });
     return writer;
   },
@@ -1695,21 +1691,13 @@ export const SequencerReply: MessageFns<SequencerReply> = {
             continue;
           }
           case 3: {
-            if (tag !== 24) {
+            if (tag !== 26) {
               break;
             }
 
-            message.isTruncated = reader.bool();
-            continue;
-          }
-          case 4: {
-            if (tag !== 34) {
-              break;
-            }
-
-            const entry4 = SequencerReply_AdmittedEntry.decode(reader, reader.uint32());
-            if (entry4.value !== undefined) {
-              message.admitted[entry4.key] = entry4.value;
+            const entry3 = SequencerReply_AdmittedEntry.decode(reader, reader.uint32());
+            if (entry3.value !== undefined) {
+              message.admitted[entry3.key] = entry3.value;
             }
             continue;
           }
@@ -1729,11 +1717,6 @@ export const SequencerReply: MessageFns<SequencerReply> = {
     return {
       position: isSet(object.position) ? globalThis.Number(object.position) : 0,
       entries: globalThis.Array.isArray(object?.entries) ? object.entries.map((e: any) => FeedEntry.fromJSON(e)) : [],
-      isTruncated: isSet(object.isTruncated)
-        ? globalThis.Boolean(object.isTruncated)
-        : isSet(object.is_truncated)
-        ? globalThis.Boolean(object.is_truncated)
-        : false,
       admitted: isObject(object.admitted)
         ? (globalThis.Object.entries(object.admitted) as [string, any][]).reduce(
           (acc: { [key: string]: number }, [key, value]: [string, any]) => {
@@ -1758,9 +1741,6 @@ export const SequencerReply: MessageFns<SequencerReply> = {
     }
     if (message.entries?.length) {
       obj.entries = message.entries.map((e) => FeedEntry.toJSON(e));
-    }
-    if (message.isTruncated !== false) {
-      obj.isTruncated = message.isTruncated;
     }
     if (message.admitted) {
       const entries = globalThis.Object.entries(message.admitted) as [string, number][];

@@ -140,6 +140,17 @@ export interface Value {
   readonly supersededBlobs: readonly string[];
   /** The subjects of the claims that were superseded in the same way. */
   readonly endedClaims: readonly Uint8Array[];
+  /** Only where the edge tier has updated the key. */
+  readonly mark?: WindowMark | undefined;
+}
+
+/** The latest window of edge updates that a key has taken. Every later value keeps it. */
+export interface WindowMark {
+  readonly position: number;
+  /** The highest that the window came with. The key is not dropped until it has forgotten up to this. */
+  readonly stamp: number;
+  /** For each update: 1 more than the index of the branch that was applied, or 0 for none. */
+  readonly outcomes: readonly number[];
 }
 
 export interface Entry {
@@ -741,6 +752,7 @@ function createBaseValue(): Value {
     forgottenUpTo: 0,
     supersededBlobs: [],
     endedClaims: [],
+    mark: undefined,
   };
 }
 
@@ -763,6 +775,9 @@ export const Value: MessageFns<Value> = {
     }
     for (const v of message.endedClaims) {
       writer.uint32(50).bytes(v!);
+    }
+    if (message.mark !== undefined) {
+      WindowMark.encode(message.mark, writer.uint32(402).fork()).join();
     }
     return writer;
   },
@@ -828,6 +843,14 @@ export const Value: MessageFns<Value> = {
             message.endedClaims.push(reader.bytes());
             continue;
           }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.mark = WindowMark.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -860,6 +883,7 @@ export const Value: MessageFns<Value> = {
         : globalThis.Array.isArray(object?.ended_claims)
         ? object.ended_claims.map((e: any) => bytesFromBase64(e))
         : [],
+      mark: isSet(object.mark) ? WindowMark.fromJSON(object.mark) : undefined,
     };
   },
 
@@ -882,6 +906,113 @@ export const Value: MessageFns<Value> = {
     }
     if (message.endedClaims?.length) {
       obj.endedClaims = message.endedClaims.map((e) => base64FromBytes(e));
+    }
+    if (message.mark !== undefined) {
+      obj.mark = WindowMark.toJSON(message.mark);
+    }
+    return obj;
+  },
+};
+
+function createBaseWindowMark(): WindowMark {
+  return { position: 0, stamp: 0, outcomes: [] };
+}
+
+export const WindowMark: MessageFns<WindowMark> = {
+  encode(message: WindowMark, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.position !== 0) {
+      writer.uint32(9).double(message.position);
+    }
+    if (message.stamp !== 0) {
+      writer.uint32(17).double(message.stamp);
+    }
+    if (message.outcomes.length !== 0) {
+      writer.uint32(26).fork();
+      for (const v of message.outcomes) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WindowMark {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWindowMark() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.position = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.stamp = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag === 24) {
+              message.outcomes.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.outcomes.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): WindowMark {
+    return {
+      position: isSet(object.position) ? globalThis.Number(object.position) : 0,
+      stamp: isSet(object.stamp) ? globalThis.Number(object.stamp) : 0,
+      outcomes: globalThis.Array.isArray(object?.outcomes) ? object.outcomes.map((e: any) => globalThis.Number(e)) : [],
+    };
+  },
+
+  toJSON(message: WindowMark): unknown {
+    const obj: any = {};
+    if (message.position !== 0) {
+      obj.position = floatToJson(message.position);
+    }
+    if (message.stamp !== 0) {
+      obj.stamp = floatToJson(message.stamp);
+    }
+    if (message.outcomes?.length) {
+      obj.outcomes = message.outcomes.map((e) => Math.round(e));
     }
     return obj;
   },

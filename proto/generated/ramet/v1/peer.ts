@@ -14,6 +14,7 @@ import {
   type Metadata,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { SequencerReply, SequencerRequest, WindowShare } from "./commit.js";
 import {
   Adopt,
   Blobs,
@@ -40,6 +41,7 @@ import {
   outcomeFromJSON,
   outcomeToJSON,
   outcomeToNumber,
+  WindowMark,
 } from "./paxos.js";
 import { Pull, PullReply, Roots, RootsReply, Suspicion, Whereabouts, WhereaboutsReply } from "./ring.js";
 
@@ -119,6 +121,11 @@ export interface Envelope {
     | { readonly $case: "roots"; readonly value: Roots }
     | { readonly $case: "rootsReply"; readonly value: RootsReply }
     | { readonly $case: "suspicion"; readonly value: Suspicion }
+    | { readonly $case: "sequencerRequest"; readonly value: SequencerRequest }
+    | { readonly $case: "sequencerReply"; readonly value: SequencerReply }
+    | //
+    /** The feed has each key as it was at this ballot, or later. */
+    { readonly $case: "published"; readonly value: Comparison }
     | undefined;
 }
 
@@ -332,7 +339,11 @@ export interface Forward {
     | number
     | undefined;
   /** The leader's next ballot is to be above this. */
-  readonly aboveVersion?: number | undefined;
+  readonly aboveVersion?:
+    | number
+    | undefined;
+  /** Edge updates, to be applied unless the key's mark shows that they have been. */
+  readonly share?: WindowShare | undefined;
 }
 
 export interface Verdict {
@@ -345,7 +356,12 @@ export interface Verdict {
   /** Others are writing to the key, so the next batch had best come straight to the leader. */
   readonly isContended: boolean;
   /** For a read with `above_version`: the entry that was chosen. */
-  readonly entry?: Entry | undefined;
+  readonly entry?:
+    | Entry
+    | undefined;
+  /** Of the value that the verdict rests on; the ballot only for a read. */
+  readonly mark?: WindowMark | undefined;
+  readonly ballot?: Ballot | undefined;
 }
 
 export const Verdict_Kind = {
@@ -420,7 +436,11 @@ export interface Scan {
     | Uint8Array
     | undefined;
   /** Ends the epoch at the receiver first. */
-  readonly sealsEpoch?: boolean | undefined;
+  readonly sealsEpoch?:
+    | boolean
+    | undefined;
+  /** Only the keys that have changed, and are not known to be in the edge tier's feed. */
+  readonly changesOnly?: boolean | undefined;
 }
 
 export interface ScanReply {
@@ -755,6 +775,15 @@ export const Envelope: MessageFns<Envelope> = {
         break;
       case "suspicion":
         Suspicion.encode(message.body.value, writer.uint32(530).fork()).join();
+        break;
+      case "sequencerRequest":
+        SequencerRequest.encode(message.body.value, writer.uint32(602).fork()).join();
+        break;
+      case "sequencerReply":
+        SequencerReply.encode(message.body.value, writer.uint32(610).fork()).join();
+        break;
+      case "published":
+        Comparison.encode(message.body.value, writer.uint32(618).fork()).join();
         break;
     }
     return writer;
@@ -1237,6 +1266,30 @@ export const Envelope: MessageFns<Envelope> = {
             message.body = { $case: "suspicion", value: Suspicion.decode(reader, reader.uint32()) };
             continue;
           }
+          case 75: {
+            if (tag !== 602) {
+              break;
+            }
+
+            message.body = { $case: "sequencerRequest", value: SequencerRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 76: {
+            if (tag !== 610) {
+              break;
+            }
+
+            message.body = { $case: "sequencerReply", value: SequencerReply.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 77: {
+            if (tag !== 618) {
+              break;
+            }
+
+            message.body = { $case: "published", value: Comparison.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1407,6 +1460,16 @@ export const Envelope: MessageFns<Envelope> = {
         ? { $case: "rootsReply", value: RootsReply.fromJSON(object.roots_reply) }
         : isSet(object.suspicion)
         ? { $case: "suspicion", value: Suspicion.fromJSON(object.suspicion) }
+        : isSet(object.sequencerRequest)
+        ? { $case: "sequencerRequest", value: SequencerRequest.fromJSON(object.sequencerRequest) }
+        : isSet(object.sequencer_request)
+        ? { $case: "sequencerRequest", value: SequencerRequest.fromJSON(object.sequencer_request) }
+        : isSet(object.sequencerReply)
+        ? { $case: "sequencerReply", value: SequencerReply.fromJSON(object.sequencerReply) }
+        : isSet(object.sequencer_reply)
+        ? { $case: "sequencerReply", value: SequencerReply.fromJSON(object.sequencer_reply) }
+        : isSet(object.published)
+        ? { $case: "published", value: Comparison.fromJSON(object.published) }
         : undefined,
     };
   },
@@ -1531,6 +1594,12 @@ export const Envelope: MessageFns<Envelope> = {
       obj.rootsReply = RootsReply.toJSON(message.body.value);
     } else if (message.body?.$case === "suspicion") {
       obj.suspicion = Suspicion.toJSON(message.body.value);
+    } else if (message.body?.$case === "sequencerRequest") {
+      obj.sequencerRequest = SequencerRequest.toJSON(message.body.value);
+    } else if (message.body?.$case === "sequencerReply") {
+      obj.sequencerReply = SequencerReply.toJSON(message.body.value);
+    } else if (message.body?.$case === "published") {
+      obj.published = Comparison.toJSON(message.body.value);
     }
     return obj;
   },
@@ -2910,7 +2979,14 @@ export const Commit: MessageFns<Commit> = {
 };
 
 function createBaseForward(): Forward {
-  return { key: new Uint8Array(0), batch: undefined, withBody: false, forgetUpTo: undefined, aboveVersion: undefined };
+  return {
+    key: new Uint8Array(0),
+    batch: undefined,
+    withBody: false,
+    forgetUpTo: undefined,
+    aboveVersion: undefined,
+    share: undefined,
+  };
 }
 
 export const Forward: MessageFns<Forward> = {
@@ -2929,6 +3005,9 @@ export const Forward: MessageFns<Forward> = {
     }
     if (message.aboveVersion !== undefined) {
       writer.uint32(41).double(message.aboveVersion);
+    }
+    if (message.share !== undefined) {
+      WindowShare.encode(message.share, writer.uint32(402).fork()).join();
     }
     return writer;
   },
@@ -2986,6 +3065,14 @@ export const Forward: MessageFns<Forward> = {
             message.aboveVersion = reader.double();
             continue;
           }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.share = WindowShare.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3017,6 +3104,7 @@ export const Forward: MessageFns<Forward> = {
         : isSet(object.above_version)
         ? globalThis.Number(object.above_version)
         : undefined,
+      share: isSet(object.share) ? WindowShare.fromJSON(object.share) : undefined,
     };
   },
 
@@ -3037,6 +3125,9 @@ export const Forward: MessageFns<Forward> = {
     if (message.aboveVersion !== undefined) {
       obj.aboveVersion = floatToJson(message.aboveVersion);
     }
+    if (message.share !== undefined) {
+      obj.share = WindowShare.toJSON(message.share);
+    }
     return obj;
   },
 };
@@ -3049,6 +3140,8 @@ function createBaseVerdict(): Verdict {
     body: new Uint8Array(0),
     isContended: false,
     entry: undefined,
+    mark: undefined,
+    ballot: undefined,
   };
 }
 
@@ -3075,6 +3168,12 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.entry !== undefined) {
       Entry.encode(message.entry, writer.uint32(50).fork()).join();
+    }
+    if (message.mark !== undefined) {
+      WindowMark.encode(message.mark, writer.uint32(402).fork()).join();
+    }
+    if (message.ballot !== undefined) {
+      Ballot.encode(message.ballot, writer.uint32(410).fork()).join();
     }
     return writer;
   },
@@ -3150,6 +3249,22 @@ export const Verdict: MessageFns<Verdict> = {
             message.entry = Entry.decode(reader, reader.uint32());
             continue;
           }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.mark = WindowMark.decode(reader, reader.uint32());
+            continue;
+          }
+          case 51: {
+            if (tag !== 410) {
+              break;
+            }
+
+            message.ballot = Ballot.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3174,6 +3289,8 @@ export const Verdict: MessageFns<Verdict> = {
         ? globalThis.Boolean(object.is_contended)
         : false,
       entry: isSet(object.entry) ? Entry.fromJSON(object.entry) : undefined,
+      mark: isSet(object.mark) ? WindowMark.fromJSON(object.mark) : undefined,
+      ballot: isSet(object.ballot) ? Ballot.fromJSON(object.ballot) : undefined,
     };
   },
 
@@ -3196,6 +3313,12 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.entry !== undefined) {
       obj.entry = Entry.toJSON(message.entry);
+    }
+    if (message.mark !== undefined) {
+      obj.mark = WindowMark.toJSON(message.mark);
+    }
+    if (message.ballot !== undefined) {
+      obj.ballot = Ballot.toJSON(message.ballot);
     }
     return obj;
   },
@@ -3281,7 +3404,14 @@ export const Read: MessageFns<Read> = {
 };
 
 function createBaseScan(): Scan {
-  return { prefix: new Uint8Array(0), from: new Uint8Array(0), limit: 0, delimiter: undefined, sealsEpoch: undefined };
+  return {
+    prefix: new Uint8Array(0),
+    from: new Uint8Array(0),
+    limit: 0,
+    delimiter: undefined,
+    sealsEpoch: undefined,
+    changesOnly: undefined,
+  };
 }
 
 export const Scan: MessageFns<Scan> = {
@@ -3300,6 +3430,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.sealsEpoch !== undefined) {
       writer.uint32(40).bool(message.sealsEpoch);
+    }
+    if (message.changesOnly !== undefined) {
+      writer.uint32(400).bool(message.changesOnly);
     }
     return writer;
   },
@@ -3357,6 +3490,14 @@ export const Scan: MessageFns<Scan> = {
             message.sealsEpoch = reader.bool();
             continue;
           }
+          case 50: {
+            if (tag !== 400) {
+              break;
+            }
+
+            message.changesOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3380,6 +3521,11 @@ export const Scan: MessageFns<Scan> = {
         : isSet(object.seals_epoch)
         ? globalThis.Boolean(object.seals_epoch)
         : undefined,
+      changesOnly: isSet(object.changesOnly)
+        ? globalThis.Boolean(object.changesOnly)
+        : isSet(object.changes_only)
+        ? globalThis.Boolean(object.changes_only)
+        : undefined,
     };
   },
 
@@ -3399,6 +3545,9 @@ export const Scan: MessageFns<Scan> = {
     }
     if (message.sealsEpoch !== undefined) {
       obj.sealsEpoch = message.sealsEpoch;
+    }
+    if (message.changesOnly !== undefined) {
+      obj.changesOnly = message.changesOnly;
     }
     return obj;
   },

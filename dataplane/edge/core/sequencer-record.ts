@@ -1,0 +1,55 @@
+import { encode } from '../../../proto/encode.js';
+import { FeedEntry, SequencerBody, SequencerHead } from '../../../proto/generated/ramet/v1/commit.js';
+import { type ObjectStore, readWhole, wholeUpload } from '../../objects/object-store.js';
+import type { Condition } from '../../store/key-value-store.js';
+import { decodeHead, entryKey, FORMAT_VERSION, HEAD_KEY } from './sequencer-keys.js';
+
+const NOTHING: Uint8Array = new Uint8Array(0);
+
+export type SequencerState = Omit<SequencerHead, 'formatVersion'> & SequencerBody;
+
+/** The sequencer's key, as it was read or written. */
+export interface SequencerRecord extends SequencerState {
+  /** Absent before the first write. */
+  readonly tag: string | undefined;
+}
+
+export async function readRecord(store: ObjectStore): Promise<SequencerRecord> {
+  const item = await readWhole(store, HEAD_KEY);
+  return {
+    ...decodeHead(item?.description),
+    ...SequencerBody.decode(item?.body ?? NOTHING),
+    tag: item?.description.tag,
+  };
+}
+
+export async function isLatest(store: ObjectStore, { tag }: SequencerRecord): Promise<boolean> {
+  return (await store.head(HEAD_KEY))?.tag === tag;
+}
+
+/** Resolves to nothing if another sequencer has written since `previous`. */
+export async function replaceRecord(
+  store: ObjectStore,
+  previous: SequencerRecord,
+  state: SequencerState,
+): Promise<SequencerRecord | undefined> {
+  const tag = store.newName();
+  const attributes = encode(SequencerHead, { ...state, formatVersion: FORMAT_VERSION });
+  const condition: Condition = previous.tag ? { kind: 'tagIn', tags: [previous.tag] } : { kind: 'absent' };
+  const outcome = await store.put(HEAD_KEY, wholeUpload(encode(SequencerBody, state), { tag, attributes }), condition);
+  return outcome === 'applied' ? { ...state, tag } : undefined;
+}
+
+/** Must have succeeded before the record that holds `entry` is replaced. Anyone may repeat it. */
+export async function archiveEntry(store: ObjectStore, entry: FeedEntry, entriesKept: number): Promise<void> {
+  const upload = wholeUpload(encode(FeedEntry, entry), { tag: '', attributes: NOTHING });
+  await Promise.all([
+    store.put(entryKey(entry.position), upload, { kind: 'absent' }),
+    entry.position > entriesKept && store.delete(entryKey(entry.position - entriesKept), { kind: 'always' }),
+  ]);
+}
+
+export async function readArchived(store: ObjectStore, position: number): Promise<FeedEntry | undefined> {
+  const item = await readWhole(store, entryKey(position));
+  return item && FeedEntry.decode(item.body);
+}

@@ -1,0 +1,120 @@
+import type { Decision, Update } from '../../../proto/generated/ramet/v1/commit.js';
+import type { Fate } from '../../../proto/generated/ramet/v1/updates.js';
+import { ownerOf } from '../../buckets/bucket-records.js';
+import { BucketRegistry } from '../../buckets/bucket-registry.js';
+import { forEachConcurrently } from '../../concurrency/for-each.js';
+import type { LinearizableObjects } from '../../objects/linearizable-objects.js';
+import type { Found } from '../../paxos/reader.js';
+import { StoreError } from '../../store/key-value-store.js';
+import type { Progress } from './core-port.js';
+import { parseEdgeKey, toCoreKey } from './edge-keys.js';
+import { updateSizeBytes } from './evaluate.js';
+import { KeptUpdates } from './kept-updates.js';
+import { sequenceOf } from './sequencer-keys.js';
+import type { SequencerRecord } from './sequencer-record.js';
+
+export const KEYS_AT_ONCE: number = 512;
+const WINDOW_UPDATES_MAX: number = 1024;
+const WINDOW_MAX_BYTES: number = 4 * 1024 * 1024;
+
+/** Collects the next window. Each origin's updates enter in their order, and none twice. */
+export class WindowBuilder {
+  readonly updates: Update[] = [];
+  readonly admitted: Record<string, number>;
+  #sizeBytes = 0;
+
+  constructor(admitted: Progress) {
+    this.admitted = { ...admitted };
+  }
+
+  get isFull(): boolean {
+    return this.updates.length >= WINDOW_UPDATES_MAX || this.#sizeBytes >= WINDOW_MAX_BYTES;
+  }
+
+  /** It stops at a gap, since what follows may depend on what is missing. */
+  offer(updates: readonly Update[]): void {
+    for (const update of updates) {
+      const last = sequenceOf(this.admitted, update.origin);
+      if (update.sequence <= last) continue;
+      if (update.sequence > last + 1 || this.isFull) return;
+      this.updates.push(update);
+      this.admitted[update.origin] = update.sequence;
+      this.#sizeBytes += updateSizeBytes(update);
+    }
+  }
+}
+
+export function admittedBy({ decided, window }: SequencerRecord): Progress {
+  return { ...decided, ...Object.fromEntries(window.map(({ origin, sequence }) => [origin, sequence])) };
+}
+
+export interface AppliedWindow {
+  readonly decisions: readonly Decision[];
+  /** By the updates' key. */
+  readonly found: ReadonlyMap<string, Found>;
+}
+
+/** Applies an open window. Any number of pods may do so, at any time, and all find the same outcomes. */
+export class WindowApplier {
+  readonly #objects: LinearizableObjects;
+  readonly #registry: BucketRegistry;
+  readonly #kept: KeptUpdates;
+
+  constructor(objects: LinearizableObjects) {
+    this.#objects = objects;
+    this.#registry = new BucketRegistry(objects);
+    this.#kept = new KeptUpdates(objects);
+  }
+
+  /** Resolves to nothing where a key refuses the window: it needs a later stamp, or is closed already. */
+  async apply({ position, window, windowStamp, openedMs }: SequencerRecord): Promise<AppliedWindow | undefined> {
+    const { values } = this.#objects;
+    // An update with no key stands in for one that was lost with its origin's disk.
+    const shares = new Map<string, Update[]>(window.flatMap(({ key }) => (key === '' ? [] : [[key, []]])));
+    for (const update of window)
+      if (update.expiresMs === 0 || update.expiresMs > openedMs) shares.get(update.key)?.push(update);
+
+    const found = new Map<string, Found>();
+    const fates = new Map<Update, Fate>();
+    let isRefused = false;
+    await forEachConcurrently([...shares], KEYS_AT_ONCE, async ([key, updates]) => {
+      const share = { position: position + 1, stamp: windowStamp, updates };
+      const coreKey = toCoreKey(key);
+      const result = await (updates.length > 0 ? values.applyShare(coreKey, share) : values.look(coreKey, false));
+      found.set(key, result);
+      isRefused ||= updates.length > 0 && result.mark?.position !== share.position;
+      for (const [index, update] of updates.entries()) {
+        const outcome = result.mark?.outcomes[index];
+        fates.set(update, outcome ? { state: 'COMMITTED', alternative: outcome - 1 } : { state: 'LOST' });
+      }
+    });
+    if (isRefused) return undefined;
+
+    const deleted = await this.#deletedBuckets(window);
+    const fateOf = (update: Update): Fate =>
+      deleted.has(bucketIdOf(update)) ? { state: 'BUCKET_DELETED' } : (fates.get(update) ?? { state: update.key === '' ? 'LOST' : 'EXPIRED' });
+    const unapplied = window.filter((update) => update.key !== '' && fateOf(update).state !== 'COMMITTED');
+    await forEachConcurrently(unapplied, KEYS_AT_ONCE, (update) => this.#kept.keep(update, fateOf(update).state));
+    const decisions = window.map((update) => {
+      const { origin, sequence, key } = update;
+      return { origin, sequence, key, fate: fateOf(update) };
+    });
+    return { decisions, found };
+  }
+
+  /** Like any writer, it must confirm an account's bucket after it has written there. */
+  async #deletedBuckets(window: readonly Update[]): Promise<ReadonlySet<string>> {
+    const names = new Map(window.map((update) => [bucketIdOf(update), update.bucketName]));
+    const deleted = new Set<string>();
+    await forEachConcurrently([...names], KEYS_AT_ONCE, async ([id, name]) => {
+      const exists = ownerOf(id) === id || (await this.#registry.confirm(name, id));
+      if (exists === 'contended') throw new StoreError('Unavailable', `The bucket "${name}" is being deleted.`);
+      if (!exists) deleted.add(id);
+    });
+    return deleted;
+  }
+}
+
+function bucketIdOf({ key }: Update): string {
+  return parseEdgeKey(key)?.bucketId ?? '';
+}
