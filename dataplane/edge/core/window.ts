@@ -92,7 +92,9 @@ export class WindowApplier {
 
     const deleted = await this.#deletedBuckets(window);
     const fateOf = (update: Update): Fate =>
-      deleted.has(bucketIdOf(update)) ? { state: 'BUCKET_DELETED' } : (fates.get(update) ?? { state: update.key === '' ? 'LOST' : 'EXPIRED' });
+      deleted.has(bucketIdOf(update))
+        ? { state: 'BUCKET_DELETED' }
+        : (fates.get(update) ?? { state: update.key === '' ? 'LOST' : 'EXPIRED' });
     const unapplied = window.filter((update) => update.key !== '' && fateOf(update).state !== 'COMMITTED');
     await forEachConcurrently(unapplied, KEYS_AT_ONCE, (update) => this.#kept.keep(update, fateOf(update).state));
     const decisions = window.map((update) => {

@@ -20,7 +20,8 @@ export function withEdge(world: World): World {
 }
 
 export const etagOf = (text: string) => hash('md5', text);
-const described = (text: string) => describeObject(etagOf(text), { lastModifiedMs: 1, headers: [], checksum: undefined });
+const described = (text: string) =>
+  describeObject(etagOf(text), { lastModifiedMs: 1, headers: [], checksum: undefined });
 
 export const replace = (text: string, ...predicates): Branch => ({
   predicates: predicates.map((kind) => ({ kind })),

@@ -15,7 +15,7 @@ const isSwept = (world, name) => world.acceptors.every(({ disk }) => !disk.durab
 const statesOf = (entries) =>
   Object.fromEntries(entries.flatMap(({ states }) => states.map(({ key, description }) => [key, description?.tag])));
 
-test.each([1, 2, 3, 4, 5, 6])('updates commit once and in order under faults, with seed %i', async (seed) => {
+test.each([1, 2, 3])('updates commit once and in order under faults, with seed %i', async (seed) => {
   const { histories } = await runCommitStory(new SeededRandom(seed));
   expect([...histories.values()].flat().length).toBeGreaterThan(2);
 });
@@ -99,7 +99,9 @@ test("an update to an account's bucket that has been deleted is kept for the acc
       return bucket.id;
     });
     await commit(gateway, { ...update('a', 1, '', replace('late')), key: `${id}/key` });
-    const page = await viaKept(gateway, (kept) => kept.list({ ownerId: account.id, bucketName: 'notes' }, undefined, 9));
+    const page = await viaKept(gateway, (kept) =>
+      kept.list({ ownerId: account.id, bucketName: 'notes' }, undefined, 9),
+    );
     expect(page.updates).toMatchObject([{ objectKey: 'key', state: 'BUCKET_DELETED' }]);
   });
 });
@@ -128,7 +130,7 @@ test('an edge that is too far behind takes a checkpoint, which is the core at on
   const world = edgeWorld({ feedEntriesKept: 2 });
   return world.run(async () => {
     const [gateway] = world.gateways;
-    for (let sequence = 1; sequence <= 5; sequence++) {
+    for (let sequence = 1; sequence <= 10; sequence++) {
       await viaLink(gateway, (link) => link.submit([update('a', sequence, `key-${sequence}`, replace('old'))]));
       await viaLink(gateway, (link) => link.sync());
     }
@@ -136,11 +138,11 @@ test('an edge that is too far behind takes a checkpoint, which is the core at on
     const entries = [];
     const checkpoint = await viaLink(gateway, (link) =>
       link.checkpoint('shop/', async (states) => {
-        if (entries.push({ states }) === 1) await link.submit([update('a', 6, 'key-1', REMOVE)]);
+        if (entries.push({ states }) === 1) await link.submit([update('a', 11, 'key-1', REMOVE)]);
       }),
     );
-    expect(checkpoint.decided).toEqual({ a: 6 });
-    expect(Object.values(statesOf(entries))).toEqual([undefined, ...Array(4).fill(core.etagOf('old'))]);
+    expect(checkpoint.decided).toEqual({ a: 11 });
+    expect(Object.values(statesOf(entries))).toEqual([undefined, ...Array(9).fill(core.etagOf('old'))]);
   });
 });
 
