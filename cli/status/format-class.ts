@@ -61,8 +61,8 @@ function describeMember({ ready, reason, message }: MemberStatus): string {
   return ready ? 'up' : `down (${reason}): ${message}`;
 }
 
-function siteRows({ sites = [] }: ClassReport): string[][] {
-  return sites.length === 0 ? [] : [['SITE', 'STATE'], ...sites.map((site) => [site.region, describeMember(site)])];
+function memberRows(heading: string, members: readonly MemberStatus[] = []): string[][] {
+  return members.length === 0 ? [] : [[heading, 'STATE'], ...members.map((it) => [it.region, describeMember(it)])];
 }
 
 function latencyCells(latency: AccessLatency | undefined): string[] {
@@ -90,8 +90,9 @@ export function formatClass(report: ClassReport): string {
   const blocks = [
     [`${report.name}: ${headline(report)}`],
     alignColumns(summaryRows(report), text),
-    alignColumns(siteRows(report), text),
+    alignColumns(memberRows('SITE', report.sites), text),
     gatewayLines(report),
+    alignColumns(memberRows('EDGE', report.edges), text),
   ];
   // A message may quote a pod's last words, which must not drive the terminal.
   const join = (lines: readonly string[]): string => lines.map((line) => `${line.replace(/\p{Cc}/gu, ' ')}\n`).join('');

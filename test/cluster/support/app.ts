@@ -53,6 +53,8 @@ interface Step {
   readonly trust?: string;
   /** Send the bucket in the host name, under this domain. */
   readonly domain?: string;
+  /** Go past the edge tier. */
+  readonly committed?: boolean;
   readonly create?: string;
   /** Give the buckets' names. */
   readonly list?: boolean;
@@ -63,7 +65,7 @@ const program = `
   const { steps, environment } = JSON.parse(require('fs').readFileSync(0, 'utf8'));
   Object.assign(process.env, environment);
   const { BUCKET_NAME: Bucket, AWS_ENDPOINT_URL_S3: anywhere } = process.env;
-  async function take({ put, body, get, sizeBytes, via, trust, domain, create, list }) {
+  async function take({ put, body, get, sizeBytes, via, trust, domain, committed, create, list }) {
     if (sizeBytes) body = require('crypto').createHash('shake256', { outputLength: sizeBytes }).update(put ?? get).digest();
     process.env.AWS_ENDPOINT_URL_S3 = via ? process.env['BUCKET_ENDPOINT_' + via.toUpperCase()] : anywhere;
     if (!process.env.AWS_ENDPOINT_URL_S3.startsWith('http://')) throw new Error('No endpoint was given.');
@@ -72,6 +74,8 @@ const program = `
       ...(trust && { endpoint: process.env.BUCKET_HTTPS_ENDPOINT, forcePathStyle: true, requestHandler: { httpsAgent: { ca: trust } } }),
       ...(domain && { endpoint: 'http://' + domain, requestHandler: { httpAgent: { lookup } } }),
     });
+    const ask = (next) => (call) => (Object.assign(call.request.headers, { 'x-ramet-consistency': 'committed' }), next(call));
+    if (committed) client.middlewareStack.add(ask, { step: 'build' });
     if (create) return client.send(new CreateBucketCommand({ Bucket: create })).then(() => 'created');
     if (list) return ((await client.send(new ListBucketsCommand())).Buckets ?? []).map(({ Name }) => Name).join();
     if (put) return client.send(new PutObjectCommand({ Bucket, Key: put, Body: body })).then(() => 'stored');

@@ -94,9 +94,14 @@ export function helmUpgrade(...flags) {
 async function wipe() {
   await helm(['uninstall', 'ramet', '-n', system, '--ignore-not-found']);
   await kubectl(['delete', 'namespace', system, '--ignore-not-found', '--timeout=170s'], { timeoutMs: 180_000 });
-  for (const kind of ['buckets', 'accounts', 'geostorageclasses', 'deploymentplans', 'regions'].map(
-    (plural) => `${plural}.ramet.dev`,
-  )) {
+  for (const kind of [
+    'buckets',
+    'accounts',
+    'geostorageclasses',
+    'deploymentplans',
+    'replicationpolicies',
+    'regions',
+  ].map((plural) => `${plural}.ramet.dev`)) {
     if (!(await exists('crd', kind))) continue;
     for (const { metadata } of (await read(['get', kind, '-A'])).items) {
       if (metadata.finalizers) await patch(kind, metadata.name, { metadata: { finalizers: null } }, metadata.namespace);
