@@ -10,7 +10,7 @@ const name = 'edgy';
 const [near, far] = ['westus2', 'japanwest'];
 const rules = bundledPolicy('tentative');
 const edges = `ramet.dev/class=${name},app.kubernetes.io/component=edge`;
-let environment;
+let environment = {};
 
 /** It runs by itself and keeps a log, since nothing can be run on a node that is cut off. */
 const writer = `
