@@ -48,6 +48,7 @@ export class Announcer {
         pid: process.pid,
         plans: parts.flatMap(({ plans }) => plans),
         gateways: parts.flatMap(({ gateways }) => gateways),
+        edges: parts.flatMap(({ edges }) => edges),
         buckets: parts.flatMap(({ buckets }) => buckets),
         accounts: parts.flatMap(({ accounts }) => accounts),
         processes,

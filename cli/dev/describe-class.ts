@@ -4,10 +4,10 @@ import { isGranted } from '../../operator/decisions/bucket-ledger.js';
 import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { describeRing } from '../../operator/decisions/key-ring.js';
-import { httpsId, LOOPBACK, portOf } from './ports.js';
+import { httpsId, LOOPBACK, portOf, traceId } from './ports.js';
 import type { Ready, ReadyAccount, ReadyBucket, ReadyCredential, ReadyGateway } from './ready-file.js';
 
-export type ReadyClass = Pick<Ready, 'plans' | 'gateways' | 'buckets' | 'accounts'>;
+export type ReadyClass = Pick<Ready, 'plans' | 'gateways' | 'edges' | 'buckets' | 'accounts'>;
 
 function toCredential({ accessKeyId, secretAccessKey }: ReadyCredential): ReadyCredential {
   return { accessKeyId, secretAccessKey };
@@ -43,6 +43,11 @@ export function describeClass(record: ClassRecord, claimants: readonly Claimant[
   return {
     plans: [{ apiVersion: API_VERSION, kind: 'DeploymentPlan', metadata, spec: plan }],
     gateways: plan.frontEnds.map(({ region }) => describeGateway(record, region)),
+    edges: (record.edge?.replicas ?? []).map(({ name: region }) => ({
+      className,
+      region,
+      traceUrl: `http://${LOOPBACK}:${portOf(record, 'gateway', traceId(region))}/trace`,
+    })),
     buckets,
     accounts,
   };

@@ -51,14 +51,20 @@ export function httpsId(region: string): string {
   return `${region}/https`;
 }
 
+/** Stands for a gateway's id where the port of that region's edge's trace is meant. */
+export function traceId(region: string): string {
+  return `${region}/trace`;
+}
+
 /** A gateway that has gone keeps its port, and has it again when its region comes back. */
 export async function withAllPorts(record: ClassRecord): Promise<ClassRecord> {
   const gatewayIds = gatewayRegionsOf(record).flatMap(({ name }) =>
     record.s3.tlsSecretName ? [name, httpsId(name)] : [name],
   );
+  const traceIds = record.edge?.replicas.map(({ name }) => traceId(name)) ?? [];
   const wanted = [
     ...allServersOf(record).map((server): [Role, string] => [server.role, serverKey(server)]),
-    ...gatewayIds.map((id): [Role, string] => ['gateway', id]),
+    ...[...gatewayIds, ...traceIds].map((id): [Role, string] => ['gateway', id]),
   ];
   let filled = record;
   for (const [role, id] of wanted) if (portOf(filled, role, id) === 0) filled = await withNewPort(filled, role, id);

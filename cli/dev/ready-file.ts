@@ -15,6 +15,12 @@ export interface ReadyGateway {
   readonly httpsEndpoint?: string;
 }
 
+export interface ReadyEdge {
+  readonly className: string;
+  readonly region: string;
+  readonly traceUrl: string;
+}
+
 export interface ReadyCredential {
   readonly accessKeyId: string;
   readonly secretAccessKey: string;
@@ -44,6 +50,7 @@ export interface Ready {
   readonly pid: number;
   readonly plans: readonly DeploymentPlan[];
   readonly gateways: readonly ReadyGateway[];
+  readonly edges: readonly ReadyEdge[];
   readonly buckets: readonly ReadyBucket[];
   readonly accounts: readonly ReadyAccount[];
   readonly processes: readonly ReadyProcess[];

@@ -8,7 +8,7 @@ export interface PodOrder {
   readonly role: Role;
   /** Empty for a gateway. */
   readonly serverId: string;
-  readonly settings: Omit<ServerSettings, 'role'> & GatewaySettings;
+  readonly settings: Omit<ServerSettings, 'role'> & GatewaySettings & { readonly tracePort: number };
 }
 
 /** It answers with the whole list of those that it has, at each change and at each interval. */
@@ -19,7 +19,12 @@ export interface PodState {
   readonly fault?: string;
 }
 
+/** A gateway's for HTTPS, or an edge's for its trace. 0 where there is none. */
+export function secondPortOf({ https, tracePort }: PodOrder['settings']): number {
+  return https?.port ?? tracePort;
+}
+
 /** A pod on another port is another pod. */
 export function keyOf({ settings }: PodOrder): string {
-  return `${settings.podName}:${settings.port}:${settings.https?.port ?? ''}`;
+  return `${settings.podName}:${settings.port}:${secondPortOf(settings)}`;
 }

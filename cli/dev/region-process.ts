@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { isDeepStrictEqual } from 'node:util';
 import type { PodFacts } from '../../operator/decisions/class-view.js';
-import { keyOf, type PodOrder, type PodState, STATUS_INTERVAL_MS } from './region-messages.js';
+import { keyOf, type PodOrder, type PodState, STATUS_INTERVAL_MS, secondPortOf } from './region-messages.js';
 import { say } from './say.js';
 
 const RESTART_FIRST_MS: number = 100;
@@ -14,8 +14,9 @@ const FROZEN_AFTER_MS: number = 6 * STATUS_INTERVAL_MS;
 const FROZEN_AT_START_AFTER_MS: number = 60_000;
 const KILL_AFTER_MS: number = 2000;
 
-function takenPort({ settings: { port, https } }: PodOrder, fault: string): number {
-  return https !== undefined && fault.includes(`:${https.port}`) ? https.port : port;
+function takenPort({ settings }: PodOrder, fault: string): number {
+  const second = secondPortOf(settings);
+  return second > 0 && fault.includes(`:${second}`) ? second : settings.port;
 }
 
 /** Keeps the process of one region running. One that is frozen is left alone: someone may be testing just that. */

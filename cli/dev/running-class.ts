@@ -21,7 +21,7 @@ import type { DataDirectory } from './data-directory.js';
 import type { WantedClass } from './decide-edit.js';
 import { describeClass, type ReadyClass } from './describe-class.js';
 import { followBuckets, isDeleted } from './follow-buckets.js';
-import { httpsId, LOOPBACK, portOf, withNewPort } from './ports.js';
+import { httpsId, LOOPBACK, portOf, traceId, withNewPort } from './ports.js';
 import type { PodOrder } from './region-messages.js';
 import type { RegionProcesses } from './region-processes.js';
 import { say } from './say.js';
@@ -86,12 +86,18 @@ export class RunningClass {
       const place = {
         port: portOf(record, role, serverKey(server)),
         dataDirectory: directory.ofServer(this.#name, server),
+        tracePort: role === 'edge' ? portOf(record, 'gateway', traceId(region)) : 0,
       };
       return { role, serverId: id, settings: { ...shared, ...place, region, podName, epoch, ordinal } };
     });
     const gateways = gatewayRegionsOf(record).map(({ name: region }): PodOrder => {
       const podName = `${this.#name}/gateway/${region}`;
-      const place = { port: portOf(record, 'gateway', region), https: this.#httpsOf(region), dataDirectory: '' };
+      const place = {
+        port: portOf(record, 'gateway', region),
+        https: this.#httpsOf(region),
+        dataDirectory: '',
+        tracePort: 0,
+      };
       return {
         role: 'gateway',
         serverId: '',
@@ -160,12 +166,13 @@ export class RunningClass {
         this.#portTakenAtMs.set(podName, sinceMs);
         continue;
       }
-      const httpsPort = role === 'gateway' ? this.#httpsOf(region)?.port : undefined;
+      const secondId = role === 'edge' ? traceId(region) : httpsId(region);
+      const isSecond = trouble.message.includes(` ${portOf(this.#record, 'gateway', secondId)}.`);
       const plainId = role === 'gateway' ? region : serverKey({ epoch, id: serverId });
-      const id = httpsPort && trouble.message.includes(`${httpsPort}`) ? httpsId(region) : plainId;
-      const moved = await withNewPort(this.#record, role, id);
+      const [owner, id] = isSecond ? (['gateway', secondId] as const) : [role, plainId];
+      const moved = await withNewPort(this.#record, owner, id);
       await this.#around.records.update(this.#name, () => moved);
-      const port = portOf(moved, role, id);
+      const port = portOf(moved, owner, id);
       say(`${trouble.message} The ${role} of class "${this.#name}" in ${region} moves to port ${port}.`);
     }
   }
