@@ -24,3 +24,8 @@ export function fragmentSeat(region: string, slot: number): string {
 export function fragmentPodId(region: string, slotCount: number, ordinal: number): string {
   return podId(fragmentSeat(region, ordinal % slotCount), Math.floor(ordinal / slotCount));
 }
+
+/** Unique within the class, for all time. */
+export function serverKey({ epoch, id }: { readonly epoch: number; readonly id: string }): string {
+  return `${epoch}/${id}`;
+}

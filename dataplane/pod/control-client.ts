@@ -1,17 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { ClientDuplexStream } from '@grpc/grpc-js';
-import { Configuration, ControlService, type PodReport } from '../../proto/generated/ramet/v1/control.js';
+import type { LinkCredentials } from '../../links/link-credentials.js';
+import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import type { Log } from '../ports/ports.js';
 import { describePlan } from '../transport/greeting.js';
-import { type LinkCredentials, tokenCredentials } from '../transport/link-credentials.js';
-import { StandingStream } from '../transport/standing-stream.js';
-import { CONFIGURATION_FILE, type PodSettings, TOKEN_FILE } from './pod-settings.js';
+import { OperatorLink, type PodStatus } from './operator-link.js';
+import { CONFIGURATION_FILE, type PodSettings } from './pod-settings.js';
 
 const CONFIGURATION_FORMAT_VERSION: number = 2;
-const REPORT_INTERVAL_MS: number = 500;
 
-export type PodStatus = Omit<PodReport, 'region' | 'podName' | 'revision'>;
+export type { PodStatus };
 
 function checkFormat({ formatVersion }: Configuration): void {
   if (formatVersion === CONFIGURATION_FORMAT_VERSION) return;
@@ -36,22 +34,21 @@ function withEvenShares(configuration: Configuration): Configuration {
 
 /** A pod's configuration: first from its file, so that it starts with the operator down, and then from the watch. */
 export class ControlClient {
-  readonly credentials: LinkCredentials;
-  readonly #settings: PodSettings;
+  readonly #link: OperatorLink;
   readonly #log: Log;
   #configuration: Configuration;
-  #token: string;
-  #stream: ClientDuplexStream<PodReport, Configuration> | undefined;
   #isCurrent = false;
-  #stop: (() => void) | undefined;
 
   constructor(settings: PodSettings, log: Log) {
-    this.#settings = settings;
+    const text = readFileSync(join(settings.configurationDirectory, CONFIGURATION_FILE), 'utf8');
     this.#log = log;
-    this.#configuration = withEvenShares(Configuration.fromJSON(JSON.parse(this.#readFile(CONFIGURATION_FILE))));
+    this.#configuration = withEvenShares(Configuration.fromJSON(JSON.parse(text)));
     checkFormat(this.#configuration);
-    this.#token = this.#readFile(TOKEN_FILE);
-    this.credentials = tokenCredentials(() => this.#currentToken());
+    this.#link = new OperatorLink(settings, log);
+  }
+
+  get credentials(): LinkCredentials {
+    return this.#link.credentials;
   }
 
   get configuration(): Configuration {
@@ -64,41 +61,22 @@ export class ControlClient {
   }
 
   watch(status: () => PodStatus, onChange: (configuration: Configuration) => void): void {
-    const { region, podName, controlAddress } = this.#settings;
-    const report = (): void => {
-      if (this.#stream?.writableLength !== 0) return;
-      this.#stream.write({ ...status(), region, podName, revision: this.#configuration.revision });
-    };
-    const standing = new StandingStream<PodReport, Configuration>({
-      method: ControlService.watch,
-      credentials: this.credentials,
-      headers: { 'ramet-class': this.#configuration.className },
-      address: (): string => controlAddress,
-      onOpen: (stream): void => {
-        this.#stream = stream;
-      },
+    this.#link.watch({
+      status: () => ({ ...status(), revision: this.#configuration.revision }),
       onMessage: (configuration): void => {
         if (this.#adopt(configuration)) onChange(configuration);
-        report();
       },
-      onClose: (reason): void => {
-        this.#log.warn({ reason }, 'no watch on the operator; serving from the last configuration');
-        this.#stream = undefined;
+      onClose: (): void => {
         this.#isCurrent = false;
         this.#configuration = withEvenShares(this.#configuration);
         onChange(this.#configuration);
       },
     });
-    const timer = setInterval(report, REPORT_INTERVAL_MS);
-    this.#stop = (): void => {
-      clearInterval(timer);
-      standing.close();
-      this.#isCurrent = false;
-    };
   }
 
   close(): void {
-    this.#stop?.();
+    this.#link.close();
+    this.#isCurrent = false;
   }
 
   /** An operator that has lost its records must not take a pod back to an epoch that has ended. */
@@ -119,18 +97,5 @@ export class ControlClient {
         'the operator names an epoch that has ended; keeping the last configuration',
       );
     return this.#isCurrent;
-  }
-
-  #readFile(name: string): string {
-    return readFileSync(join(this.#settings.configurationDirectory, name), 'utf8').trim();
-  }
-
-  #currentToken(): string {
-    try {
-      this.#token = this.#readFile(TOKEN_FILE) || this.#token;
-    } catch {
-      // The file is being replaced, and the last token is the best there is.
-    }
-    return this.#token;
   }
 }

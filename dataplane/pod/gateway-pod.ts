@@ -78,6 +78,7 @@ export async function startGateway(
   let isWarm = false;
   return {
     className: control.configuration.className,
+    credentials: control.credentials,
     status,
     isReady(): boolean {
       isWarm ||= canWrite() || clock.nowMs() >= warmAtMs;

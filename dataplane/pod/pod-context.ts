@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
 import type { NodeOptions } from '../membership/epochs.js';
 import { DEFAULT_TUNING } from '../membership/tuning.js';
@@ -12,6 +13,7 @@ import type { PodSettings, ServerRole } from './pod-settings.js';
 export interface PodContext {
   readonly log: Logger;
   readonly control: ControlClient;
+  readonly credentials: LinkCredentials;
   connect(epoch: Epoch, self: NodeId): GrpcNetwork;
   /** For a node on the real clock and network, with the configuration of the moment. */
   nodeOptions(connect?: (epoch: Epoch, self: NodeId) => Connection): NodeOptions;
@@ -27,6 +29,7 @@ export function openPodContext(role: ServerRole | 'gateway', settings: PodSettin
   return {
     log,
     control,
+    credentials,
     connect,
     nodeOptions: (connectOtherwise = connect): NodeOptions => ({
       region,

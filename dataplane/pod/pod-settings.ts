@@ -1,15 +1,16 @@
+import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { PodStatus } from './control-client.js';
 
 /** The file in `configurationDirectory` that holds the last `Configuration`, as protobuf JSON. */
 export const CONFIGURATION_FILE: string = 'configuration.json';
-/** The file in `configurationDirectory` that holds the token by which the pods of a class know each other. */
-export const TOKEN_FILE: string = 'token';
 
 export interface PodSettings {
   readonly region: string;
   readonly podName: string;
   /** Kept current by whoever runs the pod, so that a pod can start while the operator is down. */
   readonly configurationDirectory: string;
+  /** Likewise: its certificate, the authorities that it trusts, and the addresses of other clusters' regions. */
+  readonly linkDirectory: string;
   /** host:port of the `Control` service. */
   readonly controlAddress: string;
   readonly host: string;
@@ -43,12 +44,13 @@ export interface ServerSettings extends PodSettings {
 
 export interface RunningPod {
   readonly className: string;
+  readonly credentials: LinkCredentials;
   status(): PodStatus;
   isReady(): boolean;
   /** Finishes the requests in flight, within a bound, and releases everything. */
   stop(): Promise<void>;
 }
 
-export function listenAddress({ host, port }: PodSettings): string {
+export function listenAddress({ host, port }: Pick<PodSettings, 'host' | 'port'>): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }

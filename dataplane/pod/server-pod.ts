@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { Account, Bucket, Epoch } from '../../proto/generated/ramet/v1/control.js';
 import { fragmentPodId, podId } from '../../proto/seats.js';
 import { Expirer } from '../housekeeping/expirer.js';
@@ -38,13 +39,16 @@ export async function startServer(settings: ServerSettings): Promise<RunningPod>
   const { className, epochs } = context.control.configuration;
   const epoch = epochs.find(({ number }) => number === settings.epoch);
   const id = epoch && podIdOf(settings, epoch);
-  if (!epoch || !id)
+  if (!epoch || !id) {
+    context.control.close();
     throw new Error(`Epoch ${settings.epoch} of class ${className} has no ${settings.role} in ${settings.region}.`);
+  }
   const network = context.connect(epoch, id);
   try {
     await network.listen(listenAddress(settings));
   } catch (error) {
     network.close();
+    context.control.close();
     throw error;
   }
   return new ServerPod(settings, context, { id, plan: describePlan(className, epoch), network });
@@ -64,6 +68,7 @@ function podIdOf(
 /** Runs a storage server for as long as its volume works, and says why it does not for as long as it does not. */
 class ServerPod implements RunningPod {
   readonly className: string;
+  readonly credentials: LinkCredentials;
   readonly #settings: ServerSettings;
   readonly #context: PodContext;
   readonly #home: Home;
@@ -74,6 +79,7 @@ class ServerPod implements RunningPod {
 
   constructor(settings: ServerSettings, context: PodContext, home: Home) {
     this.className = context.control.configuration.className;
+    this.credentials = context.control.credentials;
     this.#home = home;
     this.#settings = settings;
     this.#context = context;

@@ -1,4 +1,5 @@
 import type { Metadata } from '@grpc/grpc-js';
+import { type Identity, mayBeServer } from '../../links/identity.js';
 import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
 import type { NodeId } from '../ports/ports.js';
 
@@ -37,4 +38,9 @@ export function readGreeting(metadata: Metadata, server: NodeId, plan: string): 
   if (header('ramet-plan') !== plan) return `This server runs another plan: ${plan}.`;
   if (header('ramet-server') !== server) return `This address leads to ${server}.`;
   return { id: header('ramet-node'), region: header('ramet-region') };
+}
+
+/** Only a seat's own pods may speak for it, and so vote. Any pod of the class may visit, as a gateway does. */
+export function fitsCertificate({ id, region }: Greeting, proved: Identity): boolean {
+  return region === proved.region && (/^visitor\/[^#]+$/.test(id) || mayBeServer(proved, id));
 }

@@ -1,15 +1,19 @@
 import { Metadata, type Server, type ServerDuplexStream, status } from '@grpc/grpc-js';
+import { bindGrpcServer, callerOf, createGrpcServer } from '../../links/grpc-settings.js';
+import { type LinkRole, nameOf } from '../../links/identity.js';
+import { addressOf, type Target } from '../../links/link-channel.js';
+import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
 import { Envelope, type Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
-import { podId } from '../../proto/seats.js';
+import { podId, serverKey } from '../../proto/seats.js';
 import type { Connection, Log, NetworkListener, NodeId } from '../ports/ports.js';
-import { describePlan, type Greeting, greetingHeaders, readGreeting } from './greeting.js';
-import { bindGrpcServer, createGrpcServer } from './grpc-settings.js';
-import type { LinkCredentials } from './link-credentials.js';
+import { describePlan, fitsCertificate, type Greeting, greetingHeaders, readGreeting } from './greeting.js';
 import { type FrameSink, Outbox } from './outbox.js';
 import { StandingStream } from './standing-stream.js';
 
 const CALLERS_MAX: number = 1024;
+/** Streams that the caller has given up may take a while to end here. */
+const CALLER_STREAMS_MAX: number = 16;
 
 type IncomingCall = ServerDuplexStream<Frame, Frame>;
 
@@ -23,14 +27,18 @@ export interface GrpcNetworkOptions {
 }
 
 /** By pod id. */
-function serversOf({
-  sites,
-  fragmentServers,
-}: Epoch): Map<NodeId, { readonly region: string; readonly address: string }> {
-  const seats = [...sites.map((site) => ({ ...site, id: site.region })), ...fragmentServers];
+function serversOf(className: string, { number, eventual, sites, fragmentServers }: Epoch): Map<NodeId, Target> {
+  const keeper: LinkRole = eventual ? 'key-lookup' : 'acceptor';
+  const seats = [
+    ...sites.map((site) => ({ ...site, id: site.region, role: keeper })),
+    ...fragmentServers.map((server) => ({ ...server, role: 'fragment-server' as const })),
+  ];
   return new Map(
-    seats.flatMap(({ id, region, addresses }) =>
-      addresses.map((address, replica) => [podId(id, replica), { region, address }] as const),
+    seats.flatMap(({ id: seat, role, region, addresses }) =>
+      addresses.map((address, replica): [NodeId, Target] => {
+        const id = podId(seat, replica);
+        return [id, { identity: { role, region, className }, key: serverKey({ epoch: number, id }), address }];
+      }),
     ),
   );
 }
@@ -44,8 +52,10 @@ export class GrpcNetwork implements Connection {
   readonly #plan: string;
   readonly #dialled = new Map<NodeId, StandingStream<Frame, Frame>>();
   readonly #outboxes = new Map<NodeId, Outbox>();
+  /** Of those that are not dialled, oldest first. A caller has two streams while one replaces the other. */
+  readonly #visits = new Map<NodeId, readonly Outbox[]>();
   #epoch: Epoch;
-  #servers: ReturnType<typeof serversOf> = new Map();
+  #servers: ReadonlyMap<NodeId, Target> = new Map();
   #server: Server | undefined;
   /** Messages that arrive while there is none are dropped. */
   listener: NetworkListener | undefined;
@@ -58,30 +68,30 @@ export class GrpcNetwork implements Connection {
   }
 
   send(to: NodeId, envelope: Envelope): void {
-    this.#outboxes.get(to)?.push(envelope);
+    (this.#outboxes.get(to) ?? this.#visits.get(to)?.at(-1))?.push(envelope);
   }
 
   /** Resolves to the port. */
   listen(address: string): Promise<number> {
     this.#server = createGrpcServer();
     this.#server.addService(PeerService, { exchange: (call: IncomingCall): void => this.#answer(call) });
-    return bindGrpcServer(this.#server, address, this.#options.credentials.forServer());
+    return bindGrpcServer(this.#server, address, this.#options.credentials);
   }
 
   reconfigure(epoch: Epoch): void {
     const before = this.#servers;
     this.#epoch = epoch;
-    this.#servers = serversOf(epoch);
+    this.#servers = serversOf(this.#options.className, epoch);
     for (const [id, stream] of this.#dialled) {
       if (this.#servers.has(id)) continue;
       stream.close();
       this.#dialled.delete(id);
       this.#outboxes.delete(id);
     }
-    for (const [id, { region, address }] of this.#servers) {
+    for (const [id, target] of this.#servers) {
       const stream = this.#dialled.get(id);
-      if (stream && address !== before.get(id)?.address) stream.redial('The server has a new address');
-      else if (!stream && id !== this.#options.self.id) this.#dialled.set(id, this.#dial(id, region));
+      if (stream && target.address !== before.get(id)?.address) stream.review();
+      else if (!stream && id !== this.#options.self.id) this.#dialled.set(id, this.#dial(id, target));
     }
   }
 
@@ -104,27 +114,25 @@ export class GrpcNetwork implements Connection {
     this.listener = undefined;
     for (const stream of this.#dialled.values()) stream.close();
     this.#outboxes.clear();
+    this.#visits.clear();
     this.#server?.forceShutdown();
   }
 
-  #addressOf(server: string): string {
-    return this.#servers.get(server)?.address ?? '';
-  }
-
-  #dial(server: NodeId, region: string): StandingStream<Frame, Frame> {
+  #dial(server: NodeId, first: Target): StandingStream<Frame, Frame> {
     const { self, credentials, log } = this.#options;
+    const target = (): Target => this.#servers.get(server) ?? first;
     return new StandingStream<Frame, Frame>({
       method: PeerService.exchange,
       credentials,
       headers: greetingHeaders(self, server, this.#plan),
-      address: (): string => this.#addressOf(server),
+      target,
       onOpen: (stream): void => {
-        this.#outboxes.set(server, this.#outboxFor(stream, region));
+        this.#outboxes.set(server, this.#outboxFor(stream, first.identity.region));
         this.listener?.onLinkChange(server, true);
       },
       onMessage: (frame): void => this.#deliver(server, frame),
       onClose: (reason): void => {
-        log.warn({ server, address: this.#addressOf(server), reason }, 'no stream to a server');
+        log.warn({ server, address: addressOf(credentials, target()), reason }, 'no stream to a server');
         this.#outboxes.delete(server);
         this.listener?.onLinkChange(server, false);
       },
@@ -133,23 +141,29 @@ export class GrpcNetwork implements Connection {
 
   #answer(call: IncomingCall): void {
     const refuse = (code: status, details: string): void => void call.emit('error', { code, details });
-    const { self, credentials } = this.#options;
+    const { self, className } = this.#options;
+    const proved = callerOf(call);
     const caller = readGreeting(call.metadata, self.id, this.#plan);
-    if (!credentials.verify(call)) refuse(status.UNAUTHENTICATED, 'These are not the credentials of this class.');
+    if (proved?.className !== className) refuse(status.PERMISSION_DENIED, 'The certificate is not of this class.');
     else if (typeof caller === 'string') refuse(status.FAILED_PRECONDITION, caller);
-    else if (this.#outboxes.size >= CALLERS_MAX) refuse(status.RESOURCE_EXHAUSTED, 'Too many gateways.');
+    else if (!fitsCertificate(caller, proved))
+      refuse(status.PERMISSION_DENIED, `A certificate for ${nameOf(proved)} does not fit who the caller says it is.`);
+    else if (this.#visits.size >= CALLERS_MAX || (this.#visits.get(caller.id)?.length ?? 0) >= CALLER_STREAMS_MAX)
+      refuse(status.RESOURCE_EXHAUSTED, 'Too many gateways.');
     else this.#admit(call, caller);
   }
 
-  #admit(call: IncomingCall, caller: Greeting): void {
-    const outbox = this.#dialled.has(caller.id) ? undefined : this.#outboxFor(call, caller.region);
-    if (outbox) this.#outboxes.set(caller.id, outbox);
+  #admit(call: IncomingCall, { id, region }: Greeting): void {
+    const outbox = this.#dialled.has(id) ? undefined : this.#outboxFor(call, region);
+    if (outbox) this.#visits.set(id, [...(this.#visits.get(id) ?? []), outbox]);
     const forget = (): void => {
-      if (this.#outboxes.get(caller.id) === outbox) this.#outboxes.delete(caller.id);
+      const left = this.#visits.get(id)?.filter((other) => other !== outbox) ?? [];
+      if (left.length > 0) this.#visits.set(id, left);
+      else this.#visits.delete(id);
     };
     for (const ending of ['end', 'cancelled', 'error', 'close']) call.on(ending, forget);
     call.on('end', () => call.end());
-    call.on('data', (frame: Frame) => this.#deliver(caller.id, frame));
+    call.on('data', (frame: Frame) => this.#deliver(id, frame));
     call.sendMetadata(new Metadata());
   }
 

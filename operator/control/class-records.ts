@@ -3,7 +3,7 @@ import { type ClassRecord, revise } from '../decisions/class-record.js';
 import { buildConfiguration } from '../decisions/configuration.js';
 import type { ControlServer } from './control-server.js';
 
-/** Stores a record durably, with its configuration and token where the pods find them at start. */
+/** Stores a record durably, with its configuration where the pods find it at start. */
 export type SaveRecord = (className: string, record: ClassRecord) => Promise<void>;
 
 /** The one way to change a class's record: one change at a time, stored before any pod hears of it. */
@@ -70,7 +70,7 @@ export class ClassRecords {
     this.#doubtfulRevisions.delete(className);
     this.#records.set(className, record);
     const configuration = buildConfiguration(record);
-    if (configuration !== undefined) this.#server.publish(record.token, configuration);
+    if (configuration !== undefined) this.#server.publish(configuration);
   }
 
   #inTurn<Result>(className: string, work: () => Promise<Result>): Promise<Result> {

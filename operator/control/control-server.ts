@@ -1,5 +1,7 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
-import { Server, ServerCredentials, type ServerDuplexStream, status } from '@grpc/grpc-js';
+import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js';
+import { bindGrpcServer, callerOf, createGrpcServer } from '../../links/grpc-settings.js';
+import { type Identity, mayBeServer, nameOf } from '../../links/identity.js';
+import type { LinkCredentials } from '../../links/link-credentials.js';
 import { type Configuration, ControlService, type PodReport } from '../../proto/generated/ramet/v1/control.js';
 import { tidyReport } from './tidy-report.js';
 
@@ -12,6 +14,9 @@ export const STREAMS_PER_CLASS_MAX: number = 512;
 /** Holds the ids of all the buckets of a class, were they purged at once. */
 const REPORT_BYTES_MAX: number = 256 * 1024;
 
+/** Stands for a class's name where the probes are meant, as it does in their certificates. */
+export const PROBES: string = '';
+
 type Call = ServerDuplexStream<PodReport, Configuration>;
 
 interface Watcher {
@@ -23,19 +28,20 @@ interface Watcher {
 }
 
 interface ServedClass {
-  tokenDigest: Buffer;
-  configuration: Configuration;
+  /** The probes have none. */
+  configuration: Configuration | undefined;
   readonly watchers: Set<Watcher>;
 }
 
-/** Digests have one length, so comparing them takes the same time whatever was sent. */
-function digest(text: string): Buffer {
-  return createHash('sha256').update(text).digest();
+/** A pod reports on itself, and not on another role's or region's. */
+function fits({ role, region, serverId }: PodReport, caller: Identity): boolean {
+  const namesServer = serverId.includes('#') && caller.role !== 'edge';
+  return role === caller.role && region === caller.region && (!namesServer || mayBeServer(caller, serverId));
 }
 
 /** Each server may have a stream that is ending beside its new one, and the gateways need room too. */
-function streamsMax({ epochs }: Configuration): number {
-  const seats = epochs.flatMap(({ sites, fragmentServers }) => [...sites, ...fragmentServers]);
+function streamsMax({ configuration }: ServedClass): number {
+  const seats = (configuration?.epochs ?? []).flatMap(({ sites, fragmentServers }) => [...sites, ...fragmentServers]);
   const serverCount = seats.reduce((count, { addresses }) => count + addresses.length, 0);
   return Math.max(STREAMS_PER_CLASS_MAX, 2 * serverCount + STREAMS_PER_CLASS_MAX / 2);
 }
@@ -46,34 +52,29 @@ function refuse(call: Call, code: status, details: string): void {
 
 /** Serves each class's configuration to its pods, and keeps their last reports. */
 export class ControlServer {
-  readonly #classes = new Map<string, ServedClass>();
-  /** Channelz stays on: without it, grpc-js leaves its connections open when it shuts down. */
-  readonly #server = new Server({
+  readonly #classes = new Map<string, ServedClass>([[PROBES, { configuration: undefined, watchers: new Set() }]]);
+  readonly #server = createGrpcServer({
     'grpc.max_receive_message_length': REPORT_BYTES_MAX,
-    'grpc.max_concurrent_streams': 16,
     'grpc.keepalive_time_ms': 10_000,
     'grpc.keepalive_timeout_ms': 10_000,
     'grpc.max_connection_idle_ms': ABANDONED_AFTER_MS,
   });
 
-  /** Takes host:port, where the port may be 0, and gives the port. */
-  listen(address: string): Promise<number> {
+  constructor() {
     this.#server.addService(ControlService, { watch: (call: Call): void => this.#watch(call) });
-    return new Promise((resolve, reject) => {
-      this.#server.bindAsync(address, ServerCredentials.createInsecure(), (error, port) =>
-        error === null ? resolve(port) : reject(error),
-      );
-    });
+  }
+
+  /** Takes host:port, where the port may be 0, and gives the port. */
+  listen(address: string, credentials: LinkCredentials): Promise<number> {
+    return bindGrpcServer(this.#server, address, credentials);
   }
 
   /** The caller has stored `configuration` durably: a pod must never run ahead of what a restart would find. */
-  publish(token: string, configuration: Configuration): void {
-    const tokenDigest = digest(`Bearer ${token}`);
+  publish(configuration: Configuration): void {
     const { className } = configuration;
-    if (this.#classes.get(className)?.tokenDigest.equals(tokenDigest) === false) this.withdraw(className);
-    const served = this.#classes.get(className) ?? { tokenDigest, configuration, watchers: new Set() };
+    const served = this.#classes.get(className) ?? { configuration, watchers: new Set() };
     this.#classes.set(className, served);
-    if (served.configuration.revision !== configuration.revision) served.configuration = configuration;
+    if (served.configuration?.revision !== configuration.revision) served.configuration = configuration;
     for (const watcher of served.watchers) this.#flush(served, watcher);
   }
 
@@ -101,40 +102,42 @@ export class ControlServer {
   }
 
   #watch(call: Call): void {
-    const header = (name: string): string => String(call.metadata.get(name)[0] ?? '');
-    const served = this.#classes.get(header('ramet-class'));
-    const offered = digest(header('authorization'));
-    if (served === undefined || !timingSafeEqual(offered, served.tokenDigest)) {
-      refuse(call, status.UNAUTHENTICATED, 'No class with this name and token is served here.');
-    } else if (served.watchers.size >= streamsMax(served.configuration)) {
-      refuse(
-        call,
-        status.RESOURCE_EXHAUSTED,
-        `The class may have ${streamsMax(served.configuration)} watches at most.`,
-      );
+    const caller = callerOf(call);
+    const served = caller && caller.role !== 'operator' ? this.#classes.get(caller.className) : undefined;
+    if (caller === undefined || served === undefined) {
+      refuse(call, status.PERMISSION_DENIED, 'The certificate is of no class that is served here.');
+    } else if (served.watchers.size >= streamsMax(served)) {
+      refuse(call, status.RESOURCE_EXHAUSTED, `The class may have ${streamsMax(served)} watches at most.`);
     } else {
-      this.#accept(served, call);
+      this.#accept(served, call, caller);
     }
   }
 
-  #accept(served: ServedClass, call: Call): void {
+  #accept(served: ServedClass, call: Call, caller: Identity): void {
     const abandon = (): void => this.#drop(served, watcher, 'The pod has stopped reporting.');
     const watcher: Watcher = { call, abandonTimer: setTimeout(abandon, ABANDONED_AFTER_MS).unref(), heardAtMs: 0 };
     served.watchers.add(watcher);
     call.on('data', (report: PodReport): void => {
+      if (!served.watchers.has(watcher)) return;
+      if (!fits(report, caller)) {
+        this.#forget(served, watcher);
+        refuse(call, status.PERMISSION_DENIED, `A certificate for ${nameOf(caller)} does not fit this report.`);
+        return;
+      }
       watcher.report = tidyReport(report);
       watcher.heardAtMs = performance.now();
       watcher.abandonTimer.refresh();
     });
     call.on('end', () => call.end());
     for (const ending of ['end', 'cancelled', 'error', 'close']) call.on(ending, () => this.#forget(served, watcher));
+    call.sendMetadata(new Metadata());
     this.#flush(served, watcher);
   }
 
   /** One message is in flight at most. A slow pod skips to the newest, and so holds no queue here. */
   #flush(served: ServedClass, watcher: Watcher): void {
     if (!served.watchers.has(watcher) || watcher.sent === served.configuration) return;
-    if (watcher.call.writableLength > 0) return;
+    if (watcher.call.writableLength > 0 || served.configuration === undefined) return;
     watcher.sent = served.configuration;
     watcher.call.write(served.configuration, () => setImmediate(() => this.#flush(served, watcher)));
   }

@@ -1,5 +1,7 @@
+import { REGIONS_MAX } from '../../crds/common.js';
 import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 
+const AUTHORITIES_MAX: number = 32;
 const FIGURE_MAX: number = 2 ** 51;
 
 function tidyFigures<Field extends string, Holder extends Record<Field, number>>(
@@ -14,9 +16,13 @@ function tidyText(text: string, lengthMax: number): string {
   return text.replace(/\p{Cc}/gu, ' ').slice(0, lengthMax);
 }
 
+function tidyFingerprints(fingerprints: readonly string[]): string[] {
+  return fingerprints.filter((it) => /^[0-9a-f]{32}$/.test(it)).slice(0, AUTHORITIES_MAX);
+}
+
 /** A report's words and figures end up in a status, which refuses what is too long. One odd pod must not block that. */
 export function tidyReport(report: PodReport): PodReport {
-  const { backlog, share, migration } = report;
+  const { backlog, share, migration, trust, dialFaults } = report;
   return {
     ...report,
     backlog: backlog && tidyFigures(backlog, ['objects', 'bytes', 'lostObjects']),
@@ -25,6 +31,12 @@ export function tidyReport(report: PodReport): PodReport {
       ...tidyFigures(migration, ['objects', 'bytes', 'stuckObjects']),
       stuckKey: tidyText(migration.stuckKey, 256),
     },
+    trust: trust && { used: tidyFingerprints(trust.used), trusted: tidyFingerprints(trust.trusted) },
+    dialFaults: Object.fromEntries(
+      Object.entries(dialFaults)
+        .slice(0, REGIONS_MAX)
+        .map(([region, reason]) => [tidyText(region, 63), tidyText(reason, 256)]),
+    ),
     reason: report.reason.replace(/[^A-Za-z0-9]/g, '').slice(0, 128),
     message: tidyText(report.message, 1024),
   };

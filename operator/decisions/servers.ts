@@ -2,6 +2,8 @@ import type { DeploymentPlanSpec, Quorums } from '../../crds/deployment-plan.js'
 import { fragmentSeat, podId } from '../../proto/seats.js';
 import type { RunningPlan, SiteRing } from './class-record.js';
 
+export { serverKey } from '../../proto/seats.js';
+
 export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server';
 export type Role = ServerRole | 'gateway';
 
@@ -19,11 +21,6 @@ export interface Server {
   readonly ordinal: number;
   /** Empty unless it is a fragment server. */
   readonly fragments: readonly number[];
-}
-
-/** Unique within the class, for all time. */
-export function serverKey({ epoch, id }: Pick<Server, 'epoch' | 'id'>): string {
-  return `${epoch}/${id}`;
 }
 
 /** For people. Most seats have one replica, which goes by the seat's name. */
