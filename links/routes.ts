@@ -21,3 +21,18 @@ export function parseRoutes(text: string): Routes {
     throw new Error(`${ROUTES_FILE} is not of format ${FORMAT_VERSION}`);
   return routes;
 }
+
+export const RELAY_TABLE_FILE = 'relay.json';
+
+/** By TLS server name: host:port. All that a relay may connect to. */
+export type RelayTable = ReadonlyMap<string, string>;
+
+export function formatRelayTable(table: RelayTable): string {
+  return JSON.stringify({ formatVersion: FORMAT_VERSION, servers: Object.fromEntries(table) });
+}
+
+export function parseRelayTable(text: string): RelayTable {
+  const { formatVersion, servers } = JSON.parse(text) as { formatVersion: unknown; servers?: Record<string, string> };
+  if (formatVersion !== FORMAT_VERSION || !servers) throw new Error(`${RELAY_TABLE_FILE} is not of format ${FORMAT_VERSION}`);
+  return new Map(Object.entries(servers));
+}

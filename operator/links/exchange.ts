@@ -21,8 +21,6 @@ const linkedRegionSchema = z.object({
   address: endpointSchema.optional(),
   /** Of its cluster. Absent while that is not known. */
   trust: trustSchema.optional(),
-  /** Its Region is deleted or its cluster revoked, so no rotation waits for it. */
-  isGone: z.boolean(),
   isProbed: z.boolean(),
 });
 export type LinkedRegion = z.infer<typeof linkedRegionSchema>;
