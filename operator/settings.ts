@@ -1,7 +1,49 @@
 import { z } from 'zod';
+import { periodToMs } from '../crds/common.js';
 
 const quantitiesSchema = z.record(z.string(), z.coerce.string());
-const resourcesSchema = z.strictObject({ requests: quantitiesSchema.optional(), limits: quantitiesSchema.optional() });
+const resourcesSchema = z
+  .strictObject({ requests: quantitiesSchema.optional(), limits: quantitiesSchema.optional() })
+  .optional();
+
+const tolerationSchema = z
+  .strictObject({
+    key: z.string(),
+    operator: z.string(),
+    value: z.string(),
+    effect: z.string(),
+    tolerationSeconds: z.int(),
+  })
+  .partial();
+
+const podsSchema = z
+  .strictObject({
+    labels: z.record(z.string(), z.string()),
+    annotations: z.record(z.string(), z.string()),
+    tolerations: z.array(tolerationSchema),
+    priorityClassName: z.string(),
+  })
+  .partial();
+
+const tlsSchema = z.strictObject({
+  lifetime: z
+    .string()
+    .regex(/^[1-9][0-9]{0,3}[hd]$/, 'must be a whole number of hours or days, such as 180d')
+    .refine((period) => !(periodToMs(period) > periodToMs('3650d')), 'must be at most 3650d'),
+  issuerRef: z.strictObject({ name: z.string().min(1), kind: z.string().optional(), group: z.string().optional() }).optional(),
+});
+export type TlsSettings = z.infer<typeof tlsSchema>;
+
+const relaySchema = z.strictObject({
+  replicas: z.int().min(1),
+  resources: resourcesSchema,
+  service: z.strictObject({
+    type: z.enum(['LoadBalancer', 'NodePort', 'ClusterIP']),
+    annotations: z.record(z.string(), z.string()).optional(),
+    loadBalancerClass: z.string().optional(),
+    loadBalancerSourceRanges: z.array(z.string()).optional(),
+  }),
+});
 
 /** What the Helm chart's values say of the pods that the operator makes. */
 export const workloadSettingsSchema = z.strictObject({
@@ -9,6 +51,9 @@ export const workloadSettingsSchema = z.strictObject({
   imagePullPolicy: z.enum(['Always', 'IfNotPresent', 'Never']),
   imagePullSecrets: z.array(z.strictObject({ name: z.string() })),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']),
+  pods: podsSchema.optional(),
+  tls: tlsSchema,
+  relay: relaySchema,
   acceptor: z.strictObject({ resources: resourcesSchema }),
   keyLookup: z.strictObject({ resources: resourcesSchema }),
   fragmentServer: z.strictObject({ resources: resourcesSchema }),

@@ -10,8 +10,9 @@ import {
   type PodSettings,
   type ServerRole,
   type ServerSettings,
-  TOKEN_FILE,
 } from '../../dataplane/pod/pod-settings.js';
+import { DevLinks } from '../../cli/dev/dev-links.js';
+import type { Identity, LinkRole } from '../../links/identity.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import { startDelayingProxy } from './delaying-proxy.js';
 import { PodProcess } from './pod-process.js';
@@ -92,20 +93,23 @@ export async function withDeployment(roundTripMs: number, use: (it: Deployment) 
   await once(control, 'listening');
   const [s3Port = 0, ...ports] = await freePorts(1 + 2 * SITES.length);
   const farPorts = await Promise.all(ports.map((port) => (roundTripMs ? startDelayingProxy(port, roundTripMs) : port)));
-  const token = randomUUID();
+  const links = new DevLinks(join(root, 'links'));
+  const identity = (role: LinkRole, region: string): Identity => ({ role, region, className: 'bench' });
+  const sited = SITES.flatMap((site) => [identity('acceptor', site), identity('fragment-server', site)]);
+  await links.step([...sited, identity('gateway', FRONT_END)], [], []);
 
-  const settings = (region: string, port: number, peerPorts: readonly number[]): PodSettings => {
+  const settings = (role: LinkRole, region: string, port: number, peerPorts: readonly number[]): PodSettings => {
     const directory = join(root, `configuration-${port}`);
     mkdirSync(directory);
     const configuration = Configuration.toJSON(configure(peerPorts, roundTripMs));
     writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(configuration));
-    writeFileSync(join(directory, TOKEN_FILE), token);
+    const linkDirectory = links.directoryOf(identity(role, region));
     const controlAddress = `${HOST}:${(control.address() as AddressInfo).port}`;
     const podName = `pod-${port}`;
-    return { region, podName, configurationDirectory: directory, controlAddress, host: HOST, port, delayLinks: false };
+    return { region, podName, configurationDirectory: directory, linkDirectory, controlAddress, host: HOST, port, delayLinks: false };
   };
   const server = (role: ServerRole, region: string, port = 0): ServerSettings => ({
-    ...settings(region, port, ports),
+    ...settings(role, region, port, ports),
     role,
     epoch: 1,
     ordinal: 0,
@@ -117,7 +121,7 @@ export async function withDeployment(roundTripMs: number, use: (it: Deployment) 
       server('fragment-server', site, ports[SITES.length + index]),
     ]),
   );
-  const gateway = new PodProcess([settings(FRONT_END, s3Port, farPorts)]);
+  const gateway = new PodProcess([settings('gateway', FRONT_END, s3Port, farPorts)]);
   const endpoint = `http://${HOST}:${s3Port}`;
   const s3 = new S3Client({
     endpoint,

@@ -20,6 +20,7 @@ import { type ClassProgress, type ClassStanding, judgeProgress } from './class-p
 import type { DataDirectory } from './data-directory.js';
 import type { WantedClass } from './decide-edit.js';
 import { describeClass, type ReadyClass } from './describe-class.js';
+import type { DevLinks } from './dev-links.js';
 import { followBuckets, isDeleted } from './follow-buckets.js';
 import { httpsId, LOOPBACK, portOf, withNewPort } from './ports.js';
 import type { PodOrder } from './region-messages.js';
@@ -34,12 +35,13 @@ export interface ClassSurroundings {
   readonly server: ControlServer;
   readonly processes: RegionProcesses;
   readonly directory: DataDirectory;
+  readonly links: DevLinks;
   readonly controlAddress: string;
   readonly delayLinks: boolean;
 }
 
 function isSettled({ phase, keys }: BucketEntry): boolean {
-  return phase === 'Released' || (phase === 'Active' && keys.awaitedRevision === undefined);
+  return phase === 'Released' || phase === 'Barred' || (phase === 'Active' && keys.awaitedRevision === undefined);
 }
 
 /** Does for one class what the operator's controllers do, with their decisions. Its record must be open. */
@@ -71,7 +73,7 @@ export class RunningClass {
   }
 
   orders(): PodOrder[] {
-    const { directory, controlAddress, delayLinks } = this.#around;
+    const { directory, links, controlAddress, delayLinks } = this.#around;
     const record = this.#record;
     const shared = {
       configurationDirectory: directory.ofClass(this.#name),
@@ -86,16 +88,18 @@ export class RunningClass {
       const place = {
         port: portOf(record, role, serverKey(server)),
         dataDirectory: directory.ofServer(this.#name, server),
+        linkDirectory: links.directoryOf({ role, region, className: this.#name }),
       };
       return { role, serverId: id, settings: { ...shared, ...place, region, podName, epoch, ordinal } };
     });
     const gateways = gatewayRegionsOf(record).map(({ name: region }): PodOrder => {
       const podName = `${this.#name}/gateway/${region}`;
       const place = { port: portOf(record, 'gateway', region), https: this.#httpsOf(region), dataDirectory: '' };
+      const linkDirectory = links.directoryOf({ role: 'gateway', region, className: this.#name });
       return {
         role: 'gateway',
         serverId: '',
-        settings: { ...shared, ...place, region, podName, epoch: 0, ordinal: 0 },
+        settings: { ...shared, ...place, linkDirectory, region, podName, epoch: 0, ordinal: 0 },
       };
     });
     return [...servers, ...gateways];
@@ -117,8 +121,8 @@ export class RunningClass {
       view,
       performance.now(),
     );
-    const { reclaimPolicy } = this.wanted.geoClass.spec;
-    const input = { reclaimPolicy, classReady: health.ready.holds, view, nowMs: Date.now() };
+    const { reclaimPolicy, allowedNamespaces } = this.wanted.geoClass.spec;
+    const input = { reclaimPolicy, allowedNamespaces, classReady: health.ready.holds, view, nowMs: Date.now() };
     await records.update(this.#name, (record) => ({
       ...followBuckets(record, this.wanted.claimants, this.#announcedGenerations, input),
       ...(move && { leader: move.to }),

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { CONFIGURATION_FILE, TOKEN_FILE } from '../../dataplane/pod/pod-settings.js';
+import { CONFIGURATION_FILE } from '../../dataplane/pod/pod-settings.js';
 import { writeFileDurably } from '../../dataplane/storage/durable-file.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { buildConfiguration } from '../../operator/decisions/configuration.js';
@@ -33,8 +33,5 @@ export async function saveRecord(directory: string, record: ClassRecord): Promis
   await writeFileDurably(join(directory, RECORD_FILE), seal(record));
   const configuration = buildConfiguration(record);
   if (configuration === undefined) return;
-  await Promise.all([
-    writeFileDurably(join(directory, TOKEN_FILE), record.token),
-    writeFileDurably(join(directory, CONFIGURATION_FILE), JSON.stringify(Configuration.toJSON(configuration))),
-  ]);
+  await writeFileDurably(join(directory, CONFIGURATION_FILE), JSON.stringify(Configuration.toJSON(configuration)));
 }

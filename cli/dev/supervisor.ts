@@ -3,6 +3,7 @@ import { ClassRecords } from '../../operator/control/class-records.js';
 import { ControlServer } from '../../operator/control/control-server.js';
 import { Solver } from '../../operator/control/solver.js';
 import { type ClassRecord, createRecord, revise } from '../../operator/decisions/class-record.js';
+import { identitiesOf } from '../../operator/links/identities.js';
 import { namedRegions } from '../../optimizer/class-regions.js';
 import { withMeasurements } from '../../optimizer/measured-round-trips.js';
 import { loadLatencies } from '../manifests/load-latencies.js';
@@ -11,6 +12,7 @@ import { Announcer } from './announcer.js';
 import { keepCertificate } from './certificates.js';
 import type { DataDirectory } from './data-directory.js';
 import { decideEdit, type Edit } from './decide-edit.js';
+import { DevLinks } from './dev-links.js';
 import { FileWatcher } from './file-watcher.js';
 import { LOOPBACK, withAllPorts } from './ports.js';
 import type { ReadyFile } from './ready-file.js';
@@ -62,11 +64,12 @@ export class Supervisor {
       const watcher = new FileWatcher(latencies === undefined ? paths : [...paths, latencies]);
       const canWatch = await watcher.begin();
       this.#edit = await this.#read();
-      const controlAddress = `${LOOPBACK}:${await this.#server.listen(`${LOOPBACK}:0`)}`;
+      const links = new DevLinks(directory.ofLinks);
+      const controlAddress = `${LOOPBACK}:${await this.#server.listen(`${LOOPBACK}:0`, await links.open())}`;
       const shared = { records: this.#records, server: this.#server, processes: this.#processes };
       if (!canWatch) say('A pipe can be read only once, so edits are not followed.');
       await Promise.all([
-        this.#keepRunning({ ...shared, directory, controlAddress, delayLinks }),
+        this.#keepRunning({ ...shared, directory, links, controlAddress, delayLinks }),
         canWatch && this.#followEdits(watcher),
       ]);
     } catch (error) {
@@ -141,7 +144,14 @@ export class Supervisor {
       this.#edit = undefined;
     }
     const classes = [...this.#classes.values()];
-    await this.#processes.follow(classes.flatMap((running) => running.orders()));
+    const orders = classes.flatMap((running) => running.orders());
+    const names = [...this.#classes.keys()];
+    await surroundings.links.step(
+      names.flatMap((name) => this.#records.get(name) ?? []).flatMap(identitiesOf),
+      this.#processes.factsOf(orders).flatMap(({ podName, ready }) => (ready ? podName : [])),
+      names.flatMap((name) => this.#server.reports(name)),
+    );
+    await this.#processes.follow(orders);
     await this.#destroyDoomed();
     const progress = [];
     for (const running of classes) progress.push(await running.step());

@@ -22,6 +22,8 @@ const PASSING_REASONS: readonly string[] = [
   'Repairing',
 ];
 
+const QUIET_TYPES: readonly string[] = ['Applied', 'KeysCurrent', 'CertificatesCurrent', 'Reachable'];
+
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {
   return conditions?.find((condition) => condition.type === type);
 }
@@ -54,7 +56,7 @@ export async function announceChanges(
     const isFault = type === 'Degraded' || type === 'Deleting';
     const good = (status === 'True') !== isFault;
     // That nothing is wrong is news only where something was.
-    if (good && (isFault || type === 'Applied' || type === 'KeysCurrent') && (last?.status ?? status) === status)
+    if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status)
       continue;
     await events.record(about, good ? 'Normal' : 'Warning', reason, message);
   }

@@ -96,6 +96,11 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
     this.#log.info({ kind: this.kind.kind, namespace, name }, 'patched');
   }
 
+  /** For what holds whatever else has changed, and so not conditional. */
+  async annotate({ metadata: { name, namespace } }: Item, annotations: Record<string, string>): Promise<void> {
+    this.remember(await this.#api.send<Item>('PATCH', pathOf(this.kind, namespace, name), { metadata: { annotations } }));
+  }
+
   async setFinalizer(item: Item, finalizer: string, present: boolean): Promise<Item> {
     const { name, namespace, resourceVersion, finalizers: before = [] } = item.metadata;
     if (before.includes(finalizer) === present) return item;

@@ -100,7 +100,7 @@ export class LinkDirector {
       const row = this.#standingIn(from)?.dialFaults[from] ?? {};
       return Object.hasOwn(row, region) ? [[from, row[region] as string]] : [];
     });
-    const reach = judgeReach(endpoint, this.#standingIn(region)?.relays[region]?.fault, faults);
+    const reach = judgeReach(endpoint, this.#standingIn(region)?.relays[region], faults);
     return { endpoint, verdicts: { ...certificates, Reachable: reach } };
   }
 

@@ -36,8 +36,8 @@ export type LinkShare = z.infer<typeof linkShareSchema>;
 /** From a cluster to the hub, which heeds only what it says of its own regions. It holds no secret. */
 export const linkStandingSchema = z.object({
   trust: trustSchema.optional(),
-  /** Where each relay can be reached, or why that is not known. */
-  relays: byRegion(z.object({ address: endpointSchema.optional(), fault: reasonSchema.optional() })),
+  /** Where each relay can be reached, why that is not known, or why Kubernetes does not take the relay. */
+  relays: byRegion(z.object({ address: endpointSchema.optional(), fault: reasonSchema.optional(), refusal: reasonSchema.optional() })),
   /** From, then to: why no stream is open, or empty text if one is. */
   dialFaults: byRegion(byRegion(reasonSchema)),
   /** From, then to, by the probes. */

@@ -1,4 +1,5 @@
-import type { V1Pod } from '@kubernetes/client-node';
+import type { V1Pod, V1Volume } from '@kubernetes/client-node';
+import { dnsLabelSchema } from '../../crds/common.js';
 import { type Identity, nameOf, operatorIdentity, parseName } from '../../links/identity.js';
 import type { KeyPair } from '../../links/key-pair.js';
 import { LinkCredentials } from '../../links/link-credentials.js';
@@ -23,7 +24,7 @@ import { rotate } from './rotation.js';
 
 const REFRESH_ANNOTATION: string = 'ramet.dev/link-digest';
 
-function linkVolumeOf({ spec }: Pick<V1Pod, 'spec'>): NonNullable<NonNullable<V1Pod['spec']>['volumes']>[number] | undefined {
+function linkVolumeOf({ spec }: Pick<V1Pod, 'spec'>): V1Volume | undefined {
   return spec?.volumes?.find(({ name }) => name === LINK_MOUNT.name);
 }
 
@@ -44,11 +45,16 @@ export class LinkKeeper {
   readonly #podTrust = new PodTrust();
   readonly #relays: RelayKeeper;
   #credentials: LinkCredentials | undefined;
+  #standing: LinkStanding | undefined;
   #remoteRegions: readonly string[] = [];
 
   constructor(context: LinkContext) {
     this.#context = context;
     this.#relays = new RelayKeeper(context);
+  }
+
+  get isServing(): boolean {
+    return this.#credentials !== undefined;
   }
 
   /** With no share, as while the hub is lost, it keeps up what is there. */
@@ -62,13 +68,24 @@ export class LinkKeeper {
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }
 
+  /** Worked out once for each turn of the event loop, in which the hub asks for it region by region. */
   standing(): LinkStanding {
+    if (this.#standing === undefined) {
+      this.#standing = this.#observe();
+      queueMicrotask(() => {
+ this.#standing = undefined;
+ });
+    }
+    return this.#standing;
+  }
+
+  #observe(): LinkStanding {
     const { cluster, control, records } = this.#context;
     const probes = control.reports(PROBES);
     const reports = [...records.classNames().flatMap((className) => control.reports(className)), ...probes];
     const serving = cluster.pods.list().filter((pod) => linkVolumeOf(pod)?.secret && isReady(pod) && !pod.metadata.deletionTimestamp);
     const tidy = (figures: PodReport['roundTripsMs']): Record<string, number> =>
-      Object.fromEntries(Object.entries(figures).filter(([to, ms]) => parseName(`probe.${to}.ramet.internal`) && ms >= 0 && ms <= 60_000));
+      Object.fromEntries(Object.entries(figures).filter(([to, ms]) => dnsLabelSchema.safeParse(to).success && ms >= 0 && ms <= 60_000));
     return {
       trust: this.#podTrust.judge(serving.map(({ metadata }) => metadata.name), reports, performance.now()),
       relays: this.#relays.addresses,
@@ -97,13 +114,15 @@ export class LinkKeeper {
   async #keepCertificates(share: LinkShare | undefined, around: Neighbourhood): Promise<void> {
     const { cluster, settings } = this.#context;
     const { namespace, clusterName } = settings;
-    const offers = new Map(share?.offers.flatMap((files) => [usable(files)].flatMap((it) => (it ? [[nameOf(it.identity), files] as const] : []))));
+    const offered = (share?.offers ?? []).flatMap((files) => usable(files) ?? []);
+    const offers = new Map(offered.map(({ identity, files }) => [nameOf(identity), files]));
     const templates = [...cluster.statefulSets.list(), ...cluster.deployments.list()].flatMap(({ spec }) => spec?.template ?? []);
     const inUse = new Set([...templates, ...cluster.pods.list()].map((it) => linkVolumeOf(it)?.secret?.secretName));
     const needed = new Set([operatorIdentity(clusterName), ...around.identities].map(nameOf));
     const held = new Map<string, KeyPair>();
     for (const secret of ofComponent(cluster.secrets, 'link', namespace)) {
-      const name = [identityOf(secret)].map((it) => it && nameOf(it))[0];
+      const identity = identityOf(secret);
+      const name = identity && nameOf(identity);
       if (name && (offers.has(name) || needed.has(name) || inUse.has(secret.metadata.name))) held.set(name, readKeyPair(secret));
     }
     const trusts = [this.standing().trust, ...around.trusts];
@@ -132,5 +151,7 @@ export class LinkKeeper {
     signal.throwIfAborted();
     await control.listen(hostPort(settings.podAddress, ports.control), credentials);
     this.#credentials = credentials;
+    // The term may have ended meanwhile, and the next one needs the port.
+    if (signal.aborted) control.close();
   }
 }

@@ -1,14 +1,15 @@
 import { listNames } from '../../optimizer/problem.js';
 import { no, type Verdict, yes } from '../decisions/verdict.js';
-import type { LinkedRegion } from './exchange.js';
+import type { LinkedRegion, LinkStanding } from './exchange.js';
 
 /** `faults` has each region whose pods dial this one, with why they fail, or with empty text. */
 export function judgeReach(
   address: string | undefined,
-  relayFault: string | undefined,
+  relay: LinkStanding['relays'][string] | undefined,
   faults: readonly (readonly [from: string, reason: string])[],
 ): Verdict {
-  if (address === undefined) return no('NoAddress', relayFault ?? 'Its cluster has not said where its relay is.');
+  if (relay?.refusal !== undefined) return no('Refused', relay.refusal);
+  if (address === undefined) return no('NoAddress', relay?.fault ?? 'Its cluster has not said where its relay is.');
   const byReason = new Map<string, string[]>();
   for (const [from, reason] of faults) byReason.set(reason, [...(byReason.get(reason) ?? []), from]);
   const reached = byReason.get('');
