@@ -35,6 +35,7 @@ export async function operate({ namespace, podAddress, workloads, latencyConfigM
   if (isIP(podAddress) === 0) throw new BadInputError("--pod-address: It is not an IP address. Give the pod's own.");
   const settings = {
     namespace,
+    clusterName: 'hub',
     podAddress,
     latencyConfigMap,
     podName: hostname(),

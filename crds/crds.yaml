@@ -88,6 +88,11 @@ spec:
                       x-kubernetes-validations:
                         - rule: type(self) == string && self.matches('^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$')
                           message: must be a whole number with a unit, such as 100Gi
+                endpoint:
+                  description: "host:port at which other clusters reach this region's relay. Default: the address of its Service."
+                  type: string
+                  maxLength: 259
+                  pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
                 roundTripMs:
                   description: Round trips from here to other regions, in milliseconds. They override the bundled table.
                   type: object
@@ -127,6 +132,11 @@ spec:
               description: What the operator sees.
               type: object
               properties:
+                endpoint:
+                  description: What other clusters dial. Absent where all Regions are in one.
+                  type: string
+                  maxLength: 259
+                  pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
                 roundTripMs:
                   description: Round trips from here, as pods or probes last measured them.
                   type: object
@@ -136,7 +146,9 @@ spec:
                     minimum: 0
                     maximum: 60000
                 conditions:
-                  description: "Ready: at least one Ready node matches the node selector."
+                  description:
+                    "Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other
+                    clusters."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

@@ -70,9 +70,11 @@ export type RegionSpec = z.infer<typeof regionSpecSchema>;
 const regionStatusSchema = z.strictObject({
   endpoint: endpointSchema.optional().describe('What other clusters dial. Absent where all Regions are in one.'),
   roundTripMs: roundTripsSchema.optional().describe('Round trips from here, as pods or probes last measured them.'),
-  conditions: conditionsSchema.optional().describe(
-    'Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other clusters.',
-  ),
+  conditions: conditionsSchema
+    .optional()
+    .describe(
+      'Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other clusters.',
+    ),
 });
 export type RegionStatus = z.infer<typeof regionStatusSchema>;
 

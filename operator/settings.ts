@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { periodToMs } from '../crds/common.js';
+import { DEFAULT_LIFETIME } from './links/own-issuer.js';
 
 const quantitiesSchema = z.record(z.string(), z.coerce.string());
 const resourcesSchema = z
@@ -29,20 +29,20 @@ const tlsSchema = z.strictObject({
   lifetime: z
     .string()
     .regex(/^[1-9][0-9]{0,3}[hd]$/, 'must be a whole number of hours or days, such as 180d')
-    .refine((period) => !(periodToMs(period) > periodToMs('3650d')), 'must be at most 3650d'),
+    .default(DEFAULT_LIFETIME),
   issuerRef: z.strictObject({ name: z.string().min(1), kind: z.string().optional(), group: z.string().optional() }).optional(),
 });
 export type TlsSettings = z.infer<typeof tlsSchema>;
 
 const relaySchema = z.strictObject({
-  replicas: z.int().min(1),
+  replicas: z.int().min(1).default(2),
   resources: resourcesSchema,
   service: z.strictObject({
-    type: z.enum(['LoadBalancer', 'NodePort', 'ClusterIP']),
+    type: z.enum(['LoadBalancer', 'NodePort', 'ClusterIP']).default('LoadBalancer'),
     annotations: z.record(z.string(), z.string()).optional(),
     loadBalancerClass: z.string().optional(),
     loadBalancerSourceRanges: z.array(z.string()).optional(),
-  }),
+  }).prefault({}),
 });
 
 /** What the Helm chart's values say of the pods that the operator makes. */
@@ -52,8 +52,8 @@ export const workloadSettingsSchema = z.strictObject({
   imagePullSecrets: z.array(z.strictObject({ name: z.string() })),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']),
   pods: podsSchema.optional(),
-  tls: tlsSchema,
-  relay: relaySchema,
+  tls: tlsSchema.prefault({}),
+  relay: relaySchema.prefault({}),
   acceptor: z.strictObject({ resources: resourcesSchema }),
   keyLookup: z.strictObject({ resources: resourcesSchema }),
   fragmentServer: z.strictObject({ resources: resourcesSchema }),
@@ -64,6 +64,7 @@ export type WorkloadSettings = z.infer<typeof workloadSettingsSchema>;
 export interface OperatorSettings {
   /** Where the operator runs, and with it every class's pods. */
   readonly namespace: string;
+  readonly clusterName: string;
   readonly podName: string;
   readonly podAddress: string;
   /** In that namespace. Its table takes the place of the bundled ones. */

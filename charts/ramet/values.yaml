@@ -24,6 +24,26 @@ hub:
   # In place of all four: a Secret in this namespace with the keys server, ca.crt, namespace and token.
   existingSecret: ""
 
+# Mutual TLS between Ramet's pods, which is always on. Set these on the hub; see docs/certificates.md.
+tls:
+  # Certificates are renewed after a third of this. The rest is how long members can do without the hub.
+  lifetime: 180d
+  # A cert-manager Issuer or ClusterIssuer, as { name: ..., kind: ... }. Default: Ramet's own authority.
+  issuerRef: {}
+
+# By which other clusters reach each Region of this one. None runs while all Regions are in one cluster.
+relay:
+  replicas: 2
+  resources:
+    requests: { cpu: 50m, memory: 64Mi }
+    limits: { memory: 512Mi }
+  service:
+    # Or NodePort; or ClusterIP, behind something of your own that a Region's spec.endpoint names.
+    type: LoadBalancer
+    annotations: {}
+    loadBalancerClass: ""
+    loadBalancerSourceRanges: []
+
 # debug, info, warn or error.
 logLevel: info
 

@@ -72,7 +72,8 @@ function reflect(call: ServerDuplexStream<Echo, Echo>): void {
     return;
   }
   call.sendMetadata(new Metadata());
-  call.pipe(call);
+  call.on('data', (echo: Echo) => call.writableLength < PINGS_PER_ROUND && call.write(echo));
+  call.on('end', () => call.end());
 }
 
 /** Measures the round trips to the regions that its routes name, where no class has pods yet whose heartbeats would. */

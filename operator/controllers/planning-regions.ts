@@ -5,7 +5,6 @@ import { findRegionsToProbe, regionsToPlanBy } from '../decisions/measurements.j
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL } from '../objects/names.js';
-import { PROBE_COMPONENT } from '../objects/probe-objects.js';
 import type { Context } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
 import { regionsWithNodes } from './region-controller.js';
@@ -25,7 +24,7 @@ export function awaitProbes(context: Context, geoClass: Wire<GeoStorageClass>): 
   const regions = planningRegions(context, geoClass);
   const names = findRegionsToProbe([geoClass], regions, table, regionsWithNodes(context.cluster));
   if (names.length === 0) return undefined;
-  const pods = `kubectl get pods -n ${context.settings.namespace} -l ${COMPONENT_LABEL}=${PROBE_COMPONENT}`;
+  const pods = `kubectl get pods -n ${context.settings.namespace} -l ${COMPONENT_LABEL}=${'probe'}`;
   const cause = `No table has all round trips between ${listNames(names)}, so probes are measuring them.`;
   return no(
     'Measuring',

@@ -123,7 +123,7 @@ export class LinkDirector {
   }
 
   #clusterOf(region: string): string {
-    return this.#specs.get(region)?.cluster ?? this.#context.settings.clusterName;
+    return (this.#specs.get(region) as { cluster?: string } | undefined)?.cluster ?? this.#context.settings.clusterName;
   }
 
   /** A cluster is heard only on its own regions. */

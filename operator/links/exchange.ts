@@ -7,7 +7,7 @@ function byRegion<Value extends z.ZodType>(value: Value): z.ZodType<Record<strin
   return z.record(dnsLabelSchema, value).refine((entries) => Object.keys(entries).length <= REGIONS_MAX);
 }
 
-const fingerprintsSchema = z.array(z.string().regex(/^[0-9a-f]{32}$/)).max(64);
+const fingerprintsSchema = z.array(z.string().regex(/^[0-9a-f]{32}$/)).max(64).readonly();
 const trustSchema = z.object({ used: fingerprintsSchema, trusted: fingerprintsSchema });
 const reasonSchema = z.string().regex(/^\P{Cc}{0,256}$/u);
 

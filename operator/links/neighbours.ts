@@ -49,10 +49,10 @@ export function surveyNeighbours(
   const recorded = records.flatMap((record) => {
     const regions = epochsOf(record).flatMap((running) => running.regions);
     const excused = excusedRegionsOf(record);
-    const hasPodsHere = regions.some(({ spec }) => (spec.cluster ?? clusterName) === clusterName);
+    const hasPodsHere = regions.some(({ spec }) => ((spec as { cluster?: string }).cluster ?? clusterName) === clusterName);
     return regions.map(({ name, spec }) => ({
       name,
-      cluster: spec.cluster ?? clusterName,
+      cluster: (spec as { cluster?: string }).cluster ?? clusterName,
       nodeSelector: nodeSelectorOf(name, spec),
       endpoint: spec.endpoint,
       isAwaited: hasPodsHere && !(excused.includes(name) && told.get(name)?.trust === undefined),

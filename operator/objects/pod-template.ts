@@ -10,8 +10,9 @@ import type {
 } from '@kubernetes/client-node';
 import type { Region } from '../../crds/region.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
-import { type ClassRecord, digestOf, type PlacedRegion } from '../decisions/class-record.js';
+import { type ClassRecord, type PlacedRegion } from '../decisions/class-record.js';
 import type { Role } from '../decisions/servers.js';
+import { LINK_DIRECTORY, LINK_MOUNT, linkVolume } from '../links/link-objects.js';
 import type { OperatorSettings } from '../settings.js';
 import { labelsFor, OPERATOR_NAME, objectName, ports } from './names.js';
 import { MOUNTED_KEYS } from './record-objects.js';
@@ -21,8 +22,6 @@ const CONFIGURATION_DIRECTORY: string = '/etc/ramet';
 const TLS_DIRECTORY: string = '/etc/ramet-tls';
 const DATA_DIRECTORY: string = '/var/lib/ramet';
 export const DATA_VOLUME: string = 'data';
-/** The token changes only if the record was lost. Pods that hold the old one must then be replaced. */
-export const TOKEN_ANNOTATION: string = 'ramet.dev/token-digest';
 
 const POD_SECURITY: V1PodSecurityContext = {
   runAsNonRoot: true,
@@ -45,8 +44,8 @@ const SETTINGS_KEYS = {
   gateway: 'gateway',
 } as const;
 
-export function tokenDigest({ token }: ClassRecord): string {
-  return digestOf(token).slice(0, 16);
+export function controlAddress({ namespace }: OperatorSettings): string {
+  return `${OPERATOR_NAME}.${namespace}.svc:${ports.control}`;
 }
 
 export function nodeSelectorOf(name: string, spec: Region['spec']): Record<string, string> {
@@ -84,7 +83,7 @@ function buildContainer(
   settings: OperatorSettings,
   epoch?: number,
 ): V1Container {
-  const { workloads, namespace } = settings;
+  const { workloads } = settings;
   const stores = role !== 'gateway';
   return {
     name: role,
@@ -96,7 +95,8 @@ function buildContainer(
       ...['--config-dir', CONFIGURATION_DIRECTORY],
       ...(stores ? ['--data-dir', DATA_DIRECTORY, '--epoch', String(epoch)] : []),
       ...(servesHttps ? ['--tls-dir', TLS_DIRECTORY] : []),
-      ...['--control', `${OPERATOR_NAME}.${namespace}.svc:${ports.control}`],
+      ...['--link-dir', LINK_DIRECTORY],
+      ...['--control', controlAddress(settings)],
     ],
     env: [{ name: 'RAMET_LOG_LEVEL', value: workloads.logLevel }],
     ports: [
@@ -112,6 +112,7 @@ function buildContainer(
     securityContext: CONTAINER_SECURITY,
     volumeMounts: [
       { name: 'config', mountPath: CONFIGURATION_DIRECTORY, readOnly: true },
+      LINK_MOUNT,
       ...(stores ? [{ name: DATA_VOLUME, mountPath: DATA_DIRECTORY }] : []),
       ...(servesHttps ? [{ name: 'tls', mountPath: TLS_DIRECTORY, readOnly: true }] : []),
     ],
@@ -138,7 +139,6 @@ export function buildPodTemplate(
   return {
     metadata: podMetadata(settings, {
       labels: labelsFor(className, role, region.name, epoch),
-      annotations: { [TOKEN_ANNOTATION]: tokenDigest(record) },
     }),
     spec: {
       ...podSettings(settings),
@@ -147,6 +147,7 @@ export function buildPodTemplate(
       containers: [buildContainer(role, region.name, tlsSecretName !== undefined, settings, epoch)],
       volumes: [
         { name: 'config', secret: { secretName: objectName(className, 'config'), defaultMode: 0o440, items } },
+        linkVolume({ role, region: region.name, className }),
         ...(tlsSecretName === undefined ? [] : [buildTlsVolume(tlsSecretName)]),
       ],
     },

@@ -1,8 +1,9 @@
 import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { allServersOf, epochsOf, gatewayRegionsOf } from '../decisions/epochs.js';
-import { keeperRole, type Role } from '../decisions/servers.js';
+import { keeperRole, type Role, serverKey } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
+import { routeAnnotation } from '../links/link-objects.js';
 import type { OperatorSettings } from '../settings.js';
 import {
   CLASS_LABEL,
@@ -44,7 +45,9 @@ export function buildServices(record: ClassRecord, namespace: string): Wire<V1Se
     ...allServersOf(record).map((server) => {
       const name = serverName(className, server);
       const selector = { ...selectorFor(className, server.role, server.region), [POD_NAME_LABEL]: name };
-      return service(name, server.role, { ...grpc, selector }, server.region, server.epoch);
+      const { metadata, spec } = service(name, server.role, { ...grpc, selector }, server.region, server.epoch);
+      const annotations = routeAnnotation({ role: server.role, region: server.region, className }, serverKey(server));
+      return { metadata: { ...metadata, annotations }, spec };
     }),
     ...sites.map((site) => {
       const headless = { ...grpc, clusterIP: 'None', selector: { [CLASS_LABEL]: className, [REGION_LABEL]: site } };

@@ -29,7 +29,7 @@ test.each([
     "an edit to the class's record",
     'secret',
     'global-config',
-    { data: { 'record.json': btoa('{}'), token: btoa('x') } },
+    { data: { 'record.json': btoa('{}'), 'configuration.json': btoa('x') } },
   ],
   ["the deletion of the class's record", 'secret', 'global-config', undefined],
   ["an edit to a Bucket's Secret", 'secret', 'photos', { data: { AWS_ACCESS_KEY_ID: btoa('x') } }],
@@ -45,7 +45,7 @@ test.each([
   const read = async () => {
     const { spec, data, metadata } = await get(kind, name, namespace);
     // The leader may move meanwhile, and the configuration with it.
-    const content = name === 'global-config' ? { token: data.token, keys: Object.keys(data) } : { spec, data };
+    const content = name === 'global-config' ? { className: JSON.parse(atob(data['configuration.json']).replace(/^x$/, '{}')).className, keys: Object.keys(data) } : { spec, data };
     return { content, labels: metadata.labels };
   };
   const [before, pods] = await Promise.all([read(), serverUids()]);

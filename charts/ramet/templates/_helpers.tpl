@@ -36,8 +36,21 @@ labels:
 {{- $pods := dict }}
 {{- range $key, $value := .Values.pods }}{{ if $value }}{{ $_ := set $pods $key $value }}{{ end }}{{ end }}
 {{- if $pods }}{{ $_ := set $workloads "pods" $pods }}{{ end }}
+{{- with .Values.relay }}{{ $_ := set $workloads "relay" . }}{{ end }}
+{{- $tls := pick (.Values.tls | default dict) "lifetime" }}
+{{- with include "ramet.issuerName" . }}{{ $_ := set $tls "issuerRef" $.Values.tls.issuerRef }}{{ end }}
+{{- $_ := set $workloads "tls" $tls }}
 {{- /* The kubelet expands $(NAME) in arguments, and reads $$ as $. */}}
 {{- toJson $workloads | replace "$" "$$" }}
+{{- end }}
+
+{{/* Of cert-manager's issuer. Empty where Ramet is its own authority. */}}
+{{- define "ramet.issuerName" -}}
+{{- $name := dig "issuerRef" "name" "" (.Values.tls | default dict) }}
+{{- if and $name (include "ramet.hubSecret" .) }}
+{{- fail "tls.issuerRef is for the hub, which issues every cluster's certificates. Leave it out of a member's values." }}
+{{- end }}
+{{- $name }}
 {{- end }}
 
 {{/* The Secret by which a member reaches its hub. Empty on a hub. */}}

@@ -7,7 +7,8 @@
 {{- $rules := list
   (dict "name" "metrics" "ports" (list 8081) "from" (concat $own ($policy.metricsFrom | default $inCluster)))
   (dict "name" "operator" "to" (list "operator") "ports" (list 7444) "from" $own)
-  (dict "name" "servers" "to" (list "acceptor" "key-lookup" "fragment-server" "edge") "ports" (list 7443) "from" $own)
+  (dict "name" "servers" "to" (list "acceptor" "key-lookup" "fragment-server" "edge" "probe") "ports" (list 7443) "from" $own)
+  (dict "name" "relays" "to" (list "relay") "ports" (list 7443))
   (dict "name" "gateways" "to" (list "gateway") "ports" (list 8080 8443) "from" (and $policy.appsFrom (concat $own $policy.appsFrom)))
 }}
 {{- range $rules }}

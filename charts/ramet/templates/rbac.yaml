@@ -69,6 +69,19 @@ rules:
   - apiGroups: ['']
     resources: [persistentvolumeclaims]
     verbs: [patch]
+  # Patched only with an annotation, which has the kubelet refresh a pod's certificate at once.
+  - apiGroups: ['']
+    resources: [pods]
+    verbs: [patch]
+  # A relay's table.
+  - apiGroups: ['']
+    resources: [configmaps]
+    verbs: [delete]
+  {{- if include "ramet.issuerName" . }}
+  - apiGroups: [cert-manager.io]
+    resources: [certificates]
+    verbs: [get, list, watch, create, update, delete]
+  {{- end }}
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]

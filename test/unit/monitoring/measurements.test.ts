@@ -1,14 +1,10 @@
-import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { loadPlanInput } from '../../../cli/plan-steps.js';
 import { geoStorageClassSchema } from '../../../crds/geo-storage-class.js';
 import { regionSchema } from '../../../crds/region.js';
-import { Probe } from '../../../dataplane/pod/probe.js';
-import { askProbe } from '../../../operator/controllers/probe-controller.js';
 import { findBetterPlan } from '../../../operator/decisions/better-plan.js';
 import { decideFirstPlan } from '../../../operator/decisions/decide-plan.js';
 import { findRegionsToProbe, regionsToPlanBy } from '../../../operator/decisions/measurements.js';
@@ -36,13 +32,6 @@ const measured = (attic, cellar) => [
   region('attic', { cellar: 7 }),
   region('cellar'),
 ];
-
-async function listen(handler) {
-  const server = createServer(handler);
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close().closeAllConnections());
-  return server.address().port;
-}
 
 test('what the user states comes before a measurement, and a bundled table after', () => {
   const regions = [
@@ -121,25 +110,3 @@ test("a Region's figure comes at once from a probe, ignores noise, follows a las
   expect(run(1, () => undefined, ['a'])).toBeUndefined();
 });
 
-test('a probe times its peers, and forgets one that has left', async () => {
-  const port = await listen((_, response) => setTimeout(() => response.end(), 20));
-  let peers = ['127.0.0.1'];
-  const probe = new Probe({ findPeers: async () => peers, port });
-  await probe.step();
-  expect(probe.roundTripsMs()['127.0.0.1']).toBeGreaterThan(18);
-  peers = [];
-  await probe.step();
-  expect(probe.roundTripsMs()).toEqual({});
-});
-
-test('what does not answer as a probe gives no figure', async () => {
-  let answer = (response) => response.writeHead(404).end();
-  const port = await listen((_, response) => answer(response));
-  const probe = new Probe({ findPeers: async () => ['127.0.0.1'], port });
-  await probe.step();
-  expect(probe.roundTripsMs()).toEqual({});
-  for (const body of ['', '[1]', '{"a":-1}', '{"a":"1"}', `{"${'a'.repeat(70_000)}":1}`]) {
-    answer = (response) => response.end(body);
-    expect(await askProbe('127.0.0.1', port)).toEqual({});
-  }
-});

@@ -10,13 +10,13 @@ import { exportClasses } from '../../../cli/metrics/class-metrics.js';
 import { Exporter } from '../../../cli/metrics/exporter.js';
 import { exportPod, exportRequests, exportServer } from '../../../cli/metrics/pod-metrics.js';
 import { startGateway as startGatewayPod } from '../../../dataplane/pod/gateway-pod.js';
-import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { CONFIGURATION_FILE } from '../../../dataplane/pod/pod-settings.js';
 import { startServer } from '../../../dataplane/pod/server-pod.js';
 import { ControlServer } from '../../../operator/control/control-server.js';
 import { sampleLatencies } from '../../../operator/decisions/observed-latency.js';
 import { Configuration, PodReport } from '../../../proto/generated/ramet/v1/control.js';
 import { failure, PHOTOS, startGateway, until } from '../gateway/harness.js';
-import { configurationAt, TOKEN } from '../transport/peers.js';
+import { configurationAt, links } from '../transport/peers.js';
 import { degradedClass } from './degraded-class.js';
 
 const read = (path) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
@@ -137,20 +137,20 @@ test("a real gateway's round trips and request times reach the operator", async 
   vi.stubEnv('RAMET_LOG_LEVEL', 'silent');
   const directory = mkdtempSync(join(tmpdir(), 'ramet-observed-'));
   const control = new ControlServer();
-  const controlAddress = `127.0.0.1:${await control.listen('127.0.0.1:0')}`;
+  const controlAddress = `127.0.0.1:${await control.listen('127.0.0.1:0', await links.credentials('operator', 'hub'))}`;
   const [peerPort, s3Port] = await freePorts(2);
   const configuration = {
     ...configurationAt(peerPort, { frontEnds: [{ region: 'west', delegate: 'west' }] }),
     buckets: [{ id: 'shop/photos', name: 'photos', credentials: [PHOTOS] }],
   };
   const json = Configuration.toJSON(configuration);
-  control.publish(TOKEN, Configuration.fromJSON(json));
+  control.publish(Configuration.fromJSON(json));
   writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(json));
-  writeFileSync(join(directory, TOKEN_FILE), TOKEN);
+  const [east, west] = [await links.directory('acceptor', 'east', directory), await links.directory('gateway', 'west', directory)];
   const shared = { configurationDirectory: directory, controlAddress, host: '127.0.0.1', delayLinks: false };
   const home = { role: 'acceptor', epoch: 1, ordinal: 0, dataDirectory: join(directory, 'volume') };
-  const server = await startServer({ ...shared, ...home, region: 'east', podName: 'east-0', port: peerPort });
-  const gateway = await startGatewayPod({ ...shared, region: 'west', podName: 'gateway', port: s3Port });
+  const server = await startServer({ ...shared, ...home, region: 'east', linkDirectory: east, podName: 'east-0', port: peerPort });
+  const gateway = await startGatewayPod({ ...shared, region: 'west', linkDirectory: west, podName: 'gateway', port: s3Port });
   onTestFinished(async () => {
     await gateway.stop();
     await server.stop();

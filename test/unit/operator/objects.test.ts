@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { CONFIGURATION_FILE } from '../../../dataplane/pod/pod-settings.js';
 import { objectName } from '../../../operator/objects/names.js';
 import { MOUNTED_KEYS } from '../../../operator/objects/record-objects.js';
 import { gatewayEndpoint } from '../../../operator/objects/services.js';
@@ -56,7 +56,7 @@ test('a change of configuration leaves the pod templates alone', () => {
 });
 
 test('the pods are given the files that they read', () => {
-  expect(MOUNTED_KEYS).toEqual([CONFIGURATION_FILE, TOKEN_FILE]);
+  expect(MOUNTED_KEYS).toEqual([CONFIGURATION_FILE]);
 });
 
 test('an IPv6 endpoint is a valid URL', () => {

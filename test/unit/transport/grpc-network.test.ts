@@ -1,12 +1,12 @@
 import { once } from 'node:events';
-import { Client, credentials, Metadata, status } from '@grpc/grpc-js';
+import { Metadata, status } from '@grpc/grpc-js';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { describePlan, greetingHeaders } from '../../../dataplane/transport/greeting.js';
-import { CHANNEL_OPTIONS } from '../../../dataplane/transport/grpc-settings.js';
 import { OUTBOX_MAX_BYTES, Outbox } from '../../../dataplane/transport/outbox.js';
+import { LinkChannel } from '../../../links/link-channel.js';
 import { PeerService } from '../../../proto/generated/ramet/v1/peer.js';
 import { startProxy } from './delaying-proxy.js';
-import { configurationAt, message, openPeer, TOKEN } from './peers.js';
+import { configurationAt, ACCEPTOR, GATEWAY, links, message, openPeer } from './peers.js';
 
 const MIB = 1024 * 1024;
 const until = (check) => vi.waitFor(check, { timeout: 50_000, interval: 10 });
@@ -29,7 +29,7 @@ async function startSite(oneWayMs = 0) {
 
 async function link(oneWayMs = 0) {
   const started = await startSite(oneWayMs);
-  const gateway = peer('gateway/1', configurationAt(started.proxy.port));
+  const gateway = peer('visitor/1', configurationAt(started.proxy.port));
   await until(() => expect(gateway.links.at(-1)).toBe(true));
   return { ...started, gateway };
 }
@@ -37,20 +37,20 @@ async function link(oneWayMs = 0) {
 function openBareStream(port, changes = {}) {
   const metadata = new Metadata();
   const headers = greetingHeaders(
-    { id: 'gateway/1', region: 'east' },
+    { id: 'visitor/1', region: 'east' },
     'east#0',
     describePlan('main', configurationAt(port).epochs[0]),
   );
-  for (const entry of Object.entries({ ...headers, authorization: `Bearer ${TOKEN}`, ...changes })) {
+  for (const entry of Object.entries({ ...headers, ...changes })) {
     metadata.set(...entry);
   }
-  const client = new Client(`127.0.0.1:${port}`, credentials.createInsecure(), CHANNEL_OPTIONS);
+  const channel = new LinkChannel(GATEWAY, { identity: ACCEPTOR.identity, key: '', address: `127.0.0.1:${port}` });
   const { path, requestSerialize, responseDeserialize } = PeerService.exchange;
-  const stream = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
+  const stream = channel.client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
   stream.on('error', () => undefined);
   onTestFinished(() => {
     stream.cancel();
-    client.close();
+    channel.close();
   });
   return stream;
 }
@@ -59,7 +59,7 @@ function openBareStream(port, changes = {}) {
 // The default window would stop it at 64 KiB.
 test.each([
   ['to', ({ proxy, gateway, site }) => [proxy.down, gateway, 'east#0', site]],
-  ['from', ({ proxy, gateway, site }) => [proxy.up, site, 'gateway/1', gateway]],
+  ['from', ({ proxy, gateway, site }) => [proxy.up, site, 'visitor/1', gateway]],
 ])('8 MiB travel %s an acceptor in one round trip', async (_, choose) => {
   const [returnPath, sender, to, receiver] = choose(await link(50));
   returnPath.isHeld = true;
@@ -74,14 +74,15 @@ test('what has queued leaves as one frame, and a long queue as frames that the r
   await once(stream, 'metadata');
   const frames = [];
   stream.on('data', ({ envelopes }) => frames.push(envelopes.length));
-  for (const call of upTo(1000)) site.network.send('gateway/1', message(call));
+  for (const call of upTo(1000)) site.network.send('visitor/1', message(call));
   await until(() => expect(frames).toEqual([1000]));
-  for (const call of upTo(48)) site.network.send('gateway/1', message(call, MIB / 4));
+  for (const call of upTo(48)) site.network.send('visitor/1', message(call, MIB / 4));
   await until(() => expect(frames).toEqual([1000, ...Array(12).fill(4)]));
 });
 
 test.each([
-  ['token', { authorization: 'Bearer another' }, status.UNAUTHENTICATED, /not the credentials of this class/],
+  ['role', { 'ramet-node': 'east#1' }, status.PERMISSION_DENIED, /gateway.east.main.ramet.internal does not fit/],
+  ['region', { 'ramet-region': 'west' }, status.PERMISSION_DENIED, /does not fit/],
   ['plan', { 'ramet-plan': 'class main, epoch 2' }, status.FAILED_PRECONDITION, /another plan: class main, epoch 1/],
   ['wire version', { 'ramet-wire': '999' }, status.FAILED_PRECONDITION, /speaks wire version \d+ only/],
   ['server', { 'ramet-server': 'west' }, status.FAILED_PRECONDITION, /leads to east/],
@@ -96,9 +97,9 @@ test.each([
 
 test('a refused caller logs why, and never takes the link for open', async () => {
   const { port } = await startSite();
-  const stranger = peer('gateway/1', configurationAt(port), 'another');
-  const newer = peer('gateway/2', configurationAt(port, { number: 2 }));
-  await until(() => expect(stranger.reasons.join()).toContain('not the credentials'));
+  const stranger = peer('visitor/1', configurationAt(port), await links.credentials('gateway', 'east', { className: 'other' }));
+  const newer = peer('visitor/2', configurationAt(port, { number: 2 }));
+  await until(() => expect(stranger.reasons.join()).toContain('not of this class'));
   await until(() => expect(newer.reasons.join()).toContain('another plan'));
   expect([...stranger.links, ...newer.links]).not.toContain(true);
 });
@@ -133,16 +134,15 @@ test('a broken link is reported, and comes back in both directions', async () =>
   proxy.reset();
   await until(() => expect([gateway.links[0], gateway.links.at(-1)]).toEqual([false, true]));
   gateway.network.send('east#0', message(1));
-  site.network.send('gateway/1', message(2));
+  site.network.send('visitor/1', message(2));
   await until(() => expect([callsOf(site), callsOf(gateway)]).toEqual([[1], [2]]));
 });
 
-test('a site that has moved is followed', async () => {
+test('a site that has moved is followed, with no moment between the two streams', async () => {
   const { site, gateway } = await link();
   const moved = await startSite();
   gateway.network.reconfigure(configurationAt(moved.port).epochs[0]);
-  expect(gateway.links.at(-1)).toBe(false);
-  await until(() => expect(gateway.links.at(-1)).toBe(true));
+  await until(() => expect(gateway.links.slice(-2)).toEqual([true, true]));
   gateway.network.send('east#0', message(1));
   await until(() => expect([callsOf(site), callsOf(moved.site)]).toEqual([[], [1]]));
 });

@@ -1,8 +1,9 @@
 import { GrpcNetwork } from '../../../dataplane/transport/grpc-network.js';
-import { tokenCredentials } from '../../../dataplane/transport/link-credentials.js';
 import { Configuration } from '../../../proto/generated/ramet/v1/control.js';
+import { testLinks } from './authority.js';
 
-export const TOKEN = 'the token';
+export const links = await testLinks('main');
+export const [ACCEPTOR, GATEWAY] = [await links.credentials('acceptor', 'east'), await links.credentials('gateway', 'east')];
 
 export const configurationAt = (port, changes = {}) =>
   Configuration.fromJSON({
@@ -27,13 +28,13 @@ export const message = (call, sizeBytes = 0) => ({
 });
 
 /** A real network that notes all that happens to it. */
-export function openPeer(id, configuration, token = TOKEN) {
+export function openPeer(id, configuration, credentials = id.includes('#') ? ACCEPTOR : GATEWAY) {
   const seen = { messages: [], links: [], reasons: [] };
   const network = new GrpcNetwork({
-    self: { id, region: 'east' },
+    self: { id, region: credentials.identity.region },
     className: configuration.className,
     epoch: configuration.epochs[0],
-    credentials: tokenCredentials(() => token),
+    credentials,
     delayLinks: false,
     log: { info: () => undefined, warn: ({ reason }) => seen.reasons.push(reason) },
   });

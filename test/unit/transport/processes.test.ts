@@ -1,12 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test, vi } from 'vitest';
-import { configurationAt, message, openPeer } from './peers.js';
+import { CONFIGURATION_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { Configuration } from '../../../proto/generated/ramet/v1/control.js';
+import { configurationAt, links, message, openPeer } from './peers.js';
 
 const until = (check) => vi.waitFor(check, 50_000);
 
@@ -16,10 +18,12 @@ async function startLinkedAcceptor(onTestFinished) {
   const { port } = probe.address();
   await once(probe.close(), 'close');
   const directory = mkdtempSync(join(tmpdir(), 'ramet-test-'));
+  writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(Configuration.toJSON(configurationAt(port))));
+  const linkDirectory = await links.directory('acceptor', 'east', directory);
   const script = fileURLToPath(new URL('./acceptor-process.ts', import.meta.url));
-  const child = spawn(process.execPath, ['--import', 'tsx', script, directory, port], { stdio: 'ignore' });
+  const child = spawn(process.execPath, ['--import', 'tsx', script, directory, linkDirectory, port], { stdio: 'ignore' });
   const exited = once(child, 'exit');
-  const gateway = openPeer('gateway/1', configurationAt(port));
+  const gateway = openPeer('visitor/1', configurationAt(port));
   onTestFinished(async () => {
     gateway.network.close();
     child.kill('SIGKILL');
@@ -41,7 +45,7 @@ test.concurrent('a stopped acceptor exits while its peers stay connected', async
   const { child, port, gateway } = await startLinkedAcceptor(onTestFinished);
   const silent = connect({ port, host: '127.0.0.1', allowHalfOpen: true }).on('error', () => undefined);
   onTestFinished(() => void silent.destroy());
-  await once(silent, 'data');
+  await once(silent, 'connect');
   child.kill('SIGTERM');
   await until(() => expect(child.exitCode).toBe(0));
   await until(() => expect(gateway.links.at(-1)).toBe(false));

@@ -19,6 +19,11 @@ export const protobufPackage = "ramet.v1";
 
 export const protobufFileName = "ramet/v1/control.proto";
 
+export interface Echo {
+  /** By the caller's clock. */
+  readonly sentMs: number;
+}
+
 /** All that the pods of one class need in order to serve. */
 export interface Configuration {
   readonly formatVersion: number;
@@ -218,11 +223,28 @@ export interface PodReport {
   /** From a gateway: the median time of its latest reads and writes of small objects. Absent with too few of them. */
   readonly readLatencyMs?: number | undefined;
   readonly writeLatencyMs?: number | undefined;
+  readonly trust?:
+    | Trust
+    | undefined;
+  /** By region, for those that it dials in other clusters: why no stream there is open. Empty if one is. */
+  readonly dialFaults: { [key: string]: string };
 }
 
 export interface PodReport_RoundTripsMsEntry {
   readonly key: string;
   readonly value: number;
+}
+
+export interface PodReport_DialFaultsEntry {
+  readonly key: string;
+  readonly value: string;
+}
+
+/** Fingerprints of root authorities. */
+export interface Trust {
+  /** Those that its own certificates rest on. */
+  readonly used: readonly string[];
+  readonly trusted: readonly string[];
 }
 
 /** What one pod has of its seat, under the ring of the report's revision. */
@@ -331,6 +353,70 @@ export interface Backlog {
   /** The volume is new, and the server is still learning what it should hold. Until then the figures are rough. */
   readonly rebuilding: boolean;
 }
+
+function createBaseEcho(): Echo {
+  return { sentMs: 0 };
+}
+
+export const Echo: MessageFns<Echo> = {
+  encode(message: Echo, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sentMs !== 0) {
+      writer.uint32(9).double(message.sentMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Echo {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEcho() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.sentMs = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Echo {
+    return {
+      sentMs: isSet(object.sentMs)
+        ? globalThis.Number(object.sentMs)
+        : isSet(object.sent_ms)
+        ? globalThis.Number(object.sent_ms)
+        : 0,
+    };
+  },
+
+  toJSON(message: Echo): unknown {
+    const obj: any = {};
+    if (message.sentMs !== 0) {
+      obj.sentMs = floatToJson(message.sentMs);
+    }
+    return obj;
+  },
+};
 
 function createBaseConfiguration(): Configuration {
   return {
@@ -2161,6 +2247,8 @@ function createBasePodReport(): PodReport {
     roundTripsMs: {},
     readLatencyMs: undefined,
     writeLatencyMs: undefined,
+    trust: undefined,
+    dialFaults: {},
   };
 }
 
@@ -2217,6 +2305,12 @@ export const PodReport: MessageFns<PodReport> = {
     if (message.writeLatencyMs !== undefined) {
       writer.uint32(177).double(message.writeLatencyMs);
     }
+    if (message.trust !== undefined) {
+      Trust.encode(message.trust, writer.uint32(322).fork()).join();
+    }
+    globalThis.Object.entries(message.dialFaults).forEach(([key, value]: [string, string]) => {
+      PodReport_DialFaultsEntry.encode({ key: key as any, value }, writer.uint32(330).fork()).join();
+    });
     return writer;
   },
 
@@ -2372,6 +2466,25 @@ export const PodReport: MessageFns<PodReport> = {
             message.writeLatencyMs = reader.double();
             continue;
           }
+          case 40: {
+            if (tag !== 322) {
+              break;
+            }
+
+            message.trust = Trust.decode(reader, reader.uint32());
+            continue;
+          }
+          case 41: {
+            if (tag !== 330) {
+              break;
+            }
+
+            const entry41 = PodReport_DialFaultsEntry.decode(reader, reader.uint32());
+            if (entry41.value !== undefined) {
+              message.dialFaults[entry41.key] = entry41.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2453,6 +2566,34 @@ export const PodReport: MessageFns<PodReport> = {
         : isSet(object.write_latency_ms)
         ? globalThis.Number(object.write_latency_ms)
         : undefined,
+      trust: isSet(object.trust) ? Trust.fromJSON(object.trust) : undefined,
+      dialFaults: isObject(object.dialFaults)
+        ? (globalThis.Object.entries(object.dialFaults) as [string, any][]).reduce(
+          (acc: { [key: string]: string }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.String(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : isObject(object.dial_faults)
+        ? (globalThis.Object.entries(object.dial_faults) as [string, any][]).reduce(
+          (acc: { [key: string]: string }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.String(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
     };
   },
 
@@ -2514,6 +2655,18 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.writeLatencyMs !== undefined) {
       obj.writeLatencyMs = floatToJson(message.writeLatencyMs);
+    }
+    if (message.trust !== undefined) {
+      obj.trust = Trust.toJSON(message.trust);
+    }
+    if (message.dialFaults) {
+      const entries = globalThis.Object.entries(message.dialFaults) as [string, string][];
+      if (entries.length > 0) {
+        obj.dialFaults = {};
+        entries.forEach(([k, v]) => {
+          obj.dialFaults[k] = v;
+        });
+      }
     }
     return obj;
   },
@@ -2589,6 +2742,156 @@ export const PodReport_RoundTripsMsEntry: MessageFns<PodReport_RoundTripsMsEntry
     }
     if (message.value !== 0) {
       obj.value = floatToJson(message.value);
+    }
+    return obj;
+  },
+};
+
+function createBasePodReport_DialFaultsEntry(): PodReport_DialFaultsEntry {
+  return { key: "", value: "" };
+}
+
+export const PodReport_DialFaultsEntry: MessageFns<PodReport_DialFaultsEntry> = {
+  encode(message: PodReport_DialFaultsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PodReport_DialFaultsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePodReport_DialFaultsEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): PodReport_DialFaultsEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.String(object.value) : "",
+    };
+  },
+
+  toJSON(message: PodReport_DialFaultsEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== "") {
+      obj.value = message.value;
+    }
+    return obj;
+  },
+};
+
+function createBaseTrust(): Trust {
+  return { used: [], trusted: [] };
+}
+
+export const Trust: MessageFns<Trust> = {
+  encode(message: Trust, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.used) {
+      writer.uint32(10).string(v!);
+    }
+    for (const v of message.trusted) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Trust {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTrust() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.used.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.trusted.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Trust {
+    return {
+      used: globalThis.Array.isArray(object?.used) ? object.used.map((e: any) => globalThis.String(e)) : [],
+      trusted: globalThis.Array.isArray(object?.trusted) ? object.trusted.map((e: any) => globalThis.String(e)) : [],
+    };
+  },
+
+  toJSON(message: Trust): unknown {
+    const obj: any = {};
+    if (message.used?.length) {
+      obj.used = message.used;
+    }
+    if (message.trusted?.length) {
+      obj.trusted = message.trusted;
     }
     return obj;
   },
@@ -3133,7 +3436,7 @@ export const Backlog: MessageFns<Backlog> = {
 export type ControlService = typeof ControlService;
 export const ControlService = {
   /**
-   * Metadata: `ramet-class` names the class, and `authorization` is `Bearer <the class's token>`.
+   * The caller's certificate names its class, role and region. A probe has no class, and is sent nothing.
    * A pod reports at once, after every change, and at each heartbeat. The server sends the configuration at once
    * and after every change.
    */
@@ -3150,7 +3453,7 @@ export const ControlService = {
 
 export interface ControlServer extends UntypedServiceImplementation {
   /**
-   * Metadata: `ramet-class` names the class, and `authorization` is `Bearer <the class's token>`.
+   * The caller's certificate names its class, role and region. A probe has no class, and is sent nothing.
    * A pod reports at once, after every change, and at each heartbeat. The server sends the configuration at once
    * and after every change.
    */
@@ -3159,7 +3462,7 @@ export interface ControlServer extends UntypedServiceImplementation {
 
 export interface ControlClient extends Client {
   /**
-   * Metadata: `ramet-class` names the class, and `authorization` is `Bearer <the class's token>`.
+   * The caller's certificate names its class, role and region. A probe has no class, and is sent nothing.
    * A pod reports at once, after every change, and at each heartbeat. The server sends the configuration at once
    * and after every change.
    */
@@ -3171,6 +3474,39 @@ export interface ControlClient extends Client {
 export const ControlClient = makeGenericClientConstructor(ControlService, "ramet.v1.Control") as unknown as {
   new (address: string, credentials: ChannelCredentials, options?: Partial<ClientOptions>): ControlClient;
   service: typeof ControlService;
+  serviceName: string;
+};
+
+/** Served by probes, to each other. */
+export type ProbeService = typeof ProbeService;
+export const ProbeService = {
+  /** Each message is sent back. */
+  reflect: {
+    path: "/ramet.v1.Probe/Reflect" as const,
+    requestStream: true as const,
+    responseStream: true as const,
+    requestSerialize: (value: Echo): Buffer => Buffer.from(Echo.encode(value).finish()),
+    requestDeserialize: (value: Buffer): Echo => Echo.decode(value),
+    responseSerialize: (value: Echo): Buffer => Buffer.from(Echo.encode(value).finish()),
+    responseDeserialize: (value: Buffer): Echo => Echo.decode(value),
+  },
+} as const;
+
+export interface ProbeServer extends UntypedServiceImplementation {
+  /** Each message is sent back. */
+  reflect: handleBidiStreamingCall<Echo, Echo>;
+}
+
+export interface ProbeClient extends Client {
+  /** Each message is sent back. */
+  reflect(): ClientDuplexStream<Echo, Echo>;
+  reflect(options: Partial<CallOptions>): ClientDuplexStream<Echo, Echo>;
+  reflect(metadata: Metadata, options?: Partial<CallOptions>): ClientDuplexStream<Echo, Echo>;
+}
+
+export const ProbeClient = makeGenericClientConstructor(ProbeService, "ramet.v1.Probe") as unknown as {
+  new (address: string, credentials: ChannelCredentials, options?: Partial<ClientOptions>): ProbeClient;
+  service: typeof ProbeService;
   serviceName: string;
 };
 

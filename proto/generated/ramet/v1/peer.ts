@@ -4613,7 +4613,7 @@ export type PeerService = typeof PeerService;
 export const PeerService = {
   /**
    * One long-lived stream from each pod to each server. The metadata names the caller, the wire version and the
-   * plan, and carries the credentials. Servers send on the streams that they open, and to a gateway on its own.
+   * plan; the certificate must fit. Servers send on the streams that they open, and to a gateway on its own.
    */
   exchange: {
     path: "/ramet.v1.Peer/Exchange" as const,
@@ -4629,7 +4629,7 @@ export const PeerService = {
 export interface PeerServer extends UntypedServiceImplementation {
   /**
    * One long-lived stream from each pod to each server. The metadata names the caller, the wire version and the
-   * plan, and carries the credentials. Servers send on the streams that they open, and to a gateway on its own.
+   * plan; the certificate must fit. Servers send on the streams that they open, and to a gateway on its own.
    */
   exchange: handleBidiStreamingCall<Frame, Frame>;
 }
@@ -4637,7 +4637,7 @@ export interface PeerServer extends UntypedServiceImplementation {
 export interface PeerClient extends Client {
   /**
    * One long-lived stream from each pod to each server. The metadata names the caller, the wire version and the
-   * plan, and carries the credentials. Servers send on the streams that they open, and to a gateway on its own.
+   * plan; the certificate must fit. Servers send on the streams that they open, and to a gateway on its own.
    */
   exchange(): ClientDuplexStream<Frame, Frame>;
   exchange(options: Partial<CallOptions>): ClientDuplexStream<Frame, Frame>;
