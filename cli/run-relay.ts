@@ -11,7 +11,8 @@ const POLL_INTERVAL_MS: number = 1000;
 
 export async function runRelay(region: string, directory: string): Promise<void> {
   const log = createLogger({ role: 'relay', region });
-  const read = async (): Promise<RelayTable> => parseRelayTable(await readFile(join(directory, RELAY_TABLE_FILE), 'utf8'));
+  const read = async (): Promise<RelayTable> =>
+    parseRelayTable(await readFile(join(directory, RELAY_TABLE_FILE), 'utf8'));
   const relay = new Relay(await read());
   await relay.listen(PEER_PORT);
 

@@ -104,7 +104,8 @@ export class LinkChannel {
       if (this.#socket === undefined) return 'Nothing answers there. A firewall may be dropping the packets';
       return this.#secured ? 'The server does not answer' : 'The TLS handshake gets no answer';
     }
-    const [, cause] = /No connection established\. Last error: (?:Error: )?(.*?)\.? Resolution note/.exec(message) ?? [];
+    const [, cause] =
+      /No connection established\. Last error: (?:Error: )?(.*?)\.? Resolution note/.exec(message) ?? [];
     if (cause === undefined || this.#secured === undefined) return cause ?? message;
     return Date.now() >= this.#credentials.validity.untilMs
       ? "This pod's certificate has expired"

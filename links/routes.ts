@@ -33,6 +33,7 @@ export function formatRelayTable(table: RelayTable): string {
 
 export function parseRelayTable(text: string): RelayTable {
   const { formatVersion, servers } = JSON.parse(text) as { formatVersion: unknown; servers?: Record<string, string> };
-  if (formatVersion !== FORMAT_VERSION || !servers) throw new Error(`${RELAY_TABLE_FILE} is not of format ${FORMAT_VERSION}`);
+  if (formatVersion !== FORMAT_VERSION || !servers)
+    throw new Error(`${RELAY_TABLE_FILE} is not of format ${FORMAT_VERSION}`);
   return new Map(Object.entries(servers));
 }

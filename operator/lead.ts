@@ -62,7 +62,10 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const repairs = new ConvergenceController(context);
   const disruptions = new DisruptionController(context);
   const statuses = new StatusController(context);
-  const roundTrips = new RoundTripController(context, runHubLinks(context, api, () => undefined, log));
+  const roundTrips = new RoundTripController(
+    context,
+    runHubLinks(context, api, () => undefined, log),
+  );
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),

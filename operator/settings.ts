@@ -30,19 +30,23 @@ const tlsSchema = z.strictObject({
     .string()
     .regex(/^[1-9][0-9]{0,3}[hd]$/, 'must be a whole number of hours or days, such as 180d')
     .default(DEFAULT_LIFETIME),
-  issuerRef: z.strictObject({ name: z.string().min(1), kind: z.string().optional(), group: z.string().optional() }).optional(),
+  issuerRef: z
+    .strictObject({ name: z.string().min(1), kind: z.string().optional(), group: z.string().optional() })
+    .optional(),
 });
 export type TlsSettings = z.infer<typeof tlsSchema>;
 
 const relaySchema = z.strictObject({
   replicas: z.int().min(1).default(2),
   resources: resourcesSchema,
-  service: z.strictObject({
-    type: z.enum(['LoadBalancer', 'NodePort', 'ClusterIP']).default('LoadBalancer'),
-    annotations: z.record(z.string(), z.string()).optional(),
-    loadBalancerClass: z.string().optional(),
-    loadBalancerSourceRanges: z.array(z.string()).optional(),
-  }).prefault({}),
+  service: z
+    .strictObject({
+      type: z.enum(['LoadBalancer', 'NodePort', 'ClusterIP']).default('LoadBalancer'),
+      annotations: z.record(z.string(), z.string()).optional(),
+      loadBalancerClass: z.string().optional(),
+      loadBalancerSourceRanges: z.array(z.string()).optional(),
+    })
+    .prefault({}),
 });
 
 /** What the Helm chart's values say of the pods that the operator makes. */

@@ -5,13 +5,13 @@ import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { S3Client } from '@aws-sdk/client-s3';
+import { DevLinks } from '../../cli/dev/dev-links.js';
 import {
   CONFIGURATION_FILE,
   type PodSettings,
   type ServerRole,
   type ServerSettings,
 } from '../../dataplane/pod/pod-settings.js';
-import { DevLinks } from '../../cli/dev/dev-links.js';
 import type { Identity, LinkRole } from '../../links/identity.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import { startDelayingProxy } from './delaying-proxy.js';
@@ -106,7 +106,16 @@ export async function withDeployment(roundTripMs: number, use: (it: Deployment) 
     const linkDirectory = links.directoryOf(identity(role, region));
     const controlAddress = `${HOST}:${(control.address() as AddressInfo).port}`;
     const podName = `pod-${port}`;
-    return { region, podName, configurationDirectory: directory, linkDirectory, controlAddress, host: HOST, port, delayLinks: false };
+    return {
+      region,
+      podName,
+      configurationDirectory: directory,
+      linkDirectory,
+      controlAddress,
+      host: HOST,
+      port,
+      delayLinks: false,
+    };
   };
   const server = (role: ServerRole, region: string, port = 0): ServerSettings => ({
     ...settings(role, region, port, ports),

@@ -58,7 +58,8 @@ export class DevLinks {
     reports: readonly PodReport[],
   ): Promise<void> {
     const atMs = performance.now();
-    if (this.#last && atMs - this.#last.atMs < INTERVAL_MS && isDeepStrictEqual(identities, this.#last.identities)) return;
+    if (this.#last && atMs - this.#last.atMs < INTERVAL_MS && isDeepStrictEqual(identities, this.#last.identities))
+      return;
     const terms = { lifetimeMs: periodToMs(DEFAULT_LIFETIME), nowMs: Date.now() };
     const stored = await this.#readAuthority();
     const authority = await renewAuthority(stored, terms);

@@ -32,8 +32,16 @@ export function exportPod(exporter: Exporter, { className, region }: PodIdentity
 export function exportCertificate(exporter: Exporter, credentials: LinkCredentials): void {
   const add = (name: string, help: string, read: () => number): void =>
     exporter.add(`ramet_pod_${name}`, help, [], () => [[{}, read()]]);
-  add('certificate_start_timestamp_seconds', 'When its certificate became valid.', () => credentials.validity.fromMs / 1000);
-  add('certificate_expiry_timestamp_seconds', 'When that, or its authority, expires.', () => credentials.validity.untilMs / 1000);
+  add(
+    'certificate_start_timestamp_seconds',
+    'When its certificate became valid.',
+    () => credentials.validity.fromMs / 1000,
+  );
+  add(
+    'certificate_expiry_timestamp_seconds',
+    'When that, or its authority, expires.',
+    () => credentials.validity.untilMs / 1000,
+  );
   add('trusted_authorities', 'More than one while the authority changes.', () => credentials.trust.trusted.length);
 }
 

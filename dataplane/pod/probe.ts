@@ -35,7 +35,8 @@ class Gauge {
       },
       onMessage: ({ sentMs }): void => {
         const count = this.#pingsMs.length < PINGS_PER_ROUND ? this.#pingsMs.push(performance.now() - sentMs) : 0;
-        if (count === PINGS_PER_ROUND) this.#roundsMs = [...this.#roundsMs, Math.min(...this.#pingsMs)].slice(-ROUNDS_KEPT);
+        if (count === PINGS_PER_ROUND)
+          this.#roundsMs = [...this.#roundsMs, Math.min(...this.#pingsMs)].slice(-ROUNDS_KEPT);
         else if (count > 0) this.#ping();
       },
       onClose: (reason): void => {
@@ -90,7 +91,8 @@ export async function startProbe(settings: ProbeSettings): Promise<RunningPod> {
     for (const [region, gauge] of gauges) if (!regions.includes(region) && gauges.delete(region)) gauge.close();
     for (const region of regions) if (!gauges.has(region)) gauges.set(region, new Gauge(credentials, region, log));
   };
-  const follow = (): void => measure(Object.keys(credentials.routes.probes ?? {}).filter((it) => it !== settings.region));
+  const follow = (): void =>
+    measure(Object.keys(credentials.routes.probes ?? {}).filter((it) => it !== settings.region));
   credentials.onChange(follow);
   follow();
 

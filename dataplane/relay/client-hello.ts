@@ -4,7 +4,8 @@ const SERVER_NAME_EXTENSION: number = 0;
 const RECORD_HEADER_BYTES: number = 5;
 const RECORD_BYTES_MAX: number = 16_384;
 
-export type Hello = { readonly kind: 'incomplete' | 'invalid' } | { readonly kind: 'named'; readonly serverName: string };
+export type Hello =
+  { readonly kind: 'incomplete' | 'invalid' } | { readonly kind: 'named'; readonly serverName: string };
 
 /** Where a field ends that begins at `start` with its own length. */
 function skip(bytes: Buffer, start: number, lengthBytes: number): number {

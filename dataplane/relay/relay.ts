@@ -102,7 +102,12 @@ export class Relay {
   #join(caller: Socket, address: string, hello: Buffer): void {
     const mark = address.lastIndexOf(':');
     const host = address.slice(0, mark).replace(/^\[|\]$/g, '');
-    const server = connect({ host, port: Number(address.slice(mark + 1)), noDelay: true, timeout: this.#limits.connectMs });
+    const server = connect({
+      host,
+      port: Number(address.slice(mark + 1)),
+      noDelay: true,
+      timeout: this.#limits.connectMs,
+    });
     let isJoined = false;
     server.on('error', () => undefined).on('timeout', () => server.destroy());
     server.once('connect', () => {

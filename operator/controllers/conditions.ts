@@ -56,8 +56,7 @@ export async function announceChanges(
     const isFault = type === 'Degraded' || type === 'Deleting';
     const good = (status === 'True') !== isFault;
     // That nothing is wrong is news only where something was.
-    if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status)
-      continue;
+    if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status) continue;
     await events.record(about, good ? 'Normal' : 'Warning', reason, message);
   }
 }

@@ -31,7 +31,10 @@ export async function reconcileRegion({ cluster, events }: Context, name: string
   if (nodes.length === 0) verdict = no('NoNodes', `No node has ${wanted}. Label its nodes, or set spec.nodeSelector.`);
   else if (!nodes.some(isReady)) verdict = no('NodesNotReady', 'None of its nodes is ready.');
   const before = region.status?.conditions;
-  const conditions = [toCondition('Ready', verdict, region.metadata.generation ?? 0, before), ...(before ?? []).filter(({ type }) => type !== 'Ready')];
+  const conditions = [
+    toCondition('Ready', verdict, region.metadata.generation ?? 0, before),
+    ...(before ?? []).filter(({ type }) => type !== 'Ready'),
+  ];
   await cluster.regions.setStatus(region, { ...region.status, conditions });
   await announceChanges(events, region, before, conditions);
 }

@@ -98,7 +98,9 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
 
   /** For what holds whatever else has changed, and so not conditional. */
   async annotate({ metadata: { name, namespace } }: Item, annotations: Record<string, string>): Promise<void> {
-    this.remember(await this.#api.send<Item>('PATCH', pathOf(this.kind, namespace, name), { metadata: { annotations } }));
+    this.remember(
+      await this.#api.send<Item>('PATCH', pathOf(this.kind, namespace, name), { metadata: { annotations } }),
+    );
   }
 
   async setFinalizer(item: Item, finalizer: string, present: boolean): Promise<Item> {

@@ -3,8 +3,8 @@ import type { RegionSpec } from '../../crds/region.js';
 import { fingerprintOf } from '../../links/chain.js';
 import { type Identity, nameOf, operatorIdentity, probeIdentity } from '../../links/identity.js';
 import type { KeyPair } from '../../links/key-pair.js';
-import { regionsToProbe } from '../controllers/probe-controller.js';
 import type { Context } from '../controllers/context.js';
+import { regionsToProbe } from '../controllers/probe-controller.js';
 import { epochsOf } from '../decisions/epochs.js';
 import type { Verdict } from '../decisions/verdict.js';
 import type { Collection } from '../kubernetes/collection.js';
@@ -61,13 +61,19 @@ export class LinkDirector {
     const wanted = [
       ...[...clusters].map((name) => ({ cluster: name, identity: operatorIdentity(name) })),
       // A retired server whose Region has gone keeps the certificate that it has.
-      ...pods.filter(({ region }) => this.#specs.has(region)).map((identity) => ({ cluster: this.#clusterOf(identity.region), identity })),
+      ...pods
+        .filter(({ region }) => this.#specs.has(region))
+        .map((identity) => ({ cluster: this.#clusterOf(identity.region), identity })),
     ];
     const identities = wanted.map(({ identity }) => identity);
     const options = { secrets: cluster.secrets, namespace: settings.namespace, tls: settings.workloads.tls };
-    const issued = await (this.#certificates ? issueByCertManager(options, this.#certificates, identities) : issueOwn(options, identities));
+    const issued = await (this.#certificates
+      ? issueByCertManager(options, this.#certificates, identities)
+      : issueOwn(options, identities));
     this.#offers = wanted.map((it) => ({ ...it, files: issued.get(nameOf(it.identity)) ?? '' }));
-    const authorities = this.#offers.flatMap(({ files }) => (typeof files === 'string' ? [] : (usable(files)?.authority ?? [])));
+    const authorities = this.#offers.flatMap(({ files }) =>
+      typeof files === 'string' ? [] : (usable(files)?.authority ?? []),
+    );
     this.#authorities = new Map(authorities.map((authority) => [fingerprintOf(authority), authority]));
   }
 
@@ -75,7 +81,9 @@ export class LinkDirector {
   shareFor(cluster: string): LinkShare | undefined {
     if (this.#offers === undefined) return undefined;
     return {
-      offers: this.#offers.flatMap((offer) => (offer.cluster !== cluster || typeof offer.files === 'string' ? [] : offer.files)),
+      offers: this.#offers.flatMap((offer) =>
+        offer.cluster !== cluster || typeof offer.files === 'string' ? [] : offer.files,
+      ),
       authorities: [...this.#authorities.values()].map(String).sort(),
       regions: this.#regions(),
     };
@@ -91,9 +99,13 @@ export class LinkDirector {
     if (this.#offers === undefined || !this.#specs.has(region)) return undefined;
     const cluster = this.#clusterOf(region);
     const regions = this.#regions();
-    const own = this.#offers.filter((it) => it.cluster === cluster && (it.identity.role === 'operator' || it.identity.region === region));
+    const own = this.#offers.filter(
+      (it) => it.cluster === cluster && (it.identity.role === 'operator' || it.identity.region === region),
+    );
     const unissued = own.flatMap(({ files }) => (typeof files === 'string' ? files : []));
-    const certificates = { CertificatesCurrent: judgeCertificates(cluster, unissued, [...this.#authorities.keys()], regions) };
+    const certificates = {
+      CertificatesCurrent: judgeCertificates(cluster, unissued, [...this.#authorities.keys()], regions),
+    };
     if (regions.every((it) => it.cluster === cluster)) return { endpoint: undefined, verdicts: certificates };
     const endpoint = this.#addressOf(region);
     const faults = regions.flatMap(({ name: from }): [string, string][] => {
@@ -105,15 +117,17 @@ export class LinkDirector {
   }
 
   #regions(): LinkedRegion[] {
-    const regions = [...this.#specs].map(([name, spec]): LinkedRegion => ({
-      name,
-      cluster: this.#clusterOf(name),
-      nodeSelector: nodeSelectorOf(name, spec),
-      endpoint: spec.endpoint,
-      address: this.#addressOf(name),
-      trust: this.#standingIn(name)?.trust,
-      isProbed: this.#probed.includes(name),
-    }));
+    const regions = [...this.#specs].map(
+      ([name, spec]): LinkedRegion => ({
+        name,
+        cluster: this.#clusterOf(name),
+        nodeSelector: nodeSelectorOf(name, spec),
+        endpoint: spec.endpoint,
+        address: this.#addressOf(name),
+        trust: this.#standingIn(name)?.trust,
+        isProbed: this.#probed.includes(name),
+      }),
+    );
     return regions.sort((a, b) => (a.name < b.name ? -1 : 1));
   }
 

@@ -7,7 +7,10 @@ function byRegion<Value extends z.ZodType>(value: Value): z.ZodType<Record<strin
   return z.record(dnsLabelSchema, value).refine((entries) => Object.keys(entries).length <= REGIONS_MAX);
 }
 
-const fingerprintsSchema = z.array(z.string().regex(/^[0-9a-f]{32}$/)).max(64).readonly();
+const fingerprintsSchema = z
+  .array(z.string().regex(/^[0-9a-f]{32}$/))
+  .max(64)
+  .readonly();
 const trustSchema = z.object({ used: fingerprintsSchema, trusted: fingerprintsSchema });
 const reasonSchema = z.string().regex(/^\P{Cc}{0,256}$/u);
 
@@ -37,7 +40,9 @@ export type LinkShare = z.infer<typeof linkShareSchema>;
 export const linkStandingSchema = z.object({
   trust: trustSchema.optional(),
   /** Where each relay can be reached, why that is not known, or why Kubernetes does not take the relay. */
-  relays: byRegion(z.object({ address: endpointSchema.optional(), fault: reasonSchema.optional(), refusal: reasonSchema.optional() })),
+  relays: byRegion(
+    z.object({ address: endpointSchema.optional(), fault: reasonSchema.optional(), refusal: reasonSchema.optional() }),
+  ),
   /** From, then to: why no stream is open, or empty text if one is. */
   dialFaults: byRegion(byRegion(reasonSchema)),
   /** From, then to, by the probes. */

@@ -30,24 +30,38 @@ export interface IssuerOptions {
 }
 
 /** By the operator's own authority, whose key is in one Secret on the hub and goes nowhere else. */
-export async function issueOwn({ secrets, namespace, tls }: IssuerOptions, identities: readonly Identity[]): Promise<Issued> {
+export async function issueOwn(
+  { secrets, namespace, tls }: IssuerOptions,
+  identities: readonly Identity[],
+): Promise<Issued> {
   const terms = { lifetimeMs: periodToMs(tls.lifetime), nowMs: Date.now() };
   const { 'ca.crt': _, ...stored } = readKeyPair(await secrets.find(AUTHORITY_SECRET, namespace));
   const authority = await renewAuthority(stored, terms);
   const metadata = { name: AUTHORITY_SECRET, namespace, labels: sharedLabels('authority') };
   await secrets.ensure({ metadata, type: 'Opaque', data: encodeSecretData(authority) }, isUnclaimed);
 
-  const before = identities.map((it) => [nameOf(it), readKeyPair(secrets.get(secretNameOf(it, 'issued'), namespace))] as const);
+  const before = identities.map(
+    (it) => [nameOf(it), readKeyPair(secrets.get(secretNameOf(it, 'issued'), namespace))] as const,
+  );
   const pairs = await renewKeyPairs(new Map(before), identities, authority, terms);
   for (const identity of identities) {
     const data = encodeSecretData({ ...pairs.get(nameOf(identity)) });
     await secrets.ensure({ metadata: metadataOf(identity, 'issued', namespace), type: 'Opaque', data }, isUnclaimed);
   }
-  await removeOthers(secrets, 'issued', namespace, identities.map((it) => secretNameOf(it, 'issued')));
+  await removeOthers(
+    secrets,
+    'issued',
+    namespace,
+    identities.map((it) => secretNameOf(it, 'issued')),
+  );
   return pairs;
 }
 
-export function buildCertificate(identity: Identity, namespace: string, { lifetime, issuerRef }: TlsSettings): Certificate {
+export function buildCertificate(
+  identity: Identity,
+  namespace: string,
+  { lifetime, issuerRef }: TlsSettings,
+): Certificate {
   const metadata = metadataOf(identity, 'certificate', namespace);
   const name = nameOf(identity);
   const minutes = Math.round(periodToMs(lifetime) / 60_000);
@@ -69,7 +83,11 @@ export function buildCertificate(identity: Identity, namespace: string, { lifeti
   };
 }
 
-function readIssued(identity: Identity, { metadata, status }: Certificate, secret: Wire<V1Secret> | undefined): KeyPair | string {
+function readIssued(
+  identity: Identity,
+  { metadata, status }: Certificate,
+  secret: Wire<V1Secret> | undefined,
+): KeyPair | string {
   const subject = `Certificate ${metadata.namespace}/${metadata.name}`;
   const files = readKeyPair(secret);
   const pair = examine(files);
@@ -77,7 +95,8 @@ function readIssued(identity: Identity, { metadata, status }: Certificate, secre
     const said = status?.conditions?.find(({ type }) => type === 'Issuing')?.message ?? 'Is its controller running?';
     return `cert-manager has not issued ${subject}. ${said.slice(0, 256).replace(/\b$/, '.')} See its CertificateRequest.`;
   }
-  if (typeof pair === 'string') return `In the Secret of ${subject}, ${pair}. Use an issuer that gives its root in ca.crt.`;
+  if (typeof pair === 'string')
+    return `In the Secret of ${subject}, ${pair}. Use an issuer that gives its root in ca.crt.`;
   return nameOf(pair.identity) === nameOf(identity) ? files : `${subject} was issued for another name.`;
 }
 
@@ -91,7 +110,10 @@ export async function issueByCertManager(
   for (const identity of identities) {
     try {
       const certificate = await certificates.ensure(buildCertificate(identity, namespace, tls));
-      issued.set(nameOf(identity), readIssued(identity, certificate, secrets.get(certificate.metadata.name, namespace)));
+      issued.set(
+        nameOf(identity),
+        readIssued(identity, certificate, secrets.get(certificate.metadata.name, namespace)),
+      );
     } catch (error) {
       if (!hasCode(error, 400, 403, 404, 422)) throw error;
       const cause = hasCode(error, 404) ? 'Install cert-manager in the hub, or unset tls.issuerRef.' : messageOf(error);

@@ -15,7 +15,16 @@ import { encodeSecretData } from '../objects/record-objects.js';
 import type { LinkShare, LinkStanding } from './exchange.js';
 import { usable } from './key-pairs.js';
 import { knownRecords, type LinkContext } from './known-records.js';
-import { identityOf, isUnclaimed, LINK_MOUNT, metadataOf, ofComponent, readKeyPair, removeOthers, secretNameOf } from './link-objects.js';
+import {
+  identityOf,
+  isUnclaimed,
+  LINK_MOUNT,
+  metadataOf,
+  ofComponent,
+  readKeyPair,
+  removeOthers,
+  secretNameOf,
+} from './link-objects.js';
 import { type Neighbourhood, readHeldRelays, surveyNeighbours } from './neighbours.js';
 import { PodTrust } from './pod-trust.js';
 import { keepProbes } from './probes.js';
@@ -73,8 +82,8 @@ export class LinkKeeper {
     if (this.#standing === undefined) {
       this.#standing = this.#observe();
       queueMicrotask(() => {
- this.#standing = undefined;
- });
+        this.#standing = undefined;
+      });
     }
     return this.#standing;
   }
@@ -83,11 +92,19 @@ export class LinkKeeper {
     const { cluster, control, records } = this.#context;
     const probes = control.reports(PROBES);
     const reports = [...records.classNames().flatMap((className) => control.reports(className)), ...probes];
-    const serving = cluster.pods.list().filter((pod) => linkVolumeOf(pod)?.secret && isReady(pod) && !pod.metadata.deletionTimestamp);
+    const serving = cluster.pods
+      .list()
+      .filter((pod) => linkVolumeOf(pod)?.secret && isReady(pod) && !pod.metadata.deletionTimestamp);
     const tidy = (figures: PodReport['roundTripsMs']): Record<string, number> =>
-      Object.fromEntries(Object.entries(figures).filter(([to, ms]) => dnsLabelSchema.safeParse(to).success && ms >= 0 && ms <= 60_000));
+      Object.fromEntries(
+        Object.entries(figures).filter(([to, ms]) => dnsLabelSchema.safeParse(to).success && ms >= 0 && ms <= 60_000),
+      );
     return {
-      trust: this.#podTrust.judge(serving.map(({ metadata }) => metadata.name), reports, performance.now()),
+      trust: this.#podTrust.judge(
+        serving.map(({ metadata }) => metadata.name),
+        reports,
+        performance.now(),
+      ),
       relays: this.#relays.addresses,
       dialFaults: gatherDialFaults(reports, this.#remoteRegions),
       roundTripsMs: Object.fromEntries(probes.map(({ region, roundTripsMs }) => [region, tidy(roundTripsMs)])),
@@ -99,7 +116,9 @@ export class LinkKeeper {
     const { cluster, settings } = this.#context;
     for (const pod of cluster.pods.list().filter(({ metadata }) => metadata.deletionTimestamp === undefined)) {
       const { secret, configMap } = linkVolumeOf(pod) ?? {};
-      const source = secret ? cluster.secrets.get(secret.secretName ?? '', settings.namespace) : configMap && cluster.configMaps.get(configMap.name ?? '', settings.namespace);
+      const source = secret
+        ? cluster.secrets.get(secret.secretName ?? '', settings.namespace)
+        : configMap && cluster.configMaps.get(configMap.name ?? '', settings.namespace);
       if (source !== undefined) await this.#annotate(pod, digestOf(source.metadata.resourceVersion).slice(0, 16));
     }
   }
@@ -116,14 +135,17 @@ export class LinkKeeper {
     const { namespace, clusterName } = settings;
     const offered = (share?.offers ?? []).flatMap((files) => usable(files) ?? []);
     const offers = new Map(offered.map(({ identity, files }) => [nameOf(identity), files]));
-    const templates = [...cluster.statefulSets.list(), ...cluster.deployments.list()].flatMap(({ spec }) => spec?.template ?? []);
+    const templates = [...cluster.statefulSets.list(), ...cluster.deployments.list()].flatMap(
+      ({ spec }) => spec?.template ?? [],
+    );
     const inUse = new Set([...templates, ...cluster.pods.list()].map((it) => linkVolumeOf(it)?.secret?.secretName));
     const needed = new Set([operatorIdentity(clusterName), ...around.identities].map(nameOf));
     const held = new Map<string, KeyPair>();
     for (const secret of ofComponent(cluster.secrets, 'link', namespace)) {
       const identity = identityOf(secret);
       const name = identity && nameOf(identity);
-      if (name && (offers.has(name) || needed.has(name) || inUse.has(secret.metadata.name))) held.set(name, readKeyPair(secret));
+      if (name && (offers.has(name) || needed.has(name) || inUse.has(secret.metadata.name)))
+        held.set(name, readKeyPair(secret));
     }
     const trusts = [this.standing().trust, ...around.trusts];
     const next = rotate({ held, offers, authorities: share?.authorities ?? [], trusts, nowMs: Date.now() });
@@ -136,8 +158,14 @@ export class LinkKeeper {
       const identity = parseName(name) as Identity;
       // Which regions are probed is for the hub to say.
       if (identity.role === 'probe' && probes === undefined) continue;
-      const data = encodeSecretData({ ...files, [ROUTES_FILE]: formatRoutes(identity.role === 'probe' ? { ...routes, probes } : routes) });
-      await cluster.secrets.ensure({ metadata: metadataOf(identity, 'link', namespace), type: 'Opaque', data }, isUnclaimed);
+      const data = encodeSecretData({
+        ...files,
+        [ROUTES_FILE]: formatRoutes(identity.role === 'probe' ? { ...routes, probes } : routes),
+      });
+      await cluster.secrets.ensure(
+        { metadata: metadataOf(identity, 'link', namespace), type: 'Opaque', data },
+        isUnclaimed,
+      );
     }
     this.#podTrust.noteFiles(next, performance.now());
     const kept = [...held.keys(), ...next.keys()].map((name) => secretNameOf(parseName(name) as Identity));

@@ -55,7 +55,9 @@ export function ofComponent<Item extends KubeObject>(
   component: LinkComponent,
   namespace: string,
 ): Item[] {
-  return collection.list().filter((it) => it.metadata.namespace === namespace && labelOf(it, COMPONENT_LABEL) === component);
+  return collection
+    .list()
+    .filter((it) => it.metadata.namespace === namespace && labelOf(it, COMPONENT_LABEL) === component);
 }
 
 export async function removeOthers<Item extends KubeObject>(

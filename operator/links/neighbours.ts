@@ -49,7 +49,9 @@ export function surveyNeighbours(
   const recorded = records.flatMap((record) => {
     const regions = epochsOf(record).flatMap((running) => running.regions);
     const excused = excusedRegionsOf(record);
-    const hasPodsHere = regions.some(({ spec }) => ((spec as { cluster?: string }).cluster ?? clusterName) === clusterName);
+    const hasPodsHere = regions.some(
+      ({ spec }) => ((spec as { cluster?: string }).cluster ?? clusterName) === clusterName,
+    );
     return regions.map(({ name, spec }) => ({
       name,
       cluster: (spec as { cluster?: string }).cluster ?? clusterName,
@@ -60,14 +62,21 @@ export function surveyNeighbours(
   });
   const known = new Map<string, RelayedRegion & { readonly cluster: string }>(recorded.map((it) => [it.name, it]));
   // Pods run where their record says.
-  for (const [name, region] of told) known.set(name, { ...region, cluster: known.get(name)?.cluster ?? region.cluster });
+  for (const [name, region] of told)
+    known.set(name, { ...region, cluster: known.get(name)?.cluster ?? region.cluster });
   const regions = [...known.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
   const remote = regions.filter(({ cluster }) => cluster !== clusterName);
-  const addressOf = ({ name, endpoint }: RelayedRegion): string => told.get(name)?.address ?? heldRelays.get(name) ?? endpoint ?? '';
+  const addressOf = ({ name, endpoint }: RelayedRegion): string =>
+    told.get(name)?.address ?? heldRelays.get(name) ?? endpoint ?? '';
   return {
     identities: records.flatMap(identitiesOf).filter(({ region }) => known.get(region)?.cluster === clusterName),
-    relays: { ...(share === undefined && Object.fromEntries(heldRelays)), ...Object.fromEntries(remote.map((it) => [it.name, addressOf(it)])) },
-    trusts: recorded.filter(({ cluster, isAwaited }) => cluster !== clusterName && isAwaited).map(({ name }) => told.get(name)?.trust),
+    relays: {
+      ...(share === undefined && Object.fromEntries(heldRelays)),
+      ...Object.fromEntries(remote.map((it) => [it.name, addressOf(it)])),
+    },
+    trusts: recorded
+      .filter(({ cluster, isAwaited }) => cluster !== clusterName && isAwaited)
+      .map(({ name }) => told.get(name)?.trust),
     relayed: remote.length > 0 ? regions.filter(({ cluster }) => cluster === clusterName) : [],
     isComplete: share !== undefined,
   };

@@ -16,7 +16,11 @@ function buildProbeService(region: string, namespace: string): Wire<V1Service> {
   const annotations = routeAnnotation(probeIdentity(region), '');
   return {
     metadata: { name: objectName('ramet', 'probe', region), namespace, labels, annotations },
-    spec: { selector: labels, publishNotReadyAddresses: true, ports: [{ name: 'grpc', port: ports.peer, targetPort: 'grpc' }] },
+    spec: {
+      selector: labels,
+      publishNotReadyAddresses: true,
+      ports: [{ name: 'grpc', port: ports.peer, targetPort: 'grpc' }],
+    },
   };
 }
 
@@ -27,7 +31,10 @@ function buildProbe(region: LinkedRegion, settings: OperatorSettings): Wire<V1De
 }
 
 /** Runs this cluster's probes. Gives every probed region, with its probe's address if that is here. */
-export async function keepProbes({ cluster, settings }: LinkContext, regions: readonly LinkedRegion[]): Promise<Record<string, string>> {
+export async function keepProbes(
+  { cluster, settings }: LinkContext,
+  regions: readonly LinkedRegion[],
+): Promise<Record<string, string>> {
   const probed = regions.filter(({ isProbed }) => isProbed);
   const addresses = Object.fromEntries(probed.map(({ name }) => [name, '']));
   const names: string[] = [];

@@ -11,7 +11,9 @@ export async function reportRegionLinks({ cluster, events }: Context, director: 
     const before = region?.status?.conditions;
     if (region === undefined || links === undefined || before === undefined) continue;
     const own = Object.entries(links.verdicts).flatMap(([type, verdict]) =>
-      verdict ? toCondition(type, verdict, region.metadata.generation ?? 0, before) : (findCondition(before, type) ?? []),
+      verdict
+        ? toCondition(type, verdict, region.metadata.generation ?? 0, before)
+        : (findCondition(before, type) ?? []),
     );
     const conditions = [...before.filter(({ type }) => !OWN_TYPES.includes(type)), ...own];
     await cluster.regions.setStatus(region, { ...region.status, endpoint: links.endpoint, conditions });

@@ -16,10 +16,13 @@ export function judgeReach(
   byReason.delete('');
   const successes = reached ? [`It is reached at ${address} from ${listNames(reached)}.`] : [];
   const failures = [...byReason].map(
-    ([reason, from]) => `It cannot be reached at ${address} from ${listNames(from)}: ${reason.replace(/(?<![.?])$/, '.')}`,
+    ([reason, from]) =>
+      `It cannot be reached at ${address} from ${listNames(from)}: ${reason.replace(/(?<![.?])$/, '.')}`,
   );
   if (failures.length > 0) return no('Unreachable', [...failures, ...successes].join(' '));
-  return reached ? yes('Reached', successes.join('')) : yes('NotDialled', `Its address is ${address}. No other cluster says that it dials it.`);
+  return reached
+    ? yes('Reached', successes.join(''))
+    : yes('NotDialled', `Its address is ${address}. No other cluster says that it dials it.`);
 }
 
 /** `offered` has the fingerprints of the authorities in force. Undefined while the cluster's pods are not heard. */
@@ -42,7 +45,8 @@ export function judgeCertificates(
     const distrusting = lagging(({ trusted }) => offered.every((it) => trusted.includes(it)));
     if (distrusting.length > 0) return waitFor(distrusting, 'trust the new one');
   }
-  if ([...own.used, ...own.trusted].every(isOffered)) return yes('Current', 'Its pods use the current authority, and trust no other.');
+  if ([...own.used, ...own.trusted].every(isOffered))
+    return yes('Current', 'Its pods use the current authority, and trust no other.');
   const using = lagging(({ used }) => used.every(isOffered));
   return using.length > 0 ? waitFor(using, 'use the new one') : waitFor([`"${cluster}"`], 'drop the old one');
 }

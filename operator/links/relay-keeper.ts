@@ -34,21 +34,34 @@ export class RelayKeeper {
     this.#addresses = addresses;
     if (!isComplete) return;
     const names = relayed.map(({ name }) => objectName('ramet', 'relay', name));
-    for (const collection of [cluster.services, cluster.deployments, cluster.budgets, cluster.configMaps] as Collection<KubeObject>[])
+    for (const collection of [
+      cluster.services,
+      cluster.deployments,
+      cluster.budgets,
+      cluster.configMaps,
+    ] as Collection<KubeObject>[])
       await removeOthers(collection, 'relay', settings.namespace, names);
   }
 
   async #keep(wanted: RelayedRegion, isComplete: boolean): Promise<LinkStanding['relays'][string]> {
     const { cluster, settings } = this.#context;
     const name = objectName('ramet', 'relay', wanted.name);
-    const [live, placed] = [cluster.services.get(name), cluster.deployments.get(name)?.spec?.template.spec?.nodeSelector];
+    const [live, placed] = [
+      cluster.services.get(name),
+      cluster.deployments.get(name)?.spec?.template.spec?.nodeSelector,
+    ];
     // With no hub, a record may have an older spec of the Region than the relay was made from.
     const region = isComplete || placed === undefined ? wanted : { ...wanted, nodeSelector: placed };
-    await cluster.configMaps.ensure(buildRelayTable(region.name, cluster.services.list(), settings.namespace), isUnclaimed);
+    await cluster.configMaps.ensure(
+      buildRelayTable(region.name, cluster.services.list(), settings.namespace),
+      isUnclaimed,
+    );
     await cluster.deployments.ensure(buildRelay(region, settings));
     await cluster.budgets.ensure(buildRelayBudget(region.name, settings.namespace));
     const service = (!isComplete && live) || (await cluster.services.ensure(buildRelayService(region, settings, live)));
-    const nodes = cluster.nodes.list().filter(({ metadata }) => matchesSelector({ matchLabels: region.nodeSelector }, metadata.labels));
+    const nodes = cluster.nodes
+      .list()
+      .filter(({ metadata }) => matchesSelector({ matchLabels: region.nodeSelector }, metadata.labels));
     return findRelayAddress(service, nodes, this.#addresses[region.name]?.address);
   }
 }

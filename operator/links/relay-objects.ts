@@ -19,23 +19,40 @@ function metadataOf(region: string, namespace: string): ObjectMetadata {
 }
 
 /** `services` are the operator's own. */
-export function buildRelayTable(region: string, services: readonly Wire<V1Service>[], namespace: string): Wire<V1ConfigMap> {
+export function buildRelayTable(
+  region: string,
+  services: readonly Wire<V1Service>[],
+  namespace: string,
+): Wire<V1ConfigMap> {
   const entries = services.flatMap((service): [string, string][] => {
     const [name, host] = [service.metadata.annotations?.[ROUTE_ANNOTATION], service.spec?.clusterIP];
-    return name && host && host !== 'None' && labelOf(service, REGION_LABEL) === region ? [[name, hostPort(host, ports.peer)]] : [];
+    return name && host && host !== 'None' && labelOf(service, REGION_LABEL) === region
+      ? [[name, hostPort(host, ports.peer)]]
+      : [];
   });
-  return { metadata: metadataOf(region, namespace), data: { [RELAY_TABLE_FILE]: formatRelayTable(new Map(entries.sort())) } };
+  return {
+    metadata: metadataOf(region, namespace),
+    data: { [RELAY_TABLE_FILE]: formatRelayTable(new Map(entries.sort())) },
+  };
 }
 
 export function buildRelay(region: RelayedRegion, settings: OperatorSettings): Wire<V1Deployment> {
   const { replicas, resources } = settings.workloads.relay;
   const volume = { name: LINK_MOUNT.name, configMap: { name: objectName('ramet', 'relay', region.name) } };
-  return buildSharedDeployment('relay', region, { args: ['--region', region.name], volume, replicas, resources }, settings);
+  return buildSharedDeployment(
+    'relay',
+    region,
+    { args: ['--region', region.name], volume, replicas, resources },
+    settings,
+  );
 }
 
 export function buildRelayBudget(region: string, namespace: string): Wire<V1PodDisruptionBudget> {
   const selector = { matchLabels: sharedLabels('relay', region) };
-  return { metadata: metadataOf(region, namespace), spec: { maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow', selector } };
+  return {
+    metadata: metadataOf(region, namespace),
+    spec: { maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow', selector },
+  };
 }
 
 export function buildRelayService(
@@ -66,19 +83,37 @@ export function findRelayAddress(
   lastAddress: string | undefined,
 ): LinkStanding['relays'][string] {
   const subject = `Service ${metadata.namespace}/${metadata.name}`;
-  const choose = (hosts: readonly (string | undefined)[], port: number | undefined, fault: string): LinkStanding['relays'][string] => {
-    const addresses = hosts.flatMap((host) => (host && port && endpointSchema.safeParse(hostPort(host, port)).data) || []);
+  const choose = (
+    hosts: readonly (string | undefined)[],
+    port: number | undefined,
+    fault: string,
+  ): LinkStanding['relays'][string] => {
+    const addresses = hosts.flatMap(
+      (host) => (host && port && endpointSchema.safeParse(hostPort(host, port)).data) || [],
+    );
     const address = addresses.find((it) => it === lastAddress) ?? addresses[0];
     return address === undefined ? { fault } : { address };
   };
   if (spec?.type === 'LoadBalancer') {
     const hosts = (status?.loadBalancer?.ingress ?? []).map(({ ip, hostname }) => hostname || ip);
-    return choose(hosts, ports.peer, `${subject} has no load balancer yet. If this cluster has none, set relay.service.type.`);
+    return choose(
+      hosts,
+      ports.peer,
+      `${subject} has no load balancer yet. If this cluster has none, set relay.service.type.`,
+    );
   }
-  if (spec?.type !== 'NodePort') return { fault: `${subject} has no address outside its cluster. Set spec.endpoint to what leads to it.` };
+  if (spec?.type !== 'NodePort')
+    return { fault: `${subject} has no address outside its cluster. Set spec.endpoint to what leads to it.` };
   const hosts = nodes
     .filter(isReady)
     .sort((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))
-    .map(({ status: { addresses = [] } = {} }) => ['ExternalIP', 'InternalIP'].flatMap((type) => addresses.filter((it) => it.type === type))[0]?.address);
-  return choose(hosts, spec.ports?.[0]?.nodePort, `${subject} has a node port, but the region has no ready node with an address.`);
+    .map(
+      ({ status: { addresses = [] } = {} }) =>
+        ['ExternalIP', 'InternalIP'].flatMap((type) => addresses.filter((it) => it.type === type))[0]?.address,
+    );
+  return choose(
+    hosts,
+    spec.ports?.[0]?.nodePort,
+    `${subject} has a node port, but the region has no ready node with an address.`,
+  );
 }

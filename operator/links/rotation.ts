@@ -31,7 +31,10 @@ export function combineTrust(trusts: readonly Trust[]): Trust {
 export function trustOf(pairs: KeyPairs): Trust {
   const checked = [...pairs.values()].flatMap((files) => usable(files) ?? []);
   return combineTrust(
-    checked.map(({ authority, trusted }) => ({ used: [fingerprintOf(authority)], trusted: trusted.map(fingerprintOf) })),
+    checked.map(({ authority, trusted }) => ({
+      used: [fingerprintOf(authority)],
+      trusted: trusted.map(fingerprintOf),
+    })),
   );
 }
 
@@ -41,7 +44,8 @@ function choose(name: string, { held, offers, trusts, nowMs }: RotationInput): C
   if (current === undefined || !isValidAt(current, nowMs)) return offer;
   if (!isValidAt(offer, nowMs)) return current;
   const authority = fingerprintOf(offer.authority);
-  const isTrusted = authority === fingerprintOf(current.authority) || trusts.every((it) => it?.trusted.includes(authority));
+  const isTrusted =
+    authority === fingerprintOf(current.authority) || trusts.every((it) => it?.trusted.includes(authority));
   return isTrusted || ageOf(current, nowMs) >= LAST_CALL_AGE ? offer : current;
 }
 

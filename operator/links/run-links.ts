@@ -70,12 +70,20 @@ export function runHubLinks(
 ): LinkDirector {
   const { cluster, settings, signal } = context;
   const scope = { namespace: settings.namespace, selectors: { labelSelector: MANAGED_SELECTOR } };
-  const certificates = settings.workloads.tls.issuerRef && new Collection<Certificate>(api, log, kinds.certificate, scope);
+  const certificates =
+    settings.workloads.tls.issuerRef && new Collection<Certificate>(api, log, kinds.certificate, scope);
   // Not awaited: with no cert-manager there is never a list, and the Regions should say so.
   void certificates?.start(signal, log);
   const keeper = new LinkKeeper(context);
-  const director = new LinkDirector(context, certificates, (name) => (name === settings.clusterName ? keeper.standing() : standingOf(name)));
-  const statuses = new WorkQueue(() => reportRegionLinks(context, director), { name: 'region links', retryMaxMs: 2000, signal, log });
+  const director = new LinkDirector(context, certificates, (name) =>
+    name === settings.clusterName ? keeper.standing() : standingOf(name),
+  );
+  const statuses = new WorkQueue(() => reportRegionLinks(context, director), {
+    name: 'region links',
+    retryMaxMs: 2000,
+    signal,
+    log,
+  });
   const source: ShareSource = {
     reconcile: () => director.reconcile(),
     share: () => director.shareFor(settings.clusterName),

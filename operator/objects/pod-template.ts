@@ -10,7 +10,7 @@ import type {
 } from '@kubernetes/client-node';
 import type { Region } from '../../crds/region.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
-import { type ClassRecord, type PlacedRegion } from '../decisions/class-record.js';
+import type { ClassRecord, PlacedRegion } from '../decisions/class-record.js';
 import type { Role } from '../decisions/servers.js';
 import { LINK_DIRECTORY, LINK_MOUNT, linkVolume } from '../links/link-objects.js';
 import type { OperatorSettings } from '../settings.js';

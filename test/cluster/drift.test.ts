@@ -45,7 +45,13 @@ test.each([
   const read = async () => {
     const { spec, data, metadata } = await get(kind, name, namespace);
     // The leader may move meanwhile, and the configuration with it.
-    const content = name === 'global-config' ? { className: JSON.parse(atob(data['configuration.json']).replace(/^x$/, '{}')).className, keys: Object.keys(data) } : { spec, data };
+    const content =
+      name === 'global-config'
+        ? {
+            className: JSON.parse(atob(data['configuration.json']).replace(/^x$/, '{}')).className,
+            keys: Object.keys(data),
+          }
+        : { spec, data };
     return { content, labels: metadata.labels };
   };
   const [before, pods] = await Promise.all([read(), serverUids()]);

@@ -109,4 +109,3 @@ test("a Region's figure comes at once from a probe, ignores noise, follows a las
   expect(run(130, () => undefined)).toEqual({ b: 60 });
   expect(run(1, () => undefined, ['a'])).toBeUndefined();
 });
-

@@ -146,11 +146,27 @@ test("a real gateway's round trips and request times reach the operator", async 
   const json = Configuration.toJSON(configuration);
   control.publish(Configuration.fromJSON(json));
   writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(json));
-  const [east, west] = [await links.directory('acceptor', 'east', directory), await links.directory('gateway', 'west', directory)];
+  const [east, west] = [
+    await links.directory('acceptor', 'east', directory),
+    await links.directory('gateway', 'west', directory),
+  ];
   const shared = { configurationDirectory: directory, controlAddress, host: '127.0.0.1', delayLinks: false };
   const home = { role: 'acceptor', epoch: 1, ordinal: 0, dataDirectory: join(directory, 'volume') };
-  const server = await startServer({ ...shared, ...home, region: 'east', linkDirectory: east, podName: 'east-0', port: peerPort });
-  const gateway = await startGatewayPod({ ...shared, region: 'west', linkDirectory: west, podName: 'gateway', port: s3Port });
+  const server = await startServer({
+    ...shared,
+    ...home,
+    region: 'east',
+    linkDirectory: east,
+    podName: 'east-0',
+    port: peerPort,
+  });
+  const gateway = await startGatewayPod({
+    ...shared,
+    region: 'west',
+    linkDirectory: west,
+    podName: 'gateway',
+    port: s3Port,
+  });
   onTestFinished(async () => {
     await gateway.stop();
     await server.stop();

@@ -6,7 +6,7 @@ import { OUTBOX_MAX_BYTES, Outbox } from '../../../dataplane/transport/outbox.js
 import { LinkChannel } from '../../../links/link-channel.js';
 import { PeerService } from '../../../proto/generated/ramet/v1/peer.js';
 import { startProxy } from './delaying-proxy.js';
-import { configurationAt, ACCEPTOR, GATEWAY, links, message, openPeer } from './peers.js';
+import { ACCEPTOR, configurationAt, GATEWAY, links, message, openPeer } from './peers.js';
 
 const MIB = 1024 * 1024;
 const until = (check) => vi.waitFor(check, { timeout: 50_000, interval: 10 });
@@ -97,7 +97,11 @@ test.each([
 
 test('a refused caller logs why, and never takes the link for open', async () => {
   const { port } = await startSite();
-  const stranger = peer('visitor/1', configurationAt(port), await links.credentials('gateway', 'east', { className: 'other' }));
+  const stranger = peer(
+    'visitor/1',
+    configurationAt(port),
+    await links.credentials('gateway', 'east', { className: 'other' }),
+  );
   const newer = peer('visitor/2', configurationAt(port, { number: 2 }));
   await until(() => expect(stranger.reasons.join()).toContain('not of this class'));
   await until(() => expect(newer.reasons.join()).toContain('another plan'));

@@ -3,7 +3,10 @@ import { Configuration } from '../../../proto/generated/ramet/v1/control.js';
 import { testLinks } from './authority.js';
 
 export const links = await testLinks('main');
-export const [ACCEPTOR, GATEWAY] = [await links.credentials('acceptor', 'east'), await links.credentials('gateway', 'east')];
+export const [ACCEPTOR, GATEWAY] = [
+  await links.credentials('acceptor', 'east'),
+  await links.credentials('gateway', 'east'),
+];
 
 export const configurationAt = (port, changes = {}) =>
   Configuration.fromJSON({

@@ -21,7 +21,9 @@ async function startLinkedAcceptor(onTestFinished) {
   writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(Configuration.toJSON(configurationAt(port))));
   const linkDirectory = await links.directory('acceptor', 'east', directory);
   const script = fileURLToPath(new URL('./acceptor-process.ts', import.meta.url));
-  const child = spawn(process.execPath, ['--import', 'tsx', script, directory, linkDirectory, port], { stdio: 'ignore' });
+  const child = spawn(process.execPath, ['--import', 'tsx', script, directory, linkDirectory, port], {
+    stdio: 'ignore',
+  });
   const exited = once(child, 'exit');
   const gateway = openPeer('visitor/1', configurationAt(port));
   onTestFinished(async () => {
