@@ -10,7 +10,7 @@ import { LinkCredentials } from './link-credentials.js';
 
 /** HTTP/2 moves one window in each round trip, so its default of 64 KiB would add round trips to a single write. */
 const WINDOW_BYTES: number = 16 * 1024 * 1024;
-const HANDSHAKE_TIMEOUT_MS: number = 10_000;
+const HANDSHAKE_TIMEOUT_MS: number = 15_000;
 const CONNECTIONS_MAX: number = 8192;
 
 const COMMON_OPTIONS: ChannelOptions = {

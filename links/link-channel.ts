@@ -83,6 +83,11 @@ export class LinkChannel {
     this.client = new Client(`dns:${this.#address}`, new Handshaker((socket) => this.#secure(socket)), CHANNEL_OPTIONS);
   }
 
+  /** By TCP. */
+  get hasConnected(): boolean {
+    return this.#socket !== undefined;
+  }
+
   /** Since 1970: halfway to the expiry of the server's certificate, by when it should have another. */
   get renewAtMs(): number {
     return this.#secured?.renewAtMs ?? Number.POSITIVE_INFINITY;
@@ -101,7 +106,7 @@ export class LinkChannel {
   explain(message?: string): string {
     if (this.#handshakeFault !== undefined) return this.#handshakeFault;
     if (message === undefined) {
-      if (this.#socket === undefined) return 'Nothing answers there. A firewall may be dropping the packets';
+      if (!this.hasConnected) return 'Nothing answers there. A firewall may be dropping the packets';
       return this.#secured ? 'The server does not answer' : 'The TLS handshake gets no answer';
     }
     const [, cause] =

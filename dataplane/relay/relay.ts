@@ -14,7 +14,7 @@ export interface RelayLimits {
   readonly idleMs: number;
 }
 
-const LIMITS: RelayLimits = { connections: 8192, waiting: 1024, helloMs: 3000, connectMs: 2000, idleMs: 30_000 };
+const LIMITS: RelayLimits = { connections: 8192, waiting: 1024, helloMs: 10_000, connectMs: 2000, idleMs: 30_000 };
 
 export const OUTCOMES = ['relayed', 'unknown-name', 'server-down', 'not-tls', 'timed-out', 'too-many'] as const;
 export type Outcome = (typeof OUTCOMES)[number];

@@ -2,8 +2,10 @@ import { type ClientDuplexStream, Metadata, type MethodDefinition } from '@grpc/
 import { addressOf, LinkChannel, relayOf, type Target } from '../../links/link-channel.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 
-/** grpc-js never gives up on a connection whose packets are dropped. A stream takes four round trips to open. */
-const CONNECT_TIMEOUT_MS: number = 4000;
+/** grpc-js never gives up on a connection whose packets are dropped. */
+const CONNECT_TIMEOUT_MS: number = 3000;
+/** Further time once TCP has connected. To start again would only add to the work of a server that is busy. */
+const HANDSHAKE_TIMEOUT_MS: number = 9000;
 const RETRY_FIRST_MS: number = 50;
 const RETRY_MAX_MS: number = 500;
 /** While an outdated stream still serves, there is no hurry. */
@@ -83,9 +85,14 @@ export class StandingStream<Sent, Received> {
     const channel = new LinkChannel(credentials, target);
     const { path, requestSerialize, responseDeserialize } = method;
     const stream = channel.client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
+    const giveUp = (): void => this.#lose(attempt, channel.explain());
+    const checkProgress = (): void => {
+      if (channel.hasConnected) attempt.timer = setTimeout(giveUp, HANDSHAKE_TIMEOUT_MS);
+      else giveUp();
+    };
     const attempt: Attempt = {
       channel,
-      timer: setTimeout(() => this.#lose(attempt, channel.explain()), CONNECT_TIMEOUT_MS),
+      timer: setTimeout(checkProgress, CONNECT_TIMEOUT_MS),
       end: (): void => {
         if (!this.#attempts.delete(attempt)) return;
         clearTimeout(attempt.timer);
