@@ -20,6 +20,7 @@ const PASSING_REASONS: readonly string[] = [
   'WaitingForServers',
   'Rebuilding',
   'Repairing',
+  'Draining',
 ];
 
 const QUIET_TYPES: readonly string[] = ['Applied', 'KeysCurrent', 'CertificatesCurrent', 'Reachable'];
