@@ -1,19 +1,26 @@
 import type { Command } from 'commander';
 
-export interface PodFlags {
+export interface LinkFlags {
   readonly region: string;
-  readonly configDir: string;
+  readonly linkDir: string;
   readonly control: string;
+}
+
+export interface PodFlags extends LinkFlags {
+  readonly configDir: string;
 }
 
 /** The commands that the operator's pods run. People have no use for them, so the help leaves them out. */
 export function registerPods(program: Command): void {
-  const podCommand = (name: string): Command =>
+  const regionCommand = (name: string): Command =>
     program
       .command(name, { hidden: true })
       .requiredOption('--region <name>', 'the region that this pod runs in')
-      .requiredOption('--config-dir <directory>', "holds the class's last configuration and its token")
-      .requiredOption('--control <host:port>', "the operator's Control service");
+      .requiredOption('--link-dir <directory>', "holds the pod's certificate and routes, or the relay's table");
+  const linkCommand = (name: string): Command =>
+    regionCommand(name).requiredOption('--control <host:port>', "the operator's Control service");
+  const podCommand = (name: string): Command =>
+    linkCommand(name).requiredOption('--config-dir <directory>', "holds the class's last configuration");
 
   for (const role of ['acceptor', 'key-lookup', 'fragment-server'] as const) {
     podCommand(role)
@@ -28,10 +35,10 @@ export function registerPods(program: Command): void {
     .action(async (flags: PodFlags & { readonly tlsDir?: string }): Promise<void> => {
       await (await import('./run-pod.js')).runGateway(flags, flags.tlsDir);
     });
-  program
-    .command('probe', { hidden: true })
-    .requiredOption('--peers <name>', 'a host name that resolves to every probe')
-    .action(async ({ peers }: { readonly peers: string }): Promise<void> => {
-      await (await import('./run-probe.js')).runProbe(peers);
-    });
+  linkCommand('probe').action(async (flags: LinkFlags): Promise<void> => {
+    await (await import('./run-pod.js')).runProbe(flags);
+  });
+  regionCommand('relay').action(async ({ region, linkDir }: Omit<LinkFlags, 'control'>): Promise<void> => {
+    await (await import('./run-relay.js')).runRelay(region, linkDir);
+  });
 }

@@ -21,6 +21,9 @@ spec:
       subresources:
         status: {}
       additionalPrinterColumns:
+        - name: Cluster
+          type: string
+          jsonPath: .spec.cluster
         - name: Ready
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].status
@@ -53,6 +56,11 @@ spec:
               default: {}
               type: object
               properties:
+                cluster:
+                  description: "The MemberCluster that runs this region. Default: the hub."
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 nodeSelector:
                   description: "The labels of this region's nodes. Default: topology.kubernetes.io/region with the Region's name."
                   type: object
@@ -88,6 +96,11 @@ spec:
                       x-kubernetes-validations:
                         - rule: type(self) == string && self.matches('^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$')
                           message: must be a whole number with a unit, such as 100Gi
+                endpoint:
+                  description: "host:port at which other clusters reach this region's relay. Default: the address of its Service."
+                  type: string
+                  maxLength: 259
+                  pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
                 roundTripMs:
                   description: Round trips from here to other regions, in milliseconds. They override the bundled table.
                   type: object
@@ -127,6 +140,11 @@ spec:
               description: What the operator sees.
               type: object
               properties:
+                endpoint:
+                  description: What other clusters dial. Absent where all Regions are in one.
+                  type: string
+                  maxLength: 259
+                  pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
                 roundTripMs:
                   description: Round trips from here, as pods or probes last measured them.
                   type: object
@@ -136,7 +154,114 @@ spec:
                     minimum: 0
                     maximum: 60000
                 conditions:
-                  description: "Ready: at least one Ready node matches the node selector."
+                  description:
+                    "Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other
+                    clusters."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: memberclusters.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Namespaced
+  names:
+    kind: MemberCluster
+    plural: memberclusters
+    singular: membercluster
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description:
+            Another cluster, which runs the Regions that name it. In the namespace of the hub's operator, it yields a
+            credential for that cluster. Deleting it revokes the credential.
+          type: object
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 63 && self.metadata.name.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?$')
+              message: metadata.name must be at most 63 lower-case letters, digits or "-", and start and end with a letter or digit
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            status:
+              description: What the hub hears of it.
+              type: object
+              properties:
+                report:
+                  description: "What the member's operator last told the hub's: JSON, compressed with gzip, in base64."
+                  type: string
+                  maxLength: 1048576
+                conditions:
+                  description: "Ready: the member reports, and takes what the hub gives it."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

@@ -3,7 +3,7 @@ import { type ClassRecord, revise } from '../decisions/class-record.js';
 import { buildConfiguration } from '../decisions/configuration.js';
 import type { ControlServer } from './control-server.js';
 
-/** Stores a record durably, with its configuration and token where the pods find them at start. */
+/** Stores a record durably, with its configuration where the pods find it at start. */
 export type SaveRecord = (className: string, record: ClassRecord) => Promise<void>;
 
 /** The one way to change a class's record: one change at a time, stored before any pod hears of it. */
@@ -14,8 +14,11 @@ export class ClassRecords {
   readonly #turns = new Map<string, Promise<unknown>>();
   readonly #server: ControlServer;
   readonly #save: SaveRecord;
+  readonly #stamp: (record: ClassRecord) => ClassRecord;
 
-  constructor(server: ControlServer, save: SaveRecord) {
+  /** `stamp` marks each change that is decided here, for other clusters to tell which record is the later. */
+  constructor(server: ControlServer, save: SaveRecord, stamp = (record: ClassRecord): ClassRecord => record) {
+    this.#stamp = stamp;
     this.#server = server;
     this.#save = save;
   }
@@ -33,6 +36,21 @@ export class ClassRecords {
     return this.#inTurn(className, () => this.#commit(className, record));
   }
 
+  /** As `open`, for a record that is itself a change. */
+  begin(className: string, record: ClassRecord): Promise<void> {
+    return this.open(className, this.#stamp(record));
+  }
+
+  /** These are each cluster's own, so this is no change to the class. */
+  pin(className: string, pinnedAddresses: ClassRecord['pinnedAddresses']): Promise<void> {
+    return this.#inTurn(className, async () => {
+      const record = this.#records.get(className);
+      if (record === undefined || isDeepStrictEqual(record.pinnedAddresses, pinnedAddresses)) return;
+      await this.#save(className, { ...record, pinnedAddresses });
+      this.#records.set(className, { ...record, pinnedAddresses });
+    });
+  }
+
   /** Gives the record as it then stands, or undefined if the class is not open. */
   update(className: string, change: (record: ClassRecord) => ClassRecord): Promise<ClassRecord | undefined> {
     return this.#inTurn(className, async () => {
@@ -42,7 +60,7 @@ export class ClassRecords {
       const reported = this.#server.reports(className).map((report) => report.revision);
       const ahead = Math.max(this.#doubtfulRevisions.get(className) ?? 0, ...reported);
       const changed = change(ahead > previous.revision ? { ...previous, revision: ahead + 1 } : previous);
-      if (!isDeepStrictEqual(changed, previous)) await this.#commit(className, revise(previous, changed));
+      if (!isDeepStrictEqual(changed, previous)) await this.#commit(className, this.#stamp(revise(previous, changed)));
       return this.#records.get(className);
     });
   }
@@ -70,7 +88,7 @@ export class ClassRecords {
     this.#doubtfulRevisions.delete(className);
     this.#records.set(className, record);
     const configuration = buildConfiguration(record);
-    if (configuration !== undefined) this.#server.publish(record.token, configuration);
+    if (configuration !== undefined) this.#server.publish(configuration);
   }
 
   #inTurn<Result>(className: string, work: () => Promise<Result>): Promise<Result> {

@@ -9,6 +9,8 @@ const PASSING_REASONS: readonly string[] = [
   'Measuring',
   'Migrating',
   'Queued',
+  'AwaitingMembers',
+  'NotJoined',
   'Starting',
   'ClassNotReady',
   'Granting',
@@ -23,17 +25,20 @@ const PASSING_REASONS: readonly string[] = [
   'Draining',
 ];
 
+const QUIET_TYPES: readonly string[] = ['Applied', 'KeysCurrent', 'CertificatesCurrent', 'Reachable'];
+
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {
   return conditions?.find((condition) => condition.type === type);
 }
 
 export function toCondition(
   type: string,
-  { holds, reason, message }: Verdict,
+  { holds, reason, message, isUnknown }: Verdict,
   observedGeneration: number,
   before: readonly Condition[] | undefined,
 ): Condition {
-  const status = holds ? 'True' : 'False';
+  const known = holds ? 'True' : 'False';
+  const status = isUnknown ? 'Unknown' : known;
   const last = findCondition(before, type);
   const lastTransitionTime =
     last?.status === status ? last.lastTransitionTime : `${new Date().toISOString().slice(0, 19)}Z`;
@@ -55,8 +60,7 @@ export async function announceChanges(
     const isFault = type === 'Degraded' || type === 'Deleting';
     const good = (status === 'True') !== isFault;
     // That nothing is wrong is news only where something was.
-    if (good && (isFault || type === 'Applied' || type === 'KeysCurrent') && (last?.status ?? status) === status)
-      continue;
+    if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status) continue;
     await events.record(about, good ? 'Normal' : 'Warning', reason, message);
   }
 }

@@ -6,8 +6,11 @@ import type {
   V1PersistentVolumeClaim,
   V1Pod,
   V1PodDisruptionBudget,
+  V1Role,
+  V1RoleBinding,
   V1Secret,
   V1Service,
+  V1ServiceAccount,
   V1StatefulSet,
 } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
@@ -16,14 +19,17 @@ import type { BetterPlan } from '../../crds/better-plan.js';
 import type { Bucket } from '../../crds/bucket.js';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import type { MemberCluster } from '../../crds/member-cluster.js';
 import type { Region } from '../../crds/region.js';
 import type { ReplicationPolicy } from '../../crds/replication-policy.js';
+import type { Members } from '../clusters/members.js';
 import type { ClassRecords } from '../control/class-records.js';
 import type { ControlServer } from '../control/control-server.js';
 import type { Solver } from '../control/solver.js';
 import type { Convergence } from '../decisions/backlog-gauge.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
-import type { RunningPlan } from '../decisions/class-record.js';
+import type { ClassRecord, RunningPlan } from '../decisions/class-record.js';
+import type { DisruptionOrder } from '../decisions/disruption-turns.js';
 import type { Verdict } from '../decisions/verdict.js';
 import type { ApiClient } from '../kubernetes/api-client.js';
 import { Collection } from '../kubernetes/collection.js';
@@ -58,6 +64,20 @@ export interface Cluster {
   readonly controlEndpoints: Collection<Wire<V1EndpointSlice>>;
 }
 
+/** What only a hub watches. */
+export interface HubObjects {
+  readonly memberClusters: Collection<Wire<MemberCluster>>;
+  readonly serviceAccounts: Collection<Wire<V1ServiceAccount>>;
+  readonly roles: Collection<Wire<V1Role>>;
+  readonly roleBindings: Collection<Wire<V1RoleBinding>>;
+}
+
+/** A class that the hub leaves as it is, since a member may know more of it. */
+export interface Awaiting {
+  readonly verdict: Verdict;
+  readonly record?: ClassRecord;
+}
+
 /** How far the last reconciliation of a class got, for its status to tell. */
 export interface ClassProgress {
   /** Of the resource that this is about. */
@@ -82,24 +102,37 @@ export interface BetterPlanAnswer {
   readonly target: RunningPlan | undefined;
 }
 
-/** What the controllers share during one term of the Lease. */
-export interface Context {
+/** What it takes to run a cluster's own part of each class, on the hub or on a member, for one term of the Lease. */
+export interface LocalContext {
   readonly settings: OperatorSettings;
   readonly cluster: Cluster;
   readonly records: ClassRecords;
   readonly control: ControlServer;
   readonly events: EventRecorder;
+  readonly signal: AbortSignal;
+}
+
+/** What the hub's controllers share. */
+export interface Context extends LocalContext {
+  readonly hub: HubObjects;
+  readonly members: Members;
+  readonly awaiting: Map<string, Awaiting>;
+  /** By class, then by cluster. */
+  readonly disruptions: Map<string, ReadonlyMap<string, DisruptionOrder>>;
   readonly progress: Map<string, ClassProgress>;
   readonly convergence: Map<string, Convergence>;
   readonly betterPlans: Map<string, BetterPlanAnswer>;
   readonly solver: Solver;
-  readonly signal: AbortSignal;
 }
 
 /** A Node is mostly its list of images. */
-function trimNode({ metadata: { name, labels, resourceVersion }, status }: Wire<V1Node>): Wire<V1Node> {
+function trimNode({ metadata: { name, labels, resourceVersion }, spec, status }: Wire<V1Node>): Wire<V1Node> {
   const conditions = status?.conditions?.filter(({ type }) => type === 'Ready');
-  return { metadata: { name, labels, resourceVersion }, status: { conditions } };
+  return {
+    metadata: { name, labels, resourceVersion },
+    spec: { unschedulable: spec?.unschedulable },
+    status: { conditions, addresses: status?.addresses },
+  };
 }
 
 function trimTlsSecret({ metadata: { name, namespace, resourceVersion }, data = {} }: Wire<V1Secret>): Wire<V1Secret> {
@@ -134,6 +167,16 @@ export function watchCluster(api: ApiClient, { namespace, latencyConfigMap }: Op
     deployments: new Collection(api, log, kinds.deployment, here),
     budgets: new Collection(api, log, kinds.budget, here),
     controlEndpoints: new Collection(api, log, kinds.endpointSlice, named(OPERATOR_NAME)),
+  };
+}
+
+export function watchHubObjects(api: ApiClient, { namespace }: OperatorSettings, log: Logger): HubObjects {
+  const own = { namespace, selectors: { labelSelector: MANAGED_SELECTOR } };
+  return {
+    memberClusters: new Collection(api, log, kinds.memberCluster, { namespace }),
+    serviceAccounts: new Collection(api, log, kinds.serviceAccount, own),
+    roles: new Collection(api, log, kinds.role, own),
+    roleBindings: new Collection(api, log, kinds.roleBinding, own),
   };
 }
 

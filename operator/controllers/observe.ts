@@ -1,10 +1,11 @@
 import type { V1Node, V1Pod } from '@kubernetes/client-node';
+import { viewMembers } from '../clusters/member-view.js';
 import type { ClassView, PodFacts } from '../decisions/class-view.js';
 import { allServersOf } from '../decisions/epochs.js';
 import type { Role, Server } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, epochOf, labelOf, REGION_LABEL, serverName } from '../objects/names.js';
-import { type Cluster, type Context, ofClass } from './context.js';
+import { type Cluster, type Context, type LocalContext, ofClass } from './context.js';
 
 export function isReady(item: Wire<V1Node> | Wire<V1Pod> | undefined): boolean {
   return item?.status?.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True') ?? false;
@@ -37,7 +38,7 @@ function identify(
   return { role, region: labelOf(pod, REGION_LABEL) ?? '', serverId: server?.id ?? '', epoch: epochOf(pod) };
 }
 
-export function viewClass({ cluster, control, records }: Context, className: string): ClassView {
+export function viewLocally({ cluster, control, records }: LocalContext, className: string): ClassView {
   const record = records.get(className);
   const servers = new Map((record ? allServersOf(record) : []).map((it) => [serverName(className, it), it]));
   const pods = ofClass(cluster.pods, className).map(
@@ -49,4 +50,13 @@ export function viewClass({ cluster, control, records }: Context, className: str
     }),
   );
   return { reports: control.reports(className), pods: pods.sort((a, b) => (a.podName < b.podName ? -1 : 1)) };
+}
+
+/** In every cluster. */
+export function viewClass(context: Context, className: string): ClassView {
+  const local = viewLocally(context, className);
+  const record = context.records.get(className);
+  if (record === undefined) return local;
+  const { pods, reports, unheard } = viewMembers(context, record);
+  return { pods: [...local.pods, ...pods], reports: [...local.reports, ...reports], unheard };
 }

@@ -1,19 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { PlanResult } from '../../optimizer/plan-class.js';
+import { refuseMoves, volumesEverywhere } from '../clusters/placement.js';
+import { awaitFirstAnswers } from '../clusters/reopen.js';
 import { type ClassRecord, createRecord } from '../decisions/class-record.js';
 import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
 import { type ClassInputs, type ClassReview, needsSearch, PLANNING, reviewClass } from '../decisions/review-class.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { CLASS_LABEL, objectName } from '../objects/names.js';
-import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 import { type Context, ofClass } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
 import { awaitProbes, planningRegions } from './planning-regions.js';
 import { offeredPolicies } from './policy-controller.js';
 import { updateEpochs } from './update-epochs.js';
-import { knowsEveryVolume, volumesOf } from './volumes.js';
 
 /** Leaving a plan moves all the data, and one `kubectl apply` brings Regions one by one. So they must first stand still. */
 export const SETTLE_MS: number = 1500;
@@ -28,22 +28,6 @@ export class PlanController {
     this.#context = context;
   }
 
-  /** Finds the record of a class that has run before, in its Secret or else from its DeploymentPlans. */
-  async reopen(className: string): Promise<void> {
-    const { cluster, records, settings } = this.#context;
-    if (records.get(className) !== undefined) return records.restore(className);
-    const secret = await cluster.secrets.find(objectName(className, 'config'), settings.namespace);
-    // The oldest is written first, and so is never behind the other.
-    const plans = ofClass(cluster.plans, className).sort((a, b) => a.spec.epoch - b.spec.epoch);
-    const copies = plans.flatMap((plan) => readDeploymentPlan(plan) ?? []);
-    const candidates = [
-      readRecordSecret(secret),
-      ...copies.map((copy) => ({ ...createRecord(copy.running), ...copy })),
-    ];
-    const record = candidates.find((it) => it?.running.plan.className === className && knowsEveryVolume(cluster, it));
-    if (record !== undefined) await records.open(className, record);
-  }
-
   forget(className: string): void {
     this.#answers.delete(className);
   }
@@ -51,7 +35,6 @@ export class PlanController {
   async reconcile(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Omit<ClassReview, 'record'>> {
     const { records } = this.#context;
     const className = geoClass.metadata.name;
-    await this.reopen(className);
     let planned = records.get(className) === undefined ? await this.#planFirst(geoClass, onSolving) : PLANNING;
     let policyRefusal: Verdict | undefined;
     const before = records.get(className);
@@ -60,8 +43,15 @@ export class PlanController {
       const inputs = this.#inputsOf(geoClass);
       const review = reviewClass(current, inputs, this.#answerFor(inputs));
       ({ planned, policyRefusal } = review);
-      return { ...review.record, s3: geoClass.spec.s3 ?? {} };
+      const { uid, deletionTimestamp } = geoClass.metadata;
+      return {
+        ...review.record,
+        s3: geoClass.spec.s3 ?? {},
+        ...(deletionTimestamp === undefined && { classUid: uid }),
+      };
     });
+    const refusedMoves = refuseMoves(this.#context, className);
+    if (refusedMoves.length > 0) planned = no('RegionInUse', refusedMoves.join(' '));
     return {
       planned: (planned.reason === 'InvalidSpec' && awaitProbes(this.#context, geoClass)) || planned,
       policyRefusal,
@@ -75,7 +65,7 @@ export class PlanController {
       regions: planningRegions(this.#context, geoClass),
       source: latencySourceOf(this.#context),
       policies: offeredPolicies(cluster),
-      volumesOf: (running) => volumesOf(cluster, running),
+      volumesOf: (running) => volumesEverywhere(this.#context, running),
     };
   }
 
@@ -102,8 +92,11 @@ export class PlanController {
     const result = this.#answerFor(inputs);
     if (result === undefined) return inputs.source.fault ?? PLANNING;
     const { running, planned } = decideFirstPlan(geoClass, inputs.regions, result, inputs.source.table);
-    if (running !== undefined) await records.open(className, createRecord(running));
-    return planned;
+    if (running === undefined) return planned;
+    const record = createRecord(running);
+    const awaited = awaitFirstAnswers(this.#context, record);
+    if (awaited === undefined) await records.begin(className, record);
+    return awaited ?? planned;
   }
 
   async #solve(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<void> {

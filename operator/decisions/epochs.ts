@@ -1,5 +1,5 @@
 import type { EpochsRecord, PlacedRegion, RunningPlan } from './class-record.js';
-import { type ClassView, hasReached } from './class-view.js';
+import { type ClassView, hasReached, isAllHeard } from './class-view.js';
 import { edgeServer } from './edge-tier.js';
 import { type Server, serversAt, serversOf } from './servers.js';
 
@@ -58,7 +58,9 @@ export function excusedRegionsOf(record: EpochsRecord): string[] {
 }
 
 /** Every pod that is up has the revision, and is heard to. Those of a cordoned or removed region do not count. */
-export function haveAllReached(record: EpochsRecord, { pods, reports }: ClassView, revision: number): boolean {
+export function haveAllReached(record: EpochsRecord, whole: ClassView, revision: number): boolean {
+  if (!isAllHeard(whole)) return false;
+  const { pods, reports } = whole;
   const excused = excusedRegionsOf(record);
   const counts = ({ region }: { readonly region: string }): boolean => !excused.includes(region);
   const view = { pods: pods.filter((pod) => counts(pod) && !pod.trouble), reports: reports.filter(counts) };

@@ -5,6 +5,8 @@ export interface Verdict {
   readonly reason: string;
   /** The cause and, where a person must act, the fix. */
   readonly message: string;
+  /** It cannot be told, and so does not hold. */
+  readonly isUnknown?: true;
 }
 
 export function yes(reason: string, message: string): Verdict {

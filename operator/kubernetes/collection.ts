@@ -96,6 +96,13 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
     this.#log.info({ kind: this.kind.kind, namespace, name }, 'patched');
   }
 
+  /** For what holds whatever else has changed, and so not conditional. */
+  async annotate({ metadata: { name, namespace } }: Item, annotations: Record<string, string>): Promise<void> {
+    this.remember(
+      await this.#api.send<Item>('PATCH', pathOf(this.kind, namespace, name), { metadata: { annotations } }),
+    );
+  }
+
   async setFinalizer(item: Item, finalizer: string, present: boolean): Promise<Item> {
     const { name, namespace, resourceVersion, finalizers: before = [] } = item.metadata;
     if (before.includes(finalizer) === present) return item;
@@ -110,6 +117,13 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
     if (isDeepStrictEqual(item.status, JSON.parse(JSON.stringify(status)))) return;
     const path = `${pathOf(this.kind, item.metadata.namespace, item.metadata.name)}/status`;
     this.remember(await this.#api.send<Item>('PUT', path, { ...item, status }));
+  }
+
+  /** For a status whose other fields have another writer. */
+  async mergeStatus(item: Item & { readonly status?: object }, fields: object): Promise<void> {
+    if (isDeepStrictEqual(item.status, { ...item.status, ...fields })) return;
+    const path = `${pathOf(this.kind, item.metadata.namespace, item.metadata.name)}/status`;
+    this.remember(await this.#api.send<Item>('PATCH', path, { status: fields }));
   }
 
   async #write(what: string, method: 'POST' | 'PUT', path: string, body: Item, desired: Item): Promise<Item> {

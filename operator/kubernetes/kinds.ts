@@ -41,6 +41,10 @@ export const kinds = {
   account: kind(API_VERSION, 'Account'),
   deploymentPlan: kind(API_VERSION, 'DeploymentPlan'),
   replicationPolicy: kind(API_VERSION, 'ReplicationPolicy', 'replicationpolicies'),
+  memberCluster: kind(API_VERSION, 'MemberCluster'),
+  serviceAccount: kind('v1', 'ServiceAccount'),
+  role: kind('rbac.authorization.k8s.io/v1', 'Role'),
+  roleBinding: kind('rbac.authorization.k8s.io/v1', 'RoleBinding'),
   node: kind('v1', 'Node'),
   pod: kind('v1', 'Pod'),
   service: kind('v1', 'Service'),
@@ -52,6 +56,7 @@ export const kinds = {
   deployment: kind('apps/v1', 'Deployment'),
   budget: kind('policy/v1', 'PodDisruptionBudget'),
   lease: kind('coordination.k8s.io/v1', 'Lease'),
+  certificate: kind('cert-manager.io/v1', 'Certificate'),
   endpointSlice: kind('discovery.k8s.io/v1', 'EndpointSlice'),
 } as const;
 

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { LinkRole } from '../../links/identity.js';
 import type { Role, Server } from '../decisions/servers.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
 
@@ -12,6 +13,8 @@ export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
 
 /** The chart's Service, and the Lease. */
 export const OPERATOR_NAME: string = 'ramet-operator';
+
+export const DEFAULT_CLUSTER_NAME: string = 'hub';
 
 export const ports = {
   peer: 7443,
@@ -35,7 +38,7 @@ const HASH_LENGTH: number = 10;
  */
 export function objectName(
   className: string,
-  role: Component | 'pods' | 'probe',
+  role: Component | LinkRole | 'pods' | 'relay',
   region?: string,
   epoch: number = 1,
 ): string {
