@@ -1,7 +1,7 @@
 import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { keeperRole, type Role, serverKey } from '../decisions/servers.js';
 import { allServersOf, gatewayRegionsOf } from '../decisions/epochs.js';
+import { keeperRole, type Role, serverKey } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { routeAnnotation } from '../links/link-objects.js';
 import type { OperatorSettings } from '../settings.js';
