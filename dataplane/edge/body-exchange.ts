@@ -1,6 +1,6 @@
 import { CORE } from '../../policy/host.js';
 import type { Bodies, BodyRequest } from '../../proto/generated/ramet/v1/edge.js';
-import { forEachAtOnce } from '../concurrency/for-each.js';
+import { forEachConcurrently } from '../concurrency/for-each.js';
 import type { Description } from '../store/key-value-store.js';
 import type { CorePort } from './core/core-port.js';
 import { type EdgeRun, ignoreStoreError } from './edge-run.js';
@@ -76,7 +76,7 @@ export class BodyExchange {
 
   async #fetchFromCore(objects: Wants['objects']): Promise<boolean> {
     let isWhole = true;
-    await forEachAtOnce(objects, CORE_READS_AT_ONCE, async ({ key, description }) => {
+    await forEachConcurrently(objects, CORE_READS_AT_ONCE, async ({ key, description }) => {
       isWhole &&= this.#core.roundTripMs() !== undefined;
       if (!isWhole) return;
       const body = await this.#core.fetchBody(key, description).catch((error) => {
