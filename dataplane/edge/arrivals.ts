@@ -63,10 +63,18 @@ export class Arrivals {
       ...invalidations.map((invalidation) => {
         const update = idOf(invalidation);
         const isHere = (): boolean => views.hasBodyOf(update) || this.#store.knowledge.isDecided(invalidation);
-        return { key: invalidation.key, update, source, wants: { ...NO_WANTS, updates: [update] }, isHere, isDenied: false };
+        return {
+          key: invalidation.key,
+          update,
+          source,
+          wants: { ...NO_WANTS, updates: [update] },
+          isHere,
+          isDenied: false,
+        };
       }),
     ];
-    for (const arrival of arrivals) this.#held.set(arrival.key, (this.#held.get(arrival.key) ?? new Set()).add(arrival));
+    for (const arrival of arrivals)
+      this.#held.set(arrival.key, (this.#held.get(arrival.key) ?? new Set()).add(arrival));
     const { policy } = this.#run;
     const blocked = arrivals.filter((arrival) => !policy?.allows('applyUpdate', arrival));
     let isWaiting = true;

@@ -79,7 +79,8 @@ export class BodySubscriptions implements BodyListener {
 
   beat(): void {
     this.#needsSurvey ||= this.#sources.bodyPrefixes.size > this.#surveyedPrefixCount;
-    if (this.#needsSurvey && !this.#isSurveying && this.#sources.bodyPrefixes.size > 0) this.#run.spawn(() => this.#survey());
+    if (this.#needsSurvey && !this.#isSurveying && this.#sources.bodyPrefixes.size > 0)
+      this.#run.spawn(() => this.#survey());
     this.#repairSoon();
   }
 

@@ -53,7 +53,9 @@ export class Bookkeeping implements ReplicaState {
   /** The next position of the feed, and the last update of each origin that the feed has yet to decide. */
   mark(): string {
     const { position, updates, decided } = this.#store.knowledge.seen;
-    const undecided = Object.entries(progressBeyond(updates, decided)).map(([origin, sequence]) => idOf({ origin, sequence }));
+    const undecided = Object.entries(progressBeyond(updates, decided)).map(([origin, sequence]) =>
+      idOf({ origin, sequence }),
+    );
     return [idOfPosition(position + 1), ...undecided.sort()].join(' ');
   }
 

@@ -61,7 +61,11 @@ export class Checkpoints {
       const taken = await source.checkpoint(prefix, (states) => this.#stage(states)).catch(ignoreStoreError);
       const least = knowledge.hasBase(prefix) ? positionNow() + 1 : knowledge.leastCheckpoint;
       if (taken && taken.position >= least) {
-        knowledge.installing = { prefix, frontier: committedUpTo(taken.position, taken.decided), floor: taken.position };
+        knowledge.installing = {
+          prefix,
+          frontier: committedUpTo(taken.position, taken.decided),
+          floor: taken.position,
+        };
         await this.install();
       }
       await this.#clearStage();
@@ -80,7 +84,8 @@ export class Checkpoints {
     const { prefix, frontier, floor } = knowledge.installing;
     const isBehind = (key: string): boolean => knowledge.frontierOf(key).position < frontier.position;
     for await (const page of keyPages(journal, diskKey(OBJECTS, prefix))) {
-      for (const key of page.map(textOf)) if (isBehind(key) && !journal.get(diskKey(STAGED, key))) objects.set(key, undefined);
+      for (const key of page.map(textOf))
+        if (isBehind(key) && !journal.get(diskKey(STAGED, key))) objects.set(key, undefined);
     }
     for await (const page of keyPages(journal, diskKey(STAGED, prefix))) {
       for (const stored of page) {
@@ -137,7 +142,8 @@ export class Checkpoints {
     const states = [...changed].map(stateOf);
     let sizeBytes = 0;
     for (const [index, key] of keys.map(textOf).entries()) {
-      if (index === tuning.pageEntries || sizeBytes > MESSAGE_TARGET_BYTES) return { states, next: key, position, decided };
+      if (index === tuning.pageEntries || sizeBytes > MESSAGE_TARGET_BYTES)
+        return { states, next: key, position, decided };
       const state = stateOf(key);
       sizeBytes += encode(KeyState, state).length;
       states.push(state);

@@ -57,7 +57,8 @@ export class Committer {
 
   beat(): void {
     if (this.#run.nowMs() > this.#admittedAtMs + RESUBMIT_MS) this.#admitted = {};
-    if (this.#isWorking || coversProgress(this.#start(), this.#wanted) || this.#core.roundTripMs() === undefined) return;
+    if (this.#isWorking || coversProgress(this.#start(), this.#wanted) || this.#core.roundTripMs() === undefined)
+      return;
     this.#isWorking = true;
     this.#run.spawn(async () => {
       while (await this.#submit());
@@ -101,18 +102,31 @@ export class Committer {
       (origin) => sequenceOf(knowledge.seen.updates, origin) > sequenceOf(reached, origin),
     );
     // Earlier updates of other origins go along if they can, so that the core's order is the tentative one.
-    const stamps = origins.map((origin) => tentative.get(idOf({ origin, sequence: sequenceOf(this.#wanted, origin) }))?.stamp);
+    const stamps = origins.map(
+      (origin) => tentative.get(idOf({ origin, sequence: sequenceOf(this.#wanted, origin) }))?.stamp,
+    );
     const horizon = Math.max(0, ...stamps.map((stamp) => stamp ?? 0));
     const updates: Update[] = [];
     for (let sizeBytes = 0; updates.length < UPDATES_PER_SUBMISSION && sizeBytes < MESSAGE_TARGET_BYTES; ) {
-      const heads = origins.map(nextOf).filter(isAtHand).map((name) => this.#describe(name));
+      const heads = origins
+        .map(nextOf)
+        .filter(isAtHand)
+        .map((name) => this.#describe(name));
       for (const head of heads) if (isWanted(head)) this.#want(head.after);
       const [next] = heads
         .filter((head) => (isWanted(head) || head.stamp < horizon) && coversProgress(reached, head.after))
         .sort(compareTentative);
       if (!next) break;
       const { origin, sequence, key } = next;
-      const standIn = { origin, sequence, key, bucketName: '', acceptedMs: this.#run.nowMs(), expiresMs: 0, branches: [] };
+      const standIn = {
+        origin,
+        sequence,
+        key,
+        bucketName: '',
+        acceptedMs: this.#run.nowMs(),
+        expiresMs: 0,
+        branches: [],
+      };
       updates.push(views.bodyOf(idOf(next)) ?? standIn);
       reached[origin] = sequence;
       sizeBytes += next.sizeBytes;

@@ -54,7 +54,10 @@ export class PeerSubscription extends Subscription {
   }
 
   receive(batch: LogBatch): void {
-    const entryCount = this.#pool.reduce((sum, { notices, invalidations }) => sum + notices.length + invalidations.length, 0);
+    const entryCount = this.#pool.reduce(
+      (sum, { notices, invalidations }) => sum + notices.length + invalidations.length,
+      0,
+    );
     if (this.#pool.length >= POOL_BATCHES_MAX || entryCount >= POOL_ENTRIES_MAX) return;
     this.#pool.push(batch);
     if (!this.#isWorking) this.run.spawn(() => this.#work());

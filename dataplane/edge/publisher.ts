@@ -92,13 +92,15 @@ export class Publisher {
   #send(stream: Stream, evenIfEmpty: boolean): void {
     const { knowledge } = this.#store;
     const { prefix, origin } = stream;
-    const isKnown = (): boolean => covers(stream.cursor, knowledge.frontierOf(prefix)) && covers(stream.seen, knowledge.seen);
+    const isKnown = (): boolean =>
+      covers(stream.cursor, knowledge.frontierOf(prefix)) && covers(stream.seen, knowledge.seen);
     if (knowledge.installing || (!evenIfEmpty && isKnown())) return;
     const ownSequence = sequenceOf(knowledge.seen.updates, origin);
     const from = merge(stream.cursor, { ...NOWHERE, updates: ownSequence > 0 ? { [origin]: ownSequence } : {} });
     const page = stream.pause ? undefined : readLog(this.#store, prefix, from, this.#run.tuning.pageEntries);
     if (page === 'truncated') stream.pause = 'checkpoint';
-    const step = typeof page === 'object' ? page : { to: from, seen: from, notices: [], invalidations: [], hasMore: false };
+    const step =
+      typeof page === 'object' ? page : { to: from, seen: from, notices: [], invalidations: [], hasMore: false };
     if (step.hasMore) stream.pause = 'more';
     if (!evenIfEmpty && !stream.pause && covers(stream.cursor, step.to) && covers(stream.seen, step.seen)) return;
     const batch: LogBatch = {

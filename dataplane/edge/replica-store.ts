@@ -105,11 +105,13 @@ export class ReplicaStore {
     for (const invalidation of invalidations) this.#log(invalidation, source);
     this.knowledge.advance(step.prefix, step.to, step.seen);
     this.dropDecided();
-    for (const key of new Set([...notices, ...invalidations].map((entry) => entry.key))) this.listener?.onKeyChange(key);
+    for (const key of new Set([...notices, ...invalidations].map((entry) => entry.key)))
+      this.listener?.onKeyChange(key);
 
     const { policy } = this.#run;
     for (const { key, position, decisions } of notices) {
-      if (decisions.length === 0) policy?.trigger('invalArrives', source, key, CORE, idOfPosition(position), 'sequenced');
+      if (decisions.length === 0)
+        policy?.trigger('invalArrives', source, key, CORE, idOfPosition(position), 'sequenced');
       for (const decision of decisions)
         policy?.trigger('invalArrives', source, key, regionOf(decision.origin), idOf(decision), 'sequenced');
     }

@@ -33,7 +33,13 @@ export class Replica implements ReplicaPort {
   readonly #committer: Committer;
   readonly #ready: () => Promise<void>;
 
-  constructor(run: EdgeRun, store: ReplicaStore, waits: RequestWaits, committer: Committer, ready: () => Promise<void>) {
+  constructor(
+    run: EdgeRun,
+    store: ReplicaStore,
+    waits: RequestWaits,
+    committer: Committer,
+    ready: () => Promise<void>,
+  ) {
     this.#run = run;
     this.#store = store;
     this.#waits = waits;
@@ -92,7 +98,12 @@ export class Replica implements ReplicaPort {
       const isTentative = tentative.of(key).length > 0;
       const view = withBody || isTentative ? views.get(key) : this.#described(key);
       if (!view || (withBody && view.state && !view.state.body)) return { kind: 'inCore' };
-      return { kind: 'found', description: view.state?.description, body: withBody ? view.state?.body : undefined, isTentative };
+      return {
+        kind: 'found',
+        description: view.state?.description,
+        body: withBody ? view.state?.body : undefined,
+        isTentative,
+      };
     });
     await this.#waits.pass('readEnd', { key });
     return this.#durably(result);
@@ -126,7 +137,10 @@ export class Replica implements ReplicaPort {
     const { tentative } = this.#store;
     await this.#ready();
     const updates = (isPrefix ? tentative.keysUnder(key) : [key]).flatMap((one) => tentative.of(one));
-    const last = updates.reduce<Progress>((all, { origin, sequence }) => mergeProgress(all, { [origin]: sequence }), {});
+    const last = updates.reduce<Progress>(
+      (all, { origin, sequence }) => mergeProgress(all, { [origin]: sequence }),
+      {},
+    );
     await this.#awaitDecided(key, last, "the core to decide the object's tentative updates");
   }
 
@@ -144,7 +158,12 @@ export class Replica implements ReplicaPort {
   }
 
   /** Calls `take` at a moment when the policy and the session allow the read, and `isKnown` holds. */
-  async #whenReadable<Result>(key: string, session: Session, isKnown: () => boolean, take: () => Result): Promise<Result> {
+  async #whenReadable<Result>(
+    key: string,
+    session: Session,
+    isKnown: () => boolean,
+    take: () => Result,
+  ): Promise<Result> {
     await this.#ready();
     let deadlineMs: number | undefined;
     for (let tries = 0; ; ) {
@@ -182,13 +201,17 @@ export class Replica implements ReplicaPort {
   #requireRoom(sizeBytes: number): void {
     const { region, journal, tuning } = this.#run;
     const { tentative } = this.#store;
-    if (this.isDraining) throw new StoreError('Busy', `The edge in ${region} is being taken away, and takes no writes.`);
+    if (this.isDraining)
+      throw new StoreError('Busy', `The edge in ${region} is being taken away, and takes no writes.`);
     if (journal.isBacklogged) throw new StoreError('Busy', `The disk of the edge in ${region} is behind. Slow down.`);
     if (this.#store.hasRoomFor(sizeBytes) && tentative.size < tuning.undecidedMax) return;
     const cause = this.#store.isDiskFull()
       ? 'its volume has no room left'
       : `${tentative.size} updates of ${tentative.heldBytes} bytes wait for the core`;
-    throw new StoreError('Busy', `The edge in ${region} is full: ${cause}. Try again once the core has committed them.`);
+    throw new StoreError(
+      'Busy',
+      `The edge in ${region} is full: ${cause}. Try again once the core has committed them.`,
+    );
   }
 
   #deadlineMs(): number {

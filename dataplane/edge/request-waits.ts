@@ -96,7 +96,9 @@ export class RequestWaits {
       }
     });
     const explain = (): string =>
-      knowledge.hasBase(key) ? 'a body that only the core or another edge has' : "the object's committed state, which it does not follow";
+      knowledge.hasBase(key)
+        ? 'a body that only the core or another edge has'
+        : "the object's committed state, which it does not follow";
     try {
       await this.until(key, isEnough, deadlineMs, explain);
     } finally {

@@ -90,7 +90,8 @@ export class Subscriber implements BodySources {
   #admit(kind: SubscriptionKind, prefix: string): boolean {
     const isInUse = (other: string): boolean => this.all.some((one) => one.kind === 'inval' && one.prefix === other);
     const isAdmitted =
-      this.#subscriptions.size < SUBSCRIPTIONS_MAX && (kind === 'body' || this.#parts.store.knowledge.admit(prefix, isInUse));
+      this.#subscriptions.size < SUBSCRIPTIONS_MAX &&
+      (kind === 'body' || this.#parts.store.knowledge.admit(prefix, isInUse));
     if (isAdmitted && kind === 'body' && this.bodyPrefixes.size < SUBSCRIPTIONS_MAX) this.bodyPrefixes.add(prefix);
     if (!isAdmitted && !this.#hasWarned) {
       const message = 'the policy asks for too many subscriptions, and some are ignored; use shorter prefixes';
@@ -107,7 +108,8 @@ export class Subscriber implements BodySources {
   #renew(subscription: Subscription): void {
     const { kind, source } = subscription;
     if (subscription.isRemoved) return;
-    if (kind === 'body' && source !== CORE) this.#parts.peers.send(source, { $case: 'subscribe', value: requestOf(subscription) });
+    if (kind === 'body' && source !== CORE)
+      this.#parts.peers.send(source, { $case: 'subscribe', value: requestOf(subscription) });
     subscription.renew(this.#isUp(source));
   }
 }

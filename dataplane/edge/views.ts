@@ -108,7 +108,8 @@ export class Views {
     }
     const replayed = isForeseen ? this.#replay(key, decided) : undefined;
     const found = replayed?.state?.description;
-    const isAsReplayed = replayed && (found && description ? isSameDescription(found, description) : found === description);
+    const isAsReplayed =
+      replayed && (found && description ? isSameDescription(found, description) : found === description);
     if (!isAsReplayed) this.counts.rollbacks++;
     if (!isAsReplayed || !this.#mayPass(passes) || waiting.length === 0) this.#cache.delete(key);
   }

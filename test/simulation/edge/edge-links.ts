@@ -53,7 +53,9 @@ export class EdgeLinks {
     const message = bytes ? Envelope.decode(bytes) : envelope;
     const deliver = (isLate: boolean) => {
       const lateMs = (isLate ? random.between(0, stragglerMs) : 0) + (jitterMs && random.between(0, jitterMs));
-      this.#scheduler.after(this.#roundTripMs(from, to) / 2 + extraMs + lateMs, () => target.receive(podId(from, 0), message));
+      this.#scheduler.after(this.#roundTripMs(from, to) / 2 + extraMs + lateMs, () =>
+        target.receive(podId(from, 0), message),
+      );
     };
     deliver(random.chance(straggling));
     if (random.chance(duplication)) deliver(random.chance(0.5));

@@ -23,7 +23,13 @@ export interface EdgeWorldOptions {
 }
 
 export function tierOf(regions: readonly string[], rules: string, capacityBytes = 2 ** 30): EdgeTier {
-  return { replicas: regions.map((region) => ({ region, address: '' })), rules, links: [], capacityBytes, isDraining: false };
+  return {
+    replicas: regions.map((region) => ({ region, address: '' })),
+    rules,
+    links: [],
+    capacityBytes,
+    isDraining: false,
+  };
 }
 
 /** Any number of production replicas around a model of the core. */
@@ -92,7 +98,10 @@ export class EdgeWorld implements EdgeHabitat {
   }
 
   /** Cuts one side off from the other, which by default is all the rest. `core` may be on either. */
-  partition(side: readonly string[], others = [CORE, ...this.#edges.keys()].filter((name) => !side.includes(name))): void {
+  partition(
+    side: readonly string[],
+    others = [CORE, ...this.#edges.keys()].filter((name) => !side.includes(name)),
+  ): void {
     for (const one of side) for (const other of others) this.links.cuts.add(`${one} ${other}`).add(`${other} ${one}`);
   }
 

@@ -79,7 +79,9 @@ export class ModelCore {
         }),
       checkpoint: async (prefix, onStates) => {
         const { states, ...checkpoint } = await call('checkpoint', () => ({
-          states: [...this.objects].flatMap(([key, { description }]) => (key.startsWith(prefix) ? [{ key, description }] : [])),
+          states: [...this.objects].flatMap(([key, { description }]) =>
+            key.startsWith(prefix) ? [{ key, description }] : [],
+          ),
           position: this.feed.length,
           decided: this.decided,
         }));
@@ -116,7 +118,8 @@ export class ModelCore {
     const decisions = window.map((update): Decision => {
       const { origin, sequence, key } = update;
       const { branch, state } = evaluate(update, this.objects.get(key));
-      const fate = branch === undefined ? { state: 'LOST' as const } : { state: 'COMMITTED' as const, alternative: branch };
+      const fate =
+        branch === undefined ? { state: 'LOST' as const } : { state: 'COMMITTED' as const, alternative: branch };
       this.#store(key, state);
       this.decided = { ...this.decided, [origin]: sequence };
       this.order.push({ origin, sequence, key, fate, update, atMs: this.#scheduler.nowMs });

@@ -65,7 +65,9 @@ export class SimulatedEdge {
     const run = ++this.#run;
     const after = (delayMs: number, action: () => void) => {
       let isCancelled = false;
-      const cancel = scheduler.after(delayMs + 0.001, () => this.#execute(() => run === this.#run && !isCancelled && action()));
+      const cancel = scheduler.after(delayMs + 0.001, () =>
+        this.#execute(() => run === this.#run && !isCancelled && action()),
+      );
       return () => {
         isCancelled = true;
         cancel();
@@ -109,7 +111,8 @@ export class SimulatedEdge {
 
   resume(): void {
     const run = this.#run;
-    for (const action of this.#deferred ?? []) this.#habitat.scheduler.after(0, () => run === this.#run && this.#execute(action));
+    for (const action of this.#deferred ?? [])
+      this.#habitat.scheduler.after(0, () => run === this.#run && this.#execute(action));
     this.#deferred = undefined;
   }
 
