@@ -93,3 +93,10 @@ export function runHubLinks(
   runLinks(context, keeper, source, log);
   return director;
 }
+
+/** `share` gives the last that the hub has sent. */
+export function runMemberLinks(context: LinkContext, share: () => LinkShare | undefined, log: Logger): LinkKeeper {
+  const keeper = new LinkKeeper(context);
+  runLinks(context, keeper, { share }, log);
+  return keeper;
+}
