@@ -88,27 +88,20 @@ export class RunningClass {
       const place = {
         port: portOf(record, role, serverKey(server)),
         dataDirectory: directory.ofServer(this.#name, server),
-<<<<<<< HEAD
         linkDirectory: links.directoryOf({ role, region, className: this.#name }),
-=======
         tracePort: role === 'edge' ? portOf(record, 'gateway', traceId(region)) : 0,
->>>>>>> main
       };
       return { role, serverId: id, settings: { ...shared, ...place, region, podName, epoch, ordinal } };
     });
     const gateways = gatewayRegionsOf(record).map(({ name: region }): PodOrder => {
       const podName = `${this.#name}/gateway/${region}`;
-<<<<<<< HEAD
-      const place = { port: portOf(record, 'gateway', region), https: this.#httpsOf(region), dataDirectory: '' };
       const linkDirectory = links.directoryOf({ role: 'gateway', region, className: this.#name });
-=======
       const place = {
         port: portOf(record, 'gateway', region),
         https: this.#httpsOf(region),
         dataDirectory: '',
         tracePort: 0,
       };
->>>>>>> main
       return {
         role: 'gateway',
         serverId: '',
