@@ -69,9 +69,9 @@ export function runMember(context: LocalContext, mandate: Mandate, log: Logger):
     followers.set(className, follower);
     return follower;
   };
-  const linkStanding = runMemberLinks(context, () => link.links, log);
+  const links = runMemberLinks(context, () => link.links, log);
   const observe = (): Observations => ({
-    links: linkStanding(),
+    links: links.standing(),
     regions: link.regions.map(({ name, spec }) => ({ name, ...observeRegion(context, name, spec) })),
     classes: [...followers.values()].flatMap((follower) => follower.observe() ?? []),
   });

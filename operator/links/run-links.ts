@@ -94,13 +94,9 @@ export function runHubLinks(
   return director;
 }
 
-/** Gives a function for what to tell the hub. With no share, what was delivered is kept up. */
-export function runMemberLinks(
-  context: LinkContext,
-  share: () => LinkShare | undefined,
-  log: Logger,
-): () => LinkStanding {
+/** `share` gives the last that the hub has sent. */
+export function runMemberLinks(context: LinkContext, share: () => LinkShare | undefined, log: Logger): LinkKeeper {
   const keeper = new LinkKeeper(context);
   runLinks(context, keeper, { share }, log);
-  return () => keeper.standing();
+  return keeper;
 }

@@ -15,6 +15,7 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { SequencerReply, SequencerRequest, WindowShare } from "./commit.js";
+import { EdgeMessage } from "./edge.js";
 import {
   Adopt,
   Blobs,
@@ -121,6 +122,9 @@ export interface Envelope {
     | { readonly $case: "roots"; readonly value: Roots }
     | { readonly $case: "rootsReply"; readonly value: RootsReply }
     | { readonly $case: "suspicion"; readonly value: Suspicion }
+    | //
+    /** Between the replicas of the edge tier. */
+    { readonly $case: "edge"; readonly value: EdgeMessage }
     | { readonly $case: "sequencerRequest"; readonly value: SequencerRequest }
     | { readonly $case: "sequencerReply"; readonly value: SequencerReply }
     | //
@@ -776,6 +780,9 @@ export const Envelope: MessageFns<Envelope> = {
       case "suspicion":
         Suspicion.encode(message.body.value, writer.uint32(530).fork()).join();
         break;
+      case "edge":
+        EdgeMessage.encode(message.body.value, writer.uint32(562).fork()).join();
+        break;
       case "sequencerRequest":
         SequencerRequest.encode(message.body.value, writer.uint32(602).fork()).join();
         break;
@@ -1266,6 +1273,14 @@ export const Envelope: MessageFns<Envelope> = {
             message.body = { $case: "suspicion", value: Suspicion.decode(reader, reader.uint32()) };
             continue;
           }
+          case 70: {
+            if (tag !== 562) {
+              break;
+            }
+
+            message.body = { $case: "edge", value: EdgeMessage.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 75: {
             if (tag !== 602) {
               break;
@@ -1460,6 +1475,8 @@ export const Envelope: MessageFns<Envelope> = {
         ? { $case: "rootsReply", value: RootsReply.fromJSON(object.roots_reply) }
         : isSet(object.suspicion)
         ? { $case: "suspicion", value: Suspicion.fromJSON(object.suspicion) }
+        : isSet(object.edge)
+        ? { $case: "edge", value: EdgeMessage.fromJSON(object.edge) }
         : isSet(object.sequencerRequest)
         ? { $case: "sequencerRequest", value: SequencerRequest.fromJSON(object.sequencerRequest) }
         : isSet(object.sequencer_request)
@@ -1594,6 +1611,8 @@ export const Envelope: MessageFns<Envelope> = {
       obj.rootsReply = RootsReply.toJSON(message.body.value);
     } else if (message.body?.$case === "suspicion") {
       obj.suspicion = Suspicion.toJSON(message.body.value);
+    } else if (message.body?.$case === "edge") {
+      obj.edge = EdgeMessage.toJSON(message.body.value);
     } else if (message.body?.$case === "sequencerRequest") {
       obj.sequencerRequest = SequencerRequest.toJSON(message.body.value);
     } else if (message.body?.$case === "sequencerReply") {
