@@ -10,7 +10,7 @@ import { setFirewall } from './network.js';
 import { requirePackages, requireRoot, systemPath } from './prerequisites.js';
 import { checkClusterCount, checkRegions, regionsIn, regionsOfSeveral } from './regions.js';
 import { printDiagnostics, printStatus } from './report.js';
-import { runAttached, UsageError } from './run.js';
+import { run, runAttached, UsageError } from './run.js';
 import { type Cluster, recordedTestbed, runningCluster, runningTestbed, withLock } from './state.js';
 
 interface BuildOptions {
@@ -44,7 +44,10 @@ async function test(args: readonly string[], options: BuildOptions): Promise<num
   }
   requireRoot();
   await load(options);
-  process.env.RAMET_TEST_CLUSTERS = String(runningTestbed().clusterCount);
+  const { clusterCount } = runningTestbed();
+  process.env.RAMET_TEST_CLUSTERS = String(clusterCount);
+  // The tests build the judge's checker, in a network that leads nowhere.
+  if (clusterCount > 1) await run('go', ['mod', 'download'], { cwd: join(checkout, 'test/judge/checker') });
   return execute(runningCluster(), [process.execPath, ...vitest], checkout);
 }
 

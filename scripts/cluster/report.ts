@@ -7,12 +7,14 @@ import { logDirectory } from './machine.js';
 import { type Cluster, isStopped, type Testbed } from './state.js';
 
 export async function printStatus({ clusters }: Testbed): Promise<void> {
+  const parts: string[] = [];
   for (const cluster of clusters) {
     const { name, controlPlane, apiPort } = cluster;
     const nodes = isStopped(cluster) ? 'Stopped.\n' : kubectl(cluster, ['get', 'nodes', '-L', regionLabel]);
-    console.log(`${name}, at https://${controlPlane.address}:${apiPort}\n${await nodes}`);
+    parts.push(`${name}, at https://${controlPlane.address}:${apiPort}\n${await nodes}`);
   }
-  console.log(`Images: ${rametImageName}, ${appImageName}
+  console.log(`${parts.join('\n')}
+Images: ${rametImageName}, ${appImageName}
 Logs:   ${join(stateDirectory, '*/*/log')}
 
 The cluster has a network of its own. Reach it with:

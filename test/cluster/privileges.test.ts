@@ -1,6 +1,8 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { environmentOf, s3, useApp } from './support/app.js';
 import { apply, kubectl, waitFor } from './support/cluster.js';
+import { expectPoliciesToFit } from './support/connections.js';
+import { skipWithoutFaults } from './support/faults.js';
 import { exists, get, list, patch, remove, resource, system, useExample, waitForReason } from './support/ramet.js';
 import { expectNoLeaks } from './support/secrets.js';
 
@@ -89,6 +91,13 @@ test('a class shuts out a namespace and keeps its objects, even when its Bucket 
   await setClass({ allowedNamespaces: ['default', tenant] });
   await waitForReason('bucket', 'photos', 'Ready', 'Granted', tenant);
   expect(await s3([{ get: 'a' }], await environmentOf('photos', tenant))).toEqual(['kept']);
+});
+
+test('the NetworkPolicies allow every connection that the pods make, and none from a stranger', async (context) => {
+  skipWithoutFaults(context);
+  expect(await expectPoliciesToFit()).toEqual(
+    expect.arrayContaining(['gateway -> acceptor:7443', 'acceptor -> operator:7444']),
+  );
 });
 
 test('no secret is in a log, an Event, a status or a spec', async () => {

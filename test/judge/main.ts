@@ -7,12 +7,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Dev } from '../end-to-end/support/dev.js';
-import { buildChecker, check } from './checker.js';
+import { buildChecker } from './checker.js';
 import { Editor } from './editor.js';
 import { findObstacle, inNewNamespace, isInNewNamespace } from './firewall.js';
-import { FORGERIES, forge } from './forgeries.js';
-import { kindOf, UNKNOWN } from './history.js';
-import { type Recording, record } from './record.js';
+import { record } from './record.js';
+import { judge } from './verdict.js';
 
 /** Fewer random bytes could repeat. */
 const SIZE_MIN_BYTES = 16;
@@ -37,30 +36,6 @@ const flags = new Command('npm run test:judge --')
   .addOption(new Option('--directory <path>', 'holds the built checker').hideHelp())
   .parse()
   .opts();
-
-function tally(names: readonly string[]): string {
-  const countOf = (name: string) => names.filter((other) => other === name).length;
-  return [...new Set(names.toSorted())].map((name) => `${name}: ${countOf(name)}`).join(', ');
-}
-
-function judge({ history, faults, changes, complaints }: Recording, directory: string): string[] {
-  const program = join(directory, 'checker');
-  const verdicts = Object.entries(check(program, history, ['-pictures', directory]));
-  const forged = check(program, forge(history));
-  const outcomes = history.map((it) => `${kindOf(it)} ${it.status === UNKNOWN ? 'unknown' : it.status}`);
-  console.log(`Faults: ${tally(faults)}\nChanges: ${tally(changes)}\n${history.length} requests: ${tally(outcomes)}`);
-  console.log(`Porcupine on ${verdicts.length} keys: ${tally(verdicts.map(([, verdict]) => verdict))}`);
-  for (const [name, verdict] of Object.entries(forged)) console.log(`Forged to show ${name}: ${verdict}`);
-  const meaning = { Illegal: 'is not linearizable', Unknown: 'could not be checked in time' };
-  return [
-    ...complaints,
-    ...verdicts.flatMap(([key, verdict]) => (verdict === 'Ok' ? [] : `The history of ${key} ${meaning[verdict]}.`)),
-    ...Object.keys(FORGERIES).flatMap((name) => {
-      if (forged[name] === 'Illegal') return [];
-      return forged[name] ? `The checker did not refuse ${name}.` : `The history is too thin to forge ${name} in it.`;
-    }),
-  ];
-}
 
 async function playRound(directory: string): Promise<number> {
   const { seconds, seed, sizes } = flags;

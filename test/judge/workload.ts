@@ -38,7 +38,7 @@ export class Workload {
     this.#sizes = sizes;
   }
 
-  async run(caller: Caller, random: SeededRandom, signal: AbortSignal): Promise<void> {
+  async run(caller: Caller, random: SeededRandom, signal: AbortSignal, pauseMaxMs = 20): Promise<void> {
     while (!signal.aborted) {
       const live = random.pick(this.#live);
       // A client that hangs up loses the reply to a request that goes on without it.
@@ -47,7 +47,7 @@ export class Workload {
       if (request?.status === UNKNOWN && ++live.openWrites === OPEN_WRITES_MAX) {
         this.#live[this.#live.indexOf(live)] = { key: `key-${this.#keyCount++}`, openWrites: 0 };
       }
-      await sleep(request?.status ? random.integer(0, 20) : PAUSE_AFTER_FAILURE_MS);
+      await sleep(request?.status ? random.integer(0, pauseMaxMs) : PAUSE_AFTER_FAILURE_MS);
     }
   }
 
