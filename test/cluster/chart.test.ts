@@ -97,7 +97,11 @@ describe('a release', () => {
     await useApp();
     const path = '/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/allowedNamespaces';
     await patch('crd', 'geostorageclasses.ramet.dev', [{ op: 'remove', path }]);
-    await helmUpgrade('--set-json', 's3={"global":{"service":{"type":"NodePort","annotations":{"note":"a"}}}}');
+    await helmUpgrade(
+      '--force-conflicts',
+      '--set-json',
+      's3={"global":{"service":{"type":"NodePort","annotations":{"note":"a"}}}}',
+    );
     expect(JSON.stringify((await get('crd', 'geostorageclasses.ramet.dev')).spec)).toContain('allowedNamespaces');
 
     const { metadata, spec } = await get('service', 'ramet-s3-global');

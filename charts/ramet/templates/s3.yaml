@@ -16,7 +16,6 @@ spec:
   {{- range $field, $value := omit $service "annotations" "https" }}
   {{ $field }}: {{ toJson $value }}
   {{- end }}
-  trafficDistribution: PreferClose
   selector:
     app.kubernetes.io/component: gateway
     ramet.dev/class: {{ $entry.className | default $key | quote }}
