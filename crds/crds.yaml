@@ -88,6 +88,11 @@ spec:
                       x-kubernetes-validations:
                         - rule: type(self) == string && self.matches('^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$')
                           message: must be a whole number with a unit, such as 100Gi
+                endpoint:
+                  description: "host:port at which other clusters reach this region's relay. Default: the address of its Service."
+                  type: string
+                  maxLength: 259
+                  pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
                 roundTripMs:
                   description: Round trips from here to other regions, in milliseconds. They override the bundled table.
                   type: object
@@ -127,6 +132,11 @@ spec:
               description: What the operator sees.
               type: object
               properties:
+                endpoint:
+                  description: What other clusters dial. Absent where all Regions are in one.
+                  type: string
+                  maxLength: 259
+                  pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
                 roundTripMs:
                   description: Round trips from here, as pods or probes last measured them.
                   type: object
@@ -136,7 +146,9 @@ spec:
                     minimum: 0
                     maximum: 60000
                 conditions:
-                  description: "Ready: at least one Ready node matches the node selector."
+                  description:
+                    "Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other
+                    clusters."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -278,6 +290,10 @@ spec:
               required:
                 - accessRegions
               x-kubernetes-validations:
+                - rule: "!has(self.replicationPolicy) || self.consistency == 'Linearizable'"
+                  message: "replicationPolicy needs consistency: Linearizable, since the edges commit their writes in one order"
+                - rule: "!has(self.edgeCapacity) || has(self.replicationPolicy)"
+                  message: edgeCapacity needs spec.replicationPolicy, without which there are no edges
                 - rule: "!has(self.code) || self.consistency == 'Eventual'"
                   message: "code needs consistency: Eventual; the code of a Linearizable class follows from its goals"
                 - rule: has(self.workload) || self.minimize != 'Cost'
@@ -556,6 +572,20 @@ spec:
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                replicationPolicy:
+                  description:
+                    Puts an edge, with copies of objects, in each access region. It names a ReplicationPolicy, or one that
+                    comes with Ramet, such as tentative.
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                edgeCapacity:
+                  description: "The bodies that each edge may hold. Keep it under half of a volume. Default: 1Gi."
+                  maxLength: 16
+                  x-kubernetes-int-or-string: true
+                  x-kubernetes-validations:
+                    - rule: type(self) == string && self.matches('^[1-9][0-9]{0,5}(Mi|Gi|Ti|M|G|T)$')
+                      message: must be a whole number with a unit, such as 100Gi
                 allowedNamespaces:
                   description:
                     "Only Buckets and Accounts in these namespaces are served. The keys of others stop working, and their
@@ -990,13 +1020,40 @@ spec:
                         description: The same over HTTPS, with spec.s3.tlsSecretName.
                         type: string
                         maxLength: 512
+                edges:
+                  description: The state of each edge.
+                  maxItems: 128
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - ready
+                    properties:
+                      region:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        description: The region.
+                      ready:
+                        type: boolean
+                        description: Whether it serves.
+                      reason:
+                        description: Why not, as one CamelCase word.
+                        type: string
+                        maxLength: 128
+                      message:
+                        description: Why not, and what to do about it.
+                        type: string
+                        maxLength: 4096
                 conditions:
                   description:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
-                    writes. Degraded: a site or gateway is down. Converged: every object is at full redundancy.
+                    writes. Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy.
                     Progressing: data is moving to another plan or between replicas. CertificateReady: the Secret for
-                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. SloMet: observed latencies
-                    are within spec.slo. Deleting: what its deletion waits for."
+                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs
+                    the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: what
+                    its deletion waits for."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -1404,6 +1461,151 @@ spec:
                         maxLength: 64
                         format: date-time
                         description: When the status last changed.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: replicationpolicies.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: ramet.dev
+  scope: Cluster
+  names:
+    kind: ReplicationPolicy
+    plural: replicationpolicies
+    singular: replicationpolicy
+    categories:
+      - ramet
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description:
+            How the edge replicas of a class pass updates to each other, and what reads and writes wait for. A
+            GeoStorageClass names one in spec.replicationPolicy.
+          type: object
+          required:
+            - spec
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 63 && self.metadata.name.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?$')
+              message: metadata.name must be at most 63 lower-case letters, digits or "-", and start and end with a letter or digit
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - rules
+              description: The program.
+              properties:
+                rules:
+                  type: string
+                  minLength: 1
+                  maxLength: 65536
+                  description: Routing rules and blocking predicates. "ramet policy show tentative" prints some to start from.
+            status:
+              description: Whether the program was accepted.
+              type: object
+              properties:
+                observedGeneration:
+                  description: The metadata.generation that was last checked.
+                  type: integer
+                  minimum: 0
+                conditions:
+                  description: "Ready: whether spec.rules is free of errors."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
+                errors:
+                  description: What is wrong with spec.rules.
+                  maxItems: 20
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - line
+                      - column
+                      - message
+                    properties:
+                      line:
+                        type: integer
+                        minimum: 1
+                        description: The line of spec.rules, counted from 1.
+                      column:
+                        type: integer
+                        minimum: 1
+                        description: The place in that line, counted from 1.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: The cause and the fix.
+                accepted:
+                  description: The last spec.rules that had no errors. Classes run this, so a bad edit changes nothing.
+                  type: string
+                  maxLength: 65536
 ---
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition

@@ -12,7 +12,7 @@ import { ConvergenceController } from './controllers/convergence-controller.js';
 import { DisruptionController } from './controllers/disruption-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
-import { reconcileProbes } from './controllers/probe-controller.js';
+import { reconcilePolicy } from './controllers/policy-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
 import { RoundTripController } from './controllers/round-trip-controller.js';
 import { StatusController } from './controllers/status-controller.js';
@@ -24,8 +24,9 @@ import type { Connection } from './kubernetes/connection.js';
 import { EventRecorder } from './kubernetes/events.js';
 import { type KubeObject, kinds, pathOf, type Wire } from './kubernetes/kinds.js';
 import { WorkQueue } from './kubernetes/work-queue.js';
+import { runHubLinks } from './links/run-links.js';
 import type { LiveClaimant } from './objects/bucket-objects.js';
-import { CLASS_LABEL, COMPONENT_LABEL, hostPort, labelOf, OPERATOR_NAME, ports } from './objects/names.js';
+import { CLASS_LABEL, COMPONENT_LABEL, labelOf, OPERATOR_NAME } from './objects/names.js';
 import { buildRecordSecret, isRecordSecret } from './objects/record-objects.js';
 import { buildControlEndpoints } from './objects/services.js';
 import type { OperatorSettings } from './settings.js';
@@ -45,7 +46,7 @@ type Queues = Readonly<
     | 'disruptions'
     | 'statuses'
     | 'regions'
-    | 'probes'
+    | 'policies'
     | 'roundTrips'
     | 'endpoints',
     WorkQueue
@@ -63,7 +64,10 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const repairs = new ConvergenceController(context);
   const disruptions = new DisruptionController(context);
   const statuses = new StatusController(context);
-  const roundTrips = new RoundTripController(context);
+  const roundTrips = new RoundTripController(
+    context,
+    runHubLinks(context, api, () => undefined, log),
+  );
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
@@ -72,8 +76,8 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
     disruptions: queue('disruption', 1000, (name) => disruptions.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
+    policies: queue('policy', 5000, (name) => reconcilePolicy(context, name)),
     regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
-    probes: queue('probe', 5000, () => reconcileProbes(context)),
     roundTrips: queue('round trips', 2000, () => roundTrips.reconcile()),
     endpoints: queue('endpoints', 1000, async () => {
       const service = await api.send<Wire<V1Service>>('GET', pathOf(kinds.service, settings.namespace, OPERATOR_NAME));
@@ -119,15 +123,15 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
   cluster.latencies?.onChange(allClasses);
   cluster.regions.onChange(({ metadata }) => queues.regions.add(metadata.name));
   cluster.nodes.onChange(allRegions);
-  for (const collection of [cluster.classes, cluster.regions, cluster.latencies])
-    collection?.onChange(() => queues.probes.add(OPERATOR_NAME));
+  cluster.policies.onChange(allClasses);
+  cluster.policies.onChange(({ metadata }) => queues.policies.add(metadata.name));
   cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
   return (): void => {
     for (const { metadata } of cluster.classes.list()) onClass(metadata.name);
     for (const { spec } of [...cluster.buckets.list(), ...cluster.accounts.list()]) queues.buckets.add(spec.className);
     for (const collection of made) collection.list().forEach(onMade);
     allRegions();
-    queues.probes.add(OPERATOR_NAME);
+    for (const { metadata } of cluster.policies.list()) queues.policies.add(metadata.name);
     queues.endpoints.add(OPERATOR_NAME);
   };
 }
@@ -146,10 +150,12 @@ function createTick(context: Context, queues: Queues): () => void {
       if (entries.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
       // Figures move with every report, and concern neither classes nor buckets.
-      const steady = reports.map(({ share, migration, ...report }) => [
+      const steady = reports.map(({ share, migration, edge, ...report }) => [
         { ...report, backlog: 0, roundTripsMs: 0, readLatencyMs: 0, writeLatencyMs: 0 },
         share && [share.awaited + share.surplus === 0, share.isDrained],
         migration?.stage,
+        context.records.get(name)?.edge?.replicas.some((it) => it.drainsSinceRevision) &&
+          edge?.uncommittedUpdates === 0,
       ]);
       seen.set(name, digestOf([pods, steady, context.progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;
@@ -195,7 +201,6 @@ export async function lead(
   };
   const timers: NodeJS.Timeout[] = [];
   try {
-    await control.listen(hostPort(settings.podAddress, ports.control));
     const queues = createQueues(context, api, log);
     const resync = routeChanges(context, queues);
     resync();

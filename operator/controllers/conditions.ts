@@ -20,7 +20,10 @@ const PASSING_REASONS: readonly string[] = [
   'WaitingForServers',
   'Rebuilding',
   'Repairing',
+  'Draining',
 ];
+
+const QUIET_TYPES: readonly string[] = ['Applied', 'KeysCurrent', 'CertificatesCurrent', 'Reachable'];
 
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {
   return conditions?.find((condition) => condition.type === type);
@@ -54,8 +57,7 @@ export async function announceChanges(
     const isFault = type === 'Degraded' || type === 'Deleting';
     const good = (status === 'True') !== isFault;
     // That nothing is wrong is news only where something was.
-    if (good && (isFault || type === 'Applied' || type === 'KeysCurrent') && (last?.status ?? status) === status)
-      continue;
+    if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status) continue;
     await events.record(about, good ? 'Normal' : 'Warning', reason, message);
   }
 }

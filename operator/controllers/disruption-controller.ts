@@ -8,7 +8,6 @@ import { judgeServer } from '../decisions/site-health.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { buildGatewayBudgets, buildServerBudget, SPARE_ANNOTATION } from '../objects/budgets.js';
 import { objectName, serverName, statefulSetName } from '../objects/names.js';
-import { TOKEN_ANNOTATION, tokenDigest } from '../objects/pod-template.js';
 import type { Context } from './context.js';
 import { ensureAll } from './ensure-all.js';
 import { isReady, viewClass } from './observe.js';
@@ -57,15 +56,14 @@ export class DisruptionController {
     return isKnown && pod?.metadata.labels?.['controller-revision-hash'] !== status.updateRevision ? pod : undefined;
   }
 
-  /** One that is down, holds a token that no longer counts or has no data yet takes nothing with it, and need not wait. */
+  /** One that is down or has no data yet takes nothing with it, and need not wait. */
   #findUseless(record: ClassRecord, view: ClassView): Server[] {
     const inUse = epochsInUse(record).map(({ plan }) => plan.epoch);
     return allServersOf(record).filter((server) => {
       const pod = this.#outdatedPod(record.running.plan.className, server);
       if (pod === undefined) return false;
       const isDown = !isReady(pod) && !judgeServer(server, view).holds;
-      const hasOldToken = pod.metadata.annotations?.[TOKEN_ANNOTATION] !== tokenDigest(record);
-      return isDown || hasOldToken || !inUse.includes(server.epoch);
+      return isDown || !inUse.includes(server.epoch);
     });
   }
 

@@ -2,7 +2,9 @@ import type { DeploymentPlanSpec, Quorums } from '../../crds/deployment-plan.js'
 import { fragmentSeat, podId } from '../../proto/seats.js';
 import type { RunningPlan, SiteRing } from './class-record.js';
 
-export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server';
+export { serverKey } from '../../proto/seats.js';
+
+export type ServerRole = 'acceptor' | 'key-lookup' | 'fragment-server' | 'edge';
 export type Role = ServerRole | 'gateway';
 
 /** One process with a volume and an address of its own. */
@@ -21,11 +23,6 @@ export interface Server {
   readonly fragments: readonly number[];
 }
 
-/** Unique within the class, for all time. */
-export function serverKey({ epoch, id }: Pick<Server, 'epoch' | 'id'>): string {
-  return `${epoch}/${id}`;
-}
-
 /** For people. Most seats have one replica, which goes by the seat's name. */
 export function nameServer(id: string): string {
   return id.replace(/#0$/, '');
@@ -34,6 +31,11 @@ export function nameServer(id: string): string {
 /** The role of each site that knows which keys exist. Its seat goes by the name of its region. */
 export function keeperRole({ consistency }: DeploymentPlanSpec): ServerRole {
   return consistency === 'Eventual' ? 'key-lookup' : 'acceptor';
+}
+
+/** These belong to no epoch, and send their requests to whichever is active. */
+export function isFrontEnd(role: string): boolean {
+  return role === 'gateway' || role === 'edge';
 }
 
 export function isKeeper(role: string): boolean {

@@ -40,6 +40,7 @@ export const kinds = {
   bucket: kind(API_VERSION, 'Bucket'),
   account: kind(API_VERSION, 'Account'),
   deploymentPlan: kind(API_VERSION, 'DeploymentPlan'),
+  replicationPolicy: kind(API_VERSION, 'ReplicationPolicy', 'replicationpolicies'),
   node: kind('v1', 'Node'),
   pod: kind('v1', 'Pod'),
   service: kind('v1', 'Service'),
@@ -51,6 +52,7 @@ export const kinds = {
   deployment: kind('apps/v1', 'Deployment'),
   budget: kind('policy/v1', 'PodDisruptionBudget'),
   lease: kind('coordination.k8s.io/v1', 'Lease'),
+  certificate: kind('cert-manager.io/v1', 'Certificate'),
   endpointSlice: kind('discovery.k8s.io/v1', 'EndpointSlice'),
 } as const;
 

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { LinkRole } from '../../links/identity.js';
 import type { Role, Server } from '../decisions/servers.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
 
@@ -35,7 +36,7 @@ const HASH_LENGTH: number = 10;
  */
 export function objectName(
   className: string,
-  role: Component | 'pods' | 'probe',
+  role: Component | LinkRole | 'pods' | 'relay',
   region?: string,
   epoch: number = 1,
 ): string {

@@ -1,8 +1,9 @@
 import type { V1EndpointSlice, V1Service, V1ServiceSpec } from '@kubernetes/client-node';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { allServersOf, epochsOf, gatewayRegionsOf } from '../decisions/epochs.js';
-import { keeperRole, type Role } from '../decisions/servers.js';
+import { allServersOf, gatewayRegionsOf } from '../decisions/epochs.js';
+import { keeperRole, type Role, serverKey } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
+import { routeAnnotation } from '../links/link-objects.js';
 import type { OperatorSettings } from '../settings.js';
 import {
   CLASS_LABEL,
@@ -21,7 +22,7 @@ const POD_NAME_LABEL: string = 'statefulset.kubernetes.io/pod-name';
 export function buildServices(record: ClassRecord, namespace: string): Wire<V1Service>[] {
   const { plan } = record.running;
   const { className } = plan;
-  const sites = [...new Set(epochsOf(record).flatMap((running) => running.plan.sites))];
+  const sites = [...new Set(allServersOf(record).map(({ region }) => region))];
   const service = (
     name: string,
     role: Role,
@@ -44,7 +45,9 @@ export function buildServices(record: ClassRecord, namespace: string): Wire<V1Se
     ...allServersOf(record).map((server) => {
       const name = serverName(className, server);
       const selector = { ...selectorFor(className, server.role, server.region), [POD_NAME_LABEL]: name };
-      return service(name, server.role, { ...grpc, selector }, server.region, server.epoch);
+      const { metadata, spec } = service(name, server.role, { ...grpc, selector }, server.region, server.epoch);
+      const annotations = routeAnnotation({ role: server.role, region: server.region, className }, serverKey(server));
+      return { metadata: { ...metadata, annotations }, spec };
     }),
     ...sites.map((site) => {
       const headless = { ...grpc, clusterIP: 'None', selector: { [CLASS_LABEL]: className, [REGION_LABEL]: site } };

@@ -11,14 +11,14 @@ metadata:
     {{- include "ramet.labels" . | nindent 4 }}
 rules:
   - apiGroups: [ramet.dev]
-    resources: [regions]
+    resources: [regions, replicationpolicies]
     verbs: [list, watch]
   # Patched only for their finalizers.
   - apiGroups: [ramet.dev]
     resources: [geostorageclasses, buckets, accounts]
     verbs: [list, watch, patch]
   - apiGroups: [ramet.dev]
-    resources: [regions/status, geostorageclasses/status, buckets/status, accounts/status]
+    resources: [regions/status, geostorageclasses/status, buckets/status, accounts/status, replicationpolicies/status]
     verbs: [update]
   - apiGroups: [ramet.dev]
     resources: [deploymentplans]
@@ -69,6 +69,19 @@ rules:
   - apiGroups: ['']
     resources: [persistentvolumeclaims]
     verbs: [patch]
+  # Patched only with an annotation, which has the kubelet refresh a pod's certificate at once.
+  - apiGroups: ['']
+    resources: [pods]
+    verbs: [patch]
+  # A relay's table.
+  - apiGroups: ['']
+    resources: [configmaps]
+    verbs: [delete]
+  {{- if include "ramet.issuerName" . }}
+  - apiGroups: [cert-manager.io]
+    resources: [certificates]
+    verbs: [get, list, watch, create, update, delete]
+  {{- end }}
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CONFIGURATION_FILE, TOKEN_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { CONFIGURATION_FILE } from '../../../dataplane/pod/pod-settings.js';
+import { serversAt } from '../../../operator/decisions/servers.js';
 import { objectName } from '../../../operator/objects/names.js';
 import { MOUNTED_KEYS } from '../../../operator/objects/record-objects.js';
 import { gatewayEndpoint } from '../../../operator/objects/services.js';
@@ -47,7 +48,7 @@ test('a change of configuration leaves the pod templates alone', () => {
   const settings = { namespace: 'system', workloads };
   const [region] = running.regions;
   const build = (record) => [
-    buildStatefulSets(record, running, region, settings),
+    buildStatefulSets(record, { site: region, servers: serversAt(running, region.name) }, settings),
     buildDeployment(record, region, settings),
   ];
   const record = newRecord();
@@ -56,7 +57,7 @@ test('a change of configuration leaves the pod templates alone', () => {
 });
 
 test('the pods are given the files that they read', () => {
-  expect(MOUNTED_KEYS).toEqual([CONFIGURATION_FILE, TOKEN_FILE]);
+  expect(MOUNTED_KEYS).toEqual([CONFIGURATION_FILE]);
 });
 
 test('an IPv6 endpoint is a valid URL', () => {
@@ -72,7 +73,7 @@ test("the chart's settings reach the pods, and cannot take Ramet's labels from t
   const [settings, [region]] = [{ namespace: 'system', workloads }, running.regions];
   const record = newRecord();
   for (const made of [
-    ...buildStatefulSets(record, running, region, settings),
+    ...buildStatefulSets(record, { site: region, servers: serversAt(running, region.name) }, settings),
     buildDeployment(record, region, settings),
   ]) {
     const metadata = { labels: { team: 'a', 'ramet.dev/class': 'global' }, annotations: { note: 'b' } };
