@@ -5,6 +5,9 @@ export default defineConfig({
     include: ['test/{unit,simulation,end-to-end}/**/*.test.ts'],
     // The end-to-end tests start whole classes, which miss their deadlines when more than two share the cores.
     maxWorkers: 2,
+    // Loading and compiling the data plane anew for each file would take a third of the time.
+    isolate: false,
+    restoreMocks: true,
     // Generous, so that a loaded machine makes the tests slow and not red.
     testTimeout: 120_000,
     hookTimeout: 120_000,

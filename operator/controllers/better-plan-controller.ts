@@ -30,8 +30,10 @@ interface Question {
 export class BetterPlanController {
   readonly #context: Context;
   readonly #timers = new Map<string, MoveTimer>();
+  readonly #settleMs: number;
 
-  constructor(context: Context) {
+  constructor(context: Context, settleMs: number = SETTLE_MS) {
+    this.#settleMs = settleMs;
     this.#context = context;
   }
 
@@ -56,7 +58,7 @@ export class BetterPlanController {
 
     // Whatever changes the question also queues this class again.
     const isCurrent = (): boolean => this.#questionOf(className)?.digest === digest;
-    await sleep(SETTLE_MS, undefined, { signal });
+    await sleep(this.#settleMs, undefined, { signal });
     const result = await solver.solveWhenIdle(geoClass, regions, table, isCurrent);
     if (result === undefined || !isCurrent()) return;
     if (result.kind !== 'plan') return answer(undefined);

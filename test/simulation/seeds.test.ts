@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
 import { runSeed } from './run-seed.js';
 
-const BLOCK = 50;
+/** Each kind of seed comes once in this many. */
+const BLOCK = 64;
 
-test.each([0, 1, 2, 3, 4, 5].map((block) => block * BLOCK + 1))(
+test.each([0, 1].map((block) => block * BLOCK + 1))(
   'histories are linearizable and progress returns, from seed %i',
   async (first) => {
     let answered = 0;

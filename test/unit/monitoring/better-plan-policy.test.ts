@@ -1,4 +1,4 @@
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { geoStorageClassSchema } from '../../../crds/geo-storage-class.js';
 import { regionSchema } from '../../../crds/region.js';
 import { BetterPlanController } from '../../../operator/controllers/better-plan-controller.js';
@@ -7,9 +7,6 @@ import { decideFirstPlan } from '../../../operator/decisions/decide-plan.js';
 import { reviewClass } from '../../../operator/decisions/review-class.js';
 import { planClass } from '../../../optimizer/plan-class.js';
 import { HOUR_MS, newRecord } from '../operator/fixtures.js';
-
-vi.mock('../../../operator/controllers/plan-controller.js', () => ({ SETTLE_MS: 0 }));
-afterEach(() => void vi.restoreAllMocks());
 
 const resource = (kind, name, spec) => ({ apiVersion: 'ramet.dev/v1alpha1', kind, metadata: { name }, spec });
 const solve = (geoClass, regions) => planClass(geoClass, regions, { timeLimitMs: 100_000 });
@@ -44,7 +41,7 @@ function start(betterPlanPolicy, { epoch = 1, movedAgoMs = 0 } = {}) {
       plans: { get: () => plan, list: () => [], ensure: async () => {} },
     },
   };
-  const controller = new BetterPlanController(context);
+  const controller = new BetterPlanController(context, 0);
   /** Gives the sites that the data is moving to, if any. */
   it.run = async (minutes, roundTripMs = regions[0].status.roundTripMs) => {
     regions[0].status.roundTripMs = roundTripMs;
