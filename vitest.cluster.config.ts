@@ -11,6 +11,6 @@ export default defineConfig({
     reporters: ['verbose'],
     testTimeout: 600_000,
     hookTimeout: 600_000,
-    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    env: { AWS_EC2_METADATA_DISABLED: 'true', AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' },
   },
 });

@@ -40,8 +40,8 @@ export async function apply(...items: readonly object[]): Promise<void> {
   await kubectl(['apply', '-f', '-'], { input: asList(items) });
 }
 
-/** The same tools, for one of several clusters. */
-export function on(context: string) {
+/** The same tools, for one of several clusters. By default, for the current one. */
+export function on(context = '') {
   const inContext = (args: readonly string[], options?: CommandOptions) =>
     kubectl(['--context', context, ...args], options);
   return {

@@ -1,12 +1,11 @@
 // Installs Ramet and the example once for each run, and reads their state.
-import { apply, helm, image, kubectl, regionLabel, waitFor } from './cluster.js';
-import { faultsAvailable } from './faults.js';
+import { helm, image, kubectl, on, regionLabel, waitFor } from './cluster.js';
+import { installOnce, system } from './installation.js';
 
-export const system = 'ramet-system';
+export { system };
+
 /** Not a site of the example's plan, so a site's node can be cut off and the operator stay in touch. */
 export const operatorRegion = 'westus2';
-/** The test files of one run are children of one process. */
-const runId = String(process.ppid);
 
 async function read(args) {
   return JSON.parse(await kubectl([...args, '-o', 'json']));
@@ -90,44 +89,13 @@ export function helmUpgrade(...flags) {
   return helm([...command, ...flags], { input: JSON.stringify(values), timeoutMs: 330_000 });
 }
 
-/** Removes all that an earlier run left, in whatever state, with no help from its operator. */
-async function wipe() {
-  await helm(['uninstall', 'ramet', '-n', system, '--ignore-not-found']);
-  await kubectl(['delete', 'namespace', system, '--ignore-not-found', '--timeout=170s'], { timeoutMs: 180_000 });
-  for (const kind of [
-    'buckets',
-    'accounts',
-    'geostorageclasses',
-    'deploymentplans',
-    'replicationpolicies',
-    'regions',
-  ].map((plural) => `${plural}.ramet.dev`)) {
-    if (!(await exists('crd', kind))) continue;
-    for (const { metadata } of (await read(['get', kind, '-A'])).items) {
-      if (metadata.finalizers) await patch(kind, metadata.name, { metadata: { finalizers: null } }, metadata.namespace);
-    }
-    await kubectl(['delete', kind, '--all', '-A']);
-    await remove('crd', kind);
-  }
-  await kubectl(['delete', 'pods,secrets,configmaps', '-A', '-l', 'app.kubernetes.io/name in (ramet, ramet-test-app)']);
-}
-
 /** What a newcomer types, in a namespace that enforces the restricted Pod Security Standard. */
 export async function useExample() {
-  const installedBy = ['get', 'namespace', system, '--ignore-not-found', '-o', 'jsonpath={.metadata.labels.test-run}'];
-  const installer = await kubectl(installedBy);
-  if (installer === '' && !faultsAvailable && (await exists('crd', 'buckets.ramet.dev'))) {
-    throw new Error('This cluster has a Ramet that the tests did not install. They would destroy its data.');
-  }
-  if (installer !== runId) {
-    await wipe();
-    const labels = { 'pod-security.kubernetes.io/enforce': 'restricted', 'test-run': 'installing' };
-    await apply({ apiVersion: 'v1', kind: 'Namespace', metadata: { name: system, labels } });
+  await installOnce([on()], async () => {
     await helmUpgrade();
     await kubectl(['apply', '-f', 'examples/']);
     const ready = ['wait', '--for=condition=Ready', '--timeout=5m', 'gsc/global', 'bucket/photos'];
     await kubectl(ready, { timeoutMs: 330_000 });
-    await kubectl(['label', '--overwrite', 'namespace', system, `test-run=${runId}`]);
-  }
+  });
   await waitUntilHealthy();
 }

@@ -1,7 +1,7 @@
 // Looks for the value of every Secret in all that people with no right to Secrets can read.
 import { gunzipSync } from 'node:zlib';
 import { expect } from 'vitest';
-import { kubectl } from './cluster.js';
+import { on } from './cluster.js';
 
 /** Shorter values, such as a namespace's name, are no secrets and turn up by chance. */
 const LENGTH_MIN = 20;
@@ -31,7 +31,7 @@ function secretsIn(field, value) {
 }
 
 async function readCluster(context) {
-  const ask = (...args) => kubectl([...(context ? ['--context', context] : []), ...args]);
+  const ask = (...args) => on(context).kubectl(args);
   const all = async (...args) => JSON.parse(await ask('get', ...args, '-A', '-o', 'json')).items;
   const secrets = new Map();
   for (const { metadata, data = {} } of await all('secrets', '--field-selector', 'type!=helm.sh/release.v1')) {
@@ -43,7 +43,7 @@ async function readCluster(context) {
   const texts = new Map();
   for (const item of await all(READABLE)) {
     const { namespace, name, labels } = item.metadata;
-    const place = `${context ?? ''} ${item.kind} ${namespace ?? ''}/${name}`;
+    const place = `${context} ${item.kind} ${namespace ?? ''}/${name}`;
     texts.set(place, JSON.stringify(item));
     if (item.kind !== 'Pod' || labels?.['app.kubernetes.io/name'] !== 'ramet' || item.status.phase === 'Pending')
       continue;
@@ -54,7 +54,7 @@ async function readCluster(context) {
 }
 
 /** Searches every log, Event, status and spec of these clusters for every secret of any of them. */
-export async function expectNoLeaks(contexts = [undefined], moreTexts = {}) {
+export async function expectNoLeaks(contexts = [''], moreTexts = {}) {
   const clusters = await Promise.all(contexts.map(readCluster));
   const secrets = clusters.flatMap((cluster) => [...cluster.secrets]);
   const texts = [...clusters.flatMap((cluster) => [...cluster.texts]), ...Object.entries(moreTexts)];
