@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { localRegionsOf } from '../../../operator/decisions/clusters.js';
 import { DisruptionDecider } from '../../../operator/decisions/disruptions.js';
 import { buildServerBudget } from '../../../operator/objects/budgets.js';
 import { changeReport, eventualClass, newRecord, running, runningOf, viewOf } from './fixtures.js';
@@ -19,13 +20,18 @@ function play(views, { of = record, isOutdated = (_server) => false, isRepaired 
 }
 
 test('a whole class spares one pod, whatever its role, replica or epoch', () => {
-  const { spec } = buildServerBudget(record, play([whole]), 'system');
+  const { spec } = buildServerBudget(record, play([whole]), 'system', localRegionsOf(record, { clusterName: 'hub' }));
   expect(spec.minAvailable).toBe(21);
   expect(spec.selector.matchExpressions).toEqual([{ key: 'ramet.dev/epoch', operator: 'In', values: ['1', '2'] }]);
 });
 
 test('a pod that is away opens its own site and closes all others, and two close all', () => {
-  const { spec } = buildServerBudget(record, play([without('eastus#1-acceptor-e2')]), 'system');
+  const { spec } = buildServerBudget(
+    record,
+    play([without('eastus#1-acceptor-e2')]),
+    'system',
+    localRegionsOf(record, { clusterName: 'hub' }),
+  );
   expect([spec.minAvailable, spec.selector.matchExpressions[1].values]).toEqual([16, ['eastus']]);
   const two = play([without('eastus#1-acceptor-e2', 'japanwest/fragments-0-fragment-server')]);
   expect(two).toEqual({ openSite: undefined, sparePods: 0, restarts: [] });
