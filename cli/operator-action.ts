@@ -43,6 +43,7 @@ export async function operate(flags: OperatorFlags): Promise<void> {
     hubDirectory: hubDir,
     podAddress,
     latencyConfigMap,
+    bucketNamespaces: flags.bucketNamespaces,
     podName: hostname(),
     workloads: parseWorkloads(workloads),
   };

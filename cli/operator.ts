@@ -7,6 +7,7 @@ export interface OperatorFlags {
   readonly podAddress: string;
   readonly workloads: string;
   readonly latencyConfigMap?: string;
+  readonly bucketNamespaces?: readonly string[];
 }
 
 export function registerOperator(program: Command): void {
@@ -19,6 +20,7 @@ export function registerOperator(program: Command): void {
     .option('--cluster-name <name>', 'what Regions call this cluster; default: hub')
     .option('--hub-dir <directory>', "makes this a member; it holds the hub's server, namespace, ca.crt and token")
     .option('--latency-config-map <name>', 'the ConfigMap in that namespace that holds a latency table')
+    .option('--bucket-namespaces <names...>', 'the only other namespaces whose Secrets it may touch')
     .action(async (flags: OperatorFlags): Promise<void> => {
       const { operate } = await import('./operator-action.js');
       await operate(flags);

@@ -76,5 +76,7 @@ export interface OperatorSettings {
   readonly podAddress: string;
   /** In that namespace. Its table takes the place of the bundled ones. */
   readonly latencyConfigMap?: string | undefined;
+  /** The only others in which the operator may touch Secrets and ConfigMaps. Undefined means all. */
+  readonly bucketNamespaces?: readonly string[] | undefined;
   readonly workloads: WorkloadSettings;
 }

@@ -73,6 +73,9 @@ networkPolicy:
 rbac:
   # A ValidatingAdmissionPolicy: outside this namespace, the operator may change only Buckets' Secrets and ConfigMaps.
   admissionPolicy: true
+  # The operator then has no right to Secrets or ConfigMaps in any namespace but these and its own. They must exist.
+  # Default: all.
+  bucketNamespaces: []
 
 # S3 for clients outside the cluster. Each entry makes a Service named ramet-s3-<key>, and any route to it.
 s3: {}

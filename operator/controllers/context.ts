@@ -140,9 +140,10 @@ function trimTlsSecret({ metadata: { name, namespace, resourceVersion }, data = 
   return { metadata: { name, namespace, resourceVersion }, data: Object.fromEntries(kept) };
 }
 
-export function watchCluster(api: ApiClient, { namespace, latencyConfigMap }: OperatorSettings, log: Logger): Cluster {
-  const anywhere = { selectors: { labelSelector: MANAGED_SELECTOR } };
-  const here = { ...anywhere, namespace };
+export function watchCluster(api: ApiClient, settings: OperatorSettings, log: Logger): Cluster {
+  const { namespace, latencyConfigMap, bucketNamespaces } = settings;
+  const here = { namespace, selectors: { labelSelector: MANAGED_SELECTOR } };
+  const anywhere = bucketNamespaces ? { ...here, otherNamespaces: bucketNamespaces } : { selectors: here.selectors };
   const others = { labelSelector: MANAGED_SELECTOR.replace('=', '!='), fieldSelector: 'type!=helm.sh/release.v1' };
   const named = (name: string): Omit<Scope<KubeObject>, 'trim'> => ({
     namespace,

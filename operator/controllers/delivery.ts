@@ -28,7 +28,11 @@ export class Delivery {
   /** Gives why not, where only the resource's owner can cure it. That is tried again with the next resync. */
   async deliver(claimant: LiveClaimant, entry: BucketEntry): Promise<Verdict | undefined> {
     const { cluster, settings } = this.#context;
-    const { name, uid } = claimant.metadata;
+    const { name, namespace = '', uid } = claimant.metadata;
+    if (namespace !== settings.namespace && settings.bucketNamespaces?.includes(namespace) === false) {
+      const cause = `The operator may not write Secrets in namespace "${namespace}".`;
+      return no('Refused', `${cause} Have it added to the chart's rbac.bucketNamespaces.`);
+    }
     const owns = (live: KubeObject): boolean => isOwnedBy(claimant, live);
     let fix = '';
     try {

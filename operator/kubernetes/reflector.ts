@@ -10,6 +10,8 @@ const RETRY_MAX_MS: number = 3000;
 
 export interface Scope<Item> {
   readonly namespace?: string;
+  /** Where the whole cluster may not be watched. One that is forbidden, as it is once deleted, holds up no other. */
+  readonly otherNamespaces?: readonly string[];
   readonly selectors?: { readonly labelSelector?: string; readonly fieldSelector?: string };
   /** Drops what is never read, for objects that are never written back. */
   readonly trim?: (item: Item) => Item;
@@ -43,8 +45,8 @@ export class Reflector<Item extends KubeObject> {
   readonly #scope: Scope<Item>;
   readonly #items = new Map<string, Item>();
   readonly #listeners: Listener<Item>[] = [];
-  /** Every change up to this version is in `#items`. Undefined when only a new list can say. */
-  #version: string | undefined;
+  /** By watched namespace: every change up to this version is in `#items`. Absent when only a new list can say. */
+  readonly #versions = new Map<string | undefined, string>();
 
   constructor(api: ApiClient, kind: Kind, scope: Scope<Item> = {}) {
     this.#api = api;
@@ -68,27 +70,31 @@ export class Reflector<Item extends KubeObject> {
   remember(written: Item): Item {
     const item = this.#prepare(written);
     // If the watch is already past it, the object may since have been deleted.
-    if (isNewer(item.metadata.resourceVersion, this.#version) && !this.#holdsNewer(item)) this.#store(item);
+    const watched = this.#versions.get(item.metadata.namespace) ?? this.#versions.get(undefined);
+    if (isNewer(item.metadata.resourceVersion, watched) && !this.#holdsNewer(item)) this.#store(item);
     return item;
   }
 
   /** Settles when the first list is in, or on `signal`. It goes on watching until then. */
-  start(signal: AbortSignal, log: Logger): Promise<void> {
-    return new Promise((resolve) => void this.#run(signal, log, resolve).finally(resolve));
+  async start(signal: AbortSignal, log: Logger): Promise<void> {
+    const startIn = (namespace: string | undefined): Promise<void> =>
+      new Promise((resolve) => void this.#run(namespace, signal, log, resolve).finally(resolve));
+    await Promise.all([...new Set([this.#scope.namespace, ...(this.#scope.otherNamespaces ?? [])])].map(startIn));
   }
 
-  async #run(signal: AbortSignal, log: Logger, onListed: () => void): Promise<void> {
+  async #run(namespace: string | undefined, signal: AbortSignal, log: Logger, onListed: () => void): Promise<void> {
     let retryMs = RETRY_MIN_MS;
     while (!signal.aborted) {
       const startedAtMs = performance.now();
       try {
-        this.#version ??= await this.#list();
+        const version = this.#versions.get(namespace) ?? (await this.#list(namespace));
         onListed();
-        await this.#watch(this.#version);
+        await this.#watch(namespace, version);
       } catch (error) {
         if (signal.aborted) return;
         // The server no longer has our version (410), or has not reached it, as after a restore (504).
-        if (hasCode(error, 410, 504)) this.#version = undefined;
+        if (hasCode(error, 410, 504)) this.#versions.delete(namespace);
+        if (hasCode(error, 403) && namespace !== this.#scope.namespace) onListed();
         log[hasCode(error, 410) ? 'info' : 'warn']({ kind: this.kind.kind, error: messageOf(error) }, 'watch ended');
       }
       retryMs = performance.now() - startedAtMs > RETRY_MAX_MS ? RETRY_MIN_MS : Math.min(2 * retryMs, RETRY_MAX_MS);
@@ -96,28 +102,30 @@ export class Reflector<Item extends KubeObject> {
     }
   }
 
-  #path(query: Record<string, string>): string {
-    return `${pathOf(this.kind, this.#scope.namespace)}?${new URLSearchParams({ ...this.#scope.selectors, ...query })}`;
+  #path(namespace: string | undefined, query: Record<string, string>): string {
+    return `${pathOf(this.kind, namespace)}?${new URLSearchParams({ ...this.#scope.selectors, ...query })}`;
   }
 
-  async #list(): Promise<string> {
+  async #list(namespace: string | undefined): Promise<string> {
     const listed = new Map<string, Item>();
     let page: Page<Item> | undefined;
     do {
       const query = { limit: String(PAGE_SIZE), continue: page?.metadata.continue ?? '' };
-      page = await this.#api.send<Page<Item>>('GET', this.#path(query));
+      page = await this.#api.send<Page<Item>>('GET', this.#path(namespace, query));
       for (const item of page.items) listed.set(keyOf(item.metadata), this.#prepare(item));
     } while (page.metadata.continue);
-    for (const [key, item] of this.#items) if (!listed.has(key)) this.#drop(item);
+    const isCovered = ({ metadata }: Item): boolean => namespace === undefined || metadata.namespace === namespace;
+    for (const [key, item] of this.#items) if (isCovered(item) && !listed.has(key)) this.#drop(item);
     for (const item of listed.values()) this.#store(item);
+    this.#versions.set(namespace, page.metadata.resourceVersion);
     return page.metadata.resourceVersion;
   }
 
-  #watch(resourceVersion: string): Promise<void> {
+  #watch(namespace: string | undefined, resourceVersion: string): Promise<void> {
     const query = { watch: 'true', allowWatchBookmarks: 'true', resourceVersion, timeoutSeconds: `${WATCH_SECONDS}` };
-    return this.#api.watch<WatchEvent<Item>>(this.#path(query), (WATCH_SECONDS + 15) * 1000, (event) => {
+    return this.#api.watch<WatchEvent<Item>>(this.#path(namespace, query), (WATCH_SECONDS + 15) * 1000, (event) => {
       if (event.type === 'ERROR') throw new ApiError(event.object.code, event.object.message);
-      this.#version = event.object.metadata.resourceVersion;
+      this.#versions.set(namespace, event.object.metadata.resourceVersion ?? resourceVersion);
       if (event.type === 'BOOKMARK' || this.#holdsNewer(event.object)) return;
       if (event.type === 'DELETED') this.#drop(event.object);
       else this.#store(this.#prepare(event.object));

@@ -48,6 +48,9 @@ spec:
             {{- if ne (.Values.clusterName | default "hub") "hub" }}
             - --cluster-name={{ .Values.clusterName }}
             {{- end }}
+            {{- range (.Values.rbac | default dict).bucketNamespaces }}
+            - --bucket-namespaces={{ . }}
+            {{- end }}
             {{- if $hubSecret }}
             - --hub-dir=/etc/ramet-hub
             {{- end }}

@@ -26,14 +26,6 @@ rules:
   - apiGroups: ['']
     resources: [nodes]
     verbs: [list, watch]
-  # The Secrets and ConfigMap of a Bucket or an Account go in its own namespace. admission.yaml limits the writes.
-  - apiGroups: ['']
-    resources: [secrets, configmaps]
-    verbs: [get, list, watch, create, update]
-  # A Bucket's read-only Secret goes when it is no longer asked for, and a class's record under reclaimPolicy Delete.
-  - apiGroups: ['']
-    resources: [secrets]
-    verbs: [delete]
   - apiGroups: ['']
     resources: [events]
     verbs: [create]
@@ -47,6 +39,38 @@ metadata:
 roleRef: { apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: ramet-operator }
 subjects:
   - { kind: ServiceAccount, name: ramet-operator, namespace: {{ .Release.Namespace | quote }} }
+---
+# For its own namespace, and for those of Buckets and Accounts, where admission.yaml limits what it may write.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: ramet-operator-secrets
+  labels:
+    {{- include "ramet.labels" . | nindent 4 }}
+rules:
+  - apiGroups: ['']
+    resources: [secrets, configmaps]
+    verbs: [get, list, watch, create, update]
+  # A Bucket's read-only Secret goes when it is no longer asked for.
+  - apiGroups: ['']
+    resources: [secrets]
+    verbs: [delete]
+{{- $listed := (.Values.rbac | default dict).bucketNamespaces }}
+{{- range and $listed (append $listed .Release.Namespace | uniq) | default (list "") }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ if . }}RoleBinding{{ else }}ClusterRoleBinding{{ end }}
+metadata:
+  name: ramet-operator-secrets
+  {{- with . }}
+  namespace: {{ quote . }}
+  {{- end }}
+  labels:
+    {{- include "ramet.labels" $ | nindent 4 }}
+roleRef: { apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: ramet-operator-secrets }
+subjects:
+  - { kind: ServiceAccount, name: ramet-operator, namespace: {{ $.Release.Namespace | quote }} }
+{{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role

@@ -130,7 +130,8 @@ test("a region's address changes with no failed request", async () => {
 });
 
 test('an upgrade of all three at once restarts one site at a time, with no failed request', async () => {
-  const upgrade = ['upgrade', 'ramet', 'charts/ramet', '-n', system, '--reuse-values', '--set', 'logLevel=debug'];
+  const values = 'logLevel=debug,rbac.bucketNamespaces={default}';
+  const upgrade = ['upgrade', 'ramet', 'charts/ramet', '-n', system, '--reuse-values', '--set', values];
   const isNew = ({ spec }) => JSON.stringify(spec.containers[0].env).includes('debug');
   let mostDown = 0;
   changes.push('upgrade');
@@ -146,6 +147,17 @@ test('an upgrade of all three at once restarts one site at a time, with no faile
     await waitUntilAllHealthy();
   });
   expect(mostDown).toBe(1);
+});
+
+test('with rbac.bucketNamespaces, the operator delivers there and can read no other Secret', async () => {
+  const operator = `--as=system:serviceaccount:${system}:ramet-operator`;
+  await expect(eu.kubectl([operator, 'get', 'secrets', '-n', 'kube-system'])).rejects.toThrow('forbidden');
+  await eu.kubectl(['delete', 'secret', 'photos']);
+  await waitFor('its Secret to be back', () => eu.kubectl(['get', 'secret', 'photos']));
+  await apply(resource('Bucket', 'elsewhere', { className: 'global' }, 'kube-public'));
+  const { message } = await waitForReason('bucket', 'elsewhere', 'Ready', 'Refused', 'kube-public');
+  expect(message).toContain('rbac.bucketNamespaces');
+  await remove('bucket', 'elsewhere', 'kube-public');
 });
 
 test('a site moves to another cluster and back, with no failed request', async () => {

@@ -1,5 +1,6 @@
 import { pino } from 'pino';
 import { afterEach, expect, test, vi } from 'vitest';
+import { ApiError } from '../../../operator/kubernetes/api-client.js';
 import { kinds } from '../../../operator/kubernetes/kinds.js';
 import { Reflector } from '../../../operator/kubernetes/reflector.js';
 
@@ -60,4 +61,17 @@ test('a write is not undone by an older event, nor a deletion by an older answer
   await emit('DELETED', node('a', 12));
   reflector.remember(node('a', 11));
   expect(held()).toEqual([]);
+});
+
+test('of several namespaces, one list drops nothing of another, and one that is forbidden holds up none', async () => {
+  stop = new AbortController();
+  const send = async (_, path) => {
+    const namespace = path.split('/')[4];
+    if (namespace === 'deleted') throw new ApiError(403, 'forbidden');
+    return page(5, [{ metadata: { name: 'keys', namespace, resourceVersion: '1' } }]);
+  };
+  const scope = { namespace: 'own', otherNamespaces: ['deleted', 'shop'] };
+  const reflector = new Reflector({ send, watch: () => new Promise(() => {}) }, kinds.secret, scope);
+  await reflector.start(stop.signal, pino({ enabled: false }));
+  expect(reflector.list().map(({ metadata }) => metadata.namespace)).toEqual(['own', 'shop']);
 });
