@@ -14,6 +14,7 @@ function conditionOf({ conditions }: ClassReport, type: string): Condition | und
 function headline(report: ClassReport): string {
   const ready = conditionOf(report, 'Ready');
   if (ready === undefined) return 'the operator has not looked at it yet';
+  if (ready.status === 'Unknown') return `may be serving (${ready.reason})`;
   if (ready.status !== 'True') return `not ready (${ready.reason})`;
   return conditionOf(report, 'Degraded')?.status === 'True' ? 'ready, but degraded' : 'ready';
 }

@@ -1,4 +1,5 @@
 import type { GeoStorageClass, GeoStorageClassSpec, GeoStorageClassStatus } from '../../crds/geo-storage-class.js';
+import type { MemberCluster } from '../../crds/member-cluster.js';
 import { ApiClient, hasCode, messageOf } from '../../operator/kubernetes/api-client.js';
 import { kinds, pathOf } from '../../operator/kubernetes/kinds.js';
 import { OPERATOR_NAME } from '../../operator/objects/names.js';
@@ -50,6 +51,18 @@ async function isOperatorRunning(api: ApiClient): Promise<boolean | undefined> {
   }
 }
 
+/** Empty for a user who may not read them. */
+async function describeSilentMembers(api: ApiClient): Promise<string[]> {
+  const path = pathOf(kinds.memberCluster);
+  const { items = [] } = await api
+    .send<{ items?: MemberCluster[] }>('GET', path, undefined, TIMEOUT_MS)
+    .catch(() => ({ items: [] }));
+  return items.flatMap(({ metadata, status }) => {
+    const fault = status?.conditions?.find((it) => it.type === 'Ready' && it.status !== 'True');
+    return fault ? `Warning: member ${metadata.name}: ${fault.message.replace(/\p{Cc}/gu, ' ')}\n` : [];
+  });
+}
+
 function select(classes: readonly GeoStorageClass[], className: string | undefined): readonly GeoStorageClass[] {
   const names = classes.map(({ metadata }) => metadata.name);
   if (className === undefined) return classes;
@@ -76,7 +89,12 @@ export async function reportStatus(
   );
   const operatorRunning = await isOperatorRunning(api);
   const notes = [
-    ...(classes.length === 0 ? ['The cluster has no GeoStorageClass. Make one with kubectl apply.\n'] : []),
+    ...(classes.length === 0
+      ? [
+          "The cluster has no GeoStorageClass. Make one with kubectl apply, or if it is a member give the hub's --context.\n",
+        ]
+      : []),
+    ...(await describeSilentMembers(api)),
     ...(operatorRunning === false
       ? ['Warning: no operator has run in the last minute, so this may be out of date.\n']
       : []),

@@ -75,7 +75,10 @@ export class Follower {
       await (end === undefined ? this.#run() : this.#end(end));
       if (taking !== undefined) throw taking.error;
     } catch (error) {
-      if (!isPassing(error)) this.#news = { ...this.#news, fault: messageOf(error) };
+      if (isPassing(error)) throw error;
+      // A record that cannot be read must not keep the other classes out of the report.
+      this.#hasLooked = true;
+      this.#news = { ...this.#news, fault: messageOf(error) };
       throw error;
     }
   }

@@ -98,7 +98,11 @@ export class MemberController {
       await this.#revoke(name);
       throw new ApiError(409, `The credential of an earlier MemberCluster "${name}" is being removed.`);
     }
-    await hub.serviceAccounts.ensure(buildServiceAccount(member));
+    // Some distributions list Secrets of their own in every ServiceAccount.
+    await hub.serviceAccounts.ensure({
+      ...hub.serviceAccounts.get(credentialName(name)),
+      ...buildServiceAccount(member),
+    });
     await hub.roleBindings.ensure(buildRoleBinding(member));
     const token = await cluster.secrets.find(credentialName(name), namespace);
     if (token === undefined) await cluster.secrets.ensure(buildTokenSecret(member));

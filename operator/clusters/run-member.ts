@@ -99,9 +99,13 @@ export function runMember(context: LocalContext, mandate: Mandate, log: Logger):
   const seen = new Map<string, string>();
   return {
     resync(): void {
+      for (const [name, follower] of followers) {
+        const isIdle = follower.hasLooked && follower.order === undefined && follower.observe() === undefined;
+        if (isIdle) for (const map of [followers, seen]) map.delete(name);
+        else classes.add(name);
+      }
       resyncOwn();
       strays.add('');
-      for (const name of followers.keys()) classes.add(name);
     },
     tick(): void {
       exchanges.add('');

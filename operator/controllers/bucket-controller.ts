@@ -10,6 +10,8 @@ import {
 } from '../decisions/bucket-ledger.js';
 import { idOf, wishesOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
+import { localRegionsOf } from '../decisions/clusters.js';
+import { gatewayRegionsOf } from '../decisions/epochs.js';
 import { describeRing, judgeRing } from '../decisions/key-ring.js';
 import { holds } from '../decisions/merge-claims.js';
 import { no, type Verdict } from '../decisions/verdict.js';
@@ -146,6 +148,8 @@ export class BucketController {
     if (state === undefined) return failures;
     const { record } = state;
     const entries = new Map(record.buckets.map((entry) => [entry.id, entry]));
+    const local = localRegionsOf(record, settings);
+    const hasGateway = gatewayRegionsOf(record).some(({ name }) => local.includes(name));
     const delivery = new Delivery(this.#context, record);
     const settle = async (claimant: LiveClaimant): Promise<unknown> => {
       const id = idOf(claimant);
@@ -160,7 +164,7 @@ export class BucketController {
       if (gatewayAddress(record) === undefined) {
         const cause = `Class "${className}" has no gateway in cluster "${settings.clusterName}".`;
         const missing = no('NoGateway', `${cause} Add a Region of this cluster to its accessRegions.`);
-        return this.#report(claimant, { ready: ready.holds ? missing : ready, entry });
+        return this.#report(claimant, { ready: hasGateway ? ready : missing, entry });
       }
       const refusal = await delivery.deliver(claimant, entry);
       if (refusal !== undefined) return this.#report(claimant, { ready: refusal, entry });

@@ -1,6 +1,6 @@
 import { listNames } from '../../optimizer/problem.js';
 import type { ClassRecord } from './class-record.js';
-import type { ClassView } from './class-view.js';
+import { type ClassView, mayReturn } from './class-view.js';
 import { advanceEdges, edgeReportOf } from './edge-changes.js';
 import { isMoving } from './epochs.js';
 import { advanceEpochs, retireAbsent } from './migration.js';
@@ -34,7 +34,7 @@ export class ChangeDecider {
   #findAbandonedEdges({ edge }: ClassRecord, view: ClassView, nowMs: number): string[] {
     return (edge?.replicas ?? []).flatMap(({ name, isRemoved, drainsSinceRevision }) => {
       const isGone = isRemoved && drainsSinceRevision !== undefined && edgeReportOf(name, view) === undefined;
-      return this.#hasLasted(`edge/${name}`, isGone === true, view, nowMs) ? [name] : [];
+      return this.#hasLasted(`edge/${name}`, isGone === true && !mayReturn(view, name), view, nowMs) ? [name] : [];
     });
   }
 
@@ -52,7 +52,10 @@ export class ChangeDecider {
     return running.plan.sites.filter((site) => {
       const isRemoved = running.regions.some(({ name, isRemoved }) => name === site && isRemoved);
       const isLeft = isRemoved && isMoving(record) && !migration?.target.plan.sites.includes(site);
-      const isDown = isLeft && !serversAt(running, site).every((server) => judgeServer(server, view).holds);
+      const isDown =
+        isLeft &&
+        !mayReturn(view, site) &&
+        !serversAt(running, site).every((server) => judgeServer(server, view).holds);
       return this.#hasLasted(site, isDown, view, nowMs) || (isDown && running.abandonedSites?.includes(site));
     });
   }

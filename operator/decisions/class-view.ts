@@ -38,6 +38,11 @@ export function isAllHeard({ unheard = [] }: ClassView): boolean {
   return unheard.every(({ isExcused }) => isExcused);
 }
 
+/** Its cluster is still a member, and so may yet report what only this region holds. */
+export function mayReturn({ unheard = [] }: ClassView, region: string): boolean {
+  return unheard.some((it) => it.region === region && it.reason !== 'ClusterNotFound');
+}
+
 /** Figures move with every report. This changes only when something does that a class or a bucket waits for. */
 export function steadyPartOf({ share, migration, edge, ...report }: PodReport): unknown {
   return [
