@@ -34,8 +34,9 @@ function packagesLayer(name: string, packages: readonly Package[]): Promise<Laye
   return cachedLayer(name, inputs, (root) => stagePackages(packages, join(root, workingDirectory)));
 }
 
+/** Builds only if the sources have changed. */
 export async function compile(): Promise<void> {
-  await run('npm', ['run', 'build'], { cwd: checkout }).catch((error: Error) => {
+  await run(process.execPath, ['scripts/set-up.js'], { cwd: checkout }).catch((error: Error) => {
     throw new UsageError(error.message);
   });
 }

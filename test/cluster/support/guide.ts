@@ -29,8 +29,8 @@ export function runAsInGuide(commands: string): Promise<string> {
     TAG: image.slice(tagAt + 1),
     SERVICE_TYPE: 'NodePort',
   };
-  const options = { cwd: checkout, env: { ...process.env, ...variables }, timeoutMs: 590_000 };
-  return run('bash', ['-euo', 'pipefail', '-c', commands], options);
+  const options = { cwd: checkout, env: { ...process.env, ...variables, COMMANDS: commands }, timeoutMs: 590_000 };
+  return run('bash', ['--norc', '-euo', 'pipefail', '-c', 'eval "$COMMANDS"'], options);
 }
 
 /** All but the first block, which says what the reader's clusters are called. */

@@ -1,8 +1,8 @@
 import { faultsAvailable } from './faults.js';
 
 export const system = 'ramet-system';
-/** The test files of one run are children of one process. */
-const runId = String(process.ppid);
+/** The test files of one run are children of one process. Runs that are given one name share an installation. */
+const runId = process.env.RAMET_TEST_RUN || String(process.ppid);
 
 async function rametKinds({ kubectl }) {
   return (await kubectl(['get', 'crds', '-o', 'name'])).match(/\w+\.ramet\.dev$/gm) ?? [];
