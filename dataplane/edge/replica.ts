@@ -58,11 +58,13 @@ export class Replica implements ReplicaPort {
     const needs = needsOf(draft);
     await this.#ready();
     await this.#waits.pass('writeBefore', { key });
-    const deadlineMs = this.#deadlineMs();
     const baseOf = (): View | undefined => {
       const view = needs === 'nothing' ? { state: undefined } : views.get(key);
       return view && needs === 'body' && lacksBody(view) ? undefined : view;
     };
+    // An update that looks at the object is a read too, and that is what makes a policy fetch or follow it.
+    if (!baseOf() || !this.#waits.isCaughtUp(key, session)) await this.#waits.pass('readNow', { key });
+    const deadlineMs = this.#deadlineMs();
     for (;;) {
       if (!this.#waits.isCaughtUp(key, session)) await this.#waits.catchUp(key, session, deadlineMs);
       else if (!baseOf()) await this.#waits.gather(key, () => baseOf() !== undefined, deadlineMs);

@@ -3,6 +3,7 @@ import { DEFAULT_TUNING } from '../../dataplane/membership/tuning.js';
 import { ProtocolWatch } from './checks/protocol-watch.js';
 import { runDayTwoStory } from './day-two/day-two-story.js';
 import { runCommitStory } from './edge/core/commit-story.js';
+import { runEdgeStory, runLightEdgeStory } from './edge/edge-story.js';
 import { runBlobStory } from './fragments/blob-story.js';
 import { Nemesis } from './nemesis.js';
 import { runUnderFaults } from './under-faults.js';
@@ -21,12 +22,14 @@ const RARE_STORIES = {
   12: runBucketStory,
   20: runListingStory,
   36: runCommitStory,
+  44: runEdgeStory,
+  52: runLightEdgeStory,
   28: runDayTwoStory,
   60: runDayTwoStory,
 };
 
 /** Faults and clients, then healing, and a check of safety, progress and tidiness. The seed decides everything. */
-export async function runSeed(seed: number, observe?: (world: World) => void): Promise<Workload> {
+export async function runSeed(seed: number, observe?: (world: World) => void): Promise<Pick<Workload, 'histories'>> {
   try {
     // Fragment servers double the pods, and so most seeds do without them.
     const story = RARE_STORIES[seed % 64] ?? (seed % 8 === 0 ? runBlobStory : runInlineStory);

@@ -140,8 +140,8 @@ export class SimulatedEdge {
   }
 
   /** Nothing where no branch holds here. */
-  async submit(key: string, branches: readonly Branch[], session = new ClientSession()): Promise<Accepted | undefined> {
-    const draft = { key, branches, bucketName: 'bucket', acceptedMs: this.#nowMs(), expiresMs: 0 };
+  async submit(key: string, branches: readonly Branch[], session = new ClientSession(), bucketName = 'notes'): Promise<Accepted | undefined> {
+    const draft = { key, branches, bucketName, acceptedMs: this.#nowMs(), expiresMs: 0 };
     const result = await this.request((replica) => replica.write(draft, session), session);
     return result.kind === 'accepted' ? { ...result, id: `${result.origin}#${result.sequence}` } : undefined;
   }
