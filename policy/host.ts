@@ -98,5 +98,5 @@ export interface Operation {
   readonly update?: string;
 }
 
-/** `reason` is a sentence that names the point and the condition that was not met. */
-export type Verdict = { readonly kind: 'proceed' } | { readonly kind: 'fail'; readonly reason: string };
+/** `isOverdue`: let through at the timeout. `reason` is a sentence that names the point and the condition that was not met. */
+export type Verdict = { readonly kind: 'proceed'; readonly isOverdue?: true } | { readonly kind: 'fail'; readonly reason: string };

@@ -33,6 +33,8 @@ export class BodyExchange {
     this.#store = store;
     this.#core = core;
     peers.handle('bodyRequest', (request, _from, reply) => reply({ $case: 'bodyReply', value: this.#gather(request) }));
+    // Also one that comes too late for its call, or a slow link would never get a large one through.
+    peers.handle('bodyReply', (bodies, from) => this.#take(bodies, from));
     peers.handle('push', (bodies, from) => {
       this.#take(bodies, from);
       if (bodies.announcedKey !== undefined) this.report(from, bodies.announcedKey);
@@ -57,9 +59,7 @@ export class BodyExchange {
     if (!this.#peers.has(source)) return false;
     const value = { updates, keys: objects.map(({ key }) => key) };
     const reply = await this.#peers.ask(source, { $case: 'bodyRequest', value });
-    if (reply?.$case !== 'bodyReply') return false;
-    this.#take(reply.value, source);
-    return reply.value.isWhole;
+    return reply?.$case === 'bodyReply' && reply.value.isWhole;
   }
 
   /** Sends, unasked, what makes the key valid. */

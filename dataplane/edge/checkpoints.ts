@@ -118,7 +118,7 @@ export class Checkpoints {
 
   async #askPage(region: string, value: CheckpointRequest): Promise<CheckpointPage> {
     for (let tries = 0; tries < PAGE_TRIES && (tries === 0 || this.#peers.isUp(region)); tries++) {
-      const reply = await this.#peers.ask(region, { $case: 'checkpointRequest', value });
+      const reply = await this.#peers.ask(region, { $case: 'checkpointRequest', value }, tries);
       if (reply?.$case !== 'checkpointPage') continue;
       if (reply.value.position === NO_POSITION) break;
       return reply.value;

@@ -117,12 +117,12 @@ export class Committer {
         .filter((head) => (isWanted(head) || head.stamp < horizon) && coversProgress(reached, head.after))
         .sort(compareTentative);
       if (!next) break;
-      const { origin, sequence, key } = next;
+      const { origin, sequence, key, bucketName } = next;
       const standIn = {
         origin,
         sequence,
         key,
-        bucketName: '',
+        bucketName,
         acceptedMs: this.#run.nowMs(),
         expiresMs: 0,
         branches: [],
@@ -141,7 +141,7 @@ export class Committer {
   #describe(name: UpdateName): Invalidation {
     const { tentative, loose } = this.#store;
     const known = tentative.get(idOf(name)) ?? loose.update(idOf(name))?.invalidation;
-    return known ?? { ...name, key: '', stamp: 0, after: {}, sizeBytes: 0, needs: 'NOTHING' };
+    return known ?? { ...name, key: '', bucketName: '', stamp: 0, after: {}, sizeBytes: 0, needs: 'NOTHING' };
   }
 
   /** Asks the replicas in turn, the origin's first. A live origin has each of its updates until that is decided. */

@@ -101,10 +101,10 @@ function readTentative(store: ReplicaStore, prefix: string, start: Frontier, bud
       return { reached, invalidations, hasMore: open.length > 0, isOrderly };
     }
     const head = open.reduce((least, other) => (compareTentative(nextOf(other), nextOf(least)) < 0 ? other : least));
-    const { origin, sequence, key, stamp, after, sizeBytes, needs } = nextOf(head);
+    const { origin, sequence, key, bucketName, stamp, after, sizeBytes, needs } = nextOf(head);
     head.index++;
     if (!key.startsWith(prefix)) continue;
-    invalidations.push({ origin, sequence, key, stamp, after, sizeBytes, needs });
+    invalidations.push({ origin, sequence, key, bucketName, stamp, after, sizeBytes, needs });
     budget.spend(key.length, sizeBytes);
   }
 }

@@ -81,8 +81,8 @@ export class Peers {
     this.#run.journal.afterSync(() => this.#transmit(to, message, call));
   }
 
-  /** Nothing if no reply comes in time. */
-  ask(to: string, message: Message): Promise<Message | undefined> {
+  /** Nothing if no reply comes in time. Each earlier try doubles that time, which a slow link may need. */
+  ask(to: string, message: Message, earlierTries = 0): Promise<Message | undefined> {
     const call = ++this.#lastCall;
     return new Promise((resolve) => {
       const finish = (reply?: Message): void => {
@@ -90,7 +90,7 @@ export class Peers {
         cancel();
         resolve(reply);
       };
-      const cancel = this.#run.after(2 * this.roundTripMs(to) + REPLY_MARGIN_MS, finish);
+      const cancel = this.#run.after((2 * this.roundTripMs(to) + REPLY_MARGIN_MS) * 2 ** earlierTries, finish);
       this.#calls.set(call, finish);
       this.send(to, message, call);
     });
@@ -101,8 +101,8 @@ export class Peers {
     const message = body?.$case === 'edge' ? body.value.kind : undefined;
     if (!message || !this.has(from)) return;
     const handler = this.#handlers.get(message.$case);
-    if (!handler) this.#calls.get(call)?.(message);
-    else this.#run.spawn(() => handler(message.value as never, from, (reply) => this.send(from, reply, call)));
+    this.#run.spawn(() => handler?.(message.value as never, from, (reply) => this.send(from, reply, call)));
+    this.#calls.get(call)?.(message);
   }
 
   onLinkChange(pod: NodeId, isOpen: boolean): void {

@@ -21,8 +21,6 @@ const NEEDS: Readonly<Record<ReturnType<typeof needsOf>, Invalidation_Needs>> = 
   body: 'BODY',
 };
 const TENTATIVE: Fate = { state: 'TENTATIVE' };
-/** How often a read goes back to `readNow` when the predicate has ceased to hold by the time that the read resumes. */
-const READ_NOW_TRIES: number = 2;
 
 /** What clients can ask of the replica. No answer leaves before the state that it rests on is durable. */
 export class Replica implements ReplicaPort {
@@ -54,7 +52,7 @@ export class Replica implements ReplicaPort {
 
   async write(draft: Draft, session: Session): Promise<WriteResult> {
     const { knowledge, views } = this.#store;
-    const { key } = draft;
+    const { key, bucketName } = draft;
     const needs = needsOf(draft);
     await this.#ready();
     await this.#waits.pass('writeBefore', { key });
@@ -78,7 +76,7 @@ export class Replica implements ReplicaPort {
     this.#requireRoom(sizeBytes);
     const after = progressBeyond(session.updates, knowledge.seen.decided);
     const { origin, sequence, stamp } = knowledge.takeName();
-    const invalidation = { origin, sequence, key, stamp, after, sizeBytes, needs: NEEDS[needs] };
+    const invalidation = { origin, sequence, key, bucketName, stamp, after, sizeBytes, needs: NEEDS[needs] };
     this.#store.accept({ invalidation, update: { ...draft, origin, sequence } });
     await this.#run.journal.synced();
 
@@ -127,8 +125,11 @@ export class Replica implements ReplicaPort {
         if (knowledge.installing) return undefined;
         return tentative.of(key).length > 0 ? views.get(key) : this.#described(key);
       };
-      const isKnown = (): boolean => viewOf() !== undefined;
+      const isInCore = (): boolean => !knowledge.hasBase(key) && tentative.of(key).length === 0;
+      const isKnown = (): boolean => viewOf() !== undefined || isInCore();
       while (!isKnown()) await this.#waits.gather(key, isKnown, deadlineMs);
+      // Decided since the keys were taken, so that the page has to be begun again.
+      if (isInCore()) return this.list(prefix, from, limit, session);
       entries.push({ key, description: viewOf()?.state?.description, isTentative: tentative.of(key).length > 0 });
     }
     await this.#waits.pass('readEnd', { key: prefix });
@@ -168,10 +169,13 @@ export class Replica implements ReplicaPort {
   ): Promise<Result> {
     await this.#ready();
     let deadlineMs: number | undefined;
-    for (let tries = 0; ; ) {
-      if (tries < READ_NOW_TRIES && !this.#waits.isAllowed('readNow', { key })) {
-        await this.#waits.pass('readNow', { key });
-        tries++;
+    // A predicate that has held may have ceased to by the time that the request resumes.
+    for (let isExcused = false; ; ) {
+      if (!isExcused && !this.#waits.isAllowed('readNow', { key })) {
+        if (deadlineMs !== undefined && this.#run.nowMs() > deadlineMs)
+          throw new StoreError('Unavailable', 'The object changes faster than the replication policy lets it be read.');
+        isExcused = !(await this.#waits.pass('readNow', { key }));
+        deadlineMs ??= this.#deadlineMs();
         continue;
       }
       deadlineMs ??= this.#deadlineMs();

@@ -42,15 +42,16 @@ export class RequestWaits {
     return !policy?.blocks(point) || policy.allows(point, operation);
   }
 
-  /** @throws StoreError */
-  async pass(point: BlockingPoint, operation: Operation, code: StoreErrorCode = 'Unavailable'): Promise<void> {
+  /** Whether the predicate came to hold, as against the policy letting the request through late. @throws StoreError */
+  async pass(point: BlockingPoint, operation: Operation, code: StoreErrorCode = 'Unavailable'): Promise<boolean> {
     for (let { policy } = this.#run; policy && !this.isAllowed(point, operation); policy = this.#run.policy) {
       const verdict = await policy.wait(point, operation);
       // The policy has been replaced, and its successor decides.
       if (policy !== this.#run.policy) continue;
       if (verdict.kind === 'fail') throw new StoreError(code, verdict.reason);
-      return;
+      return !verdict.isOverdue;
     }
+    return true;
   }
 
   /** @throws StoreError */

@@ -143,7 +143,7 @@ export class Gates {
     if (this.#timedOut.length > REPORTED_MAX) this.#timedOut.shift();
     const { line, timeoutMs, proceeds } = waiter.gate;
     const what = `The replication policy waited ${timeoutMs} ms at ${waiter.point} (line ${line})`;
-    waiter.settle(proceeds ? { kind: 'proceed' } : { kind: 'fail', reason: `${what} for: ${unmet.join(', ')}.` });
+    waiter.settle(proceeds ? { kind: 'proceed', isOverdue: true } : { kind: 'fail', reason: `${what} for: ${unmet.join(', ')}.` });
   }
 
   #describe({ point, key, update, startMs, gate, unmet }: Waiter): WaitingOperation {

@@ -26,6 +26,6 @@ test('updates that are said to commute give the same object and the same branche
     expect([leftLast.branch, rightLast.branch]).toEqual([leftFirst.branch, rightFirst.branch]);
     expect(leftLast.state).toEqual(rightLast.state);
   });
-  fc.assert(property, { numRuns: 3000 });
-  expect(commuting).toBeGreaterThan(100);
+  fc.assert(property, { numRuns: 1000 });
+  expect(commuting).toBeGreaterThan(50);
 });

@@ -42,6 +42,8 @@ export interface Invalidation {
   readonly sizeBytes: number;
   /** What must be known of the object to evaluate it. */
   readonly needs: Invalidation_Needs;
+  /** As in `Update`: where its loss is recorded, if the body should go with its origin's disk. */
+  readonly bucketName: string;
 }
 
 export const Invalidation_Needs = { NOTHING: "NOTHING", DESCRIPTION: "DESCRIPTION", BODY: "BODY" } as const;
@@ -539,7 +541,16 @@ export const Frontier_DecidedEntry: MessageFns<Frontier_DecidedEntry> = {
 };
 
 function createBaseInvalidation(): Invalidation {
-  return { origin: "", sequence: 0, key: "", stamp: 0, after: {}, sizeBytes: 0, needs: Invalidation_Needs.NOTHING };
+  return {
+    origin: "",
+    sequence: 0,
+    key: "",
+    stamp: 0,
+    after: {},
+    sizeBytes: 0,
+    needs: Invalidation_Needs.NOTHING,
+    bucketName: "",
+  };
 }
 
 export const Invalidation: MessageFns<Invalidation> = {
@@ -564,6 +575,9 @@ export const Invalidation: MessageFns<Invalidation> = {
     }
     if (message.needs !== Invalidation_Needs.NOTHING) {
       writer.uint32(56).int32(invalidation_NeedsToNumber(message.needs));
+    }
+    if (message.bucketName !== "") {
+      writer.uint32(66).string(message.bucketName);
     }
     return writer;
   },
@@ -640,6 +654,14 @@ export const Invalidation: MessageFns<Invalidation> = {
             message.needs = invalidation_NeedsFromJSON(reader.int32());
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.bucketName = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -678,6 +700,11 @@ export const Invalidation: MessageFns<Invalidation> = {
         ? globalThis.Number(object.size_bytes)
         : 0,
       needs: isSet(object.needs) ? invalidation_NeedsFromJSON(object.needs) : Invalidation_Needs.NOTHING,
+      bucketName: isSet(object.bucketName)
+        ? globalThis.String(object.bucketName)
+        : isSet(object.bucket_name)
+        ? globalThis.String(object.bucket_name)
+        : "",
     };
   },
 
@@ -709,6 +736,9 @@ export const Invalidation: MessageFns<Invalidation> = {
     }
     if (message.needs !== Invalidation_Needs.NOTHING) {
       obj.needs = invalidation_NeedsToJSON(message.needs);
+    }
+    if (message.bucketName !== "") {
+      obj.bucketName = message.bucketName;
     }
     return obj;
   },
