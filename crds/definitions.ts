@@ -11,6 +11,7 @@ import {
 } from './common.js';
 import { deploymentPlanSchema } from './deployment-plan.js';
 import { geoStorageClassSchema } from './geo-storage-class.js';
+import { memberClusterSchema } from './member-cluster.js';
 import { regionSchema } from './region.js';
 import { replicationPolicySchema } from './replication-policy.js';
 
@@ -70,6 +71,14 @@ const resources: readonly Resource[] = [
     plural: 'regions',
     scope: 'Cluster',
     schema: regionSchema,
+    nameIsLabel: true,
+    columns: [column('Cluster', '.spec.cluster'), ...readyColumns],
+  },
+  {
+    kind: 'MemberCluster',
+    plural: 'memberclusters',
+    scope: 'Namespaced',
+    schema: memberClusterSchema,
     nameIsLabel: true,
     columns: readyColumns,
   },
@@ -159,7 +168,7 @@ function toStructural(schema: JsonSchema): JsonSchema {
 function buildRootSchema({ schema, nameIsLabel }: Resource): JsonSchema {
   const root = z.toJSONSchema(schema, { io: 'input' }) as JsonSchema;
   const { properties, required, description } = root;
-  const { spec = {}, status } = properties ?? {};
+  const { spec, status } = properties ?? {};
   const nameRule = {
     rule: `size(self.metadata.name) <= 63 && self.metadata.name.matches('${DNS_LABEL_PATTERN.source}')`,
     message: `metadata.name ${DNS_LABEL_MESSAGE}`,
@@ -174,7 +183,7 @@ function buildRootSchema({ schema, nameIsLabel }: Resource): JsonSchema {
       apiVersion: { type: 'string' },
       kind: { type: 'string' },
       metadata: { type: 'object' },
-      spec: toStructural(spec),
+      ...(spec && { spec: toStructural(spec) }),
       ...(status && { status: toStructural(status) }),
     },
   };

@@ -51,6 +51,7 @@ export const endpointSchema = z
   );
 
 export const regionSpecSchema = z.strictObject({
+  cluster: dnsLabelSchema.optional().describe('The MemberCluster that runs this region. Default: the hub.'),
   nodeSelector: labelsSchema
     .optional()
     .describe("The labels of this region's nodes. Default: topology.kubernetes.io/region with the Region's name."),

@@ -41,7 +41,7 @@ function readFiles(given: string | undefined): KubeConfig {
 }
 
 /** Unlike the library's default, it never falls back on a server that no file names. */
-export function connectByKubeconfig({ kubeconfig, context }: StatusFlags): Connection {
+export function connectByKubeconfig({ kubeconfig, context }: Pick<StatusFlags, 'kubeconfig' | 'context'>): Connection {
   const config = readFiles(kubeconfig);
   const name = context ?? config.currentContext;
   if (!config.getContextObject(name)) {

@@ -12,7 +12,7 @@ function tidyFigures<Field extends string, Holder extends Record<Field, number>>
   return { ...holder, ...Object.fromEntries(fields.map((field) => [field, whole(holder[field])])) };
 }
 
-function tidyText(text: string, lengthMax: number): string {
+export function tidyText(text: string, lengthMax: number): string {
   return text.replace(/\p{Cc}/gu, ' ').slice(0, lengthMax);
 }
 

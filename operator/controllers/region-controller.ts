@@ -1,35 +1,62 @@
 import type { V1Node } from '@kubernetes/client-node';
 import { matchesSelector } from '../../crds/label-selector.js';
-import type { Region } from '../../crds/region.js';
-import { no, yes } from '../decisions/verdict.js';
+import type { Region, RegionSpec } from '../../crds/region.js';
+import type { RegionObservation } from '../clusters/report.js';
+import { no, type Verdict, yes } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { nodeSelectorOf } from '../objects/pod-template.js';
 import { announceChanges, toCondition } from './conditions.js';
-import type { Cluster, Context } from './context.js';
+import type { Cluster, Context, LocalContext } from './context.js';
 import { isReady } from './observe.js';
 
-function nodesOf({ nodes }: Cluster, { metadata: { name }, spec }: Wire<Region>): Wire<V1Node>[] {
+function nodesOf({ nodes }: Cluster, name: string, spec: RegionSpec): Wire<V1Node>[] {
   return nodes
     .list()
     .filter(({ metadata }) => matchesSelector({ matchLabels: nodeSelectorOf(name, spec) }, metadata.labels));
 }
 
-export function regionsWithNodes(cluster: Cluster): string[] {
-  return cluster.regions.list().flatMap((region) => (nodesOf(cluster, region).length > 0 ? region.metadata.name : []));
+/** For a Region of this cluster. */
+export function observeRegion({ cluster }: LocalContext, name: string, spec: RegionSpec): RegionObservation {
+  const wanted = Object.entries(nodeSelectorOf(name, spec)).map((label) => label.join('='));
+  const nodes = nodesOf(cluster, name, spec);
+  if (nodes.length === 0)
+    return { ready: no('NoNodes', `No node has ${wanted.join(',')}. Label its nodes, or set spec.nodeSelector.`) };
+  return {
+    ready: nodes.some(isReady)
+      ? yes('NodesReady', 'It has a ready node.')
+      : no('NodesNotReady', 'None of its nodes is ready.'),
+  };
+}
+
+/** Undefined while its member is about to say. */
+function judgeRegion(context: Context, { metadata: { name }, spec }: Wire<Region>): Verdict | undefined {
+  const { members, settings } = context;
+  const { cluster = settings.clusterName } = spec;
+  if (cluster === settings.clusterName) return observeRegion(context, name, spec).ready;
+  const report = members.reportOf(cluster);
+  if (report !== undefined) return report.regions.find((region) => region.name === name)?.ready;
+  const verdict = members.judge(cluster);
+  if (verdict.reason !== 'ClusterUnheard') return verdict;
+  return members.isWarmingUp ? undefined : { ...verdict, isUnknown: true };
+}
+
+export function regionsWithNodes(context: Context): string[] {
+  const hasNodes = (region: Wire<Region>): boolean => {
+    const verdict = judgeRegion(context, region);
+    return verdict === undefined || verdict.isUnknown || verdict.reason.startsWith('Nodes');
+  };
+  return context.cluster.regions
+    .list()
+    .filter(hasNodes)
+    .map(({ metadata }) => metadata.name);
 }
 
 /** Says whether pods could run in a Region, so that a missing node label shows before any class needs it. */
-export async function reconcileRegion({ cluster, events }: Context, name: string): Promise<void> {
+export async function reconcileRegion(context: Context, name: string): Promise<void> {
+  const { cluster, events } = context;
   const region = cluster.regions.get(name);
-  if (region === undefined) return;
-  const matchLabels = nodeSelectorOf(name, region.spec);
-  const wanted = Object.entries(matchLabels)
-    .map((label) => label.join('='))
-    .join(',');
-  const nodes = nodesOf(cluster, region);
-  let verdict = yes('NodesReady', 'It has a ready node.');
-  if (nodes.length === 0) verdict = no('NoNodes', `No node has ${wanted}. Label its nodes, or set spec.nodeSelector.`);
-  else if (!nodes.some(isReady)) verdict = no('NodesNotReady', 'None of its nodes is ready.');
+  const verdict = region && judgeRegion(context, region);
+  if (region === undefined || verdict === undefined) return;
   const before = region.status?.conditions;
   const conditions = [
     toCondition('Ready', verdict, region.metadata.generation ?? 0, before),

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { createHash, createHmac } from 'node:crypto';
 import type { Credential } from '../../proto/generated/ramet/v1/control.js';
 import { isValidS3Name } from '../../proto/s3-name.js';
@@ -65,11 +66,45 @@ export function credentialFor(
   };
 }
 
+/** A key that is given outright, to a cluster that lacks the seed which it was derived from. */
+export type IssuedKey = readonly [
+  generation: number,
+  readOnlySince: number,
+  accessKeyId: string,
+  secretAccessKey: string,
+];
+
+function keyOf(
+  credentialSeed: string,
+  { uid, issued }: BucketEntry,
+  generation: number,
+  readOnlySince: number,
+): Credential {
+  const key = issued?.find((it) => it[0] === generation && it[1] === readOnlySince);
+  if (key !== undefined) return { accessKeyId: key[2], secretAccessKey: key[3], readOnly: readOnlySince > 0 };
+  assert(credentialSeed !== '', 'a record with no seed lacks a key');
+  return credentialFor(credentialSeed, uid, generation, readOnlySince);
+}
+
+function kindsOf({ keys }: BucketEntry): number[] {
+  return keys.readOnlySince > 0 ? [0, keys.readOnlySince] : [0];
+}
+
 /** Every key that the gateways are to take. */
-export function workingCredentials(credentialSeed: string, { uid, keys }: BucketEntry): Credential[] {
-  const kinds = keys.readOnlySince > 0 ? [0, keys.readOnlySince] : [0];
-  return [keys, ...keys.previous].flatMap(({ generation }) =>
-    kinds.map((readOnlySince) => credentialFor(credentialSeed, uid, generation, readOnlySince)),
+export function workingCredentials(credentialSeed: string, entry: BucketEntry): Credential[] {
+  return [entry.keys, ...entry.keys.previous].flatMap(({ generation }) =>
+    kindsOf(entry).map((readOnlySince) => keyOf(credentialSeed, entry, generation, readOnlySince)),
+  );
+}
+
+/** Those that work, and those that the Secrets show. */
+export function issueKeys(credentialSeed: string, entry: BucketEntry): IssuedKey[] {
+  const { keys } = entry;
+  return [...new Set([keys, keys.shown, ...keys.previous].map(({ generation }) => generation))].flatMap((generation) =>
+    kindsOf(entry).map((readOnlySince): IssuedKey => {
+      const { accessKeyId, secretAccessKey } = keyOf(credentialSeed, entry, generation, readOnlySince);
+      return [generation, readOnlySince, accessKeyId, secretAccessKey];
+    }),
   );
 }
 
@@ -79,10 +114,10 @@ export interface ShownCredentials {
 }
 
 /** The keys that apps are to be given. */
-export function shownCredentials(credentialSeed: string, { uid, keys }: BucketEntry): ShownCredentials {
-  const { generation, readOnly } = keys.shown;
+export function shownCredentials(credentialSeed: string, entry: BucketEntry): ShownCredentials {
+  const { generation, readOnly } = entry.keys.shown;
   return {
-    full: credentialFor(credentialSeed, uid, generation),
-    ...(readOnly && { readOnly: credentialFor(credentialSeed, uid, generation, keys.readOnlySince) }),
+    full: keyOf(credentialSeed, entry, generation, 0),
+    ...(readOnly && { readOnly: keyOf(credentialSeed, entry, generation, entry.keys.readOnlySince) }),
   };
 }

@@ -54,7 +54,11 @@ export class LinkDirector {
     const records = knownRecords(this.#context);
     const placed = records.flatMap((record) => epochsOf(record).flatMap(({ regions }) => regions));
     const live = cluster.regions.list().map(({ metadata: { name }, spec }) => ({ name, spec }));
-    this.#specs = new Map([...placed, ...live].map(({ name, spec }) => [name, spec]));
+    // An edit of a Region's cluster counts only once the classes have taken it.
+    const homes = new Map(placed.map(({ name, spec }) => [name, spec.cluster]));
+    this.#specs = new Map(
+      [...placed, ...live].map(({ name, spec }) => [name, { ...spec, cluster: homes.get(name) ?? spec.cluster }]),
+    );
     this.#probed = regionsToProbe(this.#context) ?? this.#probed;
     const clusters = new Set([settings.clusterName, ...[...this.#specs.keys()].map((it) => this.#clusterOf(it))]);
     const pods = [...records.flatMap(identitiesOf), ...this.#probed.map(probeIdentity)];
@@ -137,7 +141,7 @@ export class LinkDirector {
   }
 
   #clusterOf(region: string): string {
-    return (this.#specs.get(region) as { cluster?: string } | undefined)?.cluster ?? this.#context.settings.clusterName;
+    return this.#specs.get(region)?.cluster ?? this.#context.settings.clusterName;
   }
 
   /** A cluster is heard only on its own regions. */

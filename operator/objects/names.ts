@@ -14,6 +14,8 @@ export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
 /** The chart's Service, and the Lease. */
 export const OPERATOR_NAME: string = 'ramet-operator';
 
+export const DEFAULT_CLUSTER_NAME: string = 'hub';
+
 export const ports = {
   peer: 7443,
   control: 7444,

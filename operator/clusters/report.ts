@@ -1,0 +1,136 @@
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { z } from 'zod';
+import { DNS_LABEL_PATTERN, dnsLabelSchema, REGIONS_MAX } from '../../crds/common.js';
+import { REPORT_LENGTH_MAX } from '../../crds/member-cluster.js';
+import { PodReport } from '../../proto/generated/ramet/v1/control.js';
+import { tidyReport, tidyText } from '../control/tidy-report.js';
+import { BUCKETS_MAX } from '../decisions/bucket-ledger.js';
+import type { Role } from '../decisions/servers.js';
+import { linkStandingSchema } from '../links/exchange.js';
+import { EXCHANGE_FORMAT_VERSION } from './share.js';
+
+const UNPACKED_BYTES_MAX: number = 16 * 2 ** 20;
+const CLASSES_MAX: number = 256;
+const PODS_MAX: number = 4096;
+/** Some are being deleted, or wait for room. */
+export const CLAIMS_MAX: number = 2 * BUCKETS_MAX;
+
+const word = z.string().max(128);
+const count = z.int().min(0);
+const sentence = z.string().transform((text) => tidyText(text, 1024));
+const reason = z.string().transform((text) => text.replace(/[^A-Za-z0-9]/g, '').slice(0, 128) || 'Unknown');
+const verdictSchema = z.object({ holds: z.boolean(), reason, message: sentence });
+const address = z.union([z.ipv4(), z.ipv6()]);
+
+const podSchema = z.object({
+  role: dnsLabelSchema.transform((role) => role as Role),
+  serverId: word,
+  epoch: count,
+  region: word,
+  podName: z.string().max(253),
+  ready: z.boolean(),
+  trouble: z.object({ reason, message: sentence }).optional(),
+});
+
+/** As protobuf, so that a field which is added to it needs nothing here. */
+const podReportSchema = z.codec(z.string(), z.custom<PodReport>(), {
+  decode: (text) => tidyReport(PodReport.decode(Buffer.from(text, 'base64'))),
+  encode: (report) => Buffer.from(PodReport.encode(report).finish()).toString('base64'),
+});
+
+const NAMESPACE: string = DNS_LABEL_PATTERN.source.slice(1, -1);
+const claimSchema = z.object({
+  id: z
+    .string()
+    .max(328)
+    .regex(new RegExp(`^(account:)?${NAMESPACE}/[a-z0-9][-.a-z0-9]*$`)),
+  uid: z.uuid(),
+  knownName: z.string().max(63).optional(),
+  deleting: z.boolean(),
+  createdMs: count,
+  keys: z.object({
+    generation: z.int().min(1).max(2_000_000_000),
+    overlapMs: count.max(9999 * 86_400_000),
+    readOnly: z.boolean(),
+    deliveredGeneration: count,
+  }),
+  maxBuckets: z.int().min(1).max(1000).optional(),
+});
+
+const siteSchema = z.object({
+  epoch: count,
+  region: word,
+  /** Absent where it has no volume that may hold data. */
+  largestBytes: z.number().min(0).optional(),
+  /** The digest of the Region's node selector, if its pods can reach their volumes under that. */
+  reachableUnder: word.optional(),
+});
+
+const classSchema = z.object({
+  className: dnsLabelSchema,
+  /** Of its record. Absent where it has only volumes. */
+  position: z.object({ origin: word, term: word, count }).optional(),
+  /** Absent while it runs the class. */
+  ended: z.enum(['Stopping', 'Stopped']).optional(),
+  /** Why it does not take the hub's record. */
+  refusal: sentence.optional(),
+  /** Why Kubernetes does not take the class's objects. */
+  fault: sentence.optional(),
+  record: z.object({ text: z.string(), signature: word }).optional(),
+  pods: z.array(podSchema).max(PODS_MAX).default([]),
+  reports: z.array(podReportSchema).max(PODS_MAX).default([]),
+  /** By the name of a Service. */
+  addresses: z
+    .array(z.tuple([word, address]))
+    .max(PODS_MAX)
+    .default([]),
+  sites: z
+    .array(siteSchema)
+    .max(2 * REGIONS_MAX)
+    .default([]),
+  /** These two are by `serverKey`. */
+  outdated: z.array(word).max(PODS_MAX).default([]),
+  deleted: z.array(word).max(PODS_MAX).default([]),
+  budget: z.object({ closedFor: word.optional(), isDraining: z.boolean() }).optional(),
+  certificate: verdictSchema.optional(),
+  claims: z.array(claimSchema).max(CLAIMS_MAX).default([]),
+});
+
+const regionSchema = z.object({ name: dnsLabelSchema, ready: verdictSchema });
+
+const reportSchema = z.object({
+  formatVersion: z.literal(EXCHANGE_FORMAT_VERSION, 'is of another release of Ramet; run the same in every cluster'),
+  term: word,
+  /** Differs in each, so that a report with no news shows that the member is there. */
+  beat: word,
+  regions: z.array(regionSchema).max(REGIONS_MAX),
+  classes: z.array(classSchema).max(CLASSES_MAX),
+  links: linkStandingSchema.optional(),
+});
+
+export type MemberReport = z.output<typeof reportSchema>;
+export type Observations = Pick<MemberReport, 'regions' | 'classes' | 'links'>;
+export type ClassObservation = z.output<typeof classSchema>;
+export type RegionObservation = Omit<z.output<typeof regionSchema>, 'name'>;
+
+export function packReport(report: MemberReport): string {
+  const classes = report.classes.map((it) => ({
+    ...it,
+    reports: it.reports.map((pod) => podReportSchema.encode(pod)),
+  }));
+  const packed = gzipSync(JSON.stringify({ ...report, classes })).toString('base64');
+  if (packed.length <= REPORT_LENGTH_MAX) return packed;
+  throw new Error('The report to the hub is over 1 MiB. Keep fewer Buckets in this cluster.');
+}
+
+/** A member may have written anything. Gives what is wrong with it, if anything is. */
+export function unpackReport(packed: string): MemberReport | string {
+  try {
+    const text = gunzipSync(Buffer.from(packed, 'base64'), { maxOutputLength: UNPACKED_BYTES_MAX }).toString();
+    const { data, error } = reportSchema.safeParse(JSON.parse(text));
+    const [issue] = error?.issues ?? [];
+    return data ?? tidyText(`${issue?.path.join('.') || 'It'}: ${issue?.message}`, 256);
+  } catch {
+    return 'It is damaged, or too large.';
+  }
+}

@@ -1,0 +1,92 @@
+import { type BucketClaim, type BucketEntry, type Holder, isGranted } from './bucket-ledger.js';
+import type { KeyRing, KeyWish } from './key-ring.js';
+
+/** Enough to tell a resource from an earlier one of its name, and small enough for a thousand in each cluster. */
+const MARK_LENGTH: number = 8;
+
+type PlacedClaim = BucketClaim & { readonly cluster: string };
+
+export interface ClusterClaims {
+  /** By cluster, for each that is heard. */
+  readonly claims: ReadonlyMap<string, readonly BucketClaim[]>;
+  /** Whether a cluster that is not heard may still hold its claims. */
+  mayHold(cluster: string): boolean;
+}
+
+function holderOf({ cluster, uid }: Pick<PlacedClaim, 'cluster' | 'uid'>): Holder {
+  return [cluster, uid.slice(0, MARK_LENGTH)];
+}
+
+/** Whether the resource with this uid is one of those that the entry is for. */
+export function holds({ holders, uid: first }: BucketEntry, uid: string): boolean {
+  return holders === undefined ? uid === first : holders.some(([, mark]) => mark === uid.slice(0, MARK_LENGTH));
+}
+
+/** `silent` is the ring, where a holder is not heard. What that one asked for stands, and it may hold any key. */
+function mergeWishes(wishes: readonly KeyWish[], silent: KeyRing | undefined): KeyWish {
+  const generation = Math.max(silent?.generation ?? 0, ...wishes.map((wish) => wish.generation));
+  const overlapsMs = wishes.filter((wish) => wish.generation === generation).map(({ overlapMs }) => overlapMs);
+  const delivered = wishes.map((wish) => wish.deliveredGeneration).filter((it) => it > 0);
+  return {
+    generation,
+    overlapMs: overlapsMs.length > 0 ? Math.min(...overlapsMs) : (silent?.overlapMs ?? 0),
+    readOnly: wishes.some(({ readOnly }) => readOnly) || (silent?.readOnlySince ?? 0) > 0,
+    deliveredGeneration: silent !== undefined || delivered.length === 0 ? 0 : Math.min(...delivered),
+  };
+}
+
+function mergeLiving(
+  living: readonly PlacedClaim[],
+  silent: readonly Holder[],
+  entry?: BucketEntry,
+): BucketClaim | undefined {
+  const first = entry ?? living[0];
+  if (first === undefined) return undefined;
+  const standing = silent.length > 0 ? entry : undefined;
+  const maxBuckets = Math.max(standing?.maxBuckets ?? 0, ...living.map((claim) => claim.maxBuckets ?? 0));
+  return {
+    id: first.id,
+    uid: first.uid,
+    knownName: living.find(({ knownName }) => knownName !== undefined)?.knownName,
+    deleting: false,
+    createdMs: first.createdMs || (living[0]?.createdMs ?? 0),
+    keys: mergeWishes(
+      living.map(({ keys }) => keys),
+      standing?.keys,
+    ),
+    ...(maxBuckets > 0 && { maxBuckets }),
+    holders: [...living.map(holderOf), ...silent].sort(),
+  };
+}
+
+function mergeOne(
+  entry: BucketEntry | undefined,
+  claims: readonly PlacedClaim[],
+  from: ClusterClaims,
+): BucketClaim | undefined {
+  const living = claims.filter(({ deleting }) => !deleting);
+  if (entry === undefined) return mergeLiving(living, []);
+  const present = claims.filter(({ uid }) => holds(entry, uid));
+  const isSilent = ([cluster, mark]: Holder): boolean =>
+    !from.claims.has(cluster) && from.mayHold(cluster) && !present.some((claim) => holderOf(claim)[1] === mark);
+  const silent = entry.phase === 'Released' ? [] : (entry.holders ?? []).filter(isSilent);
+  if (present.length + silent.length === 0) return mergeLiving(living, []);
+  if ((isGranted(entry) || entry.phase === 'Barred') && living.length + silent.length > 0)
+    return mergeLiving(living, silent, entry);
+  const { id, uid, createdMs, keys } = entry;
+  const holders = [...present.map(holderOf), ...silent].sort();
+  return { id, uid, createdMs, keys: mergeWishes([], keys), deleting: true, isWantedAgain: living.length > 0, holders };
+}
+
+/**
+ * One claim for each id, oldest first. The same namespace and name is the same bucket in every cluster, with the same
+ * keys, and it is being deleted only once every resource that stands for it is known to be.
+ */
+export function mergeClaims(entries: readonly BucketEntry[], from: ClusterClaims): BucketClaim[] {
+  const byId = new Map<string, PlacedClaim[]>(entries.map(({ id }) => [id, []]));
+  const all = [...from.claims].flatMap(([cluster, claims]) => claims.map((claim) => ({ ...claim, cluster })));
+  const byAge = (a: BucketClaim, b: BucketClaim): number => a.createdMs - b.createdMs || (a.id < b.id ? -1 : 1);
+  for (const claim of all.sort(byAge)) byId.set(claim.id, [...(byId.get(claim.id) ?? []), claim]);
+  const stored = new Map(entries.map((entry) => [entry.id, entry]));
+  return [...byId].flatMap(([id, claims]) => mergeOne(stored.get(id), claims, from) ?? []).sort(byAge);
+}
