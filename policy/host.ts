@@ -96,7 +96,9 @@ export interface Operation {
   readonly key: string;
   /** At writeEnd and applyUpdate. */
   readonly update?: string;
+  /** Called at the very moment when the predicate is found to hold, which may have passed when the verdict arrives. */
+  readonly onMet?: () => void;
 }
 
-/** `isOverdue`: let through at the timeout. `reason` is a sentence that names the point and the condition that was not met. */
-export type Verdict = { readonly kind: 'proceed'; readonly isOverdue?: true } | { readonly kind: 'fail'; readonly reason: string };
+/** `reason` is a sentence that names the point and the condition that was not met. */
+export type Verdict = { readonly kind: 'proceed' } | { readonly kind: 'fail'; readonly reason: string };

@@ -59,7 +59,9 @@ export class BodyExchange {
     if (!this.#peers.has(source)) return false;
     const value = { updates, keys: objects.map(({ key }) => key) };
     const reply = await this.#peers.ask(source, { $case: 'bodyRequest', value });
-    return reply?.$case === 'bodyReply' && reply.value.isWhole;
+    // With an outdated list of replicas, this one could not tell when all have been asked.
+    const isKnown = (region: string): boolean => region === this.#run.region || this.#peers.has(region);
+    return reply?.$case === 'bodyReply' && reply.value.isWhole && reply.value.replicas.every(isKnown);
   }
 
   /** Sends, unasked, what makes the key valid. */
@@ -94,20 +96,20 @@ export class BodyExchange {
     const objects: Bodies['objects'][number][] = [];
     let sizeBytes = 0;
     for (const id of request.updates) {
-      if (sizeBytes > MESSAGE_TARGET_BYTES) return { updates, objects, isWhole: false };
+      if (sizeBytes > MESSAGE_TARGET_BYTES) return { updates, objects, isWhole: false, replicas: [] };
       const [invalidation, update] = [tentative.get(id) ?? loose.update(id)?.invalidation, views.bodyOf(id)];
       if (!invalidation || !update) continue;
       updates.push({ invalidation, update });
       sizeBytes += invalidation.sizeBytes;
     }
     for (const key of request.keys) {
-      if (sizeBytes > MESSAGE_TARGET_BYTES) return { updates, objects, isWhole: false };
+      if (sizeBytes > MESSAGE_TARGET_BYTES) return { updates, objects, isWhole: false, replicas: [] };
       const { description, body } = (knowledge.hasBase(key) && committed.state(key)) || {};
       if (!description || !body) continue;
       objects.push({ key, description, body });
       sizeBytes += body.length + description.attributes.length + key.length;
     }
-    return { updates, objects, isWhole: true };
+    return { updates, objects, isWhole: true, replicas: this.#peers.all };
   }
 
   #take({ updates, objects }: Bodies, source: string): void {

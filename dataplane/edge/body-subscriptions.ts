@@ -58,11 +58,11 @@ export class BodySubscriptions implements BodyListener {
 
   onUpdateBody(body: UpdateBody, source: string): void {
     const { key, origin } = body.invalidation;
-    this.#push(key, { updates: [body], objects: [], isWhole: false }, [source, regionOf(origin)]);
+    this.#push(key, { updates: [body], objects: [] }, [source, regionOf(origin)]);
   }
 
   onObjectBody(key: string, description: Description, body: Uint8Array, source: string): void {
-    this.#push(key, { updates: [], objects: [{ key, description, body }], isWhole: false }, [source]);
+    this.#push(key, { updates: [], objects: [{ key, description, body }] }, [source]);
   }
 
   onKeyChange(key: string): void {
@@ -84,7 +84,8 @@ export class BodySubscriptions implements BodyListener {
     this.#repairSoon();
   }
 
-  #push(key: string, value: Bodies, holders: readonly string[]): void {
+  #push(key: string, bodies: Pick<Bodies, 'updates' | 'objects'>, holders: readonly string[]): void {
+    const value = { ...bodies, isWhole: false, replicas: [] };
     for (const destination of this.#publisher.bodySubscribersOf(key))
       if (!holders.includes(destination)) this.#peers.send(destination, { $case: 'push', value });
   }

@@ -1,26 +1,17 @@
 import type { Update } from '../../proto/generated/ramet/v1/commit.js';
-import type { Invalidation } from '../../proto/generated/ramet/v1/edge.js';
-import type { BodyExchange } from './body-exchange.js';
 import type { CorePort, Progress } from './core/core-port.js';
 import { type EdgeRun, ignoreStoreError } from './edge-run.js';
 import { MESSAGE_TARGET_BYTES } from './edge-tuning.js';
-import { coversProgress, mergeProgress, sequenceOf } from './frontier.js';
-import type { Peers } from './peers.js';
+import { coversProgress, mergeProgress, progressBeyond, sequenceOf } from './frontier.js';
 import type { ReplicaStore } from './replica-store.js';
 import { compareTentative } from './tentative-log.js';
-import { idOf, regionOf, type UpdateName } from './update-ids.js';
+import { idOf, type UpdateName } from './update-ids.js';
+import type { UpdateSearch } from './update-search.js';
 
 const UPDATES_PER_SUBMISSION: number = 1024;
-const FETCHED_AHEAD: number = 256;
 const RETRY_MS: number = 250;
 /** What the core has taken is offered again after this long, if no word of its fate has come. */
 const RESUBMIT_MS: number = 5000;
-
-interface Plan {
-  readonly updates: readonly Update[];
-  /** The next updates of origins that are wanted, and whose bodies are not here. */
-  readonly missing: readonly UpdateName[];
-}
 
 /**
  * Offers updates to the core, whichever replica took them: each origin's in order, and none before those that its
@@ -28,25 +19,25 @@ interface Plan {
  */
 export class Committer {
   readonly #run: EdgeRun;
-  readonly #peers: Peers;
   readonly #store: ReplicaStore;
-  readonly #exchange: BodyExchange;
+  readonly #search: UpdateSearch;
   readonly #core: CorePort;
   #wanted: Progress = {};
   #admitted: Progress = {};
   #admittedAtMs = 0;
-  /** By origin: updates that every replica has denied having. They went with their origin's disk. */
-  readonly #lost = new Map<string, ReadonlySet<number>>();
-  readonly #searching = new Set<string>();
   #isWorking = false;
 
-  constructor(run: EdgeRun, peers: Peers, store: ReplicaStore, exchange: BodyExchange, core: CorePort) {
+  constructor(run: EdgeRun, store: ReplicaStore, search: UpdateSearch, core: CorePort) {
     this.#run = run;
-    this.#peers = peers;
     this.#store = store;
-    this.#exchange = exchange;
+    this.#search = search;
     this.#core = core;
     run.onChange(() => this.beat());
+  }
+
+  /** What the core has lately said that it will decide. */
+  get admitted(): Progress {
+    return this.#admitted;
   }
 
   /** Until they are decided. Updates that this replica has not heard of are left out. */
@@ -57,11 +48,14 @@ export class Committer {
 
   beat(): void {
     if (this.#run.nowMs() > this.#admittedAtMs + RESUBMIT_MS) this.#admitted = {};
-    if (this.#isWorking || coversProgress(this.#start(), this.#wanted) || this.#core.roundTripMs() === undefined)
-      return;
+    if (this.#isWorking || coversProgress(this.#start(), this.#wanted)) return;
     this.#isWorking = true;
     this.#run.spawn(async () => {
-      while (await this.#submit());
+      while (this.#core.roundTripMs() !== undefined) {
+        const updates = this.#plan();
+        if (updates.length === 0) break;
+        await this.#submit(updates);
+      }
       this.#isWorking = false;
     });
   }
@@ -78,94 +72,43 @@ export class Committer {
     return mergeProgress(this.#store.knowledge.seen.decided, this.#admitted);
   }
 
-  /** Whether there may be more to do at once. */
-  async #submit(): Promise<boolean> {
-    const { updates, missing } = this.#plan();
-    for (const name of missing) this.#run.spawn(() => this.#search(name));
-    if (updates.length === 0) return false;
+  async #submit(updates: readonly Update[]): Promise<void> {
     // An update that a crash could take back would have its number given to another.
     await this.#run.journal.synced();
     const before = this.#admitted;
     this.#admitted = mergeProgress(before, (await this.#core.submit(updates).catch(ignoreStoreError)) ?? {});
     this.#admittedAtMs = this.#run.nowMs();
     if (this.#admitted === before) await this.#run.sleep(RETRY_MS);
-    return this.#core.roundTripMs() !== undefined;
   }
 
-  #plan(): Plan {
+  /** What can be offered now. A search begins for each update that is wanted next and is not at hand. */
+  #plan(): Update[] {
     const { tentative, views, knowledge } = this.#store;
     const reached: Record<string, number> = { ...this.#start() };
     const nextOf = (origin: string): UpdateName => ({ origin, sequence: sequenceOf(reached, origin) + 1 });
-    const isWanted = ({ origin, sequence }: UpdateName): boolean => sequence <= sequenceOf(this.#wanted, origin);
-    const isAtHand = (name: UpdateName): boolean => views.hasBodyOf(idOf(name)) || this.#isLost(name);
-    const origins = Object.keys(knowledge.seen.updates).filter(
-      (origin) => sequenceOf(knowledge.seen.updates, origin) > sequenceOf(reached, origin),
-    );
+    const lastOf = (origin: string): number => sequenceOf(this.#wanted, origin);
+    const isWanted = ({ origin, sequence }: UpdateName): boolean => sequence <= lastOf(origin);
+    const origins = Object.keys(progressBeyond(knowledge.seen.updates, reached));
     // Earlier updates of other origins go along if they can, so that the core's order is the tentative one.
-    const stamps = origins.map(
-      (origin) => tentative.get(idOf({ origin, sequence: sequenceOf(this.#wanted, origin) }))?.stamp,
-    );
-    const horizon = Math.max(0, ...stamps.map((stamp) => stamp ?? 0));
+    const horizon = Math.max(0, ...origins.map((origin) => tentative.get(idOf({ origin, sequence: lastOf(origin) }))?.stamp ?? 0));
+    const heads = new Map(origins.map((origin) => [origin, this.#search.atHand(nextOf(origin))]));
     const updates: Update[] = [];
     for (let sizeBytes = 0; updates.length < UPDATES_PER_SUBMISSION && sizeBytes < MESSAGE_TARGET_BYTES; ) {
-      const heads = origins
-        .map(nextOf)
-        .filter(isAtHand)
-        .map((name) => this.#describe(name));
-      for (const head of heads) if (isWanted(head)) this.#want(head.after);
-      const [next] = heads
+      const candidates = [...heads.values()].filter((head) => head !== undefined);
+      for (const head of candidates) if (isWanted(head)) this.#want(head.after);
+      const [next] = candidates
         .filter((head) => (isWanted(head) || head.stamp < horizon) && coversProgress(reached, head.after))
         .sort(compareTentative);
       if (!next) break;
       const { origin, sequence, key, bucketName } = next;
-      const standIn = {
-        origin,
-        sequence,
-        key,
-        bucketName,
-        acceptedMs: this.#run.nowMs(),
-        expiresMs: 0,
-        branches: [],
-      };
-      updates.push(views.bodyOf(idOf(next)) ?? standIn);
+      // A lost update gets a stand-in, on which no branch holds.
+      const acceptedMs = this.#run.nowMs();
+      updates.push(views.bodyOf(idOf(next)) ?? { origin, sequence, key, bucketName, acceptedMs, expiresMs: 0, branches: [] });
       reached[origin] = sequence;
+      heads.set(origin, this.#search.atHand(nextOf(origin)));
       sizeBytes += next.sizeBytes;
     }
-    return { updates, missing: origins.map(nextOf).filter((name) => isWanted(name) && !isAtHand(name)) };
-  }
-
-  #isLost({ origin, sequence }: UpdateName): boolean {
-    return this.#lost.get(origin)?.has(sequence) === true;
-  }
-
-  #describe(name: UpdateName): Invalidation {
-    const { tentative, loose } = this.#store;
-    const known = tentative.get(idOf(name)) ?? loose.update(idOf(name))?.invalidation;
-    return known ?? { ...name, key: '', bucketName: '', stamp: 0, after: {}, sizeBytes: 0, needs: 'NOTHING' };
-  }
-
-  /** Asks the replicas in turn, the origin's first. A live origin has each of its updates until that is decided. */
-  async #search({ origin, sequence: first }: UpdateName): Promise<void> {
-    if (this.#searching.has(origin)) return;
-    this.#searching.add(origin);
-    const { views } = this.#store;
-    const count = Math.min(FETCHED_AHEAD, sequenceOf(this.#wanted, origin) - first + 1);
-    const isMissing = (sequence: number): boolean => !views.hasBodyOf(idOf({ origin, sequence }));
-    let missing = Array.from({ length: count }, (_, index) => first + index).filter(isMissing);
-    let isDeniedByAll = true;
-    const isOrigin = (region: string): number => Number(region === regionOf(origin));
-    for (const region of this.#peers.all.sort((left, right) => isOrigin(right) - isOrigin(left))) {
-      if (missing[0] !== first) break;
-      const updates = missing.map((sequence) => idOf({ origin, sequence }));
-      const isWhole = this.#peers.isUp(region) && (await this.#exchange.fetch(region, { updates, objects: [] }));
-      isDeniedByAll &&= isWhole;
-      missing = missing.filter(isMissing);
-    }
-    if (missing[0] === first) {
-      if (isDeniedByAll) this.#lost.set(origin, new Set(missing));
-      else await this.#run.sleep(RETRY_MS);
-    }
-    this.#searching.delete(origin);
-    this.#run.after(0, () => this.beat());
+    for (const [origin, head] of heads) if (!head) this.#search.search(nextOf(origin), lastOf(origin));
+    return updates;
   }
 }

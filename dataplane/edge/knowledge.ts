@@ -28,8 +28,6 @@ export class Knowledge {
   readonly #followed = new Map<string, Followed>();
   #record: Omit<ReplicaRecord, 'followed' | 'seen' | 'installing'>;
   #seen: Frontier;
-  #savedSeen: Frontier = NOWHERE;
-  #durablySeen: Frontier;
   #installing: Followed | undefined;
   #isDirty = false;
 
@@ -47,7 +45,7 @@ export class Knowledge {
     }
     this.#run = run;
     this.#record = record;
-    this.#seen = this.#durablySeen = record.seen ?? NOWHERE;
+    this.#seen = record.seen ?? NOWHERE;
     this.#installing = record.installing as Followed | undefined;
     for (const followed of record.followed) this.#followed.set(followed.prefix, followed as Followed);
     journal.beforeSync(() => this.#save());
@@ -64,11 +62,6 @@ export class Knowledge {
 
   get seen(): Frontier {
     return this.#seen;
-  }
-
-  /** The part of `seen` that a crash cannot take back. */
-  get durablySeen(): Frontier {
-    return this.#durablySeen;
   }
 
   get leastCheckpoint(): number {
@@ -95,6 +88,13 @@ export class Knowledge {
 
   hasBase(key: string): boolean {
     return this.frontierOf(key).position !== NO_POSITION;
+  }
+
+  /** The shortest prefixes that have a base; with none, that of all keys. */
+  basePrefixes(): string[] {
+    const isShortest = (prefix: string): boolean => prefix === '' || !this.hasBase(prefix.slice(0, -1));
+    const prefixes = [...this.#followed.keys()].filter((prefix) => this.hasBase(prefix) && isShortest(prefix));
+    return prefixes.length > 0 ? prefixes : [''];
   }
 
   /** How far a reader of the key gets. With no base it is sent to the core, which has all that was ever decided. */
@@ -205,9 +205,6 @@ export class Knowledge {
     this.#isDirty = true;
     // Only starts a group. The record is encoded once for the whole of it, just before the sync.
     this.#run.journal.delete(REPLICA_KEY);
-    this.#run.journal.afterSync(() => {
-      this.#durablySeen = this.#savedSeen;
-    });
   }
 
   #save(): void {
@@ -215,7 +212,6 @@ export class Knowledge {
     this.#isDirty = false;
     const { journal } = this.#run;
     const seen = this.#seen;
-    this.#savedSeen = seen;
     const record = { ...this.#record, seen, followed: [...this.#followed.values()], installing: this.#installing };
     journal.put(REPLICA_KEY, encode(ReplicaRecord, record));
   }

@@ -5,6 +5,7 @@ import type { Description } from '../store/key-value-store.js';
 import { CommittedLog } from './committed-log.js';
 import { CommittedObjects } from './committed-objects.js';
 import { evaluate } from './core/evaluate.js';
+import type { Session } from './core/replica-port.js';
 import type { EdgeRun } from './edge-run.js';
 import { covers, sequenceOf } from './frontier.js';
 import { Knowledge } from './knowledge.js';
@@ -72,6 +73,13 @@ export class ReplicaStore {
     if (this.tentative.of(key).length === 0) return !this.knowledge.hasBase(key) || !this.objects.lacking(key);
     const view = this.views.get(key);
     return view !== undefined && !lacksBody(view);
+  }
+
+  /** What a reader of the key has now seen: its committed state, and the tentative updates that bear on it. */
+  basisOf(key: string): Session {
+    const updates: Record<string, number> = {};
+    for (const { origin, sequence } of this.views.bearingOn(key)) updates[origin] = sequence;
+    return { updates, position: Math.max(0, this.knowledge.reachOf(key).position) };
   }
 
   /** Logs an update of this replica's own. */

@@ -7,7 +7,8 @@ import type { Committer } from './committer.js';
 import type { Progress } from './core/core-port.js';
 import { evaluate, needsOf } from './core/evaluate.js';
 import type { Draft, ListResult, ReadResult, ReplicaPort, Session, WriteResult } from './core/replica-port.js';
-import { diskKey, OBJECTS, readKeys, textOf } from './edge-disk.js';
+import { ReplicaReads } from './replica-reads.js';
+import type { UpdateSearch } from './update-search.js';
 import type { EdgeRun } from './edge-run.js';
 import { coversProgress, mergeProgress, progressBeyond } from './frontier.js';
 import type { ReplicaStore } from './replica-store.js';
@@ -21,6 +22,10 @@ const NEEDS: Readonly<Record<ReturnType<typeof needsOf>, Invalidation_Needs>> = 
   body: 'BODY',
 };
 const TENTATIVE: Fate = { state: 'TENTATIVE' };
+const UNCOMMITTABLE: string = 'the bodies of the updates that the session must follow, which another edge has';
+/** The work of replaying one key, as bytes copied; and what a step costs beside its copy. */
+const REPLAY_MAX_BYTES: number = 64 * 1024 * 1024;
+const REPLAY_STEP_BYTES: number = 16 * 1024;
 
 /** What clients can ask of the replica. No answer leaves before the state that it rests on is durable. */
 export class Replica implements ReplicaPort {
@@ -28,6 +33,8 @@ export class Replica implements ReplicaPort {
   readonly #run: EdgeRun;
   readonly #store: ReplicaStore;
   readonly #waits: RequestWaits;
+  readonly #reads: ReplicaReads;
+  readonly #search: UpdateSearch;
   readonly #committer: Committer;
   readonly #ready: () => Promise<void>;
 
@@ -35,116 +42,87 @@ export class Replica implements ReplicaPort {
     run: EdgeRun,
     store: ReplicaStore,
     waits: RequestWaits,
+    search: UpdateSearch,
     committer: Committer,
     ready: () => Promise<void>,
   ) {
     this.#run = run;
     this.#store = store;
     this.#waits = waits;
+    this.#reads = new ReplicaReads(run, store, waits);
+    this.#search = search;
     this.#committer = committer;
     this.#ready = ready;
   }
 
-  session(): Session {
-    const { updates, position, decided } = this.#store.knowledge.durablySeen;
-    return { updates: progressBeyond(updates, decided), position: Math.max(0, position) };
+  position(): number {
+    return Math.max(0, this.#store.knowledge.seen.position);
   }
 
   async write(draft: Draft, session: Session): Promise<WriteResult> {
-    const { knowledge, views } = this.#store;
+    const store = this.#store;
+    const { knowledge, views } = store;
+    const waits = this.#waits;
     const { key, bucketName } = draft;
     const needs = needsOf(draft);
     await this.#ready();
-    await this.#waits.pass('writeBefore', { key });
+    await waits.pass('writeBefore', { key });
     const baseOf = (): View | undefined => {
       const view = needs === 'nothing' ? { state: undefined } : views.get(key);
       return view && needs === 'body' && lacksBody(view) ? undefined : view;
     };
     // An update that looks at the object is a read too, and that is what makes a policy fetch or follow it.
-    if (!baseOf() || !this.#waits.isCaughtUp(key, session)) await this.#waits.pass('readNow', { key });
-    const deadlineMs = this.#deadlineMs();
-    for (;;) {
-      if (!this.#waits.isCaughtUp(key, session)) await this.#waits.catchUp(key, session, deadlineMs);
-      else if (!baseOf()) await this.#waits.gather(key, () => baseOf() !== undefined, deadlineMs);
+    if (!baseOf() || !waits.isCaughtUp(key, session)) await waits.pass('readNow', { key });
+    // One update that could not be committed from here would hold up all of this origin's later ones.
+    const isCommittable = (): boolean => !this.#search.obstacleTo(session.updates);
+    for (const deadlineMs = waits.deadlineMs(); ; ) {
+      if (!waits.isCaughtUp(key, session)) await waits.catchUp(key, session, deadlineMs);
+      else if (!isCommittable()) await waits.until(key, isCommittable, deadlineMs, () => UNCOMMITTABLE);
+      else if (!baseOf()) await waits.gather(key, () => baseOf() !== undefined, deadlineMs);
       else break;
     }
 
     const { state: before } = baseOf() as View;
+    const basis = needs === 'nothing' ? { updates: {}, position: 0 } : store.basisOf(key);
     const { branch, state } = evaluate(draft, before);
-    if (branch === undefined) return this.#durably({ kind: 'refused', exists: before !== undefined });
+    if (branch === undefined) return this.#durably({ kind: 'refused', exists: before !== undefined, shown: basis });
     const sizeBytes = encode(Update, { ...draft, origin: knowledge.origin, sequence: 1 }).length;
     this.#requireRoom(sizeBytes);
+    if (needs !== 'nothing') this.#requireShortReplay(key, needs === 'body' ? (state?.body?.length ?? 0) : 0);
     const after = progressBeyond(session.updates, knowledge.seen.decided);
     const { origin, sequence, stamp } = knowledge.takeName();
     const invalidation = { origin, sequence, key, bucketName, stamp, after, sizeBytes, needs: NEEDS[needs] };
-    this.#store.accept({ invalidation, update: { ...draft, origin, sequence } });
+    store.accept({ invalidation, update: { ...draft, origin, sequence } });
     await this.#run.journal.synced();
 
     const update = idOf(invalidation);
     this.#run.policy?.trigger(state ? 'write' : 'delete', key, update);
-    await this.#waits.pass('writeEnd', { key, update }, 'OutcomeUnknown');
-    const fate = this.#store.committed.fateOf(update) ?? { ...TENTATIVE, alternative: branch };
-    return this.#durably({ kind: 'accepted', origin, sequence, fate });
+    await waits.pass('writeEnd', { key, update }, 'OutcomeUnknown');
+    const fate = store.committed.fateOf(update) ?? { ...TENTATIVE, alternative: branch };
+    const shown = { ...basis, updates: { ...basis.updates, [origin]: sequence } };
+    return { kind: 'accepted', origin, sequence, fate, shown };
   }
 
   async read(key: string, withBody: boolean, session: Session): Promise<ReadResult> {
-    const { tentative, views } = this.#store;
-    const isKnown = (): boolean => {
-      if (tentative.of(key).length === 0) return true;
-      const view = views.get(key);
-      return view !== undefined && !(withBody && lacksBody(view));
-    };
-    const result = await this.#whenReadable(key, session, isKnown, (): ReadResult => {
-      const isTentative = tentative.of(key).length > 0;
-      const view = withBody || isTentative ? views.get(key) : this.#described(key);
-      if (!view || (withBody && view.state && !view.state.body)) return { kind: 'inCore' };
-      return {
-        kind: 'found',
-        description: view.state?.description,
-        body: withBody ? view.state?.body : undefined,
-        isTentative,
-      };
-    });
-    await this.#waits.pass('readEnd', { key });
-    return this.#durably(result);
+    await this.#ready();
+    return this.#durably(await this.#reads.read(key, withBody, session));
   }
 
   async list(prefix: string, from: string, limit: number, session: Session): Promise<ListResult> {
-    const { knowledge, tentative, views } = this.#store;
-    const least = diskKey(OBJECTS, from);
-    const tentativeKeys = (): string[] => tentative.keysUnder(prefix).map((key) => diskKey(OBJECTS, key));
-    // Taken before the disk is read: a key that is committed meanwhile could otherwise be in neither.
-    const before = await this.#whenReadable(prefix, session, () => true, tentativeKeys);
-    const isComplete = knowledge.hasBase(prefix);
-    const stored = isComplete ? await readKeys(this.#run.journal, diskKey(OBJECTS, prefix), least, limit + 1) : [];
-    const keys = [...new Set([...before.filter((key) => key >= least), ...stored])].sort();
-    const deadlineMs = this.#deadlineMs();
-    const entries: ListResult['entries'][number][] = [];
-    for (const key of keys.slice(0, limit).map(textOf)) {
-      const viewOf = (): View | undefined => {
-        if (knowledge.installing) return undefined;
-        return tentative.of(key).length > 0 ? views.get(key) : this.#described(key);
-      };
-      const isInCore = (): boolean => !knowledge.hasBase(key) && tentative.of(key).length === 0;
-      const isKnown = (): boolean => viewOf() !== undefined || isInCore();
-      while (!isKnown()) await this.#waits.gather(key, isKnown, deadlineMs);
-      // Decided since the keys were taken, so that the page has to be begun again.
-      if (isInCore()) return this.list(prefix, from, limit, session);
-      entries.push({ key, description: viewOf()?.state?.description, isTentative: tentative.of(key).length > 0 });
-    }
-    await this.#waits.pass('readEnd', { key: prefix });
-    return this.#durably({ isComplete, entries, isTruncated: keys.length > limit });
+    await this.#ready();
+    return this.#durably(await this.#reads.list(prefix, from, limit, session));
   }
 
   async flush(key: string, isPrefix: boolean): Promise<void> {
     const { tentative } = this.#store;
     await this.#ready();
-    const updates = (isPrefix ? tentative.keysUnder(key) : [key]).flatMap((one) => tentative.of(one));
-    const last = updates.reduce<Progress>(
-      (all, { origin, sequence }) => mergeProgress(all, { [origin]: sequence }),
-      {},
-    );
-    await this.#awaitDecided(key, last, "the core to decide the object's tentative updates");
+    // What only an edge that is down could commit must not keep clients from the core.
+    const updates = (isPrefix ? tentative.keysUnder(key) : [key])
+      .flatMap((one) => tentative.of(one))
+      .map(({ origin, sequence }) => ({ [origin]: sequence }))
+      .filter((progress) => !this.#search.obstacleTo(progress))
+      .reduce<Progress>(mergeProgress, {});
+    await this.#awaitDecided(key, updates, "the core to decide the object's tentative updates");
   }
 
   async settle({ updates }: Session): Promise<void> {
@@ -160,48 +138,21 @@ export class Replica implements ReplicaPort {
     return committed.fateOf(idOf(name)) ?? 'decided';
   }
 
-  /** Calls `take` at a moment when the policy and the session allow the read, and `isKnown` holds. */
-  async #whenReadable<Result>(
-    key: string,
-    session: Session,
-    isKnown: () => boolean,
-    take: () => Result,
-  ): Promise<Result> {
-    await this.#ready();
-    let deadlineMs: number | undefined;
-    // A predicate that has held may have ceased to by the time that the request resumes.
-    for (let isExcused = false; ; ) {
-      if (!isExcused && !this.#waits.isAllowed('readNow', { key })) {
-        if (deadlineMs !== undefined && this.#run.nowMs() > deadlineMs)
-          throw new StoreError('Unavailable', 'The object changes faster than the replication policy lets it be read.');
-        isExcused = !(await this.#waits.pass('readNow', { key }));
-        deadlineMs ??= this.#deadlineMs();
-        continue;
-      }
-      deadlineMs ??= this.#deadlineMs();
-      if (!this.#waits.isCaughtUp(key, session)) await this.#waits.catchUp(key, session, deadlineMs);
-      else if (!isKnown()) await this.#waits.gather(key, isKnown, deadlineMs);
-      else return take();
-    }
-  }
-
-  #described(key: string): View | undefined {
-    if (!this.#store.knowledge.hasBase(key)) return undefined;
-    const description = this.#store.objects.describe(key);
-    return { state: description && { description, body: undefined } };
-  }
-
   async #awaitDecided(key: string, updates: Progress, what: string): Promise<void> {
-    const { knowledge } = this.#store;
-    const deadlineMs = this.#deadlineMs();
-    if (coversProgress(knowledge.durablySeen.decided, updates)) return;
     const isDecided = (): boolean => {
       // Again at each change, since some may not have arrived yet.
       this.#committer.request(updates);
-      return coversProgress(knowledge.seen.decided, updates);
+      return coversProgress(this.#store.knowledge.seen.decided, updates);
     };
-    await this.#waits.until(key, isDecided, deadlineMs, () => what);
-    await this.#run.journal.synced();
+    await this.#waits.until(key, isDecided, this.#waits.deadlineMs(), () => what);
+  }
+
+  /** A rollback replays the key's updates in one turn, and each byte edit copies the object. */
+  #requireShortReplay(key: string, objectBytes: number): void {
+    const count = this.#store.views.bearingOn(key).length;
+    if (count * (objectBytes + REPLAY_STEP_BYTES) < REPLAY_MAX_BYTES) return;
+    const cause = `${count} updates of this object wait for the core`;
+    throw new StoreError('Busy', `The edge in ${this.#run.region} takes no more edits: ${cause}. Try again later.`);
   }
 
   #requireRoom(sizeBytes: number): void {
@@ -218,10 +169,6 @@ export class Replica implements ReplicaPort {
       'Busy',
       `The edge in ${region} is full: ${cause}. Try again once the core has committed them.`,
     );
-  }
-
-  #deadlineMs(): number {
-    return this.#run.nowMs() + this.#run.tuning.waitMs;
   }
 
   async #durably<const Result>(result: Result): Promise<Result> {

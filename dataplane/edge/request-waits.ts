@@ -37,26 +37,35 @@ export class RequestWaits {
     return [...this.#waits].map(({ key, explain, sinceMs }) => ({ key, reason: explain(), waitedMs: nowMs - sinceMs }));
   }
 
-  isAllowed(point: BlockingPoint, operation: Operation): boolean {
-    const { policy } = this.#run;
-    return !policy?.blocks(point) || policy.allows(point, operation);
+  /** When a wait for the mechanism that starts now has to end. */
+  deadlineMs(): number {
+    return this.#run.nowMs() + this.#run.tuning.waitMs;
   }
 
   /** Whether the predicate came to hold, as against the policy letting the request through late. @throws StoreError */
   async pass(point: BlockingPoint, operation: Operation, code: StoreErrorCode = 'Unavailable'): Promise<boolean> {
-    for (let { policy } = this.#run; policy && !this.isAllowed(point, operation); policy = this.#run.policy) {
-      const verdict = await policy.wait(point, operation);
-      // The policy has been replaced, and its successor decides.
-      if (policy !== this.#run.policy) continue;
-      if (verdict.kind === 'fail') throw new StoreError(code, verdict.reason);
-      return !verdict.isOverdue;
+    let isMet = false;
+    const onMet = (): void => {
+      isMet = true;
+      operation.onMet?.();
+    };
+    for (;;) {
+      const { policy } = this.#run;
+      if (!policy?.blocks(point) || policy.allows(point, operation)) {
+        onMet();
+        return true;
+      }
+      const verdict = await policy.wait(point, { ...operation, onMet });
+      if (verdict.kind === 'proceed') return isMet;
+      // Where the policy has been replaced, its successor decides.
+      if (policy === this.#run.policy) throw new StoreError(code, verdict.reason);
     }
-    return true;
   }
 
   /** @throws StoreError */
   async until(key: string, isMet: () => boolean, deadlineMs: number, explain: () => string): Promise<void> {
     const wait = { key, explain, sinceMs: this.#run.nowMs() };
+    if (wait.sinceMs > deadlineMs) throw this.#timedOut(explain());
     this.#waits.add(wait);
     try {
       if (!(await this.#run.until(isMet, deadlineMs - wait.sinceMs))) throw this.#timedOut(explain());

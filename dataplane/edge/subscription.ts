@@ -9,6 +9,7 @@ export class Subscription {
   protected readonly run: EdgeRun;
   protected prefersCheckpoint: boolean;
   #phase: 'idle' | 'started' | 'caughtUp' | 'removed' = 'idle';
+  #isHidden = false;
 
   constructor(run: EdgeRun, source: string, prefix: string, kind: SubscriptionKind, catchUp: CatchUp = 'log') {
     this.run = run;
@@ -26,6 +27,16 @@ export class Subscription {
     return this.#phase === 'removed';
   }
 
+  get #rules(): EdgeRun['policy'] {
+    return this.#isHidden ? undefined : this.run.policy;
+  }
+
+  /** For one that the rules have not asked for. */
+  hide(): this {
+    this.#isHidden = true;
+    return this;
+  }
+
   /** Called when it is added, at each heartbeat, and when its source comes back. */
   renew(isSourceUp: boolean): void {
     if (isSourceUp) this.start();
@@ -35,19 +46,19 @@ export class Subscription {
   end(reason: 'removed' | 'failed'): void {
     if (this.isRemoved || (reason === 'failed' && this.#phase === 'idle')) return;
     this.#phase = reason === 'removed' ? 'removed' : 'idle';
-    this.run.policy?.trigger('subscriptionEnd', this.source, this.run.region, this.prefix, this.kind, reason);
+    this.#rules?.trigger('subscriptionEnd', this.source, this.run.region, this.prefix, this.kind, reason);
   }
 
   protected start(): void {
     if (this.#phase !== 'idle') return;
     this.#phase = 'started';
-    this.run.policy?.trigger('subscriptionStart', this.source, this.run.region, this.prefix, this.kind);
+    this.#rules?.trigger('subscriptionStart', this.source, this.run.region, this.prefix, this.kind);
   }
 
   protected catchUp(): void {
     this.start();
     if (this.#phase !== 'started') return;
     this.#phase = 'caughtUp';
-    this.run.policy?.trigger('subscriptionCaughtUp', this.source, this.run.region, this.prefix);
+    this.#rules?.trigger('subscriptionCaughtUp', this.source, this.run.region, this.prefix);
   }
 }

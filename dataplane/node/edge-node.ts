@@ -18,7 +18,8 @@ import { Publisher } from '../edge/publisher.js';
 import { Replica } from '../edge/replica.js';
 import { ReplicaStore, type Step } from '../edge/replica-store.js';
 import { RequestWaits } from '../edge/request-waits.js';
-import { rescueStranded } from '../edge/stranded.js';
+import { SafetyNet } from '../edge/safety-net.js';
+import { UpdateSearch } from '../edge/update-search.js';
 import { Subscriber } from '../edge/subscriber.js';
 import type { Disk, Network, NetworkListener, NodeId } from '../ports/ports.js';
 import { DiskError, ignoreDiskError } from '../storage/disk-error.js';
@@ -71,13 +72,16 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
     publisher.noteReceived(source, step);
     return arrivals.apply(source, step, (key) => subscriber.followsBodies(source, key));
   };
-  const subscriber: Subscriber = new Subscriber({ run, peers, store, checkpoints, apply }, core);
+  const following = { run, peers, store, checkpoints, apply };
+  const subscriber: Subscriber = new Subscriber(following, core);
   const bodies = new BodySubscriptions(run, peers, store, exchange, publisher, subscriber);
-  const committer = new Committer(run, peers, store, exchange, core);
+  const search = new UpdateSearch(run, peers, store, exchange);
+  const committer = new Committer(run, store, search, core);
+  const net = new SafetyNet(following, core, committer, subscriber);
   const state = new Bookkeeping(run, peers, store, arrivals, core);
   const policy = new PolicyRunner({ run, peers, state, subscriber, exchange, arrivals, committer });
   const waits = new RequestWaits(run, peers, store, exchange);
-  const replica = new Replica(run, store, waits, committer, () => ready);
+  const replica = new Replica(run, store, waits, search, committer, () => ready);
   const parts = { run, store, subscriber, checkpoints, policy, waits, state };
 
   const configure = (): void => {
@@ -85,12 +89,12 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
     peers.setReplicas(regions);
     store.capacityBytes = tier.capacityBytes;
     replica.isDraining = tier.isDraining;
+    net.isDraining = tier.isDraining;
     policy.configure(tier.rules, regions);
   };
   const beat = (): void => {
-    if (tier.isDraining) committer.request(store.knowledge.seen.updates);
     store.objects.makeRoom();
-    for (const part of [peers, publisher, subscriber, bodies, committer]) part.beat();
+    for (const part of [peers, publisher, subscriber, bodies, committer, net]) part.beat();
   };
   const start = async (): Promise<void> => {
     await Promise.all([store.load(), policy.load()]);
@@ -98,7 +102,6 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
     isReady = true;
     run.spawn(configure);
     run.every(tuning.heartbeatMs, beat);
-    rescueStranded(run, store, committer, subscriber);
   };
   const ready = start();
   ready.catch(ignoreDiskError);

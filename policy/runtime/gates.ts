@@ -59,7 +59,7 @@ export class Gates {
       cancel();
       resolve(verdict);
     };
-    const waiter: Waiter = { ...this.#attempt(point, gate, operation), unmet: new Map(), settle };
+    const waiter: Waiter = { ...this.#attempt(point, gate, operation), onMet: operation.onMet, unmet: new Map(), settle };
     const cancel = this.#host.after(gate.timeoutMs, () => this.#timeOut(waiter));
     if (this.#waiters.size < LIMITS.waitingOperations) {
       this.#waiters.add(waiter);
@@ -121,7 +121,10 @@ export class Gates {
   #review(waiter: Waiter): Row[] {
     const nowMs = this.#host.nowMs();
     const unmet = this.#findUnmet(waiter);
-    if (unmet.length === 0) waiter.settle({ kind: 'proceed' });
+    if (unmet.length === 0) {
+      waiter.onMet?.();
+      waiter.settle({ kind: 'proceed' });
+    }
     const toldMs = (condition: Condition): number => waiter.unmet.get(condition) ?? -Infinity;
     const due = unmet.filter((condition) => nowMs - toldMs(condition) >= REMINDER_MS);
     waiter.unmet = new Map(unmet.map((condition) => [condition, due.includes(condition) ? nowMs : toldMs(condition)]));
@@ -143,7 +146,7 @@ export class Gates {
     if (this.#timedOut.length > REPORTED_MAX) this.#timedOut.shift();
     const { line, timeoutMs, proceeds } = waiter.gate;
     const what = `The replication policy waited ${timeoutMs} ms at ${waiter.point} (line ${line})`;
-    waiter.settle(proceeds ? { kind: 'proceed', isOverdue: true } : { kind: 'fail', reason: `${what} for: ${unmet.join(', ')}.` });
+    waiter.settle(proceeds ? { kind: 'proceed' } : { kind: 'fail', reason: `${what} for: ${unmet.join(', ')}.` });
   }
 
   #describe({ point, key, update, startMs, gate, unmet }: Waiter): WaitingOperation {

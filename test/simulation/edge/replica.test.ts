@@ -196,11 +196,13 @@ test('a session waits in another region for what it has written, and says so', (
     expect((await read).text).toBe('mine');
   }));
 
-test('a token names only the origins whose updates are undecided', () =>
+test('a read adds to a token only what it showed', () =>
   tell({}, async (world, a, b) => {
     await Promise.all([a.put('k', 'a'), b.put('k', 'b')]);
     await world.converge();
-    await world.sleep(10);
+    world.partition(['core']);
+    await b.put('other', 'b');
+    await world.sleep(100);
     const session = new ClientSession();
     await a.get('k', session);
     expect({ ...session }).toEqual({ updates: {}, position: world.core.feed.length });
@@ -263,8 +265,62 @@ test('no policy can strand an acknowledged write', () =>
     expect(world.core.text('k')).toBe('one');
   }));
 
-test('draining commits everything, and takes nothing more', () =>
-  tell({ regions: ['a'], rules: IDLE }, async (world, a) => {
+test('an update whose origin is down holds up only the sessions that depend on it', () =>
+  tell({}, async (world, a, b) => {
+    world.partition(['b'], ['core']);
+    world.links.interfere = (_from, _to, envelope) => (['push', 'bodyReply'].includes(kindOf(envelope)) ? Number.POSITIVE_INFINITY : 0);
+    const [dependent, other] = [new ClientSession(), new ClientSession()];
+    await b.put('k', 'only at b', dependent);
+    await world.sleep(100);
+    b.crash();
+    await expect(a.put('next', 'x', dependent)).rejects.toThrow('the updates that the session must follow');
+    await a.get('unrelated', other);
+    expect(await a.fate(await a.put('unrelated', 'x', other), 1000)).toMatchObject({ state: 'COMMITTED' });
+    await a.request((replica) => replica.flush('k', false));
+  }));
+
+test('a replica whose only source is down still commits, and learns the fate from the core', () =>
+  tell({ rules: STAR }, async (_world, a, b) => {
+    a.crash();
+    const update = await b.put('k', 'one');
+    await b.request((replica) => replica.flush('k', false));
+    expect(await b.fate(update, 0)).toMatchObject({ state: 'COMMITTED' });
+  }));
+
+test('a replica that does not know of a new region never gives up its updates', () =>
+  tell({ rules: MESH.replace('addBodySub(Node, "") :- +peer(Node, _).', '') }, async (world, a, _b, c) => {
+    a.node.reconfigure({ ...world.tier, replicas: world.tier.replicas.slice(0, 2) });
+    world.partition(['b', 'c'], ['core']);
+    const update = await c.put('k', 'one');
+    await world.sleep(500);
+    expect(await a.fate(update, 70_000)).toEqual({ state: 'TENTATIVE' });
+    world.heal();
+    expect(await c.fate(update)).toMatchObject({ state: 'COMMITTED' });
+  }));
+
+test('bodies and checkpoints get through a link that is slower than a call waits', () =>
+  tell({ regions: ['a', 'b'], rules: STAR, tuning: { noticesMax: 1 } }, async (world, _a, b) => {
+    b.crash();
+    for (const key of ['k1', 'k2', 'k3']) world.core.put(key, key);
+    await world.sleep(1000);
+    world.links.interfere = (_from, _to, envelope) => (['bodyReply', 'checkpointPage'].includes(kindOf(envelope)) ? 5000 : 0);
+    b.start();
+    await world.until('the object', 30_000, async () => (await b.get('k1')).text === 'k1');
+  }));
+
+test('an object takes no more edits than can be replayed at once', () =>
+  tell({ regions: ['a'] }, async (world, a) => {
+    world.partition(['a']);
+    await a.put('k', Buffer.alloc(256 * 1024));
+    const edit = () => a.submit('k', always(overwrite(0, 'x')));
+    for (let count = 1; count < 241; count++) await edit();
+    await expect(edit()).rejects.toMatchObject({ code: 'Busy' });
+    await a.put('k', 'a new start');
+    expect(await edit()).toBeDefined();
+  }));
+
+test('draining commits everything, whatever the policy, and takes nothing more', () =>
+  tell({ regions: ['a'], rules: 'addInvalSub("nobody", "", "log") :- start.' }, async (world, a) => {
     await a.put('k', 'one');
     world.reconfigure({ isDraining: true });
     await expect(a.put('k', 'two')).rejects.toMatchObject({ code: 'Busy' });

@@ -128,7 +128,7 @@ export class SimulatedEdge {
       if (!node) return hangUp();
       this.#onCrash.add(hangUp);
       const answer = (result: Result) => {
-        if (this.node === node) session?.absorb(node.replica.session());
+        if (session && (result as { shown?: Session }).shown) session.absorb((result as { shown: Session }).shown);
         resolve(result);
       };
       this.#execute(() =>
