@@ -66,6 +66,12 @@ export class BucketRegistry {
     return entry?.state === 'CREATING' ? undefined : entry;
   }
 
+  /** What this pod last found, however long ago. */
+  lastKnown(name: string): BucketEntry | undefined {
+    const entry = this.#recent.last(name)?.entry;
+    return entry?.state === 'CREATING' ? undefined : entry;
+  }
+
   /** Whether the bucket exists, and cannot be deleted without the writes that have ended so far being seen. */
   async confirm(name: string, id: string): Promise<boolean | 'contended'> {
     for (let tries = 0; tries < TRIES_MAX; tries++) {

@@ -36,6 +36,11 @@ export class BucketSetting<Value> {
     return (await this.#recent.get(bucketId, () => maxAgeMs)).value;
   }
 
+  /** What this pod last read or wrote, however long ago. */
+  lastKnown(bucketId: string): Value | undefined {
+    return this.#recent.last(bucketId)?.value;
+  }
+
   async set(bucketId: string, value: Value | undefined): Promise<void> {
     const store = this.#store;
     const key = settingKey(this.#setting, bucketId);

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { isValidS3Name } from '../../proto/s3-name.js';
+import { whileInReach } from '../edge/core/while-in-reach.js';
 import { foreignBucket, type Intent, noSuchBucket, type Principal } from './directory.js';
 import { textElement } from './documents/xml.js';
 import type { Services } from './operation.js';
@@ -30,7 +31,7 @@ export function bucketInFlux(): S3Error {
 
 /** The only way to a bucket's id, for a copy's source too. */
 export async function openBucket(
-  { directory, registry }: Services,
+  { directory, registry, edge, view }: Services,
   principal: Principal,
   name: string,
   intent: Intent,
@@ -44,10 +45,15 @@ export async function openBucket(
   const { bucket, account } = directory.current(principal, intent);
   if (bucket?.name === name) return { id: bucket.id, name, checkAccess, confirm: () => Promise.resolve() };
 
-  const entry = isValidS3Name(name) ? await registry.find(name) : undefined;
+  const find = (): ReturnType<typeof registry.find> => registry.find(name);
+  const entry = isValidS3Name(name)
+    ? await whileInReach(edge, find, () => registry.lastKnown(name) ?? find())
+    : undefined;
   if (!entry) throw directory.bucket(name) ? foreignBucket() : noSuchBucket(name);
   if (entry.accountId !== account?.id) throw foreignBucket();
   const confirm = async (): Promise<void> => {
+    // The core confirms the bucket of an update when it commits it.
+    if (view && !view.hasWrittenToCore) return;
     const exists = await registry.confirm(name, entry.id);
     if (exists === 'contended')
       throw new S3Error('InternalError', `${bucketInFlux().message} The write may have taken effect.`);

@@ -3,6 +3,8 @@ import { isValidS3Name } from '../../proto/s3-name.js';
 import type { BucketEntry } from '../buckets/bucket-records.js';
 import type { BucketRegistry } from '../buckets/bucket-registry.js';
 import type { BucketSetting } from '../buckets/bucket-setting.js';
+import type { EdgeClient } from '../edge/core/edge-client.js';
+import { whileInReach } from '../edge/core/while-in-reach.js';
 import { SLOW_DOWN } from './admission.js';
 import type { Directory } from './directory.js';
 import type { Reply } from './reply.js';
@@ -57,9 +59,11 @@ export class Cors {
   readonly #directory: Directory;
   readonly #registry: BucketRegistry;
   readonly #setting: BucketSetting<CorsRules>;
+  readonly #edge: EdgeClient | undefined;
   #lookups = 0;
 
-  constructor(directory: Directory, registry: BucketRegistry, setting: BucketSetting<CorsRules>) {
+  constructor(directory: Directory, registry: BucketRegistry, setting: BucketSetting<CorsRules>, edge?: EdgeClient) {
+    this.#edge = edge;
     this.#directory = directory;
     this.#registry = registry;
     this.#setting = setting;
@@ -96,13 +100,19 @@ export class Cors {
   async #rulesOf(name: string): Promise<readonly CorsRule[]> {
     const declared = this.#directory.bucket(name);
     const bucket = declared ?? (await this.#lookUp(name));
-    return (bucket && (await this.#setting.get(bucket.id, RULES_MAX_AGE_MS))?.rules) ?? [];
+    if (!bucket) return [];
+    const read = (): Promise<CorsRules | undefined> => this.#setting.get(bucket.id, RULES_MAX_AGE_MS);
+    return (await whileInReach(this.#edge, read, () => this.#setting.lastKnown(bucket.id)))?.rules ?? [];
   }
 
   async #lookUp(name: string): Promise<BucketEntry | undefined> {
     if (!this.#directory.hasAccounts || !isValidS3Name(name)) return undefined;
     if (this.#lookups >= LOOKUPS_MAX) throw SLOW_DOWN;
     this.#lookups++;
-    return this.#registry.find(name).finally(() => this.#lookups--);
+    return whileInReach(
+      this.#edge,
+      () => this.#registry.find(name),
+      () => this.#registry.lastKnown(name),
+    ).finally(() => this.#lookups--);
   }
 }

@@ -7,6 +7,9 @@ import type { Logger } from 'pino';
 /** Polled, because Kubernetes swaps a Secret's files behind a link, which a watch on them does not see. */
 const RELOAD_INTERVAL_MS: number = 1000;
 
+/** HTTP/2 is for gRPC, whose clients offer nothing else. */
+const PROTOCOLS: string[] = ['http/1.1', 'http/1.0', 'h2'];
+
 export interface CertificateFiles {
   readonly certificateFile: string;
   readonly keyFile: string;
@@ -31,7 +34,7 @@ export class HttpsListener extends Server {
     this.once('close', () => clearInterval(timer));
     this.on('connection', (socket: Socket) => {
       if (!this.#context) return void socket.destroy();
-      const secured = new TLSSocket(socket, { isServer: true, secureContext: this.#context });
+      const secured = new TLSSocket(socket, { isServer: true, secureContext: this.#context, ALPNProtocols: PROTOCOLS });
       // Outside a tls.Server, only this event tells of a damaged record. The connection would idle until its timeout.
       secured.on('_tlsError', () => secured.destroy());
       plain.emit('connection', secured);

@@ -45,12 +45,14 @@ export function bufferBytesFor(sizeBytes: number | undefined): number {
 
 /** Starts reading the bucket's rules, so that the request does not wait for them afterwards. */
 export function watchExpiry(
-  { settings }: Services,
+  { settings, view }: Services,
   bucket: OpenBucket,
 ): (key: string, object: StoredObject) => Promise<Reply['headers']> {
-  const reading = settings.lifecycle.get(bucket.id, LIFECYCLE_MAX_AGE_MS).catch(() => undefined);
+  const reading = view?.isCutOff ? undefined : settings.lifecycle.get(bucket.id, LIFECYCLE_MAX_AGE_MS).catch(() => undefined);
   return async (key, object): Promise<Reply['headers']> => {
-    const expiry = objectExpiry((await reading)?.rules ?? [], key, object);
+    // What an edge has answered does not wait for the core.
+    const lifecycle = view?.isLocal ? settings.lifecycle.lastKnown(bucket.id) : await reading;
+    const expiry = objectExpiry(lifecycle?.rules ?? [], key, object);
     if (!expiry) return {};
     return {
       'x-amz-expiration': `expiry-date="${new Date(expiry.atMs).toUTCString()}", rule-id="${uriEncode(expiry.ruleId)}"`,

@@ -3,6 +3,8 @@ import type { Tags } from '../../proto/generated/ramet/v1/object.js';
 import type { BucketRegistry } from '../buckets/bucket-registry.js';
 import type { BucketSetting } from '../buckets/bucket-setting.js';
 import type { Budget } from '../concurrency/budget.js';
+import type { EdgeClient } from '../edge/core/edge-client.js';
+import type { EdgeView } from '../edge/core/edge-view.js';
 import type { ObjectStore } from '../objects/object-store.js';
 import type { ObjectReader } from '../uploads/object-reader.js';
 import type { OpenBucket } from './bucket-access.js';
@@ -29,6 +31,10 @@ export interface Services {
   readonly settings: Settings;
   readonly cors: Cors;
   readonly copies: Budget;
+  /** In a linearizable class. It is idle unless that has a replication policy. */
+  readonly edge: EdgeClient | undefined;
+  /** Then `store` is this, and the services are those of one request. */
+  readonly view?: EdgeView;
 }
 
 export interface Call extends Services {

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import { TLSSocket } from 'node:tls';
+import type { EdgeView } from '../edge/core/edge-view.js';
+import { servicesFor, stateHeaders } from './consistency.js';
 import { type Admission, SLOW_DOWN } from './admission.js';
 import { openBucket } from './bucket-access.js';
 import type { Connections } from './connections.js';
@@ -69,12 +71,15 @@ export class RequestHandler {
     let corsHeaders: Promise<Reply['headers']> | undefined;
     let keepAliveTimer: NodeJS.Timeout | undefined;
     let ticket: Ticket | undefined;
+    let view: EdgeView | undefined;
     let reply: Reply;
     try {
       if (this.#admission.full) throw SLOW_DOWN;
       const request = parseRequest(method, url, rawHeaders, directory.domains);
       corsHeaders = cors.headersFor(request);
-      const work = this.#prepare(request, seen);
+      const services = servicesFor(this.#services, request);
+      view = services.view;
+      const work = this.#prepare(services, request, seen);
       this.#connections.markWorking(socket);
       const admitted = await this.#admission.enter(work.bufferBytes);
       if (admitted === undefined) throw SLOW_DOWN;
@@ -83,7 +88,7 @@ export class RequestHandler {
       if (work.isLengthy) {
         const headers = (await corsHeaders) ?? {};
         keepAliveTimer = setInterval(
-          () => incoming.complete && keepAlive(response, headers, requestId),
+          () => incoming.complete && keepAlive(response, { ...headers, ...(view && stateHeaders(view)) }, requestId),
           limits.keepAliveMs,
         );
       }
@@ -109,8 +114,10 @@ export class RequestHandler {
     }
     clearInterval(keepAliveTimer);
     if (corsHeaders) reply = { ...reply, headers: { ...reply.headers, ...(await corsHeaders) } };
+    if (view) reply = { ...reply, headers: { ...stateHeaders(view), ...reply.headers } };
     this.#onServed?.({
       ...seen,
+      isLocal: view?.isLocal,
       status: reply.status,
       durationMs: performance.now() - startMs,
       receivedBytes: Number(incoming.headers['content-length'] ?? 0),
@@ -119,8 +126,7 @@ export class RequestHandler {
     await this.#send(response, reply, requestId, ticket);
   }
 
-  #prepare(request: S3Request, seen: { operation: string }): Work {
-    const services = this.#services;
+  #prepare(services: Services, request: S3Request, seen: { operation: string }): Work {
     const unsigned = routeUnsigned(request);
     if (unsigned) {
       seen.operation = request.method === 'POST' ? 'PostObject' : 'Preflight';

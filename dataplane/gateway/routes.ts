@@ -1,5 +1,6 @@
 import type { Operation, Services, Work } from './operation.js';
 import { ACL_OPERATIONS } from './operations/acl.js';
+import { awaitUpdate } from './operations/await-update.js';
 import { SETTING_OPERATIONS } from './operations/bucket-settings.js';
 import { BUCKET_OPERATIONS } from './operations/buckets.js';
 import { completeMultipartUpload } from './operations/complete-upload.js';
@@ -26,7 +27,7 @@ const OPERATIONS: readonly Operation[] = [
   ...[getObject, headObject, putObject, deleteObject, deleteObjects, copyObject, getObjectAttributes],
   ...[listObjects, listObjectsV2, listObjectVersions, listMultipartUploads, listParts],
   ...[createMultipartUpload, uploadPart, uploadPartCopy, completeMultipartUpload, abortMultipartUpload],
-  ...[...TAGGING_OPERATIONS, ...ACL_OPERATIONS, ...BUCKET_OPERATIONS, ...SETTING_OPERATIONS],
+  ...[...TAGGING_OPERATIONS, ...ACL_OPERATIONS, ...BUCKET_OPERATIONS, ...SETTING_OPERATIONS, awaitUpdate],
 ].sort((left, right) => specificity(right) - specificity(left));
 
 const METHODS: readonly string[] = ['GET', 'HEAD', 'PUT', 'POST', 'DELETE', 'OPTIONS'];

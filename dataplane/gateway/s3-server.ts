@@ -2,6 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { createServer, type IncomingMessage, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
+import type { EdgeClient } from '../edge/core/edge-client.js';
+import { divertHttp2 } from './updates/divert-http2.js';
+import { serveUpdates } from './updates/updates-server.js';
 import type { ObjectStore } from '../objects/object-store.js';
 import { Admission } from './admission.js';
 import { Connections } from './connections.js';
@@ -22,6 +25,7 @@ export interface S3ServerOptions {
   readonly tenants: () => Tenants;
   readonly logger: Logger;
   readonly limits?: Partial<Limits>;
+  readonly edge?: EdgeClient | undefined;
   readonly onServed?: RequestHandlerOptions['onServed'];
 }
 
@@ -47,14 +51,15 @@ function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, latest: S
 }
 
 /** The S3 API over a store. The server is not yet listening. */
-export function createS3Server({ store, tenants, logger, limits: overrides, onServed }: S3ServerOptions): Server {
+export function createS3Server({ store, tenants, logger, limits: overrides, edge, onServed }: S3ServerOptions): Server {
   const limits: Limits = { ...DEFAULT_LIMITS, ...overrides };
   const connections = new Connections(limits.connections);
   const admission = new Admission(limits);
-  const services = createServices(store, tenants, limits);
+  const services = createServices(store, tenants, limits, edge);
+  const failures = new FailureReporter(logger);
   const handler = new RequestHandler({
     services,
-    failures: new FailureReporter(logger),
+    failures,
     admission,
     connections,
     onServed,
@@ -77,6 +82,7 @@ export function createS3Server({ store, tenants, logger, limits: overrides, onSe
     });
     connections.inTurn(response, () => void handler.serve(response, expectsContinue));
   };
+  if (edge) divertHttp2(server, limits.headersMs, () => serveUpdates(services, edge, failures));
   return server
     .on('connection', (socket) => connections.add(socket))
     .on('connection', () => admission.noteConnection())

@@ -7,6 +7,8 @@ export interface ServedRequest {
   readonly durationMs: number;
   /** It moved an object that is too large for the plan's latencies to apply. */
   readonly isTransfer: boolean;
+  /** The region's edge answered it, so the plan's latencies do not apply either. */
+  readonly isLocal?: boolean | undefined;
   /** The bodies' lengths, as declared. */
   readonly receivedBytes: number;
   readonly sentBytes: number;
@@ -17,6 +19,6 @@ export type Access = 'read' | 'write';
 const ACCESSES: Readonly<Record<string, Access>> = { GetObject: 'read', HeadObject: 'read', PutObject: 'write' };
 
 /** Undefined unless it is one of the requests whose time a plan predicts. */
-export function plannedAccessOf({ operation, status, isTransfer }: ServedRequest): Access | undefined {
-  return status < 300 && !isTransfer ? ACCESSES[operation] : undefined;
+export function plannedAccessOf({ operation, status, isTransfer, isLocal }: ServedRequest): Access | undefined {
+  return status < 300 && !isTransfer && !isLocal ? ACCESSES[operation] : undefined;
 }

@@ -20,6 +20,8 @@ const COMMON_HEADERS: ReadonlySet<string> = new Set([
   'x-amz-signedheaders',
   'x-amz-te',
   'x-amz-user-agent',
+  'x-ramet-consistency',
+  'x-ramet-session',
 ]);
 
 /** Accepted only with a value that describes what happens anyway. A bucket and its objects have one owner. */

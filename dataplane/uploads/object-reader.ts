@@ -17,9 +17,14 @@ export class ObjectReader {
   readonly #store: ObjectStore;
   readonly #layouts: LayoutCache;
 
-  constructor(store: ObjectStore) {
+  constructor(store: ObjectStore, layouts: LayoutCache = new LayoutCache(store)) {
     this.#store = store;
-    this.#layouts = new LayoutCache(store);
+    this.#layouts = layouts;
+  }
+
+  /** For another view of the same class. */
+  through(store: ObjectStore): ObjectReader {
+    return new ObjectReader(store, this.#layouts);
   }
 
   async head(bucketId: string, key: string, reach?: Reach): Promise<StoredObject | undefined> {

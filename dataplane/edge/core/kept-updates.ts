@@ -56,9 +56,9 @@ export class KeptUpdates {
     return { updates, isTruncated: from !== undefined };
   }
 
-  async fetch(shelf: Shelf, name: UpdateName): Promise<Update | undefined> {
+  async fetch(shelf: Shelf, name: UpdateName): Promise<(Update & KeptUpdate) | undefined> {
     const item = await readWhole(this.#store, keyOf(shelf, 'k', name));
-    return item && Update.decode(item.body);
+    return item && { ...KeptUpdate.decode(item.description.attributes), ...Update.decode(item.body) };
   }
 
   /** A note of its fate stays, or it would pass for committed. Resolves to whether there ever was such an update. */

@@ -148,6 +148,7 @@ const deleteBucket: Operation = {
       if (!call.authentication.principal.account) {
         throw new S3Error('AccessDenied', 'This bucket belongs to a Bucket resource. Delete that, with kubectl.');
       }
+      await call.view?.settleBucket(id);
       const outcome = await call.registry.remove(name, id);
       if (outcome === 'missing') throw noSuchBucket(name);
       if (outcome === 'notEmpty') throw new S3Error('BucketNotEmpty', 'The bucket has objects. Delete them first.');

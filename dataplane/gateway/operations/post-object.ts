@@ -9,7 +9,7 @@ import { checksumHeaders, headersToStore, OBJECT_HEADERS, STANDARD_HEADERS } fro
 import type { Services, Work } from '../operation.js';
 import { PAYLOAD_HEADERS, Payload } from '../payload.js';
 import type { Reply } from '../reply.js';
-import { S3Error } from '../s3-error.js';
+import { notImplemented, S3Error } from '../s3-error.js';
 import { checkKey, type Fields, locationOf, type S3Request, toHeaderValue, uriEncode } from '../s3-request.js';
 import { UNSIGNED_PAYLOAD } from '../signing/authentication.js';
 import { type PostGrant, verifyPost } from '../signing/post-policy.js';
@@ -22,6 +22,8 @@ const EXPECTED_OWNER: string = 'x-amz-expected-bucket-owner';
 function headersOf(fields: Fields): Fields {
   const named = [...fields].map(([name, text]) => [name === 'acl' ? 'x-amz-acl' : name, text] as const);
   const kept = named.filter(([name]) => /^(x-amz-|x-ramet-|if-|content-md5$)/.test(name) || STANDARD_HEADERS.has(name));
+  const misplaced = kept.find(([name]) => name.startsWith('x-ramet-'));
+  if (misplaced) throw notImplemented(`The form field ${misplaced[0]}`, 'Send it as a header.');
   const headers = new Map(kept.map(([name, text]) => [name, toHeaderValue(name, text)]));
   const honoured = [...OBJECT_HEADERS.filter((name) => name !== 'x-amz-tagging'), ...PAYLOAD_HEADERS];
   checkHeaders({ name: NAME, headers: honoured }, headers);

@@ -14,6 +14,7 @@ import {
   type Metadata,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { ClientReply, ClientRequest } from "./clients.js";
 import { SequencerReply, SequencerRequest, WindowShare } from "./commit.js";
 import {
   Adopt,
@@ -126,6 +127,8 @@ export interface Envelope {
     | //
     /** The feed has each key as it was at this ballot, or later. */
     { readonly $case: "published"; readonly value: Comparison }
+    | { readonly $case: "clientRequest"; readonly value: ClientRequest }
+    | { readonly $case: "clientReply"; readonly value: ClientReply }
     | undefined;
 }
 
@@ -785,6 +788,12 @@ export const Envelope: MessageFns<Envelope> = {
       case "published":
         Comparison.encode(message.body.value, writer.uint32(618).fork()).join();
         break;
+      case "clientRequest":
+        ClientRequest.encode(message.body.value, writer.uint32(626).fork()).join();
+        break;
+      case "clientReply":
+        ClientReply.encode(message.body.value, writer.uint32(634).fork()).join();
+        break;
     }
     return writer;
   },
@@ -1290,6 +1299,22 @@ export const Envelope: MessageFns<Envelope> = {
             message.body = { $case: "published", value: Comparison.decode(reader, reader.uint32()) };
             continue;
           }
+          case 78: {
+            if (tag !== 626) {
+              break;
+            }
+
+            message.body = { $case: "clientRequest", value: ClientRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 79: {
+            if (tag !== 634) {
+              break;
+            }
+
+            message.body = { $case: "clientReply", value: ClientReply.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1470,6 +1495,14 @@ export const Envelope: MessageFns<Envelope> = {
         ? { $case: "sequencerReply", value: SequencerReply.fromJSON(object.sequencer_reply) }
         : isSet(object.published)
         ? { $case: "published", value: Comparison.fromJSON(object.published) }
+        : isSet(object.clientRequest)
+        ? { $case: "clientRequest", value: ClientRequest.fromJSON(object.clientRequest) }
+        : isSet(object.client_request)
+        ? { $case: "clientRequest", value: ClientRequest.fromJSON(object.client_request) }
+        : isSet(object.clientReply)
+        ? { $case: "clientReply", value: ClientReply.fromJSON(object.clientReply) }
+        : isSet(object.client_reply)
+        ? { $case: "clientReply", value: ClientReply.fromJSON(object.client_reply) }
         : undefined,
     };
   },
@@ -1600,6 +1633,10 @@ export const Envelope: MessageFns<Envelope> = {
       obj.sequencerReply = SequencerReply.toJSON(message.body.value);
     } else if (message.body?.$case === "published") {
       obj.published = Comparison.toJSON(message.body.value);
+    } else if (message.body?.$case === "clientRequest") {
+      obj.clientRequest = ClientRequest.toJSON(message.body.value);
+    } else if (message.body?.$case === "clientReply") {
+      obj.clientReply = ClientReply.toJSON(message.body.value);
     }
     return obj;
   },

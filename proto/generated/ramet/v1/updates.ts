@@ -49,6 +49,45 @@ export interface AwaitFateReply {
   readonly fate: Fate | undefined;
 }
 
+export interface ListConflictsRequest {
+  readonly bucket: string;
+  /** The last id of the page before. */
+  readonly afterUpdateId: string;
+}
+
+export interface ListConflictsReply {
+  readonly conflicts: readonly Conflict[];
+  readonly isTruncated: boolean;
+}
+
+export interface ConflictRequest {
+  readonly bucket: string;
+  readonly updateId: string;
+}
+
+export interface GetConflictReply {
+  readonly conflict:
+    | Conflict
+    | undefined;
+  /** None where the update was lost with the disk of the only edge that had it. */
+  readonly alternatives: readonly Alternative[];
+  /** What the first alternative that brings bytes would have written. */
+  readonly body: Uint8Array;
+}
+
+export interface DiscardConflictReply {
+}
+
+export interface Conflict {
+  readonly updateId: string;
+  readonly key: string;
+  readonly state: Fate_State;
+  /** Since 1970. */
+  readonly acceptedMs: number;
+  /** Of its body. */
+  readonly sizeBytes: number;
+}
+
 export interface Fate {
   readonly state: Fate_State;
   /** The index of the one that was applied. Absent too where the commit is so old that this has been forgotten. */
@@ -578,6 +617,513 @@ export const AwaitFateReply: MessageFns<AwaitFateReply> = {
     const obj: any = {};
     if (message.fate !== undefined) {
       obj.fate = Fate.toJSON(message.fate);
+    }
+    return obj;
+  },
+};
+
+function createBaseListConflictsRequest(): ListConflictsRequest {
+  return { bucket: "", afterUpdateId: "" };
+}
+
+export const ListConflictsRequest: MessageFns<ListConflictsRequest> = {
+  encode(message: ListConflictsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.bucket !== "") {
+      writer.uint32(10).string(message.bucket);
+    }
+    if (message.afterUpdateId !== "") {
+      writer.uint32(18).string(message.afterUpdateId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListConflictsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListConflictsRequest() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.bucket = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.afterUpdateId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ListConflictsRequest {
+    return {
+      bucket: isSet(object.bucket) ? globalThis.String(object.bucket) : "",
+      afterUpdateId: isSet(object.afterUpdateId)
+        ? globalThis.String(object.afterUpdateId)
+        : isSet(object.after_update_id)
+        ? globalThis.String(object.after_update_id)
+        : "",
+    };
+  },
+
+  toJSON(message: ListConflictsRequest): unknown {
+    const obj: any = {};
+    if (message.bucket !== "") {
+      obj.bucket = message.bucket;
+    }
+    if (message.afterUpdateId !== "") {
+      obj.afterUpdateId = message.afterUpdateId;
+    }
+    return obj;
+  },
+};
+
+function createBaseListConflictsReply(): ListConflictsReply {
+  return { conflicts: [], isTruncated: false };
+}
+
+export const ListConflictsReply: MessageFns<ListConflictsReply> = {
+  encode(message: ListConflictsReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.conflicts) {
+      Conflict.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.isTruncated !== false) {
+      writer.uint32(16).bool(message.isTruncated);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListConflictsReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListConflictsReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.conflicts.push(Conflict.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.isTruncated = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ListConflictsReply {
+    return {
+      conflicts: globalThis.Array.isArray(object?.conflicts)
+        ? object.conflicts.map((e: any) => Conflict.fromJSON(e))
+        : [],
+      isTruncated: isSet(object.isTruncated)
+        ? globalThis.Boolean(object.isTruncated)
+        : isSet(object.is_truncated)
+        ? globalThis.Boolean(object.is_truncated)
+        : false,
+    };
+  },
+
+  toJSON(message: ListConflictsReply): unknown {
+    const obj: any = {};
+    if (message.conflicts?.length) {
+      obj.conflicts = message.conflicts.map((e) => Conflict.toJSON(e));
+    }
+    if (message.isTruncated !== false) {
+      obj.isTruncated = message.isTruncated;
+    }
+    return obj;
+  },
+};
+
+function createBaseConflictRequest(): ConflictRequest {
+  return { bucket: "", updateId: "" };
+}
+
+export const ConflictRequest: MessageFns<ConflictRequest> = {
+  encode(message: ConflictRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.bucket !== "") {
+      writer.uint32(10).string(message.bucket);
+    }
+    if (message.updateId !== "") {
+      writer.uint32(18).string(message.updateId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConflictRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConflictRequest() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.bucket = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.updateId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ConflictRequest {
+    return {
+      bucket: isSet(object.bucket) ? globalThis.String(object.bucket) : "",
+      updateId: isSet(object.updateId)
+        ? globalThis.String(object.updateId)
+        : isSet(object.update_id)
+        ? globalThis.String(object.update_id)
+        : "",
+    };
+  },
+
+  toJSON(message: ConflictRequest): unknown {
+    const obj: any = {};
+    if (message.bucket !== "") {
+      obj.bucket = message.bucket;
+    }
+    if (message.updateId !== "") {
+      obj.updateId = message.updateId;
+    }
+    return obj;
+  },
+};
+
+function createBaseGetConflictReply(): GetConflictReply {
+  return { conflict: undefined, alternatives: [], body: new Uint8Array(0) };
+}
+
+export const GetConflictReply: MessageFns<GetConflictReply> = {
+  encode(message: GetConflictReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.conflict !== undefined) {
+      Conflict.encode(message.conflict, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.alternatives) {
+      Alternative.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.body.length !== 0) {
+      writer.uint32(26).bytes(message.body);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetConflictReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetConflictReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.conflict = Conflict.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.alternatives.push(Alternative.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.body = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): GetConflictReply {
+    return {
+      conflict: isSet(object.conflict) ? Conflict.fromJSON(object.conflict) : undefined,
+      alternatives: globalThis.Array.isArray(object?.alternatives)
+        ? object.alternatives.map((e: any) => Alternative.fromJSON(e))
+        : [],
+      body: isSet(object.body) ? bytesFromBase64(object.body) : new Uint8Array(0),
+    };
+  },
+
+  toJSON(message: GetConflictReply): unknown {
+    const obj: any = {};
+    if (message.conflict !== undefined) {
+      obj.conflict = Conflict.toJSON(message.conflict);
+    }
+    if (message.alternatives?.length) {
+      obj.alternatives = message.alternatives.map((e) => Alternative.toJSON(e));
+    }
+    if (message.body.length !== 0) {
+      obj.body = base64FromBytes(message.body);
+    }
+    return obj;
+  },
+};
+
+function createBaseDiscardConflictReply(): DiscardConflictReply {
+  return {};
+}
+
+export const DiscardConflictReply: MessageFns<DiscardConflictReply> = {
+  encode(_: DiscardConflictReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DiscardConflictReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDiscardConflictReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(_: any): DiscardConflictReply {
+    return {};
+  },
+
+  toJSON(_: DiscardConflictReply): unknown {
+    const obj: any = {};
+    return obj;
+  },
+};
+
+function createBaseConflict(): Conflict {
+  return { updateId: "", key: "", state: Fate_State.TENTATIVE, acceptedMs: 0, sizeBytes: 0 };
+}
+
+export const Conflict: MessageFns<Conflict> = {
+  encode(message: Conflict, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.updateId !== "") {
+      writer.uint32(10).string(message.updateId);
+    }
+    if (message.key !== "") {
+      writer.uint32(18).string(message.key);
+    }
+    if (message.state !== Fate_State.TENTATIVE) {
+      writer.uint32(24).int32(fate_StateToNumber(message.state));
+    }
+    if (message.acceptedMs !== 0) {
+      writer.uint32(33).double(message.acceptedMs);
+    }
+    if (message.sizeBytes !== 0) {
+      writer.uint32(40).uint32(message.sizeBytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Conflict {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConflict() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.updateId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.state = fate_StateFromJSON(reader.int32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.acceptedMs = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.sizeBytes = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Conflict {
+    return {
+      updateId: isSet(object.updateId)
+        ? globalThis.String(object.updateId)
+        : isSet(object.update_id)
+        ? globalThis.String(object.update_id)
+        : "",
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      state: isSet(object.state) ? fate_StateFromJSON(object.state) : Fate_State.TENTATIVE,
+      acceptedMs: isSet(object.acceptedMs)
+        ? globalThis.Number(object.acceptedMs)
+        : isSet(object.accepted_ms)
+        ? globalThis.Number(object.accepted_ms)
+        : 0,
+      sizeBytes: isSet(object.sizeBytes)
+        ? globalThis.Number(object.sizeBytes)
+        : isSet(object.size_bytes)
+        ? globalThis.Number(object.size_bytes)
+        : 0,
+    };
+  },
+
+  toJSON(message: Conflict): unknown {
+    const obj: any = {};
+    if (message.updateId !== "") {
+      obj.updateId = message.updateId;
+    }
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.state !== Fate_State.TENTATIVE) {
+      obj.state = fate_StateToJSON(message.state);
+    }
+    if (message.acceptedMs !== 0) {
+      obj.acceptedMs = floatToJson(message.acceptedMs);
+    }
+    if (message.sizeBytes !== 0) {
+      obj.sizeBytes = Math.round(message.sizeBytes);
     }
     return obj;
   },
@@ -1371,6 +1917,35 @@ export const UpdatesService = {
     responseSerialize: (value: AwaitFateReply): Buffer => Buffer.from(AwaitFateReply.encode(value).finish()),
     responseDeserialize: (value: Buffer): AwaitFateReply => AwaitFateReply.decode(value),
   },
+  /** The updates that were acknowledged and not applied, by origin and then in the origin's order. */
+  listConflicts: {
+    path: "/ramet.v1.Updates/ListConflicts" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ListConflictsRequest): Buffer => Buffer.from(ListConflictsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ListConflictsRequest => ListConflictsRequest.decode(value),
+    responseSerialize: (value: ListConflictsReply): Buffer => Buffer.from(ListConflictsReply.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ListConflictsReply => ListConflictsReply.decode(value),
+  },
+  getConflict: {
+    path: "/ramet.v1.Updates/GetConflict" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ConflictRequest): Buffer => Buffer.from(ConflictRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ConflictRequest => ConflictRequest.decode(value),
+    responseSerialize: (value: GetConflictReply): Buffer => Buffer.from(GetConflictReply.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetConflictReply => GetConflictReply.decode(value),
+  },
+  discardConflict: {
+    path: "/ramet.v1.Updates/DiscardConflict" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ConflictRequest): Buffer => Buffer.from(ConflictRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ConflictRequest => ConflictRequest.decode(value),
+    responseSerialize: (value: DiscardConflictReply): Buffer =>
+      Buffer.from(DiscardConflictReply.encode(value).finish()),
+    responseDeserialize: (value: Buffer): DiscardConflictReply => DiscardConflictReply.decode(value),
+  },
 } as const;
 
 export interface UpdatesServer extends UntypedServiceImplementation {
@@ -1380,6 +1955,10 @@ export interface UpdatesServer extends UntypedServiceImplementation {
    */
   submit: handleUnaryCall<SubmitRequest, SubmitReply>;
   awaitFate: handleUnaryCall<AwaitFateRequest, AwaitFateReply>;
+  /** The updates that were acknowledged and not applied, by origin and then in the origin's order. */
+  listConflicts: handleUnaryCall<ListConflictsRequest, ListConflictsReply>;
+  getConflict: handleUnaryCall<ConflictRequest, GetConflictReply>;
+  discardConflict: handleUnaryCall<ConflictRequest, DiscardConflictReply>;
 }
 
 export interface UpdatesClient extends Client {
@@ -1417,6 +1996,52 @@ export interface UpdatesClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: AwaitFateReply) => void,
   ): ClientUnaryCall;
+  /** The updates that were acknowledged and not applied, by origin and then in the origin's order. */
+  listConflicts(
+    request: ListConflictsRequest,
+    callback: (error: ServiceError | null, response: ListConflictsReply) => void,
+  ): ClientUnaryCall;
+  listConflicts(
+    request: ListConflictsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ListConflictsReply) => void,
+  ): ClientUnaryCall;
+  listConflicts(
+    request: ListConflictsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ListConflictsReply) => void,
+  ): ClientUnaryCall;
+  getConflict(
+    request: ConflictRequest,
+    callback: (error: ServiceError | null, response: GetConflictReply) => void,
+  ): ClientUnaryCall;
+  getConflict(
+    request: ConflictRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetConflictReply) => void,
+  ): ClientUnaryCall;
+  getConflict(
+    request: ConflictRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetConflictReply) => void,
+  ): ClientUnaryCall;
+  discardConflict(
+    request: ConflictRequest,
+    callback: (error: ServiceError | null, response: DiscardConflictReply) => void,
+  ): ClientUnaryCall;
+  discardConflict(
+    request: ConflictRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: DiscardConflictReply) => void,
+  ): ClientUnaryCall;
+  discardConflict(
+    request: ConflictRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DiscardConflictReply) => void,
+  ): ClientUnaryCall;
 }
 
 export const UpdatesClient = makeGenericClientConstructor(UpdatesService, "ramet.v1.Updates") as unknown as {
@@ -1448,6 +2073,10 @@ function base64FromBytes(arr: Uint8Array): string {
     });
     return globalThis.btoa(bin.join(""));
   }
+}
+
+function floatToJson(value: number | null | undefined): number | string | null | undefined {
+  return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;
 }
 
 function isObject(value: any): boolean {

@@ -1,0 +1,124 @@
+import type { ClientReply, ClientRequest, ClientRequest_List } from '../../../proto/generated/ramet/v1/clients.js';
+import type { Update } from '../../../proto/generated/ramet/v1/commit.js';
+import type { Network, NodeId, Ports } from '../../ports/ports.js';
+import { DiskError } from '../../storage/disk-error.js';
+import { StoreError } from '../../store/key-value-store.js';
+import type { CorePort } from './core-port.js';
+import { CoreVisits } from './core-visits.js';
+import { needsOf } from './evaluate.js';
+import type { ReplicaPort, Session } from './replica-port.js';
+import { mergeSessions, NEW_SESSION } from './session.js';
+
+const REQUESTS_MAX: number = 8192;
+/** With the largest descriptions, a page must still fit in one message. */
+const PAGE_MAX_BYTES: number = 2 * 1024 * 1024;
+const NO_BODY: Uint8Array = new Uint8Array(0);
+
+type Result = ClientReply['result'];
+
+export function failureOf({ code, message }: StoreError): ClientReply {
+  return { session: undefined, result: { $case: 'failure', value: { code, message } } };
+}
+
+/** An edge's side of its gateways' requests. */
+export class ClientDesk {
+  readonly #replica: ReplicaPort;
+  readonly #core: CorePort;
+  readonly #network: Network;
+  readonly #visits: CoreVisits;
+  #requestCount = 0;
+
+  constructor(replica: ReplicaPort, core: CorePort, network: Network, ports: Pick<Ports, 'clock' | 'random'>) {
+    this.#replica = replica;
+    this.#core = core;
+    this.#network = network;
+    this.#visits = new CoreVisits(core, ports.clock, ports.random);
+  }
+
+  async receive(from: NodeId, call: number, request: ClientRequest): Promise<void> {
+    let value: ClientReply;
+    try {
+      if (++this.#requestCount > REQUESTS_MAX)
+        throw new StoreError('Busy', 'The edge has too many requests waiting. Retry with backoff.');
+      value = await this.#serve(request);
+    } catch (error) {
+      if (!(error instanceof StoreError || error instanceof DiskError)) throw error;
+      value = failureOf(error instanceof StoreError ? error : new StoreError('Unavailable', "The edge's disk failed."));
+    } finally {
+      this.#requestCount--;
+    }
+    this.#network.send(from, { call, body: { $case: 'clientReply', value } });
+  }
+
+  stop(): void {
+    this.#visits.stop();
+  }
+
+  async #serve({ session: given = NEW_SESSION, kind }: ClientRequest): Promise<ClientReply> {
+    if (kind?.$case === 'visited')
+      return { session: { ...NEW_SESSION, visit: this.#visits.note(kind.value) }, result: undefined };
+    const position = given.visit ? await this.#visits.positionOf(given.visit) : 0;
+    const session = mergeSessions(given, { updates: {}, position });
+    const result = await this.#resultOf(kind, session);
+    // A client that goes on to the core has seen nothing here, and must not come to depend on what is tentative.
+    const hasSeen = result !== undefined;
+    return { session: hasSeen ? mergeSessions(session, this.#replica.session()) : session, result };
+  }
+
+  async #resultOf(kind: ClientRequest['kind'], session: Session): Promise<Result> {
+    const replica = this.#replica;
+    switch (kind?.$case) {
+      case 'write':
+        return this.#write(kind.value, session);
+      case 'read':
+        return this.#read(kind.value.key, kind.value.withBody, session);
+      case 'list':
+        return this.#list(kind.value, session);
+      case 'settle':
+        await Promise.all([replica.settle(session), replica.flush(kind.value.key, kind.value.isPrefix)]);
+        return undefined;
+      case 'awaitFate': {
+        const fate = await replica.awaitFate(kind.value.origin, kind.value.sequence, kind.value.waitMs);
+        return fate === 'decided' ? undefined : { $case: 'fate', value: fate };
+      }
+      default:
+        throw new StoreError('Unavailable', 'The edge does not know this request. It runs an older release.');
+    }
+  }
+
+  /** An edge that is cut off answers with what it has. */
+  get #isInReach(): boolean {
+    return this.#core.roundTripMs() !== undefined;
+  }
+
+  async #write(draft: Update, session: Session): Promise<Result> {
+    const isBlind = needsOf(draft) === 'nothing' || !this.#isInReach;
+    const visit = isBlind ? undefined : this.#visits.visitTo(draft.key, this.#replica.session().position);
+    const position = visit ? await this.#visits.positionOf(visit) : 0;
+    const result = await this.#replica.write(draft, mergeSessions(session, { updates: {}, position }));
+    return result.kind === 'refused'
+      ? { $case: 'refused', value: result.exists }
+      : { $case: 'accepted', value: result };
+  }
+
+  async #read(key: string, withBody: boolean, session: Session): Promise<Result> {
+    const isBehind = this.#visits.visitTo(key, this.#replica.session().position) !== undefined;
+    const result = await this.#replica.read(key, withBody, session);
+    if (result.kind === 'inCore' || (isBehind && !result.isTentative && this.#isInReach)) return undefined;
+    return { $case: 'found', value: { ...result, key: '', body: result.body ?? NO_BODY } };
+  }
+
+  async #list({ prefix, from, limit }: ClientRequest_List, session: Session): Promise<Result> {
+    const isBehind = this.#visits.isBehindUnder(prefix, this.#replica.session().position);
+    const page = await this.#replica.list(prefix, from, limit, session);
+    let sizeBytes = 0;
+    const fitting = page.entries.filter(({ key, description }) => {
+      sizeBytes += 3 * key.length + (description?.attributes.length ?? 0) + (description?.annotations?.length ?? 0);
+      return sizeBytes <= PAGE_MAX_BYTES;
+    });
+    const last = page.isTruncated || fitting.length < page.entries.length ? fitting.at(-1)?.key : undefined;
+    const isComplete = page.isComplete && !(isBehind && this.#isInReach);
+    const entries = fitting.flatMap((entry) => (isComplete || entry.isTentative ? [{ ...entry, body: NO_BODY }] : []));
+    return { $case: 'page', value: { isComplete, entries, last } };
+  }
+}

@@ -1,0 +1,110 @@
+import type { ClientReply, ClientRequest } from '../../../proto/generated/ramet/v1/clients.js';
+import type { EdgeTier } from '../../../proto/generated/ramet/v1/control.js';
+import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
+import { podId } from '../../../proto/seats.js';
+import type { GatewayNode } from '../../node/gateway-node.js';
+import type { Network, NetworkListener, NodeId } from '../../ports/ports.js';
+import { StoreError, type StoreErrorCode } from '../../store/key-value-store.js';
+
+/** The edge bounds its own waits. This is for one that has frozen, and outlasts a policy's usual timeouts. */
+const REPLY_MAX_MS: number = 30_000;
+
+interface Pending {
+  readonly request: ClientRequest;
+  isSent: boolean;
+  finish(outcome: ClientReply | StoreError): void;
+}
+
+/** A gateway's link to the edge of its region. The callers bound how many requests wait. */
+export class EdgeClient implements NetworkListener {
+  readonly className: string;
+  readonly node: GatewayNode;
+  readonly #region: string;
+  readonly #pending = new Map<number, Pending>();
+  #network: Network | undefined;
+  #tier: EdgeTier | undefined;
+  #isLinked = false;
+  #lastCall = 0;
+
+  constructor(className: string, region: string, node: GatewayNode) {
+    this.className = className;
+    this.node = node;
+    this.#region = region;
+  }
+
+  get hasPolicy(): boolean {
+    return this.#tier !== undefined;
+  }
+
+  /** Clients' reads and writes go to the edge. */
+  get isInUse(): boolean {
+    return this.#network !== undefined && this.#tier?.isDraining === false;
+  }
+
+  get isLinked(): boolean {
+    return this.#isLinked;
+  }
+
+  get isCutOff(): boolean {
+    return this.isInUse && this.node.epochs.active.crew(0).leaders().length === 0;
+  }
+
+  /** `network` is absent where the region has no edge. */
+  reconfigure(tier: EdgeTier | undefined, network: Network | undefined): void {
+    this.#tier = tier;
+    if (network !== this.#network) this.#setLinked(false);
+    this.#network = network;
+  }
+
+  /** A request waits for an edge that is restarting, and a write is sent at most once. @throws StoreError */
+  ask(request: ClientRequest, replyMaxMs = REPLY_MAX_MS): Promise<ClientReply> {
+    const { clock, tuning } = this.node.epochs.run;
+    return new Promise((resolve, reject) => {
+      const call = ++this.#lastCall;
+      const finish = (outcome: ClientReply | StoreError): void => {
+        cancel();
+        this.#pending.delete(call);
+        if (outcome instanceof StoreError) reject(outcome);
+        else resolve(outcome);
+      };
+      const pending = { request, isSent: false, finish };
+      const firstMs = Math.min(replyMaxMs, tuning.requestDeadlineMs);
+      let cancel = clock.after(firstMs, () => {
+        if (pending.isSent) cancel = clock.after(replyMaxMs - firstMs, () => finish(this.#silence()));
+        else finish(this.#silence());
+      });
+      this.#pending.set(call, pending);
+      if (this.#isLinked) this.#send(call, pending);
+    });
+  }
+
+  onMessage(_from: NodeId, { call, body }: Envelope): void {
+    if (body?.$case !== 'clientReply') return;
+    const { result } = body.value;
+    const failure = result?.$case === 'failure' && new StoreError(result.value.code as StoreErrorCode, result.value.message);
+    this.#pending.get(call)?.finish(failure || body.value);
+  }
+
+  onLinkChange(_pod: NodeId, isOpen: boolean): void {
+    this.#setLinked(isOpen);
+  }
+
+  #setLinked(isLinked: boolean): void {
+    this.#isLinked = isLinked;
+    for (const [call, pending] of this.#pending) {
+      if (isLinked && !pending.isSent) this.#send(call, pending);
+      else if (!isLinked && pending.isSent && pending.request.kind?.$case === 'write') pending.finish(this.#silence());
+      else if (!isLinked) pending.isSent = false;
+    }
+  }
+
+  #send(call: number, pending: Pending): void {
+    pending.isSent = true;
+    this.#network?.send(podId(this.#region, 0), { call, body: { $case: 'clientRequest', value: pending.request } });
+  }
+
+  #silence(): StoreError {
+    const fix = 'Try again, or go to the core with x-ramet-consistency: committed.';
+    return new StoreError('Unavailable', `The edge in ${this.#region} does not answer. ${fix}`);
+  }
+}

@@ -1,0 +1,42 @@
+import { isUtf8 } from 'node:buffer';
+import type { ClientReply_Page } from '../../../proto/generated/ramet/v1/clients.js';
+import { toDiskKey } from '../../storage/disk-keys.js';
+import { asBuffer, keyAfter } from '../../store/key-order.js';
+import type { ListPage } from '../../store/key-value-store.js';
+import { fromCoreKey, toCoreKey } from './edge-keys.js';
+
+const CODE_POINT_MAX: number = 0x10ffff;
+const SURROGATES = { first: 0xd800, count: 0x800 } as const;
+
+/** The least edge key from these bytes on. The bound after a group need not be UTF-8. */
+export function edgeKeyFrom(from: Uint8Array): string {
+  let length = from.length;
+  while (!isUtf8(from.subarray(0, length))) length--;
+  const whole = fromCoreKey(from.subarray(0, length));
+  if (length === from.length) return whole;
+  const characterAt = (rank: number): string =>
+    String.fromCodePoint(rank < SURROGATES.first ? rank : rank + SURROGATES.count);
+  let [low, high] = [0, CODE_POINT_MAX - SURROGATES.count];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (Buffer.from(characterAt(middle)).compare(from.subarray(length)) < 0) low = middle + 1;
+    else high = middle;
+  }
+  return whole + characterAt(low);
+}
+
+/** Lays what the edge knows over a page of the core's, as far as both reach. */
+export function overlay({ entries, last }: ClientReply_Page, core: ListPage, limit: number): ListPage {
+  const ends = [core.next, last === undefined ? undefined : keyAfter(toCoreKey(last))];
+  const [end] = ends.filter((key) => key !== undefined).sort(Buffer.compare);
+  const byKey = new Map(core.entries.map((entry) => [toDiskKey(entry.key), entry]));
+  for (const { key: text, description } of entries) {
+    const key = toCoreKey(text);
+    if (description) byKey.set(toDiskKey(key), { key, description });
+    else byKey.delete(toDiskKey(key));
+  }
+  const all = [...byKey.values()]
+    .filter(({ key }) => !end || asBuffer(key).compare(end) < 0)
+    .sort((left, right) => Buffer.compare(left.key, right.key));
+  return { entries: all.slice(0, limit), next: all[limit]?.key ?? end };
+}

@@ -1,0 +1,94 @@
+import type { ClientReply, ClientRequest, SessionState } from '../../../proto/generated/ramet/v1/clients.js';
+import type { Fate } from '../../../proto/generated/ramet/v1/updates.js';
+import { StoreError } from '../../store/key-value-store.js';
+import type { EdgeClient } from './edge-client.js';
+import { KeptUpdates, type Shelf, type UpdateName } from './kept-updates.js';
+import { decodeHead, HEAD_KEY, sequenceOf } from './sequencer-keys.js';
+import { formatToken, mergeSessions, NEW_SESSION } from './session.js';
+
+const POLL_MS: number = 200;
+/** The edge answers this at once, and a reply from the core must not wait long for one that has frozen. */
+const VISITED_MAX_MS: number = 1000;
+const FATE_MARGIN_MS: number = 5000;
+
+/** Carries one client's session through one request, between the edge and the core. */
+export class EdgeSession {
+  readonly client: EdgeClient;
+  #state: SessionState;
+
+  constructor(client: EdgeClient, state: SessionState) {
+    this.client = client;
+    this.#state = state;
+  }
+
+  get token(): string {
+    return formatToken(this.client.className, this.#state);
+  }
+
+  /** Makes the edge catch up with the core before its next answer. */
+  distrustEdge(): void {
+    this.#state = { ...this.#state, visit: { run: 0, sync: 0 } };
+  }
+
+  async ask(kind: ClientRequest['kind']): Promise<ClientReply['result']> {
+    const sent = this.#state;
+    const { session = NEW_SESSION, result } = await this.client.ask({ session: sent, kind });
+    const { visit } = this.#state;
+    this.#state = { ...mergeSessions(this.#state, session), visit: visit === sent.visit ? undefined : visit };
+    return result;
+  }
+
+  /**
+   * Waits until the core has the session's updates, and those that the edge holds for the key. The core is no less
+   * available for having an edge, so one that is down is not waited for.
+   */
+  async settle(key: string, isPrefix: boolean, isWrite: boolean): Promise<void> {
+    const { client } = this;
+    const kind = { $case: 'settle', value: { key, isPrefix } } as const;
+    if (client.isLinked) {
+      // Only a write must follow the session's earlier ones into the feed.
+      await (isWrite ? this.ask(kind) : client.ask({ session: { ...this.#state, visit: undefined }, kind }));
+      return;
+    }
+    const names = Object.entries(this.#state.updates).map(([origin, sequence]) => ({ origin, sequence }));
+    if (names.length === 0 || !client.hasPolicy) return;
+    if (await this.#awaitInCore(names, client.node.epochs.run.tuning.requestDeadlineMs)) return;
+    const fix = 'Try again, or leave out the session token.';
+    throw new StoreError('Unavailable', `The core has yet to get updates that this session has seen. ${fix}`);
+  }
+
+  /** Runs a request in the core, and tells the edge, whose copy of `writtenKey` may be old afterwards. */
+  async visitCore<Result>(writtenKey: string, action: () => Promise<Result>): Promise<Result> {
+    this.distrustEdge();
+    try {
+      return await action();
+    } finally {
+      const request = { session: undefined, kind: { $case: 'visited', value: writtenKey } } as const;
+      const reply = this.client.isLinked
+        ? await this.client.ask(request, VISITED_MAX_MS).catch(() => undefined)
+        : undefined;
+      this.#state = { ...this.#state, visit: reply?.session?.visit ?? { run: 0, sync: 0 } };
+    }
+  }
+
+  async awaitFate(shelf: Shelf, name: UpdateName, waitMs: number): Promise<Fate> {
+    const { client } = this;
+    if (client.isLinked) {
+      const kind = { $case: 'awaitFate', value: { ...name, waitMs } } as const;
+      const { result } = await client.ask({ session: undefined, kind }, waitMs + FATE_MARGIN_MS);
+      if (result?.$case === 'fate') return result.value;
+    } else if (!(await this.#awaitInCore([name], waitMs))) return { state: 'TENTATIVE' };
+    return { state: await new KeptUpdates(client.node.objects).stateOf(shelf, name) };
+  }
+
+  async #awaitInCore(names: readonly UpdateName[], waitMs: number): Promise<boolean> {
+    const { epochs, objects } = this.client.node;
+    const deadlineMs = epochs.run.clock.nowMs() + waitMs;
+    for (;;) {
+      const { decided } = decodeHead(await objects.head(HEAD_KEY));
+      if (names.every(({ origin, sequence }) => sequenceOf(decided, origin) >= sequence)) return true;
+      if (epochs.run.clock.nowMs() >= deadlineMs) return false;
+      await epochs.active.sleep(POLL_MS);
+    }
+  }
+}

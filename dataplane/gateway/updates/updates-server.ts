@@ -1,0 +1,103 @@
+import { randomUUID, timingSafeEqual } from 'node:crypto';
+import {
+  type Metadata,
+  type MethodDefinition,
+  Server,
+  ServerCredentials,
+  type ServerUnaryCall,
+  type sendUnaryData,
+  status,
+} from '@grpc/grpc-js';
+import { UpdatesService as METHODS } from '../../../proto/generated/ramet/v1/updates.js';
+import type { EdgeClient } from '../../edge/core/edge-client.js';
+import { SLOW_DOWN } from '../admission.js';
+import type { Directory, Principal } from '../directory.js';
+import { type FailureReporter, toS3Error } from '../failures.js';
+import type { Services } from '../operation.js';
+import { S3Error, type S3ErrorCode } from '../s3-error.js';
+import { SIGNATURE_FIELDS, signCall } from './call-signature.js';
+import type { Http2Service } from './divert-http2.js';
+import { UpdatesService } from './updates-service.js';
+
+const REQUEST_MAX_BYTES: number = 1024 * 1024;
+const CALLS_MAX_BYTES: number = 64 * 1024 * 1024;
+/** Charged for each call, so that the bound in bytes also bounds their number. */
+const CALL_BYTES: number = 32 * 1024;
+const STREAMS_MAX: number = 64;
+const SKEW_MAX_MS: number = 15 * 60_000;
+const DRAIN_MS: number = 10_000;
+
+const STATUSES: Readonly<Partial<Record<S3ErrorCode, status>>> = {
+  AccessDenied: status.PERMISSION_DENIED,
+  InternalError: status.UNKNOWN,
+  InvalidAccessKeyId: status.UNAUTHENTICATED,
+  NoSuchBucket: status.NOT_FOUND,
+  NoSuchKey: status.NOT_FOUND,
+  NotImplemented: status.UNIMPLEMENTED,
+  PreconditionFailed: status.FAILED_PRECONDITION,
+  RequestTimeTooSkewed: status.UNAUTHENTICATED,
+  ServiceUnavailable: status.UNAVAILABLE,
+  SignatureDoesNotMatch: status.UNAUTHENTICATED,
+  SlowDown: status.RESOURCE_EXHAUSTED,
+};
+
+function authenticate(directory: Directory, path: string, metadata: Metadata, request: Uint8Array): Principal {
+  const field = (name: string): string => String(metadata.get(name)[0] ?? '');
+  const { key, time, signature } = SIGNATURE_FIELDS;
+  if (field(key) === '')
+    throw new S3Error('InvalidAccessKeyId', `Sign the call with the metadata ${key}, ${time} and ${signature}.`);
+  const principal = directory.principal(field(key));
+  const given = Buffer.from(field(signature));
+  const expected = Buffer.from(signCall(principal.secretAccessKey, path, field(time), request));
+  if (given.length !== expected.length || !timingSafeEqual(given, expected))
+    throw new S3Error('SignatureDoesNotMatch', 'The signature does not match. Check the secret key.');
+  if (!(Math.abs(Number(field(time)) - Date.now()) <= SKEW_MAX_MS))
+    throw new S3Error('RequestTimeTooSkewed', `${time} is not within 15 minutes of the gateway's clock.`);
+  return principal;
+}
+
+export function serveUpdates(services: Services, edge: EdgeClient, failures: FailureReporter): Http2Service {
+  const service = new UpdatesService(services, edge);
+  const server = new Server({
+    'grpc.max_receive_message_length': REQUEST_MAX_BYTES,
+    'grpc.max_concurrent_streams': STREAMS_MAX,
+    'grpc.enable_channelz': 0,
+  });
+  let heldBytes = 0;
+  for (const name of Object.keys(METHODS) as (keyof typeof METHODS)[]) {
+    const { path, requestDeserialize, responseSerialize } = METHODS[name] as MethodDefinition<never, unknown>;
+    // A request is decoded only once its bytes are known to be signed.
+    const decode = (bytes: Buffer): never => {
+      try {
+        return requestDeserialize(bytes);
+      } catch {
+        throw new S3Error('InvalidArgument', `The request is not one for ${path}.`);
+      }
+    };
+    const handle = async (call: ServerUnaryCall<Buffer, unknown>, reply: sendUnaryData<unknown>): Promise<void> => {
+      const { request, metadata } = call;
+      heldBytes += CALL_BYTES + request.length;
+      try {
+        const principal = authenticate(services.directory, path, metadata, request);
+        if (heldBytes > CALLS_MAX_BYTES) throw SLOW_DOWN;
+        reply(null, await service[name](principal, decode(request)));
+      } catch (error) {
+        if (!(error instanceof S3Error)) failures.log(error, 'POST', randomUUID());
+        const { code, message } = toS3Error(error, name === 'submit' ? 'POST' : 'GET');
+        reply({ code: STATUSES[code] ?? status.INVALID_ARGUMENT, details: message });
+      } finally {
+        heldBytes -= CALL_BYTES + request.length;
+      }
+    };
+    server.register(path, handle, responseSerialize, (bytes: Buffer) => bytes, 'unary');
+  }
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  let isDraining = false;
+  return {
+    take: (socket) => injector.injectConnection(socket),
+    drain(): void {
+      if (!isDraining) injector.drain(DRAIN_MS);
+      isDraining = true;
+    },
+  };
+}
