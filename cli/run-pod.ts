@@ -1,51 +1,40 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { hostname, networkInterfaces } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { PodSettings, RunningPod, ServerRole } from '../dataplane/pod/pod-settings.js';
+import type { ProbeSettings } from '../dataplane/pod/probe.js';
 import { Exporter } from './metrics/exporter.js';
-import { exportPod, exportRequests, exportServer } from './metrics/pod-metrics.js';
-import type { PodFlags } from './pods.js';
+import { exportCertificate, exportPod, exportRequests, exportServer } from './metrics/pod-metrics.js';
+import { LINGER_MS, PEER_PORT, serveUntilSignalled } from './pod-process.js';
+import type { LinkFlags, PodFlags } from './pods.js';
 
-const PEER_PORT: number = 7443;
 const S3_PORT: number = 8080;
 const HTTPS_PORT: number = 8443;
-const PROBE_PORT: number = 8081;
-/** Kubernetes signals a pod before its Service has stopped sending it new connections. */
-const GATEWAY_LINGER_MS: number = 3000;
 
-function toSettings(flags: PodFlags, port: number): PodSettings {
+function toLinkSettings(flags: LinkFlags, port: number): ProbeSettings {
   const hasIpv6 = Object.values(networkInterfaces()).some((all) => all?.some(({ family }) => family === 'IPv6'));
   return {
     region: flags.region,
     podName: hostname(),
-    configurationDirectory: flags.configDir,
+    linkDirectory: flags.linkDir,
     controlAddress: flags.control,
     host: hasIpv6 ? '::' : '0.0.0.0',
     port,
-    delayLinks: false,
   };
 }
 
-async function serveUntilSignalled(
-  pod: RunningPod,
-  region: string,
-  exporter: Exporter,
-  lingerMs: number,
-): Promise<void> {
+function toSettings(flags: PodFlags, port: number): PodSettings {
+  return { ...toLinkSettings(flags, port), configurationDirectory: flags.configDir, delayLinks: false };
+}
+
+function serve(pod: RunningPod, region: string, exporter: Exporter, lingerMs: number): Promise<void> {
   exportPod(exporter, { className: pod.className, region }, () => pod.status());
-  createServer((request, response) => {
-    if (request.url === '/metrics') return void exporter.answer(response);
-    if (request.url === '/readyz') response.statusCode = pod.isReady() ? 200 : 503;
-    else if (request.url !== '/livez') response.statusCode = 404;
-    response.end();
-  }).listen(PROBE_PORT);
-  await Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
-  await sleep(lingerMs);
-  await pod.stop();
-  // All is on disk. A socket or timer that is left would keep the site down until Kubernetes killed the pod, 30 s later.
-  process.exit(0);
+  exportCertificate(exporter, pod.credentials);
+  return serveUntilSignalled(pod, exporter, lingerMs);
+}
+
+export async function runProbe(flags: LinkFlags): Promise<void> {
+  const { startProbe } = await import('../dataplane/pod/probe.js');
+  await serve(await startProbe(toLinkSettings(flags, PEER_PORT)), flags.region, new Exporter(), 0);
 }
 
 export async function runServer(
@@ -61,7 +50,7 @@ export async function runServer(
   const pod = await startServer({ ...settings, role, epoch, ordinal, dataDirectory });
   const exporter = new Exporter();
   exportServer(exporter, dataDirectory, () => pod.status());
-  await serveUntilSignalled(pod, flags.region, exporter, 0);
+  await serve(pod, flags.region, exporter, 0);
 }
 
 export async function runGateway(flags: PodFlags, tlsDirectory: string | undefined): Promise<void> {
@@ -72,5 +61,5 @@ export async function runGateway(flags: PodFlags, tlsDirectory: string | undefin
       : { port: HTTPS_PORT, certificateFile: join(tlsDirectory, 'tls.crt'), keyFile: join(tlsDirectory, 'tls.key') };
   const exporter = new Exporter();
   const pod = await startGateway({ ...toSettings(flags, S3_PORT), https }, exportRequests(exporter));
-  await serveUntilSignalled(pod, flags.region, exporter, GATEWAY_LINGER_MS);
+  await serve(pod, flags.region, exporter, LINGER_MS);
 }

@@ -39,6 +39,17 @@ export function quantityToBytes(quantity: string): number {
 /** With more, a replica's share of a site's 256 partitions would be too coarse to be even. */
 export const REPLICAS_MAX: number = 32;
 
+const HOST_LABEL: string = '[a-z0-9]([-a-z0-9]*[a-z0-9])?';
+const PORT: string = '([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])';
+
+export const endpointSchema = z
+  .string()
+  .max(259)
+  .regex(
+    new RegExp(`^(${HOST_LABEL}([.]${HOST_LABEL})*[.]?|\\[[0-9a-f]*:[0-9a-f:.]+\\]):${PORT}$`),
+    'must be a lower-case host and a port with no scheme, such as eastus.example.com:7443 or "[2001:db8::1]:7443"',
+  );
+
 export const regionSpecSchema = z.strictObject({
   nodeSelector: labelsSchema
     .optional()
@@ -51,6 +62,9 @@ export const regionSpecSchema = z.strictObject({
     .describe("Storage pods of each role in this region. They share a site's data, which moves when this changes."),
   cordoned: z.boolean().optional().describe('Keep no data here, and move away what there is. Gateways stay.'),
   volume: volumeSchema.prefault({}).describe('The volume that each storage pod in this region claims.'),
+  endpoint: endpointSchema
+    .optional()
+    .describe("host:port at which other clusters reach this region's relay. Default: the address of its Service."),
   roundTripMs: roundTripsSchema
     .optional()
     .describe('Round trips from here to other regions, in milliseconds. They override the bundled table.'),
@@ -59,8 +73,13 @@ export const regionSpecSchema = z.strictObject({
 export type RegionSpec = z.infer<typeof regionSpecSchema>;
 
 const regionStatusSchema = z.strictObject({
+  endpoint: endpointSchema.optional().describe('What other clusters dial. Absent where all Regions are in one.'),
   roundTripMs: roundTripsSchema.optional().describe('Round trips from here, as pods or probes last measured them.'),
-  conditions: conditionsSchema.optional().describe('Ready: at least one Ready node matches the node selector.'),
+  conditions: conditionsSchema
+    .optional()
+    .describe(
+      'Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other clusters.',
+    ),
 });
 export type RegionStatus = z.infer<typeof regionStatusSchema>;
 

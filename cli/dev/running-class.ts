@@ -20,6 +20,7 @@ import { type ClassProgress, type ClassStanding, judgeProgress } from './class-p
 import type { DataDirectory } from './data-directory.js';
 import type { WantedClass } from './decide-edit.js';
 import { describeClass, type ReadyClass } from './describe-class.js';
+import type { DevLinks } from './dev-links.js';
 import { followBuckets, isDeleted } from './follow-buckets.js';
 import { httpsId, LOOPBACK, portOf, traceId, withNewPort } from './ports.js';
 import type { PodOrder } from './region-messages.js';
@@ -34,6 +35,7 @@ export interface ClassSurroundings {
   readonly server: ControlServer;
   readonly processes: RegionProcesses;
   readonly directory: DataDirectory;
+  readonly links: DevLinks;
   readonly controlAddress: string;
   readonly delayLinks: boolean;
 }
@@ -71,7 +73,7 @@ export class RunningClass {
   }
 
   orders(): PodOrder[] {
-    const { directory, controlAddress, delayLinks } = this.#around;
+    const { directory, links, controlAddress, delayLinks } = this.#around;
     const record = this.#record;
     const shared = {
       configurationDirectory: directory.ofClass(this.#name),
@@ -86,12 +88,14 @@ export class RunningClass {
       const place = {
         port: portOf(record, role, serverKey(server)),
         dataDirectory: directory.ofServer(this.#name, server),
+        linkDirectory: links.directoryOf({ role, region, className: this.#name }),
         tracePort: role === 'edge' ? portOf(record, 'gateway', traceId(region)) : 0,
       };
       return { role, serverId: id, settings: { ...shared, ...place, region, podName, epoch, ordinal } };
     });
     const gateways = gatewayRegionsOf(record).map(({ name: region }): PodOrder => {
       const podName = `${this.#name}/gateway/${region}`;
+      const linkDirectory = links.directoryOf({ role: 'gateway', region, className: this.#name });
       const place = {
         port: portOf(record, 'gateway', region),
         https: this.#httpsOf(region),
@@ -101,7 +105,7 @@ export class RunningClass {
       return {
         role: 'gateway',
         serverId: '',
-        settings: { ...shared, ...place, region, podName, epoch: 0, ordinal: 0 },
+        settings: { ...shared, ...place, linkDirectory, region, podName, epoch: 0, ordinal: 0 },
       };
     });
     return [...servers, ...gateways];

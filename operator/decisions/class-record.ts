@@ -92,8 +92,6 @@ export interface RepairRecord extends RepairPolicy {
 
 /** All that must be remembered about a class. Its pods' configuration is a function of this alone. */
 export interface ClassRecord extends EpochsRecord {
-  /** By which the pods know each other, and the Control server knows them. */
-  readonly token: string;
   /** From which the buckets' credentials are derived. Pods never see it. */
   readonly credentialSeed: string;
   readonly revision: number;
@@ -114,7 +112,6 @@ export function createRecord(running: RunningPlan): ClassRecord {
     running,
     lastEpoch: running.plan.epoch,
     retired: [],
-    token: randomBytes(32).toString('base64url'),
     credentialSeed: randomBytes(32).toString('base64url'),
     revision: 1,
     serverAddresses: [],

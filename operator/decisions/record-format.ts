@@ -71,8 +71,10 @@ function addEpochs(record: ClassRecord): ClassRecord {
 
 /** Fills in what older formats lack. Format 1 has no Accounts, key rings or `s3`, and its buckets keep their keys. */
 export function unsealRecord(text: string | undefined): ClassRecord | undefined {
-  const found = unseal<ClassRecord>(text);
-  if (found === undefined) return undefined;
+  const stored = unseal<ClassRecord & { readonly token?: string }>(text);
+  if (stored === undefined) return undefined;
+  // Pods once knew each other by it.
+  const { token: _, ...found } = stored;
   const record = found.lastEpoch === undefined ? addEpochs(found) : found;
   const { generation, overlap } = keysSchema.parse({});
   const firstKeys = createRing({ generation, overlapMs: periodToMs(overlap), readOnly: false }, 0);

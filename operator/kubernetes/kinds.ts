@@ -52,6 +52,7 @@ export const kinds = {
   deployment: kind('apps/v1', 'Deployment'),
   budget: kind('policy/v1', 'PodDisruptionBudget'),
   lease: kind('coordination.k8s.io/v1', 'Lease'),
+  certificate: kind('cert-manager.io/v1', 'Certificate'),
   endpointSlice: kind('discovery.k8s.io/v1', 'EndpointSlice'),
 } as const;
 

@@ -10,7 +10,7 @@ import { COMPONENT_LABEL, labelOf, labelsFor, objectName } from './names.js';
 
 const RECORD_KEY: string = 'record.json';
 /** The files that the pods find in their configuration directory. */
-export const MOUNTED_KEYS = ['configuration.json', 'token'] as const;
+export const MOUNTED_KEYS = ['configuration.json'] as const;
 /** A second copy of where the data is, in case the Secret is lost while no operator runs. */
 const EPOCHS_ANNOTATION: string = 'ramet.dev/epochs';
 
@@ -22,13 +22,12 @@ export function encodeSecretData(data: Record<string, string>): Record<string, s
 export function buildRecordSecret(record: ClassRecord, namespace: string): Wire<V1Secret> {
   const { className } = record.running.plan;
   const configuration = buildConfiguration(record);
-  const [configurationKey, tokenKey] = MOUNTED_KEYS;
+  const [configurationKey] = MOUNTED_KEYS;
   return {
     metadata: { name: objectName(className, 'config'), namespace, labels: labelsFor(className, 'config') },
     type: 'Opaque',
     data: encodeSecretData({
       [RECORD_KEY]: seal(record),
-      [tokenKey]: record.token,
       ...(configuration && { [configurationKey]: JSON.stringify(Configuration.toJSON(configuration)) }),
     }),
   };
