@@ -2,6 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Command, CommanderError } from 'commander';
+import { registerConflicts } from './conflicts.js';
 import { registerDev } from './dev.js';
 import { CommandError, exitStatus } from './errors.js';
 import { registerOperator } from './operator.js';
@@ -48,6 +49,7 @@ registerPlan(program);
 registerRecommend(program);
 registerStatus(program);
 registerPolicy(program);
+registerConflicts(program);
 registerDev(program);
 registerOperator(program);
 registerPods(program);

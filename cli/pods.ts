@@ -30,6 +30,11 @@ export function registerPods(program: Command): void {
         await (await import('./run-pod.js')).runServer(role, flags, flags.dataDir, Number(flags.epoch));
       });
   }
+  podCommand('edge')
+    .requiredOption('--data-dir <directory>', 'the volume')
+    .action(async (flags: PodFlags & { readonly dataDir: string }): Promise<void> => {
+      await (await import('./run-pod.js')).runEdge(flags, flags.dataDir);
+    });
   podCommand('gateway')
     .option('--tls-dir <directory>', 'serve HTTPS too, with tls.crt and tls.key from here')
     .action(async (flags: PodFlags & { readonly tlsDir?: string }): Promise<void> => {

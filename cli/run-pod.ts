@@ -1,9 +1,10 @@
 import { hostname, networkInterfaces } from 'node:os';
 import { join } from 'node:path';
-import type { PodSettings, RunningPod, ServerRole } from '../dataplane/pod/pod-settings.js';
+import { EDGE_TRACE_PORT, type PodSettings, type RunningPod, type ServerRole } from '../dataplane/pod/pod-settings.js';
 import type { ProbeSettings } from '../dataplane/pod/probe.js';
+import { exportEdge } from './metrics/edge-metrics.js';
 import { Exporter } from './metrics/exporter.js';
-import { exportCertificate, exportPod, exportRequests, exportServer } from './metrics/pod-metrics.js';
+import { exportCertificate, exportPod, exportRequests, exportServer, exportVolume } from './metrics/pod-metrics.js';
 import { LINGER_MS, PEER_PORT, serveUntilSignalled } from './pod-process.js';
 import type { LinkFlags, PodFlags } from './pods.js';
 
@@ -51,6 +52,15 @@ export async function runServer(
   const exporter = new Exporter();
   exportServer(exporter, dataDirectory, () => pod.status());
   await serve(pod, flags.region, exporter, 0);
+}
+
+export async function runEdge(flags: PodFlags, dataDirectory: string): Promise<void> {
+  const { startEdge } = await import('../dataplane/pod/edge-pod.js');
+  const pod = await startEdge({ ...toSettings(flags, PEER_PORT), dataDirectory, tracePort: EDGE_TRACE_PORT });
+  const exporter = new Exporter();
+  exportEdge(exporter, () => pod.edgeStatus());
+  exportVolume(exporter, dataDirectory);
+  await serveUntilSignalled(pod, flags.region, exporter, 0);
 }
 
 export async function runGateway(flags: PodFlags, tlsDirectory: string | undefined): Promise<void> {

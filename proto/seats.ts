@@ -2,6 +2,9 @@
 
 export const PARTITION_COUNT: number = 256;
 
+/** Edges outlive the epochs of their class, which begin at 1. Each is replica 0 of the seat that its region names. */
+export const EDGE_EPOCH: number = 0;
+
 export function podId(seat: string, replica: number): string {
   return `${seat}#${replica}`;
 }

@@ -14,6 +14,11 @@ let orders: readonly PodOrder[] = [];
 let isStopping = false;
 let reported = '';
 
+async function start({ role, settings }: PodOrder): Promise<RunningPod> {
+  if (role === 'edge') return (await import('../../dataplane/pod/edge-pod.js')).startEdge(settings);
+  return role === 'gateway' ? startGateway(settings) : startServer({ ...settings, role });
+}
+
 async function follow(wanted: readonly PodOrder[]): Promise<void> {
   const keys = new Set(wanted.map(keyOf));
   for (const key of faults.keys()) if (!keys.has(key)) faults.delete(key);
@@ -25,9 +30,7 @@ async function follow(wanted: readonly PodOrder[]): Promise<void> {
   }
   for (const order of wanted.filter((candidate) => !pods.has(keyOf(candidate)))) {
     try {
-      const { role, settings } = order;
-      if (role === 'edge') throw new Error('This build has no edge pod.');
-      pods.set(keyOf(order), await (role === 'gateway' ? startGateway(settings) : startServer({ ...settings, role })));
+      pods.set(keyOf(order), await start(order));
       faults.delete(keyOf(order));
     } catch (error) {
       faults.set(keyOf(order), messageOf(error));

@@ -62,6 +62,10 @@ export function exportServer(exporter: Exporter, dataDirectory: string, status: 
       return (['served', 'awaited', 'surplus'] as const).map((state): Sample => [{ state }, share?.[state]]);
     },
   );
+  exportVolume(exporter, dataDirectory);
+}
+
+export function exportVolume(exporter: Exporter, dataDirectory: string): void {
   for (const [name, help, blocks] of [
     ['size', "The size of its volume's file system.", 'blocks'],
     ['free', 'What is left of that.', 'bavail'],

@@ -9,6 +9,7 @@ import { unavailable } from '../membership/store-errors.js';
 import { createGatewayNode } from '../node/gateway-node.js';
 import { coveringPods } from '../ring/covering-pods.js';
 import type { PodStatus } from './control-client.js';
+import { EdgeLink } from './edge-links.js';
 import { openPodContext } from './pod-context.js';
 import type { GatewaySettings, RunningPod } from './pod-settings.js';
 import { RecentTimes } from './recent-times.js';
@@ -25,9 +26,13 @@ export async function startGateway(
 ): Promise<RunningPod> {
   const context = openPodContext('gateway', settings);
   const { control, log } = context;
-  const { epochs, objects } = createGatewayNode(context.nodeOptions());
+  const node = createGatewayNode(context.nodeOptions());
+  const { epochs, objects } = node;
+  const link = objects.isLinearizable ? new EdgeLink(context, settings.region, node) : undefined;
+  const edge = link?.client;
   const { clock, tuning } = epochs.run;
   const release = (): void => {
+    link?.close();
     epochs.stop();
     control.close();
   };
@@ -38,7 +43,7 @@ export async function startGateway(
     if (access) times[access].add(request.durationMs, clock.nowMs());
     observer?.(request);
   };
-  const server = createS3Server({ store: objects, tenants: () => control.configuration, logger: log, onServed });
+  const server = createS3Server({ store: objects, tenants: () => control.configuration, logger: log, edge, onServed });
   const https = settings.https && new HttpsListener(server, settings.https, log);
   const listeners: Listener[] = https ? [server, https] : [server];
   try {
@@ -72,7 +77,10 @@ export async function startGateway(
       writeLatencyMs: times.write.medianMs(clock.nowMs()),
     };
   };
-  control.watch(status, (configuration) => epochs.reconfigure(configuration));
+  control.watch(status, (configuration) => {
+    epochs.reconfigure(configuration);
+    link?.reconfigure(configuration);
+  });
 
   const warmAtMs = clock.nowMs() + WARM_UP_MAX_MS;
   let isWarm = false;
@@ -81,7 +89,8 @@ export async function startGateway(
     credentials: control.credentials,
     status,
     isReady(): boolean {
-      isWarm ||= canWrite() || clock.nowMs() >= warmAtMs;
+      // A region that is cut off from the core serves from its edge.
+      isWarm ||= canWrite() || (edge?.isInUse && edge.isLinked) || clock.nowMs() >= warmAtMs;
       return isWarm;
     },
     async stop(): Promise<void> {

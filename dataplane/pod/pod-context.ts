@@ -19,7 +19,7 @@ export interface PodContext {
   nodeOptions(connect?: (epoch: Epoch, self: NodeId) => Connection): NodeOptions;
 }
 
-export function openPodContext(role: ServerRole | 'gateway', settings: PodSettings): PodContext {
+export function openPodContext(role: ServerRole | 'gateway' | 'edge', settings: PodSettings): PodContext {
   const { region, delayLinks } = settings;
   const log = createLogger({ role, region, pod: settings.podName });
   const control = new ControlClient(settings, log);

@@ -4,6 +4,9 @@ import type { PodStatus } from './control-client.js';
 /** The file in `configurationDirectory` that holds the last `Configuration`, as protobuf JSON. */
 export const CONFIGURATION_FILE: string = 'configuration.json';
 
+/** In an edge's pod, on loopback. */
+export const EDGE_TRACE_PORT: number = 8082;
+
 export interface PodSettings {
   readonly region: string;
   readonly podName: string;
@@ -40,6 +43,12 @@ export interface ServerSettings extends PodSettings {
   /** Among the pods of its role, region and epoch. */
   readonly ordinal: number;
   readonly dataDirectory: string;
+}
+
+export interface EdgeSettings extends PodSettings {
+  readonly dataDirectory: string;
+  /** On loopback. */
+  readonly tracePort: number;
 }
 
 export interface RunningPod {

@@ -1,6 +1,7 @@
 import type { Metadata } from '@grpc/grpc-js';
 import { type Identity, mayBeServer } from '../../links/identity.js';
 import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
+import { EDGE_EPOCH } from '../../proto/seats.js';
 import type { NodeId } from '../ports/ports.js';
 
 export const WIRE_VERSION: string = '2';
@@ -12,6 +13,8 @@ export interface Greeting {
 
 /** All that stored data and quorums depend on. Pods whose plans differ in it must not work together. */
 export function describePlan(className: string, epoch: Epoch): string {
+  // Edges come and go, and those that stay must go on talking.
+  if (epoch.number === EDGE_EPOCH) return `class ${className}, edges`;
   const { number, eventual, dataSplits, sites, quorums, fragmentServers, fragmentsToAcknowledge } = epoch;
   const fragmentCount = fragmentServers.reduce((count, server) => count + server.fragments.length, 0);
   const code = `${dataSplits}+${(eventual ? fragmentCount : sites.length) - dataSplits}`;

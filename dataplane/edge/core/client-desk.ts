@@ -16,7 +16,7 @@ const NO_BODY: Uint8Array = new Uint8Array(0);
 
 type Result = ClientReply['result'];
 
-export function failureOf({ code, message }: StoreError): ClientReply {
+function failureOf({ code, message }: StoreError): ClientReply {
   return { session: undefined, result: { $case: 'failure', value: { code, message } } };
 }
 

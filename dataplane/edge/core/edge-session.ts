@@ -11,6 +11,8 @@ const POLL_MS: number = 200;
 const VISITED_MAX_MS: number = 1000;
 const FATE_MARGIN_MS: number = 5000;
 
+class EdgeAbsentError extends StoreError {}
+
 /** Carries one client's session through one request, between the edge and the core. */
 export class EdgeSession {
   readonly client: EdgeClient;
@@ -33,6 +35,7 @@ export class EdgeSession {
   async ask(kind: ClientRequest['kind']): Promise<ClientReply['result']> {
     const sent = this.#state;
     const { session = NEW_SESSION, result } = await this.client.ask({ session: sent, kind });
+    if (result?.$case === 'absent') throw new EdgeAbsentError('Unavailable', result.value);
     const { visit } = this.#state;
     this.#state = { ...mergeSessions(this.#state, session), visit: visit === sent.visit ? undefined : visit };
     return result;
@@ -44,11 +47,12 @@ export class EdgeSession {
    */
   async settle(key: string, isPrefix: boolean, isWrite: boolean): Promise<void> {
     const { client } = this;
-    const kind = { $case: 'settle', value: { key, isPrefix } } as const;
-    if (client.isLinked) {
-      // Only a write must follow the session's earlier ones into the feed.
-      await (isWrite ? this.ask(kind) : client.ask({ session: { ...this.#state, visit: undefined }, kind }));
-      return;
+    // Only a write must follow the session's earlier ones into the feed.
+    const asker = isWrite ? this : new EdgeSession(client, { ...this.#state, visit: undefined });
+    try {
+      if (client.isLinked) return void (await asker.ask({ $case: 'settle', value: { key, isPrefix } }));
+    } catch (error) {
+      if (!(error instanceof EdgeAbsentError)) throw error;
     }
     const names = Object.entries(this.#state.updates).map(([origin, sequence]) => ({ origin, sequence }));
     if (names.length === 0 || !client.hasPolicy) return;
@@ -73,11 +77,11 @@ export class EdgeSession {
 
   async awaitFate(shelf: Shelf, name: UpdateName, waitMs: number): Promise<Fate> {
     const { client } = this;
-    if (client.isLinked) {
-      const kind = { $case: 'awaitFate', value: { ...name, waitMs } } as const;
-      const { result } = await client.ask({ session: undefined, kind }, waitMs + FATE_MARGIN_MS);
-      if (result?.$case === 'fate') return result.value;
-    } else if (!(await this.#awaitInCore([name], waitMs))) return { state: 'TENTATIVE' };
+    const request = { session: undefined, kind: { $case: 'awaitFate', value: { ...name, waitMs } } } as const;
+    const reply = client.isLinked ? await client.ask(request, waitMs + FATE_MARGIN_MS) : undefined;
+    if (reply?.result?.$case === 'fate') return reply.result.value;
+    const isDecided = (reply && !reply.result) || (await this.#awaitInCore([name], waitMs));
+    if (!isDecided) return { state: 'TENTATIVE' };
     return { state: await new KeptUpdates(client.node.objects).stateOf(shelf, name) };
   }
 

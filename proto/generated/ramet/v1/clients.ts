@@ -92,6 +92,9 @@ export interface ClientReply {
     | { readonly $case: "found"; readonly value: ClientReply_Seen }
     | { readonly $case: "page"; readonly value: ClientReply_Page }
     | { readonly $case: "fate"; readonly value: Fate }
+    | //
+    /** The pod runs no replica, for this reason. Nothing was done. */
+    { readonly $case: "absent"; readonly value: string }
     | undefined;
 }
 
@@ -1008,6 +1011,9 @@ export const ClientReply: MessageFns<ClientReply> = {
       case "fate":
         Fate.encode(message.result.value, writer.uint32(58).fork()).join();
         break;
+      case "absent":
+        writer.uint32(66).string(message.result.value);
+        break;
     }
     return writer;
   },
@@ -1081,6 +1087,14 @@ export const ClientReply: MessageFns<ClientReply> = {
             message.result = { $case: "fate", value: Fate.decode(reader, reader.uint32()) };
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.result = { $case: "absent", value: reader.string() };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1108,6 +1122,8 @@ export const ClientReply: MessageFns<ClientReply> = {
         ? { $case: "page", value: ClientReply_Page.fromJSON(object.page) }
         : isSet(object.fate)
         ? { $case: "fate", value: Fate.fromJSON(object.fate) }
+        : isSet(object.absent)
+        ? { $case: "absent", value: globalThis.String(object.absent) }
         : undefined,
     };
   },
@@ -1129,6 +1145,8 @@ export const ClientReply: MessageFns<ClientReply> = {
       obj.page = ClientReply_Page.toJSON(message.result.value);
     } else if (message.result?.$case === "fate") {
       obj.fate = Fate.toJSON(message.result.value);
+    } else if (message.result?.$case === "absent") {
+      obj.absent = message.result.value;
     }
     return obj;
   },
