@@ -30,7 +30,7 @@ function toSettings(flags: PodFlags, port: number): PodSettings {
 function serve(pod: RunningPod, region: string, exporter: Exporter, lingerMs: number): Promise<void> {
   exportPod(exporter, { className: pod.className, region }, () => pod.status());
   exportCertificate(exporter, pod.credentials);
-  return serveUntilSignalled(pod, exporter, lingerMs);
+  return serve(pod, exporter, lingerMs);
 }
 
 export async function runProbe(flags: LinkFlags): Promise<void> {

@@ -27,7 +27,7 @@ export function listConflicts(flags: ConflictFlags): Promise<void> {
     if (flags.output === 'json') return printJson(described);
     if (all.length === 0) return void process.stderr.write(`The bucket ${bucket} has no conflicts.\n`);
     const rows = described.map((conflict) => Object.values(conflict).map(printable));
-    process.stdout.write(`${alignColumns([['ID', 'FATE', 'ACCEPTED', 'BYTES', 'KEY'], ...rows]).join('\n')}\n`);
+    process.stdout.write(`${alignColumns([['ID', 'FATE', 'ACCEPTED', 'BYTES', 'KEY'], ...rows], 3, 4).join('\n')}\n`);
   });
 }
 

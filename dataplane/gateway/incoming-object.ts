@@ -48,7 +48,9 @@ export function watchExpiry(
   { settings, view }: Services,
   bucket: OpenBucket,
 ): (key: string, object: StoredObject) => Promise<Reply['headers']> {
-  const reading = view?.isCutOff ? undefined : settings.lifecycle.get(bucket.id, LIFECYCLE_MAX_AGE_MS).catch(() => undefined);
+  const reading = view?.isCutOff
+    ? undefined
+    : settings.lifecycle.get(bucket.id, LIFECYCLE_MAX_AGE_MS).catch(() => undefined);
   return async (key, object): Promise<Reply['headers']> => {
     // What an edge has answered does not wait for the core.
     const lifecycle = view?.isLocal ? settings.lifecycle.lastKnown(bucket.id) : await reading;

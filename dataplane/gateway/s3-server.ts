@@ -3,8 +3,6 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse, S
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { EdgeClient } from '../edge/core/edge-client.js';
-import { divertHttp2 } from './updates/divert-http2.js';
-import { serveUpdates } from './updates/updates-server.js';
 import type { ObjectStore } from '../objects/object-store.js';
 import { Admission } from './admission.js';
 import { Connections } from './connections.js';
@@ -14,6 +12,8 @@ import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { RequestHandler, type RequestHandlerOptions } from './request-handler.js';
 import { errorReply, S3Error } from './s3-error.js';
 import { createServices } from './services.js';
+import { divertHttp2 } from './updates/divert-http2.js';
+import { serveUpdates } from './updates/updates-server.js';
 
 /** Longer than clients and load balancers keep an idle connection, so that they close it first and lose no request. */
 const KEEP_ALIVE_MS: number = 120_000;

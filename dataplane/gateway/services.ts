@@ -11,7 +11,12 @@ import { Directory, type Tenants } from './directory.js';
 import type { Limits } from './limits.js';
 import type { Services } from './operation.js';
 
-export function createServices(store: ObjectStore, tenants: () => Tenants, limits: Limits, edge?: EdgeClient): Services {
+export function createServices(
+  store: ObjectStore,
+  tenants: () => Tenants,
+  limits: Limits,
+  edge?: EdgeClient,
+): Services {
   const directory = new Directory(tenants);
   const registry = new BucketRegistry(store);
   const settings = {

@@ -1,4 +1,5 @@
 import type { Server } from 'node:http';
+import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { EdgeTier } from '../../proto/generated/ramet/v1/control.js';
 import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
 import { podId } from '../../proto/seats.js';
@@ -41,6 +42,7 @@ export async function startEdge(settings: EdgeSettings): Promise<RunningEdge> {
 /** A region's edge replica. It reaches the core as a gateway does, and serves whether or not that answers. */
 class EdgePod implements RunningEdge {
   readonly className: string;
+  readonly credentials: LinkCredentials;
   readonly #settings: EdgeSettings;
   readonly #context: PodContext;
   readonly #epochs: Epochs;
@@ -56,6 +58,7 @@ class EdgePod implements RunningEdge {
   constructor(settings: EdgeSettings, context: PodContext) {
     const { className, edge = NO_EDGES } = context.control.configuration;
     this.className = className;
+    this.credentials = context.credentials;
     this.#settings = settings;
     this.#context = context;
     this.#epochs = new Epochs(context.nodeOptions());

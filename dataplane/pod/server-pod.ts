@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { Account, Bucket, Epoch } from '../../proto/generated/ramet/v1/control.js';
 import { fragmentPodId, podId } from '../../proto/seats.js';
@@ -10,17 +9,14 @@ import { createFragmentNode } from '../node/fragment-node.js';
 import { createKeyLookupNode } from '../node/key-lookup-node.js';
 import type { ServerNode, ServerOptions } from '../node/server-node.js';
 import { DirectoryFiles } from '../storage/directory-files.js';
-import { DiskError } from '../storage/disk-error.js';
 import type { LevelDisk } from '../storage/level-disk.js';
-import { markDamaged, openVolume } from '../storage/volume.js';
 import { describePlan } from '../transport/greeting.js';
 import type { GrpcNetwork } from '../transport/grpc-network.js';
 import type { PodStatus } from './control-client.js';
 import { openPodContext, type PodContext } from './pod-context.js';
 import { listenAddress, type RunningPod, type ServerRole, type ServerSettings } from './pod-settings.js';
-import { diskHealth, type Health, liveSitesOf, standingHealth } from './server-status.js';
-
-const REOPEN_INTERVAL_MS: number = 2000;
+import { liveSitesOf, standingHealth } from './server-status.js';
+import { VolumeKeeper } from './volume-keeper.js';
 
 const NODES: Readonly<Record<ServerRole, (options: ServerOptions) => ServerNode>> = {
   acceptor: createAcceptorNode,
@@ -65,17 +61,15 @@ function podIdOf(
     : undefined;
 }
 
-/** Runs a storage server for as long as its volume works, and says why it does not for as long as it does not. */
 class ServerPod implements RunningPod {
   readonly className: string;
   readonly credentials: LinkCredentials;
   readonly #settings: ServerSettings;
   readonly #context: PodContext;
   readonly #home: Home;
-  readonly #stopping = new AbortController();
+  readonly #volume: VolumeKeeper;
   readonly #finished: Promise<void>;
   #running: { readonly node: ServerNode; readonly purger: Purger | undefined; readonly end: () => void } | undefined;
-  #fault: Health = { serving: false, reason: 'Starting', message: 'Opening the volume.' };
 
   constructor(settings: ServerSettings, context: PodContext, home: Home) {
     this.className = context.control.configuration.className;
@@ -83,6 +77,7 @@ class ServerPod implements RunningPod {
     this.#home = home;
     this.#settings = settings;
     this.#context = context;
+    this.#volume = new VolumeKeeper(settings.dataDirectory, context.log);
     context.control.watch(
       () => this.status(),
       (configuration) => {
@@ -90,7 +85,8 @@ class ServerPod implements RunningPod {
         this.#running?.purger?.followMarks();
       },
     );
-    this.#finished = this.#supervise();
+    const owner = { className: this.className, site: home.id, plan: home.plan };
+    this.#finished = this.#volume.run(owner, (disk) => this.#serve(disk));
   }
 
   isReady(): boolean {
@@ -98,7 +94,7 @@ class ServerPod implements RunningPod {
   }
 
   async stop(): Promise<void> {
-    this.#stopping.abort();
+    this.#volume.stop();
     this.#running?.end();
     this.#context.control.close();
     this.#home.network.close();
@@ -115,32 +111,10 @@ class ServerPod implements RunningPod {
       migration: node?.migration(),
       roundTripsMs: node?.epochs.home.heartbeats.roundTripsMs() ?? {},
       backlog: node?.backlog(),
-      ...(node ? standingHealth(node.standing()) : this.#fault),
+      ...(node ? standingHealth(node.standing()) : this.#volume.fault),
       liveSites: node ? liveSitesOf(node.epochs.home) : [],
       purgedBuckets: purger?.purgedIds ?? [],
     };
-  }
-
-  // LevelDB can lose what it acknowledges after a failed write, so the database is closed and opened anew each time.
-  async #supervise(): Promise<void> {
-    const { dataDirectory } = this.#settings;
-    const { configuration } = this.#context.control;
-    const owner = { className: configuration.className, site: this.#home.id, plan: this.#home.plan };
-    const { signal } = this.#stopping;
-    while (!signal.aborted) {
-      let disk: LevelDisk | undefined;
-      try {
-        disk = await openVolume(dataDirectory, owner);
-        if (!signal.aborted) await this.#serve(disk);
-      } catch (error) {
-        if (!(error instanceof DiskError)) throw error;
-        await this.#noteFault(error);
-      }
-      await disk?.close().catch((error: unknown) => this.#context.log.warn({ error }, 'could not close the volume'));
-      await sleep(REOPEN_INTERVAL_MS, undefined, { signal }).catch(() => undefined);
-      // Even where the disk would not take the mark, this process does not trust it again.
-      if (this.#fault.reason === 'VolumeDamaged') return;
-    }
   }
 
   /** Resolves when the pod stops, and rejects when the disk fails. */
@@ -149,7 +123,7 @@ class ServerPod implements RunningPod {
     const { id, network } = this.#home;
     const { epoch: number } = this.#settings;
     if (!control.configuration.epochs.some((epoch) => epoch.number === number)) {
-      this.#fault = { serving: false, reason: 'Retired', message: `Epoch ${number} has ended.` };
+      this.#volume.fault = { serving: false, reason: 'Retired', message: `Epoch ${number} has ended.` };
       return;
     }
     // The listening socket outlives a node, which ends with each fault of the disk.
@@ -179,16 +153,5 @@ class ServerPod implements RunningPod {
       this.#running?.node.epochs.stop();
       this.#running = undefined;
     }
-  }
-
-  async #noteFault(error: DiskError): Promise<void> {
-    const { log } = this.#context;
-    const fault = diskHealth(error);
-    if (fault.message !== this.#fault.message) log.error({ reason: fault.reason }, fault.message);
-    this.#fault = fault;
-    if (error.reason !== 'VolumeDamaged') return;
-    await markDamaged(this.#settings.dataDirectory, error.message).catch((cause: unknown) =>
-      log.error({ reason: String(cause) }, 'could not mark the volume as damaged'),
-    );
   }
 }

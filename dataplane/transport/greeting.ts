@@ -1,7 +1,7 @@
 import type { Metadata } from '@grpc/grpc-js';
 import { type Identity, mayBeServer } from '../../links/identity.js';
 import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
-import { EDGE_EPOCH } from '../../proto/seats.js';
+import { EDGE_EPOCH, podId } from '../../proto/seats.js';
 import type { NodeId } from '../ports/ports.js';
 
 export const WIRE_VERSION: string = '2';
@@ -44,6 +44,7 @@ export function readGreeting(metadata: Metadata, server: NodeId, plan: string): 
 }
 
 /** Only a seat's own pods may speak for it, and so vote. Any pod of the class may visit, as a gateway does. */
-export function fitsCertificate({ id, region }: Greeting, proved: Identity): boolean {
-  return region === proved.region && (/^visitor\/[^#]+$/.test(id) || mayBeServer(proved, id));
+export function fitsCertificate({ id, region }: Greeting, proved: Identity, epoch: number): boolean {
+  const isOwnSeat = epoch === EDGE_EPOCH ? proved.role === 'edge' && id === podId(region, 0) : mayBeServer(proved, id);
+  return region === proved.region && (/^visitor\/[^#]+$/.test(id) || isOwnSeat);
 }

@@ -5,7 +5,7 @@ import { addressOf, type Target } from '../../links/link-channel.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
 import { Envelope, type Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
-import { podId, serverKey } from '../../proto/seats.js';
+import { EDGE_EPOCH, podId, serverKey } from '../../proto/seats.js';
 import type { Connection, Log, NetworkListener, NodeId } from '../ports/ports.js';
 import { describePlan, fitsCertificate, type Greeting, greetingHeaders, readGreeting } from './greeting.js';
 import { type FrameSink, Outbox } from './outbox.js';
@@ -28,7 +28,7 @@ export interface GrpcNetworkOptions {
 
 /** By pod id. */
 function serversOf(className: string, { number, eventual, sites, fragmentServers }: Epoch): Map<NodeId, Target> {
-  const keeper: LinkRole = eventual ? 'key-lookup' : 'acceptor';
+  const keeper: LinkRole = number === EDGE_EPOCH ? 'edge' : eventual ? 'key-lookup' : 'acceptor';
   const seats = [
     ...sites.map((site) => ({ ...site, id: site.region, role: keeper })),
     ...fragmentServers.map((server) => ({ ...server, role: 'fragment-server' as const })),
@@ -146,7 +146,7 @@ export class GrpcNetwork implements Connection {
     const caller = readGreeting(call.metadata, self.id, this.#plan);
     if (proved?.className !== className) refuse(status.PERMISSION_DENIED, 'The certificate is not of this class.');
     else if (typeof caller === 'string') refuse(status.FAILED_PRECONDITION, caller);
-    else if (!fitsCertificate(caller, proved))
+    else if (!fitsCertificate(caller, proved, this.#epoch.number))
       refuse(status.PERMISSION_DENIED, `A certificate for ${nameOf(proved)} does not fit who the caller says it is.`);
     else if (this.#visits.size >= CALLERS_MAX || (this.#visits.get(caller.id)?.length ?? 0) >= CALLER_STREAMS_MAX)
       refuse(status.RESOURCE_EXHAUSTED, 'Too many gateways.');

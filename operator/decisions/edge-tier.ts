@@ -1,5 +1,5 @@
 import type { EdgeTier } from '../../proto/generated/ramet/v1/control.js';
-import { podId } from '../../proto/seats.js';
+import { EDGE_EPOCH, podId } from '../../proto/seats.js';
 import type { ClassRecord, PlacedRegion, RunningPlan } from './class-record.js';
 import { type Server, serverKey } from './servers.js';
 
@@ -26,7 +26,16 @@ export interface EdgeRecord {
 
 /** An edge has a volume and an address as any server does, but belongs to no epoch. */
 export function edgeServer(region: string): Server {
-  return { epoch: 0, id: podId(region, 0), seat: region, replica: 0, role: 'edge', region, ordinal: 0, fragments: [] };
+  return {
+    epoch: EDGE_EPOCH,
+    id: podId(region, 0),
+    seat: region,
+    replica: 0,
+    role: 'edge',
+    region,
+    ordinal: 0,
+    fragments: [],
+  };
 }
 
 /** A replica is left out until it has an address. */

@@ -51,7 +51,9 @@ export class CoreVisits {
   /** The visit that last wrote the key, unless a replica at this position has it. */
   visitTo(key: string, position: number): CoreVisit | undefined {
     const written = this.#written.peek(key);
-    return written && (written.position ?? position + 1) > position ? { run: this.#run, sync: written.sync } : undefined;
+    return written && (written.position ?? position + 1) > position
+      ? { run: this.#run, sync: written.sync }
+      : undefined;
   }
 
   isBehindUnder(prefix: string, position: number): boolean {

@@ -81,7 +81,8 @@ export class EdgeClient implements NetworkListener {
   onMessage(_from: NodeId, { call, body }: Envelope): void {
     if (body?.$case !== 'clientReply') return;
     const { result } = body.value;
-    const failure = result?.$case === 'failure' && new StoreError(result.value.code as StoreErrorCode, result.value.message);
+    const failure =
+      result?.$case === 'failure' && new StoreError(result.value.code as StoreErrorCode, result.value.message);
     this.#pending.get(call)?.finish(failure || body.value);
   }
 

@@ -29,7 +29,9 @@ function toReplace({ body, headers: given }: Action_Put, nowMs: number): Edit {
   const fields = Object.entries(given).map(([sent, text]): [string, string] => {
     const name = sent.toLowerCase();
     if (STANDARD_HEADERS.has(name) || name.startsWith('x-amz-meta-')) return [name, toHeaderValue(name, text)];
-    throw invalid(`An object cannot have the header "${name}". Use ${[...STANDARD_HEADERS].join(', ')} or x-amz-meta-*.`);
+    throw invalid(
+      `An object cannot have the header "${name}". Use ${[...STANDARD_HEADERS].join(', ')} or x-amz-meta-*.`,
+    );
   });
   const attributes = { lastModifiedMs: nowMs, headers: headersToStore(new Map(fields)), checksum: undefined };
   return { kind: { $case: 'replace', value: { ...describeObject(hash('md5', body), attributes), body } } };

@@ -1,6 +1,10 @@
 import { createHmac, hash } from 'node:crypto';
 
-export const SIGNATURE_FIELDS = { key: 'ramet-access-key-id', time: 'ramet-time', signature: 'ramet-signature' } as const;
+export const SIGNATURE_FIELDS = {
+  key: 'ramet-access-key-id',
+  time: 'ramet-time',
+  signature: 'ramet-signature',
+} as const;
 
 /** As updates.proto describes it. */
 export function signCall(secretAccessKey: string, path: string, time: string, request: Uint8Array): string {

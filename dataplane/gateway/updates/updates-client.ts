@@ -37,7 +37,15 @@ export class UpdatesClient {
     return new Promise((resolve, reject) => {
       const options = { deadline: Date.now() + DEADLINE_MS };
       const finish = (error: Error | null, reply?: ReplyOf<Name>): void => (reply ? resolve(reply) : reject(error));
-      this.#client.makeUnaryRequest(method.path, (same) => same, method.responseDeserialize, bytes, metadata, options, finish);
+      this.#client.makeUnaryRequest(
+        method.path,
+        (same) => same,
+        method.responseDeserialize,
+        bytes,
+        metadata,
+        options,
+        finish,
+      );
     });
   }
 
