@@ -30,7 +30,7 @@ function toSettings(flags: PodFlags, port: number): PodSettings {
 function serve(pod: RunningPod, region: string, exporter: Exporter, lingerMs: number): Promise<void> {
   exportPod(exporter, { className: pod.className, region }, () => pod.status());
   exportCertificate(exporter, pod.credentials);
-  return serve(pod, exporter, lingerMs);
+  return serveUntilSignalled(pod, exporter, lingerMs);
 }
 
 export async function runProbe(flags: LinkFlags): Promise<void> {
@@ -60,7 +60,7 @@ export async function runEdge(flags: PodFlags, dataDirectory: string): Promise<v
   const exporter = new Exporter();
   exportEdge(exporter, () => pod.edgeStatus());
   exportVolume(exporter, dataDirectory);
-  await serveUntilSignalled(pod, flags.region, exporter, 0);
+  await serve(pod, flags.region, exporter, 0);
 }
 
 export async function runGateway(flags: PodFlags, tlsDirectory: string | undefined): Promise<void> {

@@ -30,7 +30,7 @@ const endpointOf = (region) => dev.ready.gateways.find((gateway) => gateway.regi
 /** Sends one request with these headers, and gives its reply or error with the reply's headers. */
 async function send(region, Command, input, headers = {}, holder = dev.bucket('notes')) {
   const command = new Command({ Bucket: holder.bucketName, ...input });
-  let response;
+  let response = null;
   const exchange = (next) => async (args) => {
     const result = await next(args);
     ({ response } = result);
@@ -168,8 +168,8 @@ test('a region that is cut off goes on, pushes back when full, survives a crash,
 
   const others = dev.ready.processes.filter(({ region }) => region !== HERE);
   for (const { pid } of others) process.kill(pid, 'SIGSTOP');
-  let late;
-  let last;
+  let late = null;
+  let last = null;
   try {
     expect((await get(HERE, 'cut/before', direct.session)).text).toBe('held');
     expect(await putOwned('during')).toMatchObject({ status: 200, state: 'tentative' });

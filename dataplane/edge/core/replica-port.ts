@@ -51,6 +51,8 @@ export interface ReplicaPort {
   list(prefix: string, from: string, limit: number, session: Session): Promise<ListResult>;
   /** Waits until the core has decided the updates, known here now, of this key or of all keys that begin with it. */
   flush(key: string, isPrefix: boolean): Promise<void>;
+  /** Waits until the core has decided all updates of the session. */
+  settle(session: Session): Promise<void>;
   /** `TENTATIVE` after the wait. `decided` where the core has decided it and the replica no longer knows how. */
   awaitFate(origin: string, sequence: number, waitMs: number): Promise<Fate | 'decided'>;
 }
