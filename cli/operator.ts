@@ -2,6 +2,8 @@ import type { Command } from 'commander';
 
 export interface OperatorFlags {
   readonly namespace: string;
+  readonly clusterName?: string;
+  readonly hubDir?: string;
   readonly podAddress: string;
   readonly workloads: string;
   readonly latencyConfigMap?: string;
@@ -14,6 +16,8 @@ export function registerOperator(program: Command): void {
     .requiredOption('--namespace <name>', 'where the operator and the storage pods run')
     .requiredOption('--pod-address <ip>', "this pod's address, at which the storage pods reach it")
     .requiredOption('--workloads <json>', "the storage pods' image and resources")
+    .option('--cluster-name <name>', 'what Regions call this cluster; default: hub')
+    .option('--hub-dir <directory>', "makes this a member; it holds the hub's server, namespace, ca.crt and token")
     .option('--latency-config-map <name>', 'the ConfigMap in that namespace that holds a latency table')
     .action(async (flags: OperatorFlags): Promise<void> => {
       const { operate } = await import('./operator-action.js');

@@ -70,6 +70,8 @@ export interface OperatorSettings {
   /** Where the operator runs, and with it every class's pods. */
   readonly namespace: string;
   readonly clusterName: string;
+  /** Only on a member: the files that say how to reach the hub. */
+  readonly hubDirectory?: string | undefined;
   readonly podName: string;
   readonly podAddress: string;
   /** In that namespace. Its table takes the place of the bundled ones. */

@@ -8,15 +8,15 @@ import { NotOwnedError } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import { buildConfigMap, buildSecrets, isOwnedBy, type LiveClaimant, soleOwnerOf } from '../objects/bucket-objects.js';
 import { findCondition } from './conditions.js';
-import { type Context, ofClass } from './context.js';
+import { type LocalContext, ofClass } from './context.js';
 
 /** Writes the Secrets and ConfigMaps of one class's Buckets and Accounts, for one version of its record. */
 export class Delivery {
-  readonly #context: Context;
+  readonly #context: LocalContext;
   readonly #record: ClassRecord;
   readonly #secretsByOwner = new Map<string | undefined, Wire<V1Secret>[]>();
 
-  constructor(context: Context, record: ClassRecord) {
+  constructor(context: LocalContext, record: ClassRecord) {
     this.#context = context;
     this.#record = record;
     for (const secret of ofClass(context.cluster.secrets, record.running.plan.className)) {

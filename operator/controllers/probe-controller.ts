@@ -8,5 +8,5 @@ export function regionsToProbe(context: Context): string[] | undefined {
   const { cluster } = context;
   const { table, fault } = latencySourceOf(context);
   if (fault !== undefined) return undefined;
-  return findRegionsToProbe(cluster.classes.list(), cluster.regions.list(), table, regionsWithNodes(cluster));
+  return findRegionsToProbe(cluster.classes.list(), cluster.regions.list(), table, regionsWithNodes(context));
 }

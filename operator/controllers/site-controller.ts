@@ -1,14 +1,15 @@
 import type { V1Deployment, V1Service, V1StatefulSet } from '@kubernetes/client-node';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { allServersOf, gatewayRegionsOf, placementsOf } from '../decisions/epochs.js';
-import { serverKey } from '../decisions/servers.js';
+import { localRegionsOf, regionsOf } from '../decisions/clusters.js';
+import { epochsOf, gatewayRegionsOf, type Placement, placementsOf } from '../decisions/epochs.js';
+import { serverKey, usedServersOf } from '../decisions/servers.js';
 import { ApiError, hasCode } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { COMPONENT_LABEL, epochOf, hostPort, labelOf, ports, serverName } from '../objects/names.js';
+import { COMPONENT_LABEL, epochOf, labelOf, REGION_LABEL, statefulSetName } from '../objects/names.js';
 import { buildServices } from '../objects/services.js';
 import { buildDeployment, buildStatefulSets } from '../objects/workloads.js';
-import type { Context } from './context.js';
+import { type LocalContext, ofClass } from './context.js';
 import { ensureAll, prune } from './ensure-all.js';
 import { discardOutdated, growVolumes } from './volumes.js';
 
@@ -35,52 +36,78 @@ function isLingering({ retired }: ClassRecord, item: KubeObject): boolean {
   );
 }
 
-/** Turns a class's epochs into Services, StatefulSets and Deployments. */
+/** A pod cannot start before the configuration has it, and that takes the addresses of its epoch in every cluster. */
+function isConfigured(record: ClassRecord, { servers }: Pick<Placement, 'servers'>): boolean {
+  const known = new Map(record.serverAddresses);
+  const epoch = epochsOf(record).find(({ plan }) => plan.epoch === servers[0]?.epoch) ?? record.running;
+  return [...servers, ...usedServersOf(epoch)].every((server) => known.has(serverKey(server)));
+}
+
+/** Turns a class's epochs into the Services, StatefulSets and Deployments of this cluster's regions. */
 export class SiteController {
-  readonly #context: Context;
+  readonly #context: LocalContext;
   readonly #addressRefusedSinceMs = new Map<string, number>();
 
-  constructor(context: Context) {
+  constructor(context: LocalContext) {
     this.#context = context;
   }
 
-  async reconcile(className: string): Promise<void> {
+  /** Pods that have their volumes here are not stopped because this cluster has been given another name. */
+  #keeps(record: ClassRecord): (item: KubeObject) => boolean {
     const { cluster, settings } = this.#context;
-    const record = await this.#reconcileServices(className);
+    const local = localRegionsOf(record, settings);
+    const bound = ofClass(cluster.claims, record.running.plan.className).filter(({ spec }) => spec?.volumeName);
+    const strays = regionsOf(record).filter(
+      ({ name }) => !local.includes(name) && bound.some((it) => labelOf(it, REGION_LABEL) === name),
+    );
+    const isRetired = (item: KubeObject): boolean => record.retired.some(({ epoch }) => epoch === epochOf(item));
+    return (item) =>
+      isLingering(record, item) ||
+      (!isRetired(item) && strays.some(({ name }) => name === labelOf(item, REGION_LABEL)));
+  }
+
+  async reconcileWorkloads(className: string): Promise<void> {
+    const { cluster, records, settings } = this.#context;
+    const record = records.get(className);
     if (record === undefined) return;
-    const placements = placementsOf(record);
+    const local = localRegionsOf(record, settings);
+    const own = placementsOf(record).filter(({ site }) => local.includes(site.name));
+    const placements = own.filter((placement) => isConfigured(record, placement));
     for (const placement of placements) await discardOutdated(cluster, className, placement);
     const statefulSets = placements.flatMap((placement) => buildStatefulSets(record, placement, settings));
-    const deployments = gatewayRegionsOf(record).map((region) => buildDeployment(record, region, settings));
-    const isKept = (item: KubeObject): boolean => isLingering(record, item);
+    const deployments = gatewayRegionsOf(record)
+      .filter(({ name }) => local.includes(name) && isConfigured(record, { servers: [] }))
+      .map((region) => buildDeployment(record, region, settings));
+    const ownNames = own.flatMap(({ servers }) => servers.map((server) => statefulSetName(className, server)));
+    const keeps = this.#keeps(record);
+    const isKept = (item: KubeObject): boolean => keeps(item) || ownNames.includes(item.metadata.name);
     const outcomes = await Promise.allSettled([
       ensureAll(cluster.statefulSets, className, statefulSets, { adapt: keepRestartMark, isKept }),
-      ensureAll(cluster.deployments, className, deployments, { adapt: keepRestartMark }),
+      ensureAll(cluster.deployments, className, deployments, { adapt: keepRestartMark, isKept: keeps }),
       ...placements.map((placement) => growVolumes(cluster, className, placement)),
     ]);
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }
 
   /** Services come first: their addresses are in the configuration, without which no pod can start. */
-  async #reconcileServices(className: string): Promise<ClassRecord | undefined> {
+  async reconcileServices(className: string): Promise<void> {
     const { cluster, records, settings } = this.#context;
     const record = records.get(className);
-    if (record === undefined) return undefined;
-    const services = buildServices(record, settings.namespace);
+    if (record === undefined) return;
+    const local = localRegionsOf(record, settings);
+    const hasGateway = gatewayRegionsOf(record).some(({ name }) => local.includes(name));
+    const services = buildServices(record, settings.namespace).filter((service) => {
+      const region = labelOf(service, REGION_LABEL);
+      return region === undefined ? hasGateway : local.includes(region);
+    });
     const pinned = new Map(record.pinnedAddresses);
     const addresses = new Map<string, string>();
     for (const service of services) {
       const address = (await this.#ensureService(service, pinned.get(service.metadata.name))).spec?.clusterIP;
       if (address !== undefined && address !== 'None') addresses.set(service.metadata.name, address);
     }
-    await prune(cluster.services, className, services, { isKept: (item) => isLingering(record, item) });
-    const serverAddresses = allServersOf(record).flatMap((server): [string, string][] => {
-      const address = addresses.get(serverName(className, server));
-      return address === undefined ? [] : [[serverKey(server), hostPort(address, ports.peer)]];
-    });
-    await records.update(className, (current) => ({ ...current, serverAddresses, pinnedAddresses: [...addresses] }));
-    // Not what the record may have become meanwhile, whose servers could lack addresses.
-    return record;
+    await prune(cluster.services, className, services, { isKept: this.#keeps(record) });
+    await records.pin(className, [...addresses]);
   }
 
   /** Running apps hold the address in their environment, so a Service that was deleted comes back with it. */

@@ -50,7 +50,7 @@ export function needsSearch({ running, migration }: ClassRecord, inputs: ClassIn
   return !inputs.source.fault && isOutdated(migration?.target ?? running, inputs);
 }
 
-function layoutOf({ dataSplits, sites, quorums, fragmentServers }: DeploymentPlanSpec): unknown {
+export function layoutOf({ dataSplits, sites, quorums, fragmentServers }: DeploymentPlanSpec): unknown {
   return [dataSplits, sites, quorums, fragmentServers];
 }
 

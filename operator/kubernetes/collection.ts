@@ -119,6 +119,13 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
     this.remember(await this.#api.send<Item>('PUT', path, { ...item, status }));
   }
 
+  /** For a status whose other fields have another writer. */
+  async mergeStatus(item: Item & { readonly status?: object }, fields: object): Promise<void> {
+    if (isDeepStrictEqual(item.status, { ...item.status, ...fields })) return;
+    const path = `${pathOf(this.kind, item.metadata.namespace, item.metadata.name)}/status`;
+    this.remember(await this.#api.send<Item>('PATCH', path, { status: fields }));
+  }
+
   async #write(what: string, method: 'POST' | 'PUT', path: string, body: Item, desired: Item): Promise<Item> {
     const written = this.remember(await this.#api.send<Item>(method, path, body));
     this.#log.info({ kind: this.kind.kind, namespace: body.metadata.namespace, name: body.metadata.name }, what);

@@ -56,6 +56,8 @@ export function buildConfigMap(
   operatorNamespace: string,
 ): Wire<V1ConfigMap> {
   const regional = record.running.plan.frontEnds.flatMap(({ region }) => {
+    // The gateways of other clusters cannot be reached from here.
+    if (gatewayAddress(record, region) === undefined) return [];
     const suffix = region.toUpperCase().replaceAll('-', '_');
     return [
       [`BUCKET_ENDPOINT_${suffix}`, gatewayEndpoint(record, region)],
