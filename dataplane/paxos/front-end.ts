@@ -2,7 +2,9 @@ import assert from 'node:assert';
 import type { WindowShare } from '../../proto/generated/ramet/v1/commit.js';
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Condition_Kind, ScanReply, Write } from '../../proto/generated/ramet/v1/peer.js';
+import { maySpendReserve } from '../edge/core/sequencer-keys.js';
 import { WindowGate } from '../edge/core/window-gate.js';
+import type { Crew } from '../membership/crew.js';
 import { type Epochs, perMember } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
 import { outOfSpace, unavailable } from '../membership/store-errors.js';
@@ -41,6 +43,12 @@ const OUTCOMES: Readonly<Record<Outcome, PutOutcome>> = {
   MISSING: 'missing',
   EXPIRED: 'expired',
 };
+
+/** Sites fill up together. Stopping just short keeps them in the vote, so that reads and deletes still work. */
+export function requireSpace(crew: Crew): void {
+  const full = crew.topology.sites.filter((site) => crew.statusOf(site)?.nearlyFull);
+  if (full.length > 0 && crew.liveSites().length - full.length < crew.topology.sitesToWrite) throw outOfSpace(full);
+}
 
 export interface EpochScans extends MergedScans<ScanReply> {
   readonly current: Scans;
@@ -102,10 +110,7 @@ export class FrontEnd {
       body.length === bodySizeBytes(description) && body.length <= INLINE_BODY_MAX_BYTES,
       'the body fits its value',
     );
-    // Sites fill up together. Stopping just short keeps them in the vote, so that reads and deletes still work.
-    const crew = this.#epochs.active.crewOfKey(key);
-    const full = crew.topology.sites.filter((site) => crew.statusOf(site)?.nearlyFull);
-    if (full.length > 0 && crew.liveSites().length - full.length < crew.topology.sitesToWrite) throw outOfSpace(full);
+    if (!maySpendReserve(key)) requireSpace(this.#epochs.active.crewOfKey(key));
     return this.#write(key, item, condition);
   }
 

@@ -12,12 +12,14 @@ export function movableRecords(records: RecordStore): Movable {
     read(name) {
       const key = fromDiskKey(name);
       const record = records.get(key);
-      return record && encode(Report, { record, horizon: undefined, splits: records.splits(key, record) });
+      const isPublished = records.changes.isPublished(key);
+      return record && encode(Report, { record, horizon: undefined, splits: records.splits(key, record), isPublished });
     },
     async write({ name, content }, _source, pace) {
       await pace(name.length + (content?.length ?? 0));
       const report = content && Report.decode(content);
       records.restore(name, report?.record, report?.splits ?? []);
+      if (report?.isPublished) records.changes.clear(name);
       return true;
     },
     remove: async (name) => records.restore(fromDiskKey(name), undefined, []),

@@ -96,7 +96,12 @@ export class RangeServer {
     for (const key of keys) {
       if (sizeBytes > RECALL_MAX_BYTES) break;
       const record = this.#records.get(key);
-      const report = { record, horizon: undefined, splits: this.#records.splits(key, record) };
+      const report = {
+        record,
+        horizon: undefined,
+        splits: this.#records.splits(key, record),
+        isPublished: this.#records.changes.isPublished(key),
+      };
       rows.push({ key, report });
       sizeBytes +=
         key.length +

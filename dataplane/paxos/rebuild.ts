@@ -126,9 +126,12 @@ export class AcceptorRebuild {
         if (report) reports.set(index, { ...report, horizon: pages.get(index)?.horizon });
       }
       const promised = highestBallot([...reports.values()].map(({ record }) => record?.promised));
-      const chosen = decode(crew, reports) ?? (isWhole ? await settle(crew, key, promised) : undefined);
+      const decoded = decode(crew, reports);
+      const chosen = decoded ?? (isWhole ? await settle(crew, key, promised) : undefined);
       if (chosen) this.#store(crew, key, promised, chosen);
       else isWhole = false;
+      if (decoded && [...reports.values()].every(({ record, isPublished }) => isPublished || !record))
+        this.#parts.records.changes.clear(key);
     });
     return isWhole;
   }

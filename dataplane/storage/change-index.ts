@@ -32,6 +32,11 @@ export class ChangeIndex {
     return this.isKept && this.#journal.get(CHANGE_INDEX + toDiskKey(key)) !== undefined;
   }
 
+  /** Undefined in place of false, which then takes no room in a message. */
+  isPublished(key: Uint8Array): true | undefined {
+    return (this.isKept && !this.has(key)) || undefined;
+  }
+
   keys(prefix: Uint8Array, from: Uint8Array, limit: number): Promise<Uint8Array[]> {
     return indexedKeys(this.#journal, CHANGE_INDEX, prefix, from, limit);
   }

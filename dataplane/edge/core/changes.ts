@@ -2,6 +2,7 @@ import type { Ballot } from '../../../proto/generated/ramet/v1/paxos.js';
 import type { Comparison_Row, ScanReply } from '../../../proto/generated/ramet/v1/peer.js';
 import type { Epochs } from '../../membership/epochs.js';
 import type { Member } from '../../membership/member.js';
+import { STAMPS_PER_MS } from '../../membership/shared-clock.js';
 import { compareBallots } from '../../paxos/ballot.js';
 import type { FrontEnd } from '../../paxos/front-end.js';
 import type { NodeId } from '../../ports/ports.js';
@@ -14,7 +15,6 @@ import { askInEpoch } from './ask-sequencer.js';
 // How the sequencer learns of the writes that were made straight to the core, from the acceptors' `ChangeIndex`.
 
 const GATHER_KEYS: number = 512;
-const TEND_KEYS: number = 4096;
 
 export interface Published {
   readonly key: Uint8Array;
@@ -61,25 +61,23 @@ export function announcePublished(member: Member, published: readonly Published[
 }
 
 /**
- * An acceptor's part: it drops a note when it is told to. The sequencer hears only from the nearest quorum, so the
- * other sites, if they missed that word, find out for themselves: a sync covers every value that was chosen before it.
+ * An acceptor's part: it drops a note when it is told to. The sequencer hears only from the nearest quorum, so a site
+ * that has missed that word hands it the keys.
  */
 export function tendChanges(epochs: Epochs, records: RecordStore): void {
   const member = epochs.home;
-  const clear = (published: readonly Published[]): void => {
-    for (const { key, ballot } of published)
+  member.messenger.handle('published', ({ rows }) => {
+    for (const { key, ballot } of rows)
       if (compareBallots(newestBallot(records.get(key)), ballot) <= 0) records.changes.clear(key);
-  };
-  member.messenger.handle('published', ({ rows }) => clear(rows));
+  });
   member.every(member.tuning.sweepIntervalMs, async () => {
     for (let from: Uint8Array | undefined = ALL_OBJECTS; from && epochs.hasEdge && epochs.active === member; ) {
-      const keys: Uint8Array[] = await records.changes.keys(ALL_OBJECTS, from, TEND_KEYS);
-      if (keys.length === 0) return;
-      const chosen = keys.map((key) => ({ key, ballot: records.get(key)?.committed?.ballot }));
-      const request = { kind: { $case: 'sync', value: true }, isRelayed: false } as const;
-      if (!(await askInEpoch(member, request, member.deadlineMs()))) return;
-      clear(chosen);
-      const last = keys[TEND_KEYS - 1];
+      const page: Uint8Array[] = await records.changes.keys(ALL_OBJECTS, from, GATHER_KEYS);
+      const recent = member.sharedClock.stamp() - member.tuning.minimumAgeMs * STAMPS_PER_MS;
+      const keys = page.filter((key) => (newestBallot(records.get(key))?.stamp ?? 0) < recent);
+      const request = { kind: { $case: 'sync', value: { keys } }, isRelayed: false } as const;
+      if (keys.length > 0 && !(await askInEpoch(member, request, member.deadlineMs()))) return;
+      const last = page[GATHER_KEYS - 1];
       from = last && keyAfter(last);
     }
   });

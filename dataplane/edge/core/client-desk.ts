@@ -43,7 +43,8 @@ export class ClientDesk {
       value = await this.#serve(request);
     } catch (error) {
       if (!(error instanceof StoreError || error instanceof DiskError)) throw error;
-      value = failureOf(error instanceof StoreError ? error : new StoreError('Unavailable', "The edge's disk failed."));
+      const code = request.kind?.$case === 'write' ? 'OutcomeUnknown' : 'Unavailable';
+      value = failureOf(error instanceof StoreError ? error : new StoreError(code, "The edge's disk failed."));
     } finally {
       this.#requestCount--;
     }
@@ -60,9 +61,16 @@ export class ClientDesk {
     const position = given.visit ? await this.#visits.positionOf(given.visit) : 0;
     const session = mergeSessions(given, { updates: {}, position });
     const result = await this.#resultOf(kind, session);
-    // A client that goes on to the core has seen nothing here, and must not come to depend on what is tentative.
-    const hasSeen = result !== undefined;
-    return { session: hasSeen ? mergeSessions(session, this.#replica.session()) : session, result };
+    return { session: mergeSessions(session, this.#seenIn(result)), result };
+  }
+
+  /** No more than that, or a client would come to wait for a stranger's update whose edge is down. */
+  #seenIn(result: Result): Session {
+    if (!result) return NEW_SESSION;
+    const all = this.#replica.session();
+    if (result.$case === 'accepted') return { ...all, updates: { [result.value.origin]: result.value.sequence } };
+    const shown = result.$case === 'page' ? result.value.entries : result.$case === 'found' ? [result.value] : [];
+    return result.$case === 'refused' || shown.some(({ isTentative }) => isTentative) ? all : { ...all, updates: {} };
   }
 
   async #resultOf(kind: ClientRequest['kind'], session: Session): Promise<Result> {

@@ -1,8 +1,7 @@
 import type { FeedEntry, KeyState, Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Epochs } from '../../membership/epochs.js';
 import { LinearizableObjects } from '../../objects/linearizable-objects.js';
-import { listPages } from '../../objects/object-store.js';
-import { type Description, StoreError } from '../../store/key-value-store.js';
+import { type Description, type ListRequest, StoreError } from '../../store/key-value-store.js';
 import { askSequencer } from './ask-sequencer.js';
 import type { CoreCheckpoint, CorePort, Progress } from './core-port.js';
 import { fromCoreKey, toCoreKey } from './edge-keys.js';
@@ -13,6 +12,19 @@ import { readArchived, readRecord } from './sequencer-record.js';
 const SUBMISSION_MAX_BYTES: number = 2 * 1024 * 1024;
 const ARCHIVED_AT_ONCE: number = 32;
 const PAGE_KEYS: number = 1000;
+const PAGES_PER_CATCH_UP: number = 8;
+const STEP_TRIES: number = 3;
+
+/** For one step of long work, which would otherwise have to begin again. */
+async function insist<Result>(step: () => Promise<Result>): Promise<Result> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await step();
+    } catch (error) {
+      if (!(error instanceof StoreError) || tries === STEP_TRIES) throw error;
+    }
+  }
+}
 
 /** The core, as an edge reaches it: like a gateway, and through the sequencer. */
 export class CoreLink implements CorePort {
@@ -56,7 +68,7 @@ export class CoreLink implements CorePort {
   }
 
   async sync(): Promise<number> {
-    return (await askSequencer(this.#epochs, { $case: 'sync', value: true })).position;
+    return (await askSequencer(this.#epochs, { $case: 'sync', value: { keys: [] } })).position;
   }
 
   // A listing is no snapshot. But whatever changed while it ran is in the feed between the two syncs.
@@ -64,21 +76,31 @@ export class CoreLink implements CorePort {
     const give = (states: readonly KeyState[]): Promise<void> =>
       onStates(states.filter(({ key }) => key.startsWith(prefix)));
     let reached = await this.sync();
-    const corePrefix = toCoreKey(prefix);
-    for await (const entries of listPages(this.#objects, { prefix: corePrefix, from: corePrefix, limit: PAGE_KEYS }))
-      await give(entries.map(({ key, description }) => ({ key: fromCoreKey(key), description })));
-    await this.sync();
-    const { position, decided } = decodeHead(await this.#objects.head(HEAD_KEY));
-    while (reached < position) {
-      const entries = await this.follow(reached);
-      if (entries === 'truncated')
-        throw new StoreError('Unavailable', 'The class changed faster than a checkpoint could be taken. Try again.');
-      for (const entry of entries.filter((each) => each.position <= position)) {
-        await give(entry.states);
-        reached = entry.position;
+    const catchUp = async (): Promise<CoreCheckpoint> => {
+      const { position, decided } = decodeHead(await insist(() => this.#objects.head(HEAD_KEY)));
+      while (reached < position) {
+        const entries = await insist(() => this.follow(reached));
+        if (entries === 'truncated')
+          throw new StoreError('Unavailable', 'The class changed faster than a checkpoint could be taken. Try again.');
+        for (const entry of entries.filter((each) => each.position <= position)) {
+          await give(entry.states);
+          reached = entry.position;
+        }
       }
+      return { position, decided };
+    };
+    const corePrefix = toCoreKey(prefix);
+    let from: Uint8Array | undefined = corePrefix;
+    for (let pageCount = 1; from; pageCount++) {
+      const request: ListRequest = { prefix: corePrefix, from, limit: PAGE_KEYS };
+      const { entries, next } = await insist(() => this.#objects.list(request));
+      await give(entries.map(({ key, description }) => ({ key: fromCoreKey(key), description })));
+      // A long listing would outlast the entries that the core keeps.
+      if (pageCount % PAGES_PER_CATCH_UP === 0) await catchUp();
+      from = next;
     }
-    return { position, decided };
+    await insist(() => this.sync());
+    return catchUp();
   }
 
   async fetchBody(key: string, { tag, sizeBytes }: Description): Promise<Uint8Array | undefined> {

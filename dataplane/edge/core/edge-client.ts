@@ -3,6 +3,7 @@ import type { EdgeTier } from '../../../proto/generated/ramet/v1/control.js';
 import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
 import { podId } from '../../../proto/seats.js';
 import type { GatewayNode } from '../../node/gateway-node.js';
+import { requireSpace } from '../../paxos/front-end.js';
 import type { Network, NetworkListener, NodeId } from '../../ports/ports.js';
 import { StoreError, type StoreErrorCode } from '../../store/key-value-store.js';
 
@@ -41,12 +42,23 @@ export class EdgeClient implements NetworkListener {
     return this.#network !== undefined && this.#tier?.isDraining === false;
   }
 
+  /** The region has an edge, which may hold writes that are not yet committed. */
+  get hasReplica(): boolean {
+    return this.#network !== undefined;
+  }
+
   get isLinked(): boolean {
     return this.#isLinked;
   }
 
   get isCutOff(): boolean {
     return this.isInUse && this.node.epochs.active.crew(0).leaders().length === 0;
+  }
+
+  /** An edge takes no more bytes for a core that is known to be full. @throws StoreError */
+  requireSpace(coreKey: Uint8Array): void {
+    const crew = this.node.epochs.active.crewOfKey(coreKey);
+    if (crew.canWrite()) requireSpace(crew);
   }
 
   /** `network` is absent where the region has no edge. */
@@ -67,11 +79,11 @@ export class EdgeClient implements NetworkListener {
         if (outcome instanceof StoreError) reject(outcome);
         else resolve(outcome);
       };
-      const pending = { request, isSent: false, finish };
+      const pending: Pending = { request, isSent: false, finish };
       const firstMs = Math.min(replyMaxMs, tuning.requestDeadlineMs);
       let cancel = clock.after(firstMs, () => {
-        if (pending.isSent) cancel = clock.after(replyMaxMs - firstMs, () => finish(this.#silence()));
-        else finish(this.#silence());
+        if (pending.isSent) cancel = clock.after(replyMaxMs - firstMs, () => finish(this.#silence(pending)));
+        else finish(this.#silence(pending));
       });
       this.#pending.set(call, pending);
       if (this.#isLinked) this.#send(call, pending);
@@ -94,7 +106,8 @@ export class EdgeClient implements NetworkListener {
     this.#isLinked = isLinked;
     for (const [call, pending] of this.#pending) {
       if (isLinked && !pending.isSent) this.#send(call, pending);
-      else if (!isLinked && pending.isSent && pending.request.kind?.$case === 'write') pending.finish(this.#silence());
+      else if (!isLinked && pending.isSent && pending.request.kind?.$case === 'write')
+        pending.finish(this.#silence(pending));
       else if (!isLinked) pending.isSent = false;
     }
   }
@@ -104,7 +117,9 @@ export class EdgeClient implements NetworkListener {
     this.#network?.send(podId(this.#region, 0), { call, body: { $case: 'clientRequest', value: pending.request } });
   }
 
-  #silence(): StoreError {
+  #silence({ request, isSent }: Pending): StoreError {
+    if (isSent && request.kind?.$case === 'write')
+      return new StoreError('OutcomeUnknown', `The edge in ${this.#region} was sent the write, and has not answered.`);
     const fix = 'Try again, or go to the core with x-ramet-consistency: committed.';
     return new StoreError('Unavailable', `The edge in ${this.#region} does not answer. ${fix}`);
   }

@@ -42,17 +42,18 @@ export class EdgeSession {
   }
 
   /**
-   * Waits until the core has the session's updates, and those that the edge holds for the key. The core is no less
-   * available for having an edge, so one that is down is not waited for.
+   * Waits until the core has the session's updates, and those that the edge holds for the key. An edge that is down may
+   * come back with an earlier write to the key, so only a request that asks for the core by name goes on without it.
    */
-  async settle(key: string, isPrefix: boolean, isWrite: boolean): Promise<void> {
+  async settle(key: string, isPrefix: boolean, access: 'read' | 'write' | 'committed write'): Promise<void> {
     const { client } = this;
+    const needsEdge = access === 'write' && client.hasReplica;
     // Only a write must follow the session's earlier ones into the feed.
-    const asker = isWrite ? this : new EdgeSession(client, { ...this.#state, visit: undefined });
+    const asker = access !== 'read' ? this : new EdgeSession(client, { ...this.#state, visit: undefined });
     try {
-      if (client.isLinked) return void (await asker.ask({ $case: 'settle', value: { key, isPrefix } }));
+      if (client.isLinked || needsEdge) return void (await asker.ask({ $case: 'settle', value: { key, isPrefix } }));
     } catch (error) {
-      if (!(error instanceof EdgeAbsentError)) throw error;
+      if (needsEdge || !(error instanceof EdgeAbsentError)) throw error;
     }
     const names = Object.entries(this.#state.updates).map(([origin, sequence]) => ({ origin, sequence }));
     if (names.length === 0 || !client.hasPolicy) return;

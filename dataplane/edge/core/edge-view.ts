@@ -49,6 +49,7 @@ export class EdgeView implements ObjectStore {
   updateId: string | undefined;
   readonly #core: ObjectStore;
   readonly #consistency: Consistency | undefined;
+  readonly #writeAccess: 'write' | 'committed write';
   readonly #bucketName: string;
   #hasVisitedCore = false;
   #lastSequence = 0;
@@ -59,6 +60,7 @@ export class EdgeView implements ObjectStore {
     this.clock = this.#core.clock;
     this.graceMs = this.#core.graceMs;
     this.#consistency = session.client.isInUse ? consistency : 'committed';
+    this.#writeAccess = consistency === 'committed' ? 'committed write' : 'write';
     this.#bucketName = bucketName;
   }
 
@@ -94,6 +96,7 @@ export class EdgeView implements ObjectStore {
     if (!(await reader.isAtEnd())) return toCore({ ...upload, chunks: resume(body, reader) });
     const described = await upload.describe();
     if (described.claim) return toCore(wholeUpload(body, described));
+    this.session.client.requireSpace(key);
     return this.#writeAtEdge(key, { kind: { $case: 'replace', value: { ...described, body } } }, condition);
   }
 
@@ -112,7 +115,7 @@ export class EdgeView implements ObjectStore {
     const { limit } = request;
     const prefix = fromCoreKey(request.prefix);
     if (this.#consistency === 'committed') {
-      await this.session.settle(prefix, true, false);
+      await this.session.settle(prefix, true, 'read');
       return this.#inCore('', () => this.#core.list(request));
     }
     const start = asBuffer(request.from).subarray(0, request.prefix.length).compare(request.prefix);
@@ -129,7 +132,7 @@ export class EdgeView implements ObjectStore {
 
   /** Before the bucket is judged empty. */
   settleBucket(bucketId: string): Promise<void> {
-    return this.session.settle(edgeKey(bucketId), true, true);
+    return this.session.settle(edgeKey(bucketId), true, this.#writeAccess);
   }
 
   stamp(): number {
@@ -153,7 +156,7 @@ export class EdgeView implements ObjectStore {
   async #readAtEdge(coreKey: Uint8Array, withBody: boolean): Promise<Item | undefined | 'inCore'> {
     const key = fromCoreKey(coreKey);
     if (this.#consistency === 'committed') {
-      await this.session.settle(key, false, false);
+      await this.session.settle(key, false, 'read');
       return 'inCore';
     }
     const result = await this.session.ask({ $case: 'read', value: { key, withBody } });
@@ -190,7 +193,7 @@ export class EdgeView implements ObjectStore {
     this.hasWrittenToCore = true;
     if (!isObjectKey(coreKey)) return write();
     const key = fromCoreKey(coreKey);
-    await this.session.settle(key, false, true);
+    await this.session.settle(key, false, this.#writeAccess);
     return this.#inCore(key, write);
   }
 

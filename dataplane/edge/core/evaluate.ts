@@ -46,10 +46,18 @@ export function updateSizeBytes({ branches }: Program): number {
   return branches.reduce((sum, branch) => sum + branchSizeBytes(branch), OVERHEAD_BYTES);
 }
 
+/** How often evaluating it may copy the whole object. */
+export function copiesOf({ branches }: Program): number {
+  const isCopy = ({ kind }: Edit): boolean => kind?.$case !== 'replace' && kind?.$case !== 'delete';
+  return branches.reduce((sum, { edits }) => sum + edits.filter(isCopy).length, 0);
+}
+
 function branchSizeBytes({ predicates, edits }: Branch): number {
   const sizes = [...predicates, ...edits].map(({ kind }) => {
-    if (kind?.$case === 'replace') return kind.value.body.length + kind.value.attributes.length;
-    if (kind?.$case === 'etagIn' || kind?.$case === 'etagNotIn') return kind.value.etags.join().length;
+    if (kind?.$case === 'replace')
+      return kind.value.body.length + kind.value.attributes.length + (kind.value.annotations?.length ?? 0);
+    if (kind?.$case === 'etagIn' || kind?.$case === 'etagNotIn')
+      return Buffer.byteLength(kind.value.etags.join('....'));
     if (kind?.$case === 'contains' || kind?.$case === 'overwrite') return kind.value.data.length;
     return kind?.$case === 'append' ? kind.value.length : 0;
   });

@@ -7,6 +7,7 @@ import { keptKey } from '../../store/bucket-keys.js';
 import { keyAfter } from '../../store/key-order.js';
 import { parseEdgeKey } from './edge-keys.js';
 import { writtenBytes } from './evaluate.js';
+import { lostKey } from './sequencer-keys.js';
 
 const NOTHING: Uint8Array = new Uint8Array(0);
 
@@ -28,6 +29,11 @@ function keyOf({ ownerId, bucketName }: Shelf, kind: 'k' | 'd', name?: UpdateNam
   return keptKey(ownerId, `${kind}${ownerId.includes(':') ? bucketName : ''}\0${id}`);
 }
 
+/** It takes the place of an update that was lost with its origin's disk. Even its key may be unknown. */
+export function isStandIn({ branches }: Update): boolean {
+  return branches.length === 0;
+}
+
 /** The acknowledged updates that were not applied. They stay in the core, with their bodies, until they are discarded. */
 export class KeptUpdates {
   readonly #store: ObjectStore;
@@ -37,6 +43,11 @@ export class KeptUpdates {
   }
 
   async keep(update: Update, state: Fate_State): Promise<void> {
+    if (isStandIn(update))
+      await this.#store.put(lostKey(update), wholeUpload(NOTHING, { tag: '', attributes: NOTHING }), {
+        kind: 'absent',
+      });
+    if (update.key === '') return;
     const { bucketId = '', key: objectKey = update.key } = parseEdgeKey(update.key) ?? {};
     const attributes = encode(KeptUpdate, { ...update, objectKey, state, sizeBytes: writtenBytes(update).length });
     const key = keyOf({ ownerId: ownerOf(bucketId), bucketName: update.bucketName }, 'k', update);
@@ -77,6 +88,7 @@ export class KeptUpdates {
   async stateOf(shelf: Shelf, name: UpdateName): Promise<Fate_State> {
     const store = this.#store;
     const found = (await store.head(keyOf(shelf, 'k', name))) ?? (await store.head(keyOf(shelf, 'd', name)));
-    return found ? KeptUpdate.decode(found.attributes).state : 'COMMITTED';
+    if (found) return KeptUpdate.decode(found.attributes).state;
+    return (await store.head(lostKey(name))) ? 'LOST' : 'COMMITTED';
   }
 }

@@ -86,7 +86,7 @@ export class Sequencer {
     this.#applier ??= new WindowApplier(objects);
     const [applied, { gathered, changed }] = await Promise.all([
       this.#applier.apply(record),
-      this.#readChanges(record, pass.from),
+      this.#readChanges(record, pass.from, term.pass ? [] : pass.syncs.flatMap(({ kind }) => kind.value.keys)),
     ]);
     if (!(await term.archiving)) return false;
     if (!applied) return this.#write(term, { ...record, windowStamp: objects.stamp() });
@@ -98,7 +98,9 @@ export class Sequencer {
     };
     const states = [...found].filter(isNews).map(([key, { description }]) => ({ key, description }));
     const decided = admittedBy(record);
-    const next = new WindowBuilder(decided);
+    const { home } = this.#epochs;
+    const isTight = home.topology.fragmentPods.some((pod) => home.statusOf(pod)?.nearlyFull);
+    const next = new WindowBuilder(decided, isTight);
     const submissions = desk.waiting('submit').filter(({ kind }) => {
       if (next.isFull) return false;
       next.offer(kind.value.updates);
@@ -127,14 +129,15 @@ export class Sequencer {
   async #readChanges(
     { window }: SequencerRecord,
     from: Uint8Array,
+    handed: readonly Uint8Array[],
   ): Promise<{ readonly gathered: Gathered; readonly changed: ReadonlyMap<string, Found> }> {
     const { values } = this.#objects;
     const gathered = await gatherChanges(values, from);
     const inWindow = new Set(window.map(({ key }) => key));
     const changed = new Map<string, Found>();
-    await forEachConcurrently(gathered.keys, KEYS_AT_ONCE, async (coreKey) => {
-      const key = fromCoreKey(coreKey);
-      if (!inWindow.has(key)) changed.set(key, await values.look(coreKey, false));
+    const keys = new Set([...gathered.keys, ...handed].map(fromCoreKey));
+    await forEachConcurrently([...keys], KEYS_AT_ONCE, async (key) => {
+      if (!inWindow.has(key)) changed.set(key, await values.look(toCoreKey(key), false));
     });
     return { gathered, changed };
   }

@@ -1,5 +1,6 @@
 import type { Decision, Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Fate } from '../../../proto/generated/ramet/v1/updates.js';
+import { isValidS3Name } from '../../../proto/s3-name.js';
 import { ownerOf } from '../../buckets/bucket-records.js';
 import { BucketRegistry } from '../../buckets/bucket-registry.js';
 import { forEachConcurrently } from '../../concurrency/for-each.js';
@@ -8,27 +9,32 @@ import type { Found } from '../../paxos/reader.js';
 import { StoreError } from '../../store/key-value-store.js';
 import type { Progress } from './core-port.js';
 import { parseEdgeKey, toCoreKey } from './edge-keys.js';
-import { updateSizeBytes } from './evaluate.js';
-import { KeptUpdates } from './kept-updates.js';
+import { copiesOf, updateSizeBytes } from './evaluate.js';
+import { isStandIn, KeptUpdates } from './kept-updates.js';
 import { sequenceOf } from './sequencer-keys.js';
 import type { SequencerRecord } from './sequencer-record.js';
 
 export const KEYS_AT_ONCE: number = 512;
 const WINDOW_UPDATES_MAX: number = 1024;
 const WINDOW_MAX_BYTES: number = 4 * 1024 * 1024;
+/** While the fragment servers are full, the sequencer's key must stay within a Paxos value, or no delete would commit. */
+const TIGHT_WINDOW_MAX_BYTES: number = 96 * 1024;
+/** A leader makes a key's copies in one turn of its event loop, and must go on answering heartbeats. */
+const KEY_COPIES_MAX: number = 128;
+const WINDOW_COPIES_MAX: number = 1024;
 
 /** Collects the next window. Each origin's updates enter in their order, and none twice. */
 export class WindowBuilder {
   readonly updates: Update[] = [];
   readonly admitted: Record<string, number>;
-  #sizeBytes = 0;
+  isFull = false;
+  readonly #copiesByKey = new Map<string, number>();
+  #roomBytes: number;
+  #copies = 0;
 
-  constructor(admitted: Progress) {
+  constructor(admitted: Progress, isTight: boolean) {
     this.admitted = { ...admitted };
-  }
-
-  get isFull(): boolean {
-    return this.updates.length >= WINDOW_UPDATES_MAX || this.#sizeBytes >= WINDOW_MAX_BYTES;
+    this.#roomBytes = isTight ? TIGHT_WINDOW_MAX_BYTES : WINDOW_MAX_BYTES;
   }
 
   /** It stops at a gap, since what follows may depend on what is missing. */
@@ -36,11 +42,25 @@ export class WindowBuilder {
     for (const update of updates) {
       const last = sequenceOf(this.admitted, update.origin);
       if (update.sequence <= last) continue;
-      if (update.sequence > last + 1 || this.isFull) return;
+      if (update.sequence > last + 1 || !this.#take(update)) return;
       this.updates.push(update);
       this.admitted[update.origin] = update.sequence;
-      this.#sizeBytes += updateSizeBytes(update);
     }
+  }
+
+  /** The first update fits whatever it costs. */
+  #take(update: Update): boolean {
+    const { length } = this.updates;
+    const [sizeBytes, copies] = [updateSizeBytes(update), copiesOf(update)];
+    const keyCopies = (this.#copiesByKey.get(update.key) ?? 0) + copies;
+    this.isFull ||=
+      length >= WINDOW_UPDATES_MAX ||
+      (length > 0 && (sizeBytes > this.#roomBytes || this.#copies >= WINDOW_COPIES_MAX));
+    if (this.isFull || (keyCopies > copies && keyCopies > KEY_COPIES_MAX)) return false;
+    this.#copiesByKey.set(update.key, keyCopies);
+    this.#copies += copies;
+    this.#roomBytes -= sizeBytes;
+    return true;
   }
 }
 
@@ -69,9 +89,9 @@ export class WindowApplier {
   /** Resolves to nothing where a key refuses the window: it needs a later stamp, or is closed already. */
   async apply({ position, window, windowStamp, openedMs }: SequencerRecord): Promise<AppliedWindow | undefined> {
     const { values } = this.#objects;
-    // An update with no key stands in for one that was lost with its origin's disk.
     const shares = new Map<string, Update[]>(window.flatMap(({ key }) => (key === '' ? [] : [[key, []]])));
-    for (const update of window)
+    const real = window.filter((update) => !isStandIn(update));
+    for (const update of real)
       if (update.expiresMs === 0 || update.expiresMs > openedMs) shares.get(update.key)?.push(update);
 
     const found = new Map<string, Found>();
@@ -90,12 +110,14 @@ export class WindowApplier {
     });
     if (isRefused) return undefined;
 
-    const deleted = await this.#deletedBuckets(window);
-    const fateOf = (update: Update): Fate =>
-      deleted.has(bucketIdOf(update))
+    const deleted = await this.#deletedBuckets(real);
+    const fateOf = (update: Update): Fate => {
+      if (isStandIn(update)) return { state: 'LOST' };
+      return deleted.has(bucketIdOf(update))
         ? { state: 'BUCKET_DELETED' }
-        : (fates.get(update) ?? { state: update.key === '' ? 'LOST' : 'EXPIRED' });
-    const unapplied = window.filter((update) => update.key !== '' && fateOf(update).state !== 'COMMITTED');
+        : (fates.get(update) ?? { state: 'EXPIRED' });
+    };
+    const unapplied = window.filter((update) => fateOf(update).state !== 'COMMITTED');
     await forEachConcurrently(unapplied, KEYS_AT_ONCE, (update) => this.#kept.keep(update, fateOf(update).state));
     const decisions = window.map((update) => {
       const { origin, sequence, key } = update;
@@ -109,7 +131,8 @@ export class WindowApplier {
     const names = new Map(window.map((update) => [bucketIdOf(update), update.bucketName]));
     const deleted = new Set<string>();
     await forEachConcurrently([...names], KEYS_AT_ONCE, async ([id, name]) => {
-      const exists = ownerOf(id) === id || (await this.#registry.confirm(name, id));
+      // Finding no bucket has its objects swept, so a name that cannot be the bucket's must not be looked up.
+      const exists = ownerOf(id) === id || !isValidS3Name(name) || (await this.#registry.confirm(name, id));
       if (exists === 'contended') throw new StoreError('Unavailable', `The bucket "${name}" is being deleted.`);
       if (!exists) deleted.add(id);
     });

@@ -65,7 +65,10 @@ export function serveUpdates(services: Services, edge: EdgeClient, failures: Fai
   });
   let heldBytes = 0;
   for (const name of Object.keys(METHODS) as (keyof typeof METHODS)[]) {
-    const { path, requestDeserialize, responseSerialize } = METHODS[name] as unknown as MethodDefinition<never, unknown>;
+    const { path, requestDeserialize, responseSerialize } = METHODS[name] as unknown as MethodDefinition<
+      never,
+      unknown
+    >;
     // A request is decoded only once its bytes are known to be signed.
     const decode = (bytes: Buffer): never => {
       try {

@@ -1,11 +1,12 @@
 import type { KeptUpdate } from '../../../proto/generated/ramet/v1/commit.js';
 import type * as api from '../../../proto/generated/ramet/v1/updates.js';
 import type { EdgeClient } from '../../edge/core/edge-client.js';
-import { edgeKey } from '../../edge/core/edge-keys.js';
+import { edgeKey, toCoreKey } from '../../edge/core/edge-keys.js';
 import { unexpected } from '../../edge/core/edge-view.js';
 import { writtenBytes } from '../../edge/core/evaluate.js';
 import { KeptUpdates, type Shelf } from '../../edge/core/kept-updates.js';
 import { formatUpdateId } from '../../edge/core/session.js';
+import { STAMPS_PER_MS } from '../../membership/shared-clock.js';
 import { StoreError } from '../../store/key-value-store.js';
 import { openBucket } from '../bucket-access.js';
 import { openSession } from '../consistency.js';
@@ -57,7 +58,10 @@ export class UpdatesService {
       await session.ask(settle);
       session.distrustEdge();
     }
-    const expiresMs = expiresAfterSeconds > 0 ? acceptedMs + 1000 * expiresAfterSeconds : 0;
+    if (writtenBytes({ branches }).length > 0) this.#edge.requireSpace(toCoreKey(key));
+    // By the shared clock, which is the one that the sequencer judges it by.
+    const sharedMs = this.#services.store.stamp() / STAMPS_PER_MS;
+    const expiresMs = expiresAfterSeconds > 0 ? sharedMs + 1000 * expiresAfterSeconds : 0;
     const value = { origin: '', sequence: 0, key, bucketName, acceptedMs, expiresMs, branches };
     const result = await session.ask({ $case: 'write', value });
     if (result?.$case === 'refused')

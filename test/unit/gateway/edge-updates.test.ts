@@ -12,7 +12,10 @@ import { digest } from './harness.js';
 
 const bytes = (text) => Buffer.from(text).toString('base64');
 const put = (text, headers = {}) => ({ put: { body: bytes(text), headers } });
-const program = (...alternatives) => ({ branches: toBranches(alternatives.map(Alternative.fromJSON), 7), acceptedMs: 7 });
+const program = (...alternatives) => ({
+  branches: toBranches(alternatives.map(Alternative.fromJSON), 7),
+  acceptedMs: 7,
+});
 const objectOf = (text) => evaluate(program({ actions: [put(text)] }), undefined).state;
 const text = fc.string({ unit: 'binary', maxLength: 4 });
 
@@ -25,13 +28,19 @@ describe('an update', () => {
     [{ contains: { offset: 3, data: bytes('lo') } }, [true, false]],
     [{ contains: { offset: 4, data: bytes('oh') } }, [false, false]],
   ])('judges %j on an object and on none', (predicate, holds) => {
-    const results = [objectOf('hello'), undefined].map((state) => evaluate(program({ predicates: [predicate] }), state));
+    const results = [objectOf('hello'), undefined].map((state) =>
+      evaluate(program({ predicates: [predicate] }), state),
+    );
     expect(results.map(({ branch }) => branch === 0)).toEqual(holds);
   });
 
   test('applies the actions of the first alternative that holds, in turn', () => {
     const actions = [{ truncate: 2 }, { overwrite: { offset: 3, data: bytes('x') } }, { append: bytes('!') }];
-    const update = program({ predicates: [{ exists: false }], actions: [{ delete: {} }] }, { actions }, { actions: [] });
+    const update = program(
+      { predicates: [{ exists: false }], actions: [{ delete: {} }] },
+      { actions },
+      { actions: [] },
+    );
     const { branch, state } = evaluate(update, objectOf('hello'));
     expect([branch, state.body.toString(), needsOf(update)]).toEqual([1, 'he\0x!', 'body']);
     expect(state.description).toMatchObject({ tag: digest('md5', 'he\0x!'), sizeBytes: 5 });
@@ -44,7 +53,10 @@ describe('an update', () => {
   });
 
   test('is given back as it was written', () => {
-    const alternative = { predicates: [{ exists: true }], actions: [put('a', { 'x-amz-meta-name': 'é' }), { truncate: 1 }] };
+    const alternative = {
+      predicates: [{ exists: true }],
+      actions: [put('a', { 'x-amz-meta-name': 'é' }), { truncate: 1 }],
+    };
     expect(toAlternatives(program(alternative).branches).map(Alternative.toJSON)).toEqual([alternative]);
   });
 
@@ -88,7 +100,9 @@ test("tentative puts and deletes laid over the core's pages list every key once"
       const pageOf = (all, from) => all.filter((name) => objectKey('a/b', name).compare(from) >= 0).slice(0, limit + 1);
       const listed = [];
       for (let from = objectKey('a/b'); from; ) {
-        const [inCore, atEdge] = [committed, [...new Set([...written, ...deleted])].sort()].map((all) => pageOf(all, from));
+        const [inCore, atEdge] = [committed, [...new Set([...written, ...deleted])].sort()].map((all) =>
+          pageOf(all, from),
+        );
         const core = {
           entries: inCore.slice(0, limit).map((name) => ({ key: objectKey('a/b', name), description })),
           next: inCore.length > limit ? keyAfter(objectKey('a/b', inCore[limit - 1])) : undefined,

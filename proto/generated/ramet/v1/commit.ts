@@ -138,8 +138,13 @@ export interface SequencerRequest {
   /** Asks for the entries after this position, and waits a while for one. */
   { readonly $case: "follow"; readonly value: number } | //
   /** Asks for a position by which the feed has every write that had ended before this was sent. */
-  { readonly $case: "sync"; readonly value: boolean } | undefined;
+  { readonly $case: "sync"; readonly value: Sync } | undefined;
   readonly isRelayed: boolean;
+}
+
+export interface Sync {
+  /** Objects to be read as well, which an acceptor has had notes of for some time. */
+  readonly keys: readonly Uint8Array[];
 }
 
 export interface Submission {
@@ -1484,7 +1489,7 @@ export const SequencerRequest: MessageFns<SequencerRequest> = {
         writer.uint32(17).double(message.kind.value);
         break;
       case "sync":
-        writer.uint32(24).bool(message.kind.value);
+        Sync.encode(message.kind.value, writer.uint32(26).fork()).join();
         break;
     }
     if (message.isRelayed !== false) {
@@ -1523,11 +1528,11 @@ export const SequencerRequest: MessageFns<SequencerRequest> = {
             continue;
           }
           case 3: {
-            if (tag !== 24) {
+            if (tag !== 26) {
               break;
             }
 
-            message.kind = { $case: "sync", value: reader.bool() };
+            message.kind = { $case: "sync", value: Sync.decode(reader, reader.uint32()) };
             continue;
           }
           case 4: {
@@ -1557,7 +1562,7 @@ export const SequencerRequest: MessageFns<SequencerRequest> = {
         : isSet(object.follow)
         ? { $case: "follow", value: globalThis.Number(object.follow) }
         : isSet(object.sync)
-        ? { $case: "sync", value: globalThis.Boolean(object.sync) }
+        ? { $case: "sync", value: Sync.fromJSON(object.sync) }
         : undefined,
       isRelayed: isSet(object.isRelayed)
         ? globalThis.Boolean(object.isRelayed)
@@ -1574,10 +1579,68 @@ export const SequencerRequest: MessageFns<SequencerRequest> = {
     } else if (message.kind?.$case === "follow") {
       obj.follow = floatToJson(message.kind.value);
     } else if (message.kind?.$case === "sync") {
-      obj.sync = message.kind.value;
+      obj.sync = Sync.toJSON(message.kind.value);
     }
     if (message.isRelayed !== false) {
       obj.isRelayed = message.isRelayed;
+    }
+    return obj;
+  },
+};
+
+function createBaseSync(): Sync {
+  return { keys: [] };
+}
+
+export const Sync: MessageFns<Sync> = {
+  encode(message: Sync, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.keys) {
+      writer.uint32(10).bytes(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Sync {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSync() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.keys.push(reader.bytes());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Sync {
+    return { keys: globalThis.Array.isArray(object?.keys) ? object.keys.map((e: any) => bytesFromBase64(e)) : [] };
+  },
+
+  toJSON(message: Sync): unknown {
+    const obj: any = {};
+    if (message.keys?.length) {
+      obj.keys = message.keys.map((e) => base64FromBytes(e));
     }
     return obj;
   },

@@ -194,6 +194,8 @@ export interface Report {
     | undefined;
   /** Where asked for, the splits of `record.held_splits`, in that order. */
   readonly splits: readonly Uint8Array[];
+  /** For a pod that takes the record over: the edge tier's feed is known to have it. */
+  readonly isPublished?: boolean | undefined;
 }
 
 export interface Condition {
@@ -2257,7 +2259,7 @@ export const PrepareReply: MessageFns<PrepareReply> = {
 };
 
 function createBaseReport(): Report {
-  return { record: undefined, horizon: undefined, splits: [] };
+  return { record: undefined, horizon: undefined, splits: [], isPublished: undefined };
 }
 
 export const Report: MessageFns<Report> = {
@@ -2270,6 +2272,9 @@ export const Report: MessageFns<Report> = {
     }
     for (const v of message.splits) {
       writer.uint32(26).bytes(v!);
+    }
+    if (message.isPublished !== undefined) {
+      writer.uint32(400).bool(message.isPublished);
     }
     return writer;
   },
@@ -2311,6 +2316,14 @@ export const Report: MessageFns<Report> = {
             message.splits.push(reader.bytes());
             continue;
           }
+          case 50: {
+            if (tag !== 400) {
+              break;
+            }
+
+            message.isPublished = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2328,6 +2341,11 @@ export const Report: MessageFns<Report> = {
       record: isSet(object.record) ? KeyRecord.fromJSON(object.record) : undefined,
       horizon: isSet(object.horizon) ? Horizon.fromJSON(object.horizon) : undefined,
       splits: globalThis.Array.isArray(object?.splits) ? object.splits.map((e: any) => bytesFromBase64(e)) : [],
+      isPublished: isSet(object.isPublished)
+        ? globalThis.Boolean(object.isPublished)
+        : isSet(object.is_published)
+        ? globalThis.Boolean(object.is_published)
+        : undefined,
     };
   },
 
@@ -2341,6 +2359,9 @@ export const Report: MessageFns<Report> = {
     }
     if (message.splits?.length) {
       obj.splits = message.splits.map((e) => base64FromBytes(e));
+    }
+    if (message.isPublished !== undefined) {
+      obj.isPublished = message.isPublished;
     }
     return obj;
   },

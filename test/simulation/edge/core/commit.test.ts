@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { BucketRegistry } from '../../../../dataplane/buckets/bucket-registry.js';
+import { toCoreKey } from '../../../../dataplane/edge/core/edge-keys.js';
+import { WindowBuilder } from '../../../../dataplane/edge/core/window.js';
 import { CHANGE_INDEX, recordKey } from '../../../../dataplane/storage/disk-keys.js';
 import { otherPlan, Steward } from '../../day-two/steward.js';
 import { blobWorld } from '../../fragments/blob-scenario.js';
@@ -103,6 +105,59 @@ test("an update to an account's bucket that has been deleted is kept for the acc
       kept.list({ ownerId: account.id, bucketName: 'notes' }, undefined, 9),
     );
     expect(page.updates).toMatchObject([{ objectKey: 'key', state: 'BUCKET_DELETED' }]);
+  });
+});
+
+test('a stand-in for a lost update harms no bucket, and never passes for committed', () => {
+  const world = edgeWorld({ graceMs: 3000 });
+  return world.run(async () => {
+    const [gateway] = world.gateways;
+    const shelf = { ownerId: 'account:shop/team', bucketName: 'notes' };
+    const { id } = await gateway.request(async ({ objects }) => {
+      const registry = new BucketRegistry(objects);
+      await registry.create({ id: shelf.ownerId, maxBuckets: 1 }, 'notes');
+      return registry.find('notes');
+    });
+    const real = { ...update('a', 1, '', replace('precious')), key: `${id}/precious` };
+    const standIns = [`${id}/other`, ''].map((key, index) => ({ ...update('a', 2 + index, ''), key, bucketName: '' }));
+    await commit(gateway, real, ...standIns);
+    await world.scheduler.sleep(25_000);
+    expect(await gateway.request(({ objects }) => objects.head(toCoreKey(real.key)))).toBeDefined();
+    const states = [real, ...standIns].map((name) => viaKept(gateway, (kept) => kept.stateOf(shelf, name)));
+    expect(await Promise.all(states)).toEqual(['COMMITTED', 'LOST', 'LOST']);
+  });
+});
+
+test('deletes are committed when the volumes are nearly full', () => {
+  const world = edgeWorld();
+  return world.run(async () => {
+    const [gateway] = world.gateways;
+    await commit(gateway, update('a', 1, 'key', replace('text')));
+    for (const { disk } of world.acceptors) disk.isNearlyFull = true;
+    await world.scheduler.sleep(2000);
+    await commit(gateway, update('a', 2, 'key', REMOVE));
+    await world.until('the sweep', 60_000, () => isSwept(world, 'key'));
+  });
+});
+
+test('a window takes only as many edits of one key as a leader can make between heartbeats', () => {
+  const window = new WindowBuilder({}, false);
+  window.offer(Array.from({ length: 1000 }, (_, index) => update('a', index + 1, 'log', append('x'))));
+  expect(window.admitted).toEqual({ a: 128 });
+});
+
+test('neither a rebuild nor a change of the ring makes the feed repeat what it has', () => {
+  const world = edgeWorld();
+  const steward = new Steward(world);
+  return world.run(async () => {
+    const [gateway] = world.gateways;
+    await commit(gateway, ...[1, 2, 3, 4].map((sequence) => update('a', sequence, `key-${sequence}`, replace('text'))));
+    await world.scheduler.sleep(5000);
+    const announcements = overhear(world, ['published']);
+    await steward.replaceDisk(world.acceptors[0]);
+    await steward.resize('site-1', 2);
+    await world.scheduler.sleep(5000);
+    expect(announcements).toEqual([]);
   });
 });
 
