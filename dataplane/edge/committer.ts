@@ -90,7 +90,10 @@ export class Committer {
     const isWanted = ({ origin, sequence }: UpdateName): boolean => sequence <= lastOf(origin);
     const origins = Object.keys(progressBeyond(knowledge.seen.updates, reached));
     // Earlier updates of other origins go along if they can, so that the core's order is the tentative one.
-    const horizon = Math.max(0, ...origins.map((origin) => tentative.get(idOf({ origin, sequence: lastOf(origin) }))?.stamp ?? 0));
+    const horizon = Math.max(
+      0,
+      ...origins.map((origin) => tentative.get(idOf({ origin, sequence: lastOf(origin) }))?.stamp ?? 0),
+    );
     const heads = new Map(origins.map((origin) => [origin, this.#search.atHand(nextOf(origin))]));
     const updates: Update[] = [];
     for (let sizeBytes = 0; updates.length < UPDATES_PER_SUBMISSION && sizeBytes < MESSAGE_TARGET_BYTES; ) {
@@ -103,7 +106,9 @@ export class Committer {
       const { origin, sequence, key, bucketName } = next;
       // A lost update gets a stand-in, on which no branch holds.
       const acceptedMs = this.#run.nowMs();
-      updates.push(views.bodyOf(idOf(next)) ?? { origin, sequence, key, bucketName, acceptedMs, expiresMs: 0, branches: [] });
+      updates.push(
+        views.bodyOf(idOf(next)) ?? { origin, sequence, key, bucketName, acceptedMs, expiresMs: 0, branches: [] },
+      );
       reached[origin] = sequence;
       heads.set(origin, this.#search.atHand(nextOf(origin)));
       sizeBytes += next.sizeBytes;

@@ -26,7 +26,13 @@ export class ReplicaReads {
       if (isTentative && (!view || (withBody && lacksBody(view)))) return undefined;
       if (!view || (withBody && view.state && !view.state.body)) return { kind: 'inCore' };
       const { description, body } = view.state ?? {};
-      return { kind: 'found', description, body: withBody ? body : undefined, isTentative, shown: this.#store.basisOf(key) };
+      return {
+        kind: 'found',
+        description,
+        body: withBody ? body : undefined,
+        isTentative,
+        shown: this.#store.basisOf(key),
+      };
     };
     const result = await this.#whenReadable(key, session, take);
     await this.#waits.pass('readEnd', { key });
@@ -49,7 +55,8 @@ export class ReplicaReads {
       const isInCore = (): boolean => !knowledge.hasBase(key) && tentative.of(key).length === 0;
       const viewOf = (): View | undefined => (knowledge.installing ? undefined : this.#describe(key));
       let view = viewOf();
-      for (; !view && !isInCore(); view = viewOf()) await this.#waits.gather(key, () => !!viewOf() || isInCore(), deadlineMs);
+      for (; !view && !isInCore(); view = viewOf())
+        await this.#waits.gather(key, () => !!viewOf() || isInCore(), deadlineMs);
       // Decided since the keys were taken, under a prefix that is not followed.
       if (!view) return this.list(prefix, from, limit, session);
       entries.push({ key, description: view.state?.description, isTentative: tentative.of(key).length > 0 });

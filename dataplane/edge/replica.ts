@@ -7,13 +7,13 @@ import type { Committer } from './committer.js';
 import type { Progress } from './core/core-port.js';
 import { evaluate, needsOf } from './core/evaluate.js';
 import type { Draft, ListResult, ReadResult, ReplicaPort, Session, WriteResult } from './core/replica-port.js';
-import { ReplicaReads } from './replica-reads.js';
-import type { UpdateSearch } from './update-search.js';
 import type { EdgeRun } from './edge-run.js';
 import { coversProgress, mergeProgress, progressBeyond } from './frontier.js';
+import { ReplicaReads } from './replica-reads.js';
 import type { ReplicaStore } from './replica-store.js';
 import type { RequestWaits } from './request-waits.js';
 import { idOf } from './update-ids.js';
+import type { UpdateSearch } from './update-search.js';
 import { lacksBody, type View } from './views.js';
 
 const NEEDS: Readonly<Record<ReturnType<typeof needsOf>, Invalidation_Needs>> = {

@@ -63,7 +63,8 @@ export class SafetyNet {
     if (isOverdue || (this.isDraining && store.tentative.size > 0)) {
       this.#feedsNeededAtMs = nowMs;
       const prefixes = this.#feeds.length > 0 ? [] : store.knowledge.basePrefixes();
-      for (const prefix of prefixes) this.#feeds.push(new CoreSubscription(this.#parts, this.#core, prefix, 'log').hide());
+      for (const prefix of prefixes)
+        this.#feeds.push(new CoreSubscription(this.#parts, this.#core, prefix, 'log').hide());
     } else if (nowMs >= this.#feedsNeededAtMs + run.tuning.strandedMs) {
       for (const feed of this.#feeds.splice(0)) feed.end('removed');
     }

@@ -59,7 +59,12 @@ export class Gates {
       cancel();
       resolve(verdict);
     };
-    const waiter: Waiter = { ...this.#attempt(point, gate, operation), onMet: operation.onMet, unmet: new Map(), settle };
+    const waiter: Waiter = {
+      ...this.#attempt(point, gate, operation),
+      onMet: operation.onMet,
+      unmet: new Map(),
+      settle,
+    };
     const cancel = this.#host.after(gate.timeoutMs, () => this.#timeOut(waiter));
     if (this.#waiters.size < LIMITS.waitingOperations) {
       this.#waiters.add(waiter);

@@ -12,10 +12,15 @@ export interface Session {
 
 export type Draft = Omit<Update, 'origin' | 'sequence'>;
 
+/** What an answer rests on, and so must be added to the client's session. */
+interface Shown {
+  readonly shown: Session;
+}
+
 export type WriteResult =
-  | { readonly kind: 'accepted'; readonly origin: string; readonly sequence: number; readonly fate: Fate }
+  | (Shown & { readonly kind: 'accepted'; readonly origin: string; readonly sequence: number; readonly fate: Fate })
   /** No branch holds here, so nothing was recorded. */
-  | { readonly kind: 'refused'; readonly exists: boolean };
+  | (Shown & { readonly kind: 'refused'; readonly exists: boolean });
 
 export interface Seen {
   /** Absent where there is no such object. */
@@ -26,11 +31,11 @@ export interface Seen {
 
 export type ReadResult =
   /** With the body, if that was asked for and there is an object. */
-  | (Seen & { readonly kind: 'found'; readonly body: Uint8Array | undefined })
+  | (Seen & Shown & { readonly kind: 'found'; readonly body: Uint8Array | undefined })
   /** No tentative update bears on the key, and the replica cannot serve it: it is large, or not held. */
   | { readonly kind: 'inCore' };
 
-export interface ListResult {
+export interface ListResult extends Shown {
   /** The replica knows every committed object of the range. If not, the entries are only the tentative ones. */
   readonly isComplete: boolean;
   /** In the order of their UTF-8 bytes. Those with no description are tentative deletes. */
@@ -43,8 +48,8 @@ export interface ListResult {
  * with it. Each wait has a bound, and ends in a `StoreError`: `Busy` where the replica is full.
  */
 export interface ReplicaPort {
-  /** All that the replica has applied. */
-  session(): Session;
+  /** How far in the core's feed the replica has come. */
+  position(): number;
   write(draft: Draft, session: Session): Promise<WriteResult>;
   read(key: string, withBody: boolean, session: Session): Promise<ReadResult>;
   /** `from` is the least key to give. */

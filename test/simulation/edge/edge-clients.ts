@@ -95,7 +95,14 @@ export class EdgeClient {
     const records = this.#records;
     const mark = `u${records.writes.size};`;
     const { branches, content, condition } = this.#draft(key, mark);
-    const operation = { kind: 'write' as const, start: ++records.moment, end: 0, content, condition, outcome: undefined };
+    const operation = {
+      kind: 'write' as const,
+      start: ++records.moment,
+      end: 0,
+      content,
+      condition,
+      outcome: undefined,
+    };
     const write: Write = { mark, key, branches, follows: [...this.#known.keys()], operation };
     records.writes.set(mark, write);
     write.accepted = await edge.submit(key, branches, this.#session, mark);
@@ -154,7 +161,14 @@ export class EdgeClient {
     const text = random.chance(0.3) ? undefined : `direct${records.moment};`;
     const condition = random.pick<Condition>([{ kind: 'always' }, { kind: 'absent' }]);
     const content = text && tagOf(text);
-    const operation = { kind: 'write' as const, start: ++records.moment, end: 0, content, condition, outcome: undefined };
+    const operation = {
+      kind: 'write' as const,
+      start: ++records.moment,
+      end: 0,
+      content,
+      condition,
+      outcome: undefined,
+    };
     records.histories.get(key).push(operation);
     Object.assign(operation, { outcome: await this.#core.write(edge, key, text, condition), end: ++records.moment });
     await this.#sync(edge);

@@ -33,7 +33,10 @@ export class EdgeJudge {
   noteOffered(update: Update): void {
     const id = idOf(update);
     if (update.branches.length === 0) {
-      assert(this.#wipedOrigins.has(update.origin) || this.#offered.has(id), `${id} was given up, though its disk is whole`);
+      assert(
+        this.#wipedOrigins.has(update.origin) || this.#offered.has(id),
+        `${id} was given up, though its disk is whole`,
+      );
       return;
     }
     assert.equal(this.#offered.get(id) ?? update.bucketName, update.bucketName, `two updates are called ${id}`);
@@ -47,7 +50,10 @@ export class EdgeJudge {
       if (!read.isTentative) this.#checkCommitted(read);
       if (LOGS.includes(read.key) && (read.text !== undefined || read.tag === undefined)) this.#checkLog(read);
       for (const [write, reason] of read.isTentative ? [] : read.due)
-        assert(write.key !== read.key || this.#isExcused(write) || this.#verdicts.has(write), this.#complaint(read, write, reason));
+        assert(
+          write.key !== read.key || this.#isExcused(write) || this.#verdicts.has(write),
+          this.#complaint(read, write, reason),
+        );
     }
   }
 
@@ -75,7 +81,8 @@ export class EdgeJudge {
         this.#tags.set(key, tags);
         while (tags.length < position) tags.push(tags.at(-1));
         tags[position] = description?.tag;
-        if (serial.has(key)) assert.equal(description?.tag, serial.get(key)?.description.tag, `${key} differs from a serial run`);
+        if (serial.has(key))
+          assert.equal(description?.tag, serial.get(key)?.description.tag, `${key} differs from a serial run`);
       }
     }
   }
@@ -91,18 +98,25 @@ export class EdgeJudge {
     const verdict = this.#verdicts.get(write);
     assert(verdict || !accepted || this.#isExcused(write), `${mark} was acknowledged, and never decided`);
     if (!verdict) return;
-    if (write.fate) assert.deepEqual([write.fate.state, write.fate.alternative], [verdict.fate.state, verdict.fate.alternative]);
+    if (write.fate)
+      assert.deepEqual([write.fate.state, write.fate.alternative], [verdict.fate.state, verdict.fate.alternative]);
     for (const earlier of write.follows.filter((each) => !this.#isExcused(each)))
-      assert(this.#verdicts.get(earlier)?.rank < verdict.rank, `${mark} was decided before ${earlier.mark}, which its session knew`);
+      assert(
+        this.#verdicts.get(earlier)?.rank < verdict.rank,
+        `${mark} was decided before ${earlier.mark}, which its session knew`,
+      );
     const end = operation.end || this.#records.moment + 1;
     // A refusal does not say whether the object was missing, and changes nothing.
-    if (verdict.fate.state === 'COMMITTED') this.#records.histories.get(key)?.push({ ...operation, end, outcome: 'applied' });
+    if (verdict.fate.state === 'COMMITTED')
+      this.#records.histories.get(key)?.push({ ...operation, end, outcome: 'applied' });
   }
 
   /** The first position from which the read could have been served, given what its session knew. */
   #positionOf(read: Read): number {
     const tags = this.#tags.get(read.key) ?? [undefined];
-    const due = [...read.due.keys()].filter(({ key }) => key === read.key).map((write) => this.#verdicts.get(write)?.position ?? 0);
+    const due = [...read.due.keys()]
+      .filter(({ key }) => key === read.key)
+      .map((write) => this.#verdicts.get(write)?.position ?? 0);
     const earlier = read.earlier.findLast((each) => !each.isTentative && !isBesideFeed(each));
     return tags.indexOf(read.tag, Math.max(0, ...due, earlier ? this.#positionOf(earlier) : 0));
   }
@@ -119,7 +133,8 @@ export class EdgeJudge {
     const marks = marksIn(read.text);
     assert.equal(new Set(marks).size, marks.length, `an update was applied twice in ${read.text} at ${read.where}`);
     const isOwed = (write: Write) => write.key === read.key && !this.#isExcused(write);
-    for (const [write, reason] of read.due) assert(!isOwed(write) || marks.includes(write.mark), this.#complaint(read, write, reason));
+    for (const [write, reason] of read.due)
+      assert(!isOwed(write) || marks.includes(write.mark), this.#complaint(read, write, reason));
     for (const [index, mark] of marks.entries()) {
       const before = marks.slice(0, index);
       for (const earlier of this.#records.writes.get(mark).follows.filter(isOwed))

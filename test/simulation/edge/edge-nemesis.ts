@@ -20,7 +20,16 @@ export class EdgeNemesis {
 
   constructor(world: EdgeTierWorld) {
     this.#world = world;
-    const all = [this.#crash, this.#blackout, this.#pause, this.#cut, this.#cut, this.#singleOut, this.#jumpClock, this.#failSync];
+    const all = [
+      this.#crash,
+      this.#blackout,
+      this.#pause,
+      this.#cut,
+      this.#cut,
+      this.#singleOut,
+      this.#jumpClock,
+      this.#failSync,
+    ];
     this.#faults = all.filter(() => world.random.chance(0.45));
     if (world.random.chance(0.25)) this.#faults.push(this.#wipe);
   }
@@ -98,7 +107,9 @@ export class EdgeNemesis {
     const names = random.shuffled([CORE, ...edges.map(({ name }) => name)]);
     const side = names.splice(0, random.integer(1, names.length >> 1));
     const isOneWay = random.chance(0.3);
-    const cuts = side.flatMap((one) => names.flatMap((other) => [`${one} ${other}`, ...(isOneWay ? [] : [`${other} ${one}`])]));
+    const cuts = side.flatMap((one) =>
+      names.flatMap((other) => [`${one} ${other}`, ...(isOneWay ? [] : [`${other} ${one}`])]),
+    );
     for (const cut of cuts) links.cuts.add(cut);
     this.#soon(() => {
       for (const cut of cuts) links.cuts.delete(cut);

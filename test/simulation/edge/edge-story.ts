@@ -34,7 +34,13 @@ interface Setting {
 /** The limits are far lower than in production, so that a few updates fill pages, logs and edges. */
 function randomSetting(random: SeededRandom, replicaCount: number): Setting {
   const regions = Array.from({ length: replicaCount }, (_, index) => `edge-${index}`);
-  const name = random.pick(['tentative', 'erratic', 'erratic', random.pick(BUNDLED_POLICY_NAMES), random.pick(BUNDLED_POLICY_NAMES)]);
+  const name = random.pick([
+    'tentative',
+    'erratic',
+    'erratic',
+    random.pick(BUNDLED_POLICY_NAMES),
+    random.pick(BUNDLED_POLICY_NAMES),
+  ]);
   const lastRules = bundledPolicy(name) ?? bundledPolicy('tentative');
   const tuning = {
     ...DEFAULT_EDGE_TUNING,
@@ -49,7 +55,12 @@ function randomSetting(random: SeededRandom, replicaCount: number): Setting {
 }
 
 /** Clients under faults, and then healing. Gives the committed operations, for a check of their linearizability. */
-async function tell(world: StoryWorld, core: CoreAccess, { lastRules }: Setting, healCore: () => unknown): Promise<Records> {
+async function tell(
+  world: StoryWorld,
+  core: CoreAccess,
+  { lastRules }: Setting,
+  healCore: () => unknown,
+): Promise<Records> {
   const { random, scheduler, edges } = world;
   const records = new Records();
   const nemesis = new EdgeNemesis(world);
@@ -79,7 +90,8 @@ async function tell(world: StoryWorld, core: CoreAccess, { lastRules }: Setting,
         if (random.chance(0.3)) client = new EdgeClient(world, core, records);
         return scheduler.sleep(200);
       });
-      for (const { node } of edges) assert((node?.status().uncommittedBytes ?? 0) <= world.tier.capacityBytes, 'an edge is overfull');
+      for (const { node } of edges)
+        assert((node?.status().uncommittedBytes ?? 0) <= world.tier.capacityBytes, 'an edge is overfull');
       await scheduler.sleep(random.between(0, thinkMs));
     }
   };
@@ -114,14 +126,19 @@ async function converge(world: StoryWorld, core: CoreAccess, records: Records): 
   const writers = tier.rules.includes('block writeBefore') ? [edges[0]] : edges;
   await Promise.all(writers.map((edge) => insist(() => client().update(edge, LOGS[0]))));
   await insist(async () => {
-    for (const { name, node } of edges) assert.equal(node.status().uncommittedUpdates, 0, `${name} has updates that are never decided`);
+    for (const { name, node } of edges)
+      assert.equal(node.status().uncommittedUpdates, 0, `${name} has updates that are never decided`);
     const checkKey = async (key: string) => {
       const text = await core.read(edges[0], key);
       for (const read of await Promise.all(edges.map((edge) => client().read(edge, key))))
-        assert(read.text === text && !read.isTentative, `${read.where} has ${read.text} in ${key}, and the core ${text}`);
+        assert(
+          read.text === text && !read.isTentative,
+          `${read.where} has ${read.text} in ${key}, and the core ${text}`,
+        );
     };
     await Promise.all(KEYS.map(checkKey));
-    for (const { name, node } of edges) assert(node.status().heldBytes <= tier.capacityBytes, `${name} holds more than its limit`);
+    for (const { name, node } of edges)
+      assert(node.status().heldBytes <= tier.capacityBytes, `${name} holds more than its limit`);
   });
 }
 
@@ -160,7 +177,12 @@ export async function runLightEdgeStory(random: SeededRandom): Promise<Pick<Work
   const setting = randomSetting(random, random.integer(2, 5));
   const places = new Map(['core', ...setting.regions].map((name) => [name, random.between(0, 150)]));
   const roundTripMs = (from: string, to: string) => 2 + Math.abs(places.get(from) - places.get(to));
-  const world = new EdgeWorld({ ...setting, roundTripMs, seed: random.integer(0, 2 ** 30), commitMs: random.pick([40, 800]) });
+  const world = new EdgeWorld({
+    ...setting,
+    roundTripMs,
+    seed: random.integer(0, 2 ** 30),
+    commitMs: random.pick([40, 800]),
+  });
   const { core } = world;
   core.feedLength = random.pick([3, 10_000]);
   world.links.encodes = random.chance(0.1);

@@ -3,7 +3,8 @@ import type { SeededRandom } from '../world/seeded-random.js';
 /** A policy that nobody would write: it adds and removes overlapping subscriptions at random, and seldom blocks. */
 export function erraticPolicy(random: SeededRandom, regions: readonly string[], prefixes: readonly string[]): string {
   const lines = [`timer tick every ${random.pick([200, 600])}ms.`];
-  const rule = (head: string, region: string, chance: number) => lines.push(`${head} :- tick, self == "${region}", random < ${chance}.`);
+  const rule = (head: string, region: string, chance: number) =>
+    lines.push(`${head} :- tick, self == "${region}", random < ${chance}.`);
   for (const region of regions) {
     const sources = ['core', ...regions.filter((other) => other !== region)];
     for (let count = random.integer(1, 4); count > 0; count--) {

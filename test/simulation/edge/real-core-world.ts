@@ -26,7 +26,8 @@ export class RealCoreWorld implements EdgeHabitat {
       this.#edges.set(region, new SimulatedEdge(this, region));
       this.#gateways.set(region, core.gateways[index]);
     }
-    const roundTripMs = (from: string, to: string) => 1 + 2 * core.oneWayMs(this.#gateways.get(from).region, this.#gateways.get(to).region);
+    const roundTripMs = (from: string, to: string) =>
+      1 + 2 * core.oneWayMs(this.#gateways.get(from).region, this.#gateways.get(to).region);
     this.links = new EdgeLinks(core.scheduler, core.random, this.#edges, roundTripMs);
   }
 
@@ -58,7 +59,9 @@ export class RealCoreWorld implements EdgeHabitat {
         .request(({ epochs, objects }) => action(new CoreLink(epochs, objects)))
         .finally(() => sleep(0))
         .catch((error) => {
-          throw error instanceof ConnectionLost ? new StoreError('Unavailable', 'The link to the core is down.') : error;
+          throw error instanceof ConnectionLost
+            ? new StoreError('Unavailable', 'The link to the core is down.')
+            : error;
         });
     return {
       roundTripMs: () => gateway.node && new CoreLink(gateway.node.epochs, gateway.node.objects).roundTripMs(),

@@ -21,7 +21,11 @@ const STAR = `
   addBodySub(Node, "") :- +peer(Node, _), Node != core or self == "a".
   assignSeq(Update) :- write(_, Update).`;
 
-function tell(options: Partial<EdgeWorldOptions>, story: (world: EdgeWorld, ...edges: EdgeWorld['edges']) => Promise<void>, settleMs = 1500) {
+function tell(
+  options: Partial<EdgeWorldOptions>,
+  story: (world: EdgeWorld, ...edges: EdgeWorld['edges']) => Promise<void>,
+  settleMs = 1500,
+) {
   const world = new EdgeWorld({ regions: ['a', 'b', 'c'], rules: MESH, ...options });
   world.links.encodes = true;
   return world.run(() => story(world, ...world.edges), settleMs);
@@ -85,23 +89,27 @@ test.each([
   { offset: 2, text: 'AABB', counts: { rollbacks: 0, commuted: 1 } },
   { offset: 1, text: 'ABB.', counts: { rollbacks: 1, commuted: 0 } },
 ])('an earlier update that comes late is replayed only if it does not commute: $text', ({ offset, text, counts }) =>
-  tell({ regions: ['a', 'b'], rules: `${MESH} block applyUpdate until isValid timeout 1s else proceed.` }, async (world, a, b) => {
-    world.core.put('k', '....');
-    await world.sleep(1000);
-    world.partition(['core']);
-    await a.submit('k', always(overwrite(0, 'AA')));
-    await b.submit('k', always(overwrite(offset, 'BB')));
-    await b.get('k');
-    await world.sleep(500);
-    expect((await b.get('k')).text).toBe(text);
-    expect(b.node.status()).toMatchObject(counts);
-  }),
+  tell(
+    { regions: ['a', 'b'], rules: `${MESH} block applyUpdate until isValid timeout 1s else proceed.` },
+    async (world, a, b) => {
+      world.core.put('k', '....');
+      await world.sleep(1000);
+      world.partition(['core']);
+      await a.submit('k', always(overwrite(0, 'AA')));
+      await b.submit('k', always(overwrite(offset, 'BB')));
+      await b.get('k');
+      await world.sleep(500);
+      expect((await b.get('k')).text).toBe(text);
+      expect(b.node.status()).toMatchObject(counts);
+    },
+  ),
 );
 
 test('a lost batch leaves later ones in the pool until it has been pulled again', () =>
   tell({ regions: ['a', 'b'] }, async (world, a, b) => {
     world.partition(['core']);
-    world.links.interfere = (_from, _to, envelope) => (kindOf(envelope) === 'batch' ? Number.POSITIVE_INFINITY : undefined);
+    world.links.interfere = (_from, _to, envelope) =>
+      kindOf(envelope) === 'batch' ? Number.POSITIVE_INFINITY : undefined;
     await a.submit('log', always(append('1')));
     await world.sleep(5);
     world.links.interfere = undefined;
@@ -137,25 +145,29 @@ test('a crash at any moment of a checkpoint leaves the old objects or the new', 
   const keys = ['k1', 'k2', 'k3', 'k4'];
   const outcomes = new Set<string>();
   for (let writes = 1; writes < 28; writes++) {
-    await tell({ regions: ['a', 'b'], rules: STAR, tuning: { noticesMax: 1, pageEntries: 2 } }, async (world, _a, b) => {
-      world.core.put('old', 'x');
-      await world.converge();
-      b.crash();
-      world.core.put('old', undefined);
-      for (const key of keys) world.core.put(key, key);
-      await world.sleep(1000);
-      let count = 0;
-      b.disk.syncMs = () => {
-        if (++count === writes) world.scheduler.after(0, () => b.crash());
-        return 1;
-      };
-      b.start();
-      await world.sleep(1000);
-      b.disk.syncMs = () => 1;
-      world.partition(['b']);
-      b.start();
-      outcomes.add(String(await b.keys('')));
-    }, 500);
+    await tell(
+      { regions: ['a', 'b'], rules: STAR, tuning: { noticesMax: 1, pageEntries: 2 } },
+      async (world, _a, b) => {
+        world.core.put('old', 'x');
+        await world.converge();
+        b.crash();
+        world.core.put('old', undefined);
+        for (const key of keys) world.core.put(key, key);
+        await world.sleep(1000);
+        let count = 0;
+        b.disk.syncMs = () => {
+          if (++count === writes) world.scheduler.after(0, () => b.crash());
+          return 1;
+        };
+        b.start();
+        await world.sleep(1000);
+        b.disk.syncMs = () => 1;
+        world.partition(['b']);
+        b.start();
+        outcomes.add(String(await b.keys('')));
+      },
+      500,
+    );
   }
   expect([...outcomes]).toEqual(['old', String(keys)]);
 });
@@ -215,7 +227,10 @@ test('a full edge gives up committed bodies, then refuses writes, and loses none
     expect(a.node.status().heldBytes).toBeLessThanOrEqual(10_000);
     world.partition(['a']);
     for (let index = 0; index < 9; index++) await a.put(`new${index}`, body(index));
-    await expect(a.put('more', body(9))).rejects.toMatchObject({ code: 'Busy', message: expect.stringContaining('is full') });
+    await expect(a.put('more', body(9))).rejects.toMatchObject({
+      code: 'Busy',
+      message: expect.stringContaining('is full'),
+    });
     await world.sleep(100);
     a.crash();
     a.start();
@@ -245,7 +260,8 @@ test('a replica that returns with an empty disk takes a new origin, and gets bac
 test('an update whose body went with its disk is given up only when every replica has denied having it', () =>
   tell({}, async (world, a, b, c) => {
     world.partition(['core']);
-    world.links.interfere = (_from, _to, envelope) => (['push', 'bodyReply'].includes(kindOf(envelope)) ? Number.POSITIVE_INFINITY : 0);
+    world.links.interfere = (_from, _to, envelope) =>
+      ['push', 'bodyReply'].includes(kindOf(envelope)) ? Number.POSITIVE_INFINITY : 0;
     const lost = await a.put('k', 'lost');
     await world.sleep(100);
     a.wipe();
@@ -268,7 +284,8 @@ test('no policy can strand an acknowledged write', () =>
 test('an update whose origin is down holds up only the sessions that depend on it', () =>
   tell({}, async (world, a, b) => {
     world.partition(['b'], ['core']);
-    world.links.interfere = (_from, _to, envelope) => (['push', 'bodyReply'].includes(kindOf(envelope)) ? Number.POSITIVE_INFINITY : 0);
+    world.links.interfere = (_from, _to, envelope) =>
+      ['push', 'bodyReply'].includes(kindOf(envelope)) ? Number.POSITIVE_INFINITY : 0;
     const [dependent, other] = [new ClientSession(), new ClientSession()];
     await b.put('k', 'only at b', dependent);
     await world.sleep(100);
@@ -303,7 +320,8 @@ test('bodies and checkpoints get through a link that is slower than a call waits
     b.crash();
     for (const key of ['k1', 'k2', 'k3']) world.core.put(key, key);
     await world.sleep(1000);
-    world.links.interfere = (_from, _to, envelope) => (['bodyReply', 'checkpointPage'].includes(kindOf(envelope)) ? 5000 : 0);
+    world.links.interfere = (_from, _to, envelope) =>
+      ['bodyReply', 'checkpointPage'].includes(kindOf(envelope)) ? 5000 : 0;
     b.start();
     await world.until('the object', 30_000, async () => (await b.get('k1')).text === 'k1');
   }));

@@ -140,7 +140,12 @@ export class SimulatedEdge {
   }
 
   /** Nothing where no branch holds here. */
-  async submit(key: string, branches: readonly Branch[], session = new ClientSession(), bucketName = 'notes'): Promise<Accepted | undefined> {
+  async submit(
+    key: string,
+    branches: readonly Branch[],
+    session = new ClientSession(),
+    bucketName = 'notes',
+  ): Promise<Accepted | undefined> {
     const draft = { key, branches, bucketName, acceptedMs: this.#nowMs(), expiresMs: 0 };
     const result = await this.request((replica) => replica.write(draft, session), session);
     return result.kind === 'accepted' ? { ...result, id: `${result.origin}#${result.sequence}` } : undefined;

@@ -242,7 +242,11 @@ export interface Bodies {
   /** A reply that has left nothing out for want of room: the source has none of the others that were asked for. */
   readonly isWhole: boolean;
   /** In a push that a rule asked for: the key that it is to make valid. */
-  readonly announcedKey?: string | undefined;
+  readonly announcedKey?:
+    | string
+    | undefined;
+  /** In a reply: the other replicas that the source knows of, any of which may have what it lacks. */
+  readonly replicas: readonly string[];
 }
 
 export interface Bodies_OfUpdate {
@@ -2292,7 +2296,7 @@ export const BodyRequest: MessageFns<BodyRequest> = {
 };
 
 function createBaseBodies(): Bodies {
-  return { updates: [], objects: [], isWhole: false, announcedKey: undefined };
+  return { updates: [], objects: [], isWhole: false, announcedKey: undefined, replicas: [] };
 }
 
 export const Bodies: MessageFns<Bodies> = {
@@ -2308,6 +2312,9 @@ export const Bodies: MessageFns<Bodies> = {
     }
     if (message.announcedKey !== undefined) {
       writer.uint32(34).string(message.announcedKey);
+    }
+    for (const v of message.replicas) {
+      writer.uint32(42).string(v!);
     }
     return writer;
   },
@@ -2357,6 +2364,14 @@ export const Bodies: MessageFns<Bodies> = {
             message.announcedKey = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.replicas.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2387,6 +2402,9 @@ export const Bodies: MessageFns<Bodies> = {
         : isSet(object.announced_key)
         ? globalThis.String(object.announced_key)
         : undefined,
+      replicas: globalThis.Array.isArray(object?.replicas)
+        ? object.replicas.map((e: any) => globalThis.String(e))
+        : [],
     };
   },
 
@@ -2403,6 +2421,9 @@ export const Bodies: MessageFns<Bodies> = {
     }
     if (message.announcedKey !== undefined) {
       obj.announcedKey = message.announcedKey;
+    }
+    if (message.replicas?.length) {
+      obj.replicas = message.replicas;
     }
     return obj;
   },
