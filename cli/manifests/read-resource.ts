@@ -92,6 +92,7 @@ export function readResource(value: unknown): Reading {
   const subject = `${/^\w{1,63}$/.test(kind) ? kind : quote(kind)}${name}`;
   if (!isMeantForRamet(apiVersion, kind)) return { kind: 'skipped', note: `Skipped ${subject}, which is not Ramet's.` };
   if (kind === 'DeploymentPlan') return { kind: 'skipped', note: `Skipped ${subject}: plans are worked out afresh.` };
+  if (kind === 'MemberCluster') return { kind: 'skipped', note: `Skipped ${subject}: only an operator has members.` };
   if (!KINDS.includes(kind)) {
     const nearest = nearestName(kind, KINDS);
     const fix = nearest ? `Did you mean ${quote(nearest)}?` : `Use ${listNames(KINDS, 'or')}.`;
