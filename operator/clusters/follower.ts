@@ -18,12 +18,9 @@ import { readStoredRecord } from './reopen.js';
 import { CLAIMS_MAX, type ClassObservation } from './report.js';
 import type { ClassOrder } from './share.js';
 
-function refuseLineage(own: ClassRecord | undefined, offered: Lineage | undefined): string | undefined {
+function follows(own: ClassRecord | undefined, offered: Lineage | undefined): boolean {
   const position = positionOf(own?.lineage);
-  if (position === undefined || descends(offered, position)) return undefined;
-  return offered?.signers[0] === position.origin
-    ? "The member's has changes that the hub's lacks."
-    : 'The member has another class of this name.';
+  return position === undefined || descends(offered, position);
 }
 
 /** One class on a member: it keeps the record, takes only successors to it, and runs its own regions' part. */
@@ -57,7 +54,7 @@ export class Follower {
   /** Undefined unless it comes from a hub that knows all that this member does. */
   get order(): ClassOrder | undefined {
     const order = this.#offered();
-    return order && refuseLineage(this.#record(), order.lineage) === undefined ? order : undefined;
+    return order && follows(this.#record(), order.lineage) ? order : undefined;
   }
 
   /** Only for what the Buckets' statuses say: the hub alone admits. */
@@ -101,7 +98,7 @@ export class Follower {
       position: positionOf(record?.lineage),
       ...this.#news,
       ended: open === undefined ? (this.#news.ended ?? 'Stopping') : undefined,
-      refusal: (offered && refuseLineage(record, offered.lineage)) ?? this.#shareRefusal,
+      refusal: this.#shareRefusal,
       record: offered?.wantsRecord && record?.lineage ? handBack(record) : undefined,
       pods: [...view.pods],
       reports: [...view.reports],
@@ -139,7 +136,7 @@ export class Follower {
     const isOpen = this.#context.records.get(this.#className) !== undefined;
     if (!isOpen && !knowsEveryVolume(this.#context.cluster, offered))
       return 'The member has volumes that it does not know of.';
-    return refuseLineage(own, offered.lineage);
+    return follows(own, offered.lineage) ? undefined : "It was not made from the member's.";
   }
 
   async #take(): Promise<undefined> {

@@ -60,10 +60,9 @@ export class MemberController {
   }
 
   #judge(name: string): Verdict {
-    const { members } = this.#context;
-    const refused = members.reportOf(name)?.classes.find(({ refusal }) => refusal !== undefined);
-    if (refused === undefined) return members.judge(name);
-    return no('RecordRefused', `It refuses the hub's record of class "${refused.className}". ${refused.refusal}`);
+    const { members, records } = this.#context;
+    const open = records.classNames().flatMap((className) => records.get(className) ?? []);
+    return open.map((record) => members.refusalOf(name, record)).find((it) => it) ?? members.judge(name);
   }
 
   async #report(member: Wire<MemberCluster>, verdict: Verdict): Promise<void> {

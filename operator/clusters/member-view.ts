@@ -24,13 +24,12 @@ export function confine(record: ClassRecord, member: string, { pods, reports }: 
 
 /** The pods of a class in all other clusters, and the regions of those that are not heard. */
 export function viewMembers({ members, settings }: Context, record: ClassRecord): Required<ClassView> {
-  const { className } = record.running.plan;
   const others = clustersOf(record).filter((name) => name !== settings.clusterName);
   const observed = others.map((name) => ({ name, observation: members.observationOf(name, record) }));
   const views = observed.flatMap(({ name, observation }) => (observation ? confine(record, name, observation) : []));
   const unheard = observed.flatMap(({ name, observation }) => {
     if (observation !== undefined) return [];
-    const { reason, message } = members.explainSilence(name, className);
+    const { reason, message } = members.explainSilence(name, record);
     const excused = excusedRegionsOf(record);
     const regions = regionsOf(record).filter(({ spec }) => spec.cluster === name);
     return regions.map((it) => ({ region: it.name, isExcused: excused.includes(it.name), reason, message }));

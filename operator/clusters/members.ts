@@ -98,13 +98,23 @@ export class Members {
     return no('ClusterUnheard', `${subject} does not report, and may well be serving. Its operator's log says why.`);
   }
 
+  /** Undefined unless the member has the class, and does not take this record of it. */
+  refusalOf(cluster: string, { running, lineage }: ClassRecord): Verdict | undefined {
+    const { className } = running.plan;
+    const { position, refusal } = this.holdingOf(cluster, className) ?? {};
+    const isSame = position?.origin === lineage?.signers[0];
+    const unlike = isSame ? "Its own has changes that the hub's lacks." : 'It has another class of this name.';
+    const why = position === undefined || descends(lineage, position) ? refusal : unlike;
+    return why === undefined
+      ? undefined
+      : no('RecordRefused', `Cluster "${cluster}" refuses the hub's record of class "${className}". ${why}`);
+  }
+
   /** Why `observationOf` gives nothing. */
-  explainSilence(cluster: string, className: string): Verdict {
+  explainSilence(cluster: string, record: ClassRecord): Verdict {
     const verdict = this.judge(cluster);
     if (!verdict.holds) return verdict;
-    const refusal = this.holdingOf(cluster, className)?.refusal;
-    if (refusal === undefined) return no('Starting', `Cluster "${cluster}" has not taken the class yet.`);
-    return no('RecordRefused', `Cluster "${cluster}" refuses the hub's record. ${refusal}`);
+    return this.refusalOf(cluster, record) ?? no('Starting', `Cluster "${cluster}" has not taken the class yet.`);
   }
 
   #listen(cluster: string): void {

@@ -1,12 +1,12 @@
 import type { V1Deployment, V1Service, V1StatefulSet } from '@kubernetes/client-node';
-import type { ClassRecord } from '../decisions/class-record.js';
+import type { ClassRecord, RunningPlan } from '../decisions/class-record.js';
 import { localRegionsOf, regionsOf } from '../decisions/clusters.js';
-import { epochsOf, gatewayRegionsOf, type Placement, placementsOf } from '../decisions/epochs.js';
-import { serverKey, usedServersOf } from '../decisions/servers.js';
+import { epochsOf, gatewayRegionsOf, placementsOf } from '../decisions/epochs.js';
+import { type Server, serverKey, usedServersOf } from '../decisions/servers.js';
 import { ApiError, hasCode } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { COMPONENT_LABEL, epochOf, labelOf, REGION_LABEL, statefulSetName } from '../objects/names.js';
+import { COMPONENT_LABEL, epochOf, labelOf, objectName, REGION_LABEL, statefulSetName } from '../objects/names.js';
 import { buildServices } from '../objects/services.js';
 import { buildDeployment, buildStatefulSets } from '../objects/workloads.js';
 import { type LocalContext, ofClass } from './context.js';
@@ -37,10 +37,9 @@ function isLingering({ retired }: ClassRecord, item: KubeObject): boolean {
 }
 
 /** A pod cannot start before the configuration has it, and that takes the addresses of its epoch in every cluster. */
-function isConfigured(record: ClassRecord, { servers }: Pick<Placement, 'servers'>): boolean {
+function isConfigured(record: ClassRecord, epoch: RunningPlan | undefined, own: readonly Server[] = []): boolean {
   const known = new Map(record.serverAddresses);
-  const epoch = epochsOf(record).find(({ plan }) => plan.epoch === servers[0]?.epoch) ?? record.running;
-  return [...servers, ...usedServersOf(epoch)].every((server) => known.has(serverKey(server)));
+  return [...own, ...usedServersOf(epoch ?? record.running)].every((server) => known.has(serverKey(server)));
 }
 
 /** Turns a class's epochs into the Services, StatefulSets and Deployments of this cluster's regions. */
@@ -71,19 +70,31 @@ export class SiteController {
     const record = records.get(className);
     if (record === undefined) return;
     const local = localRegionsOf(record, settings);
+    const epochs = epochsOf(record);
     const own = placementsOf(record).filter(({ site }) => local.includes(site.name));
-    const placements = own.filter((placement) => isConfigured(record, placement));
+    const placements = own.filter(({ servers }) =>
+      isConfigured(
+        record,
+        epochs.find(({ plan }) => plan.epoch === servers[0]?.epoch),
+        servers,
+      ),
+    );
     for (const placement of placements) await discardOutdated(cluster, className, placement);
     const statefulSets = placements.flatMap((placement) => buildStatefulSets(record, placement, settings));
-    const deployments = gatewayRegionsOf(record)
-      .filter(({ name }) => local.includes(name) && isConfigured(record, { servers: [] }))
+    const gateways = gatewayRegionsOf(record).filter(({ name }) => local.includes(name));
+    const frontEnds = epochs.flatMap((epoch) => (isConfigured(record, epoch) ? epoch.plan.frontEnds : []));
+    const deployments = gateways
+      .filter(({ name }) => frontEnds.some(({ region }) => region === name))
       .map((region) => buildDeployment(record, region, settings));
-    const ownNames = own.flatMap(({ servers }) => servers.map((server) => statefulSetName(className, server)));
+    const ownNames = [
+      ...own.flatMap(({ servers }) => servers.map((server) => statefulSetName(className, server))),
+      ...gateways.map(({ name }) => objectName(className, 'gateway', name)),
+    ];
     const keeps = this.#keeps(record);
     const isKept = (item: KubeObject): boolean => keeps(item) || ownNames.includes(item.metadata.name);
     const outcomes = await Promise.allSettled([
       ensureAll(cluster.statefulSets, className, statefulSets, { adapt: keepRestartMark, isKept }),
-      ensureAll(cluster.deployments, className, deployments, { adapt: keepRestartMark, isKept: keeps }),
+      ensureAll(cluster.deployments, className, deployments, { adapt: keepRestartMark, isKept }),
       ...placements.map((placement) => growVolumes(cluster, className, placement)),
     ]);
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
