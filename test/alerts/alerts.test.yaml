@@ -147,6 +147,21 @@ tests:
         eval_time: 6m
         exp_samples: [{ labels: '{pod="a"}', value: 1 }]
 
+  - name: certificates that last 100 minutes
+    interval: 1m
+    input_series:
+      - { series: 'ramet_pod_certificate_start_timestamp_seconds{class="bad"}', values: 0x90 }
+      - { series: 'ramet_pod_certificate_expiry_timestamp_seconds{class="bad"}', values: 6000x90 }
+      - { series: 'ramet_pod_certificate_start_timestamp_seconds{class="good"}', values: 0x33 2040x33 4080x33 }
+      - { series: 'ramet_pod_certificate_expiry_timestamp_seconds{class="good"}', values: 6000x33 8040x33 10080x33 }
+    promql_expr_test:
+      - expr: count by (alertname, class) (ALERTS{alertname=~"RametCertificate.*", alertstate="firing"})
+        eval_time: 60m
+        exp_samples: [{ labels: '{alertname="RametCertificateNotRenewed", class="bad"}', value: 1 }]
+      - expr: count by (class) (ALERTS{alertname="RametCertificateExpiring", alertstate="firing"})
+        eval_time: 85m
+        exp_samples: [{ labels: '{class="bad"}', value: 1 }]
+
   - name: only standbys are left
     interval: 1m
     input_series:

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { Dev } from './support/dev.js';
 import { bucket, geoClass, isAlive, manifest, objects, statusOf, workspace } from './support/fixtures.js';
@@ -49,6 +50,21 @@ test('a killed region costs the others no request, and comes back at its endpoin
   await Promise.all([dev.restart('centralus'), write('while killed')]);
   expect(dev.ready.gateways).toEqual(gateways);
   await expectAllAcknowledged();
+});
+
+test('the certificate authority is replaced with no failed request', async () => {
+  const { processes } = dev.ready;
+  const pods = join(space.dataDir, 'links', 'pods');
+  const bundles = () => readdirSync(pods).map((name) => readFileSync(join(pods, name, 'ca.crt'), 'utf8'));
+  const [old] = bundles();
+  rmSync(join(space.dataDir, 'links', 'authority'), { recursive: true });
+  let count = 0;
+  await dev.until(async () => {
+    await write(`rotating/${count++ % 4}`, count % 2 ? 'eastus' : 'centralus');
+    return bundles().every((bundle) => !bundle.includes(old));
+  });
+  await expectAllAcknowledged();
+  expect(dev.ready.processes).toEqual(processes);
 });
 
 test('one frozen site costs no request; a second brings 503s until they thaw', async () => {

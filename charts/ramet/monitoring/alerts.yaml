@@ -106,6 +106,25 @@ groups:
         annotations:
           summary: "{{ $labels.pod }} has found damaged data on its volume."
           description: It is repaired from the other sites. If this recurs, replace the disk.
+      - alert: RametCertificateNotRenewed
+        # It is due after a third of its life.
+        expr: >-
+          min by (class, region) ((ramet_pod_certificate_expiry_timestamp_seconds - time())
+          / (ramet_pod_certificate_expiry_timestamp_seconds - ramet_pod_certificate_start_timestamp_seconds)) < 0.6
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Certificates of class {{ $labels.class }} in {{ $labels.region }} are overdue for renewal."
+          description: See the Region's CertificatesCurrent condition, and whether its cluster reaches the hub.
+      - alert: RametCertificateExpiring
+        expr: >-
+          min by (class, region) ((ramet_pod_certificate_expiry_timestamp_seconds - time())
+          / (ramet_pod_certificate_expiry_timestamp_seconds - ramet_pod_certificate_start_timestamp_seconds)) < 0.2
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Certificates of class {{ $labels.class }} in {{ $labels.region }} have under a fifth of their life left."
+          description: The region stops serving when they expire. Restore the hub, or mend its issuer.
       - alert: RametOperatorDown
         expr: absent(ramet_operator_leading == 1)
         for: 5m

@@ -8,7 +8,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { exportClasses } from '../../../cli/metrics/class-metrics.js';
 import { Exporter } from '../../../cli/metrics/exporter.js';
-import { exportPod, exportRequests, exportServer } from '../../../cli/metrics/pod-metrics.js';
+import { exportCertificate, exportPod, exportRequests, exportServer } from '../../../cli/metrics/pod-metrics.js';
 import { startGateway as startGatewayPod } from '../../../dataplane/pod/gateway-pod.js';
 import { CONFIGURATION_FILE } from '../../../dataplane/pod/pod-settings.js';
 import { startServer } from '../../../dataplane/pod/server-pod.js';
@@ -16,7 +16,7 @@ import { ControlServer } from '../../../operator/control/control-server.js';
 import { sampleLatencies } from '../../../operator/decisions/observed-latency.js';
 import { Configuration, PodReport } from '../../../proto/generated/ramet/v1/control.js';
 import { failure, PHOTOS, startGateway, until } from '../gateway/harness.js';
-import { configurationAt, links } from '../transport/peers.js';
+import { configurationAt, GATEWAY, links } from '../transport/peers.js';
 import { degradedClass } from './degraded-class.js';
 
 const read = (path) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
@@ -94,11 +94,19 @@ test('only the operator that leads tells of the classes', async () => {
   expect(standby).not.toMatch(/^ramet_class/m);
 });
 
+function scrapeCertificate() {
+  const exporter = new Exporter();
+  exporter.registry.setDefaultLabels({ class: 'main', region: 'east', role: 'gateway' });
+  exportCertificate(exporter, GATEWAY);
+  return exporter.registry.metrics();
+}
+
 test('every metric and label that an alert or a panel names is exported, and every metric is in the manual', async () => {
   const texts = [
     await scrapeGateway(({ outcome }) => outcome('PUT', '/photos/a', { body: 'a' })),
     await scrapeServer(tmpdir(), { share: {}, backlog: {} }),
     await scrapeOperator([degradedClass]),
+    await scrapeCertificate(),
   ];
   // Prometheus adds `pod`.
   const exported = new Map(texts.toReversed().flatMap((text) => [...seriesIn(text)]));

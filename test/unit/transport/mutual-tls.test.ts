@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { connect as connectHttp2 } from 'node:http2';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { connect as connectTls } from 'node:tls';
 import { expect, test, vi } from 'vitest';
 import { fitsCertificate } from '../../../dataplane/transport/greeting.js';
 import { nameOf, parseName } from '../../../links/identity.js';
@@ -48,13 +48,20 @@ test.concurrent.for([
   expect(gateway.links).not.toContain(true);
 });
 
-test.concurrent.for(['https', 'http'])('a caller with no certificate gets no session over %s', async (scheme, context) => {
+test.concurrent.for([
+  ['over TLS', (options) => connectTls({ ...options, ALPNProtocols: ['h2'], rejectUnauthorized: false })],
+  ['in the clear', connect],
+])('a caller with no certificate is hung up on %s', async ([, open], context) => {
   const { port } = await connectPeers(context.onTestFinished);
-  const session = connectHttp2(`${scheme}://127.0.0.1:${port}`, { rejectUnauthorized: false }).on('error', () => undefined);
-  const outcome = await new Promise((resolve) => {
-    for (const event of ['remoteSettings', 'close']) session.once(event, () => resolve(event));
+  const socket = open({ port, host: '127.0.0.1' }).on('error', () => undefined);
+  let receivedBytes = 0;
+  socket.on('data', ({ length }) => {
+    receivedBytes += length;
   });
-  expect(outcome).toBe('close');
+  socket.write('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+  await until(() => expect(socket.destroyed).toBe(true));
+  // An alert has 7 bytes, and the least of HTTP/2's frames 9.
+  expect(receivedBytes).toBeLessThan(9);
 });
 
 test.each([
