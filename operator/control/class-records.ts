@@ -14,8 +14,11 @@ export class ClassRecords {
   readonly #turns = new Map<string, Promise<unknown>>();
   readonly #server: ControlServer;
   readonly #save: SaveRecord;
+  readonly #stamp: (record: ClassRecord) => ClassRecord;
 
-  constructor(server: ControlServer, save: SaveRecord) {
+  /** `stamp` marks each change that is decided here, for other clusters to tell which record is the later. */
+  constructor(server: ControlServer, save: SaveRecord, stamp = (record: ClassRecord): ClassRecord => record) {
+    this.#stamp = stamp;
     this.#server = server;
     this.#save = save;
   }
@@ -33,6 +36,21 @@ export class ClassRecords {
     return this.#inTurn(className, () => this.#commit(className, record));
   }
 
+  /** As `open`, for a record that is itself a change. */
+  begin(className: string, record: ClassRecord): Promise<void> {
+    return this.open(className, this.#stamp(record));
+  }
+
+  /** These are each cluster's own, so this is no change to the class. */
+  pin(className: string, pinnedAddresses: ClassRecord['pinnedAddresses']): Promise<void> {
+    return this.#inTurn(className, async () => {
+      const record = this.#records.get(className);
+      if (record === undefined || isDeepStrictEqual(record.pinnedAddresses, pinnedAddresses)) return;
+      await this.#save(className, { ...record, pinnedAddresses });
+      this.#records.set(className, { ...record, pinnedAddresses });
+    });
+  }
+
   /** Gives the record as it then stands, or undefined if the class is not open. */
   update(className: string, change: (record: ClassRecord) => ClassRecord): Promise<ClassRecord | undefined> {
     return this.#inTurn(className, async () => {
@@ -42,7 +60,7 @@ export class ClassRecords {
       const reported = this.#server.reports(className).map((report) => report.revision);
       const ahead = Math.max(this.#doubtfulRevisions.get(className) ?? 0, ...reported);
       const changed = change(ahead > previous.revision ? { ...previous, revision: ahead + 1 } : previous);
-      if (!isDeepStrictEqual(changed, previous)) await this.#commit(className, revise(previous, changed));
+      if (!isDeepStrictEqual(changed, previous)) await this.#commit(className, this.#stamp(revise(previous, changed)));
       return this.#records.get(className);
     });
   }

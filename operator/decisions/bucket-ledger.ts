@@ -1,8 +1,8 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import { isValidS3Name } from '../../proto/s3-name.js';
-import { chooseS3Name, isAccountId, namespaceOf } from './bucket-identity.js';
+import { chooseS3Name, type IssuedKey, isAccountId, namespaceOf } from './bucket-identity.js';
 import type { ClassRecord } from './class-record.js';
-import { type ClassView, hasReached } from './class-view.js';
+import { type ClassView, hasReached, isAllHeard } from './class-view.js';
 import { advanceRing, CLASS_PREVIOUS_KEYS_MAX, createRing, type KeyRing, type KeyWish } from './key-ring.js';
 import { no, type Verdict, yes } from './verdict.js';
 
@@ -20,6 +20,9 @@ const NAME_BYTES_MAX: number = 128 * 1024;
  */
 export type BucketPhase = 'Granting' | 'Active' | 'Barred' | 'Revoking' | 'Purging' | 'Releasing' | 'Released';
 
+/** One of the resources that stand for a bucket: its cluster, and the start of its uid. */
+export type Holder = readonly [cluster: string, mark: string];
+
 /** A Bucket, or an Account, which lives the same life: purging it takes the buckets that it made. */
 export interface BucketEntry {
   readonly id: string;
@@ -34,6 +37,10 @@ export interface BucketEntry {
   readonly keys: KeyRing;
   /** Only for an Account. */
   readonly maxBuckets?: number;
+  /** Absent where the resource with `uid` is the only one. */
+  readonly holders?: readonly Holder[];
+  /** These take the place of the keys that the seed would give. */
+  readonly issued?: readonly IssuedKey[] | undefined;
 }
 
 export interface BucketClaim {
@@ -45,17 +52,24 @@ export interface BucketClaim {
   readonly deleting: boolean;
   readonly createdMs: number;
   readonly keys: KeyWish;
-  readonly maxBuckets?: number;
+  readonly maxBuckets?: number | undefined;
+  readonly holders?: readonly Holder[];
+  /** It is being deleted, and meanwhile has been claimed in another cluster. */
+  readonly isWantedAgain?: boolean;
 }
 
-export interface LedgerInput {
-  /** Oldest first: the older claim gets the plain name. */
-  readonly claims: readonly BucketClaim[];
+/** What a class says of the claims on it. */
+export interface Admission {
   readonly reclaimPolicy: 'Retain' | 'Delete';
   readonly admitsNew: boolean;
   /** Undefined allows all. */
   readonly allowedNamespaces?: readonly string[] | undefined;
   readonly classReady: boolean;
+}
+
+export interface LedgerInput extends Admission {
+  /** Oldest first: the older claim gets the plain name. */
+  readonly claims: readonly BucketClaim[];
   readonly view: ClassView;
   /** Since 1970: an overlap must outlast the process. */
   readonly nowMs: number;
@@ -103,8 +117,8 @@ function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): 
       if (entry.phase === 'Barred') return 'Granting';
       return entry.phase === 'Active' || (input.classReady && reached()) ? 'Active' : 'Granting';
     case 'Revoking':
-      if (!reached()) return 'Revoking';
-      return purges ? 'Purging' : 'Released';
+      if (!reached() || !isAllHeard(view)) return 'Revoking';
+      return purges && !claim.isWantedAgain ? 'Purging' : 'Released';
     case 'Purging': {
       // An older report may speak of an earlier bucket with this id.
       const emptied = view.reports.some(
@@ -113,7 +127,7 @@ function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): 
       return emptied || !purges ? 'Releasing' : 'Purging';
     }
     case 'Releasing':
-      return reached() ? 'Released' : 'Releasing';
+      return reached() && isAllHeard(view) ? 'Released' : 'Releasing';
     case 'Released':
       return 'Released';
   }
@@ -124,12 +138,18 @@ function nameFor({ id, knownName = '' }: BucketClaim, taken: ReadonlySet<string>
   return isValidS3Name(knownName) && !taken.has(knownName) ? knownName : chooseS3Name(id, taken);
 }
 
+export function isFull(entries: readonly BucketEntry[]): boolean {
+  return (
+    entries.length >= BUCKETS_MAX ||
+    entries.reduce((sum, { id, name }) => sum + id.length + name.length, 0) >= NAME_BYTES_MAX
+  );
+}
+
 function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRecord): BucketEntry[] {
   const sinceRevision = record.revision + 1;
   const entries = [...kept];
   const ids = new Set(kept.map((entry) => entry.id));
   const names = new Set(kept.map((entry) => entry.name));
-  let nameBytes = kept.reduce((sum, entry) => sum + entry.id.length + entry.name.length, 0);
   const waiting = input.claims.filter(
     (claim) =>
       !ids.has(claim.id) && !claim.deleting && isAllowed(claim.id, input) && !refuseKind(claim.id, record.running.plan),
@@ -137,8 +157,8 @@ function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRe
   const returning = waiting.filter((claim) => claim.knownName !== undefined);
   const fresh = input.admitsNew ? waiting.filter((claim) => claim.knownName === undefined) : [];
   for (const claim of [...returning, ...fresh]) {
-    if (entries.length >= BUCKETS_MAX || nameBytes >= NAME_BYTES_MAX) break;
-    const { id, uid, createdMs, maxBuckets } = claim;
+    if (isFull(entries)) break;
+    const { id, uid, createdMs, maxBuckets, holders } = claim;
     const name = nameFor(claim, names);
     const keys = createRing(claim.keys, sinceRevision);
     entries.push({
@@ -150,9 +170,9 @@ function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRe
       createdMs,
       keys,
       ...(maxBuckets && { maxBuckets }),
+      ...(holders && { holders }),
     });
     names.add(name);
-    nameBytes += id.length + name.length;
   }
   return entries;
 }
@@ -177,7 +197,8 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
   const kept = record.buckets.flatMap((stored): BucketEntry[] => {
     const claim = claims.get(stored.id);
     if (claim?.uid !== stored.uid) return [];
-    const entry = isGranted(stored) && !claim.deleting ? followSpec(stored, claim) : stored;
+    const held = claim.holders ? { ...stored, holders: claim.holders } : stored;
+    const entry = isGranted(held) && !claim.deleting ? followSpec(held, claim) : held;
     const phase = nextPhase(entry, claim, input);
     if (phase === entry.phase || phase === 'Active' || phase === 'Released') return [{ ...entry, phase }];
     podsMustHear = true;
@@ -191,7 +212,7 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
   };
 }
 
-export function judgeBucket(entry: BucketEntry | undefined, className: string, input: LedgerInput): Verdict {
+export function judgeBucket(entry: BucketEntry | undefined, className: string, input: Admission): Verdict {
   switch (entry?.phase) {
     case undefined:
       return input.admitsNew

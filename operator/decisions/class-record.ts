@@ -7,6 +7,8 @@ import type { S3Endpoint } from '../../crds/s3-endpoint.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import { buildConfiguration } from './configuration.js';
 import type { EdgeRecord } from './edge-tier.js';
+import type { Lineage } from './lineage.js';
+import type { Voucher } from './record-reach.js';
 import type { Server } from './servers.js';
 
 /** One epoch: a plan, with all that it takes to run it, so that nothing is lost with the Regions that it was made from. */
@@ -64,6 +66,8 @@ export interface Migration {
 export interface RetiredServer extends Server {
   /** Its pod and volume stay until the pods have this revision. Absent once they may be deleted. */
   readonly awaitedRevision?: number;
+  /** Where its volume is. */
+  readonly cluster?: string;
 }
 
 /** All that says where a class's data is. It holds no secret. */
@@ -92,7 +96,7 @@ export interface RepairRecord extends RepairPolicy {
 
 /** All that must be remembered about a class. Its pods' configuration is a function of this alone. */
 export interface ClassRecord extends EpochsRecord {
-  /** From which the buckets' credentials are derived. Pods never see it. */
+  /** From which the buckets' credentials are derived. Pods never see it, and on a member it is empty. */
   readonly credentialSeed: string;
   readonly revision: number;
   /** By `serverKey`: its host:port. */
@@ -105,6 +109,12 @@ export interface ClassRecord extends EpochsRecord {
   readonly buckets: readonly BucketEntry[];
   readonly s3: S3Endpoint;
   readonly repair: RepairRecord;
+  readonly lineage?: Lineage;
+  /** Of the GeoStorageClass that last ran it. */
+  readonly classUid?: string | undefined;
+  /** These two only on a member. It keeps the record of a class that has ended for as long as it keeps the volumes. */
+  readonly voucher?: Voucher;
+  readonly isStopped?: true;
 }
 
 export function createRecord(running: RunningPlan): ClassRecord {

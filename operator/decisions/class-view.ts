@@ -16,17 +16,41 @@ export interface PodFacts {
   readonly trouble?: { readonly reason: string; readonly message: string };
 }
 
+/** A region whose cluster is not heard. Its pods may be up, on any configuration, and hold anything. */
+export interface UnheardRegion {
+  readonly region: string;
+  /** It is cordoned or removed, so nothing waits for it. */
+  readonly isExcused: boolean;
+  readonly reason: string;
+  readonly message: string;
+}
+
 /** One class's pods at one instant. */
 export interface ClassView {
   /** The last report of each pod that is not silent. */
   readonly reports: readonly PodReport[];
   readonly pods: readonly PodFacts[];
+  readonly unheard?: readonly UnheardRegion[];
+}
+
+/** Whatever destroys data waits for this. */
+export function isAllHeard({ unheard = [] }: ClassView): boolean {
+  return unheard.every(({ isExcused }) => isExcused);
+}
+
+/** Figures move with every report. This changes only when something does that a class or a bucket waits for. */
+export function steadyPartOf({ share, migration, edge, ...report }: PodReport): unknown {
+  return [
+    { ...report, backlog: 0, roundTripsMs: 0, readLatencyMs: 0, writeLatencyMs: 0 },
+    share && [share.awaited + share.surplus === 0, share.isDrained],
+    migration?.stage,
+  ];
 }
 
 /** The servers of one epoch, and the gateways. */
-export function viewOfEpoch({ reports, pods }: ClassView, epoch: number): ClassView {
+export function viewOfEpoch({ reports, pods, unheard }: ClassView, epoch: number): ClassView {
   const belongs = (pod: PodFacts | PodReport): boolean => pod.role === 'gateway' || pod.epoch === epoch;
-  return { reports: reports.filter(belongs), pods: pods.filter(belongs) };
+  return { reports: reports.filter(belongs), pods: pods.filter(belongs), ...(unheard && { unheard }) };
 }
 
 /** Whether no pod can still be acting on a configuration older than `revision`. */

@@ -15,11 +15,17 @@ function podOf({ epoch, id }: Identity, { pods }: ClassView): PodFacts | undefin
   return pods.find((pod) => pod.epoch === epoch && pod.serverId === id);
 }
 
+function silenceOf(region: string, { unheard }: ClassView): Verdict | undefined {
+  const found = unheard?.find((it) => it.region === region);
+  return found && no(found.reason, found.message);
+}
+
 /** Whether a keeper votes and can be reached, weighing its pod, its own word and its peers'. */
 function judgeKeeper(keeper: Identity, region: string, view: ClassView): Verdict {
   const pod = podOf(keeper, view);
-  if (pod === undefined) return no('NoPod', 'It has no pod.');
-  if (pod.trouble !== undefined) return no(pod.trouble.reason, pod.trouble.message);
+  const silence = silenceOf(region, view);
+  if (pod === undefined && silence === undefined) return no('NoPod', 'It has no pod.');
+  if (pod?.trouble !== undefined) return no(pod.trouble.reason, pod.trouble.message);
 
   const own = reportOf(keeper, view);
   if (own?.serving === false) return no(own.reason || 'NotVoting', own.message || 'It does not vote.');
@@ -29,7 +35,7 @@ function judgeKeeper(keeper: Identity, region: string, view: ClassView): Verdict
   const seenBy = peers.filter((report) => report.liveSites.includes(region)).length;
   // Silence alone may be a fault between the pod and the operator, which costs clients nothing.
   if (own === undefined && seenBy * 2 <= peers.length) {
-    return no('Silent', 'It does not report, and the other sites do not hear it.');
+    return silence ?? no('Silent', 'It does not report, and the other sites do not hear it.');
   }
   // Its own word breaks a tie, so that one cut-off peer cannot condemn it.
   if (own !== undefined && (seenBy + 1) * 2 < peers.length + 1) {
@@ -49,6 +55,8 @@ export function judgeServer(server: Server, view: ClassView): Verdict {
   const { epoch, role, region, replica, ordinal } = server;
   if (isKeeper(role)) return judgeKeeper(server, region, view);
   if (role === 'edge') return judgeFrontEnd(role, region, view);
+  // Nobody but its own cluster can speak for it, so it goes with its keeper.
+  if (silenceOf(region, view)) return judgeKeeper({ epoch, id: podId(region, replica) }, region, view);
   const fault = (reason: string, message: string): Verdict => no(reason, `Fragment server ${ordinal}: ${message}`);
   const pod = podOf(server, view);
   if (pod === undefined) return fault('NoPod', 'It has no pod.');
@@ -77,5 +85,7 @@ export function judgeFrontEnd(role: 'gateway' | 'edge', region: string, view: Cl
     if (!report.serving) return no(report.reason || 'NotServing', report.message || 'It does not serve.');
     return ready ? yes('Serving', 'It serves.') : no('Starting', 'It has not yet passed its readiness probe.');
   });
-  return verdicts.find((verdict) => verdict.holds) ?? verdicts[0] ?? no('NoPod', 'It has no pod.');
+  return (
+    verdicts.find((verdict) => verdict.holds) ?? verdicts[0] ?? silenceOf(region, view) ?? no('NoPod', 'It has no pod.')
+  );
 }

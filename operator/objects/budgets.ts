@@ -18,10 +18,13 @@ export function buildServerBudget(
   record: EpochsRecord,
   { openSite, sparePods }: Allowance,
   namespace: string,
+  localRegions: readonly string[],
 ): Wire<V1PodDisruptionBudget> {
   const { className } = record.running.plan;
   const epochs = epochsInUse(record);
-  const guarded = epochs.flatMap(serversOf).filter(({ region }) => region !== openSite);
+  const guarded = epochs
+    .flatMap(serversOf)
+    .filter(({ region }) => region !== openSite && localRegions.includes(region));
   return {
     metadata: {
       name: objectName(className, 'servers'),
@@ -30,7 +33,7 @@ export function buildServerBudget(
       annotations: { [SPARE_ANNOTATION]: String(sparePods) },
     },
     spec: {
-      minAvailable: guarded.length - sparePods,
+      minAvailable: Math.max(0, guarded.length - sparePods),
       selector: {
         matchLabels: { [CLASS_LABEL]: className },
         matchExpressions: [
@@ -43,18 +46,24 @@ export function buildServerBudget(
   };
 }
 
-export function buildGatewayBudgets(record: EpochsRecord, namespace: string): Wire<V1PodDisruptionBudget>[] {
+export function buildGatewayBudgets(
+  record: EpochsRecord,
+  namespace: string,
+  localRegions: readonly string[],
+): Wire<V1PodDisruptionBudget>[] {
   const { className } = record.running.plan;
-  return gatewayRegionsOf(record).map(({ name: region }) => ({
-    metadata: {
-      name: objectName(className, 'gateway', region),
-      namespace,
-      labels: labelsFor(className, 'gateway', region),
-    },
-    spec: {
-      maxUnavailable: 1,
-      selector: { matchLabels: selectorFor(className, 'gateway', region) },
-      unhealthyPodEvictionPolicy: 'AlwaysAllow',
-    },
-  }));
+  return gatewayRegionsOf(record)
+    .filter(({ name }) => localRegions.includes(name))
+    .map(({ name: region }) => ({
+      metadata: {
+        name: objectName(className, 'gateway', region),
+        namespace,
+        labels: labelsFor(className, 'gateway', region),
+      },
+      spec: {
+        maxUnavailable: 1,
+        selector: { matchLabels: selectorFor(className, 'gateway', region) },
+        unhealthyPodEvictionPolicy: 'AlwaysAllow',
+      },
+    }));
 }
