@@ -5,7 +5,7 @@ import { type Identity, nameOf, operatorIdentity, probeIdentity } from '../../li
 import type { KeyPair } from '../../links/key-pair.js';
 import type { Context } from '../controllers/context.js';
 import { regionsToProbe } from '../controllers/probe-controller.js';
-import { epochsOf } from '../decisions/epochs.js';
+import { regionsOf } from '../decisions/clusters.js';
 import type { Verdict } from '../decisions/verdict.js';
 import type { Collection } from '../kubernetes/collection.js';
 import { nodeSelectorOf } from '../objects/pod-template.js';
@@ -50,9 +50,9 @@ export class LinkDirector {
   }
 
   async reconcile(): Promise<void> {
-    const { cluster, settings } = this.#context;
+    const { cluster, hub, settings } = this.#context;
     const records = knownRecords(this.#context);
-    const placed = records.flatMap((record) => epochsOf(record).flatMap(({ regions }) => regions));
+    const placed = records.flatMap(regionsOf);
     const live = cluster.regions.list().map(({ metadata: { name }, spec }) => ({ name, spec }));
     // An edit of a Region's cluster counts only once the classes have taken it.
     const homes = new Map(placed.map(({ name, spec }) => [name, spec.cluster]));
@@ -73,7 +73,11 @@ export class LinkDirector {
     const options = { secrets: cluster.secrets, namespace: settings.namespace, tls: settings.workloads.tls };
     const issued = await (this.#certificates
       ? issueByCertManager(options, this.#certificates, identities)
-      : issueOwn(options, identities));
+      : issueOwn(
+          options,
+          identities,
+          hub.memberClusters.list().map(({ metadata }) => metadata.uid ?? ''),
+        ));
     this.#offers = wanted.map((it) => ({ ...it, files: issued.get(nameOf(it.identity)) ?? '' }));
     const authorities = this.#offers.flatMap(({ files }) =>
       typeof files === 'string' ? [] : (usable(files)?.authority ?? []),

@@ -11,7 +11,8 @@ import { examine } from './key-pairs.js';
 import { isUnclaimed, metadataOf, readKeyPair, removeOthers, secretNameOf, sharedLabels } from './link-objects.js';
 import { RENEWAL_AGE, renewAuthority, renewKeyPairs } from './own-issuer.js';
 
-export const AUTHORITY_SECRET: string = 'ramet-authority';
+const AUTHORITY_SECRET: string = 'ramet-authority';
+const MEMBERS_ANNOTATION: string = 'ramet.dev/members';
 const COMMON_NAME_LENGTH_MAX: number = 64;
 
 /** cert-manager's. */
@@ -29,15 +30,22 @@ export interface IssuerOptions {
   readonly tls: TlsSettings;
 }
 
-/** By the operator's own authority, whose key is in one Secret on the hub and goes nowhere else. */
+/**
+ * By the operator's own authority, whose key is in one Secret on the hub and goes nowhere else. It is replaced when one
+ * of the members that it has served is gone, since nothing else takes that member's certificates away.
+ */
 export async function issueOwn(
   { secrets, namespace, tls }: IssuerOptions,
   identities: readonly Identity[],
+  memberUids: readonly string[],
 ): Promise<Issued> {
   const terms = { lifetimeMs: periodToMs(tls.lifetime), nowMs: Date.now() };
-  const { 'ca.crt': _, ...stored } = readKeyPair(await secrets.find(AUTHORITY_SECRET, namespace));
-  const authority = await renewAuthority(stored, terms);
-  const metadata = { name: AUTHORITY_SECRET, namespace, labels: sharedLabels('authority') };
+  const secret = await secrets.find(AUTHORITY_SECRET, namespace);
+  const { 'ca.crt': _, ...stored } = readKeyPair(secret);
+  const served = secret?.metadata.annotations?.[MEMBERS_ANNOTATION]?.match(/\S+/g) ?? [];
+  const authority = await renewAuthority(served.every((uid) => memberUids.includes(uid)) ? stored : undefined, terms);
+  const annotations = { [MEMBERS_ANNOTATION]: memberUids.toSorted().join(' ') };
+  const metadata = { name: AUTHORITY_SECRET, namespace, labels: sharedLabels('authority'), annotations };
   await secrets.ensure({ metadata, type: 'Opaque', data: encodeSecretData(authority) }, isUnclaimed);
 
   const before = identities.map(
@@ -57,11 +65,11 @@ export async function issueOwn(
   return pairs;
 }
 
-export function buildCertificate(
-  identity: Identity,
-  namespace: string,
-  { lifetime, issuerRef }: TlsSettings,
-): Certificate {
+export async function removeOwnAuthority(secrets: IssuerOptions['secrets'], namespace: string): Promise<void> {
+  for (const component of ['issued', 'authority'] as const) await removeOthers(secrets, component, namespace, []);
+}
+
+function buildCertificate(identity: Identity, namespace: string, { lifetime, issuerRef }: TlsSettings): Certificate {
   const metadata = metadataOf(identity, 'certificate', namespace);
   const name = nameOf(identity);
   const minutes = Math.round(periodToMs(lifetime) / 60_000);
@@ -123,6 +131,6 @@ export async function issueByCertManager(
   const names = identities.map((it) => secretNameOf(it, 'certificate'));
   await removeOthers(certificates, 'certificate', namespace, names);
   await removeOthers(secrets, 'certificate', namespace, names);
-  for (const component of ['issued', 'authority'] as const) await removeOthers(secrets, component, namespace, []);
+  await removeOwnAuthority(secrets, namespace);
   return issued;
 }

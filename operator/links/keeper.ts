@@ -25,7 +25,7 @@ import {
   removeOthers,
   secretNameOf,
 } from './link-objects.js';
-import { type Neighbourhood, readHeldRelays, surveyNeighbours } from './neighbours.js';
+import { isShareCurrent, type Neighbourhood, readHeldRelays, surveyNeighbours } from './neighbours.js';
 import { PodTrust } from './pod-trust.js';
 import { keepProbes } from './probes.js';
 import { RelayKeeper } from './relay-keeper.js';
@@ -147,7 +147,9 @@ export class LinkKeeper {
       if (name && (offers.has(name) || needed.has(name) || inUse.has(secret.metadata.name)))
         held.set(name, readKeyPair(secret));
     }
-    const trusts = [this.standing().trust, ...around.trusts];
+    const { trust } = this.standing();
+    const isCurrent = isShareCurrent(share, clusterName, trust);
+    const trusts = [trust, ...around.trusts.map((it) => (isCurrent ? it : undefined))];
     const next = rotate({ held, offers, authorities: share?.authorities ?? [], trusts, nowMs: Date.now() });
 
     const routes: Routes = { cluster: clusterName, relays: around.relays };

@@ -1,9 +1,11 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { V1Secret } from '@kubernetes/client-node';
 import type { Identity } from '../../links/identity.js';
 import { parseRoutes, ROUTES_FILE, type Routes } from '../../links/routes.js';
 import type { Trust } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { epochsOf, excusedRegionsOf } from '../decisions/epochs.js';
+import { regionsOf } from '../decisions/clusters.js';
+import { excusedRegionsOf } from '../decisions/epochs.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { nodeSelectorOf } from '../objects/pod-template.js';
 import type { LinkedRegion, LinkShare } from './exchange.js';
@@ -22,6 +24,15 @@ export interface Neighbourhood {
   readonly relayed: readonly RelayedRegion[];
   /** The hub has spoken, so a relay that is not listed can go. */
   readonly isComplete: boolean;
+}
+
+/**
+ * A share out of a backup tells of other clusters as they once were, and would have this one move too soon. It gives
+ * itself away by what it says of this one.
+ */
+export function isShareCurrent(share: LinkShare | undefined, clusterName: string, own: Trust | undefined): boolean {
+  const echo = share?.regions.find(({ cluster }) => cluster === clusterName)?.trust;
+  return echo !== undefined && isDeepStrictEqual([echo.used, echo.trusted], [own?.used, own?.trusted]);
 }
 
 export function readHeldRelays(secrets: readonly Wire<V1Secret>[]): Map<string, string> {
@@ -47,14 +58,12 @@ export function surveyNeighbours(
 ): Neighbourhood {
   const told = new Map(share?.regions.map((region) => [region.name, region]));
   const recorded = records.flatMap((record) => {
-    const regions = epochsOf(record).flatMap((running) => running.regions);
+    const regions = regionsOf(record);
     const excused = excusedRegionsOf(record);
-    const hasPodsHere = regions.some(
-      ({ spec }) => ((spec as { cluster?: string }).cluster ?? clusterName) === clusterName,
-    );
+    const hasPodsHere = regions.some(({ spec }) => (spec.cluster ?? clusterName) === clusterName);
     return regions.map(({ name, spec }) => ({
       name,
-      cluster: (spec as { cluster?: string }).cluster ?? clusterName,
+      cluster: spec.cluster ?? clusterName,
       nodeSelector: nodeSelectorOf(name, spec),
       endpoint: spec.endpoint,
       isAwaited: hasPodsHere && !(excused.includes(name) && told.get(name)?.trust === undefined),

@@ -9,7 +9,7 @@ import { WorkQueue } from '../kubernetes/work-queue.js';
 import { COMPONENT_LABEL, labelOf, MANAGED_SELECTOR } from '../objects/names.js';
 import { LinkDirector } from './director.js';
 import type { LinkShare, LinkStanding } from './exchange.js';
-import type { Certificate } from './issuers.js';
+import { type Certificate, removeOwnAuthority } from './issuers.js';
 import { LinkKeeper } from './keeper.js';
 import type { LinkContext } from './known-records.js';
 import { reportRegionLinks } from './region-status.js';
@@ -19,8 +19,8 @@ const TICK_MS: number = 1000;
 const RESYNC_TICKS: number = 15;
 
 interface ShareSource {
-  /** On the hub: brings what is issued up to date. */
-  reconcile?(): Promise<void>;
+  /** Brings what is issued here up to date. */
+  reconcile(): Promise<void>;
   share(): LinkShare | undefined;
   onTick?(): void;
   readonly watched?: readonly (Pick<Reflector<KubeObject>, 'onChange'> | undefined)[];
@@ -35,7 +35,7 @@ function runLinks(context: LinkContext, keeper: LinkKeeper, source: ShareSource,
       try {
         // The pods are waiting for the Control server, and last term's certificate will do for it.
         if (!keeper.isServing) await keeper.reconcile(source.share()).catch(() => undefined);
-        await source.reconcile?.();
+        await source.reconcile();
       } finally {
         // What has been delivered is kept up even while nothing can be issued.
         await keeper.reconcile(source.share());
@@ -97,6 +97,8 @@ export function runHubLinks(
 /** `share` gives the last that the hub has sent. */
 export function runMemberLinks(context: LinkContext, share: () => LinkShare | undefined, log: Logger): LinkKeeper {
   const keeper = new LinkKeeper(context);
-  runLinks(context, keeper, { share }, log);
+  // A cluster that was once the hub.
+  const reconcile = (): Promise<void> => removeOwnAuthority(context.cluster.secrets, context.settings.namespace);
+  runLinks(context, keeper, { reconcile, share }, log);
   return keeper;
 }

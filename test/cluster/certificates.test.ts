@@ -70,7 +70,10 @@ test('the authority is replaced under load with no failed request and no restart
   const authority = new X509Certificate((await readSecret('ramet-authority'))['tls.crt']);
   for (const secret of await list('secrets', 'app.kubernetes.io/component=link')) {
     const files = readKeyPair(secret);
-    expect([new X509Certificate(files['tls.crt']).verify(authority.publicKey), files['ca.crt']]).toEqual([true, String(authority)]);
+    expect([new X509Certificate(files['tls.crt']).verify(authority.publicKey), files['ca.crt']]).toEqual([
+      true,
+      String(authority),
+    ]);
   }
   expect([await askServer(old), await askOperator(old)]).toEqual([['hung up'], ['hung up']]);
   expect(await podUids()).toEqual(pods);

@@ -25,7 +25,9 @@ const step = (held, hub, trusts, days = 0, index = 0) =>
 
 test('in whatever order files, pods and reports move, every pod trusts every other, and the old authority goes', () => {
   const moves = fc.array(fc.tuple(fc.constantFrom('decide', 'load', 'report', 'lose'), fc.nat(2)), { size: 'medium' });
-  const fairly = Array.from({ length: 4 }, () => ['decide', 'load', 'report'].flatMap((it) => [0, 1, 2].map((index) => [it, index]))).flat();
+  const fairly = Array.from({ length: 4 }, () =>
+    ['decide', 'load', 'report'].flatMap((it) => [0, 1, 2].map((index) => [it, index])),
+  ).flat();
   fc.assert(
     fc.property(moves, (chosen) => {
       const clusters = old.offers.map((held) => ({ held, loaded: held, reported: undefined, pods: new PodTrust() }));

@@ -26,14 +26,22 @@ async function connectPeers(onTestFinished, server = ACCEPTOR, caller = GATEWAY)
 }
 
 test.concurrent.for([
-  ['an expired caller', async () => [ACCEPTOR, await links.credentials('gateway', 'east', expired)], /This pod's certificate has expired/],
+  [
+    'an expired caller',
+    async () => [ACCEPTOR, await links.credentials('gateway', 'east', expired)],
+    /This pod's certificate has expired/,
+  ],
   [
     "another authority's caller",
     async () => [ACCEPTOR, new LinkCredentials(trusting(await other.files('gateway', 'east'), other, links), ROUTES)],
     /hung up after the TLS handshake/,
   ],
   ['a probe', async () => [ACCEPTOR, await links.credentials('probe', 'east')], /not of this class/],
-  ['an expired server', async () => [await links.credentials('acceptor', 'east', expired)], /server's certificate has expired/],
+  [
+    'an expired server',
+    async () => [await links.credentials('acceptor', 'east', expired)],
+    /server's certificate has expired/,
+  ],
   ["another authority's server", async () => [await other.credentials('acceptor', 'east')], /not trusted here/],
   [
     "another class's server",
@@ -90,7 +98,9 @@ test('a name is read one way only', () => {
 
 test.concurrent('an authority is replaced with no break and no lost message', async ({ onTestFinished }) => {
   const roles = ['acceptor', 'gateway'];
-  const [old, next] = await Promise.all([links, other].map((by) => Promise.all(roles.map((role) => by.files(role, 'east')))));
+  const [old, next] = await Promise.all(
+    [links, other].map((by) => Promise.all(roles.map((role) => by.files(role, 'east')))),
+  );
   const ends = old.map((files) => new LinkCredentials(files, ROUTES));
   const { site, gateway } = await connectPeers(onTestFinished, ...ends);
   await until(() => expect(gateway.links.at(-1)).toBe(true));
@@ -113,7 +123,10 @@ test.concurrent('an authority is replaced with no break and no lost message', as
 });
 
 test.concurrent.for([0, 1])('a stream ends when end %i drops the authority of the other', async (index, context) => {
-  const files = [trusting(await links.files('acceptor', 'east'), links, other), trusting(await other.files('gateway', 'east'), links, other)];
+  const files = [
+    trusting(await links.files('acceptor', 'east'), links, other),
+    trusting(await other.files('gateway', 'east'), links, other),
+  ];
   const ends = files.map((it) => new LinkCredentials(it, ROUTES));
   const { gateway } = await connectPeers(context.onTestFinished, ...ends);
   await until(() => expect(gateway.links.at(-1)).toBe(true));
@@ -129,7 +142,9 @@ test.concurrent.for(['acceptor', 'gateway'])("a stream ends with the %s's certif
     end.update(await links.files(role, 'east', { untilMs: Date.now() + lifeMs }), ROUTES);
     await until(() => expect(Date.now()).toBeGreaterThan(end.validity.untilMs));
   }
-  await until(() => expect([gateway.links.at(-1), gateway.reasons.at(-1)]).toEqual([false, expect.stringMatching(/expired/)]));
+  await until(() =>
+    expect([gateway.links.at(-1), gateway.reasons.at(-1)]).toEqual([false, expect.stringMatching(/expired/)]),
+  );
 });
 
 test.concurrent('a handshake that hangs leaves no socket behind', async ({ onTestFinished }) => {

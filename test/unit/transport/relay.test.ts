@@ -74,7 +74,8 @@ const hello = await (async () => {
 
 test('a real hello is read once it is whole, and no damage to it throws', () => {
   expect(readHello(hello)).toEqual({ kind: 'named', serverName: ROUTE });
-  for (let length = 0; length < hello.length; length++) expect(readHello(hello.subarray(0, length)).kind).toBe('incomplete');
+  for (let length = 0; length < hello.length; length++)
+    expect(readHello(hello.subarray(0, length)).kind).toBe('incomplete');
   fc.assert(
     fc.property(fc.array(fc.tuple(fc.nat(hello.length - 1), fc.nat(255)), { maxLength: 6 }), (changes) => {
       const bytes = Buffer.from(hello);
@@ -108,10 +109,18 @@ test('8 MiB pass through a relay in one round trip, and a new address is taken w
 test.each([
   ['has no address', async () => '', /no address yet/],
   ['refuses', async () => at(await unusedPort()), /^connect ECONNREFUSED 127.0.0.1:\d+$/],
-  ['is a web server', async () => at((await listen((it) => it.resume().end('HTTP/1.1 400 Bad\r\n\r\n'))).port), /not speak TLS/],
+  [
+    'is a web server',
+    async () => at((await listen((it) => it.resume().end('HTTP/1.1 400 Bad\r\n\r\n'))).port),
+    /not speak TLS/,
+  ],
   ['hangs up', async () => at((await listen((it) => it.resume().end())).port), /closed during the TLS handshake/],
   ["is another region's relay", async () => at((await startRelay([])).port), /knows no such server/],
-  ['has its server down', async () => at((await startRelay([[ROUTE, at(await unusedPort())]])).port), /cannot reach the server/],
+  [
+    'has its server down',
+    async () => at((await startRelay([[ROUTE, at(await unusedPort())]])).port),
+    /cannot reach the server/,
+  ],
 ])('a pod says why it cannot reach a region that %s, once that lasts', async (_, prepare, reason) => {
   const { credentials, reasons } = dialThrough(await prepare());
   const startedAtMs = performance.now();
@@ -149,7 +158,7 @@ test('connections that say nothing are bounded, and keep no pod out', async () =
   await until(() => expect(sockets.filter(({ closed }) => closed)).toHaveLength(1));
 });
 
-test("probes time each other, through a relay too, and tell their operator", async () => {
+test('probes time each other, through a relay too, and tell their operator', async () => {
   vi.stubEnv('RAMET_LOG_LEVEL', 'silent');
   const parent = mkdtempSync(join(tmpdir(), 'ramet-probes-'));
   const control = new ControlServer();
