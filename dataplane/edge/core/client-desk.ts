@@ -14,7 +14,11 @@ const REQUESTS_MAX: number = 8192;
 const PAGE_MAX_BYTES: number = 2 * 1024 * 1024;
 const NO_BODY: Uint8Array = new Uint8Array(0);
 
-type Result = ClientReply['result'];
+interface Answer {
+  readonly result?: ClientReply['result'];
+  /** No more than the client saw, or it would come to wait for a stranger's update whose edge is down. */
+  readonly shown?: Session;
+}
 
 function failureOf({ code, message }: StoreError): ClientReply {
   return { session: undefined, result: { $case: 'failure', value: { code, message } } };
@@ -60,20 +64,11 @@ export class ClientDesk {
       return { session: { ...NEW_SESSION, visit: this.#visits.note(kind.value) }, result: undefined };
     const position = given.visit ? await this.#visits.positionOf(given.visit) : 0;
     const session = mergeSessions(given, { updates: {}, position });
-    const result = await this.#resultOf(kind, session);
-    return { session: mergeSessions(session, this.#seenIn(result)), result };
+    const { result, shown = NEW_SESSION } = await this.#answer(kind, session);
+    return { session: mergeSessions(session, shown), result };
   }
 
-  /** No more than that, or a client would come to wait for a stranger's update whose edge is down. */
-  #seenIn(result: Result): Session {
-    if (!result) return NEW_SESSION;
-    const all = this.#replica.session();
-    if (result.$case === 'accepted') return { ...all, updates: { [result.value.origin]: result.value.sequence } };
-    const shown = result.$case === 'page' ? result.value.entries : result.$case === 'found' ? [result.value] : [];
-    return result.$case === 'refused' || shown.some(({ isTentative }) => isTentative) ? all : { ...all, updates: {} };
-  }
-
-  async #resultOf(kind: ClientRequest['kind'], session: Session): Promise<Result> {
+  async #answer(kind: ClientRequest['kind'], session: Session): Promise<Answer> {
     const replica = this.#replica;
     switch (kind?.$case) {
       case 'write':
@@ -84,10 +79,10 @@ export class ClientDesk {
         return this.#list(kind.value, session);
       case 'settle':
         await Promise.all([replica.settle(session), replica.flush(kind.value.key, kind.value.isPrefix)]);
-        return undefined;
+        return {};
       case 'awaitFate': {
         const fate = await replica.awaitFate(kind.value.origin, kind.value.sequence, kind.value.waitMs);
-        return fate === 'decided' ? undefined : { $case: 'fate', value: fate };
+        return fate === 'decided' ? {} : { result: { $case: 'fate', value: fate } };
       }
       default:
         throw new StoreError('Unavailable', 'The edge does not know this request. It runs an older release.');
@@ -99,25 +94,27 @@ export class ClientDesk {
     return this.#core.roundTripMs() !== undefined;
   }
 
-  async #write(draft: Update, session: Session): Promise<Result> {
+  async #write(draft: Update, session: Session): Promise<Answer> {
     const isBlind = needsOf(draft) === 'nothing' || !this.#isInReach;
-    const visit = isBlind ? undefined : this.#visits.visitTo(draft.key, this.#replica.session().position);
+    const visit = isBlind ? undefined : this.#visits.visitTo(draft.key, this.#replica.position());
     const position = visit ? await this.#visits.positionOf(visit) : 0;
     const result = await this.#replica.write(draft, mergeSessions(session, { updates: {}, position }));
+    const { shown } = result;
     return result.kind === 'refused'
-      ? { $case: 'refused', value: result.exists }
-      : { $case: 'accepted', value: result };
+      ? { result: { $case: 'refused', value: result.exists }, shown }
+      : { result: { $case: 'accepted', value: result }, shown };
   }
 
-  async #read(key: string, withBody: boolean, session: Session): Promise<Result> {
-    const isBehind = this.#visits.visitTo(key, this.#replica.session().position) !== undefined;
+  async #read(key: string, withBody: boolean, session: Session): Promise<Answer> {
+    const isBehind = this.#visits.visitTo(key, this.#replica.position()) !== undefined;
     const result = await this.#replica.read(key, withBody, session);
-    if (result.kind === 'inCore' || (isBehind && !result.isTentative && this.#isInReach)) return undefined;
-    return { $case: 'found', value: { ...result, key: '', body: result.body ?? NO_BODY } };
+    if (result.kind === 'inCore' || (isBehind && !result.isTentative && this.#isInReach)) return {};
+    const value = { ...result, key: '', body: result.body ?? NO_BODY };
+    return { result: { $case: 'found', value }, shown: result.shown };
   }
 
-  async #list({ prefix, from, limit }: ClientRequest_List, session: Session): Promise<Result> {
-    const isBehind = this.#visits.isBehindUnder(prefix, this.#replica.session().position);
+  async #list({ prefix, from, limit }: ClientRequest_List, session: Session): Promise<Answer> {
+    const isBehind = this.#visits.isBehindUnder(prefix, this.#replica.position());
     const page = await this.#replica.list(prefix, from, limit, session);
     let sizeBytes = 0;
     const fitting = page.entries.filter(({ key, description }) => {
@@ -127,6 +124,6 @@ export class ClientDesk {
     const last = page.isTruncated || fitting.length < page.entries.length ? fitting.at(-1)?.key : undefined;
     const isComplete = page.isComplete && !(isBehind && this.#isInReach);
     const entries = fitting.flatMap((entry) => (isComplete || entry.isTentative ? [{ ...entry, body: NO_BODY }] : []));
-    return { $case: 'page', value: { isComplete, entries, last } };
+    return { result: { $case: 'page', value: { isComplete, entries, last } }, shown: page.shown };
   }
 }

@@ -180,9 +180,11 @@ test('a replica that follows one prefix knows that it may have missed something 
     removeInvalSub("a", "y/") :- invalArrives(_, "x/enough", _, _, _).`;
   return tell({ regions: ['a', 'b'], rules }, async (world, a, b) => {
     const complete = () => ['x/k', 'y/k', 'z/k'].map((key) => b.node.state.isComplete(key));
-    await a.put('x/enough', '');
+    await a.put('z/k', 'of no interest');
     await world.sleep(100);
     expect(complete()).toEqual([true, true, false]);
+    await a.put('x/enough', '');
+    await world.sleep(100);
     await a.put('y/k', 'missed');
     await world.sleep(100);
     expect(complete()).toEqual([true, false, false]);
