@@ -88,7 +88,12 @@ export function buildIndexSecret(member: KubeObject, index: ShareIndex): Wire<V1
 }
 
 export function readIndexSecret(secret: Wire<V1Secret>): ShareIndex {
-  return JSON.parse(readShareSecret(secret)) as ShareIndex;
+  try {
+    return JSON.parse(readShareSecret(secret)) as ShareIndex;
+  } catch {
+    // The parser's own error quotes the text, which holds keys.
+    throw new Error('its share for this cluster is damaged');
+  }
 }
 
 export function buildClassShare(member: KubeObject, record: ClassRecord): Wire<V1Secret> {

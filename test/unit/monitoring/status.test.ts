@@ -50,6 +50,12 @@ afterAll(() => {
   rmSync(directory, { recursive: true });
 });
 
+test('it warns of a member that is not heard', async () => {
+  const conditions = [{ type: 'Ready', status: 'False', message: 'It does not report.' }];
+  Object.assign(answers, { memberclusters: [{ metadata: { name: 'eu' }, status: { conditions } }] });
+  expect((await status()).stderr).toBe('Warning: member eu: It does not report.\n');
+});
+
 test('it shows all of a class on one screen', async () => {
   const { stdout, stderr } = await status();
   expect(stderr).toBe('');
