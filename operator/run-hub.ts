@@ -119,12 +119,10 @@ function createTick(context: Context, queues: Queues): () => void {
       queues.repairs.add(name);
       queues.disruptions.add(name);
       queues.statuses.add(name);
-      const { buckets = [], edge } = records.get(name) ?? {};
+      const { buckets = [] } = records.get(name) ?? {};
       if (buckets.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
-      const drained =
-        edge?.replicas.some((it) => it.drainsSinceRevision) && reports.map((it) => it.edge?.uncommittedUpdates === 0);
-      seen.set(name, digestOf([pods, reports.map(steadyPartOf), drained, members.digestOf(name), progress.get(name)]));
+      seen.set(name, digestOf([pods, reports.map(steadyPartOf), members.digestOf(name), progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;
       queues.buckets.add(name);
       queues.classes.add(name);

@@ -27,7 +27,7 @@ export class EdgeLink {
   }
 
   reconfigure({ edge }: Configuration): void {
-    const replica = edge?.replicas.find(({ region }) => region === this.#region);
+    const replica = edge?.replicas.find(({ region, isStarting }) => region === this.#region && !isStarting);
     if (replica) {
       const epoch = epochOfEdges({ replicas: [replica], links: [] });
       this.#network ??= this.#context.connect(epoch, `visitor/${this.client.node.epochs.run.origin.toString(16)}`);

@@ -11,6 +11,7 @@ import { createEdgeNode, type EdgeNode } from '../node/edge-node.js';
 import type { NodeId } from '../ports/ports.js';
 import type { LevelDisk } from '../storage/level-disk.js';
 import type { GrpcNetwork } from '../transport/grpc-network.js';
+import { CommitWatermark } from './commit-watermark.js';
 import type { PodStatus } from './control-client.js';
 import { epochOfEdges } from './edge-links.js';
 import { openPodContext, type PodContext } from './pod-context.js';
@@ -54,6 +55,7 @@ class EdgePod implements RunningEdge {
   #finished: Promise<void> | undefined;
   #running: { readonly node: EdgeNode; readonly desk: ClientDesk; readonly end: () => void } | undefined;
   #isRead = false;
+  #watermark = new CommitWatermark();
 
   constructor(settings: EdgeSettings, context: PodContext) {
     const { className, edge = NO_EDGES } = context.control.configuration;
@@ -107,7 +109,9 @@ class EdgePod implements RunningEdge {
 
   status(): PodStatus {
     const { active, all } = this.#epochs;
+    const nowMs = this.#epochs.run.clock.nowMs();
     const status = this.edgeStatus();
+    const { revision } = this.#context.control.configuration;
     const refusal = status?.policyError && { ...SERVING, reason: 'PolicyRefused', message: status.policyError };
     return {
       role: 'edge',
@@ -118,7 +122,9 @@ class EdgePod implements RunningEdge {
       backlog: undefined,
       epoch: active.topology.epoch,
       roundTripsMs: Object.assign({}, ...all.map(({ heartbeats }) => heartbeats.roundTripsMs())),
-      edge: status && { uncommittedUpdates: status.uncommittedUpdates },
+      edge: status && {
+        committedRevision: this.#watermark.observe(revision, nowMs - status.oldestUncommittedMs, nowMs),
+      },
     };
   }
 
@@ -178,6 +184,7 @@ class EdgePod implements RunningEdge {
       this.#running?.node.stop();
       this.#running = undefined;
       this.#isRead = false;
+      this.#watermark = new CommitWatermark();
     }
   }
 }

@@ -16,6 +16,7 @@ const PASSING_REASONS: readonly string[] = [
   'Granting',
   'Rotating',
   'Revoking',
+  'Flushing',
   'Purging',
   'Releasing',
   'Dismantling',

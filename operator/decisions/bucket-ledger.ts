@@ -3,6 +3,8 @@ import { isValidS3Name } from '../../proto/s3-name.js';
 import { chooseS3Name, type IssuedKey, isAccountId, namespaceOf } from './bucket-identity.js';
 import type { ClassRecord } from './class-record.js';
 import { type ClassView, hasReached, isAllHeard } from './class-view.js';
+import { hasCommitted } from './edge-changes.js';
+import type { EdgeReplica } from './edge-tier.js';
 import { advanceRing, CLASS_PREVIOUS_KEYS_MAX, createRing, type KeyRing, type KeyWish } from './key-ring.js';
 import { no, type Verdict, yes } from './verdict.js';
 
@@ -12,13 +14,15 @@ export const BUCKETS_MAX: number = 1000;
 const NAME_BYTES_MAX: number = 128 * 1024;
 
 /**
- * Granting -> Active -> Revoking -> (Purging -> Releasing, under Delete) -> Released.
+ * Granting -> Active -> Revoking -> (Flushing -> Purging -> Releasing, under Delete) -> Released.
  *
- * Revoking comes before Purging, or a write could land behind the purge. Releasing waits until the pods have dropped
- * the purge mark, or they would empty the next bucket with this id. While its namespace is not allowed, a granted
- * bucket is Barred: the pods do not know it, and it keeps its name and keys for when it is Granting again.
+ * Revoking comes before Purging, or a write could land behind the purge; so does Flushing, in which any edges commit
+ * what they took before. Releasing waits until the pods have dropped the purge mark, or they would empty the next
+ * bucket with this id. While its namespace is not allowed, a granted bucket is Barred: the pods do not know it, and it
+ * keeps its name and keys for when it is Granting again.
  */
-export type BucketPhase = 'Granting' | 'Active' | 'Barred' | 'Revoking' | 'Purging' | 'Releasing' | 'Released';
+export type BucketPhase =
+  'Granting' | 'Active' | 'Barred' | 'Revoking' | 'Flushing' | 'Purging' | 'Releasing' | 'Released';
 
 /** One of the resources that stand for a bucket: its cluster, and the start of its uid. */
 export type Holder = readonly [cluster: string, mark: string];
@@ -104,7 +108,12 @@ export function refuseNamespace(id: string, className: string, limits: Limits): 
   return no('NamespaceNotAllowed', `${cause} ${fix} Any objects that were stored are kept.`);
 }
 
-function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): BucketPhase {
+function nextPhase(
+  entry: BucketEntry,
+  claim: BucketClaim,
+  input: LedgerInput,
+  edges: readonly EdgeReplica[],
+): BucketPhase {
   const { view } = input;
   const reached = (): boolean => hasReached(view, entry.sinceRevision);
   const purges = purgesOnDelete(entry.id, input);
@@ -118,7 +127,11 @@ function nextPhase(entry: BucketEntry, claim: BucketClaim, input: LedgerInput): 
       return entry.phase === 'Active' || (input.classReady && reached()) ? 'Active' : 'Granting';
     case 'Revoking':
       if (!reached() || !isAllHeard(view)) return 'Revoking';
-      return purges && !claim.isWantedAgain ? 'Purging' : 'Released';
+      if (!purges || claim.isWantedAgain) return 'Released';
+      return edges.length > 0 ? 'Flushing' : 'Purging';
+    case 'Flushing':
+      if (!purges || claim.isWantedAgain) return 'Released';
+      return edges.every((edge) => hasCommitted(edge, entry.sinceRevision, view)) ? 'Purging' : 'Flushing';
     case 'Purging': {
       // An older report may speak of an earlier bucket with this id.
       const emptied = view.reports.some(
@@ -199,7 +212,7 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
     if (claim?.uid !== stored.uid) return [];
     const held = claim.holders ? { ...stored, holders: claim.holders } : stored;
     const entry = isGranted(held) && !claim.deleting ? followSpec(held, claim) : held;
-    const phase = nextPhase(entry, claim, input);
+    const phase = nextPhase(entry, claim, input, record.edge?.replicas ?? []);
     if (phase === entry.phase || phase === 'Active' || phase === 'Released') return [{ ...entry, phase }];
     podsMustHear = true;
     return [{ ...entry, phase, sinceRevision: nextRevision }];
@@ -233,6 +246,11 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
       return yes('Granted', `The gateways take the credentials${entry.name && ` for bucket "${entry.name}"`}.`);
     case 'Revoking':
       return no('Revoking', 'Waiting for the gateways to drop the credentials.');
+    case 'Flushing':
+      return no(
+        'Flushing',
+        `Waiting for every edge of class "${className}" to commit its writes. To give up, set its reclaimPolicy to Retain.`,
+      );
     case 'Purging':
       return no(
         'Purging',

@@ -9,11 +9,10 @@ export function edgeReportOf(region: string, { reports }: ClassView): PodReport 
   return reports.find((report) => report.role === 'edge' && report.region === region);
 }
 
-/** Only a report that was made after it stopped taking writes can say so. */
-function isDrained({ name, drainsSinceRevision }: EdgeReplica, view: ClassView): boolean {
-  const report = edgeReportOf(name, view);
-  if (report === undefined || drainsSinceRevision === undefined) return false;
-  return report.revision >= drainsSinceRevision && report.edge?.uncommittedUpdates === 0;
+/** Whether the core has all that the edge took before it had `revision`. One that is starting has taken nothing. */
+export function hasCommitted({ name, isStarting }: EdgeReplica, revision: number, view: ClassView): boolean {
+  const committedRevision = edgeReportOf(name, view)?.edge?.committedRevision;
+  return committedRevision === undefined ? isStarting === true : committedRevision >= revision;
 }
 
 /** Every region with a gateway, in the order of the access regions. One that is on its way out comes last. */
@@ -23,8 +22,11 @@ function wantedReplicas(record: ClassRecord, edge: EdgeRecord, view: ClassView):
   // The volume that it had before must go first: it has missed what was written while the class had no edges.
   const isRetired = ({ name }: EdgeReplica): boolean =>
     record.retired.some((server) => serverKey(server) === serverKey(edgeServer(name)));
+  const hasServed = ({ name }: EdgeReplica): boolean =>
+    edge.replicas.some((known) => known.name === name && (!known.isStarting || edgeReportOf(name, view)?.edge));
   return gatewayRegionsOf(record)
     .filter((region) => !isRetired(region))
+    .map((region): EdgeReplica => (hasServed(region) ? region : { ...region, isStarting: true }))
     .sort((left, right) => rank(left) - rank(right));
 }
 
@@ -39,7 +41,11 @@ export function advanceEdges(record: ClassRecord, view: ClassView, abandoned: re
   const placed = epochsOf(record).flatMap(({ regions }) => regions);
   const leaving = edge.replicas
     .filter(({ name }) => !wanted.some((region) => region.name === name))
-    .filter((replica) => !isDrained(replica, view) && !abandoned.includes(replica.name))
+    .filter(
+      (replica) =>
+        !hasCommitted(replica, replica.drainsSinceRevision ?? Number.POSITIVE_INFINITY, view) &&
+        !abandoned.includes(replica.name),
+    )
     .map((replica) => ({
       ...(placed.findLast(({ name }) => name === replica.name) ?? replica),
       drainsSinceRevision: replica.drainsSinceRevision ?? record.revision + 1,

@@ -2,7 +2,7 @@ import { listNames } from '../../optimizer/problem.js';
 import type { EpochsRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
 import { edgeReportOf } from './edge-changes.js';
-import { describeFaults, judgeEdges } from './readiness.js';
+import { describeFaults, hasLostEdge, judgeEdges } from './readiness.js';
 import { no, type Verdict, yes } from './verdict.js';
 
 /** What the edges that are leaving wait for, if any are. */
@@ -32,6 +32,6 @@ export function judgeEdgeTier(
   if (drain !== undefined || edge.isDraining) return no('Draining', drain ?? 'The edges are told to stop.');
   const edges = judgeEdges(record, view);
   const faults = describeFaults('Edge', edges);
-  if (faults.length > 0) return no(edge.replicas.length === 0 ? 'Starting' : 'EdgeDown', faults.join(' '));
+  if (faults.length > 0) return no(hasLostEdge(record, edges) ? 'EdgeDown' : 'Starting', faults.join(' '));
   return yes('Serving', `Policy "${edge.policyName}" runs in ${listNames(edges.map(({ region }) => region))}.`);
 }

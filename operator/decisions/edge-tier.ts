@@ -6,6 +6,8 @@ import { type Server, serverKey } from './servers.js';
 export interface EdgeReplica extends PlacedRegion {
   /** The revision that tells it to take no more writes. It goes once it has committed those that it has. */
   readonly drainsSinceRevision?: number;
+  /** It has never served, so no gateway has been told to use it. */
+  readonly isStarting?: true;
 }
 
 /** A class's edge tier. It outlives the class's epochs, and the policy's resource. */
@@ -41,8 +43,10 @@ export function edgeServer(region: string): Server {
 /** A replica is left out until it has an address. */
 export function buildEdgeReplicas({ edge, serverAddresses }: ClassRecord): EdgeTier['replicas'] {
   const known = new Map(serverAddresses);
-  return (edge?.replicas ?? []).flatMap(({ name: region, drainsSinceRevision }) => {
+  return (edge?.replicas ?? []).flatMap(({ name: region, drainsSinceRevision, isStarting = false }) => {
     const address = known.get(serverKey(edgeServer(region)));
-    return address === undefined ? [] : [{ region, address, isDraining: drainsSinceRevision !== undefined }];
+    return address === undefined
+      ? []
+      : [{ region, address, isDraining: drainsSinceRevision !== undefined, isStarting }];
   });
 }

@@ -31,8 +31,21 @@ export function describeFaults(role: string, members: readonly MemberHealth[]): 
 }
 
 export function judgeEdges(record: EpochsRecord, view: ClassView): MemberHealth[] {
-  if (record.edge === undefined || record.edge.isDraining) return [];
-  return gatewayRegionsOf(record).map(({ name }) => ({ region: name, ...judgeFrontEnd('edge', name, view) }));
+  const { edge } = record;
+  if (edge === undefined || edge.isDraining) return [];
+  const isInUse = (region: string): boolean => edge.replicas.some((it) => it.name === region && !it.isStarting);
+  return gatewayRegionsOf(record).map(({ name: region }) => {
+    const verdict = judgeFrontEnd('edge', region, view);
+    return {
+      region,
+      ...(verdict.holds && !isInUse(region) ? no('Starting', 'The gateways do not use it yet.') : verdict),
+    };
+  });
+}
+
+/** Not one that has yet to start, which clients do without. */
+export function hasLostEdge({ edge }: EpochsRecord, edges: readonly MemberHealth[]): boolean {
+  return edges.some(({ region, holds }) => !holds && edge?.replicas.some((it) => it.name === region && !it.isStarting));
 }
 
 export function sitesNeeded(plan: DeploymentPlanSpec): number {
@@ -125,5 +138,5 @@ export function judgeEpochs(record: EpochsRecord, view: ClassView, hasServed: bo
   const faults = describeFaults('Edge', health.edges).join(' ');
   if (faults === '' || health.degraded.reason !== 'Healthy') return health;
   if (!hasServed) return { ...health, ready: no('Starting', faults) };
-  return record.edge?.replicas.length ? { ...health, degraded: yes('EdgeDown', faults) } : health;
+  return hasLostEdge(record, health.edges) ? { ...health, degraded: yes('EdgeDown', faults) } : health;
 }

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { CommitWatermark } from '../../../dataplane/pod/commit-watermark.js';
 import { ChangeDecider, describeChanges } from '../../../operator/decisions/change-decider.js';
 import { revise } from '../../../operator/decisions/class-record.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
@@ -8,7 +9,7 @@ import { seal, unsealRecord } from '../../../operator/decisions/record-format.js
 import { reviewPolicy } from '../../../operator/decisions/review-policy.js';
 import { bundledPolicy } from '../../../policy/bundled.js';
 import { PodReport } from '../../../proto/generated/ramet/v1/control.js';
-import { geoClass, newRecord, regions, viewOf, withAddresses } from './fixtures.js';
+import { claim, geoClass, newRecord, regions, step, viewOf, withAddresses } from './fixtures.js';
 
 const { accessRegions } = geoClass.spec;
 const store = (before, after) => unsealRecord(seal(revise(before, withAddresses(after))));
@@ -27,15 +28,22 @@ function viewWith(record, edges = {}, revision = record.revision) {
   const up = (record.edge?.replicas ?? []).filter(({ name }) => edges[name] !== null);
   const facts = up.map(({ name }) => ({ role: 'edge', region: name, podName: `${name}-edge`, epoch: 0, ready: true }));
   const said = facts.map((pod) =>
-    PodReport.fromJSON({ ...pod, epoch: 1, revision, serving: true, edge: {}, ...edges[pod.region] }),
+    PodReport.fromJSON({
+      ...pod,
+      epoch: 1,
+      revision,
+      serving: true,
+      edge: { committedRevision: revision },
+      ...edges[pod.region],
+    }),
   );
   return { pods: [...pods, ...facts], reports: [...reports, ...said] };
 }
 
 function settle(record, edges = {}, stepMs = 0) {
   const decider = new ChangeDecider();
-  for (let step = 0; step < 5; step++)
-    record = store(record, decider.advance(record, viewWith(record, edges), step * stepMs));
+  for (let turn = 0; turn < 5; turn++)
+    record = store(record, decider.advance(record, viewWith(record, edges), turn * stepMs));
   return record;
 }
 
@@ -58,15 +66,47 @@ test('edges start only when every server notes changes for them, and a new class
   expect(judgeEpochs(running, viewWith(running), false).ready.holds).toBe(true);
 });
 
+test('gateways use an edge only once it has served, and one that never has goes with no drain', () => {
+  const record = settle(named, { eastus: null });
+  const starting = buildConfiguration(record).edge.replicas.filter(({ isStarting }) => isStarting);
+  expect(starting.map(({ region }) => region)).toEqual(['eastus']);
+  expect(judgeEpochs(record, viewWith(record, { eastus: null }), true).degraded.holds).toBe(false);
+  expect(settle(review(record, {}).record, { eastus: null }).edge).toBeUndefined();
+  expect(settle(running, { eastus: null })).toEqual(running);
+});
+
+test.each([
+  ['is down', () => null],
+  ['is behind', (record) => ({ edge: { committedRevision: record.revision - 1 } })],
+])('a deleted Bucket is not purged while an edge %s, whose writes would bring objects back', (_, reportOf) => {
+  let record = step(step(running));
+  const claims = [{ ...claim, deleting: true }];
+  for (let turn = 0; turn < 5; turn++)
+    record = step(record, { claims, view: viewWith(record, { eastus: reportOf(record) }) });
+  expect(record.buckets[0].phase).toBe('Flushing');
+  expect(step(record, { claims, view: viewWith(record) }).buckets[0].phase).toBe('Purging');
+});
+
+test('an edge vouches for a revision once all that it took before is committed, however busy it is', () => {
+  const watermark = new CommitWatermark();
+  const observations = [
+    [7, 5, 10],
+    [7, 10, 20],
+    [8, 15, 30],
+    [8, 25, 40],
+    [8, 35, 50],
+  ];
+  expect(observations.map((it) => watermark.observe(...it))).toEqual([0, 0, 7, 7, 8]);
+});
+
 test('a lost edge degrades the class, which stays ready', () => {
   const { ready, degraded } = judgeEpochs(running, viewWith(running, { eastus: null }), true);
   expect([ready.holds, degraded.reason]).toEqual([true, 'EdgeDown']);
 });
 
 test.each([
-  ['has writes that are not committed', { edge: { uncommittedUpdates: 1 } }],
+  ['has writes that are not committed', { edge: { committedRevision: running.revision } }],
   ['has not opened its volume', { edge: undefined }],
-  ['has not heard that it is to drain', { revision: running.revision }],
   ['is down', null],
 ])('an edge that %s keeps its volume when the policy goes', (_, report) => {
   const record = settle(draining, { eastus: report }, 3_600_000);

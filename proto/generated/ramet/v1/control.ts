@@ -65,6 +65,8 @@ export interface EdgeTier_Replica {
   readonly address: string;
   /** This one is leaving. It takes no more writes, and commits what it has. */
   readonly isDraining: boolean;
+  /** Its pod has never served, and may not for long. Gateways go straight to the core meanwhile. */
+  readonly isStarting: boolean;
 }
 
 /** One plan of a class. Its code, sites, quorums and fragments never change. */
@@ -254,8 +256,8 @@ export interface Trust {
 }
 
 export interface EdgeReport {
-  /** Its volume is deleted once it has said 0 under a revision that tells it to drain. */
-  readonly uncommittedUpdates: number;
+  /** The core has every update that the edge took before it had this revision. Its volume is deleted on this word. */
+  readonly committedRevision: number;
 }
 
 /** What one pod has of its seat, under the ring of the report's revision. */
@@ -764,7 +766,7 @@ export const EdgeTier: MessageFns<EdgeTier> = {
 };
 
 function createBaseEdgeTier_Replica(): EdgeTier_Replica {
-  return { region: "", address: "", isDraining: false };
+  return { region: "", address: "", isDraining: false, isStarting: false };
 }
 
 export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
@@ -777,6 +779,9 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
     }
     if (message.isDraining !== false) {
       writer.uint32(24).bool(message.isDraining);
+    }
+    if (message.isStarting !== false) {
+      writer.uint32(32).bool(message.isStarting);
     }
     return writer;
   },
@@ -818,6 +823,14 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
             message.isDraining = reader.bool();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.isStarting = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -839,6 +852,11 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
         : isSet(object.is_draining)
         ? globalThis.Boolean(object.is_draining)
         : false,
+      isStarting: isSet(object.isStarting)
+        ? globalThis.Boolean(object.isStarting)
+        : isSet(object.is_starting)
+        ? globalThis.Boolean(object.is_starting)
+        : false,
     };
   },
 
@@ -852,6 +870,9 @@ export const EdgeTier_Replica: MessageFns<EdgeTier_Replica> = {
     }
     if (message.isDraining !== false) {
       obj.isDraining = message.isDraining;
+    }
+    if (message.isStarting !== false) {
+      obj.isStarting = message.isStarting;
     }
     return obj;
   },
@@ -2944,13 +2965,13 @@ export const Trust: MessageFns<Trust> = {
 };
 
 function createBaseEdgeReport(): EdgeReport {
-  return { uncommittedUpdates: 0 };
+  return { committedRevision: 0 };
 }
 
 export const EdgeReport: MessageFns<EdgeReport> = {
   encode(message: EdgeReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.uncommittedUpdates !== 0) {
-      writer.uint32(9).double(message.uncommittedUpdates);
+    if (message.committedRevision !== 0) {
+      writer.uint32(8).uint64(message.committedRevision);
     }
     return writer;
   },
@@ -2969,11 +2990,11 @@ export const EdgeReport: MessageFns<EdgeReport> = {
         const tag = reader.uint32();
         switch (tag >>> 3) {
           case 1: {
-            if (tag !== 9) {
+            if (tag !== 8) {
               break;
             }
 
-            message.uncommittedUpdates = reader.double();
+            message.committedRevision = longToNumber(reader.uint64());
             continue;
           }
         }
@@ -2990,18 +3011,18 @@ export const EdgeReport: MessageFns<EdgeReport> = {
 
   fromJSON(object: any): EdgeReport {
     return {
-      uncommittedUpdates: isSet(object.uncommittedUpdates)
-        ? globalThis.Number(object.uncommittedUpdates)
-        : isSet(object.uncommitted_updates)
-        ? globalThis.Number(object.uncommitted_updates)
+      committedRevision: isSet(object.committedRevision)
+        ? globalThis.Number(object.committedRevision)
+        : isSet(object.committed_revision)
+        ? globalThis.Number(object.committed_revision)
         : 0,
     };
   },
 
   toJSON(message: EdgeReport): unknown {
     const obj: any = {};
-    if (message.uncommittedUpdates !== 0) {
-      obj.uncommittedUpdates = floatToJson(message.uncommittedUpdates);
+    if (message.committedRevision !== 0) {
+      obj.committedRevision = Math.round(message.committedRevision);
     }
     return obj;
   },
