@@ -102,7 +102,6 @@ export class MemberController {
       ...hub.serviceAccounts.get(credentialName(name)),
       ...buildServiceAccount(member),
     });
-    await hub.roleBindings.ensure(buildRoleBinding(member));
     const token = await cluster.secrets.find(credentialName(name), namespace);
     if (token === undefined) await cluster.secrets.ensure(buildTokenSecret(member));
   }
@@ -142,6 +141,8 @@ export class MemberController {
     const readable = [...shares.keys(), ...geoClasses.map(({ metadata }) => metadata.name).filter(isPending)];
     for (const { secret } of shares.values()) await cluster.secrets.ensure(secret);
     await hub.roles.ensure(buildRole(member, readable));
+    // Kubernetes checks a binding against its Role, which must therefore be there.
+    await hub.roleBindings.ensure(buildRoleBinding(member));
     const index = {
       formatVersion: EXCHANGE_FORMAT_VERSION,
       term: members.term,
