@@ -60,10 +60,9 @@ export class MemberController {
   }
 
   #judge(name: string): Verdict {
-    const { members } = this.#context;
-    const refused = members.reportOf(name)?.classes.find(({ refusal }) => refusal !== undefined);
-    if (refused === undefined) return members.judge(name);
-    return no('RecordRefused', `It refuses the hub's record of class "${refused.className}". ${refused.refusal}`);
+    const { members, records } = this.#context;
+    const open = records.classNames().flatMap((className) => records.get(className) ?? []);
+    return open.map((record) => members.refusalOf(name, record)).find((it) => it) ?? members.judge(name);
   }
 
   async #report(member: Wire<MemberCluster>, verdict: Verdict): Promise<void> {
@@ -103,7 +102,6 @@ export class MemberController {
       ...hub.serviceAccounts.get(credentialName(name)),
       ...buildServiceAccount(member),
     });
-    await hub.roleBindings.ensure(buildRoleBinding(member));
     const token = await cluster.secrets.find(credentialName(name), namespace);
     if (token === undefined) await cluster.secrets.ensure(buildTokenSecret(member));
   }
@@ -143,6 +141,8 @@ export class MemberController {
     const readable = [...shares.keys(), ...geoClasses.map(({ metadata }) => metadata.name).filter(isPending)];
     for (const { secret } of shares.values()) await cluster.secrets.ensure(secret);
     await hub.roles.ensure(buildRole(member, readable));
+    // Kubernetes checks a binding against its Role, which must therefore be there.
+    await hub.roleBindings.ensure(buildRoleBinding(member));
     const index = {
       formatVersion: EXCHANGE_FORMAT_VERSION,
       term: members.term,

@@ -1,11 +1,13 @@
 import type { EdgeTier } from '../../proto/generated/ramet/v1/control.js';
-import { podId } from '../../proto/seats.js';
+import { EDGE_EPOCH, podId } from '../../proto/seats.js';
 import type { ClassRecord, PlacedRegion, RunningPlan } from './class-record.js';
 import { type Server, serverKey } from './servers.js';
 
 export interface EdgeReplica extends PlacedRegion {
   /** The revision that tells it to take no more writes. It goes once it has committed those that it has. */
   readonly drainsSinceRevision?: number;
+  /** It has never served, so no gateway has been told to use it. */
+  readonly isStarting?: true;
 }
 
 /** A class's edge tier. It outlives the class's epochs, and the policy's resource. */
@@ -26,14 +28,25 @@ export interface EdgeRecord {
 
 /** An edge has a volume and an address as any server does, but belongs to no epoch. */
 export function edgeServer(region: string): Server {
-  return { epoch: 0, id: podId(region, 0), seat: region, replica: 0, role: 'edge', region, ordinal: 0, fragments: [] };
+  return {
+    epoch: EDGE_EPOCH,
+    id: podId(region, 0),
+    seat: region,
+    replica: 0,
+    role: 'edge',
+    region,
+    ordinal: 0,
+    fragments: [],
+  };
 }
 
 /** A replica is left out until it has an address. */
 export function buildEdgeReplicas({ edge, serverAddresses }: ClassRecord): EdgeTier['replicas'] {
   const known = new Map(serverAddresses);
-  return (edge?.replicas ?? []).flatMap(({ name: region, drainsSinceRevision }) => {
+  return (edge?.replicas ?? []).flatMap(({ name: region, drainsSinceRevision, isStarting = false }) => {
     const address = known.get(serverKey(edgeServer(region)));
-    return address === undefined ? [] : [{ region, address, isDraining: drainsSinceRevision !== undefined }];
+    return address === undefined
+      ? []
+      : [{ region, address, isDraining: drainsSinceRevision !== undefined, isStarting }];
   });
 }

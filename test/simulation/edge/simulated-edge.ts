@@ -128,7 +128,7 @@ export class SimulatedEdge {
       if (!node) return hangUp();
       this.#onCrash.add(hangUp);
       const answer = (result: Result) => {
-        if (this.node === node) session?.absorb(node.replica.session());
+        if (session && (result as { shown?: Session }).shown) session.absorb((result as { shown: Session }).shown);
         resolve(result);
       };
       this.#execute(() =>
@@ -140,8 +140,13 @@ export class SimulatedEdge {
   }
 
   /** Nothing where no branch holds here. */
-  async submit(key: string, branches: readonly Branch[], session = new ClientSession()): Promise<Accepted | undefined> {
-    const draft = { key, branches, bucketName: 'bucket', acceptedMs: this.#nowMs(), expiresMs: 0 };
+  async submit(
+    key: string,
+    branches: readonly Branch[],
+    session = new ClientSession(),
+    bucketName = 'notes',
+  ): Promise<Accepted | undefined> {
+    const draft = { key, branches, bucketName, acceptedMs: this.#nowMs(), expiresMs: 0 };
     const result = await this.request((replica) => replica.write(draft, session), session);
     return result.kind === 'accepted' ? { ...result, id: `${result.origin}#${result.sequence}` } : undefined;
   }
