@@ -1,7 +1,16 @@
 import { rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Image } from '../image/archive.js';
 import { kubectl } from './access.js';
-import { cgroupsUnder, killProcessesIn, processesIn, removeCgroup, setCpuWeight, setFrozen } from './cgroups.js';
+import {
+  cgroupsUnder,
+  createCgroup,
+  killProcessesIn,
+  processesIn,
+  removeCgroup,
+  setCpuWeight,
+  setFrozen,
+} from './cgroups.js';
 import { startControlPlane, writeCredentials } from './control-plane.js';
 import { type ClusterLayout, clusterLayouts, type Machine, machinesOf, prefix, stateDirectory } from './layout.js';
 import { buildClusterImages, loadImages } from './load.js';
@@ -15,7 +24,9 @@ import { createVolumes } from './volumes.js';
 import { waitFor } from './wait.js';
 
 /** Dozens of processes share the cgroup. With the weight of one, they miss their heartbeats beside any other work. */
-const CPU_WEIGHT: number = 8;
+const CPU_WEIGHT_PER_CLUSTER: number = 8;
+/** Against a node's 1. A starved API server costs every controller its Lease. */
+const CONTROL_PLANE_CPU_WEIGHT: number = 3;
 
 function kill(root: string): void {
   killProcessesIn(root);
@@ -70,7 +81,7 @@ export async function restore(cluster: Cluster): Promise<void> {
 
 async function startCluster(cluster: Cluster, images: readonly Image[]): Promise<void> {
   await startControlPlane(cluster, cluster.programs);
-  setCpuWeight(`/${prefix}`, CPU_WEIGHT);
+  setCpuWeight(dirname(cluster.controlPlane.daemonCgroup), CONTROL_PLANE_CPU_WEIGHT);
   await waitForApiServer(cluster);
   for (const node of cluster.nodes) await startNode(cluster, node, cluster.programs);
   const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items: createVolumes(cluster) });
@@ -86,6 +97,8 @@ async function start(regions: readonly string[], clusterCount: number): Promise<
   const images = await buildClusterImages(programs);
   await down();
   const { clusters } = saveState({ regions, clusterCount, programs, complete: false });
+  createCgroup(`/${prefix}`);
+  setCpuWeight(`/${prefix}`, CPU_WEIGHT_PER_CLUSTER * clusterCount);
   await createBridge();
   await writeCredentials(clusters);
   for (const cluster of clusters) {

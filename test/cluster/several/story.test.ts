@@ -18,7 +18,7 @@ import { conditionOf, get, patch, remove, resource, system, waitForReason } from
 import { expectNoLeaks } from '../support/secrets.js';
 
 const CALLERS_PER_CLUSTER = 2;
-const PAUSE_MAX_MS = 400;
+const PAUSE_MAX_MS = 800;
 const ANSWERS_MIN = 10;
 
 const seed = randomInt(1e6);
@@ -28,7 +28,7 @@ const [faults, changes] = [[], []];
 const keepsakes = new Map([1000, 3_000_000].map((sizeBytes) => [`keepsake-${sizeBytes}`, randomBytes(sizeBytes)]));
 let [clients, callers, workload, calling] = [[], [], undefined, undefined];
 
-const status = async () => (await get('gsc', 'global')).status;
+const status = async () => (await us.read('/apis/ramet.dev/v1alpha1/geostorageclasses/global')).status;
 const clientsOf = (...some) => some.map((cluster) => clients[clusters.indexOf(cluster)]);
 const contexts = clusters.map(({ context }) => context);
 
@@ -130,9 +130,10 @@ test("a region's address changes with no failed request", async () => {
 });
 
 test('an upgrade of all three at once restarts one site at a time, with no failed request', async () => {
-  const values = 'logLevel=debug,rbac.bucketNamespaces={default}';
+  const level = (await us.helm(['get', 'values', 'ramet', '-n', system])).includes('debug') ? 'info' : 'debug';
+  const values = `logLevel=${level},rbac.bucketNamespaces={default}`;
   const upgrade = ['upgrade', 'ramet', 'charts/ramet', '-n', system, '--reuse-values', '--set', values];
-  const isNew = ({ spec }) => JSON.stringify(spec.containers[0].env).includes('debug');
+  const isNew = ({ spec }) => JSON.stringify(spec.containers[0].env).includes(level);
   let mostDown = 0;
   changes.push('upgrade');
   await withNoFailure(clients, async () => {

@@ -1,4 +1,6 @@
 // What a test may use on any cluster. Faults that only the test cluster offers are in faults.ts.
+import { connectByKubeconfig } from '../../../cli/status/kubeconfig.js';
+import { ApiClient } from '../../../operator/kubernetes/api-client.js';
 import { checkout } from '../../../scripts/cluster/cache.js';
 import { regionLabel } from '../../../scripts/cluster/layout.js';
 import { type RunOptions, run } from '../../../scripts/cluster/run.js';
@@ -46,6 +48,8 @@ export function on(context = '') {
     kubectl(['--context', context, ...args], options);
   return {
     context,
+    /** For polling: on two cores, starting kubectl twice a second takes much of one. */
+    read: (path: string) => new ApiClient(connectByKubeconfig({ context: context || undefined })).send('GET', path),
     kubectl: inContext,
     kubectlJson: async (args: readonly string[]) => JSON.parse(await inContext([...args, '-o', 'json'])),
     helm: (args: readonly string[], options?: CommandOptions) => helm(['--kube-context', context, ...args], options),

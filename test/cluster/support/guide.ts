@@ -43,7 +43,9 @@ function readGuide(): string {
 }
 
 export async function podsIn(cluster, selector = 'app.kubernetes.io/name=ramet') {
-  const { items } = await cluster.kubectlJson(['get', 'pods', '-n', system, '-l', selector]);
+  const { items } = await cluster.read(
+    `/api/v1/namespaces/${system}/pods?labelSelector=${encodeURIComponent(selector)}`,
+  );
   return items.filter(({ status }) => status.phase !== 'Succeeded');
 }
 
