@@ -260,6 +260,10 @@ spec:
                   description: "What the member's operator last told the hub's: JSON, compressed with gzip, in base64."
                   type: string
                   maxLength: 1048576
+                acknowledged:
+                  description: Names a recent report, so that the member knows the hub's operator to be running.
+                  type: string
+                  maxLength: 512
                 conditions:
                   description: "Ready: the member reports, and takes what the hub gives it."
                   maxItems: 16

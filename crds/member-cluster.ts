@@ -10,6 +10,11 @@ const memberClusterStatusSchema = z.strictObject({
     .max(REPORT_LENGTH_MAX)
     .optional()
     .describe("What the member's operator last told the hub's: JSON, compressed with gzip, in base64."),
+  acknowledged: z
+    .string()
+    .max(512)
+    .optional()
+    .describe("Names a recent report, so that the member knows the hub's operator to be running."),
   conditions: conditionsSchema.optional().describe('Ready: the member reports, and takes what the hub gives it.'),
 });
 

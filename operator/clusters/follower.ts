@@ -6,7 +6,7 @@ import { dismantle } from '../controllers/dismantle.js';
 import { viewLocally } from '../controllers/observe.js';
 import { SiteController } from '../controllers/site-controller.js';
 import { deleteRetiredVolumes, knowsEveryVolume, observeSites } from '../controllers/volumes.js';
-import type { Admission } from '../decisions/bucket-ledger.js';
+import { type Admission, type BucketClaim, refuseNamespace } from '../decisions/bucket-ledger.js';
 import { goesBack } from '../decisions/catch-up.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { closedOrder, type DisruptionOrder } from '../decisions/disruption-turns.js';
@@ -21,6 +21,14 @@ import type { ClassOrder } from './share.js';
 function follows(own: ClassRecord | undefined, offered: Lineage | undefined): boolean {
   const position = positionOf(own?.lineage);
   return position === undefined || descends(offered, position);
+}
+
+/** The hub takes a claim that is left out for gone, so those that it has granted come first, and then those that it may. */
+export function chooseClaims(claims: readonly BucketClaim[], record: ClassRecord, admission: Admission): BucketClaim[] {
+  const entries = new Set(record.buckets.map(({ id }) => id));
+  const rank = ({ id }: BucketClaim): number =>
+    entries.has(id) ? 0 : 1 + Number(refuseNamespace(id, '', admission) !== undefined);
+  return claims.toSorted((a, b) => rank(a) - rank(b) || a.createdMs - b.createdMs).slice(0, CLAIMS_MAX);
 }
 
 /** One class on a member: it keeps the record, takes only successors to it, and runs its own regions' part. */
@@ -65,6 +73,7 @@ export class Follower {
 
   async reconcile(): Promise<void> {
     try {
+      this.doubtIfBehind();
       await this.#reopen();
       // What this cluster has is looked after whether or not the hub's can be fetched.
       const taking = await this.#take().catch((error: unknown) => ({ error }));
@@ -78,6 +87,12 @@ export class Follower {
       this.#news = { ...this.#news, fault: messageOf(error) };
       throw error;
     }
+  }
+
+  /** Call a few times a second. */
+  doubtIfBehind(): void {
+    const digest = this.order?.run?.digest;
+    this.#context.records.doubt(this.#className, digest === undefined || digest !== this.#takenDigest);
   }
 
   keepBudgets(): Promise<unknown> {
@@ -107,7 +122,7 @@ export class Follower {
       outdated: this.#budgets.outdated(),
       budget: this.#budgets.observe(),
       certificate: open && judgeOwnCertificate(context, open),
-      claims: open ? claimsOf(context, className).slice(0, CLAIMS_MAX) : [],
+      claims: open ? chooseClaims(claimsOf(context, className), open, this.admission) : [],
     };
   }
 

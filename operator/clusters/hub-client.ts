@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Agent, type RequestOptions } from 'node:https';
 import { join } from 'node:path';
 import type { V1Secret } from '@kubernetes/client-node';
+import type { MemberCluster } from '../../crds/member-cluster.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { ApiClient, hasCode, type Mandate, messageOf } from '../kubernetes/api-client.js';
 import type { Connection } from '../kubernetes/connection.js';
@@ -61,9 +62,11 @@ export class HubClient {
     return readClassShare(await this.#getShare(className));
   }
 
-  async send(report: MemberReport): Promise<void> {
+  /** Gives what the hub's operator last acknowledged. */
+  async send(report: MemberReport): Promise<string | undefined> {
     const path = `${pathOf(kinds.memberCluster, this.#namespace(), this.#member)}/status`;
-    await this.#api.send('PATCH', path, { status: { report: packReport(report) } }, TIMEOUT_MS);
+    const patch = { status: { report: packReport(report) } };
+    return (await this.#api.send<MemberCluster>('PATCH', path, patch, TIMEOUT_MS)).status?.acknowledged;
   }
 
   /** The cause and the fix of a failed call. */

@@ -21,7 +21,10 @@ import {
 } from '../objects/member-objects.js';
 import { labelOf } from '../objects/names.js';
 import { orderFor } from './orders.js';
+import { receiptOf } from './report.js';
 import { EXCHANGE_FORMAT_VERSION } from './share.js';
+
+const ACKNOWLEDGE_INTERVAL_MS: number = 1500;
 
 interface Share {
   readonly secret: Wire<V1Secret>;
@@ -34,6 +37,7 @@ export class MemberController {
   readonly #links: LinkDirector;
   /** By the member's uid. A share is looked at several times a second, and made once for each record. */
   readonly #shares = new WeakMap<ClassRecord, Map<string | undefined, Share>>();
+  readonly #acknowledgedAtMs = new Map<string, number>();
 
   constructor(context: Context, links: LinkDirector) {
     this.#links = links;
@@ -55,8 +59,20 @@ export class MemberController {
       if (!isPassing(error)) await this.#report(member, no('Refused', messageOf(error)));
       throw error;
     }
+    await this.#acknowledge(member);
     const verdict = this.#judge(name);
     if (verdict.reason !== 'ClusterUnheard' || !this.#context.members.isWarmingUp) await this.#report(member, verdict);
+  }
+
+  /** Only after the index is written, since this is what makes the member believe it. */
+  async #acknowledge(member: Wire<MemberCluster>): Promise<void> {
+    const { name } = member.metadata;
+    const report = this.#context.members.reportOf(name);
+    if (report === undefined || receiptOf(report) === member.status?.acknowledged) return;
+    if (performance.now() - (this.#acknowledgedAtMs.get(name) ?? Number.NEGATIVE_INFINITY) < ACKNOWLEDGE_INTERVAL_MS)
+      return;
+    await this.#context.hub.memberClusters.mergeStatus(member, { acknowledged: receiptOf(report) });
+    this.#acknowledgedAtMs.set(name, performance.now());
   }
 
   #judge(name: string): Verdict {
@@ -80,6 +96,7 @@ export class MemberController {
   }
 
   async #revoke(name: string): Promise<void> {
+    this.#acknowledgedAtMs.delete(name);
     const { cluster, hub } = this.#context;
     for (const collection of [hub.roleBindings, hub.roles, hub.serviceAccounts] as Collection<KubeObject>[]) {
       const item = collection.get(credentialName(name));

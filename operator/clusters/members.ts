@@ -12,10 +12,14 @@ const UNHEARD_AFTER_MS: number = 7000;
 /** How long the members get to answer a new holder of the Lease, before their silence is put down to them. */
 const PATIENCE_MS: number = 10_000;
 
+/** A member whose reports take longer to read than this gets a tenth of the hub's time at most. */
+const COSTLY_MS: number = 200;
+
 interface Hearing {
   readonly packed: string;
   readonly report: MemberReport | string;
   readonly heardAtMs: number;
+  readonly costMs: number;
   /** By class: changes when something does that the class's controllers act on. */
   readonly digests: ReadonlyMap<string, string>;
 }
@@ -121,9 +125,19 @@ export class Members {
     const packed = this.#resources.get(cluster)?.status?.report;
     if (packed === undefined) this.#hearings.delete(cluster);
     if (packed === undefined || packed === this.#hearings.get(cluster)?.packed) return;
+    const startedAtMs = performance.now();
+    const { heardAtMs = 0, costMs = 0 } = this.#hearings.get(cluster) ?? {};
+    if (costMs > COSTLY_MS && startedAtMs - heardAtMs < 9 * costMs) return;
+    const before = process.cpuUsage();
     const report = unpackReport(packed);
     const classes = typeof report === 'string' ? [] : report.classes;
     const digests = new Map(classes.map((it) => [it.className, steadyDigestOf(it)]));
-    this.#hearings.set(cluster, { packed, report, heardAtMs: performance.now(), digests });
+    this.#hearings.set(cluster, {
+      packed,
+      report,
+      heardAtMs: performance.now(),
+      costMs: process.cpuUsage(before).user / 1000,
+      digests,
+    });
   }
 }

@@ -8,6 +8,7 @@ import { allServersOf, epochsOf } from '../decisions/epochs.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
 import { serverKey } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
+import { knownRecords } from '../links/known-records.js';
 
 /** A server is started only once it has an address. */
 function mayHaveVolumes(record: ClassRecord, region: string): boolean {
@@ -38,12 +39,15 @@ function pinnedCluster(
   return hasVolumes(context, record, to, name) || hasVolumes(context, record, from, name) === false ? undefined : from;
 }
 
-/** The Regions, each with the name of the cluster that runs it for this class. */
+/** The Regions, each with the name of the cluster that runs it. One has one relay, so it moves for every class or none. */
 export function placeRegions(context: Context, className: string): Wire<Region>[] {
-  const record = context.records.get(className);
+  const records = [context.records.get(className), ...knownRecords(context)];
   return context.cluster.regions.list().map((region) => {
-    const cluster = pinnedCluster(context, record, region) ?? region.spec.cluster ?? context.settings.clusterName;
-    return { ...region, spec: { ...region.spec, cluster } };
+    const pinned = records.map((record) => pinnedCluster(context, record, region)).find((name) => name !== undefined);
+    return {
+      ...region,
+      spec: { ...region.spec, cluster: pinned ?? region.spec.cluster ?? context.settings.clusterName },
+    };
   });
 }
 

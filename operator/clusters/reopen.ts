@@ -1,13 +1,17 @@
+import { isDeepStrictEqual } from 'node:util';
 import { listNames } from '../../optimizer/problem.js';
 import { type Awaiting, type Context, type LocalContext, ofClass } from '../controllers/context.js';
 import { knowsEveryVolume } from '../controllers/volumes.js';
+import { hasAllKeys } from '../decisions/bucket-identity.js';
 import { catchUp } from '../decisions/catch-up.js';
 import { type ClassRecord, createRecord, type EpochsRecord } from '../decisions/class-record.js';
 import { clusterOf, clustersCountedOn } from '../decisions/clusters.js';
-import { descends } from '../decisions/lineage.js';
+import { allServersOf } from '../decisions/epochs.js';
+import { descends, positionOf } from '../decisions/lineage.js';
 import { inherit, takeBack } from '../decisions/record-reach.js';
+import { serverKey } from '../decisions/servers.js';
 import { no, type Verdict } from '../decisions/verdict.js';
-import { labelOf, objectName, REGION_LABEL } from '../objects/names.js';
+import { epochOf, labelOf, objectName, REGION_LABEL } from '../objects/names.js';
 import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 
 const CAUGHT_UP: string = 'The hub was behind a member, and goes on from its record.';
@@ -36,31 +40,44 @@ function adviseCopy({ settings: { namespace } }: Context, className: string, mem
   return `Restore Secret ${secret} from a later backup, or copy it from cluster "${member}" to the hub.`;
 }
 
-/** Takes in what the members know and `own` does not. `obstacle` says why that could not be done for one of them. */
-function learn(
-  context: Context,
-  own: ClassRecord,
-): { readonly record: ClassRecord; readonly obstacle?: Verdict | undefined } {
+interface Learned {
+  readonly record: ClassRecord;
+  /** By member: why what it knows could not be taken in. */
+  readonly obstacles: ReadonlyMap<string, Verdict>;
+}
+
+/** Takes in what the members know and `own` does not. */
+function learn(context: Context, own: ClassRecord): Learned {
   const { className } = own.running.plan;
-  let [record, obstacle] = [own, undefined as Verdict | undefined];
+  const obstacles = new Map<string, Verdict>();
+  let record = own;
   for (const member of context.members.names()) {
     const { position, record: vouched } = context.members.holdingOf(member, className) ?? {};
     if (position === undefined || descends(record.lineage, position)) continue;
+    // That is another class of the same name, and nothing to learn from.
+    if (record.lineage !== undefined && position.origin !== record.lineage.signers[0]) continue;
     const other = vouched && takeBack(record, vouched);
-    const joined = other && catchUp(record, other);
-    const [subject, fix] = [`Cluster "${member}"`, adviseCopy(context, className, member)];
-    if (joined !== undefined) record = joined;
-    else if (vouched === undefined)
-      obstacle ??= no('AwaitingMembers', `${subject} is ahead of the hub, which is catching up.`);
-    else if (other === undefined)
-      obstacle = no('RecordLost', `${subject} has a record of this class that the hub cannot verify. ${fix}`);
+    const isShown =
+      vouched !== undefined && (other === undefined || isDeepStrictEqual(positionOf(other.lineage), position));
+    const joined = isShown && other ? catchUp(record, other) : undefined;
+    const block = (reason: string, what: string): unknown =>
+      obstacles.set(member, no(reason, `Cluster "${member}" ${what}`));
+    if (joined?.credentialSeed === '' && !joined.buckets.every(hasAllKeys))
+      block(
+        'RecordLost',
+        `has keys that the hub's copy of the record lacks. ${adviseCopy(context, className, member)}`,
+      );
+    else if (joined !== undefined) record = joined;
+    else if (!isShown) block('AwaitingMembers', 'is ahead of the hub, which is catching up.');
+    else if (other)
+      block('Diverged', "and the hub have each moved this class's data in a way that the other does not know of.");
     else
-      obstacle = no(
-        'Diverged',
-        `${subject} and the hub have each moved this class's data in a way that the other does not know of.`,
+      block(
+        'RecordLost',
+        `has a record of this class that the hub cannot verify. ${adviseCopy(context, className, member)}`,
       );
   }
-  return { record, obstacle };
+  return { record, obstacles };
 }
 
 /** Without the hub itself, which the record may know by an earlier name. */
@@ -75,14 +92,49 @@ function describeSilence({ members }: Context, silent: readonly string[], why: s
   return no('AwaitingMembers', `Waiting for ${listNames(silent)}, since ${why}. ${causes}`);
 }
 
+/** A record out of a backup may place the data where it no longer is, and would start an empty class there. */
+function whomToAsk(
+  context: Context,
+  record: ClassRecord,
+): { readonly asked: string[]; readonly isHeldElsewhere: boolean } {
+  const { cluster, settings } = context;
+  const { className, epoch } = record.running.plan;
+  const counted = membersOf(context, record);
+  if (cluster.classes.get(className)?.metadata.deletionTimestamp) return { asked: counted, isHeldElsewhere: false };
+  const addresses = new Map(record.serverAddresses);
+  const started = allServersOf(record).filter((server) => addresses.has(serverKey(server)));
+  const hasVolume = ofClass(cluster.claims, className).some((it) => it.spec?.volumeName && epochOf(it) === epoch);
+  const isHeldElsewhere = started.some(({ region }) => counted.includes(clusterOf(record, region) ?? ''));
+  const named = cluster.regions.list().flatMap(({ spec }) => (spec.cordoned ? [] : (spec.cluster ?? [])));
+  const others = started.length > 0 && !hasVolume ? named.filter((name) => name !== settings.clusterName) : [];
+  return { asked: [...new Set([...counted, ...others])], isHeldElsewhere };
+}
+
 /**
  * A hub cannot tell a restart from a restore, so it asks the members before it acts on any record. In the end one
- * answer is enough, or a lost cluster would leave nobody to repair its loss.
+ * answer is enough, or a lost cluster would leave nobody to repair its loss, and one member could stop a class.
  */
-function awaitAnswers(context: Context, record: ClassRecord): Verdict | undefined {
-  const asked = membersOf(context, record);
-  const silent = asked.filter((name) => context.members.reportOf(name) === undefined);
-  if (silent.length === 0 || (silent.length < asked.length && !context.members.isWarmingUp)) return undefined;
+function awaitAnswers(context: Context, { record, obstacles }: Learned): Verdict | undefined {
+  const { members } = context;
+  const [obstacle] = obstacles.values();
+  // A copy from a member is the hub's only source of keys, so it must be the latest.
+  if (obstacle !== undefined && record.credentialSeed === '') return obstacle;
+  const { asked, isHeldElsewhere } = whomToAsk(context, withCordons(context, record));
+  const silent = asked.filter((name) => members.reportOf(name) === undefined || obstacles.has(name));
+  const hasIt = (name: string): boolean => {
+    const position = members.holdingOf(name, record.running.plan.className)?.position;
+    return position !== undefined && descends(record.lineage, position);
+  };
+  const isVouchedFor = asked.some(hasIt);
+  if (silent.length === 0 ? isVouchedFor || !isHeldElsewhere : isVouchedFor && !members.isWarmingUp) return undefined;
+  if (obstacle !== undefined) return obstacle;
+  if (silent.length === 0) {
+    const cause = `The record has data in ${listNames(asked)}, and none of them has the class, so it may have moved since.`;
+    return no(
+      'AwaitingMembers',
+      `${cause} Join the clusters that it moved to. If the data is lost, cordon those Regions.`,
+    );
+  }
   const verdict = describeSilence(context, silent, 'the hub may have been restored from a backup');
   return { ...verdict, message: `${verdict.message} If a cluster is gone for good, cordon its Regions.` };
 }
@@ -106,8 +158,9 @@ function withCordons({ cluster }: Context, record: ClassRecord): ClassRecord {
 async function open(context: Context, className: string): Promise<Awaiting | undefined> {
   const { cluster, records, members, events } = context;
   for (const found of await findRecords(context, className)) {
-    const { record, obstacle } = learn(context, found);
-    const verdict = obstacle ?? awaitAnswers(context, withCordons(context, record));
+    const learned = learn(context, found);
+    const { record } = learned;
+    const verdict = awaitAnswers(context, learned);
     if (verdict !== undefined) return { verdict, record };
     if (!knowsEveryVolume(cluster, record)) continue;
     const isAsStored = record === found && record.lineage !== undefined && record.credentialSeed !== '';
@@ -118,7 +171,8 @@ async function open(context: Context, className: string): Promise<Awaiting | und
     if (record !== found && geoClass) await events.record(geoClass, 'Warning', 'CaughtUp', CAUGHT_UP);
     return undefined;
   }
-  const holder = members.names().find((name) => members.holdingOf(name, className) !== undefined);
+  const hasRegion = (name: string): boolean => cluster.regions.list().some(({ spec }) => spec.cluster === name);
+  const holder = members.names().find((name) => hasRegion(name) && members.holdingOf(name, className) !== undefined);
   if (holder === undefined) return undefined;
   const cause = `Cluster "${holder}" has this class, but the hub has no record of it, and another plan would misread its volumes.`;
   return { verdict: no('RecordLost', `${cause} ${adviseCopy(context, className, holder)}`) };

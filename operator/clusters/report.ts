@@ -9,11 +9,41 @@ import type { Role } from '../decisions/servers.js';
 import { linkStandingSchema } from '../links/exchange.js';
 import { EXCHANGE_FORMAT_VERSION } from './share.js';
 
-const UNPACKED_BYTES_MAX: number = 16 * 2 ** 20;
+const UNPACKED_BYTES_MAX: number = 8 * 2 ** 20;
+/** In all its lists together, whose own bounds would multiply. */
+const ITEMS_MAX: number = 30_000;
 const CLASSES_MAX: number = 256;
 const PODS_MAX: number = 4096;
 /** Some are being deleted, or wait for room. */
 export const CLAIMS_MAX: number = 2 * BUCKETS_MAX;
+
+/** It stops at the first bad item: to describe thousands would hold up the renewal of the Lease. */
+function listOf<Item>(schema: z.ZodType<Item>, lengthMax: number): z.ZodType<Item[]> {
+  return z
+    .array(z.unknown())
+    .max(lengthMax)
+    .transform((items, context) => {
+      const parsed: Item[] = [];
+      for (const item of items) {
+        const result = schema.safeParse(item);
+        if (!result.success) {
+          const { path = [], message } = result.error.issues[0] ?? {};
+          context.addIssue({ code: 'custom', path: [parsed.length, ...path], message });
+          break;
+        }
+        parsed.push(result.data);
+      }
+      return parsed;
+    });
+}
+
+function countItems(value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 0;
+  return Object.values(value).reduce(
+    (sum: number, it) => sum + countItems(it),
+    Array.isArray(value) ? value.length : 0,
+  );
+}
 
 const word = z.string().max(128);
 const count = z.int().min(0);
@@ -77,23 +107,17 @@ const classSchema = z.object({
   /** Why Kubernetes does not take the class's objects. */
   fault: sentence.optional(),
   record: z.object({ text: z.string(), signature: word }).optional(),
-  pods: z.array(podSchema).max(PODS_MAX).default([]),
-  reports: z.array(podReportSchema).max(PODS_MAX).default([]),
+  pods: listOf(podSchema, PODS_MAX).default([]),
+  reports: listOf(podReportSchema, PODS_MAX).default([]),
   /** By the name of a Service. */
-  addresses: z
-    .array(z.tuple([word, address]))
-    .max(PODS_MAX)
-    .default([]),
-  sites: z
-    .array(siteSchema)
-    .max(2 * REGIONS_MAX)
-    .default([]),
+  addresses: listOf(z.tuple([word, address]), PODS_MAX).default([]),
+  sites: listOf(siteSchema, 2 * REGIONS_MAX).default([]),
   /** These two are by `serverKey`. */
-  outdated: z.array(word).max(PODS_MAX).default([]),
-  deleted: z.array(word).max(PODS_MAX).default([]),
+  outdated: listOf(word, PODS_MAX).default([]),
+  deleted: listOf(word, PODS_MAX).default([]),
   budget: z.object({ closedFor: word.optional(), isDraining: z.boolean() }).optional(),
   certificate: verdictSchema.optional(),
-  claims: z.array(claimSchema).max(CLAIMS_MAX).default([]),
+  claims: listOf(claimSchema, CLAIMS_MAX).default([]),
 });
 
 const regionSchema = z.object({ name: dnsLabelSchema, ready: verdictSchema });
@@ -103,8 +127,8 @@ const reportSchema = z.object({
   term: word,
   /** Differs in each, so that a report with no news shows that the member is there. */
   beat: word,
-  regions: z.array(regionSchema).max(REGIONS_MAX),
-  classes: z.array(classSchema).max(CLASSES_MAX),
+  regions: listOf(regionSchema, REGIONS_MAX),
+  classes: listOf(classSchema, CLASSES_MAX),
   links: linkStandingSchema.optional(),
 });
 
@@ -112,6 +136,10 @@ export type MemberReport = z.output<typeof reportSchema>;
 export type Observations = Pick<MemberReport, 'regions' | 'classes' | 'links'>;
 export type ClassObservation = z.output<typeof classSchema>;
 export type RegionObservation = Omit<z.output<typeof regionSchema>, 'name'>;
+
+export function receiptOf({ term, beat }: Pick<MemberReport, 'term' | 'beat'>): string {
+  return `${term} ${beat}`;
+}
 
 export function packReport(report: MemberReport): string {
   const classes = report.classes.map((it) => ({
@@ -127,7 +155,9 @@ export function packReport(report: MemberReport): string {
 export function unpackReport(packed: string): MemberReport | string {
   try {
     const text = gunzipSync(Buffer.from(packed, 'base64'), { maxOutputLength: UNPACKED_BYTES_MAX }).toString();
-    const { data, error } = reportSchema.safeParse(JSON.parse(text));
+    const value: unknown = JSON.parse(text);
+    if (countItems(value) > ITEMS_MAX) return 'It is too large.';
+    const { data, error } = reportSchema.safeParse(value);
     const [issue] = error?.issues ?? [];
     return data ?? tidyText(`${issue?.path.join('.') || 'It'}: ${issue?.message}`, 256);
   } catch {

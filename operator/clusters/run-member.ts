@@ -10,7 +10,7 @@ import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
 import { WorkQueue } from '../kubernetes/work-queue.js';
 import { runMemberLinks } from '../links/run-links.js';
-import { FINALIZER } from '../objects/names.js';
+import { FINALIZER, objectName } from '../objects/names.js';
 import { type Duties, routeOwnObjects } from '../route-changes.js';
 import { Follower } from './follower.js';
 import { HubClient } from './hub-client.js';
@@ -89,10 +89,12 @@ export function runMember(context: LocalContext, mandate: Mandate, log: Logger):
   for (const collection of [cluster.regions, cluster.classes]) collection.onChange(() => strays.add(''));
   const resyncOwn = routeOwnObjects(context, classes, buckets);
 
+  const isUnread = ([name, { hasLooked }]: [string, Follower]): boolean =>
+    !hasLooked && cluster.secrets.get(objectName(name, 'config'), settings.namespace) !== undefined;
   let pollAtMs = 0;
   const exchanges = queue('hub', async () => {
     // A report that left out a class would tell the hub that this cluster has none of it.
-    if (performance.now() < pollAtMs || ![...followers.values()].every(({ hasLooked }) => hasLooked)) return;
+    if (performance.now() < pollAtMs || [...followers].some(isUnread)) return;
     pollAtMs = performance.now() + POLL_MS;
     await link.exchange(observe);
   });
@@ -111,6 +113,7 @@ export function runMember(context: LocalContext, mandate: Mandate, log: Logger):
       exchanges.add('');
       for (const { className } of link.orders) followerOf(className);
       for (const [name, follower] of followers) {
+        follower.doubtIfBehind();
         budgets.add(name);
         const { run, end } = follower.order ?? {};
         const digest = digestOf([run?.digest, run?.admission, end, link.fault]);

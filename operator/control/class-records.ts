@@ -11,6 +11,8 @@ export class ClassRecords {
   readonly #records = new Map<string, ClassRecord>();
   /** The revision of a save that failed. It may have landed all the same, so the number is never used again. */
   readonly #doubtfulRevisions = new Map<string, number>();
+  /** The classes whose record may be out of date. */
+  readonly #doubted = new Set<string>();
   readonly #turns = new Map<string, Promise<unknown>>();
   readonly #server: ControlServer;
   readonly #save: SaveRecord;
@@ -65,6 +67,18 @@ export class ClassRecords {
     });
   }
 
+  /**
+   * Pods take what comes over a watch for the present. A record that may be old must not tell them to purge, since the
+   * bucket may have been made anew.
+   */
+  doubt(className: string, isDoubted: boolean): void {
+    if (this.#doubted.has(className) === isDoubted) return;
+    if (isDoubted) this.#doubted.add(className);
+    else this.#doubted.delete(className);
+    const record = this.#records.get(className);
+    if (record !== undefined) this.#publish(className, record);
+  }
+
   /** Stores the record again as it is, in case what was stored has been edited. */
   restore(className: string): Promise<void> {
     return this.#inTurn(className, async () => {
@@ -87,7 +101,12 @@ export class ClassRecords {
     await this.#save(className, record);
     this.#doubtfulRevisions.delete(className);
     this.#records.set(className, record);
-    const configuration = buildConfiguration(record);
+    this.#publish(className, record);
+  }
+
+  #publish(className: string, record: ClassRecord): void {
+    const buckets = record.buckets.filter(({ phase }) => phase !== 'Purging' || !this.#doubted.has(className));
+    const configuration = buildConfiguration({ ...record, buckets });
     if (configuration !== undefined) this.#server.publish(configuration);
   }
 

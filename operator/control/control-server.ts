@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js';
 import { bindGrpcServer, callerOf, createGrpcServer } from '../../links/grpc-settings.js';
 import { type Identity, mayBeServer, nameOf } from '../../links/identity.js';
@@ -74,7 +75,7 @@ export class ControlServer {
     const { className } = configuration;
     const served = this.#classes.get(className) ?? { configuration, watchers: new Set() };
     this.#classes.set(className, served);
-    if (served.configuration?.revision !== configuration.revision) served.configuration = configuration;
+    if (!isDeepStrictEqual(served.configuration, configuration)) served.configuration = configuration;
     for (const watcher of served.watchers) this.#flush(served, watcher);
   }
 

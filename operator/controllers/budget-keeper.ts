@@ -6,6 +6,7 @@ import { allServersOf, epochsInUse } from '../decisions/epochs.js';
 import { type Server, serverKey } from '../decisions/servers.js';
 import { judgeServer } from '../decisions/site-health.js';
 import type { Wire } from '../kubernetes/kinds.js';
+import { LINK_MOUNT } from '../links/link-objects.js';
 import { buildGatewayBudgets, buildServerBudget } from '../objects/budgets.js';
 import { objectName, serverName, statefulSetName } from '../objects/names.js';
 import type { LocalContext } from './context.js';
@@ -88,14 +89,15 @@ export class BudgetKeeper {
     return isKnown && pod?.metadata.labels?.['controller-revision-hash'] !== status.updateRevision ? pod : undefined;
   }
 
-  /** One that is down or has no data yet takes nothing with it, and need not wait. */
+  /** One that is down, has no data yet, or has no certificate to be reached by takes nothing with it, and need not wait. */
   #findUseless(record: ClassRecord): Server[] {
     const inUse = epochsInUse(record).map(({ plan }) => plan.epoch);
     return this.#servers().filter((server) => {
       const pod = this.#outdatedPod(server);
       if (pod === undefined) return false;
       const isDown = !isReady(pod) && !judgeServer(server, viewLocally(this.#context, this.#className)).holds;
-      return isDown || !inUse.includes(server.epoch);
+      const hasCertificate = pod.spec?.volumes?.some(({ name }) => name === LINK_MOUNT.name);
+      return isDown || !hasCertificate || !inUse.includes(server.epoch);
     });
   }
 

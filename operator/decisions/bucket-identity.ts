@@ -97,6 +97,14 @@ export function workingCredentials(credentialSeed: string, entry: BucketEntry): 
   );
 }
 
+/** Whether it could be served with no seed. */
+export function hasAllKeys(entry: BucketEntry): boolean {
+  const { keys, issued = [] } = entry;
+  return [keys, keys.shown, ...keys.previous].every(({ generation }) =>
+    kindsOf(entry).every((readOnlySince) => issued.some((it) => it[0] === generation && it[1] === readOnlySince)),
+  );
+}
+
 /** Those that work, and those that the Secrets show. */
 export function issueKeys(credentialSeed: string, entry: BucketEntry): IssuedKey[] {
   const { keys } = entry;

@@ -2,7 +2,7 @@ import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import { isValidS3Name } from '../../proto/s3-name.js';
 import { chooseS3Name, type IssuedKey, isAccountId, namespaceOf } from './bucket-identity.js';
 import type { ClassRecord } from './class-record.js';
-import { type ClassView, hasReached, isAllHeard } from './class-view.js';
+import { type ClassView, hasReached, isAllHeard, mayReturn } from './class-view.js';
 import { hasCommitted } from './edge-changes.js';
 import type { EdgeReplica } from './edge-tier.js';
 import { advanceRing, CLASS_PREVIOUS_KEYS_MAX, createRing, type KeyRing, type KeyWish } from './key-ring.js';
@@ -108,6 +108,15 @@ export function refuseNamespace(id: string, className: string, limits: Limits): 
   return no('NamespaceNotAllowed', `${cause} ${fix} Any objects that were stored are kept.`);
 }
 
+/** A member that is cut off may have any earlier keys and purge marks, whether or not its Regions are cordoned. */
+function isNobodyAway(view: ClassView): boolean {
+  return isAllHeard(view) && !view.unheard?.some(({ region }) => mayReturn(view, region));
+}
+
+function hasForgotten({ sinceRevision }: BucketEntry, view: ClassView): boolean {
+  return hasReached(view, sinceRevision) && isNobodyAway(view);
+}
+
 function nextPhase(
   entry: BucketEntry,
   claim: BucketClaim,
@@ -140,7 +149,7 @@ function nextPhase(
       return emptied || !purges ? 'Releasing' : 'Purging';
     }
     case 'Releasing':
-      return reached() && isAllHeard(view) ? 'Released' : 'Releasing';
+      return hasForgotten(entry, view) ? 'Released' : 'Releasing';
     case 'Released':
       return 'Released';
   }
@@ -201,6 +210,7 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
       nowMs: input.nowMs,
       nextRevision,
       classHasRoom: previousKeys < CLASS_PREVIOUS_KEYS_MAX,
+      isAllHeard: isNobodyAway(input.view),
       hasReached: (revision) => hasReached(input.view, revision),
     });
     previousKeys += keys.previous.length - entry.keys.previous.length;
@@ -209,7 +219,12 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
   };
   const kept = record.buckets.flatMap((stored): BucketEntry[] => {
     const claim = claims.get(stored.id);
-    if (claim?.uid !== stored.uid) return [];
+    if (claim?.uid !== stored.uid) {
+      // Its resource is gone, but the id is free only once no pod can be purging it.
+      if (stored.phase === 'Releasing') return hasForgotten(stored, input.view) ? [] : [stored];
+      podsMustHear ||= stored.phase === 'Purging';
+      return stored.phase === 'Purging' ? [{ ...stored, phase: 'Releasing', sinceRevision: nextRevision }] : [];
+    }
     const held = claim.holders ? { ...stored, holders: claim.holders } : stored;
     const entry = isGranted(held) && !claim.deleting ? followSpec(held, claim) : held;
     const phase = nextPhase(entry, claim, input, record.edge?.replicas ?? []);

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isGranted } from './bucket-ledger.js';
 import type { ClassRecord, EpochsRecord, Migration, RunningPlan } from './class-record.js';
-import { epochsOf } from './epochs.js';
-import { descends, joinLineages, positionOf } from './lineage.js';
+import { allServersOf, epochsOf } from './epochs.js';
+import { descends, joinLineages, positionOf, TERMS_MAX } from './lineage.js';
 import { layoutOf } from './review-class.js';
-import { ringOf } from './servers.js';
+import { ringOf, serverKey } from './servers.js';
 
 const PHASES: readonly Migration['phase'][] = ['Preparing', 'Committed', 'Moving', 'Verified'];
 
@@ -30,9 +30,39 @@ export function goesBack(from: EpochsRecord, to: EpochsRecord): boolean {
   );
 }
 
+/** Neither was made from the other, so all that `from` has and `to` lacks would be lost. */
 function canReplace(from: ClassRecord, to: ClassRecord): boolean {
   const inUse = new Set(from.buckets.filter(isGranted).map(({ id }) => id));
-  return !goesBack(from, to) && !to.buckets.some(({ id, phase }) => phase === 'Purging' && inUse.has(id));
+  const running = new Set(allServersOf(from).map(serverKey));
+  return (
+    !goesBack(from, to) &&
+    !to.buckets.some(({ id, phase }) => ['Revoking', 'Flushing', 'Purging'].includes(phase) && inUse.has(id)) &&
+    !to.retired.some((server) => running.has(serverKey(server))) &&
+    (from.edge?.replicas ?? []).every(({ name }) => to.edge?.replicas.some((it) => it.name === name))
+  );
+}
+
+/** Or so much later that the term of `earlier` has dropped out of its lineage. */
+function isMadeFrom(later: ClassRecord, earlier: ClassRecord): boolean {
+  const [position, terms] = [positionOf(earlier.lineage), later.lineage?.terms ?? []];
+  if (position !== undefined && descends(later.lineage, position)) return true;
+  const known = new Set(earlier.lineage?.terms.map(([term]) => term));
+  const isBeyondMemory = terms.length >= TERMS_MAX && !terms.some(([term]) => known.has(term));
+  return isBeyondMemory && later.revision > earlier.revision && !goesBack(earlier, later);
+}
+
+/** The other history's pods report numbers that mean nothing in this one, so whatever is awaited is awaited anew. */
+function awaitAnew(record: ClassRecord): ClassRecord {
+  const { revision, buckets, retired, edge } = record;
+  const renew = <Item extends { readonly awaitedRevision?: number }>(item: Item): Item =>
+    item.awaitedRevision === undefined ? item : { ...item, awaitedRevision: revision };
+  const replicas = edge?.replicas.map((it) => (it.drainsSinceRevision ? { ...it, drainsSinceRevision: revision } : it));
+  return {
+    ...record,
+    buckets: buckets.map((entry) => ({ ...entry, sinceRevision: revision, keys: renew(entry.keys) })),
+    retired: retired.map(renew),
+    ...(edge && replicas && { edge: { ...edge, replicas, ...(replicas.length === 0 && { sinceRevision: revision }) } }),
+  };
 }
 
 /**
@@ -40,12 +70,14 @@ function canReplace(from: ClassRecord, to: ClassRecord): boolean {
  * made from the other, and the one that has moved data counts. Undefined if both have.
  */
 export function catchUp(own: ClassRecord, other: ClassRecord): ClassRecord | undefined {
-  const position = positionOf(own.lineage);
-  if (position === undefined || own.lineage === undefined || other.lineage === undefined) return undefined;
-  let chosen: ClassRecord | undefined;
-  if (descends(other.lineage, position)) chosen = other;
-  else if (canReplace(other, own)) chosen = own;
-  else if (canReplace(own, other)) chosen = other;
-  const revision = Math.max(own.revision, other.revision) + 1;
-  return chosen && { ...chosen, revision, lineage: joinLineages(own.lineage, other.lineage) };
+  if (own.lineage === undefined || other.lineage === undefined) return undefined;
+  const joined = {
+    revision: Math.max(own.revision, other.revision) + 1,
+    lineage: joinLineages(own.lineage, other.lineage),
+  };
+  if (isMadeFrom(other, own)) return { ...other, ...joined };
+  if (isMadeFrom(own, other)) return { ...own, ...joined };
+  const [first, second] = other.revision > own.revision ? [other, own] : [own, other];
+  if (canReplace(second, first)) return awaitAnew({ ...first, ...joined });
+  return canReplace(first, second) ? awaitAnew({ ...second, ...joined }) : undefined;
 }

@@ -41,6 +41,8 @@ export interface KeyCircumstances {
   readonly nowMs: number;
   readonly nextRevision: number;
   readonly classHasRoom: boolean;
+  /** Every cluster is heard. One that is not may have any earlier keys. */
+  readonly isAllHeard?: boolean;
   hasReached(revision: number): boolean;
 }
 
@@ -89,7 +91,7 @@ export function advanceRing(before: KeyRing, wish: KeyWish, around: KeyCircumsta
   if (isChanged) return { ...ring, awaitedRevision: nextRevision };
   const { awaitedRevision, ...settled } = ring;
   if (awaitedRevision === undefined || !around.hasReached(awaitedRevision)) return ring;
-  return { ...settled, shown: { generation: ring.generation, readOnly } };
+  return { ...(around.isAllHeard === false ? ring : settled), shown: { generation: ring.generation, readOnly } };
 }
 
 /** For when the Secrets hold what the ring shows. */
@@ -104,7 +106,10 @@ export function describeRing({ shown, previous, overlapMs }: KeyRing): KeysStatu
 }
 
 export function judgeRing(ring: KeyRing, wantedGeneration: number): Verdict {
-  if (ring.awaitedRevision !== undefined) return no('Rotating', 'Waiting for the gateways to take the change of keys.');
+  if (ring.awaitedRevision !== undefined) {
+    const caveat = 'Until then, earlier keys may still work, as in a cluster that the hub does not hear.';
+    return no('Rotating', `Waiting for the gateways to take the change of keys. ${caveat}`);
+  }
   if (wantedGeneration <= ring.generation) return yes('Current', `The keys are of generation ${ring.generation}.`);
   const cause =
     ring.previous.length >= PREVIOUS_KEYS_MAX

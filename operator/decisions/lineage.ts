@@ -2,7 +2,7 @@ import { createHmac, createPrivateKey, createPublicKey, type KeyObject, randomBy
 import type { ClassRecord } from './class-record.js';
 
 /** A member whose term has dropped out shows its record, and the hub takes the term back in. */
-const TERMS_MAX: number = 32;
+export const TERMS_MAX: number = 32;
 /** The DER that precedes a raw Ed25519 key. */
 const PRIVATE_PREFIX: Buffer = Buffer.from('302e020100300506032b657004220420', 'hex');
 

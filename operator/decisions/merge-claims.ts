@@ -67,6 +67,8 @@ function mergeOne(
   const living = claims.filter(({ deleting }) => !deleting);
   if (entry === undefined) return mergeLiving(living, []);
   const present = claims.filter(({ uid }) => holds(entry, uid));
+  // A resource out of a backup may be the very one that was deleted. It is granted anew once the entry has gone.
+  if (entry.phase === 'Released' && !present.some(({ deleting }) => deleting)) return undefined;
   const isSilent = ([cluster, mark]: Holder): boolean =>
     !from.claims.has(cluster) && from.mayHold(cluster) && !present.some((claim) => holderOf(claim)[1] === mark);
   const silent = entry.phase === 'Released' ? [] : (entry.holders ?? []).filter(isSilent);

@@ -133,6 +133,7 @@ test('a member becomes the hub, and the hub a member, with no failed request', a
   const toNewHub = `OLD=$HUB HUB=$EU HUB_URL=https://${controlPlane.address}:${apiPort}\n`;
   const before = await lookAt(us, eu, jp);
   await withNoFailure(clients, async () => {
+    await runAsInGuide(/^1\. .*`(kubectl .*)`/m.exec(page)[1]);
     await eu.apply(...(await readManifests()));
     await runAsInGuide(promote);
     await runAsInGuide(`${toNewHub}${rejoinAs('us', 'OLD')}${rejoinAs('jp', 'JP')}`);

@@ -1,9 +1,12 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { chooseClaims } from '../../../operator/clusters/follower.js';
+import { HubLink } from '../../../operator/clusters/hub-link.js';
 import { confine } from '../../../operator/clusters/member-view.js';
 import { Members } from '../../../operator/clusters/members.js';
-import { packReport, unpackReport } from '../../../operator/clusters/report.js';
+import { packReport, receiptOf, unpackReport } from '../../../operator/clusters/report.js';
+import { ClassRecords } from '../../../operator/control/class-records.js';
 import { credentialFor, shownCredentials } from '../../../operator/decisions/bucket-identity.js';
 import { BUCKETS_MAX } from '../../../operator/decisions/bucket-ledger.js';
 import { catchUp, goesBack } from '../../../operator/decisions/catch-up.js';
@@ -11,6 +14,7 @@ import { nameClusters } from '../../../operator/decisions/clusters.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { DisruptionTurns } from '../../../operator/decisions/disruption-turns.js';
 import { haveAllReached } from '../../../operator/decisions/epochs.js';
+import { judgeRing } from '../../../operator/decisions/key-ring.js';
 import { descends, positionOf, stamp } from '../../../operator/decisions/lineage.js';
 import { mergeClaims } from '../../../operator/decisions/merge-claims.js';
 import { judgeClass } from '../../../operator/decisions/readiness.js';
@@ -96,7 +100,14 @@ describe('a restored hub', () => {
   test('does not go on with a purge of a bucket that has since been made anew', () => {
     const purging = stamp({ ...first, buckets: [{ ...first.buckets[0], phase: 'Purging' }] }, 'b');
     const anew = stamp({ ...first, buckets: [{ ...first.buckets[0], uid: 'second' }] }, 'a');
-    expect(recover(purging, anew).buckets).toEqual(anew.buckets);
+    expect(recover(purging, anew).buckets).toMatchObject([{ uid: 'second', phase: 'Active' }]);
+  });
+
+  test('from a backup older than every term that is remembered takes the later record', () => {
+    const backup = { ...first, retired: [{ epoch: 0, id: `${sites[0]}#0` }] };
+    let latest = { ...first, buckets: [] };
+    for (let term = 0; term < 33; term++) latest = stamp({ ...latest, revision: latest.revision + 1 }, `t${term}`);
+    expect(recover(backup, latest)).toMatchObject({ retired: [], buckets: [] });
   });
 
   test('takes back a member that was away for more terms than are remembered', () => {
@@ -142,6 +153,45 @@ describe('a bucket in several clusters', () => {
     expect(waiting.phases).toEqual(['Revoking']);
     expect(play(waiting.record, { eu: [deleted(inEu)], jp: [inJp] }).phases).toEqual(['Released']);
     expect(play(both, { eu: [], jp: [] }).phases).toEqual([undefined]);
+  });
+
+  test('keeps its name taken, even with its resource forced away, while a cordoned member may be purging it', () => {
+    const anew = { ...claim, uid: 'anew' };
+    const view = (record, unheard) => ({ ...viewOf({ revision: record.revision }), unheard });
+    let record = { ...both, buckets: [{ ...both.buckets[0], phase: 'Purging' }] };
+    for (let turn = 0; turn < 3; turn++)
+      record = step(record, { claims: [anew], view: view(record, silence(['jp'], true)) });
+    expect(record.buckets).toMatchObject([{ uid: inEu.uid, phase: 'Releasing' }]);
+    expect(step(record, { claims: [anew] }).buckets).toMatchObject([{ uid: 'anew' }]);
+  });
+
+  test('is not marked for purging by a record that may be old', async () => {
+    const purges = [];
+    const records = new ClassRecords(
+      { publish: ({ buckets }) => purges.push(buckets.map(({ purge }) => purge)) },
+      async () => {},
+    );
+    records.doubt('global', true);
+    await records.open('global', { ...both, buckets: [{ ...both.buckets[0], phase: 'Purging' }] });
+    records.doubt('global', false);
+    expect(purges).toEqual([[], [true]]);
+  });
+
+  test("is not crowded out of a member's report by another tenant", () => {
+    const junk = Array.from({ length: 3000 }, (_, index) => ({ ...claim, id: `junk/b${index}`, createdMs: 0 }));
+    const waiting = { ...claim, id: 'shop/next' };
+    expect(chooseClaims([...junk, waiting, inEu], both, { allowedNamespaces: ['shop'] }).slice(0, 2)).toEqual([
+      inEu,
+      waiting,
+    ]);
+  });
+
+  test('shows new keys while a cluster is unheard, but does not call them current', () => {
+    const eu = [{ ...inEu, keys: { ...inEu.keys, generation: 2, overlapMs: 0 } }];
+    const { record, entry } = play(both, { eu });
+    expect(entry.keys.shown.generation).toBe(2);
+    expect(judgeRing(entry.keys, 2).message).toContain('may still work');
+    expect(judgeRing(play(record, { eu, jp: [inJp] }).entry.keys, 2).holds).toBe(true);
   });
 
   test('starts the overlap of a key only once every cluster shows the next', () => {
@@ -210,6 +260,11 @@ describe('a report', () => {
   test.each([
     ['no gzip', 'AAAA', 'damaged'],
     ['one that unpacks too far', gzipSync(Buffer.alloc(17 * 2 ** 20, ' ')).toString('base64'), 'too large'],
+    [
+      'too many items',
+      pack({ ...report, classes: Array(20).fill({ className: 'a', reports: Array(4000).fill('') }) }),
+      'too large',
+    ],
     ['a later format', pack({ ...report, classes: [], formatVersion: 2 }), 'another release'],
     ['a bad address', pack({ ...report, classes: [{ className: 'a', addresses: [['x', 'a host']] }] }), 'addresses'],
     [
@@ -233,6 +288,34 @@ describe('a report', () => {
     };
     expect(['before', 'now', undefined].map(reasonAfter)).toEqual(['ClusterUnheard', 'Reporting', 'ClusterNotFound']);
   });
+});
+
+test("orders count only while the hub's operator acknowledges reports, though its API server answers", async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  let [isRunning, acknowledged] = [false, 'out of a backup'];
+  const send = async (report) => {
+    const last = acknowledged;
+    if (isRunning) acknowledged = receiptOf(report);
+    return last;
+  };
+  const link = new HubLink(
+    { readIndex: async () => ({ term: 'now', classes: ['order'] }), send },
+    { info() {}, warn() {} },
+  );
+  const ordersAfter = async (seconds) => {
+    for (let second = 0; second < seconds; second++) {
+      vi.advanceTimersByTime(1000);
+      await link.exchange(() => ({ regions: [], classes: [] }));
+    }
+    return link.orders;
+  };
+  expect(await ordersAfter(3)).toEqual([]);
+  isRunning = true;
+  expect(await ordersAfter(30)).toEqual(['order']);
+  isRunning = false;
+  expect(await ordersAfter(12)).toEqual([]);
+  expect(link.fault).toContain('its operator does not');
 });
 
 test('two clusters never both have an open budget, whatever is delayed and whenever the hub restarts', () => {
