@@ -30,13 +30,15 @@ export function divertHttp2(server: Server, silenceMaxMs: number, start: () => H
     socket.on('error', hangUp).on('end', hangUp).on('close', forget);
     socket.once('data', (first: Buffer) => {
       forget();
-      socket.off('error', hangUp).pause().unshift(first);
+      socket.off('error', hangUp);
       if (first.toString('latin1', 0, PREFACE.length) === PREFACE) {
+        socket.pause().unshift(first);
         service ??= start();
         service.take(socket);
       } else {
         serveHttp1?.call(server, socket);
-        socket.resume();
+        // In this turn: from now on the parser reads past the stream, and later bytes could overtake these.
+        socket.emit('data', first);
       }
     });
   });

@@ -7,9 +7,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
 import * as S3 from '@aws-sdk/client-s3';
+import { ChannelCredentials } from '@grpc/grpc-js';
 import { pino } from 'pino';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { HttpsListener } from '../../../dataplane/gateway/https-listener.js';
+import { UpdatesClient } from '../../../dataplane/gateway/updates/updates-client.js';
 import { makeCertificate } from '../../end-to-end/support/certificate.js';
 import { PHOTOS, startGateway, texts, until } from './harness.js';
 
@@ -106,6 +108,21 @@ async function startHttps(limits) {
   };
   return { ...gateway, port, install, trusting };
 }
+
+test('gRPC shares both ports with S3, and its idle connections do not keep the gateway from stopping', async () => {
+  const { install, port, endpoint, server } = await startHttps();
+  const certificate = makeCertificate();
+  install(certificate.cert + certificate.key);
+  const clients = [
+    new UpdatesClient(`localhost:${port}`, ChannelCredentials.createSsl(Buffer.from(certificate.cert)), PHOTOS),
+    new UpdatesClient(new URL(endpoint).host, ChannelCredentials.createInsecure(), PHOTOS),
+  ];
+  for (const client of clients) {
+    onTestFinished(() => client.close());
+    expect((await client.call('listConflicts', { bucket: 'photos', afterUpdateId: '' })).conflicts).toEqual([]);
+  }
+  await once(server.close(), 'close');
+});
 
 test('HTTPS follows its certificate, keeps open connections, and keeps the last good pair', async () => {
   const { install, trusting } = await startHttps();

@@ -5,6 +5,7 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { SignatureV4 } from '@smithy/signature-v4';
 import { pino } from 'pino';
 import { onTestFinished, vi } from 'vitest';
+import { EdgeClient } from '../../../dataplane/edge/core/edge-client.js';
 import { createS3Server } from '../../../dataplane/gateway/s3-server.js';
 import { MemoryStore } from './memory-store.js';
 
@@ -80,7 +81,9 @@ export async function startGateway(limits = {}, store = new MemoryStore(), onSer
     domains: ['s3.example.com'],
   };
   const logger = pino({ level: 'trace' }, { write: (line) => log.push(line) });
-  const server = createS3Server({ store, tenants: () => configuration, logger, limits, onServed });
+  // As in a class with no policy.
+  const edge = store.isLinearizable ? new EdgeClient('main', 'eastus', { objects: store }) : undefined;
+  const server = createS3Server({ store, tenants: () => configuration, logger, limits, edge, onServed });
   const seen = { requests: 0, sockets: [] };
   server.on('request', () => seen.requests++).on('connection', (socket) => seen.sockets.push(socket));
   await once(server.listen(0, '127.0.0.1'), 'listening');

@@ -1897,7 +1897,8 @@ export type UpdatesService = typeof UpdatesService;
 export const UpdatesService = {
   /**
    * Answers once the update is durable at the region's edge, or with `wait_for_commit` once the core has decided.
-   * Where no alternative holds at the edge it fails with FAILED_PRECONDITION, and nothing is recorded.
+   * Where no alternative holds at the edge it fails with FAILED_PRECONDITION, and nothing is recorded. With
+   * `wait_for_commit` the edge first catches up with the core. After UNKNOWN, the update may have been recorded.
    */
   submit: {
     path: "/ramet.v1.Updates/Submit" as const,
@@ -1951,7 +1952,8 @@ export const UpdatesService = {
 export interface UpdatesServer extends UntypedServiceImplementation {
   /**
    * Answers once the update is durable at the region's edge, or with `wait_for_commit` once the core has decided.
-   * Where no alternative holds at the edge it fails with FAILED_PRECONDITION, and nothing is recorded.
+   * Where no alternative holds at the edge it fails with FAILED_PRECONDITION, and nothing is recorded. With
+   * `wait_for_commit` the edge first catches up with the core. After UNKNOWN, the update may have been recorded.
    */
   submit: handleUnaryCall<SubmitRequest, SubmitReply>;
   awaitFate: handleUnaryCall<AwaitFateRequest, AwaitFateReply>;
@@ -1964,7 +1966,8 @@ export interface UpdatesServer extends UntypedServiceImplementation {
 export interface UpdatesClient extends Client {
   /**
    * Answers once the update is durable at the region's edge, or with `wait_for_commit` once the core has decided.
-   * Where no alternative holds at the edge it fails with FAILED_PRECONDITION, and nothing is recorded.
+   * Where no alternative holds at the edge it fails with FAILED_PRECONDITION, and nothing is recorded. With
+   * `wait_for_commit` the edge first catches up with the core. After UNKNOWN, the update may have been recorded.
    */
   submit(
     request: SubmitRequest,
