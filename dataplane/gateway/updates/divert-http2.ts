@@ -1,13 +1,32 @@
 import type { Server } from 'node:http';
 import type { Socket } from 'node:net';
+import { Duplex } from 'node:stream';
 
 /** No method of HTTP/1.1 begins as the preface of HTTP/2 does. */
 const PREFACE: string = 'PRI';
 
 export interface Http2Service {
-  take(socket: Socket): void;
+  take(connection: Duplex): void;
   /** Lets the calls under way end. */
   drain(): void;
+}
+
+/** Node's HTTP/2 throws, where nothing can catch it, on a TLS socket whose first bytes have been read and put back. */
+function bridge(socket: Socket, first: Buffer): Duplex {
+  const connection = new Duplex({
+    allowHalfOpen: false,
+    read: (): void => void socket.resume(),
+    write: (chunk: Buffer, _encoding, done): void => void socket.write(chunk, () => done()),
+    final: (done): void => void socket.end(() => done()),
+    destroy(_error, done): void {
+      socket.destroy();
+      done(null);
+    },
+  });
+  connection.push(first);
+  socket.on('data', (chunk: Buffer) => connection.push(chunk) || socket.pause());
+  for (const ending of ['end', 'error', 'close']) socket.on(ending, () => connection.destroy());
+  return connection;
 }
 
 /**
@@ -32,9 +51,8 @@ export function divertHttp2(server: Server, silenceMaxMs: number, start: () => H
       forget();
       socket.off('error', hangUp);
       if (first.toString('latin1', 0, PREFACE.length) === PREFACE) {
-        socket.pause().unshift(first);
         service ??= start();
-        service.take(socket);
+        service.take(bridge(socket, first));
       } else {
         serveHttp1?.call(server, socket);
         // In this turn: from now on the parser reads past the stream, and later bytes could overtake these.

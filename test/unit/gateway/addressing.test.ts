@@ -110,7 +110,9 @@ async function startHttps(limits) {
 }
 
 test('gRPC shares both ports with S3, and its idle connections do not keep the gateway from stopping', async () => {
-  const { install, port, endpoint, server } = await startHttps();
+  const { install, port, endpoint, server, open } = await startHttps();
+  await once(open('PRINT this is neither protocol\r\n\r\n').socket, 'close');
+  await once(open('PRI * HTTP/2.0\r\n').socket.end(), 'close');
   const certificate = makeCertificate();
   install(certificate.cert + certificate.key);
   const clients = [

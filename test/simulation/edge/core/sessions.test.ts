@@ -1,0 +1,127 @@
+import { expect, test } from 'vitest';
+import { ClientDesk } from '../../../../dataplane/edge/core/client-desk.js';
+import { EdgeClient } from '../../../../dataplane/edge/core/edge-client.js';
+import { EdgeSession } from '../../../../dataplane/edge/core/edge-session.js';
+import { EdgeView } from '../../../../dataplane/edge/core/edge-view.js';
+import { parseToken } from '../../../../dataplane/edge/core/session.js';
+import { DEFAULT_EDGE_TUNING } from '../../../../dataplane/edge/edge-tuning.js';
+import { readWhole, wholeUpload } from '../../../../dataplane/objects/object-store.js';
+import { describeObject } from '../../../../dataplane/objects/stored-object.js';
+import { StoreError } from '../../../../dataplane/store/key-value-store.js';
+import { bundledPolicy } from '../../../../policy/bundled.js';
+import { calmWorld } from '../../scenario.js';
+import { tierOf } from '../edge-world.js';
+import { RealCoreWorld } from '../real-core-world.js';
+import { ALWAYS, etagOf, keyOf, withEdge } from './clients.js';
+
+const REGIONS = ['a', 'b', 'c'];
+
+/** A gateway's whole way to its edge and to the core, with the link between the two in the test's hands. */
+function regionOf(world: RealCoreWorld, edge) {
+  const { scheduler } = world;
+  const { node } = world.gatewayOf(edge);
+  const client = new EdgeClient('main', edge.name, node);
+  const toGateway = { send: (_to, envelope) => scheduler.after(0.2, () => client.onMessage('', envelope)) };
+  const core = world.corePort(edge, (delayMs) => scheduler.sleep(delayMs));
+  const desk = new ClientDesk(edge.node.replica, core, toGateway, node.epochs.run);
+  const send = (_to, { call, body }) => scheduler.after(0.2, () => desk.receive('', call, body.value));
+  client.reconfigure(world.tier, { send });
+  client.onLinkChange('', true);
+
+  /** One request, which takes the holder's token and leaves it the next. */
+  async function request(holder, consistency, action) {
+    const session = new EdgeSession(client, parseToken('main', holder.token));
+    return action(new EdgeView(session, consistency, 'notes')).finally(() => {
+      holder.token = session.token;
+    });
+  }
+  const described = (text) => describeObject(etagOf(text), { lastModifiedMs: 1, headers: [], checksum: undefined });
+  return {
+    client,
+    put: (holder, consistency, name, text, condition = ALWAYS) =>
+      request(holder, consistency, (view) =>
+        view.put(keyOf(name), wholeUpload(Buffer.from(text), described(text)), condition),
+      ),
+    get: async (holder, consistency, name) =>
+      (await request(holder, consistency, (view) => readWhole(view, keyOf(name))))?.body.toString(),
+  };
+}
+
+function inRegions(seed, story) {
+  const core = withEdge(calmWorld(seed));
+  const world = new RealCoreWorld(core, tierOf(REGIONS, bundledPolicy('tentative')), DEFAULT_EDGE_TUNING);
+  return core.run(async () => {
+    for (const edge of world.edges) edge.start();
+    await core.scheduler.sleep(4000);
+    await story(
+      world.edges.map((edge) => regionOf(world, edge)),
+      world,
+    );
+  });
+}
+
+test.each([1])('sessions that move between regions, edges and the core keep their guarantees, with seed %i', (seed) =>
+  inRegions(seed, async (regions, { random, scheduler, core, links }) => {
+    core.network.weather = { loss: 0.01, duplication: 0.02, jitterMs: 30, straggling: 0.02, stragglerMs: 1000 };
+    links.weather = core.network.weather;
+    const anywhere = () => [random.pick(regions), random.pick([undefined, undefined, 'committed'])];
+    const read = async (holder, name) => {
+      const [region, consistency] = anywhere();
+      return Number((await region.get(holder, consistency, name)) ?? 0);
+    };
+    const write = (holder, name, count) => {
+      const [region, consistency] = anywhere();
+      return region.put(holder, consistency, name, String(count));
+    };
+    let isWriting = true;
+    let lastSeen = 0;
+    const writer = async (holder) => {
+      for (let count = 1; count <= 12; count++) {
+        await write(holder, 'first', count);
+        await write(holder, 'second', count);
+        expect(await read(holder, 'first'), 'read your writes').toBe(count);
+      }
+      isWriting = false;
+    };
+    const copier = async (holder) => {
+      for (; isWriting; await scheduler.sleep(100)) await write(holder, 'copy', await read(holder, 'second'));
+    };
+    const reader = async (holder) => {
+      for (; isWriting; await scheduler.sleep(100)) {
+        const [copy, second, first] = [
+          await read(holder, 'copy'),
+          await read(holder, 'second'),
+          await read(holder, 'first'),
+        ];
+        expect(second, 'writes follow reads').toBeGreaterThanOrEqual(copy);
+        expect(first, 'monotonic writes').toBeGreaterThanOrEqual(second);
+        expect(first, 'monotonic reads').toBeGreaterThanOrEqual(lastSeen);
+        lastSeen = first;
+      }
+    };
+    await Promise.all([writer, copier, reader].map((client) => client({ token: '' })));
+    expect(lastSeen).toBeGreaterThan(5);
+  }),
+);
+
+test('while the edge is down, only a request that asks for the core goes there', () =>
+  inRegions(1, async ([{ client, put, get }]) => {
+    await put({ token: '' }, undefined, 'key', 'tentative');
+    client.onLinkChange('', false);
+    await expect(put({ token: '' }, undefined, 'key', 'later', { kind: 'present' })).rejects.toThrow(StoreError);
+    expect(await put({ token: '' }, 'committed', 'other', 'text')).toBe('applied');
+    const held = get({ token: '' }, undefined, 'key');
+    client.onLinkChange('', true);
+    expect(await held).toBe('tentative');
+  }));
+
+test('a write that was sent to an edge which then went away has an unknown outcome, and is not sent again', () =>
+  inRegions(1, async ([{ client, put }], { scheduler, edges }) => {
+    const writing = put({ token: '' }, undefined, 'key', 'text');
+    await scheduler.sleep(0.1);
+    client.onLinkChange('', false);
+    client.onLinkChange('', true);
+    await expect(writing).rejects.toMatchObject({ code: 'OutcomeUnknown' });
+    await scheduler.sleep(20);
+    expect(edges[0].node.status().uncommittedUpdates).toBe(1);
+  }));
