@@ -126,7 +126,10 @@ export class PolicyEngine {
     return this.#isRunning && this.#gates.allows(point, operation);
   }
 
-  /** Resolves within the policy's timeout for `point`, and never rejects. */
+  /**
+   * Never rejects. The conditions may cease to hold before the caller resumes, so it may loop on `allows` and `wait`.
+   * With the same `operation` object those go on where the last wait ended, and all end within the point's timeout.
+   */
   wait(point: BlockingPoint, operation: Operation): Promise<Verdict> {
     const gate = this.#policy.gates.get(point);
     if (!gate || this.allows(point, operation)) return Promise.resolve({ kind: 'proceed' });

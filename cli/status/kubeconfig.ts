@@ -41,7 +41,7 @@ function readFiles(given: string | undefined): KubeConfig {
 }
 
 /** Unlike the library's default, it never falls back on a server that no file names. */
-export function connectByKubeconfig({ kubeconfig, context }: StatusFlags): Connection {
+export function readKubeconfig({ kubeconfig, context }: Pick<StatusFlags, 'kubeconfig' | 'context'>): KubeConfig {
   const config = readFiles(kubeconfig);
   const name = context ?? config.currentContext;
   if (!config.getContextObject(name)) {
@@ -51,7 +51,16 @@ export function connectByKubeconfig({ kubeconfig, context }: StatusFlags): Conne
     throw new BadInputError(`The kubeconfig ${cause}. ${fix}`);
   }
   config.setCurrentContext(name);
+  return config;
+}
+
+export function connectionOf(config: KubeConfig): Connection {
+  const name = config.currentContext;
   const server = config.getCurrentCluster()?.server.replace(/\/+$/, '');
   if (!server) throw new BadInputError(`Context ${quote(name)} names no cluster. Set one with kubectl config.`);
   return { server, prepare: (options: RequestOptions): Promise<void> => config.applyToHTTPSOptions(options) };
+}
+
+export function connectByKubeconfig(flags: StatusFlags): Connection {
+  return connectionOf(readKubeconfig(flags));
 }

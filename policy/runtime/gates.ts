@@ -18,6 +18,8 @@ interface Attempt extends Operation {
   readonly startMs: number;
   /** The bActions that came while it waited. */
   readonly raised: Set<Raised>;
+  /** Its time ran out at a point that then lets it through. */
+  isExcused: boolean;
 }
 
 interface Waiter extends Attempt {
@@ -34,6 +36,7 @@ export class Gates {
   readonly #freshness: Freshness;
   readonly #recorder: Recorder;
   readonly #waiters = new Set<Waiter>();
+  readonly #lastWaits = new WeakMap<Operation, Attempt>();
   readonly #timedOut: (WaitingOperation & { readonly atMs: number })[] = [];
   readonly #idPrefix: string;
   #attemptCount: number = 0;
@@ -60,7 +63,8 @@ export class Gates {
       resolve(verdict);
     };
     const waiter: Waiter = { ...this.#attempt(point, gate, operation), unmet: new Map(), settle };
-    const cancel = this.#host.after(gate.timeoutMs, () => this.#timeOut(waiter));
+    const cancel = this.#host.after(Math.max(0, waiter.startMs + gate.timeoutMs - this.#host.nowMs()), () => this.#timeOut(waiter));
+    this.#lastWaits.set(operation, waiter);
     if (this.#waiters.size < LIMITS.waitingOperations) {
       this.#waiters.add(waiter);
       return this.#review(waiter);
@@ -98,13 +102,17 @@ export class Gates {
     };
   }
 
-  #attempt(point: BlockingPoint, gate: Gate, { key, update }: Operation): Attempt {
+  #attempt(point: BlockingPoint, gate: Gate, operation: Operation): Attempt {
+    const last = this.#lastWaits.get(operation);
+    if (last?.point === point) return last;
+    const { key, update } = operation;
     const id = update ?? `${this.#idPrefix}${++this.#attemptCount}`;
-    return { key, update, id, point, gate, startMs: this.#host.nowMs(), raised: new Set() };
+    return { key, update, id, point, gate, startMs: this.#host.nowMs(), raised: new Set(), isExcused: false };
   }
 
   /** A condition that cannot be worked out does not hold. */
-  #findUnmet({ gate, key, id, startMs, raised }: Attempt): readonly Condition[] {
+  #findUnmet({ gate, key, id, startMs, raised, isExcused }: Attempt): readonly Condition[] {
+    if (isExcused) return [];
     const holds = (alternative: Condition['alternatives'][number]): boolean => {
       if (alternative.kind === 'bAction') return raised.has(alternative);
       if (alternative.kind === 'maxStaleness') return this.#freshness.holds(alternative, startMs);
@@ -142,6 +150,7 @@ export class Gates {
     this.#timedOut.push({ unmet, ...rest, atMs: this.#host.nowMs() });
     if (this.#timedOut.length > REPORTED_MAX) this.#timedOut.shift();
     const { line, timeoutMs, proceeds } = waiter.gate;
+    waiter.isExcused = proceeds;
     const what = `The replication policy waited ${timeoutMs} ms at ${waiter.point} (line ${line})`;
     waiter.settle(proceeds ? { kind: 'proceed' } : { kind: 'fail', reason: `${what} for: ${unmet.join(', ')}.` });
   }

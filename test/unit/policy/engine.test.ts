@@ -174,6 +174,22 @@ describe('blocking', () => {
     ]);
   });
 
+  test('an operation that comes back keeps its deadline, its bActions and its excuse', async () => {
+    const { a, advance } = startEngines(`
+      bAction("seen", Key) :- write(Key, _).
+      block readNow until bAction("seen", Key), isValid timeout 1s else proceed.`);
+    const read = { key: 'k' };
+    const first = a.engine.wait('readNow', read);
+    advance(600);
+    a.engine.trigger('write', 'k', 'u');
+    await first;
+    expect([read, { key: 'k' }].map((operation) => a.engine.allows('readNow', operation))).toEqual([true, false]);
+    a.invalid.add('k');
+    const second = a.engine.wait('readNow', read);
+    advance(400);
+    expect([await settled(second), a.engine.allows('readNow', read)]).toEqual([PROCEED, true]);
+  });
+
   test('a bAction frees only the operation that it names', async () => {
     const { a } = startEngines(`
       bAction("seen", Update) :- invalArrives(_, _, _, Update, "sequenced").
