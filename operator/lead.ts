@@ -13,7 +13,6 @@ import { DisruptionController } from './controllers/disruption-controller.js';
 import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
 import { reconcilePolicy } from './controllers/policy-controller.js';
-import { reconcileProbes } from './controllers/probe-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
 import { RoundTripController } from './controllers/round-trip-controller.js';
 import { StatusController } from './controllers/status-controller.js';
@@ -25,8 +24,9 @@ import type { Connection } from './kubernetes/connection.js';
 import { EventRecorder } from './kubernetes/events.js';
 import { type KubeObject, kinds, pathOf, type Wire } from './kubernetes/kinds.js';
 import { WorkQueue } from './kubernetes/work-queue.js';
+import { runHubLinks } from './links/run-links.js';
 import type { LiveClaimant } from './objects/bucket-objects.js';
-import { CLASS_LABEL, COMPONENT_LABEL, hostPort, labelOf, OPERATOR_NAME, ports } from './objects/names.js';
+import { CLASS_LABEL, COMPONENT_LABEL, labelOf, OPERATOR_NAME } from './objects/names.js';
 import { buildRecordSecret, isRecordSecret } from './objects/record-objects.js';
 import { buildControlEndpoints } from './objects/services.js';
 import type { OperatorSettings } from './settings.js';
@@ -47,7 +47,6 @@ type Queues = Readonly<
     | 'statuses'
     | 'regions'
     | 'policies'
-    | 'probes'
     | 'roundTrips'
     | 'endpoints',
     WorkQueue
@@ -65,7 +64,10 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const repairs = new ConvergenceController(context);
   const disruptions = new DisruptionController(context);
   const statuses = new StatusController(context);
-  const roundTrips = new RoundTripController(context);
+  const roundTrips = new RoundTripController(
+    context,
+    runHubLinks(context, api, () => undefined, log),
+  );
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
@@ -76,7 +78,6 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
     policies: queue('policy', 5000, (name) => reconcilePolicy(context, name)),
     regions: queue('region', 5000, (name) => reconcileRegion(context, name)),
-    probes: queue('probe', 5000, () => reconcileProbes(context)),
     roundTrips: queue('round trips', 2000, () => roundTrips.reconcile()),
     endpoints: queue('endpoints', 1000, async () => {
       const service = await api.send<Wire<V1Service>>('GET', pathOf(kinds.service, settings.namespace, OPERATOR_NAME));
@@ -124,8 +125,6 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
   cluster.nodes.onChange(allRegions);
   cluster.policies.onChange(allClasses);
   cluster.policies.onChange(({ metadata }) => queues.policies.add(metadata.name));
-  for (const collection of [cluster.classes, cluster.regions, cluster.latencies])
-    collection?.onChange(() => queues.probes.add(OPERATOR_NAME));
   cluster.controlEndpoints.onChange(() => queues.endpoints.add(OPERATOR_NAME));
   return (): void => {
     for (const { metadata } of cluster.classes.list()) onClass(metadata.name);
@@ -133,7 +132,6 @@ function routeChanges({ cluster }: Context, queues: Queues): () => void {
     for (const collection of made) collection.list().forEach(onMade);
     allRegions();
     for (const { metadata } of cluster.policies.list()) queues.policies.add(metadata.name);
-    queues.probes.add(OPERATOR_NAME);
     queues.endpoints.add(OPERATOR_NAME);
   };
 }
@@ -203,7 +201,6 @@ export async function lead(
   };
   const timers: NodeJS.Timeout[] = [];
   try {
-    await control.listen(hostPort(settings.podAddress, ports.control));
     const queues = createQueues(context, api, log);
     const resync = routeChanges(context, queues);
     resync();

@@ -10,7 +10,7 @@ import { messageOf } from './say.js';
 
 const FORMAT_VERSION: string = '1';
 const FORMAT_FILE: string = 'ramet-dev-format';
-const OWN_NAMES: readonly string[] = ['lock', 'classes', 'regions'];
+const OWN_NAMES: readonly string[] = ['lock', 'classes', 'links', 'regions'];
 
 /** Makes the directory, for its owner alone, so that it is still there after a power cut. */
 export async function makeDirectory(path: string): Promise<void> {
@@ -77,6 +77,11 @@ export class DataDirectory {
   /** What the operator would keep in Kubernetes. */
   ofClass(className: string): string {
     return join(this.#root, 'classes', className);
+  }
+
+  /** The authority, and the pods' certificates. */
+  get ofLinks(): string {
+    return join(this.#root, 'links');
   }
 
   ofRegion(region: string): string {

@@ -2,6 +2,7 @@ import { statfs } from 'node:fs/promises';
 import { Counter, Histogram } from 'prom-client';
 import { plannedAccessOf, type ServedRequest } from '../../dataplane/gateway/served-request.js';
 import type { PodStatus } from '../../dataplane/pod/control-client.js';
+import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { Exporter, Sample } from './exporter.js';
 
 /** Close together where round trips between regions lie. */
@@ -26,6 +27,22 @@ export function exportPod(exporter: Exporter, { className, region }: PodIdentity
   exporter.add('ramet_pod_round_trip_seconds', 'The median round trip of its heartbeats.', ['to'], () =>
     Object.entries(status().roundTripsMs).map(([to, ms]): Sample => [{ to }, ms / 1000]),
   );
+}
+
+export function exportCertificate(exporter: Exporter, credentials: LinkCredentials): void {
+  const add = (name: string, help: string, read: () => number): void =>
+    exporter.add(`ramet_pod_${name}`, help, [], () => [[{}, read()]]);
+  add(
+    'certificate_start_timestamp_seconds',
+    'When its certificate became valid.',
+    () => credentials.validity.fromMs / 1000,
+  );
+  add(
+    'certificate_expiry_timestamp_seconds',
+    'When that, or its authority, expires.',
+    () => credentials.validity.untilMs / 1000,
+  );
+  add('trusted_authorities', 'More than one while the authority changes.', () => credentials.trust.trusted.length);
 }
 
 export function exportServer(exporter: Exporter, dataDirectory: string, status: () => PodStatus): void {

@@ -99,7 +99,7 @@ export interface Context {
 /** A Node is mostly its list of images. */
 function trimNode({ metadata: { name, labels, resourceVersion }, status }: Wire<V1Node>): Wire<V1Node> {
   const conditions = status?.conditions?.filter(({ type }) => type === 'Ready');
-  return { metadata: { name, labels, resourceVersion }, status: { conditions } };
+  return { metadata: { name, labels, resourceVersion }, status: { conditions, addresses: status?.addresses } };
 }
 
 function trimTlsSecret({ metadata: { name, namespace, resourceVersion }, data = {} }: Wire<V1Secret>): Wire<V1Secret> {

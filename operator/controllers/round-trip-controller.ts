@@ -1,17 +1,19 @@
 import { reportedRoundTrips } from '../decisions/observed-latency.js';
 import { RoundTripGauge } from '../decisions/round-trip-gauge.js';
+import type { LinkDirector } from '../links/director.js';
 import type { Context } from './context.js';
-import { readProbes } from './probe-controller.js';
 
 const INTERVAL_MS: number = 2000;
 
 /** Keeps the measured round trips in the Regions' statuses. */
 export class RoundTripController {
   readonly #context: Context;
+  readonly #links: LinkDirector;
   readonly #gauge = new RoundTripGauge();
   #dueAtMs: number = 0;
 
-  constructor(context: Context) {
+  constructor(context: Context, links: LinkDirector) {
+    this.#links = links;
     this.#context = context;
   }
 
@@ -19,7 +21,7 @@ export class RoundTripController {
     if (performance.now() < this.#dueAtMs) return;
     this.#dueAtMs = performance.now() + INTERVAL_MS;
     const { cluster, control } = this.#context;
-    const probed = await readProbes(this.#context);
+    const probed = this.#links.probedRoundTrips();
     // A pod that is starting, or rebuilding, is too busy to time anything.
     const reports = cluster.classes.list().flatMap(({ metadata }) => control.reports(metadata.name));
     this.#gauge.sample(performance.now(), reportedRoundTrips(reports.filter(({ serving }) => serving)), probed);
