@@ -20,7 +20,11 @@ function registerTrace(policy: Command): void {
     .argument('<class>')
     .argument('<region>')
     .addOption(
-      new Option('--ready-file <file>', 'ask the `ramet dev` that wrote this, and not a cluster').conflicts(['kubeconfig', 'context', 'namespace']),
+      new Option('--ready-file <file>', 'ask the `ramet dev` that wrote this, and not a cluster').conflicts([
+        'kubeconfig',
+        'context',
+        'namespace',
+      ]),
     )
     .option('--kubeconfig <file>', 'default: $KUBECONFIG, or else ~/.kube/config')
     .option('--context <name>', "default: the kubeconfig's current context")

@@ -42,7 +42,12 @@ export async function listClusterEdges(flags: TraceFlags): Promise<Edge[]> {
   const connection = connectionOf(config);
   const path = `${pathOf(kinds.pod, namespace)}?labelSelector=${encodeURIComponent(`${COMPONENT_LABEL}=edge`)}`;
   try {
-    const { items } = await new ApiClient(connection).send<{ items: KubeObject[] }>('GET', path, undefined, TRACE_TIMEOUT_MS);
+    const { items } = await new ApiClient(connection).send<{ items: KubeObject[] }>(
+      'GET',
+      path,
+      undefined,
+      TRACE_TIMEOUT_MS,
+    );
     return items.map((pod) => ({
       className: labelOf(pod, CLASS_LABEL) ?? '',
       region: labelOf(pod, REGION_LABEL) ?? '',
@@ -52,6 +57,8 @@ export async function listClusterEdges(flags: TraceFlags): Promise<Edge[]> {
     const fix = hasCode(error, 403)
       ? 'Ask for a Role that allows it, or give another --namespace.'
       : 'Check that kubectl reaches it, or choose another --context.';
-    throw new CommandError(`The pods of ${namespace} at ${connection.server} cannot be listed: ${messageOf(error)}. ${fix}`);
+    throw new CommandError(
+      `The pods of ${namespace} at ${connection.server} cannot be listed: ${messageOf(error)}. ${fix}`,
+    );
   }
 }

@@ -25,7 +25,10 @@ export function formatTrace(trace: Trace): string {
     ),
     ...section(
       'Faults',
-      faults.map(({ line, message, count, agoMs }) => `${formatDuration(agoMs)} ago, ${line ? `line ${line}, ` : ''}${count}×: ${message}`),
+      faults.map(
+        ({ line, message, count, agoMs }) =>
+          `${formatDuration(agoMs)} ago, ${line ? `line ${line}, ` : ''}${count}×: ${message}`,
+      ),
     ),
     ...section(
       'Subscriptions',
@@ -33,11 +36,16 @@ export function formatTrace(trace: Trace): string {
     ),
     ...section(
       'Tables and views',
-      tables.map(({ name, size, rows }) => `${name} [${size}] ${rows.join(' ')}${size > rows.length ? ' …' : ''}`.trimEnd()),
+      tables.map(({ name, size, rows }) =>
+        `${name} [${size}] ${rows.join(' ')}${size > rows.length ? ' …' : ''}`.trimEnd(),
+      ),
     ),
     ...section(
       'Last firings of each rule',
-      firings.map(({ agoMs, line, event, result }) => `${formatDuration(agoMs)} ago, line ${line} (${counts.get(line)}×): ${event} → ${result}`),
+      firings.map(
+        ({ agoMs, line, event, result }) =>
+          `${formatDuration(agoMs)} ago, line ${line} (${counts.get(line)}×): ${event} → ${result}`,
+      ),
     ),
   ];
   return `${lines.map((line) => line.replace(/\p{Cc}/gu, '?')).join('\n')}\n`;

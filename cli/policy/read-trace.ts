@@ -16,7 +16,13 @@ export async function readTrace(url: string, options: RequestOptions = {}): Prom
     text += chunk;
     if (text.length > TRACE_BYTES_MAX) break;
   }
-  if (response.statusCode === 503) throw new CommandError(text.slice(0, 1000).replace(/\p{Cc}/gu, ' ').trim());
+  if (response.statusCode === 503)
+    throw new CommandError(
+      text
+        .slice(0, 1000)
+        .replace(/\p{Cc}/gu, ' ')
+        .trim(),
+    );
   try {
     const trace = JSON.parse(text) as Trace;
     if (Array.isArray(trace.firings)) return trace;

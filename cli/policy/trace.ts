@@ -46,7 +46,9 @@ export async function tracePolicy(className: string, region: string, flags: Trac
     const choices = edges.slice(0, 20).map((other) => quote(`${other.className} ${other.region}`));
     const elsewhere = readyFile === undefined ? ', or give the --context and --namespace where the region runs' : '';
     const fix = choices.length > 0 ? `Name ${listChoices(choices)}` : 'Set spec.replicationPolicy in the class';
-    throw new BadInputError(`${where} has no edge of class ${quote(className)} in ${quote(region)}. ${fix}${elsewhere}.`);
+    throw new BadInputError(
+      `${where} has no edge of class ${quote(className)} in ${quote(region)}. ${fix}${elsewhere}.`,
+    );
   }
   const trace = await edge.readTrace();
   return output === 'json' ? `${JSON.stringify(trace, undefined, 2)}\n` : formatTrace(trace);

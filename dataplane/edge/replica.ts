@@ -21,8 +21,6 @@ const NEEDS: Readonly<Record<ReturnType<typeof needsOf>, Invalidation_Needs>> = 
   body: 'BODY',
 };
 const TENTATIVE: Fate = { state: 'TENTATIVE' };
-/** How often a read goes back to `readNow` when the predicate has ceased to hold by the time that the read resumes. */
-const READ_NOW_TRIES: number = 2;
 
 /** What clients can ask of the replica. No answer leaves before the state that it rests on is durable. */
 export class Replica implements ReplicaPort {
@@ -166,10 +164,11 @@ export class Replica implements ReplicaPort {
   ): Promise<Result> {
     await this.#ready();
     let deadlineMs: number | undefined;
-    for (let tries = 0; ; ) {
-      if (tries < READ_NOW_TRIES && !this.#waits.isAllowed('readNow', { key })) {
-        await this.#waits.pass('readNow', { key });
-        tries++;
+    // One object for all tries, which the policy's timeout then bounds together.
+    const operation = { key };
+    for (;;) {
+      if (!this.#waits.isAllowed('readNow', operation)) {
+        await this.#waits.pass('readNow', operation);
         continue;
       }
       deadlineMs ??= this.#deadlineMs();

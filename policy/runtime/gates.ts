@@ -63,7 +63,9 @@ export class Gates {
       resolve(verdict);
     };
     const waiter: Waiter = { ...this.#attempt(point, gate, operation), unmet: new Map(), settle };
-    const cancel = this.#host.after(Math.max(0, waiter.startMs + gate.timeoutMs - this.#host.nowMs()), () => this.#timeOut(waiter));
+    const cancel = this.#host.after(Math.max(0, waiter.startMs + gate.timeoutMs - this.#host.nowMs()), () =>
+      this.#timeOut(waiter),
+    );
     this.#lastWaits.set(operation, waiter);
     if (this.#waiters.size < LIMITS.waitingOperations) {
       this.#waiters.add(waiter);
