@@ -151,8 +151,7 @@ export class PolicyEngine {
         return [];
       }
     });
-    const subscriptions = this.#targets.routing.subscriptions();
-    return { replica: this.#host.self, ...this.#gates.report(), subscriptions, tables, ...this.#recorder.report() };
+    return { replica: this.#host.self, ...this.#gates.report(), tables, ...this.#recorder.report() };
   }
 
   #poll(): void {

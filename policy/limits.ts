@@ -16,7 +16,7 @@ export const LIMITS = {
   storedEvents: 10_000,
   subscriptions: 1024,
   /** Messages and bodies asked for. */
-  sendsPerSecond: 20_000,
+  sendsPerSecond: 10_000,
   waitingOperations: 10_000,
   awaitedMarks: 10_000,
   awaitMs: 10_000,

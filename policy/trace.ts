@@ -35,7 +35,6 @@ export interface Trace {
   /** The last that gave up. */
   readonly timedOut: readonly (WaitingOperation & { readonly agoMs: number })[];
   readonly faults: readonly FaultReport[];
-  readonly subscriptions: readonly { readonly kind: string; readonly source: string; readonly prefix: string }[];
   /** Tables and views, each with its first rows. */
   readonly tables: readonly { readonly name: string; readonly size: number; readonly rows: readonly string[] }[];
   readonly firingCounts: readonly { readonly line: number; readonly count: number }[];

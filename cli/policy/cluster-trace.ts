@@ -5,7 +5,7 @@ import { EDGE_TRACE_PORT } from '../../dataplane/pod/pod-settings.js';
 import { ApiClient, hasCode, messageOf } from '../../operator/kubernetes/api-client.js';
 import { type KubeObject, kinds, pathOf } from '../../operator/kubernetes/kinds.js';
 import { CLASS_LABEL, COMPONENT_LABEL, labelOf, REGION_LABEL } from '../../operator/objects/names.js';
-import type { Trace } from '../../policy/trace.js';
+import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
 import { CommandError } from '../errors.js';
 import type { TraceFlags } from '../policy.js';
 import { connectionOf, readKubeconfig } from '../status/kubeconfig.js';
@@ -13,7 +13,7 @@ import { readTrace, TRACE_TIMEOUT_MS } from './read-trace.js';
 import type { Edge } from './trace.js';
 
 /** The edge serves its trace on loopback only, so the right to forward its ports is the right to read it. */
-async function forward(config: KubeConfig, namespace: string, pod: string): Promise<Trace> {
+async function forward(config: KubeConfig, namespace: string, pod: string): Promise<EdgeTrace> {
   const [input, output] = [new PassThrough(), new PassThrough()];
   const connection = Duplex.from({ readable: output, writable: input });
   const fail = (message: string): void => void connection.destroy(new Error(message));

@@ -1,12 +1,12 @@
 import { get, type IncomingMessage, type RequestOptions } from 'node:http';
-import type { Trace } from '../../policy/trace.js';
+import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
 import { CommandError } from '../errors.js';
 
 export const TRACE_TIMEOUT_MS: number = 10_000;
 const TRACE_BYTES_MAX: number = 16 * 2 ** 20;
 
 /** A failure of the connection is thrown as it is, for the caller to explain. */
-export async function readTrace(url: string, options: RequestOptions = {}): Promise<Trace> {
+export async function readTrace(url: string, options: RequestOptions = {}): Promise<EdgeTrace> {
   const signal = AbortSignal.timeout(TRACE_TIMEOUT_MS);
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     get(url, { ...options, signal }, resolve).on('error', reject);
@@ -24,8 +24,8 @@ export async function readTrace(url: string, options: RequestOptions = {}): Prom
         .trim(),
     );
   try {
-    const trace = JSON.parse(text) as Trace;
-    if (Array.isArray(trace.firings)) return trace;
+    const trace = JSON.parse(text) as EdgeTrace;
+    if (Array.isArray(trace.waits)) return trace;
   } catch {}
   throw new Error(`it answers with status ${response.statusCode} and no trace`);
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { listChoices, quote } from '../../policy/policy-error.js';
-import type { Trace } from '../../policy/trace.js';
+import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
 import { messageOf } from '../dev/say.js';
 import { BadInputError, CommandError } from '../errors.js';
 import { displayName, readText } from '../manifests/read-text.js';
@@ -11,7 +11,7 @@ import { readTrace } from './read-trace.js';
 export interface Edge {
   readonly className: string;
   readonly region: string;
-  readTrace(): Promise<Trace>;
+  readTrace(): Promise<EdgeTrace>;
 }
 
 const readySchema = z.object({
@@ -26,7 +26,7 @@ async function listDevEdges(path: string): Promise<Edge[]> {
   } catch {
     throw new BadInputError(`${displayName(path)}: This is no ready file. Name the one that "ramet dev" was given.`);
   }
-  const read = (url: string): Promise<Trace> =>
+  const read = (url: string): Promise<EdgeTrace> =>
     readTrace(url).catch((error: unknown): never => {
       if (error instanceof CommandError) throw error;
       throw new CommandError(`${quote(url)} cannot be read: ${messageOf(error)}. Check that "ramet dev" is running.`);

@@ -1,6 +1,5 @@
 import type { PolicyHost, Row, SubscriptionKind, Value } from '../host.js';
 import { LIMITS } from '../limits.js';
-import type { Trace } from '../trace.js';
 import { asText, Fault, formatValue } from '../values.js';
 import type { Messenger } from './messenger.js';
 
@@ -8,15 +7,11 @@ import type { Messenger } from './messenger.js';
 export class Routing {
   readonly #host: PolicyHost;
   readonly #messenger: Messenger;
-  readonly #subscriptions = new Map<string, Trace['subscriptions'][number]>();
+  readonly #subscriptions = new Set<string>();
 
   constructor(host: PolicyHost, messenger: Messenger) {
     this.#host = host;
     this.#messenger = messenger;
-  }
-
-  subscriptions(): Trace['subscriptions'] {
-    return [...this.#subscriptions.values()];
   }
 
   subscribe(kind: SubscriptionKind, [from, text, catchUp]: Row): void {
@@ -30,7 +25,7 @@ export class Routing {
       throw new Fault(`${formatValue(catchUp)} is no way to catch up. Use "log" or "checkpoint".`);
     }
     this.#messenger.countSend();
-    this.#subscriptions.set(id, { kind, source, prefix });
+    this.#subscriptions.add(id);
     if (catchUp) this.#host.addInvalSub(source, prefix, catchUp);
     else this.#host.addBodySub(source, prefix);
   }

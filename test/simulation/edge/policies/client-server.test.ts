@@ -122,10 +122,11 @@ guarantee(
 guarantee(
   'the chain closes around a lost head, middle or tail, and a minority stops',
   ['chain'],
-  { leases: 'write without a', tentative: 'read in a minority' },
+  { leases: 'write without a', coda: 'read in a minority' },
   (policy, seed) => {
     const world = worldOf(policy, 'abc', { seed });
     return world.run(async () => {
+      await world.edge('a').put(X, 'first');
       for (const [lost, writer, reader] of ['abc', 'bca', 'cab']) {
         world.partition([lost]);
         expect(await timed(world, world.edge(writer).put(X, lost)), `write without ${lost}`).toBeLessThan(7000);

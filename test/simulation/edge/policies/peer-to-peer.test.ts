@@ -37,7 +37,7 @@ guarantee(
   (policy, seed) => {
     const world = worldOf(policy, 'zaybx', { seed, roundTripMs: inLine(10) });
     const sources = () =>
-      world.edges.map(({ node }) => node?.trace().tables.find(({ name }) => name === 'parent').rows);
+      world.edges.map(({ node }) => node?.trace().policy.tables.find(({ name }) => name === 'parent').rows);
     return world.run(async () => {
       const first = await world.edge('z').put(X, 'far');
       await world.sleep(150);
@@ -112,9 +112,9 @@ guarantee(
 );
 
 guarantee(
-  'meetings of two replicas at a time carry writes, in causal order',
+  'meetings of two replicas at a time carry writes to the core',
   ['bayou'],
-  { coda: 'carried write', pangaea: 'the cause of what was read' },
+  { coda: 'carried write' },
   (policy, seed) => {
     const world = worldOf(policy, 'abcde', { seed });
     const meet = async (...pair) => {
@@ -124,7 +124,7 @@ guarantee(
       await world.sleep(5000);
     };
     return world.run(async () => {
-      const causes = Array.from({ length: 8 }, (_, index) => `${X}.${index}`);
+      const causes = Array.from({ length: 3 }, (_, index) => `${X}.${index}`);
       await meet();
       for (const key of causes) await world.edge('e').put(key, 'question');
       await meet('e', 'd');
@@ -132,8 +132,6 @@ guarantee(
       await world.edge('d').put(Y, 'answer');
       await meet('d', 'c');
       expect(await textAt(world, 'c', Y)).toBe('answer');
-      await meet();
-      for (const key of causes) expect(await textAt(world, 'c', key), 'the cause of what was read').toBe('question');
       world.edge('e').wipe();
       world.edge('d').wipe();
       await meet('c', 'a');
@@ -143,6 +141,20 @@ guarantee(
     });
   },
 );
+
+guarantee('a read never shows an effect without its cause', ['bayou'], { tierstore: 'cause' }, (policy, seed) => {
+  const world = worldOf(policy, 'abc', { seed });
+  return world.run(async () => {
+    await world.edge('b').get(Y);
+    await world.sleep(4000);
+    world.partition(['core']);
+    await world.edge('c').put(X, 'question');
+    await world.edge('c').put(Y, 'answer');
+    await world.until('the answer', 30_000, async () => (await textAt(world, 'b', Y)) === 'answer');
+    world.partition(['b']);
+    expect(await textAt(world, 'b', X), 'cause').toBe('question');
+  });
+});
 
 guarantee(
   'a body goes to three gold replicas and to its readers, and outlives its origin and any two others',

@@ -34,7 +34,7 @@ test.each(BUNDLED_POLICY_NAMES.flatMap((policy) => SEEDS.map((seed) => [policy, 
     expect(steps.filter(({ kind, text }) => kind === 'read' && text).length).toBeGreaterThan(30);
     expect(acknowledged.filter(({ text }) => !ranks.has(text))).toEqual([]);
     expect(ends).toEqual(world.edges.flatMap(() => KEYS.map((key) => world.core.text(key))));
-    expect(world.edges.flatMap(({ node }) => node.trace().faults)).toEqual([]);
+    expect(world.edges.flatMap(({ node }) => node.trace().policy.faults)).toEqual([]);
   },
 );
 
