@@ -1,11 +1,11 @@
 import { Duplex, PassThrough, Writable } from 'node:stream';
 import type { KubeConfig } from '@kubernetes/client-node/dist/config.js';
 import { PortForward } from '@kubernetes/client-node/dist/portforward.js';
+import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
 import { EDGE_TRACE_PORT } from '../../dataplane/pod/pod-settings.js';
 import { ApiClient, hasCode, messageOf } from '../../operator/kubernetes/api-client.js';
 import { type KubeObject, kinds, pathOf } from '../../operator/kubernetes/kinds.js';
 import { CLASS_LABEL, COMPONENT_LABEL, labelOf, REGION_LABEL } from '../../operator/objects/names.js';
-import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
 import { CommandError } from '../errors.js';
 import type { TraceFlags } from '../policy.js';
 import { connectionOf, readKubeconfig } from '../status/kubeconfig.js';

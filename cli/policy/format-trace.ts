@@ -16,10 +16,22 @@ function section(title: string, lines: readonly string[]): string[] {
 
 function describeRun({ faults, tables, firingCounts, firings }: Trace): string[] {
   const counts = new Map(firingCounts.map(({ line, count }) => [line, count]));
-  const faultLines = faults.map(({ line, message, count, agoMs }) => `${formatDuration(agoMs)} ago, ${line ? `line ${line}, ` : ''}${count}×: ${message}`);
-  const tableLines = tables.map(({ name, size, rows }) => [`${name} [${size}]`, ...rows, ...(size > rows.length ? ['…'] : [])].join(' '));
-  const firingLines = firings.map(({ agoMs, line, event, result }) => `${formatDuration(agoMs)} ago, line ${line} (${counts.get(line)}×): ${event} → ${result}`);
-  return [...section('Faults', faultLines), ...section('Tables and views', tableLines), ...section('Last firings of each rule', firingLines)];
+  const faultLines = faults.map(
+    ({ line, message, count, agoMs }) =>
+      `${formatDuration(agoMs)} ago, ${line ? `line ${line}, ` : ''}${count}×: ${message}`,
+  );
+  const tableLines = tables.map(({ name, size, rows }) =>
+    [`${name} [${size}]`, ...rows, ...(size > rows.length ? ['…'] : [])].join(' '),
+  );
+  const firingLines = firings.map(
+    ({ agoMs, line, event, result }) =>
+      `${formatDuration(agoMs)} ago, line ${line} (${counts.get(line)}×): ${event} → ${result}`,
+  );
+  return [
+    ...section('Faults', faultLines),
+    ...section('Tables and views', tableLines),
+    ...section('Last firings of each rule', firingLines),
+  ];
 }
 
 export function formatTrace({ status, policy, waits, subscriptions }: EdgeTrace): string {
@@ -28,7 +40,9 @@ export function formatTrace({ status, policy, waits, subscriptions }: EdgeTrace)
     ...waits.map(({ key, waitedMs, reason }) => `${formatValue(key)}, ${formatDuration(waitedMs)}, for ${reason}`),
   ];
   const timedOut = policy?.timedOut.map((wait) => `${formatDuration(wait.agoMs)} ago: ${describeWait(wait)}`) ?? [];
-  const routes = subscriptions.map(({ kind, source, prefix, phase }) => `${kind} of ${formatValue(prefix)} from ${source}: ${phase}`);
+  const routes = subscriptions.map(
+    ({ kind, source, prefix, phase }) => `${kind} of ${formatValue(prefix)} from ${source}: ${phase}`,
+  );
   const lines = [
     `Uncommitted updates: ${status.uncommittedUpdates}. Waiting operations: ${(policy?.waitingCount ?? 0) + waits.length}.`,
     ...section('The configured policy does not run', status.policyError ? [status.policyError] : []),

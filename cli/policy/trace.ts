@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { listChoices, quote } from '../../policy/policy-error.js';
 import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
+import { listChoices, quote } from '../../policy/policy-error.js';
 import { messageOf } from '../dev/say.js';
 import { BadInputError, CommandError } from '../errors.js';
 import { displayName, readText } from '../manifests/read-text.js';

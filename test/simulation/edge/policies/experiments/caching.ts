@@ -31,7 +31,9 @@ async function replay(policy: string): Promise<number[]> {
     }
   };
   await world.run(async () => {
-    await Promise.all(Array.from({ length: OBJECTS }, (_, index) => world.edge('server').put(`n/b/${index + 1}`, ' '.repeat(1024))));
+    await Promise.all(
+      Array.from({ length: OBJECTS }, (_, index) => world.edge('server').put(`n/b/${index + 1}`, ' '.repeat(1024))),
+    );
     await Promise.all(CLIENTS.map(act));
   });
   return readsMs;

@@ -54,7 +54,9 @@ async function runCommitted(blockCount: number, durationMs: number) {
     arrive(world, INTERVAL_MS, durationMs, async (edge, random) => {
       const branches = planUpdate(Buffer.from(bodies.get(edge.node.status().position)), random);
       await world.sleep(THINK_MS + roundTripMs(edge.name, 'core') / 2);
-      await direct.submit([{ origin: 'client', sequence: ++sequence, key: KEY, branches, bucketName: 'b', acceptedMs: 0, expiresMs: 0 }]);
+      await direct.submit([
+        { origin: 'client', sequence: ++sequence, key: KEY, branches, bucketName: 'b', acceptedMs: 0, expiresMs: 0 },
+      ]);
       await world.sleep(40);
       bodies.set(core.feed.length, core.objects.get(KEY).body);
     });
@@ -79,5 +81,7 @@ export async function measureConflicts(durationMs: number): Promise<void> {
   }
   console.log('Percent of work units, each of three reads, 0.5 s, and an update with two alternatives:\n');
   printTable(rows);
-  console.log('\nThe paper: never more failures with tentative updates, and most tentative answers right even at 1.00.');
+  console.log(
+    '\nThe paper: never more failures with tentative updates, and most tentative answers right even at 1.00.',
+  );
 }

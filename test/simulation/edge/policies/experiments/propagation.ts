@@ -45,7 +45,10 @@ const elsewhere = ({ origin }: Spread, times: Map<string, number>) =>
 
 function reachRow(name: string, spreads: Spread[], field: 'tentativeMs' | 'committedMs') {
   const reachMs = (share: number) => mean(spreads.map((spread) => percentile(elsewhere(spread, spread[field]), share)));
-  return { Updates: name, ...Object.fromEntries(SHARES.map((share) => [`${100 * share}%`, reachMs(share).toFixed(0)])) };
+  return {
+    Updates: name,
+    ...Object.fromEntries(SHARES.map((share) => [`${100 * share}%`, reachMs(share).toFixed(0)])),
+  };
 }
 
 /** By Little's law: the updates to a block that a replica lacks are their rate times the mean delay. */
@@ -53,14 +56,25 @@ function stalenessRow(name: string, spreads: Spread[], durationMs: number) {
   const missing = (field: 'tentativeMs' | 'committedMs') =>
     (spreads.length / durationMs / BLOCKS) * mean(spreads.flatMap((spread) => [...spread[field].values()]));
   const [tentative, committed] = [missing('tentativeMs'), missing('committedMs')];
-  return { 'A write at each replica every': name, Tentative: tentative.toFixed(3), 'Committed only': committed.toFixed(3), Ratio: atLeast(committed / tentative, 1, 2) };
+  return {
+    'A write at each replica every': name,
+    Tentative: tentative.toFixed(3),
+    'Committed only': committed.toFixed(3),
+    Ratio: atLeast(committed / tentative, 1, 2),
+  };
 }
 
 export async function measurePropagation(durationMs: number): Promise<void> {
-  const [calm, low, medium] = [await observe(10_000, 0, durationMs), await observe(10_000, 0.001, durationMs), await observe(10_000, 0.01, durationMs)];
+  const [calm, low, medium] = [
+    await observe(10_000, 0, durationMs),
+    await observe(10_000, 0.001, durationMs),
+    await observe(10_000, 0.01, durationMs),
+  ];
   const ownCommitMs = calm.map(({ committedMs, origin }) => committedMs.get(origin));
   const acceptedMs = mean(calm.map(({ acceptedMs }) => acceptedMs));
-  console.log(`Mean of ${calm.length} writes: ${acceptedMs.toFixed(1)} ms tentative, ${mean(ownCommitMs).toFixed(0)} ms committed.`);
+  console.log(
+    `Mean of ${calm.length} writes: ${acceptedMs.toFixed(1)} ms tentative, ${mean(ownCommitMs).toFixed(0)} ms committed.`,
+  );
   console.log('The paper: 5.75 ms and 1341 ms.\n\nMean milliseconds to reach a share of the other replicas:\n');
   printTable([
     reachRow('Committed only', calm, 'committedMs'),
@@ -72,7 +86,9 @@ export async function measurePropagation(durationMs: number): Promise<void> {
     const firstMs = Math.min(...spread.committedMs.values());
     return mean(elsewhere(spread, spread.tentativeMs).map((delayMs) => Number(delayMs < firstMs)));
   };
-  console.log(`\n${(100 * mean(calm.map(earlyShare))).toFixed(0)}% have an update before any has its commit. The paper: about 50% before the commit.`);
+  console.log(
+    `\n${(100 * mean(calm.map(earlyShare))).toFixed(0)}% have an update before any has its commit. The paper: about 50% before the commit.`,
+  );
 
   console.log('\nMean updates missing from a read of one of 50 blocks:\n');
   printTable([

@@ -18,7 +18,9 @@ function drawRoundTrips() {
     if (!links.has(name)) links.set(name, random.between(5, 2 * LINK_MEAN_MS - 5));
     return links.get(name);
   };
-  const stubs = new Map([...REGIONS, 'core'].map((name) => [name, random.integer(0, TRANSIT_ROUTERS * STUBS_PER_ROUTER - 1)]));
+  const stubs = new Map(
+    [...REGIONS, 'core'].map((name) => [name, random.integer(0, TRANSIT_ROUTERS * STUBS_PER_ROUTER - 1)]),
+  );
   const oneWayMs = (from: string, to: string) => {
     const ends = [stubs.get(from), stubs.get(to)];
     const routers = ends.map((stub) => stub % TRANSIT_ROUTERS).sort();
@@ -37,7 +39,12 @@ export function wideWorld(rules = bundledPolicy('tentative')) {
 }
 
 /** Starts `act` at every edge at exponentially distributed times, which are the same in every run. */
-export async function arrive(world: EdgeWorld, meanMs: number, durationMs: number, act: (edge: SimulatedEdge, random: SeededRandom) => Promise<void>) {
+export async function arrive(
+  world: EdgeWorld,
+  meanMs: number,
+  durationMs: number,
+  act: (edge: SimulatedEdge, random: SeededRandom) => Promise<void>,
+) {
   const random = new SeededRandom(2);
   const started: Promise<void>[] = [];
   for (const endMs = world.nowMs + durationMs; world.nowMs < endMs; ) {
