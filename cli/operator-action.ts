@@ -2,7 +2,9 @@ import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { pino } from 'pino';
 import { z } from 'zod';
+import { DNS_LABEL_MESSAGE, dnsLabelSchema } from '../crds/common.js';
 import type { Cluster } from '../operator/controllers/context.js';
+import { DEFAULT_CLUSTER_NAME } from '../operator/objects/names.js';
 import { type Monitor, runOperator } from '../operator/run-operator.js';
 import { type WorkloadSettings, workloadSettingsSchema } from '../operator/settings.js';
 import { BadInputError } from './errors.js';
@@ -31,11 +33,14 @@ function createMonitor(): Monitor {
   };
 }
 
-export async function operate({ namespace, podAddress, workloads, latencyConfigMap }: OperatorFlags): Promise<void> {
+export async function operate(flags: OperatorFlags): Promise<void> {
+  const { namespace, podAddress, workloads, latencyConfigMap, clusterName = DEFAULT_CLUSTER_NAME, hubDir } = flags;
+  if (!dnsLabelSchema.safeParse(clusterName).success) throw new BadInputError(`--cluster-name ${DNS_LABEL_MESSAGE}.`);
   if (isIP(podAddress) === 0) throw new BadInputError("--pod-address: It is not an IP address. Give the pod's own.");
   const settings = {
     namespace,
-    clusterName: 'hub',
+    clusterName,
+    hubDirectory: hubDir,
     podAddress,
     latencyConfigMap,
     podName: hostname(),

@@ -61,6 +61,6 @@ export function connectionOf(config: KubeConfig): Connection {
   return { server, prepare: (options: RequestOptions): Promise<void> => config.applyToHTTPSOptions(options) };
 }
 
-export function connectByKubeconfig(flags: StatusFlags): Connection {
+export function connectByKubeconfig(flags: Pick<StatusFlags, 'kubeconfig' | 'context'>): Connection {
   return connectionOf(readKubeconfig(flags));
 }

@@ -5,6 +5,7 @@ import type { Region } from '../../crds/region.js';
 import { Latencies } from '../../optimizer/latencies.js';
 import type { LatencyTable } from '../../optimizer/latency-table.js';
 import { withMeasurements } from '../../optimizer/measured-round-trips.js';
+import { placeRegions } from '../clusters/placement.js';
 import { findBetterPlan, isWorthMoving } from '../decisions/better-plan.js';
 import type { RunningPlan } from '../decisions/class-record.js';
 import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
@@ -101,7 +102,7 @@ export class BetterPlanController {
     const running = record?.migration?.target ?? record?.running;
     const { table, fault } = latencySourceOf(this.#context);
     if (geoClass === undefined || running === undefined || fault !== undefined) return undefined;
-    const regions = withMeasurements(cluster.regions.list(), table);
+    const regions = withMeasurements(placeRegions(this.#context, className), table);
     return { geoClass, regions, table, running, digest: problemDigest(geoClass, regions, table) };
   }
 }

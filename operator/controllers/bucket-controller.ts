@@ -1,31 +1,45 @@
-import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { KeysStatus } from '../../crds/keys.js';
-import { nearestName } from '../../optimizer/nearest-name.js';
 import {
-  advanceBuckets,
+  type Admission,
   type BucketClaim,
   type BucketEntry,
+  isFull,
   judgeBucket,
-  type LedgerInput,
   refuseKind,
   refuseNamespace,
 } from '../decisions/bucket-ledger.js';
 import { idOf, wishesOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { hasReached } from '../decisions/class-view.js';
 import { describeRing, judgeRing } from '../decisions/key-ring.js';
+import { holds } from '../decisions/merge-claims.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Collection } from '../kubernetes/collection.js';
-import type { KubeObject, Wire } from '../kubernetes/kinds.js';
+import type { KubeObject } from '../kubernetes/kinds.js';
 import type { LiveClaimant } from '../objects/bucket-objects.js';
 import { FINALIZER } from '../objects/names.js';
 import { gatewayAddress } from '../objects/services.js';
-import { announceChanges, findCondition, toCondition } from './conditions.js';
-import { type Context, claimantsOf, progressOf } from './context.js';
+import { announceChanges, toCondition } from './conditions.js';
+import { claimantsOf, type LocalContext } from './context.js';
 import { Delivery } from './delivery.js';
-import { viewClass } from './observe.js';
 
 const WRITERS: number = 8;
+
+export interface LedgerState {
+  readonly record: ClassRecord;
+  readonly admission: Admission;
+  /** What holds up changes, if a cluster is cut off. */
+  readonly obstacle?: string | undefined;
+  isAboutToBeActive?(entry: BucketEntry): boolean;
+}
+
+/** Where a class's grants are decided: here on the hub, and at the hub for a member. */
+export interface Ledger {
+  /** Until then, no record need not mean no data. */
+  isKnown(className: string): boolean;
+  /** Undefined for a class that runs. */
+  explainAbsence(className: string): Verdict | undefined;
+  advance(className: string): Promise<LedgerState | undefined>;
+}
 
 /** What is not given stays as the status has it, but for `keysCurrent`. */
 interface Standing {
@@ -54,8 +68,26 @@ function toClaim(claimant: LiveClaimant): BucketClaim {
   };
 }
 
-function byAge({ metadata: a }: KubeObject, { metadata: b }: KubeObject): number {
-  return `${a.creationTimestamp} ${a.namespace}/${a.name}` < `${b.creationTimestamp} ${b.namespace}/${b.name}` ? -1 : 1;
+/** One gets credentials only once its deletion is sure to wait for them to be revoked. */
+function boundClaimantsOf({ cluster }: LocalContext, className: string): LiveClaimant[] {
+  return claimantsOf(cluster, className).filter(
+    (it) => it.metadata.finalizers?.includes(FINALIZER) || knownNameOf(it) !== undefined,
+  );
+}
+
+export function claimsOf(context: LocalContext, className: string): BucketClaim[] {
+  return boundClaimantsOf(context, className).map(toClaim);
+}
+
+function judgeClaim(id: string, entry: BucketEntry | undefined, { record, admission, obstacle }: LedgerState): Verdict {
+  const { plan } = record.running;
+  const refusal = refuseNamespace(id, plan.className, admission) ?? refuseKind(id, plan);
+  if (refusal !== undefined) return refusal;
+  const isInLine = entry === undefined && admission.admitsNew && !isFull(record.buckets);
+  const verdict = isInLine
+    ? no('Granting', 'Waiting for the hub to grant it.')
+    : judgeBucket(entry, plan.className, admission);
+  return verdict.holds || obstacle === undefined ? verdict : { ...verdict, message: `${verdict.message} ${obstacle}` };
 }
 
 /** Does `work` for each, a few at a time, and gives the failures: one must not hold up another. */
@@ -74,22 +106,25 @@ async function forEach(
 
 /** Works on all the Buckets and Accounts of one class together, so that a thousand make few configurations. */
 export class BucketController {
-  readonly #context: Context;
+  readonly #context: LocalContext;
+  readonly #ledger: Ledger;
 
-  constructor(context: Context) {
+  constructor(context: LocalContext, ledger: Ledger) {
     this.#context = context;
+    this.#ledger = ledger;
   }
 
   async reconcile(className: string): Promise<void> {
-    const { cluster, records } = this.#context;
-    const geoClass = cluster.classes.get(className);
-    // Until the class has been looked at, no record need not mean no data.
-    if (geoClass !== undefined && progressOf(this.#context, geoClass)?.planned === undefined) return;
-    const record = records.get(className);
-    const failures =
-      geoClass !== undefined && record !== undefined
-        ? await this.#serve(geoClass, record)
-        : await forEach(claimantsOf(cluster, className), (claimant) => this.#wait(claimant, geoClass));
+    if (!this.#ledger.isKnown(className)) return;
+    const ready = this.#ledger.explainAbsence(className);
+    // With no class that runs, there is nothing to grant and nothing to revoke.
+    const wait = (claimant: LiveClaimant, ready: Verdict): Promise<unknown> =>
+      claimant.metadata.deletionTimestamp === undefined
+        ? this.#report(claimant, { ready })
+        : this.#setFinalizer(claimant, false);
+    const failures = await (ready === undefined
+      ? this.#serve(className)
+      : forEach(claimantsOf(this.#context.cluster, className), (claimant) => wait(claimant, ready)));
     if (failures.length > 0) throw failures[0];
   }
 
@@ -102,67 +137,39 @@ export class BucketController {
     return this.#collectionOf(claimant).setFinalizer(claimant, FINALIZER, present);
   }
 
-  async #serve(geoClass: Wire<GeoStorageClass>, { running: { plan } }: ClassRecord): Promise<unknown[]> {
-    const { cluster, records } = this.#context;
-    const { className } = plan;
+  async #serve(className: string): Promise<unknown[]> {
+    const { cluster, settings } = this.#context;
     const living = claimantsOf(cluster, className).filter(({ metadata }) => metadata.deletionTimestamp === undefined);
     const failures = await forEach(living, (claimant) => this.#setFinalizer(claimant, true));
-
-    // It gets credentials only once its deletion is sure to wait for them to be revoked.
-    const claimants = claimantsOf(cluster, className)
-      .filter((claimant) => claimant.metadata.finalizers?.includes(FINALIZER) || knownNameOf(claimant) !== undefined)
-      .sort(byAge);
-    const input: LedgerInput = {
-      claims: claimants.map(toClaim),
-      reclaimPolicy: geoClass.spec.reclaimPolicy,
-      allowedNamespaces: geoClass.spec.allowedNamespaces,
-      admitsNew: geoClass.metadata.deletionTimestamp === undefined,
-      classReady: findCondition(geoClass.status?.conditions, 'Ready')?.status === 'True',
-      view: viewClass(this.#context, className),
-      nowMs: Date.now(),
-    };
-    const record = await records.update(className, (current) => advanceBuckets(current, input));
-    if (record === undefined) return failures;
-    const entries = new Map(record.buckets.map((entry) => [entry.uid, entry]));
+    const claimants = boundClaimantsOf(this.#context, className);
+    const state = await this.#ledger.advance(className);
+    if (state === undefined) return failures;
+    const { record } = state;
+    const entries = new Map(record.buckets.map((entry) => [entry.id, entry]));
     const delivery = new Delivery(this.#context, record);
     const settle = async (claimant: LiveClaimant): Promise<unknown> => {
-      const entry = entries.get(claimant.metadata.uid ?? '');
-      const barred = refuseNamespace(idOf(claimant), className, input);
-      const ready = barred ?? refuseKind(idOf(claimant), plan) ?? judgeBucket(entry, className, input);
+      const id = idOf(claimant);
+      const entry = [entries.get(id)].find((it) => it && holds(it, claimant.metadata.uid ?? ''));
+      const ready = judgeClaim(id, entry, state);
       if (claimant.metadata.deletionTimestamp !== undefined) {
         const isGone = entry === undefined || entry.phase === 'Released';
         return isGone ? this.#setFinalizer(claimant, false) : this.#report(claimant, { ready });
       }
-      if (entry === undefined || barred || gatewayAddress(record) === undefined)
+      if (entry === undefined || ready.reason === 'NamespaceNotAllowed')
         return this.#report(claimant, { ready, entry });
+      if (gatewayAddress(record) === undefined) {
+        const cause = `Class "${className}" has no gateway in cluster "${settings.clusterName}".`;
+        const missing = no('NoGateway', `${cause} Add a Region of this cluster to its accessRegions.`);
+        return this.#report(claimant, { ready: ready.holds ? missing : ready, entry });
+      }
       const refusal = await delivery.deliver(claimant, entry);
       if (refusal !== undefined) return this.#report(claimant, { ready: refusal, entry });
       // The next run finds it granted. Saying "granting" first would be one write in six for nothing.
-      if (entry.phase === 'Granting' && input.classReady && claimant.status === undefined) {
-        if (hasReached(viewClass(this.#context, className), entry.sinceRevision)) return undefined;
-      }
+      if (claimant.status === undefined && state.isAboutToBeActive?.(entry)) return undefined;
       const keysCurrent = judgeRing(entry.keys, claimant.spec.keys.generation);
       return this.#report(claimant, { ready, entry, keys: describeRing(entry.keys), keysCurrent });
     };
     return [...failures, ...(await forEach(claimants, settle))];
-  }
-
-  /** With no class that runs, there is nothing to grant and nothing to revoke. */
-  async #wait(claimant: LiveClaimant, geoClass: Wire<GeoStorageClass> | undefined): Promise<unknown> {
-    const { className } = claimant.spec;
-    if (claimant.metadata.deletionTimestamp !== undefined) return this.#setFinalizer(claimant, false);
-    if (geoClass !== undefined) {
-      const ready = no('ClassNotReady', `Class "${className}" has no plan yet. Its status says why.`);
-      return this.#report(claimant, { ready });
-    }
-    const nearest = nearestName(
-      className,
-      this.#context.cluster.classes.list().map(({ metadata }) => metadata.name),
-    );
-    const fix = nearest
-      ? `Did you mean "${nearest}"? If so, make the ${claimant.kind} anew with that name.`
-      : 'Apply it.';
-    return this.#report(claimant, { ready: no('ClassNotFound', `There is no GeoStorageClass "${className}". ${fix}`) });
   }
 
   async #report(claimant: LiveClaimant, { ready, entry, keys, keysCurrent }: Standing): Promise<void> {

@@ -1,13 +1,18 @@
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { listNames } from '../../optimizer/problem.js';
+import { reclaimPolicyOf, usersOf } from '../clusters/orders.js';
+import { readStoredRecord, reopen } from '../clusters/reopen.js';
+import type { ClassRecord } from '../decisions/class-record.js';
+import { clusterOf, clustersOf } from '../decisions/clusters.js';
+import { allServersOf } from '../decisions/epochs.js';
 import { PLANNING } from '../decisions/review-class.js';
+import { serverKey } from '../decisions/servers.js';
 import { no, type Verdict, yes } from '../decisions/verdict.js';
 import { isPassing, messageOf } from '../kubernetes/api-client.js';
-import type { Collection } from '../kubernetes/collection.js';
-import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { FINALIZER, objectName } from '../objects/names.js';
-import { isRecordSecret } from '../objects/record-objects.js';
-import { type ClassProgress, type Context, claimantsOf, ofClass, progressOf } from './context.js';
+import type { Wire } from '../kubernetes/kinds.js';
+import { FINALIZER, hostPort, ports, serverName } from '../objects/names.js';
+import { type ClassProgress, type Context, progressOf } from './context.js';
+import { dismantle } from './dismantle.js';
 import { MigrationController } from './migration-controller.js';
 import { PlanController } from './plan-controller.js';
 import { SiteController } from './site-controller.js';
@@ -27,14 +32,8 @@ export class ClassController {
   }
 
   async reconcile(className: string): Promise<void> {
-    const { cluster, progress } = this.#context;
-    const geoClass = cluster.classes.get(className);
-    if (geoClass === undefined) {
-      // Its finalizer may have been taken off by hand. With no word on the volumes, they stay.
-      progress.delete(className);
-      await this.#dismantle(className, 'Retain');
-      return;
-    }
+    const geoClass = this.#context.cluster.classes.get(className);
+    if (geoClass === undefined) return this.#abandon(className);
     try {
       await (geoClass.metadata.deletionTimestamp === undefined ? this.#run(geoClass) : this.#delete(geoClass));
     } catch (error) {
@@ -52,56 +51,104 @@ export class ClassController {
     const { cluster, records } = this.#context;
     const { name, deletionTimestamp } = geoClass.metadata;
     if (deletionTimestamp === undefined) await cluster.classes.setFinalizer(geoClass, FINALIZER, true);
+    const awaited = await reopen(this.#context, name);
+    if (awaited !== undefined) return this.#note(geoClass, { planned: awaited });
     const review = await this.#plans.reconcile(geoClass, () => this.#note(geoClass, { planned: PLANNING }));
     this.#note(geoClass, review);
     await this.#migrations.reconcile(geoClass);
-    await this.#sites.reconcile(name);
-    this.#note(geoClass, { applied: records.get(name) && yes('Applied', 'Its objects are as the plan says.') });
+    await this.#sites.reconcileServices(name);
+    const record = await records.update(name, (current) => ({
+      ...current,
+      serverAddresses: this.#gatherAddresses(current),
+    }));
+    await this.#sites.reconcileWorkloads(name);
+    this.#note(geoClass, { applied: record && this.#judgeApplied(record) });
+  }
+
+  /** Each server's address is that of its Service, in its own cluster. One that is not heard of stays as it was. */
+  #gatherAddresses(record: ClassRecord): ClassRecord['serverAddresses'] {
+    const { members, settings } = this.#context;
+    const byCluster = new Map(
+      members.names().map((name) => [name, new Map(members.observationOf(name, record)?.addresses)]),
+    );
+    byCluster.set(settings.clusterName, new Map(record.pinnedAddresses));
+    const known = new Map(record.serverAddresses);
+    return allServersOf(record).flatMap((server): [string, string][] => {
+      const addresses = byCluster.get(clusterOf(record, server.region) ?? settings.clusterName);
+      const host = addresses?.get(serverName(record.running.plan.className, server));
+      const address = host === undefined ? known.get(serverKey(server)) : hostPort(host, ports.peer);
+      return address === undefined ? [] : [[serverKey(server), address]];
+    });
+  }
+
+  #judgeApplied(record: ClassRecord): Verdict {
+    const faults = clustersOf(record).flatMap((name) => {
+      const fault = this.#context.members.holdingOf(name, record.running.plan.className)?.fault;
+      return fault === undefined ? [] : `In cluster "${name}": ${fault}`;
+    });
+    return faults.length > 0 ? no('Refused', faults.join(' ')) : yes('Applied', 'Its objects are as the plan says.');
+  }
+
+  async #spansClusters(className: string): Promise<boolean> {
+    const { records, settings } = this.#context;
+    const record = records.get(className) ?? (await readStoredRecord(this.#context, className).catch(() => undefined));
+    return record !== undefined && clustersOf(record).some((name) => name !== settings.clusterName);
+  }
+
+  #forget(className: string): void {
+    this.#plans.forget(className);
+    this.#migrations.forget(className);
+    this.#context.awaiting.delete(className);
+  }
+
+  /**
+   * Its finalizer may have been taken off by hand. With no word on the volumes, they stay. Or this is a new hub that
+   * is yet to be given the class, so where other clusters count on its pods, those stay too.
+   */
+  async #abandon(className: string): Promise<void> {
+    this.#context.progress.delete(className);
+    this.#forget(className);
+    if (await this.#spansClusters(className)) await this.#context.records.close(className);
+    else await dismantle(this.#context, className, 'Retain');
+  }
+
+  /** Those that are yet to say that they have stopped the class, and under Delete that nothing is left of it. */
+  #unfinishedMembers(record: ClassRecord, reclaimPolicy: 'Retain' | 'Delete'): string[] {
+    const { members } = this.#context;
+    return clustersOf(record).filter((name) => {
+      const holding = members.holdingOf(name, record.running.plan.className);
+      if (members.reportOf(name) === undefined) return members.has(name) && name !== this.#context.settings.clusterName;
+      return holding?.position !== undefined && (reclaimPolicy === 'Delete' || holding.ended !== 'Stopped');
+    });
   }
 
   async #delete(geoClass: Wire<GeoStorageClass>): Promise<void> {
-    const { cluster } = this.#context;
+    const { cluster, records } = this.#context;
     const className = geoClass.metadata.name;
-    const { reclaimPolicy } = geoClass.spec;
-    const users = claimantsOf(cluster, className).map(
-      ({ kind, metadata }) => `${kind} ${metadata.namespace}/${metadata.name}`,
-    );
+    // Under Retain the DeploymentPlan is about to go, so the record must be whole.
+    if (geoClass.spec.reclaimPolicy === 'Retain' || (await this.#spansClusters(className))) {
+      const awaited = await reopen(this.#context, className);
+      const isUnknownHere = awaited !== undefined && this.#context.awaiting.get(className)?.record === undefined;
+      if (isUnknownHere) return void (await cluster.classes.setFinalizer(geoClass, FINALIZER, false));
+      if (awaited !== undefined)
+        return this.#note(geoClass, { planned: awaited, deleting: { ...awaited, holds: true } });
+    }
+    const users = usersOf(this.#context, className);
     if (users.length > 0) {
       await this.#run(geoClass);
-      const message = `It is still in use, and serves ${listNames(users.sort())}. Delete them first.`;
-      this.#note(geoClass, { deleting: yes('BucketsRemain', message) });
-      return;
+      const message = `It is still in use, and serves ${listNames(users)}. Delete them first.`;
+      return this.#note(geoClass, { deleting: yes('BucketsRemain', message) });
     }
-    // The DeploymentPlan is about to go, so the record must be whole.
-    if (reclaimPolicy === 'Retain') await this.#plans.reopen(className);
-    const deleting = await this.#dismantle(className, reclaimPolicy);
+    const record = records.get(className);
+    const reclaimPolicy = reclaimPolicyOf(geoClass, record);
+    const unfinished = record ? this.#unfinishedMembers(record, reclaimPolicy) : [];
+    if (unfinished.length > 0) {
+      const message = `Waiting for cluster ${listNames(unfinished)}. If one is gone for good, delete its MemberCluster.`;
+      return this.#note(geoClass, { deleting: yes('Dismantling', message) });
+    }
+    this.#forget(className);
+    const deleting = await dismantle(this.#context, className, reclaimPolicy);
     if (deleting === undefined) await cluster.classes.setFinalizer(geoClass, FINALIZER, false);
     else this.#note(geoClass, { deleting });
-  }
-
-  /** Gives what it waits for, or undefined when all is gone. The record goes last, after the data that needs it. */
-  async #dismantle(className: string, reclaimPolicy: 'Retain' | 'Delete'): Promise<Verdict | undefined> {
-    const { cluster, records, settings } = this.#context;
-    await records.close(className);
-    this.#plans.forget(className);
-    this.#migrations.forget(className);
-    const removeAll = async <Item extends KubeObject>(collection: Collection<Item>): Promise<string[]> => {
-      const items = ofClass(collection, className);
-      for (const item of items) await collection.remove(item);
-      return items.map(({ metadata }) => `${collection.kind.kind} ${metadata.name}`);
-    };
-    const left = [
-      ...(await removeAll(cluster.deployments)),
-      ...(await removeAll(cluster.statefulSets)),
-      ...(await removeAll(cluster.services)),
-      ...(await removeAll(cluster.budgets)),
-      ...(await removeAll(cluster.plans)),
-      ...(reclaimPolicy === 'Delete' ? await removeAll(cluster.claims) : []),
-    ];
-    if (left.length > 0) return yes('Dismantling', `Waiting for Kubernetes to remove ${listNames(left)}.`);
-    if (reclaimPolicy === 'Retain') return undefined;
-    const secret = await cluster.secrets.find(objectName(className, 'config'), settings.namespace);
-    if (secret !== undefined && isRecordSecret(secret)) await cluster.secrets.remove(secret);
-    return undefined;
   }
 }

@@ -9,6 +9,8 @@ const PASSING_REASONS: readonly string[] = [
   'Measuring',
   'Migrating',
   'Queued',
+  'AwaitingMembers',
+  'NotJoined',
   'Starting',
   'ClassNotReady',
   'Granting',
@@ -31,11 +33,12 @@ export function findCondition(conditions: readonly Condition[] | undefined, type
 
 export function toCondition(
   type: string,
-  { holds, reason, message }: Verdict,
+  { holds, reason, message, isUnknown }: Verdict,
   observedGeneration: number,
   before: readonly Condition[] | undefined,
 ): Condition {
-  const status = holds ? 'True' : 'False';
+  const known = holds ? 'True' : 'False';
+  const status = isUnknown ? 'Unknown' : known;
   const last = findCondition(before, type);
   const lastTransitionTime =
     last?.status === status ? last.lastTransitionTime : `${new Date().toISOString().slice(0, 19)}Z`;

@@ -3,6 +3,7 @@ import type { GeoStorageClassStatus, MemberStatus } from '../../crds/geo-storage
 import { ChangeGauge } from '../decisions/change-gauge.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { ClassView } from '../decisions/class-view.js';
+import { clusterOf } from '../decisions/clusters.js';
 import { judgeEdgeTier } from '../decisions/edge-health.js';
 import { activeEpoch } from '../decisions/epochs.js';
 import { leaderOrder } from '../decisions/leader-order.js';
@@ -38,8 +39,14 @@ function shownLeader(record: ClassRecord): string | undefined {
 function describeRunning(
   record: ClassRecord,
   { sites, gateways, edges }: TieredHealth,
-  namespace: string,
+  { members, settings: { namespace } }: Context,
 ): GeoStorageClassStatus {
+  // Each gateway's address is of use in its own cluster.
+  const addressed = (region: string): ClassRecord => ({
+    ...record,
+    pinnedAddresses:
+      members.observationOf(clusterOf(record, region) ?? '', record)?.addresses ?? record.pinnedAddresses,
+  });
   const { plan } = record.running;
   return {
     plan: planName(plan),
@@ -52,7 +59,7 @@ function describeRunning(
     edges: edges.length > 0 ? edges.map(toMemberStatus) : undefined,
     gateways: gateways.map((gateway) => ({
       ...toMemberStatus(gateway),
-      endpoint: gatewayEndpoint(record, gateway.region),
+      endpoint: gatewayEndpoint(addressed(gateway.region), gateway.region),
       httpsEndpoint: httpsEndpoint(record, namespace, gateway.region),
     })),
   };
@@ -87,9 +94,10 @@ export class StatusController {
     if (geoClass === undefined || progress === undefined) return;
     const before = geoClass.status?.conditions;
     const lastReady = findCondition(before, 'Ready');
-    const hasServed = lastReady?.status === 'True' || lastReady?.reason === 'Unavailable';
+    const hasServed = (lastReady !== undefined && lastReady.status !== 'False') || lastReady?.reason === 'Unavailable';
     const view = viewClass(this.#context, className);
-    if (hasServed && this.#isWarmingUp(view)) return;
+    const awaited = this.#context.awaiting.get(className)?.verdict;
+    if (hasServed && (this.#isWarmingUp(view) || (awaited && this.#context.members.isWarmingUp))) return;
 
     const record = records.get(className);
     const health = record && judgeEpochs(record, view, hasServed);
@@ -104,7 +112,7 @@ export class StatusController {
     const verdicts: [string, Verdict | undefined][] = [
       ['Planned', progress.planned],
       ['Applied', progress.applied],
-      ['Ready', idle ?? health?.ready ?? { ...cause, holds: false }],
+      ['Ready', idle ?? health?.ready ?? { ...cause, holds: false, ...(awaited && hasServed && { isUnknown: true }) }],
       ['Degraded', health?.degraded],
       ['Converged', convergence?.converged],
       ['Progressing', change?.progressing],
@@ -127,7 +135,7 @@ export class StatusController {
     const answer = this.#context.betterPlans.get(className);
     // A new holder of the Lease leaves what the last one found until it has looked for itself.
     const betterPlan = answer && answer.uid === geoClass.metadata.uid ? answer.plan : geoClass.status?.betterPlan;
-    const running = record && health && describeRunning(record, health, this.#context.settings.namespace);
+    const running = record && health && describeRunning(record, health, this.#context);
     const backlog = convergence?.backlog;
     await cluster.classes.setStatus(geoClass, {
       ...running,

@@ -1,17 +1,19 @@
 import type { V1PersistentVolumeClaim } from '@kubernetes/client-node';
 import { matchesSelector } from '../../crds/label-selector.js';
 import { quantityToBytes, type RegionSpec } from '../../crds/region.js';
-import type { EpochsRecord, RunningPlan } from '../decisions/class-record.js';
+import type { ClassObservation } from '../clusters/report.js';
+import type { AssignedRegion } from '../clusters/share.js';
+import { digestOf, type EpochsRecord, type RetiredServer, type RunningPlan } from '../decisions/class-record.js';
 import { edgeServer } from '../decisions/edge-tier.js';
-import { allServersOf, type Placement } from '../decisions/epochs.js';
+import { allServersOf, epochsOf, type Placement } from '../decisions/epochs.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
-import { type Server, serversAt } from '../decisions/servers.js';
+import { type Server, serverKey, serversAt } from '../decisions/servers.js';
 import { ApiError, isPassing, messageOf } from '../kubernetes/api-client.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { epochOf, serverName, statefulSetName } from '../objects/names.js';
 import { nodeSelectorOf } from '../objects/pod-template.js';
 import { claimName, describeVolume, VOLUME_ANNOTATION } from '../objects/workloads.js';
-import { type Cluster, ofClass } from './context.js';
+import { type Cluster, type LocalContext, ofClass } from './context.js';
 
 type Claim = Wire<V1PersistentVolumeClaim>;
 
@@ -95,4 +97,54 @@ export async function growVolumes({ claims }: Cluster, className: string, { site
       throw new Error(`Claim ${claim.metadata.name} cannot grow to ${storage}: ${messageOf(error)}. ${fix}`);
     }
   }
+}
+
+export function selectorDigest({ nodeSelector = {} }: RegionSpec): string {
+  return digestOf(Object.entries(nodeSelector).sort());
+}
+
+/** What the hub must know of a member's volumes in order to take or refuse an edit of its `regions`. */
+export function observeSites(
+  cluster: Cluster,
+  record: EpochsRecord,
+  regions: readonly AssignedRegion[],
+): ClassObservation['sites'] {
+  return epochsOf(record).flatMap((running) => {
+    const volumes = volumesOf(cluster, running);
+    return running.regions.flatMap(({ name: region }) => {
+      const [largestBytes, spec] = [volumes.largestBytes(region), regions.find(({ name }) => name === region)?.spec];
+      const reachableUnder = spec && volumes.isReachable(region, spec) ? selectorDigest(spec) : undefined;
+      return largestBytes === undefined ? [] : { epoch: running.plan.epoch, region, largestBytes, reachableUnder };
+    });
+  });
+}
+
+/** Whether that is done. It does not wait for the pod to end, which on a dead node it never does. */
+async function deleteVolume(
+  { statefulSets, pods, claims }: Cluster,
+  className: string,
+  server: RetiredServer,
+): Promise<boolean> {
+  const statefulSet = statefulSets.get(statefulSetName(className, server));
+  const pod = pods.get(serverName(className, server));
+  // Its StatefulSet would make the claim again.
+  if (server.awaitedRevision !== undefined || (statefulSet?.spec?.replicas ?? 0) > server.ordinal) return false;
+  if (statefulSet && statefulSet.status?.observedGeneration !== statefulSet.metadata.generation) return false;
+  if (pod !== undefined) await pods.remove(pod);
+  const claim = claims.get(claimName(className, server));
+  if (claim !== undefined) await claims.remove(claim);
+  return true;
+}
+
+/** Those of this cluster that the record names, and never one that it merely lacks. Gives the keys of those that are gone. */
+export async function deleteRetiredVolumes(
+  { cluster, records, settings }: LocalContext,
+  className: string,
+): Promise<string[]> {
+  const gone: string[] = [];
+  for (const server of records.get(className)?.retired ?? []) {
+    const isOwn = (server.cluster ?? settings.clusterName) === settings.clusterName;
+    if (isOwn && (await deleteVolume(cluster, className, server))) gone.push(serverKey(server));
+  }
+  return gone;
 }

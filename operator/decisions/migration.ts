@@ -2,6 +2,7 @@ import type { Latencies } from '../../optimizer/latencies.js';
 import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassRecord, Migration, RetiredServer, RunningPlan } from './class-record.js';
 import type { ClassView, PodFacts } from './class-view.js';
+import { clusterOf } from './clusters.js';
 import { allServersOf, epochsOf, excusedRegionsOf, haveAllReached } from './epochs.js';
 import { advanceRings, isRingSettled } from './rings.js';
 import { isFrontEnd, serverKey, serversOf } from './servers.js';
@@ -16,7 +17,10 @@ export function retireAbsent(before: ClassRecord, next: ClassRecord): ClassRecor
   const gone = allServersOf(before).filter((server) => !kept.has(serverKey(server)));
   if (gone.length === 0) return next;
   const revision = Math.max(before.revision + 1, next.revision);
-  const marked = gone.map((server): RetiredServer => ({ ...server, awaitedRevision: revision }));
+  const marked = gone.map((server): RetiredServer => {
+    const cluster = clusterOf(before, server.region);
+    return { ...server, awaitedRevision: revision, ...(cluster && { cluster }) };
+  });
   return { ...next, revision, retired: [...next.retired, ...marked] };
 }
 

@@ -89,11 +89,20 @@ export function judgeClass(running: RunningPlan, view: ClassView, hasServed: boo
   }
   const capacity = judgeCapacity(running, ({ id }) => servers.some((server) => server.id === id && server.holds));
   const serves = capacity.holds && gateways.some(({ holds }) => holds);
+  const isUnheard = (region: string): boolean => view.unheard?.some((it) => it.region === region) ?? false;
+  const mayBeUp = (it: MemberHealth): boolean => it.holds || isUnheard(it.region);
+  const mayServe = (): boolean =>
+    gateways.some(mayBeUp) &&
+    judgeCapacity(running, ({ id }) => servers.some((it) => it.id === id && mayBeUp(it))).holds;
+  const failing = (): Verdict =>
+    mayServe()
+      ? { ...no('ClusterUnheard', faults), isUnknown: true }
+      : no('Unavailable', `${capacity.message} ${faults}`);
   return {
     servers,
     sites,
     gateways,
-    ready: serves ? capacity : no('Unavailable', `${capacity.message} ${faults}`),
+    ready: serves ? capacity : failing(),
     degraded: yes(sites.every(({ holds }) => holds) ? 'GatewayDown' : 'SiteDown', faults),
   };
 }
