@@ -14,6 +14,7 @@ import {
   type Metadata,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { ClientReply, ClientRequest } from "./clients.js";
 import { SequencerReply, SequencerRequest, WindowShare } from "./commit.js";
 import { EdgeMessage } from "./edge.js";
 import {
@@ -130,6 +131,8 @@ export interface Envelope {
     | //
     /** The feed has each key as it was at this ballot, or later. */
     { readonly $case: "published"; readonly value: Comparison }
+    | { readonly $case: "clientRequest"; readonly value: ClientRequest }
+    | { readonly $case: "clientReply"; readonly value: ClientReply }
     | undefined;
 }
 
@@ -191,6 +194,8 @@ export interface Report {
     | undefined;
   /** Where asked for, the splits of `record.held_splits`, in that order. */
   readonly splits: readonly Uint8Array[];
+  /** For a pod that takes the record over: the edge tier's feed is known to have it. */
+  readonly isPublished?: boolean | undefined;
 }
 
 export interface Condition {
@@ -792,6 +797,12 @@ export const Envelope: MessageFns<Envelope> = {
       case "published":
         Comparison.encode(message.body.value, writer.uint32(618).fork()).join();
         break;
+      case "clientRequest":
+        ClientRequest.encode(message.body.value, writer.uint32(626).fork()).join();
+        break;
+      case "clientReply":
+        ClientReply.encode(message.body.value, writer.uint32(634).fork()).join();
+        break;
     }
     return writer;
   },
@@ -1305,6 +1316,22 @@ export const Envelope: MessageFns<Envelope> = {
             message.body = { $case: "published", value: Comparison.decode(reader, reader.uint32()) };
             continue;
           }
+          case 78: {
+            if (tag !== 626) {
+              break;
+            }
+
+            message.body = { $case: "clientRequest", value: ClientRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 79: {
+            if (tag !== 634) {
+              break;
+            }
+
+            message.body = { $case: "clientReply", value: ClientReply.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1487,6 +1514,14 @@ export const Envelope: MessageFns<Envelope> = {
         ? { $case: "sequencerReply", value: SequencerReply.fromJSON(object.sequencer_reply) }
         : isSet(object.published)
         ? { $case: "published", value: Comparison.fromJSON(object.published) }
+        : isSet(object.clientRequest)
+        ? { $case: "clientRequest", value: ClientRequest.fromJSON(object.clientRequest) }
+        : isSet(object.client_request)
+        ? { $case: "clientRequest", value: ClientRequest.fromJSON(object.client_request) }
+        : isSet(object.clientReply)
+        ? { $case: "clientReply", value: ClientReply.fromJSON(object.clientReply) }
+        : isSet(object.client_reply)
+        ? { $case: "clientReply", value: ClientReply.fromJSON(object.client_reply) }
         : undefined,
     };
   },
@@ -1619,6 +1654,10 @@ export const Envelope: MessageFns<Envelope> = {
       obj.sequencerReply = SequencerReply.toJSON(message.body.value);
     } else if (message.body?.$case === "published") {
       obj.published = Comparison.toJSON(message.body.value);
+    } else if (message.body?.$case === "clientRequest") {
+      obj.clientRequest = ClientRequest.toJSON(message.body.value);
+    } else if (message.body?.$case === "clientReply") {
+      obj.clientReply = ClientReply.toJSON(message.body.value);
     }
     return obj;
   },
@@ -2220,7 +2259,7 @@ export const PrepareReply: MessageFns<PrepareReply> = {
 };
 
 function createBaseReport(): Report {
-  return { record: undefined, horizon: undefined, splits: [] };
+  return { record: undefined, horizon: undefined, splits: [], isPublished: undefined };
 }
 
 export const Report: MessageFns<Report> = {
@@ -2233,6 +2272,9 @@ export const Report: MessageFns<Report> = {
     }
     for (const v of message.splits) {
       writer.uint32(26).bytes(v!);
+    }
+    if (message.isPublished !== undefined) {
+      writer.uint32(400).bool(message.isPublished);
     }
     return writer;
   },
@@ -2274,6 +2316,14 @@ export const Report: MessageFns<Report> = {
             message.splits.push(reader.bytes());
             continue;
           }
+          case 50: {
+            if (tag !== 400) {
+              break;
+            }
+
+            message.isPublished = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2291,6 +2341,11 @@ export const Report: MessageFns<Report> = {
       record: isSet(object.record) ? KeyRecord.fromJSON(object.record) : undefined,
       horizon: isSet(object.horizon) ? Horizon.fromJSON(object.horizon) : undefined,
       splits: globalThis.Array.isArray(object?.splits) ? object.splits.map((e: any) => bytesFromBase64(e)) : [],
+      isPublished: isSet(object.isPublished)
+        ? globalThis.Boolean(object.isPublished)
+        : isSet(object.is_published)
+        ? globalThis.Boolean(object.is_published)
+        : undefined,
     };
   },
 
@@ -2304,6 +2359,9 @@ export const Report: MessageFns<Report> = {
     }
     if (message.splits?.length) {
       obj.splits = message.splits.map((e) => base64FromBytes(e));
+    }
+    if (message.isPublished !== undefined) {
+      obj.isPublished = message.isPublished;
     }
     return obj;
   },
