@@ -34,8 +34,10 @@ export class AwaitedMarks {
     const answers = new Map<string, boolean>();
     for (const [key, { mark, untilMs, resume }] of this.#awaited) {
       if (!answers.has(mark)) answers.set(mark, this.#host.knows(mark));
-      if (answers.get(mark)) known.push(resume);
-      else if (untilMs > this.#host.nowMs()) continue;
+      // Also where the process was paused: rules count on a head coming within that time, or never.
+      const isLate = untilMs <= this.#host.nowMs();
+      if (!isLate && !answers.get(mark)) continue;
+      if (!isLate) known.push(resume);
       this.#awaited.delete(key);
       this.#characters -= key.length;
     }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { tracePolicy } from '../../cli/policy/trace.js';
 import { bundledPolicy } from '../../policy/bundled.js';
 import { environmentOf, s3, useApp } from './support/app.js';
 import { appImage, apply, kubectl, nodesIn, regionLabel, waitFor } from './support/cluster.js';
@@ -71,6 +72,11 @@ test('a class serves from its core while its policy is missing, and gets its edg
   await waitForReason('gsc', name, 'EdgesReady', 'Serving');
   expect((await get('gsc', name)).status.edges).toEqual([near, far].map((region) => ({ region, ready: true })));
   expect(await read(['early'])).toEqual(['early']);
+});
+
+test("an edge's trace is read through a port-forward", async () => {
+  const trace = await tracePolicy(name, far, { namespace: 'ramet-system', output: 'text' });
+  expect(trace).toMatch(/→ addInvalSub\(/);
 });
 
 test('a bad edit is reported by line and column, and the edges keep their rules', async () => {

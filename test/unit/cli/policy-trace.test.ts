@@ -25,7 +25,9 @@ test('a trace says why a read waits, and each way of not getting one has its mes
   const trace = (region, output = 'text') => tracePolicy('global', region, { readyFile, output });
 
   const text = await trace('b');
-  expect(text).toMatch(/readNow of "n\/b\/\\u001b\[2J", 1000 ms, at line \d+ for: maxStaleness\(server, 1, staleness\)/);
+  expect(text).toMatch(
+    /readNow of "n\/b\/\\u001b\[2J", 1000 ms, at line \d+ for: maxStaleness\(server, 1, staleness\)/,
+  );
   expect(text).toMatch(/line \d+ \(1×\): \+source\("a"\) → addInvalSub\("a", "", "log"\)/);
   expect(text).toContain('server [1] ("a")');
   expect(JSON.parse(await trace('b', 'json')).policy.waitingCount).toBe(1);

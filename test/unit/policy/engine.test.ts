@@ -79,7 +79,7 @@ describe('rules', () => {
   });
 
   test('a head travels to another replica, and one that awaits a mark waits for it, but not for ever', () => {
-    const { a, b, c, deliver, advance } = startEngines(`
+    const { a, b, c, deliver, net } = startEngines(`
       tell@Node(Update, mark) :- write(_, Update), replica(Node, _), Node != self.
       assignSeq(Update) :- tell(Update, Mark), await knows(Mark).`);
     a.mark = 7;
@@ -88,7 +88,7 @@ describe('rules', () => {
     expect(b.calls).toEqual([]);
     b.mark = 7;
     b.engine.changed();
-    advance(11_000);
+    net.nowMs += 11_000;
     c.mark = 7;
     c.engine.changed();
     expect([b.calls, c.calls]).toEqual([['assignSeq(u)'], []]);

@@ -64,3 +64,26 @@ guarantee('a read misses no write that is over 5 s old', ['trip'], {}, async (po
   const { world, steps } = await run(policy, seed);
   expect(findStaleReads(world, steps, 5000)).toEqual([]);
 });
+
+test.each(BUNDLED_POLICY_NAMES.flatMap((policy) => ['a', 'ab'].map((regions) => [policy, regions])))(
+  '%s: the regions "%s" serve old objects, direct writes, deletes and evicted bodies',
+  (policy, regions) => {
+    const world = worldOf(policy, regions, { capacityBytes: 30_000 });
+    const [writer, reader] = [world.edges[0], world.edges.at(-1)];
+    const keys = Array.from({ length: 4 }, (_, index) => `n/b/${index}`);
+    const bodyOf = (text) => text.padEnd(10_000);
+    const read = async (key) => {
+      const { isInCore, text } = await reader.get(key);
+      return isInCore ? world.core.text(key) : text;
+    };
+    for (const key of keys) world.core.put(key, bodyOf(key));
+    return world.run(async () => {
+      for (const key of keys) expect(await read(key)).toBe(bodyOf(key));
+      world.core.put(keys[0], 'direct');
+      await writer.remove(keys[1]);
+      await world.converge();
+      expect(await Promise.all(keys.slice(0, 3).map(read))).toEqual(['direct', undefined, bodyOf(keys[2])]);
+      expect(world.edges.flatMap(({ node }) => node.trace().policy.faults)).toEqual([]);
+    }, 2000);
+  },
+);
