@@ -18,8 +18,6 @@ interface Attempt extends Operation {
   readonly startMs: number;
   /** The bActions that came while it waited. */
   readonly raised: Set<Raised>;
-  /** Its time ran out at a point that then lets it through. */
-  isExcused: boolean;
 }
 
 interface Waiter extends Attempt {
@@ -36,7 +34,6 @@ export class Gates {
   readonly #freshness: Freshness;
   readonly #recorder: Recorder;
   readonly #waiters = new Set<Waiter>();
-  readonly #lastWaits = new WeakMap<Operation, Attempt>();
   readonly #timedOut: (WaitingOperation & { readonly atMs: number })[] = [];
   readonly #idPrefix: string;
   #attemptCount: number = 0;
@@ -62,11 +59,13 @@ export class Gates {
       cancel();
       resolve(verdict);
     };
-    const waiter: Waiter = { ...this.#attempt(point, gate, operation), unmet: new Map(), settle };
-    const cancel = this.#host.after(Math.max(0, waiter.startMs + gate.timeoutMs - this.#host.nowMs()), () =>
-      this.#timeOut(waiter),
-    );
-    this.#lastWaits.set(operation, waiter);
+    const waiter: Waiter = {
+      ...this.#attempt(point, gate, operation),
+      onMet: operation.onMet,
+      unmet: new Map(),
+      settle,
+    };
+    const cancel = this.#host.after(gate.timeoutMs, () => this.#timeOut(waiter));
     if (this.#waiters.size < LIMITS.waitingOperations) {
       this.#waiters.add(waiter);
       return this.#review(waiter);
@@ -104,17 +103,13 @@ export class Gates {
     };
   }
 
-  #attempt(point: BlockingPoint, gate: Gate, operation: Operation): Attempt {
-    const last = this.#lastWaits.get(operation);
-    if (last?.point === point) return last;
-    const { key, update } = operation;
+  #attempt(point: BlockingPoint, gate: Gate, { key, update }: Operation): Attempt {
     const id = update ?? `${this.#idPrefix}${++this.#attemptCount}`;
-    return { key, update, id, point, gate, startMs: this.#host.nowMs(), raised: new Set(), isExcused: false };
+    return { key, update, id, point, gate, startMs: this.#host.nowMs(), raised: new Set() };
   }
 
   /** A condition that cannot be worked out does not hold. */
-  #findUnmet({ gate, key, id, startMs, raised, isExcused }: Attempt): readonly Condition[] {
-    if (isExcused) return [];
+  #findUnmet({ gate, key, id, startMs, raised }: Attempt): readonly Condition[] {
     const holds = (alternative: Condition['alternatives'][number]): boolean => {
       if (alternative.kind === 'bAction') return raised.has(alternative);
       if (alternative.kind === 'maxStaleness') return this.#freshness.holds(alternative, startMs);
@@ -131,7 +126,10 @@ export class Gates {
   #review(waiter: Waiter): Row[] {
     const nowMs = this.#host.nowMs();
     const unmet = this.#findUnmet(waiter);
-    if (unmet.length === 0) waiter.settle({ kind: 'proceed' });
+    if (unmet.length === 0) {
+      waiter.onMet?.();
+      waiter.settle({ kind: 'proceed' });
+    }
     const toldMs = (condition: Condition): number => waiter.unmet.get(condition) ?? -Infinity;
     const due = unmet.filter((condition) => nowMs - toldMs(condition) >= REMINDER_MS);
     waiter.unmet = new Map(unmet.map((condition) => [condition, due.includes(condition) ? nowMs : toldMs(condition)]));
@@ -152,7 +150,6 @@ export class Gates {
     this.#timedOut.push({ unmet, ...rest, atMs: this.#host.nowMs() });
     if (this.#timedOut.length > REPORTED_MAX) this.#timedOut.shift();
     const { line, timeoutMs, proceeds } = waiter.gate;
-    waiter.isExcused = proceeds;
     const what = `The replication policy waited ${timeoutMs} ms at ${waiter.point} (line ${line})`;
     waiter.settle(proceeds ? { kind: 'proceed' } : { kind: 'fail', reason: `${what} for: ${unmet.join(', ')}.` });
   }
