@@ -101,6 +101,9 @@ spec:
                   type: string
                   maxLength: 259
                   pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$')
+                      message: must be a lower-case host and a port with no scheme, such as eastus.example.com:7443 or "[2001:db8::1]:7443"
                 roundTripMs:
                   description: Round trips from here to other regions, in milliseconds. They override the bundled table.
                   type: object
@@ -145,6 +148,9 @@ spec:
                   type: string
                   maxLength: 259
                   pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$')
+                      message: must be a lower-case host and a port with no scheme, such as eastus.example.com:7443 or "[2001:db8::1]:7443"
                 roundTripMs:
                   description: Round trips from here, as pods or probes last measured them.
                   type: object

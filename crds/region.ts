@@ -2,6 +2,7 @@ import { z } from 'zod';
 import {
   API_VERSION,
   boundedRecordSchema,
+  celRules,
   conditionsSchema,
   dnsLabelSchema,
   dnsSubdomainSchema,
@@ -42,13 +43,17 @@ export const REPLICAS_MAX: number = 32;
 const HOST_LABEL: string = '[a-z0-9]([-a-z0-9]*[a-z0-9])?';
 const PORT: string = '([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])';
 
+const ENDPOINT_PATTERN: RegExp = new RegExp(
+  `^(${HOST_LABEL}([.]${HOST_LABEL})*[.]?|\\[[0-9a-f]*:[0-9a-f:.]+\\]):${PORT}$`,
+);
+const ENDPOINT_MESSAGE: string =
+  'must be a lower-case host and a port with no scheme, such as eastus.example.com:7443 or "[2001:db8::1]:7443"';
+
 export const endpointSchema = z
   .string()
   .max(259)
-  .regex(
-    new RegExp(`^(${HOST_LABEL}([.]${HOST_LABEL})*[.]?|\\[[0-9a-f]*:[0-9a-f:.]+\\]):${PORT}$`),
-    'must be a lower-case host and a port with no scheme, such as eastus.example.com:7443 or "[2001:db8::1]:7443"',
-  );
+  .regex(ENDPOINT_PATTERN, ENDPOINT_MESSAGE)
+  .meta(celRules({ rule: `self.matches(r'${ENDPOINT_PATTERN.source}')`, message: ENDPOINT_MESSAGE }));
 
 export const regionSpecSchema = z.strictObject({
   cluster: dnsLabelSchema.optional().describe('The MemberCluster that runs this region. Default: the hub.'),
