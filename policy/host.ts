@@ -96,6 +96,8 @@ export interface Operation {
   readonly key: string;
   /** At writeEnd and applyUpdate. */
   readonly update?: string;
+  /** Called at the very moment when the predicate is found to hold, which may have passed when the verdict arrives. */
+  readonly onMet?: () => void;
 }
 
 /** `reason` is a sentence that names the point and the condition that was not met. */

@@ -42,6 +42,8 @@ export interface Invalidation {
   readonly sizeBytes: number;
   /** What must be known of the object to evaluate it. */
   readonly needs: Invalidation_Needs;
+  /** As in `Update`: where its loss is recorded, if the body should go with its origin's disk. */
+  readonly bucketName: string;
 }
 
 export const Invalidation_Needs = { NOTHING: "NOTHING", DESCRIPTION: "DESCRIPTION", BODY: "BODY" } as const;
@@ -240,7 +242,11 @@ export interface Bodies {
   /** A reply that has left nothing out for want of room: the source has none of the others that were asked for. */
   readonly isWhole: boolean;
   /** In a push that a rule asked for: the key that it is to make valid. */
-  readonly announcedKey?: string | undefined;
+  readonly announcedKey?:
+    | string
+    | undefined;
+  /** In a reply: the other replicas that the source knows of, any of which may have what it lacks. */
+  readonly replicas: readonly string[];
 }
 
 export interface Bodies_OfUpdate {
@@ -539,7 +545,16 @@ export const Frontier_DecidedEntry: MessageFns<Frontier_DecidedEntry> = {
 };
 
 function createBaseInvalidation(): Invalidation {
-  return { origin: "", sequence: 0, key: "", stamp: 0, after: {}, sizeBytes: 0, needs: Invalidation_Needs.NOTHING };
+  return {
+    origin: "",
+    sequence: 0,
+    key: "",
+    stamp: 0,
+    after: {},
+    sizeBytes: 0,
+    needs: Invalidation_Needs.NOTHING,
+    bucketName: "",
+  };
 }
 
 export const Invalidation: MessageFns<Invalidation> = {
@@ -564,6 +579,9 @@ export const Invalidation: MessageFns<Invalidation> = {
     }
     if (message.needs !== Invalidation_Needs.NOTHING) {
       writer.uint32(56).int32(invalidation_NeedsToNumber(message.needs));
+    }
+    if (message.bucketName !== "") {
+      writer.uint32(66).string(message.bucketName);
     }
     return writer;
   },
@@ -640,6 +658,14 @@ export const Invalidation: MessageFns<Invalidation> = {
             message.needs = invalidation_NeedsFromJSON(reader.int32());
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.bucketName = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -678,6 +704,11 @@ export const Invalidation: MessageFns<Invalidation> = {
         ? globalThis.Number(object.size_bytes)
         : 0,
       needs: isSet(object.needs) ? invalidation_NeedsFromJSON(object.needs) : Invalidation_Needs.NOTHING,
+      bucketName: isSet(object.bucketName)
+        ? globalThis.String(object.bucketName)
+        : isSet(object.bucket_name)
+        ? globalThis.String(object.bucket_name)
+        : "",
     };
   },
 
@@ -709,6 +740,9 @@ export const Invalidation: MessageFns<Invalidation> = {
     }
     if (message.needs !== Invalidation_Needs.NOTHING) {
       obj.needs = invalidation_NeedsToJSON(message.needs);
+    }
+    if (message.bucketName !== "") {
+      obj.bucketName = message.bucketName;
     }
     return obj;
   },
@@ -2262,7 +2296,7 @@ export const BodyRequest: MessageFns<BodyRequest> = {
 };
 
 function createBaseBodies(): Bodies {
-  return { updates: [], objects: [], isWhole: false, announcedKey: undefined };
+  return { updates: [], objects: [], isWhole: false, announcedKey: undefined, replicas: [] };
 }
 
 export const Bodies: MessageFns<Bodies> = {
@@ -2278,6 +2312,9 @@ export const Bodies: MessageFns<Bodies> = {
     }
     if (message.announcedKey !== undefined) {
       writer.uint32(34).string(message.announcedKey);
+    }
+    for (const v of message.replicas) {
+      writer.uint32(42).string(v!);
     }
     return writer;
   },
@@ -2327,6 +2364,14 @@ export const Bodies: MessageFns<Bodies> = {
             message.announcedKey = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.replicas.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2357,6 +2402,9 @@ export const Bodies: MessageFns<Bodies> = {
         : isSet(object.announced_key)
         ? globalThis.String(object.announced_key)
         : undefined,
+      replicas: globalThis.Array.isArray(object?.replicas)
+        ? object.replicas.map((e: any) => globalThis.String(e))
+        : [],
     };
   },
 
@@ -2373,6 +2421,9 @@ export const Bodies: MessageFns<Bodies> = {
     }
     if (message.announcedKey !== undefined) {
       obj.announcedKey = message.announcedKey;
+    }
+    if (message.replicas?.length) {
+      obj.replicas = message.replicas;
     }
     return obj;
   },
