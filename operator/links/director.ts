@@ -10,7 +10,7 @@ import type { Verdict } from '../decisions/verdict.js';
 import type { Collection } from '../kubernetes/collection.js';
 import { nodeSelectorOf } from '../objects/pod-template.js';
 import type { LinkedRegion, LinkShare, LinkStanding } from './exchange.js';
-import { identitiesOf } from './identities.js';
+import { placeIdentities } from './identities.js';
 import { type Certificate, issueByCertManager, issueOwn } from './issuers.js';
 import { usable } from './key-pairs.js';
 import { knownRecords } from './known-records.js';
@@ -54,20 +54,31 @@ export class LinkDirector {
     const records = knownRecords(this.#context);
     const placed = records.flatMap(regionsOf);
     const live = cluster.regions.list().map(({ metadata: { name }, spec }) => ({ name, spec }));
-    // An edit of a Region's cluster counts only once the classes have taken it.
-    const homes = new Map(placed.map(({ name, spec }) => [name, spec.cluster]));
+    const pods = records.flatMap((record) => placeIdentities(record, settings.clusterName));
+    // An edit of a Region's cluster counts only once the classes have taken it, and its relay stays with its servers.
+    const homes = new Map([
+      ...placed.map(({ name, spec }) => [name, spec.cluster] as const),
+      ...pods
+        .filter(({ identity }) => identity.role !== 'gateway')
+        .map((it) => [it.identity.region, it.cluster] as const),
+    ]);
     this.#specs = new Map(
       [...placed, ...live].map(({ name, spec }) => [name, { ...spec, cluster: homes.get(name) ?? spec.cluster }]),
     );
     this.#probed = regionsToProbe(this.#context) ?? this.#probed;
-    const clusters = new Set([settings.clusterName, ...[...this.#specs.keys()].map((it) => this.#clusterOf(it))]);
-    const pods = [...records.flatMap(identitiesOf), ...this.#probed.map(probeIdentity)];
+    const probes = this.#probed.map((region) => ({
+      cluster: this.#clusterOf(region),
+      identity: probeIdentity(region),
+    }));
+    const clusters = new Set([
+      settings.clusterName,
+      ...[...this.#specs.keys()].map((it) => this.#clusterOf(it)),
+      ...pods.map((it) => it.cluster),
+    ]);
     const wanted = [
       ...[...clusters].map((name) => ({ cluster: name, identity: operatorIdentity(name) })),
-      // A retired server whose Region has gone keeps the certificate that it has.
-      ...pods
-        .filter(({ region }) => this.#specs.has(region))
-        .map((identity) => ({ cluster: this.#clusterOf(identity.region), identity })),
+      ...pods,
+      ...probes,
     ];
     const identities = wanted.map(({ identity }) => identity);
     const options = { secrets: cluster.secrets, namespace: settings.namespace, tls: settings.workloads.tls };

@@ -88,7 +88,7 @@ export function runHubLinks(
     reconcile: () => director.reconcile(),
     share: () => director.shareFor(settings.clusterName),
     onTick: () => statuses.add(''),
-    watched: [cluster.regions, cluster.classes, cluster.latencies, certificates],
+    watched: [context.hub.memberClusters, cluster.regions, cluster.classes, cluster.latencies, certificates],
   };
   runLinks(context, keeper, source, log);
   return director;

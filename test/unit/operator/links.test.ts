@@ -3,6 +3,7 @@ import { endpointSchema } from '../../../crds/region.js';
 import { routeName } from '../../../links/identity.js';
 import { parseRelayTable } from '../../../links/routes.js';
 import { allServersOf } from '../../../operator/decisions/epochs.js';
+import { placeIdentities } from '../../../operator/links/identities.js';
 import { isShareCurrent, surveyNeighbours } from '../../../operator/links/neighbours.js';
 import { judgeCertificates, judgeReach } from '../../../operator/links/region-verdicts.js';
 import { buildRelayService, buildRelayTable, findRelayAddress } from '../../../operator/links/relay-objects.js';
@@ -79,6 +80,12 @@ test("a relay's address is its load balancer's or a ready node's, and stays whil
   expect(find('LoadBalancer', [{ hostname: 'lb.example.com' }])).toEqual({ address: 'lb.example.com:7443' });
   expect(find('LoadBalancer').fault).toContain('relay.service.type');
   expect(find('ClusterIP').fault).toContain('spec.endpoint');
+});
+
+test("a class's keys go to the cluster that its own record names", () => {
+  const far = placeIdentities(spread()[0], 'near').filter(({ cluster }) => cluster === 'far');
+  expect(new Set(far.map(({ identity }) => identity.region))).toEqual(new Set([there]));
+  expect(far.map(({ identity }) => identity.role)).toEqual(expect.arrayContaining(['acceptor', 'fragment-server']));
 });
 
 test('one cluster has no relay and waits for nobody', () => {
