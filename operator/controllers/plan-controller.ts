@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { PlanResult } from '../../optimizer/plan-class.js';
+import { awaitFirstAnswers } from '../clusters/await-answers.js';
 import { refuseMoves, volumesEverywhere } from '../clusters/placement.js';
-import { awaitFirstAnswers } from '../clusters/reopen.js';
 import { type ClassRecord, createRecord } from '../decisions/class-record.js';
 import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
 import { type ClassInputs, type ClassReview, needsSearch, PLANNING, reviewClass } from '../decisions/review-class.js';

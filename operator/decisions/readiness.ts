@@ -104,6 +104,7 @@ export function judgeClass(running: RunningPlan, view: ClassView, hasServed: boo
   const serves = capacity.holds && gateways.some(({ holds }) => holds);
   const isUnheard = (region: string): boolean => view.unheard?.some((it) => it.region === region) ?? false;
   const mayBeUp = (it: MemberHealth): boolean => it.holds || isUnheard(it.region);
+  const gatewayFault = gateways.every(mayBeUp) ? 'ClusterUnheard' : 'GatewayDown';
   const mayServe = (): boolean =>
     gateways.some(mayBeUp) &&
     judgeCapacity(running, ({ id }) => servers.some((it) => it.id === id && mayBeUp(it))).holds;
@@ -116,7 +117,7 @@ export function judgeClass(running: RunningPlan, view: ClassView, hasServed: boo
     sites,
     gateways,
     ready: serves ? capacity : failing(),
-    degraded: yes(sites.every(({ holds }) => holds) ? 'GatewayDown' : 'SiteDown', faults),
+    degraded: yes(sites.every(({ holds }) => holds) ? gatewayFault : 'SiteDown', faults),
   };
 }
 
