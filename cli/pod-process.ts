@@ -10,7 +10,7 @@ const HEALTH_PORT: number = 8081;
 export const LINGER_MS: number = 3000;
 
 export async function serveUntilSignalled(
-  pod: Pick<RunningPod, 'isReady' | 'stop'>,
+  pod: Pick<RunningPod, 'isReady' | 'windDown' | 'stop'>,
   exporter: Exporter,
   lingerMs: number,
 ): Promise<void> {
@@ -21,6 +21,7 @@ export async function serveUntilSignalled(
     response.end();
   }).listen(HEALTH_PORT);
   await Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
+  pod.windDown?.();
   await sleep(lingerMs);
   await pod.stop();
   // All is on disk. A socket or timer that is left would keep the site down until Kubernetes killed the pod, 30 s later.

@@ -93,6 +93,7 @@ export async function startGateway(
       isWarm ||= canWrite() || (edge?.isInUse && edge.isLinked) || clock.nowMs() >= warmAtMs;
       return isWarm;
     },
+    windDown: (): void => dismissClients(server),
     async stop(): Promise<void> {
       await drain(server, listeners, tuning.requestDeadlineMs);
       release();
@@ -100,9 +101,13 @@ export async function startGateway(
   };
 }
 
-async function drain(server: Server, listeners: readonly Listener[], limitMs: number): Promise<void> {
-  // A client that is told to close moves to another gateway with no failed request.
+/** A client that is told to close moves on with no failed request. Closing its idle connection races with its next. */
+function dismissClients(server: Server): void {
   server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
+}
+
+async function drain(server: Server, listeners: readonly Listener[], limitMs: number): Promise<void> {
+  dismissClients(server);
   const closeIdle = setInterval(() => server.closeIdleConnections(), IDLE_CHECK_INTERVAL_MS);
   const closeAll = setTimeout(() => server.closeAllConnections(), limitMs);
   await Promise.all(listeners.map((listener) => new Promise((resolve) => listener.close(resolve))));

@@ -56,6 +56,8 @@ export interface RunningPod {
   readonly credentials: LinkCredentials;
   status(): PodStatus;
   isReady(): boolean;
+  /** Serves on, but has its clients move elsewhere. */
+  windDown?(): void;
   /** Finishes the requests in flight, within a bound, and releases everything. */
   stop(): Promise<void>;
 }

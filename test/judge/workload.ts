@@ -30,12 +30,15 @@ export class Workload {
   readonly complaints = new Set<string>();
   readonly #bucket: string;
   readonly #sizes: readonly number[];
-  readonly #live = Array.from({ length: LIVE_KEYS }, (_, index) => ({ key: `key-${index}`, openWrites: 0 }));
+  readonly #stem: string;
+  readonly #live: { key: string; openWrites: number }[];
   #keyCount = LIVE_KEYS;
 
-  constructor(bucket: string, sizes: readonly number[]) {
+  constructor(bucket: string, sizes: readonly number[], stem = 'key') {
     this.#bucket = bucket;
     this.#sizes = sizes;
+    this.#stem = stem;
+    this.#live = Array.from({ length: LIVE_KEYS }, (_, index) => ({ key: `${stem}-${index}`, openWrites: 0 }));
   }
 
   async run(caller: Caller, random: SeededRandom, signal: AbortSignal, pauseMaxMs = 20): Promise<void> {
@@ -45,7 +48,7 @@ export class Workload {
       const patienceMs = random.chance(HANG_UP_SHARE) ? random.integer(5, 150) : PATIENCE_MS;
       const request = await this.send(caller, this.#choose(live.key, random), patienceMs);
       if (request?.status === UNKNOWN && ++live.openWrites === OPEN_WRITES_MAX) {
-        this.#live[this.#live.indexOf(live)] = { key: `key-${this.#keyCount++}`, openWrites: 0 };
+        this.#live[this.#live.indexOf(live)] = { key: `${this.#stem}-${this.#keyCount++}`, openWrites: 0 };
       }
       await sleep(request?.status ? random.integer(0, pauseMaxMs) : PAUSE_AFTER_FAILURE_MS);
     }

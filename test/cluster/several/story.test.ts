@@ -24,7 +24,7 @@ const ANSWERS_MIN = 10;
 const seed = randomInt(1e6);
 const stop = new AbortController();
 const [faults, changes] = [[], []];
-/** Written before any fault, and never again. */
+/** Written in a member before any fault, and never again. */
 const keepsakes = new Map([1000, 3_000_000].map((sizeBytes) => [`keepsake-${sizeBytes}`, randomBytes(sizeBytes)]));
 let [clients, callers, workload, calling] = [[], [], undefined, undefined];
 
@@ -59,8 +59,10 @@ async function namesIn(cluster, kinds) {
 beforeAll(async () => {
   await useGuide();
   clients = await Promise.all(clusters.map(clientIn));
+  for (const [key, body] of keepsakes) await clientsOf(eu)[0].put(key, body);
   callers = clients.flatMap((it) => Array(CALLERS_PER_CLUSTER).fill(it)).map((client, id) => ({ ...client, id }));
-  workload = new Workload(clients[0].bucketName, [16, 1000, 1000, 20_000, 300_000]);
+  // The judge takes its keys to be absent at first, and the installation may have been used before.
+  workload = new Workload(clients[0].bucketName, [16, 1000, 1000, 20_000, 300_000], `run-${seed}`);
   const call = (caller) => workload.run(caller, new SeededRandom(seed + caller.id), stop.signal, PAUSE_MAX_MS);
   calling = Promise.all(callers.map(call));
 });
@@ -71,7 +73,6 @@ afterAll(async () => {
 });
 
 test('what is written in one cluster is read in the others, each through its own gateway', async () => {
-  for (const [key, body] of keepsakes) await clientsOf(eu)[0].put(key, body);
   await expectKeepsakes(us, jp);
   await passAround(clients);
   for (const cluster of clusters) {
