@@ -116,6 +116,8 @@ export class Sequencer {
     const state = { position, decided, entry, ...window, openedMs: stamp / STAMPS_PER_MS };
     if (!(await (isIdle ? isLatest(objects, record) : this.#write(term, state)))) return false;
 
+    const count = applied.decisions.filter(({ fate }) => fate?.state !== 'COMMITTED').length;
+    if (count > 0) home.log.warn({ count, position }, 'kept edge updates that were not applied; see ramet conflicts');
     this.#announce(term, found, gathered);
     for (const { answer } of submissions) answer({ admitted: next.admitted });
     term.pass = gathered.next && { ...pass, from: gathered.next };

@@ -65,6 +65,27 @@ test('a window that stays open for longer than tombstones live is finished with 
   });
 });
 
+test("no read, listing or condition shows an update while its origin's earlier one is yet to be applied", () => {
+  const world = edgeWorld();
+  return world.run(async () => {
+    const [gateway, other] = world.gateways;
+    world.network.interfere = (_from, _to, { body }) =>
+      body.$case === 'accept' && core.keyOf('first').equals(body.value.key) ? Number.POSITIVE_INFINITY : undefined;
+    const updates = [update('a', 1, 'first', replace('one')), update('a', 2, 'second', replace('two'))];
+    await viaLink(gateway, (link) => link.submit(updates));
+    await world.scheduler.sleep(500);
+    const prefix = core.keyOf('second');
+    const answers = [
+      readText(gateway, 'second'),
+      gateway.request(async ({ objects }) => (await objects.list({ prefix, from: prefix, limit: 9 })).entries.length),
+      writeText(other, 'second', 'mine', { kind: 'absent' }),
+    ];
+    expect(await Promise.race([...answers, world.scheduler.sleep(1000).then(() => 'none yet')])).toBe('none yet');
+    world.network.interfere = undefined;
+    expect(await Promise.all(answers)).toEqual(['two', 1, 'conditionFailed']);
+  });
+});
+
 test('what loses or expires is kept with its body, and keeps its fate once it is discarded', () => {
   const world = edgeWorld();
   return world.run(async () => {
