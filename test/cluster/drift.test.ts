@@ -48,7 +48,7 @@ test.each([
     const content =
       name === 'global-config'
         ? {
-            className: JSON.parse(atob(data['configuration.json']).replace(/^x$/, '{}')).className,
+            isEdited: data['configuration.json'] === btoa('x'),
             keys: Object.keys(data),
           }
         : { spec, data };
