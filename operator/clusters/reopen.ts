@@ -1,14 +1,15 @@
-import { listNames } from '../../optimizer/problem.js';
+import { isDeepStrictEqual } from 'node:util';
 import { type Awaiting, type Context, type LocalContext, ofClass } from '../controllers/context.js';
 import { knowsEveryVolume } from '../controllers/volumes.js';
+import { hasAllKeys } from '../decisions/bucket-identity.js';
 import { catchUp } from '../decisions/catch-up.js';
-import { type ClassRecord, createRecord, type EpochsRecord } from '../decisions/class-record.js';
-import { clusterOf, clustersCountedOn } from '../decisions/clusters.js';
-import { descends } from '../decisions/lineage.js';
+import { type ClassRecord, createRecord } from '../decisions/class-record.js';
+import { descends, positionOf } from '../decisions/lineage.js';
 import { inherit, takeBack } from '../decisions/record-reach.js';
 import { no, type Verdict } from '../decisions/verdict.js';
-import { labelOf, objectName, REGION_LABEL } from '../objects/names.js';
+import { objectName } from '../objects/names.js';
 import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
+import { awaitAnswers, type Learned } from './await-answers.js';
 
 const CAUGHT_UP: string = 'The hub was behind a member, and goes on from its record.';
 
@@ -36,78 +37,46 @@ function adviseCopy({ settings: { namespace } }: Context, className: string, mem
   return `Restore Secret ${secret} from a later backup, or copy it from cluster "${member}" to the hub.`;
 }
 
-/** Takes in what the members know and `own` does not. `obstacle` says why that could not be done for one of them. */
-function learn(
-  context: Context,
-  own: ClassRecord,
-): { readonly record: ClassRecord; readonly obstacle?: Verdict | undefined } {
+/** Takes in what the members know and `own` does not. */
+function learn(context: Context, own: ClassRecord): Learned {
   const { className } = own.running.plan;
-  let [record, obstacle] = [own, undefined as Verdict | undefined];
+  const obstacles = new Map<string, Verdict>();
+  let record = own;
   for (const member of context.members.names()) {
     const { position, record: vouched } = context.members.holdingOf(member, className) ?? {};
     if (position === undefined || descends(record.lineage, position)) continue;
+    // That is another class of the same name, and nothing to learn from.
+    if (record.lineage !== undefined && position.origin !== record.lineage.signers[0]) continue;
     const other = vouched && takeBack(record, vouched);
-    const joined = other && catchUp(record, other);
-    const [subject, fix] = [`Cluster "${member}"`, adviseCopy(context, className, member)];
-    if (joined !== undefined) record = joined;
-    else if (vouched === undefined)
-      obstacle ??= no('AwaitingMembers', `${subject} is ahead of the hub, which is catching up.`);
-    else if (other === undefined)
-      obstacle = no('RecordLost', `${subject} has a record of this class that the hub cannot verify. ${fix}`);
+    const isShown =
+      vouched !== undefined && (other === undefined || isDeepStrictEqual(positionOf(other.lineage), position));
+    const joined = isShown && other ? catchUp(record, other) : undefined;
+    const block = (reason: string, what: string): unknown =>
+      obstacles.set(member, no(reason, `Cluster "${member}" ${what}`));
+    if (joined?.credentialSeed === '' && !joined.buckets.every(hasAllKeys))
+      block(
+        'RecordLost',
+        `has keys that the hub's copy of the record lacks. ${adviseCopy(context, className, member)}`,
+      );
+    else if (joined !== undefined) record = joined;
+    else if (!isShown) block('AwaitingMembers', 'is ahead of the hub, which is catching up.');
+    else if (other)
+      block('Diverged', "and the hub have each moved this class's data in a way that the other does not know of.");
     else
-      obstacle = no(
-        'Diverged',
-        `${subject} and the hub have each moved this class's data in a way that the other does not know of.`,
+      block(
+        'RecordLost',
+        `has a record of this class that the hub cannot verify. ${adviseCopy(context, className, member)}`,
       );
   }
-  return { record, obstacle };
-}
-
-/** Without the hub itself, which the record may know by an earlier name. */
-function membersOf({ cluster, settings }: Context, record: EpochsRecord): string[] {
-  const claims = ofClass(cluster.claims, record.running.plan.className).filter(({ spec }) => spec?.volumeName);
-  const own = [settings.clusterName, ...claims.map((claim) => clusterOf(record, labelOf(claim, REGION_LABEL) ?? ''))];
-  return clustersCountedOn(record).filter((name) => !own.includes(name));
-}
-
-function describeSilence({ members }: Context, silent: readonly string[], why: string): Verdict {
-  const causes = silent.map((name) => members.judge(name).message).join(' ');
-  return no('AwaitingMembers', `Waiting for ${listNames(silent)}, since ${why}. ${causes}`);
-}
-
-/**
- * A hub cannot tell a restart from a restore, so it asks the members before it acts on any record. In the end one
- * answer is enough, or a lost cluster would leave nobody to repair its loss.
- */
-function awaitAnswers(context: Context, record: ClassRecord): Verdict | undefined {
-  const asked = membersOf(context, record);
-  const silent = asked.filter((name) => context.members.reportOf(name) === undefined);
-  if (silent.length === 0 || (silent.length < asked.length && !context.members.isWarmingUp)) return undefined;
-  const verdict = describeSilence(context, silent, 'the hub may have been restored from a backup');
-  return { ...verdict, message: `${verdict.message} If a cluster is gone for good, cordon its Regions.` };
-}
-
-/** The record may have been written before its lost Regions were cordoned. */
-function withCordons({ cluster }: Context, record: ClassRecord): ClassRecord {
-  const cordon = (running: ClassRecord['running']): ClassRecord['running'] => ({
-    ...running,
-    regions: running.regions.map((it) =>
-      cluster.regions.get(it.name)?.spec.cordoned ? { ...it, isRemoved: true } : it,
-    ),
-  });
-  const { running, migration } = record;
-  return {
-    ...record,
-    running: cordon(running),
-    ...(migration && { migration: { ...migration, target: cordon(migration.target) } }),
-  };
+  return { record, obstacles };
 }
 
 async function open(context: Context, className: string): Promise<Awaiting | undefined> {
   const { cluster, records, members, events } = context;
   for (const found of await findRecords(context, className)) {
-    const { record, obstacle } = learn(context, found);
-    const verdict = obstacle ?? awaitAnswers(context, withCordons(context, record));
+    const learned = learn(context, found);
+    const { record } = learned;
+    const verdict = awaitAnswers(context, learned);
     if (verdict !== undefined) return { verdict, record };
     if (!knowsEveryVolume(cluster, record)) continue;
     const isAsStored = record === found && record.lineage !== undefined && record.credentialSeed !== '';
@@ -118,7 +87,8 @@ async function open(context: Context, className: string): Promise<Awaiting | und
     if (record !== found && geoClass) await events.record(geoClass, 'Warning', 'CaughtUp', CAUGHT_UP);
     return undefined;
   }
-  const holder = members.names().find((name) => members.holdingOf(name, className) !== undefined);
+  const hasRegion = (name: string): boolean => cluster.regions.list().some(({ spec }) => spec.cluster === name);
+  const holder = members.names().find((name) => hasRegion(name) && members.holdingOf(name, className) !== undefined);
   if (holder === undefined) return undefined;
   const cause = `Cluster "${holder}" has this class, but the hub has no record of it, and another plan would misread its volumes.`;
   return { verdict: no('RecordLost', `${cause} ${adviseCopy(context, className, holder)}`) };
@@ -136,14 +106,4 @@ export async function reopen(context: Context, className: string): Promise<Verdi
   if (wait === undefined) awaiting.delete(className);
   else awaiting.set(className, wait);
   return wait?.verdict;
-}
-
-/** A first plan must not be laid over volumes that a member has kept from before the hub was lost. */
-export function awaitFirstAnswers(context: Context, record: ClassRecord): Verdict | undefined {
-  const { members } = context;
-  const { className } = record.running.plan;
-  const isUnsure = (name: string): boolean =>
-    !members.reportOf(name) || members.holdingOf(name, className) !== undefined;
-  const unsure = membersOf(context, record).filter(isUnsure);
-  return unsure.length > 0 ? describeSilence(context, unsure, 'the plan has a region there') : undefined;
 }
