@@ -66,7 +66,7 @@ export class Checkpoints {
           frontier: committedUpTo(taken.position, taken.decided),
           floor: taken.position,
         };
-        await this.install();
+        await this.#install();
       }
       await this.#clearStage();
       return positionNow() > before || taken?.position === before;
@@ -76,8 +76,14 @@ export class Checkpoints {
     }
   }
 
+  /** Finishes an installation that a crash interrupted, and drops what a broken transfer has left. */
+  async recover(): Promise<void> {
+    await this.#install();
+    await this.#clearStage();
+  }
+
   /** Needs no other machine, and may be begun again after a crash. */
-  async install(): Promise<void> {
+  async #install(): Promise<void> {
     const { knowledge, objects, views } = this.#store;
     const { journal } = this.#run;
     if (!knowledge.installing) return;

@@ -98,7 +98,7 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
   };
   const start = async (): Promise<void> => {
     await Promise.all([store.load(), policy.load()]);
-    await checkpoints.install();
+    await checkpoints.recover();
     isReady = true;
     run.spawn(configure);
     run.every(tuning.heartbeatMs, beat);

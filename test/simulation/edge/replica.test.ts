@@ -144,7 +144,7 @@ test.each([
 test('a crash at any moment of a checkpoint leaves the old objects or the new', async () => {
   const keys = ['k1', 'k2', 'k3', 'k4'];
   const outcomes = new Set<string>();
-  for (let writes = 1; writes < 28; writes++) {
+  for (let writes = 1; writes < 32; writes++) {
     await tell(
       { regions: ['a', 'b'], rules: STAR, tuning: { noticesMax: 1, pageEntries: 2 } },
       async (world, _a, b) => {
