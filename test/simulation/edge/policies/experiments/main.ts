@@ -4,7 +4,7 @@ import { measurePropagation } from './propagation.js';
 
 const EXPERIMENTS = { propagation: measurePropagation, conflicts: measureConflicts, caching: measureCaching };
 
-const [seconds = '60', ...asked] = process.argv.slice(2);
+const [seconds = '30', ...asked] = process.argv.slice(2);
 const known = Object.keys(EXPERIMENTS);
 if (!(Number(seconds) > 0) || !asked.every((name) => known.includes(name))) {
   console.error(`Give the simulated seconds of each run, and then any of ${known.join(', ')}.`);
