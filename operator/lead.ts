@@ -16,6 +16,7 @@ import { kinds, pathOf, type Wire } from './kubernetes/kinds.js';
 import { WorkQueue } from './kubernetes/work-queue.js';
 import { OPERATOR_NAME } from './objects/names.js';
 import { buildRecordSecret, isRecordSecret } from './objects/record-objects.js';
+import { checkSize } from './objects/record-size.js';
 import { buildControlEndpoints } from './objects/services.js';
 import { runHub } from './run-hub.js';
 import type { OperatorSettings } from './settings.js';
@@ -58,7 +59,12 @@ export async function lead(
   const save = async (_: string, record: ClassRecord): Promise<void> => {
     await cluster.secrets.ensure(buildRecordSecret(record, settings.namespace), isRecordSecret);
   };
-  const records = new ClassRecords(control, save, (record) => stamp(nameClusters(record, settings.clusterName), term));
+  const approve = (record: ClassRecord): ClassRecord => {
+    const stamped = stamp(nameClusters(record, settings.clusterName), term);
+    checkSize(stamped, settings.clusterName);
+    return stamped;
+  };
+  const records = new ClassRecords(control, save, approve);
   const context: LocalContext = { settings, cluster, records, control, events: new EventRecorder(api, log), signal };
   const timers: NodeJS.Timeout[] = [];
   try {

@@ -140,6 +140,7 @@ export function runHub(local: LocalContext, hub: HubObjects, term: string, api: 
     hub,
     members: new Members(hub.memberClusters, local.settings.namespace, term),
     awaiting: new Map(),
+    ledgerRefusals: new Map(),
     disruptions: new Map(),
     progress: new Map(),
     convergence: new Map(),

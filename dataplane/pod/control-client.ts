@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { LinkCredentials } from '../../links/link-credentials.js';
+import { unpackJson } from '../../proto/compressed-text.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import type { Log } from '../ports/ports.js';
 import { describePlan } from '../transport/greeting.js';
@@ -42,7 +43,7 @@ export class ControlClient {
   constructor(settings: PodSettings, log: Log) {
     const text = readFileSync(join(settings.configurationDirectory, CONFIGURATION_FILE), 'utf8');
     this.#log = log;
-    this.#configuration = withEvenShares(Configuration.fromJSON(JSON.parse(text)));
+    this.#configuration = withEvenShares(Configuration.fromJSON(unpackJson(text)));
     checkFormat(this.#configuration);
     this.#link = new OperatorLink(settings, log);
   }

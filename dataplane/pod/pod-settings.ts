@@ -1,7 +1,7 @@
 import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { PodStatus } from './control-client.js';
 
-/** The file in `configurationDirectory` that holds the last `Configuration`, as protobuf JSON. */
+/** The file in `configurationDirectory` that holds the last `Configuration`, as protobuf JSON, which may be packed. */
 export const CONFIGURATION_FILE: string = 'configuration.json';
 
 /** In an edge's pod, on loopback. */

@@ -1,10 +1,10 @@
 import type { V1Secret } from '@kubernetes/client-node';
 import type { MemberCluster } from '../../crds/member-cluster.js';
-import { announceChanges, toCondition } from '../controllers/conditions.js';
+import { announceChanges, describeRefusal, toCondition } from '../controllers/conditions.js';
 import type { Context } from '../controllers/context.js';
 import { type ClassRecord, digestOf } from '../decisions/class-record.js';
 import { no, type Verdict } from '../decisions/verdict.js';
-import { ApiError, isPassing, messageOf } from '../kubernetes/api-client.js';
+import { ApiError, isPassing } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import type { LinkDirector } from '../links/director.js';
@@ -56,7 +56,7 @@ export class MemberController {
       await this.#admit(member);
       await this.#publish(member);
     } catch (error) {
-      if (!isPassing(error)) await this.#report(member, no('Refused', messageOf(error)));
+      if (!isPassing(error)) await this.#report(member, describeRefusal(error));
       throw error;
     }
     await this.#acknowledge(member);

@@ -7,6 +7,7 @@ import type { ClassRecord } from '../decisions/class-record.js';
 import { clustersOf } from '../decisions/clusters.js';
 import { descends } from '../decisions/lineage.js';
 import type { Wire } from '../kubernetes/kinds.js';
+import { roomIn } from '../objects/record-size.js';
 import type { ClassOrder } from './share.js';
 
 /** The Buckets and Accounts of a class, in every cluster. */
@@ -28,12 +29,17 @@ export function reclaimPolicyOf(
   return (record?.classUid ?? metadata.uid) === metadata.uid ? spec.reclaimPolicy : 'Retain';
 }
 
-export function admissionOf({ metadata, spec, status }: Wire<GeoStorageClass>): Admission {
+export function admissionOf(
+  { records, settings }: Context,
+  { metadata, spec, status }: Wire<GeoStorageClass>,
+): Admission {
+  const record = records.get(metadata.name);
   return {
     reclaimPolicy: spec.reclaimPolicy,
     allowedNamespaces: spec.allowedNamespaces,
     admitsNew: metadata.deletionTimestamp === undefined,
     classReady: findCondition(status?.conditions, 'Ready')?.status === 'True',
+    room: record && roomIn(record, settings.clusterName),
   };
 }
 
@@ -60,7 +66,7 @@ export function orderFor(
   const run = {
     digest: digestOf(record),
     disruptions: disruptions.get(className)?.get(member),
-    admission: admissionOf(geoClass),
+    admission: admissionOf(context, geoClass),
   };
   return { ...order, run };
 }

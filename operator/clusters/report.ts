@@ -1,7 +1,7 @@
-import { gunzipSync, gzipSync } from 'node:zlib';
 import { z } from 'zod';
 import { DNS_LABEL_PATTERN, dnsLabelSchema, REGIONS_MAX } from '../../crds/common.js';
 import { REPORT_LENGTH_MAX } from '../../crds/member-cluster.js';
+import { compressText, expandText } from '../../proto/compressed-text.js';
 import { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import { tidyReport, tidyText } from '../control/tidy-report.js';
 import { BUCKETS_MAX } from '../decisions/bucket-ledger.js';
@@ -146,7 +146,7 @@ export function packReport(report: MemberReport): string {
     ...it,
     reports: it.reports.map((pod) => podReportSchema.encode(pod)),
   }));
-  const packed = gzipSync(JSON.stringify({ ...report, classes })).toString('base64');
+  const packed = compressText(JSON.stringify({ ...report, classes }));
   if (packed.length <= REPORT_LENGTH_MAX) return packed;
   throw new Error('The report to the hub is over 1 MiB. Keep fewer Buckets in this cluster.');
 }
@@ -154,8 +154,7 @@ export function packReport(report: MemberReport): string {
 /** A member may have written anything. Gives what is wrong with it, if anything is. */
 export function unpackReport(packed: string): MemberReport | string {
   try {
-    const text = gunzipSync(Buffer.from(packed, 'base64'), { maxOutputLength: UNPACKED_BYTES_MAX }).toString();
-    const value: unknown = JSON.parse(text);
+    const value: unknown = JSON.parse(expandText(packed, UNPACKED_BYTES_MAX));
     if (countItems(value) > ITEMS_MAX) return 'It is too large.';
     const { data, error } = reportSchema.safeParse(value);
     const [issue] = error?.issues ?? [];

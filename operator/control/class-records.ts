@@ -18,7 +18,7 @@ export class ClassRecords {
   readonly #save: SaveRecord;
   readonly #stamp: (record: ClassRecord) => ClassRecord;
 
-  /** `stamp` marks each change that is decided here, for other clusters to tell which record is the later. */
+  /** `stamp` marks each change that is decided here, for other clusters to tell the later record, or throws to refuse it. */
   constructor(server: ControlServer, save: SaveRecord, stamp = (record: ClassRecord): ClassRecord => record) {
     this.#stamp = stamp;
     this.#server = server;

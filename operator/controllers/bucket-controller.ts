@@ -29,7 +29,7 @@ const WRITERS: number = 8;
 export interface LedgerState {
   readonly record: ClassRecord;
   readonly admission: Admission;
-  /** What holds up changes, if a cluster is cut off. */
+  /** What holds up changes, if a cluster is cut off or the record is too large. */
   readonly obstacle?: string | undefined;
   isAboutToBeActive?(entry: BucketEntry): boolean;
 }
@@ -85,7 +85,7 @@ function judgeClaim(id: string, entry: BucketEntry | undefined, { record, admiss
   const { plan } = record.running;
   const refusal = refuseNamespace(id, plan.className, admission) ?? refuseKind(id, plan);
   if (refusal !== undefined) return refusal;
-  const isInLine = entry === undefined && admission.admitsNew && !isFull(record.buckets);
+  const isInLine = entry === undefined && admission.admitsNew && !isFull(record.buckets, admission.room);
   const verdict = isInLine
     ? no('Granting', 'Waiting for the hub to grant it.')
     : judgeBucket(entry, plan.className, admission);

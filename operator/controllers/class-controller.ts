@@ -8,9 +8,10 @@ import { allServersOf } from '../decisions/epochs.js';
 import { PLANNING } from '../decisions/review-class.js';
 import { serverKey } from '../decisions/servers.js';
 import { no, type Verdict, yes } from '../decisions/verdict.js';
-import { isPassing, messageOf } from '../kubernetes/api-client.js';
+import { isPassing } from '../kubernetes/api-client.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { FINALIZER, hostPort, ports, serverName } from '../objects/names.js';
+import { describeRefusal } from './conditions.js';
 import { type ClassProgress, type Context, progressOf } from './context.js';
 import { dismantle } from './dismantle.js';
 import { MigrationController } from './migration-controller.js';
@@ -37,7 +38,7 @@ export class ClassController {
     try {
       await (geoClass.metadata.deletionTimestamp === undefined ? this.#run(geoClass) : this.#delete(geoClass));
     } catch (error) {
-      if (!isPassing(error)) this.#note(geoClass, { applied: no('Refused', messageOf(error)) });
+      if (!isPassing(error)) this.#note(geoClass, { applied: describeRefusal(error) });
       throw error;
     }
   }
@@ -99,6 +100,7 @@ export class ClassController {
     this.#plans.forget(className);
     this.#migrations.forget(className);
     this.#context.awaiting.delete(className);
+    this.#context.ledgerRefusals.delete(className);
   }
 
   /**

@@ -1,7 +1,9 @@
 import { type Condition, MESSAGE_LENGTH_MAX } from '../../crds/common.js';
-import type { Verdict } from '../decisions/verdict.js';
+import { no, type Verdict } from '../decisions/verdict.js';
+import { messageOf } from '../kubernetes/api-client.js';
 import type { EventRecorder } from '../kubernetes/events.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
+import { TooLargeError } from '../objects/secret-data.js';
 
 /** Steps on the way, which are no cause for a warning. */
 const PASSING_REASONS: readonly string[] = [
@@ -64,4 +66,9 @@ export async function announceChanges(
     if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status) continue;
     await events.record(about, good ? 'Normal' : 'Warning', reason, message);
   }
+}
+
+/** For an error that trying again will not cure. */
+export function describeRefusal(error: unknown): Verdict {
+  return no(error instanceof TooLargeError ? 'TooLarge' : 'Refused', messageOf(error));
 }

@@ -117,6 +117,8 @@ export interface Context extends LocalContext {
   readonly hub: HubObjects;
   readonly members: Members;
   readonly awaiting: Map<string, Awaiting>;
+  /** By class: why the next step of its Buckets and keys cannot be stored. */
+  readonly ledgerRefusals: Map<string, Verdict>;
   /** By class, then by cluster. */
   readonly disruptions: Map<string, ReadonlyMap<string, DisruptionOrder>>;
   readonly progress: Map<string, ClassProgress>;

@@ -6,7 +6,9 @@ import { hasReached } from '../decisions/class-view.js';
 import { clustersOf, regionsOf } from '../decisions/clusters.js';
 import { mergeClaims } from '../decisions/merge-claims.js';
 import { no, type Verdict } from '../decisions/verdict.js';
+import { TooLargeError } from '../objects/secret-data.js';
 import { claimsOf, type Ledger, type LedgerState } from './bucket-controller.js';
+import { describeRefusal } from './conditions.js';
 import { type Context, progressOf } from './context.js';
 import { viewClass } from './observe.js';
 
@@ -42,19 +44,25 @@ export class HubLedger implements Ledger {
   }
 
   async advance(className: string): Promise<LedgerState | undefined> {
-    const { cluster, records } = this.#context;
+    const { cluster, records, ledgerRefusals } = this.#context;
     const geoClass = cluster.classes.get(className);
     if (geoClass === undefined) return undefined;
-    const admission = admissionOf(geoClass);
+    const admission = admissionOf(this.#context, geoClass);
     const view = viewClass(this.#context, className);
-    const record = await records.update(className, (current) =>
-      advanceBuckets(current, { ...admission, claims: this.#gatherClaims(current), view, nowMs: Date.now() }),
-    );
+    try {
+      await records.update(className, (current) =>
+        advanceBuckets(current, { ...admission, claims: this.#gatherClaims(current), view, nowMs: Date.now() }),
+      );
+      ledgerRefusals.delete(className);
+    } catch (error) {
+      if (!(error instanceof TooLargeError)) throw error;
+      ledgerRefusals.set(className, describeRefusal(error));
+    }
+    const record = records.get(className);
+    const obstacle = (ledgerRefusals.get(className) ?? view.unheard?.find((it) => !it.isExcused))?.message;
     const isAboutToBeActive = ({ phase, sinceRevision }: BucketEntry): boolean =>
       phase === 'Granting' && admission.classReady && hasReached(viewClass(this.#context, className), sinceRevision);
-    return (
-      record && { record, admission, isAboutToBeActive, obstacle: view.unheard?.find((it) => !it.isExcused)?.message }
-    );
+    return record && { record, admission, isAboutToBeActive, obstacle };
   }
 
   /** A member has a say only in a class that it takes part in, whose keys its gateways have anyway. */

@@ -111,7 +111,7 @@ export class StatusController {
     const cause = progress.planned ?? progress.applied ?? no('Planning', '');
     const verdicts: [string, Verdict | undefined][] = [
       ['Planned', progress.planned],
-      ['Applied', progress.applied],
+      ['Applied', this.#context.ledgerRefusals.get(className) ?? progress.applied],
       ['Ready', idle ?? health?.ready ?? { ...cause, holds: false, ...(awaited && hasServed && { isUnknown: true }) }],
       ['Degraded', health?.degraded],
       ['Converged', convergence?.converged],

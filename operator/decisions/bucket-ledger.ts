@@ -69,6 +69,8 @@ export interface Admission {
   /** Undefined allows all. */
   readonly allowedNamespaces?: readonly string[] | undefined;
   readonly classReady: boolean;
+  /** How many Buckets and generations of keys the record's Secret can take in one step. Undefined for any number. */
+  readonly room?: number | undefined;
 }
 
 export interface LedgerInput extends Admission {
@@ -160,14 +162,15 @@ function nameFor({ id, knownName = '' }: BucketClaim, taken: ReadonlySet<string>
   return isValidS3Name(knownName) && !taken.has(knownName) ? knownName : chooseS3Name(id, taken);
 }
 
-export function isFull(entries: readonly BucketEntry[]): boolean {
+export function isFull(entries: readonly BucketEntry[], room: number = Number.POSITIVE_INFINITY): boolean {
   return (
+    room <= 0 ||
     entries.length >= BUCKETS_MAX ||
     entries.reduce((sum, { id, name }) => sum + id.length + name.length, 0) >= NAME_BYTES_MAX
   );
 }
 
-function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRecord): BucketEntry[] {
+function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRecord, room: number): BucketEntry[] {
   const sinceRevision = record.revision + 1;
   const entries = [...kept];
   const ids = new Set(kept.map((entry) => entry.id));
@@ -179,7 +182,7 @@ function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRe
   const returning = waiting.filter((claim) => claim.knownName !== undefined);
   const fresh = input.admitsNew ? waiting.filter((claim) => claim.knownName === undefined) : [];
   for (const claim of [...returning, ...fresh]) {
-    if (isFull(entries)) break;
+    if (isFull(entries, room - (entries.length - kept.length))) break;
     const { id, uid, createdMs, maxBuckets, holders } = claim;
     const name = nameFor(claim, names);
     const keys = createRing(claim.keys, sinceRevision);
@@ -205,15 +208,18 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
   const nextRevision = record.revision + 1;
   let podsMustHear = false;
   let previousKeys = record.buckets.reduce((sum, { keys }) => sum + keys.previous.length, 0);
+  let room = input.room ?? Number.POSITIVE_INFINITY;
   const followSpec = (entry: BucketEntry, { createdMs, maxBuckets, keys: wish }: BucketClaim): BucketEntry => {
     const keys = advanceRing(entry.keys, wish, {
       nowMs: input.nowMs,
       nextRevision,
-      classHasRoom: previousKeys < CLASS_PREVIOUS_KEYS_MAX,
+      classHasRoom: previousKeys < CLASS_PREVIOUS_KEYS_MAX && room > 0,
       isAllHeard: isNobodyAway(input.view),
       hasReached: (revision) => hasReached(input.view, revision),
     });
-    previousKeys += keys.previous.length - entry.keys.previous.length;
+    const addedKeys = keys.previous.length - entry.keys.previous.length;
+    previousKeys += addedKeys;
+    room -= Math.max(0, addedKeys);
     podsMustHear ||= keys.awaitedRevision === nextRevision;
     return { ...entry, createdMs: entry.createdMs || createdMs, keys, ...(maxBuckets && { maxBuckets }) };
   };
@@ -232,7 +238,7 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
     podsMustHear = true;
     return [{ ...entry, phase, sinceRevision: nextRevision }];
   });
-  const buckets = admit(kept, input, record);
+  const buckets = admit(kept, input, record, room);
   return {
     ...record,
     buckets,
@@ -246,7 +252,7 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
       return input.admitsNew
         ? no(
             'ClassFull',
-            `Class "${className}" holds all the Buckets and Accounts that it can. Delete one, or use another class.`,
+            `Class "${className}" holds all the Buckets and Accounts that its record has room for. Delete some, or use another class.`,
           )
         : no(
             'ClassDeleting',

@@ -114,7 +114,7 @@ export function judgeRing(ring: KeyRing, wantedGeneration: number): Verdict {
   const cause =
     ring.previous.length >= PREVIOUS_KEYS_MAX
       ? `${PREVIOUS_KEYS_MAX} earlier keys still work`
-      : `${CLASS_PREVIOUS_KEYS_MAX} earlier keys still work in the class`;
+      : `the class has no room for more earlier keys (${CLASS_PREVIOUS_KEYS_MAX} at most)`;
   const fix = 'Wait for one to run out, or shorten spec.keys.overlap; with 0s it goes ahead at once.';
   return no('TooManyKeys', `Generation ${wantedGeneration} waits, since ${cause}. ${fix}`);
 }

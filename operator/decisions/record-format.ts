@@ -1,6 +1,6 @@
-import { gunzipSync, gzipSync } from 'node:zlib';
 import { periodToMs } from '../../crds/common.js';
 import { keysSchema } from '../../crds/keys.js';
+import { compressText, expandText, PLAIN_LENGTH_MAX } from '../../proto/compressed-text.js';
 import { podId } from '../../proto/seats.js';
 import { type ClassRecord, digestOf, type EpochsRecord } from './class-record.js';
 import { createRing } from './key-ring.js';
@@ -8,9 +8,6 @@ import { serverKey } from './servers.js';
 
 /** A release that reads only an older format would take a class back to an epoch that has ended. */
 const FORMAT_VERSION: number = 3;
-/** A small record stays readable. A large one must leave room in its Secret for the pods' configuration. */
-const PLAIN_BYTES_MAX: number = 64 * 1024;
-const UNPACKED_BYTES_MAX: number = 32 * 2 ** 20;
 
 interface Sealed<Content> {
   readonly formatVersion?: number;
@@ -23,7 +20,7 @@ interface Sealed<Content> {
 /** The checksum tells a record from a damaged or edited one. It is no defence against a forger. */
 export function seal(content: EpochsRecord): string {
   const text = JSON.stringify(content);
-  const body = text.length > PLAIN_BYTES_MAX ? { gzip: gzipSync(text).toString('base64') } : { content };
+  const body = text.length > PLAIN_LENGTH_MAX ? { gzip: compressText(text) } : { content };
   return JSON.stringify({ formatVersion: FORMAT_VERSION, sha256: digestOf(content), ...body });
 }
 
@@ -35,17 +32,13 @@ function parse<Result>(read: () => string): Result | undefined {
   }
 }
 
-function unpack(gzip: string): string {
-  return gunzipSync(Buffer.from(gzip, 'base64'), { maxOutputLength: UNPACKED_BYTES_MAX }).toString();
-}
-
 /** Gives undefined for missing or damaged text, and throws on a newer format, which must not be overwritten. */
 function unseal<Content>(text: string | undefined): Content | undefined {
   const { formatVersion = 0, sha256, content, gzip = '' } = parse<Sealed<Content>>(() => text ?? '') ?? {};
   if (formatVersion > FORMAT_VERSION) {
     throw new Error(`The class's record has format ${formatVersion}, from a newer Ramet. Run that version.`);
   }
-  const found = content ?? parse<Content>(() => unpack(gzip));
+  const found = content ?? parse<Content>(() => expandText(gzip));
   return found !== undefined && sha256 === digestOf(found) ? found : undefined;
 }
 

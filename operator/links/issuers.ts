@@ -5,7 +5,7 @@ import type { KeyPair } from '../../links/key-pair.js';
 import { hasCode, messageOf } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { encodeSecretData } from '../objects/record-objects.js';
+import { encodeSecretData } from '../objects/secret-data.js';
 import type { TlsSettings } from '../settings.js';
 import { examine } from './key-pairs.js';
 import { isUnclaimed, metadataOf, readKeyPair, removeOthers, secretNameOf, sharedLabels } from './link-objects.js';

@@ -11,7 +11,7 @@ import { digestOf } from '../decisions/class-record.js';
 import { hasCode } from '../kubernetes/api-client.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { hostPort, ports } from '../objects/names.js';
-import { encodeSecretData } from '../objects/record-objects.js';
+import { encodeSecretData } from '../objects/secret-data.js';
 import type { LinkShare, LinkStanding } from './exchange.js';
 import { usable } from './key-pairs.js';
 import { knownRecords, type LinkContext } from './known-records.js';

@@ -4,6 +4,7 @@ import type { KeyPair } from '../../links/key-pair.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, ObjectMetadata, Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, labelOf, MANAGED_BY_LABEL, objectName, REGION_LABEL } from '../objects/names.js';
+import { readSecretValue } from '../objects/secret-data.js';
 
 const IDENTITY_ANNOTATION: string = 'ramet.dev/identity';
 export const ROUTE_ANNOTATION: string = 'ramet.dev/route';
@@ -41,7 +42,7 @@ export function identityOf({ metadata }: KubeObject): Identity | undefined {
 }
 
 export function readKeyPair(secret: Wire<V1Secret> | undefined): KeyPair {
-  const read = (name: keyof KeyPair): string => Buffer.from(secret?.data?.[name] ?? '', 'base64').toString();
+  const read = (name: keyof KeyPair): string => readSecretValue(secret, name);
   return { 'tls.crt': read('tls.crt'), 'tls.key': read('tls.key'), 'ca.crt': read('ca.crt') };
 }
 

@@ -6,7 +6,7 @@ import { type Claimant, readOnlySecretNameOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { KubeObject, ObjectMetadata, Wire } from '../kubernetes/kinds.js';
 import { labelsFor, ports, urlHost } from './names.js';
-import { encodeSecretData } from './record-objects.js';
+import { encodeSecretData } from './secret-data.js';
 import { gatewayAddress, gatewayEndpoint, httpsEndpoint } from './services.js';
 
 /** Gateways take any region's signature. SDKs insist on one, and all of them know this. */

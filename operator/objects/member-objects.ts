@@ -1,12 +1,20 @@
 import type { V1Role, V1RoleBinding, V1Secret, V1ServiceAccount } from '@kubernetes/client-node';
 import { API_GROUP } from '../../crds/common.js';
+import { packJson, unpackJson } from '../../proto/compressed-text.js';
 import type { ShareIndex } from '../clusters/share.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { seal, unsealRecord } from '../decisions/record-format.js';
 import { shareRecord } from '../decisions/record-reach.js';
 import { type KubeObject, kinds, type ObjectMetadata, type Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, MANAGED_BY_LABEL } from './names.js';
-import { encodeSecretData } from './record-objects.js';
+import {
+  encodeSecretData,
+  readSecretValue,
+  SECRET_BYTES_MAX,
+  secretBytes,
+  TooLargeError,
+  toKibibytes,
+} from './secret-data.js';
 
 export const MEMBER_LABEL: string = 'ramet.dev/member';
 const SHARE_KEY: string = 'share.json';
@@ -79,17 +87,17 @@ function buildShareSecret(member: KubeObject, className: string | undefined, tex
   return { metadata, type: 'Opaque', data: encodeSecretData({ [SHARE_KEY]: text }) };
 }
 
-function readShareSecret({ data }: Wire<V1Secret>): string {
-  return Buffer.from(data?.[SHARE_KEY] ?? '', 'base64').toString();
-}
-
 export function buildIndexSecret(member: KubeObject, index: ShareIndex): Wire<V1Secret> {
-  return buildShareSecret(member, undefined, JSON.stringify(index));
+  const secret = buildShareSecret(member, undefined, packJson(index));
+  if (secretBytes(secret) <= SECRET_BYTES_MAX) return secret;
+  const size = `${toKibibytes(secretBytes(secret))} of a Secret, which has room for ${toKibibytes(SECRET_BYTES_MAX)}`;
+  const cause = `The certificates and orders for cluster "${member.metadata.name}" would take ${size}.`;
+  throw new TooLargeError(`${cause} It runs on as it was. Give it fewer classes or Regions.`);
 }
 
 export function readIndexSecret(secret: Wire<V1Secret>): ShareIndex {
   try {
-    return JSON.parse(readShareSecret(secret)) as ShareIndex;
+    return unpackJson(readSecretValue(secret, SHARE_KEY)) as ShareIndex;
   } catch {
     // The parser's own error quotes the text, which holds keys.
     throw new Error('its share for this cluster is damaged');
@@ -101,5 +109,5 @@ export function buildClassShare(member: KubeObject, record: ClassRecord): Wire<V
 }
 
 export function readClassShare(secret: Wire<V1Secret>): ClassRecord | undefined {
-  return unsealRecord(readShareSecret(secret));
+  return unsealRecord(readSecretValue(secret, SHARE_KEY));
 }

@@ -1,5 +1,6 @@
 import type { V1Secret } from '@kubernetes/client-node';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
+import { packJson } from '../../proto/compressed-text.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassRecord, EpochsRecord, RunningPlan } from '../decisions/class-record.js';
 import { buildConfiguration } from '../decisions/configuration.js';
@@ -7,16 +8,13 @@ import { epochsOf } from '../decisions/epochs.js';
 import { seal, unsealEpochs, unsealRecord } from '../decisions/record-format.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, labelOf, labelsFor, objectName } from './names.js';
+import { encodeSecretData, readSecretValue } from './secret-data.js';
 
 const RECORD_KEY: string = 'record.json';
 /** The files that the pods find in their configuration directory. */
 export const MOUNTED_KEYS = ['configuration.json'] as const;
 /** A second copy of where the data is, in case the Secret is lost while no operator runs. */
 const EPOCHS_ANNOTATION: string = 'ramet.dev/epochs';
-
-export function encodeSecretData(data: Record<string, string>): Record<string, string> {
-  return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, Buffer.from(value).toString('base64')]));
-}
 
 /** One object, so that the record and what the pods read from it change in one write. */
 export function buildRecordSecret(record: ClassRecord, namespace: string): Wire<V1Secret> {
@@ -28,7 +26,7 @@ export function buildRecordSecret(record: ClassRecord, namespace: string): Wire<
     type: 'Opaque',
     data: encodeSecretData({
       [RECORD_KEY]: seal(record),
-      ...(configuration && { [configurationKey]: JSON.stringify(Configuration.toJSON(configuration)) }),
+      ...(configuration && { [configurationKey]: packJson(Configuration.toJSON(configuration)) }),
     }),
   };
 }
@@ -38,17 +36,20 @@ export function isRecordSecret(secret: Wire<V1Secret>): boolean {
 }
 
 export function readRecordSecret(secret: Wire<V1Secret> | undefined): ClassRecord | undefined {
-  return unsealRecord(Buffer.from(secret?.data?.[RECORD_KEY] ?? '', 'base64').toString());
+  return unsealRecord(readSecretValue(secret, RECORD_KEY));
 }
 
 export function planName({ className, epoch }: RunningPlan['plan']): string {
   return `${className}-${epoch}`;
 }
 
+export function sealEpochs({ running, migration, lastEpoch, retired, edge }: EpochsRecord): string {
+  return seal({ running, ...(migration && { migration }), lastEpoch, retired, ...(edge && { edge }) });
+}
+
 /** One for each epoch that has pods. */
 export function buildDeploymentPlans(record: EpochsRecord): Wire<DeploymentPlan>[] {
-  const { running, migration, lastEpoch, retired, edge } = record;
-  const epochs = seal({ running, ...(migration && { migration }), lastEpoch, retired, ...(edge && { edge }) });
+  const epochs = sealEpochs(record);
   return epochsOf(record).map(({ plan }) => ({
     apiVersion: 'ramet.dev/v1alpha1',
     kind: 'DeploymentPlan',

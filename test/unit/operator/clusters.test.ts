@@ -8,7 +8,6 @@ import { Members } from '../../../operator/clusters/members.js';
 import { packReport, receiptOf, unpackReport } from '../../../operator/clusters/report.js';
 import { ClassRecords } from '../../../operator/control/class-records.js';
 import { credentialFor, shownCredentials } from '../../../operator/decisions/bucket-identity.js';
-import { BUCKETS_MAX } from '../../../operator/decisions/bucket-ledger.js';
 import { catchUp, goesBack } from '../../../operator/decisions/catch-up.js';
 import { nameClusters } from '../../../operator/decisions/clusters.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
@@ -20,7 +19,6 @@ import { mergeClaims } from '../../../operator/decisions/merge-claims.js';
 import { judgeClass } from '../../../operator/decisions/readiness.js';
 import { seal, unsealRecord } from '../../../operator/decisions/record-format.js';
 import { handBack, inherit, shareRecord, takeBack } from '../../../operator/decisions/record-reach.js';
-import { buildRecordSecret } from '../../../operator/objects/record-objects.js';
 import { claim, newRecord, running, sites, step, viewOf, withAddresses } from './fixtures.js';
 
 const first = stamp(nameClusters(step(step(newRecord())), 'us'), 'a');
@@ -58,22 +56,6 @@ describe('a share', () => {
     expect(buildConfiguration(onMember(heir))).toEqual(buildConfiguration(first));
     expect(isTaken(heir, first)).toBe(true);
     expect(recover(heir, stamp(inEpoch(first, 2), 'a')).running.plan.epoch).toBe(2);
-  });
-
-  test('of a full class in three clusters, all rotating two kinds of keys, fits a Secret', () => {
-    const keys = {
-      ...first.buckets[0].keys,
-      generation: 2,
-      readOnlySince: 1,
-      previous: [{ generation: 1, sinceMs: 1 }],
-    };
-    const buckets = Array.from({ length: BUCKETS_MAX }, () => {
-      const [uid, name] = [crypto.randomUUID(), crypto.randomUUID().repeat(2).slice(0, 56)];
-      const holders = ['us', 'eu', 'jp'].map((cluster) => [cluster, crypto.randomUUID().slice(0, 8)]);
-      return { ...first.buckets[0], id: `production-apps/${name}`, name, uid, keys, holders };
-    });
-    const { data } = buildRecordSecret(shareRecord({ ...first, buckets }), 'system');
-    expect(Object.values(data).reduce((sum, it) => sum + atob(it).length, 0)).toBeLessThan(2 ** 20);
   });
 });
 
