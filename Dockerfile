@@ -21,6 +21,6 @@ ENTRYPOINT ["node"]
 
 FROM runtime AS ramet
 COPY --from=build /staged/ramet/node_modules /app/node_modules
-COPY --from=build /staged/ramet/package.json /app/package.json
+COPY --from=build /staged/ramet/package.json /staged/ramet/LICENSE /staged/ramet/NOTICE /app/
 COPY --from=build /staged/ramet/dist /app/dist
 ENTRYPOINT ["node", "/app/dist/cli/main.js"]

@@ -67,9 +67,12 @@ export function stagePackages(packages: readonly Package[], destination: string)
   }
 }
 
+/** An image is a distribution, so the licence and the notices go with the code. */
+export const codePaths: readonly string[] = ['dist', 'package.json', 'LICENSE', 'NOTICE'];
+
 export function stageCode(destination: string): void {
   if (!existsSync(join(checkout, 'dist'))) throw new UsageError('There is no dist/ to stage. Run: npm run build');
-  for (const name of ['dist', 'package.json']) {
+  for (const name of codePaths) {
     cpSync(join(checkout, name), join(destination, name), { recursive: true });
   }
 }
