@@ -1,11 +1,11 @@
 // What all sites' files take on disk for objects of 100 KiB, beside the plan's overhead.
 import { randomBytes } from 'node:crypto';
-import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { signRequest } from './support/lean-client.js';
 import { atMost, KIB, MIB, printTable, type Row } from './support/report.js';
 import { onTestbed, type Testbed } from './support/testbed.js';
+import { allocatedBytes } from './support/usage.js';
 
 const OBJECT_BYTES: number = 100 * KIB;
 const WRITERS: number = 8;
@@ -13,21 +13,16 @@ const OBJECTS_PER_WRITER: number = 64;
 const MARGIN: number = 1.1;
 /** Space is given back once a disk has been idle for a second or two. */
 const STEADY_MS: number = 4000;
-const BLOCK_BYTES: number = 512;
 
-function allocatedBytes({ dataDir }: Testbed): number {
-  const root = join(dataDir, 'regions');
-  const stats = readdirSync(root, { recursive: true, encoding: 'utf8' }).map((name) =>
-    statSync(join(root, name), { throwIfNoEntry: false }),
-  );
-  return stats.reduce((sum, stat) => sum + (stat?.blocks ?? 0) * BLOCK_BYTES, 0);
+function diskBytes({ dataDir }: Testbed): number {
+  return allocatedBytes(join(dataDir, 'regions'));
 }
 
 async function settledBytes(bed: Testbed): Promise<number> {
   for (;;) {
-    const beforeBytes = allocatedBytes(bed);
+    const beforeBytes = diskBytes(bed);
     await sleep(STEADY_MS);
-    if (allocatedBytes(bed) === beforeBytes) return beforeBytes;
+    if (diskBytes(bed) === beforeBytes) return beforeBytes;
   }
 }
 
@@ -60,7 +55,7 @@ await onTestbed({ delay: false }, async (bed) => {
       Stage: stage,
       'Objects, MiB': liveBytes / MIB,
       'Planned overhead': predicted.storageOverhead.toFixed(2),
-      'At once': (allocatedBytes(bed) / liveBytes).toFixed(2),
+      'At once': (diskBytes(bed) / liveBytes).toFixed(2),
       'When idle': atMost((await settledBytes(bed)) / liveBytes, predicted.storageOverhead * MARGIN, 2),
     });
   }

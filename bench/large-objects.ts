@@ -5,10 +5,13 @@ import { randomBytes } from 'node:crypto';
 import { cpus, loadavg } from 'node:os';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { GetObjectCommand, PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import { BUCKET, type Deployment, withDeployment } from './support/deployment.js';
+import { GetObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { BUCKET, startDeployment } from './support/deployment.js';
+import { MIB } from './support/report.js';
+import { Scope } from './support/scope.js';
+import { cpuSeconds, residentBytes } from './support/usage.js';
 
-const MIB: number = 2 ** 20;
+const FRONT_END: string = 'front';
 const TARGET_RESIDENT_MIB: number = 300;
 const TARGET_MB_PER_SECOND: number = 50;
 const ROUND_TRIP_MS: number = 100;
@@ -18,6 +21,12 @@ const SLOW_BYTES_PER_MS: number = 2000;
 const SLOW_BYTES: number = 20 * MIB;
 /** The object repeats this. Its length is a prime, so a stripe that comes in the wrong place shows. */
 const PATTERN: Buffer = randomBytes(262_147);
+
+interface Deployment {
+  readonly s3: S3Client;
+  readonly gatewayPid: number;
+  readonly serversPid: number;
+}
 
 type Move = (s3: S3Client, slowBytes: number) => Promise<void>;
 
@@ -30,11 +39,11 @@ async function* generate(slowBytes: number): AsyncGenerator<Buffer> {
 
 const upload: Move = async (s3, slowBytes) => {
   const Body = Readable.from(generate(slowBytes));
-  await s3.send(new PutObjectCommand({ Bucket: BUCKET, Key: 'object', Body, ContentLength: SIZE_BYTES }));
+  await s3.send(new PutObjectCommand({ Bucket: BUCKET.bucketName, Key: 'object', Body, ContentLength: SIZE_BYTES }));
 };
 
 const download: Move = async (s3, slowBytes) => {
-  const { Body } = await s3.send(new GetObjectCommand({ Bucket: BUCKET, Key: 'object' }));
+  const { Body } = await s3.send(new GetObjectCommand({ Bucket: BUCKET.bucketName, Key: 'object' }));
   let offset = 0;
   for await (const chunk of Body as AsyncIterable<Buffer>) {
     if (offset < slowBytes) await sleep(chunk.length / SLOW_BYTES_PER_MS);
@@ -48,25 +57,44 @@ const download: Move = async (s3, slowBytes) => {
   assert.equal(offset, SIZE_BYTES);
 };
 
+/** A 2+2 class with its eight servers in one process, and in another a gateway that is so far from each of them. */
+function withDeployment(roundTripMs: number, use: (it: Deployment) => Promise<void>): Promise<void> {
+  return Scope.run(async (scope) => {
+    const { endpoints, processes } = await startDeployment(scope, {
+      plan: {
+        dataSplits: 2,
+        sites: ['a', 'b', 'c', 'd'],
+        quorums: { phase1a: 2, phase1b: 3, phase2: 3 },
+        fragmentsToAcknowledge: 3,
+        frontEnds: [{ region: FRONT_END }],
+      },
+      oneWayMs: (from, to) => ([from, to].includes(FRONT_END) ? roundTripMs / 2 : 0),
+      isDelayed: true,
+      processOf: (region) => (region === FRONT_END ? 'gateway' : 'servers'),
+    });
+    const [endpoint] = endpoints;
+    const s3 = new S3Client({ endpoint, region: FRONT_END, forcePathStyle: true, credentials: BUCKET, maxAttempts: 1 });
+    scope.defer(() => s3.destroy());
+    const pidOf = (name: string): number => processes.get(name)?.pid as number;
+    await use({ s3, gatewayPid: pidOf('gateway'), serversPid: pidOf('servers') });
+  });
+}
+
 function miss(message: string): void {
   console.error(message);
   process.exitCode = 1;
 }
 
 /** Prints a row, and resolves to the speed in MB/s. */
-async function measure(name: string, { s3, gateway, servers }: Deployment, move: Move, slowBytes = 0): Promise<number> {
-  const cpuTimesMs = async (): Promise<number[]> => {
-    const { user, system } = process.cpuUsage();
-    return [(await gateway.usage()).cpuMs, (await servers.usage()).cpuMs, (user + system) / 1000];
-  };
-  const beforeMs = await cpuTimesMs();
+async function measure(name: string, deployment: Deployment, move: Move, slowBytes = 0): Promise<number> {
+  const { s3, gatewayPid, serversPid } = deployment;
+  const cpuTimesMs = (): number[] => [gatewayPid, serversPid, process.pid].map((pid) => cpuSeconds(pid) * 1000);
+  const beforeMs = cpuTimesMs();
   const startMs = performance.now();
   await move(s3, slowBytes);
   const mbPerSecond = SIZE_BYTES / 1000 / (performance.now() - startMs);
-  const costs = (await cpuTimesMs()).map((ms, index) =>
-    (((ms - (beforeMs[index] ?? 0)) * 1e6) / SIZE_BYTES).toFixed(1),
-  );
-  const peakMib = (await gateway.usage()).peakResidentBytes / MIB;
+  const costs = cpuTimesMs().map((ms, index) => (((ms - (beforeMs[index] ?? 0)) * 1e6) / SIZE_BYTES).toFixed(1));
+  const peakMib = residentBytes(gatewayPid).peak / MIB;
   console.log(`| ${name} | ${mbPerSecond.toFixed(0)} | ${costs.join(' | ')} | ${peakMib.toFixed(0)} |`);
   if (peakMib >= TARGET_RESIDENT_MIB) miss(`The gateway is above the target of ${TARGET_RESIDENT_MIB} MiB.`);
   return mbPerSecond;

@@ -1,14 +1,15 @@
 // Resident memory on Linux: of idle pods, and of the neighbours of a frozen process under load.
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RAMET } from '../test/end-to-end/support/dev.js';
-import { inNewNamespace, isInNewNamespace } from '../test/judge/firewall.js';
 import { signRequest } from './support/lean-client.js';
+import { enterOwnNetwork } from './support/network.js';
 import { atMost, KIB, MIB, printTable, type Row } from './support/report.js';
-import { onTestbed, repeatFor, residentBytes, type Testbed } from './support/testbed.js';
+import { onTestbed, repeatFor, type Testbed } from './support/testbed.js';
+import { residentBytes } from './support/usage.js';
 
 const IDLE_TARGET_MIB: number = 150;
 const IDLE_MS: number = 5000;
@@ -75,18 +76,14 @@ async function measureNeighbours(bed: Testbed): Promise<Row[]> {
   }));
 }
 
-if (isInNewNamespace()) {
-  await onTestbed({ delay: false }, async (bed) => {
-    printTable(await measureNeighbours(bed));
-    console.log();
-    const { frontEnds, sites } = bed.plan;
-    printTable([
-      await measureIdlePod(bed, 'gateway', frontEnds[0]?.region ?? '', []),
-      await measureIdlePod(bed, 'acceptor', sites[0] ?? '', ['--data-dir', join(bed.dataDir, 'spare')]),
-    ]);
-  });
-} else {
-  // Pods listen on every interface, so they get a network of their own.
-  const [program = '', ...words] = inNewNamespace([process.execPath, ...process.execArgv, ...process.argv.slice(1)]);
-  process.exitCode = spawnSync(program, words, { stdio: 'inherit' }).status ?? 1;
-}
+// Pods listen on every interface.
+enterOwnNetwork();
+await onTestbed({ delay: false }, async (bed) => {
+  printTable(await measureNeighbours(bed));
+  console.log();
+  const { frontEnds, sites } = bed.plan;
+  printTable([
+    await measureIdlePod(bed, 'gateway', frontEnds[0]?.region ?? '', []),
+    await measureIdlePod(bed, 'acceptor', sites[0] ?? '', ['--data-dir', join(bed.dataDir, 'spare')]),
+  ]);
+});

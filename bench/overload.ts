@@ -3,7 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Answer, signRequest } from './support/lean-client.js';
 import { atLeast, atMost, KIB, MIB, percentile, printTable } from './support/report.js';
-import { onTestbed, residentBytes, type Testbed } from './support/testbed.js';
+import { onTestbed, type Testbed } from './support/testbed.js';
+import { residentBytes } from './support/usage.js';
 
 const GOODPUT_MIN_PERCENT: number = 80;
 const SETTLE_MS: number = 3000;

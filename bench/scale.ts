@@ -5,7 +5,8 @@ import { readFileSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { signRequest } from './support/lean-client.js';
 import { atMost, KIB, MIB, printTable } from './support/report.js';
-import { cpuSeconds, onTestbed, residentBytes, type Testbed } from './support/testbed.js';
+import { onTestbed, type Testbed } from './support/testbed.js';
+import { cpuSeconds, residentBytes } from './support/usage.js';
 
 const SMALLER_COUNT: number = Number(process.argv[2] ?? 10_000);
 const GROWTH: number = 10;
@@ -56,8 +57,8 @@ async function measure({ dev }: Testbed, isDone: () => boolean): Promise<Cost> {
 async function readSome(bed: Testbed, count: number): Promise<void> {
   const client = bed.connect(REGION);
   for (let index = 0; index < count; index += Math.ceil(count / READS)) {
-    const { status, bodyBytes } = await client.send(signRequest(bed.bucket, 'GET', `${index}`));
-    assert(status === 200 && bodyBytes === KIB, `Object ${index} came back with ${status} and ${bodyBytes} bytes.`);
+    const { status, body } = await client.send(signRequest(bed.bucket, 'GET', `${index}`));
+    assert(status === 200 && body.length === KIB, `Object ${index} came back with ${status} and ${body.length} bytes.`);
   }
 }
 

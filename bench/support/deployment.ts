@@ -1,151 +1,130 @@
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { S3Client } from '@aws-sdk/client-s3';
 import { DevLinks } from '../../cli/dev/dev-links.js';
-import {
-  CONFIGURATION_FILE,
-  type PodSettings,
-  type ServerRole,
-  type ServerSettings,
-} from '../../dataplane/pod/pod-settings.js';
-import type { Identity, LinkRole } from '../../links/identity.js';
+import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import { CONFIGURATION_FILE, type PodSettings, type ServerSettings } from '../../dataplane/pod/pod-settings.js';
+import type { Identity } from '../../links/identity.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
-import { startDelayingProxy } from './delaying-proxy.js';
+import type { BucketKeys } from './lean-client.js';
+import { delayed, freePort, HOST } from './network.js';
+import { NEARBY_ROUND_TRIP_MS, planNearby } from './plans.js';
 import { PodProcess } from './pod-process.js';
+import type { Scope } from './scope.js';
+import { connectToS3, type Store } from './store.js';
+import { allocatedBytes } from './usage.js';
 
-export const BUCKET: string = 'bench';
-const HOST: string = '127.0.0.1';
-const SITES: readonly string[] = ['a', 'b', 'c', 'd'];
-const FRONT_END: string = 'front';
-const CREDENTIALS = { accessKeyId: 'BENCH', secretAccessKey: randomUUID() };
+export const BUCKET: BucketKeys = { bucketName: 'bench', accessKeyId: 'BENCH', secretAccessKey: randomUUID() };
+const CLASS_NAME: string = 'bench';
 
-export interface Deployment {
-  readonly s3: S3Client;
-  readonly gateway: PodProcess;
-  readonly servers: PodProcess;
+export interface Layout {
+  readonly plan: Pick<DeploymentPlanSpec, 'dataSplits' | 'sites' | 'quorums' | 'fragmentsToAcknowledge'> & {
+    readonly frontEnds: readonly { readonly region: string; readonly delegate?: string | undefined }[];
+  };
+  /** Between two regions that differ. */
+  oneWayMs(from: string, to: string): number;
+  /** Whether proxies hold each TCP byte back for that long. The pods expect those delays either way. */
+  readonly isDelayed: boolean;
+  /** Regions with the same answer share a process. Default: each has its own. */
+  processOf?(region: string): string;
+  readonly nodeFlags?: readonly string[];
 }
 
-async function freePorts(count: number): Promise<number[]> {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, HOST));
-  await Promise.all(servers.map((server) => once(server, 'listening')));
-  const ports = servers.map((server) => (server.address() as AddressInfo).port);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
-  return ports;
+export interface Deployment extends Store {
+  /** By region, or by the answers of `processOf`. */
+  readonly processes: ReadonlyMap<string, PodProcess>;
+  /** In the order of the plan's front ends. */
+  readonly endpoints: readonly string[];
 }
 
-/** `ports` has each site's acceptor, and then each site's fragment server. */
-function configure(ports: readonly number[], roundTripMs: number): Configuration {
-  const oneWayMs = roundTripMs / 2;
+interface Pod extends Identity {
+  readonly role: 'acceptor' | 'fragment-server' | 'gateway';
+  readonly region: string;
+  readonly port: number;
+}
+
+function configure({ plan, oneWayMs }: Layout, servers: readonly Pod[]): Configuration {
+  const { bucketName, ...credential } = BUCKET;
+  const regions = [...new Set([...plan.sites, ...plan.frontEnds.map(({ region }) => region)])];
+  const addressesOf = (role: Pod['role'], region: string): string[] =>
+    servers.filter((pod) => pod.role === role && pod.region === region).map(({ port }) => `${HOST}:${port}`);
   const epoch = {
     number: 1,
-    dataSplits: 2,
-    sites: SITES.map((region, index) => ({ region, addresses: [`${HOST}:${ports[index]}`] })),
-    quorums: { phase1a: 2, phase1b: 3, phase2: 3 },
-    frontEnds: [{ region: FRONT_END, delegate: FRONT_END }],
-    leaderOrder: [...SITES],
-    links: SITES.flatMap((site) => [
-      { from: FRONT_END, to: site, oneWayMs },
-      { from: site, to: FRONT_END, oneWayMs },
-    ]),
-    eventual: false,
-    fragmentServers: SITES.map((region, index) => ({
+    dataSplits: plan.dataSplits,
+    sites: plan.sites.map((region) => ({ region, addresses: addressesOf('acceptor', region) })),
+    quorums: plan.quorums,
+    frontEnds: plan.frontEnds.map(({ region, delegate = region }) => ({ region, delegate })),
+    leaderOrder: [...plan.sites],
+    links: regions.flatMap((from) =>
+      regions.filter((to) => to !== from).map((to) => ({ from, to, oneWayMs: oneWayMs(from, to) })),
+    ),
+    fragmentServers: plan.sites.map((region, index) => ({
       id: `${region}/fragments-0`,
       region,
-      addresses: [`${HOST}:${ports[SITES.length + index]}`],
+      addresses: addressesOf('fragment-server', region),
       fragments: [index],
     })),
-    fragmentsToAcknowledge: 3,
-    repair: { bytesPerSecond: 50e6, allowances: {}, wakeCount: 0, scrubPeriodMs: 7 * 86_400_000 },
-    forgottenUpTo: 0,
-    abandonedSites: [],
+    fragmentsToAcknowledge: plan.fragmentsToAcknowledge,
+    repair: { bytesPerSecond: 50e6, scrubPeriodMs: 7 * 86_400_000 },
   };
+  const buckets = [{ id: `bench/${bucketName}`, name: bucketName, credentials: [credential] }];
+  return Configuration.fromJSON({ formatVersion: 2, revision: 1, className: CLASS_NAME, epochs: [epoch], buckets });
+}
+
+/** Runs a Linearizable plan on the built code. There is no operator, so the pods serve from their files. */
+export async function startDeployment(scope: Scope, layout: Layout): Promise<Deployment> {
+  const { plan, processOf = String } = layout;
+  const root = scope.makeDirectory();
+  const place = async (role: Pod['role'], region: string): Promise<Pod> => {
+    return { role, region, className: CLASS_NAME, port: await freePort() };
+  };
+  const servers = await Promise.all(plan.sites.flatMap((it) => [place('acceptor', it), place('fragment-server', it)]));
+  const gateways = await Promise.all(plan.frontEnds.map(({ region }) => place('gateway', region)));
+  const pods = [...servers, ...gateways];
+  const links = new DevLinks(join(root, 'links'));
+  await links.step(pods, [], []);
+
+  for (const from of new Set(pods.map(({ region }) => region))) {
+    const seen = servers.map(async (pod): Promise<Pod> => {
+      const isFar = layout.isDelayed && pod.region !== from;
+      return { ...pod, port: await delayed(scope, pod.port, isFar ? layout.oneWayMs(from, pod.region) : 0) };
+    });
+    const configuration = Configuration.toJSON(configure(layout, await Promise.all(seen)));
+    mkdirSync(join(root, from));
+    writeFileSync(join(root, from, CONFIGURATION_FILE), JSON.stringify(configuration));
+  }
+
+  const controlAddress = `${HOST}:${await freePort()}`;
+  const settingsOf = (pod: Pod): PodSettings | ServerSettings => {
+    const { role, region, port } = pod;
+    const podName = `${region}-${role}`;
+    const directories = { configurationDirectory: join(root, region), linkDirectory: links.directoryOf(pod) };
+    const settings = { ...directories, region, podName, controlAddress, host: HOST, port, delayLinks: false };
+    if (role === 'gateway') return settings;
+    return { ...settings, role, epoch: 1, ordinal: 0, dataDirectory: join(root, 'data', podName) };
+  };
+  const processes = new Map<string, PodProcess>();
+  for (const name of new Set(pods.map(({ region }) => processOf(region)))) {
+    const settings = pods.filter(({ region }) => processOf(region) === name).map(settingsOf);
+    const started = new PodProcess(settings, layout.nodeFlags);
+    scope.defer(() => started.stop());
+    processes.set(name, started);
+  }
+  await Promise.all([...processes.values()].map(({ ready }) => ready));
+
+  const endpoints = gateways.map(({ port }) => `http://${HOST}:${port}`);
   return {
-    formatVersion: 2,
-    revision: 1,
-    className: 'bench',
-    epochs: [epoch],
-    isMoving: false,
-    buckets: [
-      {
-        id: `bench/${BUCKET}`,
-        name: BUCKET,
-        credentials: [{ ...CREDENTIALS, readOnly: false }],
-        purge: false,
-        createdMs: 0,
-      },
-    ],
-    accounts: [],
-    domains: [],
+    name: `Ramet, ${plan.dataSplits}+${plan.sites.length - plan.dataSplits}`,
+    processes,
+    endpoints,
+    pids: [...processes.values()].map(({ pid }) => pid),
+    connect: (index) => connectToS3(endpoints[index % endpoints.length] as string, BUCKET),
+    diskBytes: () => allocatedBytes(join(root, 'data')),
   };
 }
 
-/**
- * Runs a 2+2 class for the length of `use`: its eight servers in one process, and in another a gateway that is
- * `roundTripMs` away from every one of them. There is no operator, so the pods serve from their files.
- */
-export async function withDeployment(roundTripMs: number, use: (it: Deployment) => Promise<void>): Promise<void> {
-  const root = mkdtempSync(join(tmpdir(), 'ramet-bench-'));
-  const control = createServer((socket) => socket.destroy()).listen(0, HOST);
-  await once(control, 'listening');
-  const [s3Port = 0, ...ports] = await freePorts(1 + 2 * SITES.length);
-  const farPorts = await Promise.all(ports.map((port) => (roundTripMs ? startDelayingProxy(port, roundTripMs) : port)));
-  const links = new DevLinks(join(root, 'links'));
-  const identity = (role: LinkRole, region: string): Identity => ({ role, region, className: 'bench' });
-  const sited = SITES.flatMap((site) => [identity('acceptor', site), identity('fragment-server', site)]);
-  await links.step([...sited, identity('gateway', FRONT_END)], [], []);
-
-  const settings = (role: LinkRole, region: string, port: number, peerPorts: readonly number[]): PodSettings => {
-    const directory = join(root, `configuration-${port}`);
-    mkdirSync(directory);
-    const configuration = Configuration.toJSON(configure(peerPorts, roundTripMs));
-    writeFileSync(join(directory, CONFIGURATION_FILE), JSON.stringify(configuration));
-    const linkDirectory = links.directoryOf(identity(role, region));
-    const controlAddress = `${HOST}:${(control.address() as AddressInfo).port}`;
-    const podName = `pod-${port}`;
-    return {
-      region,
-      podName,
-      configurationDirectory: directory,
-      linkDirectory,
-      controlAddress,
-      host: HOST,
-      port,
-      delayLinks: false,
-    };
-  };
-  const server = (role: ServerRole, region: string, port = 0): ServerSettings => ({
-    ...settings(role, region, port, ports),
-    role,
-    epoch: 1,
-    ordinal: 0,
-    dataDirectory: join(root, `data-${port}`),
-  });
-  const servers = new PodProcess(
-    SITES.flatMap((site, index) => [
-      server('acceptor', site, ports[index]),
-      server('fragment-server', site, ports[SITES.length + index]),
-    ]),
-  );
-  const gateway = new PodProcess([settings('gateway', FRONT_END, s3Port, farPorts)]);
-  const endpoint = `http://${HOST}:${s3Port}`;
-  const s3 = new S3Client({
-    endpoint,
-    region: FRONT_END,
-    forcePathStyle: true,
-    credentials: CREDENTIALS,
-    maxAttempts: 1,
-  });
-  try {
-    await Promise.all([servers.ready, gateway.ready]);
-    await use({ s3, gateway, servers });
-  } finally {
-    s3.destroy();
-    control.close();
-    await Promise.all([gateway.stop(), servers.stop()]);
-    rmSync(root, { recursive: true, force: true });
-  }
+/** One process for each site, and no delay. */
+export function startNearby(scope: Scope, siteCount: number, nodeFlags: readonly string[]): Promise<Deployment> {
+  const oneWayMs = (): number => NEARBY_ROUND_TRIP_MS / 2;
+  return startDeployment(scope, { plan: planNearby(siteCount), oneWayMs, isDelayed: false, nodeFlags });
 }

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import type { PodSettings, ServerSettings } from '../../dataplane/pod/pod-settings.js';
 
 const PODS: string = new URL('../../dist/dataplane/pod/', import.meta.url).href;
+const ANSWER_LIMIT_MS: number = 120_000;
 
 // The built code, with no loader beside it, so that the process weighs what a pod does.
 const PROGRAM: string = `
@@ -13,39 +14,43 @@ const PROGRAM: string = `
     else pods.push(await (await import('${PODS}gateway-pod.js')).startGateway(settings));
   }
   while (!pods.every((pod) => pod.isReady())) await new Promise((resolve) => setTimeout(resolve, 50));
-  const report = () => process.send(process.resourceUsage());
-  process.on('message', report);
-  report();
+  let inspector;
+  process.on('message', async (method) => {
+    if (!inspector) (inspector = new (await import('node:inspector/promises')).Session()).connect();
+    process.send(await inspector.post(method));
+  });
+  process.send({});
 `;
-
-export interface Usage {
-  readonly cpuMs: number;
-  readonly peakResidentBytes: number;
-}
 
 /** One process that runs some pods, and ends when this one does. */
 export class PodProcess {
   readonly ready: Promise<unknown>;
+  readonly pid: number;
   readonly #child: ChildProcess;
   readonly #exited: Promise<unknown>;
   #log = '';
 
-  constructor(pods: readonly (PodSettings | ServerSettings)[]) {
-    const flags = ['--input-type=module', '--eval', PROGRAM, JSON.stringify(pods)];
+  constructor(pods: readonly (PodSettings | ServerSettings)[], nodeFlags: readonly string[] = []) {
+    const flags = [...nodeFlags, '--input-type=module', '--eval', PROGRAM, JSON.stringify(pods)];
     this.#child = spawn(process.execPath, flags, { stdio: ['ignore', 'pipe', 'pipe', 'ipc'] });
-    for (const output of [this.#child.stdout, this.#child.stderr]) {
-      output?.on('data', (text) => {
-        this.#log = (this.#log + text).slice(-4000);
-      });
-    }
+    this.pid = this.#child.pid as number;
+    // Flags such as --trace-gc write to standard output, and the pods' log goes to standard error.
+    this.#child.stdout?.on('data', (text) => process.stdout.write(text));
+    this.#child.stderr?.on('data', (text) => {
+      this.#log = (this.#log + text).slice(-4000);
+    });
     this.#exited = once(this.#child, 'exit');
-    this.ready = this.#nextReport();
+    this.ready = this.#nextAnswer();
   }
 
-  async usage(): Promise<Usage> {
-    this.#child.send('usage');
-    const { userCPUTime, systemCPUTime, maxRSS } = await this.#nextReport();
-    return { cpuMs: (userCPUTime + systemCPUTime) / 1000, peakResidentBytes: maxRSS * 1024 };
+  async startProfile(): Promise<void> {
+    await this.#inspect('Profiler.enable');
+    await this.#inspect('Profiler.start');
+  }
+
+  /** Resolves to the text of a .cpuprofile file. */
+  async endProfile(): Promise<string> {
+    return JSON.stringify((await this.#inspect('Profiler.stop')).profile);
   }
 
   async stop(): Promise<void> {
@@ -53,9 +58,15 @@ export class PodProcess {
     await this.#exited;
   }
 
-  async #nextReport(): Promise<NodeJS.ResourceUsage> {
-    const ended = this.#exited.then(() => Promise.reject(new Error(`A pod ended. Its log:\n${this.#log}`)));
-    const [report] = await Promise.race([once(this.#child, 'message'), ended]);
-    return report;
+  #inspect(method: string): Promise<Record<string, unknown>> {
+    this.#child.send(method);
+    return this.#nextAnswer();
+  }
+
+  async #nextAnswer(): Promise<Record<string, unknown>> {
+    const answer = once(this.#child, 'message', { signal: AbortSignal.timeout(ANSWER_LIMIT_MS) }).catch(() => []);
+    const [message] = await Promise.race([answer, this.#exited.then(() => [])]);
+    if (message === undefined) throw new Error(`A pod ended or does not answer. Its log:\n${this.#log}`);
+    return message;
   }
 }

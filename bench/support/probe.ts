@@ -30,8 +30,8 @@ export async function probe(bed: Testbed, region: string, sizeBytes: number, dur
         : signRequest(bed.bucket, 'PUT', target.key, randomBytes(sizeBytes), conditions);
     await sleep(Math.max(0, target.freeAtMs - performance.now()));
     const answer = await client.send(request);
-    if (operation === 'GET' && answer.status === 200 && answer.bodyBytes !== sizeBytes) {
-      throw new Error(`${target.key} came back with ${answer.bodyBytes} of ${sizeBytes} bytes.`);
+    if (operation === 'GET' && answer.status === 200 && answer.body.length !== sizeBytes) {
+      throw new Error(`${target.key} came back with ${answer.body.length} of ${sizeBytes} bytes.`);
     }
     target.etag = answer.etag;
     if (operation !== 'GET') target.freeAtMs = performance.now() + REST_MS;

@@ -29,3 +29,11 @@ export function printTable(rows: readonly Row[]): void {
   const widths = names.map((_, column) => Math.max(...lines.map((line) => line[column]?.length ?? 0)));
   for (const line of lines) console.log(`| ${line.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join(' | ')} |`);
 }
+
+export function sumOf<T>(items: readonly T[], figureOf: (item: T) => number): number {
+  return items.reduce((sum, item) => sum + figureOf(item), 0);
+}
+
+export function spreadOf(samples: readonly number[], digits: number = 0): string {
+  return `${Math.min(...samples).toFixed(digits)} to ${Math.max(...samples).toFixed(digits)}`;
+}

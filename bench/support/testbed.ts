@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ReadyBucket } from '../../cli/dev/ready-file.js';
-import { API_VERSION } from '../../crds/common.js';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import { Dev } from '../../test/end-to-end/support/dev.js';
 import { cloneObject } from './clone-object.js';
 import { LeanClient, signRequest } from './lean-client.js';
+import { resourceOf } from './plans.js';
 import { KIB } from './report.js';
 
 export interface Testbed {
@@ -30,9 +30,7 @@ export interface TestbedOptions {
 }
 
 function manifestOf(spec: object): string {
-  const resource = (kind: string, body: object): string =>
-    JSON.stringify({ apiVersion: API_VERSION, kind, metadata: { name: 'bench' }, spec: body });
-  return `${resource('GeoStorageClass', spec)}\n---\n${resource('Bucket', { className: 'bench' })}\n`;
+  return resourceOf('GeoStorageClass', 'bench', spec) + resourceOf('Bucket', 'bench', { className: 'bench' });
 }
 
 async function stopAndFill(dev: Dev, objectCount: number): Promise<void> {
@@ -80,19 +78,6 @@ export async function onTestbed(options: TestbedOptions, measure: (bed: Testbed)
     await dev.stop();
     rmSync(root, { recursive: true, force: true });
   }
-}
-
-/** Of a process on Linux: now, at its highest, and now without mapped files. */
-export function residentBytes(pid: number): Readonly<Record<'now' | 'peak' | 'anonymous', number>> {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  const field = (name: string): number => Number(new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1]) * KIB;
-  return { now: field('VmRSS'), peak: field('VmHWM'), anonymous: field('RssAnon') };
-}
-
-/** Of a process on Linux, all its threads together. The kernel counts in hundredths of a second. */
-export function cpuSeconds(pid: number): number {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)?.split(' ') ?? [];
-  return (Number(fields[11]) + Number(fields[12])) / 100;
 }
 
 /** Runs `step` again and again, until the time is up. */
