@@ -5,9 +5,9 @@ import { listPages, type ObjectStore, wholeUpload } from '../objects/object-stor
 import { bucketRecordKey, piecesPrefix } from '../store/bucket-keys.js';
 import { asBuffer } from '../store/key-order.js';
 import type { Condition, Description } from '../store/key-value-store.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 
 const PAGE_KEYS: number = 1000;
-const NOTHING: Uint8Array = new Uint8Array(0);
 
 /** A bucket that an account has made, as it was read or written. */
 export interface BucketEntry extends BucketRecord {
@@ -54,7 +54,7 @@ export async function writeBucketEntry(
   const claim = { subject: bucketClaim(name, record.id), stamp: store.stamp() };
   const described = { tag: store.newName(), attributes: encode(BucketRecord, record), claim };
   const condition: Condition = previous ? unchanged(previous) : { kind: 'absent' };
-  const outcome = await store.put(bucketRecordKey(name), wholeUpload(NOTHING, described), condition);
+  const outcome = await store.put(bucketRecordKey(name), wholeUpload(NO_BYTES, described), condition);
   return outcome === 'applied' ? toEntry(name, { ...described, sizeBytes: 0 }) : undefined;
 }
 

@@ -2,11 +2,11 @@ import { encode } from '../../proto/encode.js';
 import type { MessageFns } from '../../proto/generated/ramet/v1/bucket.js';
 import { type ObjectStore, readWhole, wholeUpload } from '../objects/object-store.js';
 import { type Setting, settingKey } from '../store/bucket-keys.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 import { RecentReads } from './recent-reads.js';
 
 const CACHE_MAX_BYTES: number = 4 * 1024 * 1024;
 const ENTRY_BYTES: number = 512;
-const NOTHING: Uint8Array = new Uint8Array(0);
 
 interface Stored<Value> {
   readonly value: Value | undefined;
@@ -44,9 +44,9 @@ export class BucketSetting<Value> {
   async set(bucketId: string, value: Value | undefined): Promise<void> {
     const store = this.#store;
     const key = settingKey(this.#setting, bucketId);
-    const body = value === undefined ? NOTHING : encode(this.#type, value);
+    const body = value === undefined ? NO_BYTES : encode(this.#type, value);
     if (value === undefined) await store.delete(key, { kind: 'always' });
-    else await store.put(key, wholeUpload(body, { tag: store.newName(), attributes: NOTHING }), { kind: 'always' });
+    else await store.put(key, wholeUpload(body, { tag: store.newName(), attributes: NO_BYTES }), { kind: 'always' });
     this.#recent.remember(bucketId, { value, sizeBytes: body.length }, store.clock.nowMs());
   }
 }

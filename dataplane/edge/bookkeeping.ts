@@ -1,9 +1,10 @@
 import { CORE, type Peer, type ReplicaState, type Unsequenced } from '../../policy/host.js';
 import type { Arrivals } from './arrivals.js';
 import type { CorePort } from './core/core-port.js';
+import { progressBeyond } from './core/progress.js';
 import type { Session } from './core/replica-port.js';
 import type { EdgeRun } from './edge-run.js';
-import { covers, progressBeyond } from './frontier.js';
+import { covers } from './frontier.js';
 import type { Peers } from './peers.js';
 import type { ReplicaStore } from './replica-store.js';
 import type { Logged } from './tentative-log.js';

@@ -3,6 +3,7 @@ import { encode } from '../../proto/encode.js';
 import { CommittedObject } from '../../proto/generated/ramet/v1/edge.js';
 import type { DiskKey } from '../ports/ports.js';
 import type { Description } from '../store/key-value-store.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 import { isEditable, type ObjectState } from './core/evaluate.js';
 import { BODY_BYTES_KEY, diskKey, OBJECT_BODIES, OBJECTS, readKeys, textOf } from './edge-disk.js';
 import type { EdgeRun } from './edge-run.js';
@@ -13,7 +14,6 @@ const CROWDED_SHARE: number = 0.9;
 const ROOMY_SHARE: number = 0.8;
 const RECENT_KEYS_MAX: number = 16_384;
 const EVICTION_PAGE_KEYS: number = 256;
-const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 interface Entry {
   readonly description: Description;

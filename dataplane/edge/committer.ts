@@ -1,11 +1,12 @@
 import type { Update } from '../../proto/generated/ramet/v1/commit.js';
-import type { CorePort, Progress } from './core/core-port.js';
+import type { CorePort } from './core/core-port.js';
+import type { Progress } from './core/progress.js';
+import { coversProgress, mergeProgress, progressBeyond, sequenceOf, type UpdateName } from './core/progress.js';
 import { type EdgeRun, ignoreStoreError } from './edge-run.js';
 import { MESSAGE_TARGET_BYTES } from './edge-tuning.js';
-import { coversProgress, mergeProgress, progressBeyond, sequenceOf } from './frontier.js';
 import type { ReplicaStore } from './replica-store.js';
 import { compareTentative } from './tentative-log.js';
-import { idOf, type UpdateName } from './update-ids.js';
+import { idOf } from './update-ids.js';
 import type { UpdateSearch } from './update-search.js';
 
 const UPDATES_PER_SUBMISSION: number = 1024;

@@ -1,15 +1,16 @@
 import { encode } from '../../proto/encode.js';
 import { type Frontier, ReplicaRecord } from '../../proto/generated/ramet/v1/edge.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { DiskError } from '../storage/disk-error.js';
-import type { Progress } from './core/core-port.js';
+import type { Progress } from './core/progress.js';
+import { mergeProgress, sequenceOf, type UpdateName } from './core/progress.js';
 import { REPLICA_KEY } from './edge-disk.js';
 import type { EdgeRun } from './edge-run.js';
-import { covers, isOverlapping, merge, mergeProgress, NO_POSITION, NOWHERE, sequenceOf } from './frontier.js';
-import { newOrigin, type UpdateName } from './update-ids.js';
+import { covers, isOverlapping, merge, NO_POSITION, NOWHERE } from './frontier.js';
+import { newOrigin } from './update-ids.js';
 
 const FORMAT_VERSION: number = 1;
 const PREFIXES_MAX: number = 1024;
-const STAMPS_PER_MS: number = 1000;
 
 export interface Followed {
   readonly prefix: string;

@@ -1,7 +1,8 @@
 import type { Frontier, Invalidation, Notice } from '../../proto/generated/ramet/v1/edge.js';
 import { isEditable } from './core/evaluate.js';
+import { mergeProgress, sequenceOf } from './core/progress.js';
 import { MESSAGE_TARGET_BYTES } from './edge-tuning.js';
-import { committedUpTo, covers, merge, mergeProgress, NOWHERE, sequenceOf } from './frontier.js';
+import { committedUpTo, covers, merge, NOWHERE } from './frontier.js';
 import type { ReplicaStore, Step } from './replica-store.js';
 import { firstPast } from './sorted.js';
 import { compareTentative, type Logged } from './tentative-log.js';
@@ -13,7 +14,7 @@ export interface LogPage extends Step {
   readonly hasMore: boolean;
 }
 
-class Budget {
+class PageRoom {
   #entries: number;
   #bytes = MESSAGE_TARGET_BYTES;
   #bodyBytes = BODIES_TARGET_BYTES;
@@ -41,11 +42,11 @@ export function readLog(store: ReplicaStore, prefix: string, from: Frontier, ent
   const { knowledge, committed } = store;
   const have = knowledge.frontierOf(prefix);
   if (have.position > from.position && from.position < knowledge.floorOf(prefix)) return 'truncated';
-  const budget = new Budget(entries);
+  const room = new PageRoom(entries);
   const notices: Notice[] = [];
   for (const { notice, sizeBytes } of committed.between(prefix, from.position, have.position)) {
     const position = notices.at(-1)?.position ?? notice.position;
-    if (budget.isSpent && notice.position > position) {
+    if (room.isSpent && notice.position > position) {
       const decisions = notices.flatMap((sent) => sent.decisions);
       const decided = decisions.reduce((all, { origin, sequence }) => mergeProgress(all, { [origin]: sequence }), {});
       const to = merge(from, committedUpTo(position, decided));
@@ -53,11 +54,11 @@ export function readLog(store: ReplicaStore, prefix: string, from: Frontier, ent
     }
     notices.push(notice);
     const { description } = notice;
-    budget.spend(sizeBytes, description && isEditable(description) ? description.sizeBytes : 0);
+    room.spend(sizeBytes, description && isEditable(description) ? description.sizeBytes : 0);
   }
 
   const start = merge(from, committedUpTo(have.position, have.decided));
-  const { reached, invalidations, hasMore, isOrderly } = readTentative(store, prefix, start, budget);
+  const { reached, invalidations, hasMore, isOrderly } = readTentative(store, prefix, start, room);
   const to = merge(start, { ...NOWHERE, updates: reached });
   // Only a replica that has missed nothing under any prefix can tell that a part of its log is causally whole.
   const seen = hasMore && isOrderly && covers(knowledge.frontierOf(''), knowledge.seen) ? to : knowledge.seen;
@@ -72,7 +73,7 @@ interface TentativePart {
   readonly isOrderly: boolean;
 }
 
-function readTentative(store: ReplicaStore, prefix: string, start: Frontier, budget: Budget): TentativePart {
+function readTentative(store: ReplicaStore, prefix: string, start: Frontier, room: PageRoom): TentativePart {
   const { knowledge, tentative } = store;
   const have = knowledge.frontierOf(prefix).updates;
   const dropped = knowledge.foremostUnder(prefix).decided;
@@ -96,7 +97,7 @@ function readTentative(store: ReplicaStore, prefix: string, start: Frontier, bud
   for (;;) {
     const open = heads.filter(({ updates, index, last }) => (updates[index]?.sequence ?? last + 1) <= last);
     const nextOf = ({ updates, index }: (typeof heads)[number]): Logged => updates[index] as Logged;
-    if (open.length === 0 || budget.isSpent) {
+    if (open.length === 0 || room.isSpent) {
       for (const { origin, sequence } of open.map(nextOf)) reached[origin] = sequence - 1;
       return { reached, invalidations, hasMore: open.length > 0, isOrderly };
     }
@@ -105,6 +106,6 @@ function readTentative(store: ReplicaStore, prefix: string, start: Frontier, bud
     head.index++;
     if (!key.startsWith(prefix)) continue;
     invalidations.push({ origin, sequence, key, bucketName, stamp, after, sizeBytes, needs });
-    budget.spend(key.length, sizeBytes);
+    room.spend(key.length, sizeBytes);
   }
 }

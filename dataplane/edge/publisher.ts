@@ -1,6 +1,7 @@
 import type { Frontier, LogBatch, Subscribe } from '../../proto/generated/ramet/v1/edge.js';
+import { sequenceOf } from './core/progress.js';
 import type { EdgeRun } from './edge-run.js';
-import { covers, merge, NOWHERE, sequenceOf } from './frontier.js';
+import { covers, merge, NOWHERE } from './frontier.js';
 import { readLog } from './log-pages.js';
 import type { Peers } from './peers.js';
 import type { ReplicaStore, Step } from './replica-store.js';

@@ -1,7 +1,7 @@
+import { mergeProgress } from './core/progress.js';
 import type { ListResult, ReadResult, Session } from './core/replica-port.js';
 import { diskKey, OBJECTS, readKeys, textOf } from './edge-disk.js';
 import type { EdgeRun } from './edge-run.js';
-import { mergeProgress } from './frontier.js';
 import type { ReplicaStore } from './replica-store.js';
 import type { RequestWaits } from './request-waits.js';
 import { lacksBody, type View } from './views.js';

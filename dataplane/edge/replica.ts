@@ -4,11 +4,11 @@ import type { Invalidation_Needs } from '../../proto/generated/ramet/v1/edge.js'
 import type { Fate } from '../../proto/generated/ramet/v1/updates.js';
 import { StoreError } from '../store/key-value-store.js';
 import type { Committer } from './committer.js';
-import type { Progress } from './core/core-port.js';
 import { evaluate, needsOf } from './core/evaluate.js';
+import type { Progress } from './core/progress.js';
+import { coversProgress, mergeProgress, progressBeyond } from './core/progress.js';
 import type { Draft, ListResult, ReadResult, ReplicaPort, Session, WriteResult } from './core/replica-port.js';
 import type { EdgeRun } from './edge-run.js';
-import { coversProgress, mergeProgress, progressBeyond } from './frontier.js';
 import { ReplicaReads } from './replica-reads.js';
 import type { ReplicaStore } from './replica-store.js';
 import type { RequestWaits } from './request-waits.js';

@@ -1,9 +1,10 @@
 import { type BlockingPoint, CORE, type Operation } from '../../policy/host.js';
 import { StoreError, type StoreErrorCode } from '../store/key-value-store.js';
 import type { BodyExchange } from './body-exchange.js';
+import { progressBeyond } from './core/progress.js';
 import type { Session } from './core/replica-port.js';
 import type { EdgeRun } from './edge-run.js';
-import { covers, progressBeyond } from './frontier.js';
+import { covers } from './frontier.js';
 import type { Peers } from './peers.js';
 import type { ReplicaStore } from './replica-store.js';
 import { regionOf } from './update-ids.js';

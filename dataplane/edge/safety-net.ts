@@ -1,8 +1,10 @@
 import type { Frontier } from '../../proto/generated/ramet/v1/edge.js';
 import type { Committer } from './committer.js';
-import type { CorePort, Progress } from './core/core-port.js';
+import type { CorePort } from './core/core-port.js';
+import type { Progress } from './core/progress.js';
+import { coversProgress } from './core/progress.js';
 import { CoreSubscription } from './core-subscription.js';
-import { coversProgress, NOWHERE } from './frontier.js';
+import { NOWHERE } from './frontier.js';
 import type { SubscriptionParts } from './peer-subscription.js';
 import type { Subscriber } from './subscriber.js';
 

@@ -1,10 +1,6 @@
 import { CORE } from '../../policy/host.js';
 import type { Random } from '../ports/ports.js';
-
-export interface UpdateName {
-  readonly origin: string;
-  readonly sequence: number;
-}
+import type { UpdateName } from './core/progress.js';
 
 /** A new volume takes a new origin, so that it cannot number an update as the lost one did. */
 export function newOrigin(region: string, random: Random): string {

@@ -1,11 +1,11 @@
 import type { Invalidation } from '../../proto/generated/ramet/v1/edge.js';
 import type { BodyExchange } from './body-exchange.js';
-import type { Progress } from './core/core-port.js';
+import type { Progress } from './core/progress.js';
+import { mergeProgress, progressBeyond, sequenceOf, type UpdateName } from './core/progress.js';
 import type { EdgeRun } from './edge-run.js';
-import { mergeProgress, progressBeyond, sequenceOf } from './frontier.js';
 import type { Peers } from './peers.js';
 import type { ReplicaStore } from './replica-store.js';
-import { idOf, regionOf, type UpdateName } from './update-ids.js';
+import { idOf, regionOf } from './update-ids.js';
 
 const FETCHED_AHEAD: number = 256;
 const RETRY_MS: number = 250;

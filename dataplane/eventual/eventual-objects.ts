@@ -16,11 +16,10 @@ import {
   type ListRequest,
   type WriteOutcome,
 } from '../store/key-value-store.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 import { KeyLookups } from './key-lookups.js';
 import { publish } from './publish.js';
 import { annotationsKey, discardKey } from './version-keys.js';
-
-const NOTHING: Uint8Array = new Uint8Array(0);
 
 /**
  * Pahoehoe's put and get. A write needs the policy's fragments and one key-lookup server; a read needs one key-lookup
@@ -79,7 +78,7 @@ export class EventualObjects extends EpochsStore implements ClassStore {
   async annotate(key: Uint8Array, annotations: Uint8Array): Promise<WriteOutcome> {
     const version = await this.#lookups.newest(key);
     if (!version?.description) return 'missing';
-    const upload = wholeUpload(NOTHING, { tag: '', attributes: NOTHING, annotations });
+    const upload = wholeUpload(NO_BYTES, { tag: '', attributes: NO_BYTES, annotations });
     return this.put(annotationsKey(version), upload, { kind: 'always' });
   }
 

@@ -7,6 +7,7 @@ import { PARTITIONS, partitionOf } from '../ring/partitions.js';
 import { fromDiskKey, NAME_INDEX, prefixEnd, recordKey, stampKey, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { indexedKeys } from '../storage/key-index.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 import {
   annotatedVersionKey,
   annotationsKey,
@@ -24,7 +25,6 @@ const HORIZONS_KEY: DiskKey = 'm/settled';
 const UNPRUNED: DiskKey = 'w';
 
 const PRUNE_PAGE: number = 256;
-const NOTHING: Uint8Array = new Uint8Array(0);
 
 /** Tombstones are left out, since servers drop them at different times. */
 function fingerprint(newest: Seal | undefined): Fingerprint | undefined {
@@ -51,7 +51,7 @@ export class VersionStore {
     this.trees = new DigestTrees(journal);
     this.#journal = journal;
     this.#onDrop = onDrop;
-    const { stamps } = SettledStamps.decode(journal.get(HORIZONS_KEY) ?? NOTHING);
+    const { stamps } = SettledStamps.decode(journal.get(HORIZONS_KEY) ?? NO_BYTES);
     this.#horizons = PARTITIONS.map((partition) => stamps[partition] ?? 0);
   }
 
@@ -131,7 +131,7 @@ export class VersionStore {
       await this.#journal.synced();
       const entries: DiskKey[] = await this.#journal.keys(from, end, PRUNE_PAGE);
       for (const entry of entries) {
-        const version = this.#read(toDiskKey(this.#journal.get(entry) ?? NOTHING));
+        const version = this.#read(toDiskKey(this.#journal.get(entry) ?? NO_BYTES));
         if (version && version.stamp > this.horizonOf(partitionOf(version.key))) continue;
         if (version) await this.#pruneBelow(version);
         this.#journal.delete(entry);
@@ -181,7 +181,7 @@ export class VersionStore {
     const name = toDiskKey(key);
     if (after) this.#journal.put(recordKey(key), encode(Seal, after));
     else this.#journal.delete(recordKey(key));
-    if (!before) this.#journal.put(NAME_INDEX + name, NOTHING);
+    if (!before) this.#journal.put(NAME_INDEX + name, NO_BYTES);
     if (!after) this.#journal.delete(NAME_INDEX + name);
     this.trees.replace(partitionOf(key), name, fingerprint(before), fingerprint(after));
   }

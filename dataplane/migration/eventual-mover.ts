@@ -13,12 +13,12 @@ import type { DiskKey, NodeId } from '../ports/ports.js';
 import { EVERY_LEAF } from '../ring/digest-trees.js';
 import { hasPartition, partitionSet } from '../ring/partitions.js';
 import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 import { type Move, MoveRunner } from './move-runner.js';
 import type { MovedPage, Mover, Pace } from './mover.js';
 
 /** A page is this many partitions, which are walked side by side. */
 const PARTITIONS_AT_ONCE: number = 16;
-const NOTHING: Uint8Array = new Uint8Array(0);
 const VERSION_OVERHEAD_BYTES: number = 1024;
 
 interface Totals {
@@ -115,7 +115,7 @@ export class EventualMover implements Mover {
         'inventoryReply',
       );
     for (const [pod, first] of await Promise.all(
-      topology.fragmentPods.map(async (each) => [each, await inventory(each, NOTHING)] as const),
+      topology.fragmentPods.map(async (each) => [each, await inventory(each, NO_BYTES)] as const),
     )) {
       let known = partitions;
       for (let page = first; page; page = await inventory(pod, page.next)) {
@@ -151,7 +151,7 @@ export class EventualMover implements Mover {
       partitions.map(async (partition) => {
         const holders = previous.topology.sitePods.filter((pod) => previous.crew(partition).serves(pod));
         const pages = await Promise.all(
-          holders.map(async (pod) => ({ pod, partition, page: await list(pod, partition, NOTHING) })),
+          holders.map(async (pod) => ({ pod, partition, page: await list(pod, partition, NO_BYTES) })),
         );
         const [best, ...others] = pages.sort(
           (left, right) => (right.page.settledUpTo ?? 0) - (left.page.settledUpTo ?? 0),

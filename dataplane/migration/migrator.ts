@@ -8,11 +8,11 @@ import type { Member } from '../membership/member.js';
 import { unavailable } from '../membership/store-errors.js';
 import { type ObjectStore, readWhole, wholeUpload } from '../objects/object-store.js';
 import { StoreError } from '../store/key-value-store.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 import type { Mover } from './mover.js';
 
 /** Among the class's own keys, so that a successor finds it. */
 const PROGRESS_KEY: Uint8Array = Buffer.from('m');
-const NOTHING: Uint8Array = new Uint8Array(0);
 const SAVE_INTERVAL_MS: number = 2000;
 
 /**
@@ -72,11 +72,11 @@ export class Migrator {
         passStuck: before.passStuck + page.stuckCount,
         stuckKey: stuckKey ? Buffer.from(stuckKey).toString() : before.stuckKey,
         forgottenUpTo: Math.max(before.forgottenUpTo, page.forgottenUpTo),
-        cursor: page.next ?? NOTHING,
+        cursor: page.next ?? NO_BYTES,
       };
       if (!page.next) after = await this.#endPass(previous, after);
       if (!page.next || clock.nowMs() - savedAtMs > SAVE_INTERVAL_MS) {
-        const upload = wholeUpload(encode(MigrationProgress, after), { tag: '', attributes: NOTHING });
+        const upload = wholeUpload(encode(MigrationProgress, after), { tag: '', attributes: NO_BYTES });
         await this.#store.put(PROGRESS_KEY, upload, { kind: 'always' });
         savedAtMs = clock.nowMs();
       }
@@ -96,7 +96,7 @@ export class Migrator {
   /** Every site that saw a claim end has it, so those that are up are enough. */
   async #takeOverClaims(previous: Member): Promise<void> {
     for (const pod of previous.topology.sitePods) {
-      for (let from: Uint8Array | undefined = NOTHING; from && previous.statusOf(pod); ) {
+      for (let from: Uint8Array | undefined = NO_BYTES; from && previous.statusOf(pod); ) {
         const reply: Awaited<ReturnType<typeof ask<'endedClaimsReply'>>> = await ask(
           previous,
           pod,
@@ -112,7 +112,7 @@ export class Migrator {
 
   async #load(): Promise<MigrationProgress> {
     const { epoch } = this.#epochs.home.topology;
-    const stored = MigrationProgress.decode((await readWhole(this.#store, PROGRESS_KEY))?.body ?? NOTHING);
-    return stored.epoch === epoch ? stored : { ...MigrationProgress.decode(NOTHING), epoch };
+    const stored = MigrationProgress.decode((await readWhole(this.#store, PROGRESS_KEY))?.body ?? NO_BYTES);
+    return stored.epoch === epoch ? stored : { ...MigrationProgress.decode(NO_BYTES), epoch };
   }
 }

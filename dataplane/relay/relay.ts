@@ -16,7 +16,7 @@ export interface RelayLimits {
 
 const LIMITS: RelayLimits = { connections: 8192, waiting: 1024, helloMs: 10_000, connectMs: 2000, idleMs: 30_000 };
 
-export const OUTCOMES = ['relayed', 'unknown-name', 'server-down', 'not-tls', 'timed-out', 'too-many'] as const;
+const OUTCOMES = ['relayed', 'unknown-name', 'server-down', 'not-tls', 'timed-out', 'too-many'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 
 /** Fatal TLS alerts, which need no key before the handshake: unrecognized_name and internal_error. */

@@ -14,9 +14,9 @@ import {
   uploadKey,
 } from '../store/bucket-keys.js';
 import type { Condition, WriteOutcome } from '../store/key-value-store.js';
+import { NO_BYTES } from '../store/no-bytes.js';
 
 const ALWAYS: Condition = { kind: 'always' };
-const NOTHING: Uint8Array = new Uint8Array(0);
 const PAGE_PARTS: number = 1000;
 
 export interface StoredPart extends StoredObject {
@@ -61,7 +61,7 @@ export class MultipartUpload {
     const uploadId = store.newName();
     const subject = uploadKey({ bucketId, key, uploadId });
     const claim = { subject, stamp: store.stamp() };
-    await store.put(subject, wholeUpload(NOTHING, { ...describeObject('', attributes, tags), claim }), ALWAYS);
+    await store.put(subject, wholeUpload(NO_BYTES, { ...describeObject('', attributes, tags), claim }), ALWAYS);
     return uploadId;
   }
 
@@ -123,11 +123,11 @@ export class MultipartUpload {
     const claim = { subject: uploadKey(address), stamp: store.stamp() };
     const layout = store.newName();
     const body = encode(Layout, {
-      parts: parts.map((part) => ({ ...part, checksum: (summary.checksum && part.checksum?.digest) ?? NOTHING })),
+      parts: parts.map((part) => ({ ...part, checksum: (summary.checksum && part.checksum?.digest) ?? NO_BYTES })),
     });
     await store.put(
       layoutKey(address, layout),
-      wholeUpload(body, { tag: String(claim.stamp), attributes: NOTHING }),
+      wholeUpload(body, { tag: String(claim.stamp), attributes: NO_BYTES }),
       ALWAYS,
     );
     if (!(await this.#isOpen())) {
@@ -139,7 +139,7 @@ export class MultipartUpload {
     const described = describeObject(summary.etag, { ...summary, headers: record.headers, assembly }, record.tags);
     const outcome = await store.put(
       objectKey(address.bucketId, address.key),
-      wholeUpload(NOTHING, { ...described, claim }),
+      wholeUpload(NO_BYTES, { ...described, claim }),
       condition,
     );
     if (outcome === 'applied') await this.close();

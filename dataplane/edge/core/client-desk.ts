@@ -3,6 +3,7 @@ import type { Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Network, NodeId, Ports } from '../../ports/ports.js';
 import { DiskError } from '../../storage/disk-error.js';
 import { StoreError } from '../../store/key-value-store.js';
+import { NO_BYTES } from '../../store/no-bytes.js';
 import type { CorePort } from './core-port.js';
 import { CoreVisits } from './core-visits.js';
 import { needsOf } from './evaluate.js';
@@ -12,7 +13,6 @@ import { mergeSessions, NEW_SESSION } from './session.js';
 const REQUESTS_MAX: number = 8192;
 /** With the largest descriptions, a page must still fit in one message. */
 const PAGE_MAX_BYTES: number = 2 * 1024 * 1024;
-const NO_BODY: Uint8Array = new Uint8Array(0);
 
 interface Answer {
   readonly result?: ClientReply['result'];
@@ -109,7 +109,7 @@ export class ClientDesk {
     const isBehind = this.#visits.visitTo(key, this.#replica.position()) !== undefined;
     const result = await this.#replica.read(key, withBody, session);
     if (result.kind === 'inCore' || (isBehind && !result.isTentative && this.#isInReach)) return {};
-    const value = { ...result, key: '', body: result.body ?? NO_BODY };
+    const value = { ...result, key: '', body: result.body ?? NO_BYTES };
     return { result: { $case: 'found', value }, shown: result.shown };
   }
 
@@ -123,7 +123,7 @@ export class ClientDesk {
     });
     const last = page.isTruncated || fitting.length < page.entries.length ? fitting.at(-1)?.key : undefined;
     const isComplete = page.isComplete && !(isBehind && this.#isInReach);
-    const entries = fitting.flatMap((entry) => (isComplete || entry.isTentative ? [{ ...entry, body: NO_BODY }] : []));
+    const entries = fitting.flatMap((entry) => (isComplete || entry.isTentative ? [{ ...entry, body: NO_BYTES }] : []));
     return { result: { $case: 'page', value: { isComplete, entries, last } }, shown: page.shown };
   }
 }

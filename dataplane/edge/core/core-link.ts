@@ -3,9 +3,10 @@ import type { Epochs } from '../../membership/epochs.js';
 import { LinearizableObjects } from '../../objects/linearizable-objects.js';
 import { type Description, type ListRequest, StoreError } from '../../store/key-value-store.js';
 import { askSequencer } from './ask-sequencer.js';
-import type { CoreCheckpoint, CorePort, Progress } from './core-port.js';
+import type { CoreCheckpoint, CorePort } from './core-port.js';
 import { fromCoreKey, toCoreKey } from './edge-keys.js';
 import { isEditable, updateSizeBytes } from './evaluate.js';
+import type { Progress } from './progress.js';
 import { decodeHead, HEAD_KEY } from './sequencer-keys.js';
 import { readArchived, readRecord } from './sequencer-record.js';
 

@@ -1,8 +1,6 @@
 import type { FeedEntry, KeyState, Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Description } from '../../store/key-value-store.js';
-
-/** By origin, a sequence number. */
-export type Progress = Readonly<Record<string, number>>;
+import type { Progress } from './progress.js';
 
 /** The core as it was at one position of its feed. */
 export interface CoreCheckpoint {

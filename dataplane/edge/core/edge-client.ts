@@ -68,7 +68,10 @@ export class EdgeClient implements NetworkListener {
     this.#network = network;
   }
 
-  /** A request waits for an edge that is restarting, and a write is sent at most once. @throws StoreError */
+  /**
+   * A request waits for an edge that is restarting. A write is sent at most once, and the network must not repeat it,
+   * since the edge would take it for another. @throws StoreError
+   */
   ask(request: ClientRequest, replyMaxMs = REPLY_MAX_MS): Promise<ClientReply> {
     const { clock, tuning } = this.node.epochs.run;
     return new Promise((resolve, reject) => {

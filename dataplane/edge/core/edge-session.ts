@@ -2,8 +2,9 @@ import type { ClientReply, ClientRequest, SessionState } from '../../../proto/ge
 import type { Fate } from '../../../proto/generated/ramet/v1/updates.js';
 import { StoreError } from '../../store/key-value-store.js';
 import type { EdgeClient } from './edge-client.js';
-import { KeptUpdates, type Shelf, type UpdateName } from './kept-updates.js';
-import { decodeHead, HEAD_KEY, sequenceOf } from './sequencer-keys.js';
+import { KeptUpdates, type Shelf } from './kept-updates.js';
+import { sequenceOf, type UpdateName } from './progress.js';
+import { decodeHead, HEAD_KEY } from './sequencer-keys.js';
 import { formatToken, mergeSessions, NEW_SESSION } from './session.js';
 
 const POLL_MS: number = 200;

@@ -20,7 +20,7 @@ import {
 import { edgeKey, fromCoreKey, parseEdgeKey } from './edge-keys.js';
 import { edgeKeyFrom, overlay } from './edge-listing.js';
 import type { EdgeSession } from './edge-session.js';
-import { formatUpdateId } from './session.js';
+import { formatUpdateId } from './public-update-id.js';
 
 export type Consistency = 'tentative' | 'committed';
 
@@ -122,7 +122,7 @@ export class EdgeView implements ObjectStore {
     if (start > 0) return NO_PAGE;
     const from = start < 0 ? prefix : edgeKeyFrom(request.from);
     const result = await this.session.ask({ $case: 'list', value: { prefix, from, limit } });
-    if (result?.$case !== 'page') throw unexpected();
+    if (result?.$case !== 'page') throw unexpectedAnswer();
     const page = result.value;
     this.isTentative ||= page.entries.some((entry) => entry.isTentative);
     // With a delimiter the core shows one key of a group, and that may be the one that has been deleted here.
@@ -179,7 +179,7 @@ export class EdgeView implements ObjectStore {
       this.isTentative = true;
       return result.value ? 'conditionFailed' : 'missing';
     }
-    if (result?.$case !== 'accepted') throw unexpected();
+    if (result?.$case !== 'accepted') throw unexpectedAnswer();
     const { sequence, fate } = result.value;
     const ownerId = ownerOf(parseEdgeKey(key)?.bucketId ?? '');
     if (sequence > this.#lastSequence) this.updateId = formatUpdateId({ ownerId, bucketName }, result.value);
@@ -203,7 +203,7 @@ export class EdgeView implements ObjectStore {
   }
 }
 
-export function unexpected(): StoreError {
+export function unexpectedAnswer(): StoreError {
   return new StoreError('OutcomeUnknown', 'The edge gave an answer that this gateway does not know. Upgrade Ramet.');
 }
 

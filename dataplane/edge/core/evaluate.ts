@@ -3,11 +3,11 @@ import type { Branch, Edit, Update } from '../../../proto/generated/ramet/v1/com
 import type { Predicate } from '../../../proto/generated/ramet/v1/updates.js';
 import { decodeObject, encodeAttributes, NewerFormatError } from '../../objects/stored-object.js';
 import { type Description, INLINE_BODY_MAX_BYTES } from '../../store/key-value-store.js';
+import { NO_BYTES } from '../../store/no-bytes.js';
 
 // What an update does to an object. The edge runs this for the tentative result, and the core for the committed one.
 
 const OVERHEAD_BYTES: number = 1024;
-const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** `body` may be absent where the object is not editable, or the update does not need it. */
 export interface ObjectState {

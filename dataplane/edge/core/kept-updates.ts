@@ -5,13 +5,11 @@ import { ownerOf } from '../../buckets/bucket-records.js';
 import { type ObjectStore, readWhole, wholeUpload } from '../../objects/object-store.js';
 import { keptKey } from '../../store/bucket-keys.js';
 import { keyAfter } from '../../store/key-order.js';
+import { NO_BYTES } from '../../store/no-bytes.js';
 import { parseEdgeKey } from './edge-keys.js';
 import { writtenBytes } from './evaluate.js';
+import type { UpdateName } from './progress.js';
 import { lostKey } from './sequencer-keys.js';
-
-const NOTHING: Uint8Array = new Uint8Array(0);
-
-export type UpdateName = Pick<Update, 'origin' | 'sequence'>;
 
 /** Whose kept updates: a Bucket's, or those of every bucket that an account has had under one name. */
 export interface Shelf {
@@ -44,7 +42,7 @@ export class KeptUpdates {
 
   async keep(update: Update, state: Fate_State): Promise<void> {
     if (isStandIn(update))
-      await this.#store.put(lostKey(update), wholeUpload(NOTHING, { tag: '', attributes: NOTHING }), {
+      await this.#store.put(lostKey(update), wholeUpload(NO_BYTES, { tag: '', attributes: NO_BYTES }), {
         kind: 'absent',
       });
     if (update.key === '') return;
@@ -78,8 +76,8 @@ export class KeptUpdates {
     const kept = await store.head(keyOf(shelf, 'k', name));
     if (!kept) return (await store.head(keyOf(shelf, 'd', name))) !== undefined;
     const { state } = KeptUpdate.decode(kept.attributes);
-    const attributes = encode(KeptUpdate, { ...KeptUpdate.decode(NOTHING), state });
-    await store.put(keyOf(shelf, 'd', name), wholeUpload(NOTHING, { tag: '', attributes }), { kind: 'always' });
+    const attributes = encode(KeptUpdate, { ...KeptUpdate.decode(NO_BYTES), state });
+    await store.put(keyOf(shelf, 'd', name), wholeUpload(NO_BYTES, { tag: '', attributes }), { kind: 'always' });
     await store.delete(keyOf(shelf, 'k', name), { kind: 'always' });
     return true;
   }

@@ -1,7 +1,7 @@
 import type { Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Fate } from '../../../proto/generated/ramet/v1/updates.js';
 import type { Description } from '../../store/key-value-store.js';
-import type { Progress } from './core-port.js';
+import type { Progress } from './progress.js';
 
 /** What a client has written or seen. Any replica can tell whether it has caught up with that. */
 export interface Session {

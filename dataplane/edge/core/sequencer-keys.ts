@@ -1,8 +1,8 @@
-import { SequencerHead, type Update } from '../../../proto/generated/ramet/v1/commit.js';
+import { SequencerHead } from '../../../proto/generated/ramet/v1/commit.js';
 import { keptKey } from '../../store/bucket-keys.js';
 import { asBuffer } from '../../store/key-order.js';
 import { type Description, StoreError } from '../../store/key-value-store.js';
-import type { Progress } from './core-port.js';
+import type { UpdateName } from './progress.js';
 
 export const FORMAT_VERSION: number = 1;
 export const HEAD_KEY: Uint8Array = Buffer.from('\0edge/head');
@@ -12,7 +12,7 @@ export function entryKey(position: number): Uint8Array {
 }
 
 /** Marks an update that no edge had any more, since its bucket may be unknown. */
-export function lostKey({ origin, sequence }: Pick<Update, 'origin' | 'sequence'>): Uint8Array {
+export function lostKey({ origin, sequence }: UpdateName): Uint8Array {
   return Buffer.from(`\0edge/lost/${origin} ${sequence}`);
 }
 
@@ -28,8 +28,4 @@ export function decodeHead(description: Description | undefined): SequencerHead 
   if (head.formatVersion === FORMAT_VERSION) return head;
   const cause = `The edge tier's feed has format ${head.formatVersion}, and this pod reads format ${FORMAT_VERSION}.`;
   throw new StoreError('Unavailable', `${cause} Upgrade Ramet.`);
-}
-
-export function sequenceOf(progress: Progress, origin: string): number {
-  return Object.hasOwn(progress, origin) ? (progress[origin] ?? 0) : 0;
 }

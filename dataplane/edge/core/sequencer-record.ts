@@ -2,9 +2,8 @@ import { encode } from '../../../proto/encode.js';
 import { FeedEntry, SequencerBody, SequencerHead } from '../../../proto/generated/ramet/v1/commit.js';
 import { type ObjectStore, readWhole, wholeUpload } from '../../objects/object-store.js';
 import type { Condition } from '../../store/key-value-store.js';
+import { NO_BYTES } from '../../store/no-bytes.js';
 import { decodeHead, entryKey, FORMAT_VERSION, HEAD_KEY } from './sequencer-keys.js';
-
-const NOTHING: Uint8Array = new Uint8Array(0);
 
 export type SequencerState = Omit<SequencerHead, 'formatVersion'> & SequencerBody;
 
@@ -18,7 +17,7 @@ export async function readRecord(store: ObjectStore): Promise<SequencerRecord> {
   const item = await readWhole(store, HEAD_KEY);
   return {
     ...decodeHead(item?.description),
-    ...SequencerBody.decode(item?.body ?? NOTHING),
+    ...SequencerBody.decode(item?.body ?? NO_BYTES),
     tag: item?.description.tag,
   };
 }
@@ -42,7 +41,7 @@ export async function replaceRecord(
 
 /** Must have succeeded before the record that holds `entry` is replaced. Anyone may repeat it. */
 export async function archiveEntry(store: ObjectStore, entry: FeedEntry, entriesKept: number): Promise<void> {
-  const upload = wholeUpload(encode(FeedEntry, entry), { tag: '', attributes: NOTHING });
+  const upload = wholeUpload(encode(FeedEntry, entry), { tag: '', attributes: NO_BYTES });
   await Promise.all([
     store.put(entryKey(entry.position), upload, { kind: 'absent' }),
     entry.position > entriesKept && store.delete(entryKey(entry.position - entriesKept), { kind: 'always' }),

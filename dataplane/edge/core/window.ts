@@ -7,11 +7,11 @@ import { forEachConcurrently } from '../../concurrency/for-each.js';
 import type { LinearizableObjects } from '../../objects/linearizable-objects.js';
 import type { Found } from '../../paxos/reader.js';
 import { StoreError } from '../../store/key-value-store.js';
-import type { Progress } from './core-port.js';
 import { parseEdgeKey, toCoreKey } from './edge-keys.js';
 import { copiesOf, updateSizeBytes } from './evaluate.js';
 import { isStandIn, KeptUpdates } from './kept-updates.js';
-import { sequenceOf } from './sequencer-keys.js';
+import type { Progress } from './progress.js';
+import { sequenceOf } from './progress.js';
 import type { SequencerRecord } from './sequencer-record.js';
 
 export const KEYS_AT_ONCE: number = 512;

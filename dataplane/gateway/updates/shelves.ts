@@ -1,6 +1,7 @@
 import { isValidS3Name } from '../../../proto/s3-name.js';
-import type { Shelf, UpdateName } from '../../edge/core/kept-updates.js';
-import { parseUpdateId } from '../../edge/core/session.js';
+import type { Shelf } from '../../edge/core/kept-updates.js';
+import type { UpdateName } from '../../edge/core/progress.js';
+import { parseUpdateId } from '../../edge/core/public-update-id.js';
 import { foreignBucket, type Intent, noSuchBucket, type Principal } from '../directory.js';
 import type { Services } from '../operation.js';
 import { S3Error } from '../s3-error.js';

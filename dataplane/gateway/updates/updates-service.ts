@@ -2,10 +2,10 @@ import type { KeptUpdate } from '../../../proto/generated/ramet/v1/commit.js';
 import type * as api from '../../../proto/generated/ramet/v1/updates.js';
 import type { EdgeClient } from '../../edge/core/edge-client.js';
 import { edgeKey, toCoreKey } from '../../edge/core/edge-keys.js';
-import { unexpected } from '../../edge/core/edge-view.js';
+import { unexpectedAnswer } from '../../edge/core/edge-view.js';
 import { writtenBytes } from '../../edge/core/evaluate.js';
 import { KeptUpdates, type Shelf } from '../../edge/core/kept-updates.js';
-import { formatUpdateId } from '../../edge/core/session.js';
+import { formatUpdateId } from '../../edge/core/public-update-id.js';
 import { STAMPS_PER_MS } from '../../membership/shared-clock.js';
 import { StoreError } from '../../store/key-value-store.js';
 import { openBucket } from '../bucket-access.js';
@@ -66,7 +66,7 @@ export class UpdatesService {
     const result = await session.ask({ $case: 'write', value });
     if (result?.$case === 'refused')
       throw new S3Error('PreconditionFailed', 'No alternative of the update holds. Nothing was recorded.');
-    if (result?.$case !== 'accepted') throw unexpected();
+    if (result?.$case !== 'accepted') throw unexpectedAnswer();
     let { fate } = result.value;
     try {
       if (waitForCommit) await session.ask(settle);

@@ -1,5 +1,6 @@
-import type { CorePort, Progress } from '../../../dataplane/edge/core/core-port.js';
+import type { CorePort } from '../../../dataplane/edge/core/core-port.js';
 import { evaluate, type ObjectState } from '../../../dataplane/edge/core/evaluate.js';
+import type { Progress } from '../../../dataplane/edge/core/progress.js';
 import { isSameDescription, StoreError } from '../../../dataplane/store/key-value-store.js';
 import type { Decision, FeedEntry, Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Scheduler } from '../world/scheduler.js';

@@ -1,7 +1,7 @@
 import type { CorePort } from '../../../dataplane/edge/core/core-port.js';
+import { mergeProgress } from '../../../dataplane/edge/core/progress.js';
 import type { ReplicaPort, Session, WriteResult } from '../../../dataplane/edge/core/replica-port.js';
 import type { EdgeTuning } from '../../../dataplane/edge/edge-tuning.js';
-import { mergeProgress } from '../../../dataplane/edge/frontier.js';
 import { createEdgeNode, type EdgeNode } from '../../../dataplane/node/edge-node.js';
 import type { Branch } from '../../../proto/generated/ramet/v1/commit.js';
 import type { EdgeTier } from '../../../proto/generated/ramet/v1/control.js';

@@ -1,0 +1,1 @@
+export const NO_BYTES: Uint8Array = new Uint8Array(0);
