@@ -10,7 +10,12 @@ const accountSpecSchema = z.strictObject({
       message: 'cannot be changed; make an Account of the other class and copy the objects',
     }),
   }),
-  maxBuckets: z.int().min(1).max(1000).default(100).describe('It can make no bucket while it has this many.'),
+  maxBuckets: z
+    .int()
+    .min(1)
+    .max(1000)
+    .default(100)
+    .describe('The most buckets that it may have. Lowering this deletes none.'),
   keys: keysSchema.prefault({}).describe('Rotation of its credentials.'),
 });
 export type AccountSpec = z.infer<typeof accountSpecSchema>;

@@ -3,10 +3,10 @@ import { MESSAGE_LENGTH_MAX, regionListSchema, SITES_MAX } from './common.js';
 import { predictedSchema } from './deployment-plan.js';
 
 const gainSchema = z.strictObject({
-  readLatencyMs: z.number().describe('Off a read in the slowest access region.'),
-  writeLatencyMs: z.number().describe('Off a write in the slowest access region.'),
-  storageOverhead: z.number().describe('Off the bytes stored for each byte written.'),
-  monthlyCostUsd: z.number().optional().describe("Off a month's cost, where the class gives its workload."),
+  readLatencyMs: z.number().describe('The time saved on a read in the slowest access region.'),
+  writeLatencyMs: z.number().describe('The time saved on a write in the slowest access region.'),
+  storageOverhead: z.number().describe('The fall in bytes stored for each byte written.'),
+  monthlyCostUsd: z.number().optional().describe('The saving in a month, where the class gives its workload.'),
 });
 export type Gain = z.infer<typeof gainSchema>;
 
@@ -16,7 +16,7 @@ export const betterPlanSchema = z
     sites: regionListSchema(SITES_MAX).describe('The regions that would hold data.'),
     predicted: predictedSchema,
     gain: gainSchema.describe("The running plan's figures today, less this one's. Below zero is a loss."),
-    message: z.string().max(MESSAGE_LENGTH_MAX).describe('The same in words.'),
+    message: z.string().max(MESSAGE_LENGTH_MAX).describe('The plan and its gain, in words.'),
   })
   .describe("The best plan by today's measurements, where that beats the running one. See spec.betterPlanPolicy.");
 export type BetterPlan = z.infer<typeof betterPlanSchema>;

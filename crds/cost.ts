@@ -4,12 +4,12 @@ import { boundedRecordSchema, dnsLabelSchema, REGIONS_MAX, SITES_MAX } from './c
 const priceSchema = z.number('must be a number of US dollars, such as 0.05').min(0).max(1000);
 
 export const pricesSchema = z.strictObject({
-  storageUsdPerGbMonth: priceSchema.optional().describe('A gigabyte of volume, for a month.'),
-  transferUsdPerGb: priceSchema.optional().describe('A gigabyte sent from here to another region.'),
+  storageUsdPerGbMonth: priceSchema.optional().describe('The price of a gigabyte of volume for a month.'),
+  transferUsdPerGb: priceSchema.optional().describe('The price of a gigabyte sent from here to another region.'),
   transferUsdPerGbTo: boundedRecordSchema(dnsLabelSchema, priceSchema, REGIONS_MAX)
     .optional()
-    .describe('The same, for the regions that have a rate of their own.'),
-  vcpuUsdPerHour: priceSchema.optional().describe('A vCPU with its share of memory, for an hour.'),
+    .describe('The price of a gigabyte sent to particular regions, such as { westeurope: 0.02 }.'),
+  vcpuUsdPerHour: priceSchema.optional().describe('The price of a vCPU, with its share of memory, for an hour.'),
 });
 
 const assumedPriceSchema = z.strictObject({
@@ -25,9 +25,9 @@ const amountSchema = z.number().min(0);
 
 export const monthlyCostSchema = z.strictObject({
   totalUsd: amountSchema.describe('The sum of the three parts.'),
-  storageUsd: amountSchema.describe('The space that the splits take on volumes.'),
-  transferUsd: amountSchema.describe('The bytes that reads and writes send between regions.'),
-  podsUsd: amountSchema.describe('The processors of gateways and storage servers.'),
+  storageUsd: amountSchema.describe('The cost of the space that the splits take on volumes.'),
+  transferUsd: amountSchema.describe('The cost of the bytes that reads and writes send between regions.'),
+  podsUsd: amountSchema.describe('The cost of the processors of gateways and storage servers.'),
   assumedPrices: z
     .array(assumedPriceSchema)
     .max(3 * (SITES_MAX + REGIONS_MAX))

@@ -105,7 +105,9 @@ spec:
                     - rule: self.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*[.]?|\[[0-9a-f]*:[0-9a-f:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$')
                       message: must be a lower-case host and a port with no scheme, such as eastus.example.com:7443 or "[2001:db8::1]:7443"
                 roundTripMs:
-                  description: Round trips from here to other regions, in milliseconds. They override the bundled table.
+                  description:
+                    "Round trips from here to other regions, in milliseconds, such as { westeurope: 83 }. They override the
+                    bundled table."
                   type: object
                   maxProperties: 128
                   additionalProperties:
@@ -117,17 +119,17 @@ spec:
                   type: object
                   properties:
                     storageUsdPerGbMonth:
-                      description: A gigabyte of volume, for a month.
+                      description: The price of a gigabyte of volume for a month.
                       type: number
                       minimum: 0
                       maximum: 1000
                     transferUsdPerGb:
-                      description: A gigabyte sent from here to another region.
+                      description: The price of a gigabyte sent from here to another region.
                       type: number
                       minimum: 0
                       maximum: 1000
                     transferUsdPerGbTo:
-                      description: The same, for the regions that have a rate of their own.
+                      description: "The price of a gigabyte sent to particular regions, such as { westeurope: 0.02 }."
                       type: object
                       maxProperties: 128
                       additionalProperties:
@@ -135,7 +137,7 @@ spec:
                         minimum: 0
                         maximum: 1000
                     vcpuUsdPerHour:
-                      description: A vCPU with its share of memory, for an hour.
+                      description: The price of a vCPU, with its share of memory, for an hour.
                       type: number
                       minimum: 0
                       maximum: 1000
@@ -161,8 +163,8 @@ spec:
                     maximum: 60000
                 conditions:
                   description:
-                    "Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other
-                    clusters."
+                    "Ready: a ready node matches the node selector. CertificatesCurrent: its pods use the current authority.
+                    Reachable: other clusters can connect to it."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -442,7 +444,7 @@ spec:
                   maxItems: 128
                   type: array
                   x-kubernetes-list-type: set
-                  description: Where the apps are. Each gets an S3 gateway.
+                  description: Where the apps are. Each needs a Region, and gets an S3 gateway.
                   items:
                     type: string
                     maxLength: 63
@@ -459,21 +461,21 @@ spec:
                   type: object
                   properties:
                     readLatency:
-                      description: "The longest that a read may take in any access region: 80ms."
+                      description: The longest that a read may take in any access region.
                       maxLength: 16
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
                         - rule: type(self) == string && self.matches('^[0-9]{1,6}([.][0-9]{1,3})?(ms|s)$')
                           message: must be a number with a unit, such as 80ms or 0.25s
                     writeLatency:
-                      description: "The longest that a write may take in any access region: 250ms."
+                      description: The longest that a write may take in any access region.
                       maxLength: 16
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
                         - rule: type(self) == string && self.matches('^[0-9]{1,6}([.][0-9]{1,3})?(ms|s)$')
                           message: must be a number with a unit, such as 80ms or 0.25s
                     storageOverhead:
-                      description: "The most bytes stored for each byte written: 2.5."
+                      description: The most bytes stored for each byte written, such as 2.5.
                       type: number
                       minimum: 1
                       maximum: 32
@@ -492,7 +494,7 @@ spec:
                     - WriteLatency
                     - Cost
                 betterPlanPolicy:
-                  description: "Apply: move the data to status.betterPlan, once that has gained much for half an hour. Default: Show."
+                  description: "Whether status.betterPlan is only shown, or the data moves to it after half an hour. Default: Show."
                   type: string
                   enum:
                     - Show
@@ -513,7 +515,7 @@ spec:
                         - rule: type(self) == string &&
                             self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0{0,2})(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
                           message: must be a number above 0 with a unit, such as 10Ti
-                      description: "The size of all objects together, before coding: 10Ti."
+                      description: The size of all objects together, before coding.
                     objectSize:
                       maxLength: 16
                       x-kubernetes-int-or-string: true
@@ -521,19 +523,21 @@ spec:
                         - rule: type(self) == string &&
                             self.matches('^([1-9][0-9]{0,5}([.][0-9]{1,3})?|0[.][0-9]{0,2}[1-9]0{0,2})(Ki|Mi|Gi|Ti|Pi|k|M|G|T|P)$')
                           message: must be a number above 0 with a unit, such as 100Ki
-                      description: "The mean size of an object that is read or written: 100Ki."
+                      description: The mean size of an object that is read or written.
                     readsPerMonth:
                       type: number
                       minimum: 0
                       maximum: 10000000000000
-                      description: In all access regions together.
+                      description: Reads in a month, in all access regions together.
                     writesPerMonth:
                       type: number
                       minimum: 0
                       maximum: 10000000000000
-                      description: In all access regions together.
+                      description: Writes in a month, in all access regions together.
                     shares:
-                      description: "Each access region's share of the requests, in any one unit. Default: equal shares."
+                      description:
+                        "Each access region's share of the requests, such as { eastus: 60, westeurope: 40 }. Default: equal
+                        shares."
                       type: object
                       maxProperties: 128
                       additionalProperties:
@@ -638,22 +642,22 @@ spec:
                       maxItems: 32
                       type: array
                       x-kubernetes-list-type: set
-                      description: They share the fragments evenly. Data fragments go to the first.
+                      description: The regions that share the fragments evenly, in this order, so that data fragments go to the first.
                       items:
                         type: string
                         maxLength: 63
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                     maxFragmentsPerServer:
                       default: 1
-                      description: Each region gets as many fragment servers as this takes.
+                      description: The most fragments on one server. Each region gets as many servers as this takes.
                       type: integer
                       minimum: 1
                       maximum: 64
                     fragmentsToAcknowledge:
                       description:
                         "How many must be durable before a write is acknowledged. Default: enough to survive the loss of
-                        faultTolerance regions. Fewer let writes go on in a partition, and put them at risk until they
-                        have spread."
+                        faultTolerance regions. Fewer than the default let writes go on in a partition, and put them at
+                        risk until they have spread."
                       type: integer
                       minimum: 1
                       maximum: 64
@@ -703,7 +707,7 @@ spec:
                   maxLength: 63
                   pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 edgeCapacity:
-                  description: "The bodies that each edge may hold. Keep it under half of a volume. Default: 1Gi."
+                  description: "The object data that each edge may hold. Keep it under half of its Region's volume. Default: 1Gi."
                   maxLength: 16
                   x-kubernetes-int-or-string: true
                   x-kubernetes-validations:
@@ -735,13 +739,13 @@ spec:
                   type: string
                   maxLength: 253
                 consistency:
-                  description: That of the plan that runs.
+                  description: The consistency of the plan that runs.
                   type: string
                   enum:
                     - Linearizable
                     - Eventual
                 code:
-                  description: Data splits + parity splits.
+                  description: Data splits + parity splits, such as 2+3.
                   type: string
                   maxLength: 16
                 predicted:
@@ -781,15 +785,15 @@ spec:
                         storageUsd:
                           type: number
                           minimum: 0
-                          description: The space that the splits take on volumes.
+                          description: The cost of the space that the splits take on volumes.
                         transferUsd:
                           type: number
                           minimum: 0
-                          description: The bytes that reads and writes send between regions.
+                          description: The cost of the bytes that reads and writes send between regions.
                         podsUsd:
                           type: number
                           minimum: 0
-                          description: The processors of gateways and storage servers.
+                          description: The cost of the processors of gateways and storage servers.
                         assumedPrices:
                           maxItems: 480
                           type: array
@@ -837,7 +841,7 @@ spec:
                         type: object
                         required:
                           - predictedMs
-                        description: Of a small object.
+                        description: The latency of reading a small object.
                         properties:
                           predictedMs:
                             type: number
@@ -857,7 +861,7 @@ spec:
                         type: object
                         required:
                           - predictedMs
-                        description: Of a small object.
+                        description: The latency of writing a small object.
                         properties:
                           predictedMs:
                             type: number
@@ -934,15 +938,15 @@ spec:
                             storageUsd:
                               type: number
                               minimum: 0
-                              description: The space that the splits take on volumes.
+                              description: The cost of the space that the splits take on volumes.
                             transferUsd:
                               type: number
                               minimum: 0
-                              description: The bytes that reads and writes send between regions.
+                              description: The cost of the bytes that reads and writes send between regions.
                             podsUsd:
                               type: number
                               minimum: 0
-                              description: The processors of gateways and storage servers.
+                              description: The cost of the processors of gateways and storage servers.
                             assumedPrices:
                               maxItems: 480
                               type: array
@@ -980,20 +984,20 @@ spec:
                       properties:
                         readLatencyMs:
                           type: number
-                          description: Off a read in the slowest access region.
+                          description: The time saved on a read in the slowest access region.
                         writeLatencyMs:
                           type: number
-                          description: Off a write in the slowest access region.
+                          description: The time saved on a write in the slowest access region.
                         storageOverhead:
                           type: number
-                          description: Off the bytes stored for each byte written.
+                          description: The fall in bytes stored for each byte written.
                         monthlyCostUsd:
-                          description: Off a month's cost, where the class gives its workload.
+                          description: The saving in a month, where the class gives its workload.
                           type: number
                     message:
                       type: string
                       maxLength: 4096
-                      description: The same in words.
+                      description: The plan and its gain, in words.
                 migration:
                   type: object
                   required:
@@ -1017,7 +1021,7 @@ spec:
                         - Moving
                         - Verifying
                         - Finishing
-                      description: Another edit replaces a migration that is Preparing, and waits for any other.
+                      description: How far it is. Another edit replaces a migration that is Preparing, and waits for any other.
                     objects:
                       type: integer
                       minimum: 0
@@ -1025,21 +1029,21 @@ spec:
                     totalObjects:
                       type: integer
                       minimum: 0
-                      description: Those that the old plan holds.
+                      description: Objects that the old plan holds.
                     bytes:
                       type: integer
                       minimum: 0
-                      description: The size of those that have been moved.
+                      description: The size of the objects that have been moved.
                     totalBytes:
                       type: integer
                       minimum: 0
-                      description: The size of them all.
+                      description: The size of all objects of the old plan.
                     percent:
                       type: integer
                       minimum: 0
-                      description: Of the bytes. It is 100 only once the move has been verified.
+                      description: The share of the bytes that has moved. It is 100 only once verified.
                     secondsLeft:
-                      description: Of the Moving phase, at the pace of the last minute.
+                      description: What is left of the Moving phase, at the pace of the last minute.
                       type: integer
                       minimum: 0
                     stuckObjects:
@@ -1047,7 +1051,7 @@ spec:
                       type: integer
                       minimum: 0
                 readySites:
-                  description: Sites whose servers all serve / all sites.
+                  description: The sites whose servers are all up, out of all sites, such as 4/5.
                   type: string
                   maxLength: 16
                 toleratedFailures:
@@ -1074,13 +1078,13 @@ spec:
                     bytes:
                       type: integer
                       minimum: 0
-                      description: Their size.
+                      description: The size of those objects.
                     lostObjects:
                       type: integer
                       minimum: 0
-                      description: Those of them that have too few fragments left to be read.
+                      description: Objects that have too few fragments left to be read.
                     secondsLeft:
-                      description: At the pace of the last half minute. Absent while a server is down, or the backlog is not shrinking.
+                      description: The time left, at the pace of the last 30 s. Absent while a server is down or nothing shrinks.
                       type: integer
                       minimum: 0
                 sites:
@@ -1140,7 +1144,7 @@ spec:
                         type: string
                         maxLength: 512
                       httpsEndpoint:
-                        description: The same over HTTPS, with spec.s3.tlsSecretName.
+                        description: Its HTTPS URL, where the class has spec.s3.tlsSecretName.
                         type: string
                         maxLength: 512
                 edges:
@@ -1175,8 +1179,8 @@ spec:
                     writes. Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy.
                     Progressing: data is moving to another plan or between replicas. CertificateReady: the Secret for
                     HTTPS is usable. LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs
-                    the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: what
-                    its deletion waits for."
+                    the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: its
+                    deletion waits for something."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -1304,7 +1308,7 @@ spec:
                   properties:
                     generation:
                       default: 1
-                      description: Raise it to get new keys.
+                      description: The number of the current keys. Raise it to get new ones.
                       x-kubernetes-validations:
                         - rule: self >= oldSelf
                           message: can only rise, or a key that was revoked would work again
@@ -1333,7 +1337,7 @@ spec:
                       type: integer
                       minimum: 1
                       maximum: 2000000000
-                      description: That of the keys in the Secret.
+                      description: The generation of the keys in the Secret.
                     previous:
                       description: Earlier keys that still work.
                       maxItems: 4
@@ -1347,16 +1351,14 @@ spec:
                             type: integer
                             minimum: 1
                             maximum: 2000000000
-                            description: Its generation.
+                            description: The generation of the earlier keys.
                           validUntil:
                             description: When it is revoked. Absent until the Secret shows a later one.
                             type: string
                             maxLength: 64
                             format: date-time
                 conditions:
-                  description:
-                    "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have followed the
-                    spec."
+                  description: "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have the latest keys."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -1477,7 +1479,7 @@ spec:
                       message: cannot be changed; make an Account of the other class and copy the objects
                 maxBuckets:
                   default: 100
-                  description: It can make no bucket while it has this many.
+                  description: The most buckets that it may have. Lowering this deletes none.
                   type: integer
                   minimum: 1
                   maximum: 1000
@@ -1488,7 +1490,7 @@ spec:
                   properties:
                     generation:
                       default: 1
-                      description: Raise it to get new keys.
+                      description: The number of the current keys. Raise it to get new ones.
                       x-kubernetes-validations:
                         - rule: self >= oldSelf
                           message: can only rise, or a key that was revoked would work again
@@ -1517,7 +1519,7 @@ spec:
                       type: integer
                       minimum: 1
                       maximum: 2000000000
-                      description: That of the keys in the Secret.
+                      description: The generation of the keys in the Secret.
                     previous:
                       description: Earlier keys that still work.
                       maxItems: 4
@@ -1531,16 +1533,14 @@ spec:
                             type: integer
                             minimum: 1
                             maximum: 2000000000
-                            description: Its generation.
+                            description: The generation of the earlier keys.
                           validUntil:
                             description: When it is revoked. Absent until the Secret shows a later one.
                             type: string
                             maxLength: 64
                             format: date-time
                 conditions:
-                  description:
-                    "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have followed the
-                    spec."
+                  description: "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have the latest keys."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -1963,15 +1963,15 @@ spec:
                         storageUsd:
                           type: number
                           minimum: 0
-                          description: The space that the splits take on volumes.
+                          description: The cost of the space that the splits take on volumes.
                         transferUsd:
                           type: number
                           minimum: 0
-                          description: The bytes that reads and writes send between regions.
+                          description: The cost of the bytes that reads and writes send between regions.
                         podsUsd:
                           type: number
                           minimum: 0
-                          description: The processors of gateways and storage servers.
+                          description: The cost of the processors of gateways and storage servers.
                         assumedPrices:
                           maxItems: 480
                           type: array
@@ -2001,7 +2001,7 @@ spec:
                                 description: What was assumed. Of several rates of transfer, the highest.
                 optimal:
                   type: boolean
-                  description: False unless the search proved that no plan is better, or the class pins this one.
+                  description: True if the search proved that no plan is better, or the class pins this one.
                 lowerBound:
                   description:
                     "Where the time limit ended the search: no plan has less of what the class minimizes, in the unit of

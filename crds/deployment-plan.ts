@@ -71,7 +71,7 @@ export const deploymentPlanSpecSchema = z.strictObject({
   ),
   frontEnds: z.array(frontEndSchema).min(1).max(REGIONS_MAX).describe('One for each access region.'),
   predicted: predictedSchema,
-  optimal: z.boolean().describe('False unless the search proved that no plan is better, or the class pins this one.'),
+  optimal: z.boolean().describe('True if the search proved that no plan is better, or the class pins this one.'),
   lowerBound: z
     .number()
     .min(0)

@@ -25,14 +25,14 @@ import { workloadSchema } from './workload.js';
 export const EDGE_CAPACITY_DEFAULT: string = '1Gi';
 
 const sloSchema = z.strictObject({
-  readLatency: durationSchema.optional().describe('The longest that a read may take in any access region: 80ms.'),
-  writeLatency: durationSchema.optional().describe('The longest that a write may take in any access region: 250ms.'),
+  readLatency: durationSchema.optional().describe('The longest that a read may take in any access region.'),
+  writeLatency: durationSchema.optional().describe('The longest that a write may take in any access region.'),
   storageOverhead: z
     .number('must be a number, such as 2.5')
     .min(1, 'must be at least 1: it is bytes stored for each byte written')
     .max(SITES_MAX)
     .optional()
-    .describe('The most bytes stored for each byte written: 2.5.'),
+    .describe('The most bytes stored for each byte written, such as 2.5.'),
   monthlyCostUsd: z
     .number('must be a number of US dollars, such as 5000')
     .min(0)
@@ -54,7 +54,9 @@ const specFieldsSchema = z.strictObject({
       'and writes take no conditions, but neither waits for a quorum. It cannot be changed.',
     ...celRules({ rule: 'self == oldSelf', message: 'cannot be changed; make another class and copy the objects' }),
   }),
-  accessRegions: regionListSchema(REGIONS_MAX).describe('Where the apps are. Each gets an S3 gateway.'),
+  accessRegions: regionListSchema(REGIONS_MAX).describe(
+    'Where the apps are. Each needs a Region, and gets an S3 gateway.',
+  ),
   faultTolerance: z
     .int()
     .min(0)
@@ -69,7 +71,7 @@ const specFieldsSchema = z.strictObject({
   betterPlanPolicy: z
     .enum(['Show', 'Apply'])
     .optional()
-    .describe('Apply: move the data to status.betterPlan, once that has gained much for half an hour. Default: Show.'),
+    .describe('Whether status.betterPlan is only shown, or the data moves to it after half an hour. Default: Show.'),
   workload: workloadSchema.optional().describe('What the apps store, read and write. With it, a plan has a cost.'),
   placement: placementSchema.prefault({}).describe('Where data may be stored.'),
   code: pinnedCodeSchema.optional().describe('Eventual only: run this code, and do not search for one.'),
@@ -83,7 +85,9 @@ const specFieldsSchema = z.strictObject({
     ),
   edgeCapacity: volumeSizeSchema
     .optional()
-    .describe(`The bodies that each edge may hold. Keep it under half of a volume. Default: ${EDGE_CAPACITY_DEFAULT}.`),
+    .describe(
+      `The object data that each edge may hold. Keep it under half of its Region's volume. Default: ${EDGE_CAPACITY_DEFAULT}.`,
+    ),
   allowedNamespaces: z
     .array(dnsLabelSchema)
     .max(1000)
@@ -148,18 +152,22 @@ export type MemberStatus = z.infer<typeof memberStatusSchema>;
 
 const gatewayStatusSchema = memberStatusSchema.extend({
   endpoint: z.string().max(512).optional().describe("The URL of this region's S3 gateway."),
-  httpsEndpoint: z.string().max(512).optional().describe('The same over HTTPS, with spec.s3.tlsSecretName.'),
+  httpsEndpoint: z.string().max(512).optional().describe('Its HTTPS URL, where the class has spec.s3.tlsSecretName.'),
 });
 
 const geoStorageClassStatusSchema = z.strictObject({
   plan: z.string().max(253).optional().describe('The DeploymentPlan that runs.'),
-  consistency: consistencySchema.optional().describe('That of the plan that runs.'),
-  code: z.string().max(16).optional().describe('Data splits + parity splits.'),
+  consistency: consistencySchema.optional().describe('The consistency of the plan that runs.'),
+  code: z.string().max(16).optional().describe('Data splits + parity splits, such as 2+3.'),
   predicted: predictedSchema.optional(),
   latencies: latenciesSchema.optional(),
   betterPlan: betterPlanSchema.optional(),
   migration: migrationSchema.optional(),
-  readySites: z.string().max(16).optional().describe('Sites whose servers all serve / all sites.'),
+  readySites: z
+    .string()
+    .max(16)
+    .optional()
+    .describe('The sites whose servers are all up, out of all sites, such as 4/5.'),
   toleratedFailures: z
     .int()
     .min(0)
@@ -179,7 +187,7 @@ const geoStorageClassStatusSchema = z.strictObject({
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +
         'EdgesReady: every edge runs the rules of spec.replicationPolicy. ' +
         'SloMet: observed latencies are within spec.slo. ' +
-        'Deleting: what its deletion waits for.',
+        'Deleting: its deletion waits for something.',
     ),
 });
 export type GeoStorageClassStatus = z.infer<typeof geoStorageClassStatusSchema>;

@@ -10,7 +10,7 @@ const generationSchema = z.int().min(1).max(2_000_000_000);
 
 export const keysSchema = z.strictObject({
   generation: generationSchema.default(1).meta({
-    description: 'Raise it to get new keys.',
+    description: 'The number of the current keys. Raise it to get new ones.',
     ...celRules({ rule: 'self >= oldSelf', message: GENERATION_MESSAGE }),
   }),
   overlap: textWithUnitSchema(/^(0|[1-9][0-9]{0,3})(s|m|h|d)$/, 'must be a whole number with a unit, such as 24h or 0s')
@@ -20,7 +20,7 @@ export const keysSchema = z.strictObject({
 export type KeysSpec = z.infer<typeof keysSchema>;
 
 const previousKeySchema = z.strictObject({
-  generation: generationSchema.describe('Its generation.'),
+  generation: generationSchema.describe('The generation of the earlier keys.'),
   validUntil: z
     .string()
     .max(64)
@@ -30,7 +30,7 @@ const previousKeySchema = z.strictObject({
 });
 
 export const keysStatusSchema = z.strictObject({
-  generation: generationSchema.describe('That of the keys in the Secret.'),
+  generation: generationSchema.describe('The generation of the keys in the Secret.'),
   previous: z.array(previousKeySchema).max(PREVIOUS_KEYS_MAX).optional().describe('Earlier keys that still work.'),
 });
 export type KeysStatus = z.infer<typeof keysStatusSchema>;
@@ -41,6 +41,6 @@ export const grantStatusSchema = z.strictObject({
   conditions: conditionsSchema
     .optional()
     .describe(
-      "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have followed the spec.",
+      "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have the latest keys.",
     ),
 });

@@ -18,8 +18,8 @@ export type AccessLatency = z.infer<typeof accessLatencySchema>;
 
 const regionLatencySchema = z.strictObject({
   region: dnsLabelSchema.describe('The access region.'),
-  read: accessLatencySchema.describe('Of a small object.'),
-  write: accessLatencySchema.describe('Of a small object.'),
+  read: accessLatencySchema.describe('The latency of reading a small object.'),
+  write: accessLatencySchema.describe('The latency of writing a small object.'),
 });
 export type RegionLatency = z.infer<typeof regionLatencySchema>;
 

@@ -6,13 +6,17 @@ const countSchema = z.int().min(1).max(FRAGMENTS_MAX);
 const fieldsSchema = z.strictObject({
   dataFragments: countSchema.describe('k: any k fragments give an object back.'),
   totalFragments: countSchema.describe('n: the data and parity fragments together.'),
-  regions: regionListSchema(SITES_MAX).describe('They share the fragments evenly. Data fragments go to the first.'),
-  maxFragmentsPerServer: countSchema.default(1).describe('Each region gets as many fragment servers as this takes.'),
+  regions: regionListSchema(SITES_MAX).describe(
+    'The regions that share the fragments evenly, in this order, so that data fragments go to the first.',
+  ),
+  maxFragmentsPerServer: countSchema
+    .default(1)
+    .describe('The most fragments on one server. Each region gets as many servers as this takes.'),
   fragmentsToAcknowledge: countSchema
     .optional()
     .describe(
       'How many must be durable before a write is acknowledged. Default: enough to survive the loss of ' +
-        'faultTolerance regions. Fewer let writes go on in a partition, and put them at risk until they have spread.',
+        'faultTolerance regions. Fewer than the default let writes go on in a partition, and put them at risk until they have spread.',
     ),
 });
 export type PinnedCode = z.infer<typeof fieldsSchema>;

@@ -73,7 +73,9 @@ export const regionSpecSchema = z.strictObject({
     .describe("host:port at which other clusters reach this region's relay. Default: the address of its Service."),
   roundTripMs: roundTripsSchema
     .optional()
-    .describe('Round trips from here to other regions, in milliseconds. They override the bundled table.'),
+    .describe(
+      'Round trips from here to other regions, in milliseconds, such as { westeurope: 83 }. They override the bundled table.',
+    ),
   prices: pricesSchema.optional().describe('What this region charges. Each price overrides the bundled one.'),
 });
 export type RegionSpec = z.infer<typeof regionSpecSchema>;
@@ -84,7 +86,8 @@ const regionStatusSchema = z.strictObject({
   conditions: conditionsSchema
     .optional()
     .describe(
-      'Ready: a Ready node matches the node selector. CertificatesCurrent: of its pods. Reachable: from other clusters.',
+      'Ready: a ready node matches the node selector. CertificatesCurrent: its pods use the current authority. ' +
+        'Reachable: other clusters can connect to it.',
     ),
 });
 export type RegionStatus = z.infer<typeof regionStatusSchema>;

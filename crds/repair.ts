@@ -32,10 +32,10 @@ const countSchema = z.int().min(0);
 
 export const backlogSchema = z.strictObject({
   objects: countSchema.describe('Objects that some server lacks its share of.'),
-  bytes: countSchema.describe('Their size.'),
-  lostObjects: countSchema.describe('Those of them that have too few fragments left to be read.'),
+  bytes: countSchema.describe('The size of those objects.'),
+  lostObjects: countSchema.describe('Objects that have too few fragments left to be read.'),
   secondsLeft: countSchema
     .optional()
-    .describe('At the pace of the last half minute. Absent while a server is down, or the backlog is not shrinking.'),
+    .describe('The time left, at the pace of the last 30 s. Absent while a server is down or nothing shrinks.'),
 });
 export type BacklogStatus = z.infer<typeof backlogSchema>;

@@ -10,13 +10,15 @@ const sizeSchema = (example: string): z.ZodString =>
 const requestsSchema = z.number('must be a number in full, such as 600000000').min(0).max(1e13);
 
 export const workloadSchema = z.strictObject({
-  storedBytes: sizeSchema('10Ti').describe('The size of all objects together, before coding: 10Ti.'),
-  objectSize: sizeSchema('100Ki').describe('The mean size of an object that is read or written: 100Ki.'),
-  readsPerMonth: requestsSchema.describe('In all access regions together.'),
-  writesPerMonth: requestsSchema.describe('In all access regions together.'),
+  storedBytes: sizeSchema('10Ti').describe('The size of all objects together, before coding.'),
+  objectSize: sizeSchema('100Ki').describe('The mean size of an object that is read or written.'),
+  readsPerMonth: requestsSchema.describe('Reads in a month, in all access regions together.'),
+  writesPerMonth: requestsSchema.describe('Writes in a month, in all access regions together.'),
   shares: boundedRecordSchema(dnsLabelSchema, z.number('must be a number, such as 60').min(0).max(1e13), REGIONS_MAX)
     .optional()
-    .describe("Each access region's share of the requests, in any one unit. Default: equal shares."),
+    .describe(
+      "Each access region's share of the requests, such as { eastus: 60, westeurope: 40 }. Default: equal shares.",
+    ),
 });
 export type WorkloadSpec = z.infer<typeof workloadSchema>;
 
