@@ -77,7 +77,7 @@ test('`ramet plan` and `ramet recommend` print a plan, YAML and a page', async (
 });
 
 test.each([
-  ['docs/plans.md', 'Plans'],
+  ['docs/plans.md', 'Goals and plans'],
   ['docs/plans.md', 'A pinned code'],
   ['docs/recommend.md', 'Recommendations'],
 ])('%s shows under "%s" what its command prints', async (page, heading) => {
