@@ -14,7 +14,7 @@ export const LIMITS = {
   tableBytes: 64 * 2 ** 20,
   rowCharacters: 16_384,
   storedEvents: 10_000,
-  subscriptions: 1024,
+  subscriptions: 512,
   /** Messages and bodies asked for. */
   sendsPerSecond: 10_000,
   waitingOperations: 10_000,

@@ -1,12 +1,11 @@
 import { type CatchUp, CORE, type SubscriptionKind } from '../../policy/host.js';
+import { LIMITS } from '../../policy/limits.js';
 import type { Subscribe } from '../../proto/generated/ramet/v1/edge.js';
 import type { BodySources } from './body-subscriptions.js';
 import type { CorePort } from './core/core-port.js';
 import { CoreSubscription } from './core-subscription.js';
 import { PeerSubscription, type SubscriptionParts } from './peer-subscription.js';
 import { Subscription } from './subscription.js';
-
-const SUBSCRIPTIONS_MAX: number = 512;
 
 function nameOf(kind: SubscriptionKind, source: string, prefix: string): string {
   return `${kind} ${source} ${prefix}`;
@@ -90,12 +89,12 @@ export class Subscriber implements BodySources {
   #admit(kind: SubscriptionKind, prefix: string): boolean {
     const isInUse = (other: string): boolean => this.all.some((one) => one.kind === 'inval' && one.prefix === other);
     const isAdmitted =
-      this.#subscriptions.size < SUBSCRIPTIONS_MAX &&
+      this.#subscriptions.size < LIMITS.subscriptions &&
       (kind === 'body' || this.#parts.store.knowledge.admit(prefix, isInUse));
-    if (isAdmitted && kind === 'body' && this.bodyPrefixes.size < SUBSCRIPTIONS_MAX) this.bodyPrefixes.add(prefix);
+    if (isAdmitted && kind === 'body' && this.bodyPrefixes.size < LIMITS.subscriptions) this.bodyPrefixes.add(prefix);
     if (!isAdmitted && !this.#hasWarned) {
       const message = 'the policy asks for too many subscriptions, and some are ignored; use shorter prefixes';
-      this.#parts.run.log.warn({ prefix, limit: SUBSCRIPTIONS_MAX }, message);
+      this.#parts.run.log.warn({ prefix, limit: LIMITS.subscriptions }, message);
       this.#hasWarned = true;
     }
     return isAdmitted;

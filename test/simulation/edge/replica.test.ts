@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { bundledPolicy } from '../../../policy/bundled.js';
+import { LIMITS } from '../../../policy/limits.js';
 import { kindOf } from './edge-links.js';
 import { EdgeWorld, type EdgeWorldOptions } from './edge-world.js';
 import { ClientSession } from './simulated-edge.js';
@@ -371,3 +372,18 @@ test('listings follow the bytes of UTF-8, through committed and tentative keys',
     await Promise.all([a.put('p/\uFFFD', 'x'), a.put('p/b', 'x'), a.remove('p/gone')]);
     expect(await a.keys('p/')).toEqual(['p/a', 'p/b', 'p/\uFFFD', 'p/\u{1F600}']);
   }));
+
+test('a subscription beyond the limit is a fault in the trace, and can be had once another is removed', () => {
+  const rules = `${IDLE}
+    addBodySub(core, Key) :- write(Key, _).
+    removeBodySub(core, Key) :- delete(Key, _).`;
+  return tell({ regions: ['a'], rules }, async (_, a) => {
+    await Promise.all(Array.from({ length: LIMITS.subscriptions }, (_, index) => a.put(`key-${index}`, 'x')));
+    await a.put('last', 'x');
+    expect(a.node.trace().subscriptions).toHaveLength(LIMITS.subscriptions);
+    expect(a.node.trace().policy.faults).toMatchObject([{ message: expect.stringContaining('shorter prefixes') }]);
+    await a.remove('key-0');
+    await a.put('last', 'x');
+    expect(a.node.trace().subscriptions.at(-1).prefix).toBe('last');
+  });
+});

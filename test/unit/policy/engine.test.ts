@@ -229,7 +229,7 @@ describe('bounds', () => {
   test('subscriptions and waiting operations have limits', async () => {
     const { a } = startEngines('addBodySub("b", Key) :- write(Key, _). block readNow until isValid timeout 1s.');
     for (let index = 0; index < 1100; index++) a.engine.trigger('write', `k${index}`, 'u');
-    expect(a.calls).toHaveLength(1024);
+    expect(a.calls).toHaveLength(512);
     a.invalid.add('k');
     for (let index = 0; index < 10_000; index++) a.engine.wait('readNow', { key: 'k' });
     expect(await a.engine.wait('readNow', { key: 'k' })).toMatchObject({ reason: expect.stringMatching(/Send fewer/) });
