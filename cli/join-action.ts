@@ -4,14 +4,16 @@ import type { V1Deployment, V1Secret } from '@kubernetes/client-node';
 import { stringify } from 'yaml';
 import { DNS_LABEL_MESSAGE, dnsLabelSchema } from '../crds/common.js';
 import type { MemberCluster } from '../crds/member-cluster.js';
-import { ApiClient, hasCode, messageOf } from '../operator/kubernetes/api-client.js';
+import { causeOf, messageOf } from '../operator/error-message.js';
+import { ApiClient, hasCode } from '../operator/kubernetes/api-client.js';
 import { kinds, pathOf, type Wire } from '../operator/kubernetes/kinds.js';
 import { credentialName } from '../operator/objects/member-objects.js';
 import { DEFAULT_CLUSTER_NAME, OPERATOR_NAME } from '../operator/objects/names.js';
+import { readSecretValue } from '../operator/objects/secret-data.js';
 import { quote } from '../optimizer/problem.js';
 import { BadInputError, CommandError } from './errors.js';
 import type { JoinFlags } from './join.js';
-import { connectByKubeconfig } from './status/kubeconfig.js';
+import { connectByKubeconfig } from './kubeconfig.js';
 
 const TOKEN_PATIENCE_MS: number = 60_000;
 const POLL_MS: number = 200;
@@ -69,7 +71,7 @@ function explain(error: unknown, server: string): string {
     return `The cluster at ${server} does not accept the kubeconfig's credentials. Log in again.`;
   if (hasCode(error, 403)) return `${messageOf(error)}. Joining takes an administrator of the hub's namespace.`;
   if (hasCode(error, 404)) return `The cluster at ${server} has no MemberCluster resource. Upgrade its Helm release.`;
-  return `The cluster at ${server} cannot be used: ${messageOf(error)}. Check that kubectl reaches it.`;
+  return `The cluster at ${server} cannot be used: ${causeOf(error)}. Check that kubectl reaches it.`;
 }
 
 export async function join(
@@ -95,12 +97,18 @@ export async function join(
   } catch (error) {
     throw error instanceof CommandError ? error : new CommandError(explain(error, connection.server));
   }
-  const decode = (key: string): string => Buffer.from(data[key] ?? '', 'base64').toString();
   // A kubeconfig that checks its server with no authority has a public one. Another address may show the cluster's own.
   const needsOwn = flags.server !== undefined || trusted.rejectUnauthorized === false;
-  const authorities = [String(trusted.ca ?? ''), needsOwn ? decode('ca.crt') : ''].map((text) => text.trim());
+  const authorities = [String(trusted.ca ?? ''), needsOwn ? readSecretValue({ data }, 'ca.crt') : ''].map((text) =>
+    text.trim(),
+  );
   const certificateAuthority = [...new Set(authorities)].flatMap((text) => (text ? `${text}\n` : [])).join('');
-  const hub = { server: url.href.replace(/\/+$/, ''), namespace, certificateAuthority, token: decode('token') };
+  const hub = {
+    server: url.href.replace(/\/+$/, ''),
+    namespace,
+    certificateAuthority,
+    token: readSecretValue({ data }, 'token'),
+  };
   const isLoopback = /^(localhost|127\.|\[::1\])/.test(url.hostname);
   const notes = [
     `Cluster "${name}" may join. These values hold its token: pass them to helm there, and keep them as a secret.\n`,

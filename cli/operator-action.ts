@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { pino } from 'pino';
 import { z } from 'zod';
 import { DNS_LABEL_MESSAGE, dnsLabelSchema } from '../crds/common.js';
-import type { Cluster } from '../operator/controllers/context.js';
+import type { Cluster } from '../operator/controllers/watches.js';
 import { DEFAULT_CLUSTER_NAME } from '../operator/objects/names.js';
 import { type Monitor, runOperator } from '../operator/run-operator.js';
 import { type WorkloadSettings, workloadSettingsSchema } from '../operator/settings.js';

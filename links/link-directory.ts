@@ -7,8 +7,7 @@ import { parseRoutes, ROUTES_FILE, type Routes } from './routes.js';
 
 const POLL_INTERVAL_MS: number = 1000;
 
-export const LINK_FILES = [...KEY_PAIR_FILES, ROUTES_FILE] as const;
-export type LinkFiles = Readonly<Record<(typeof LINK_FILES)[number], string>>;
+const LINK_FILES = [...KEY_PAIR_FILES, ROUTES_FILE] as const;
 
 export interface FollowedDirectory {
   readonly credentials: LinkCredentials;

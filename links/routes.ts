@@ -22,7 +22,7 @@ export function parseRoutes(text: string): Routes {
   return routes;
 }
 
-export const RELAY_TABLE_FILE = 'relay.json';
+export const RELAY_TABLE_FILE: string = 'relay.json';
 
 /** By TLS server name: host:port. All that a relay may connect to. */
 export type RelayTable = ReadonlyMap<string, string>;

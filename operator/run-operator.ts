@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { Logger } from 'pino';
-import type { Cluster } from './controllers/context.js';
+import type { Cluster } from './controllers/watches.js';
 import { ApiClient } from './kubernetes/api-client.js';
 import { connect } from './kubernetes/connection.js';
 import { LeaseElector } from './kubernetes/lease.js';

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { ChannelCredentials, type ServiceError, status } from '@grpc/grpc-js';
 import { UpdatesClient } from '../../dataplane/gateway/updates/updates-client.js';
+import { messageOf } from '../../operator/error-message.js';
 import type { ConflictFlags } from '../conflicts.js';
 import { BadInputError, CommandError } from '../errors.js';
 
@@ -10,7 +11,7 @@ function credentialsFor({ protocol }: URL): ChannelCredentials {
   try {
     return ChannelCredentials.createSsl(bundle ? readFileSync(bundle) : undefined);
   } catch (error) {
-    throw new BadInputError(`Cannot use AWS_CA_BUNDLE: ${(error as Error).message}.`);
+    throw new BadInputError(`Cannot use AWS_CA_BUNDLE: ${messageOf(error)}.`);
   }
 }
 

@@ -5,8 +5,8 @@ import { dirname, join, resolve } from 'node:path';
 import { Level } from 'level';
 import { syncDirectory, writeFileDurably } from '../../dataplane/storage/durable-file.js';
 import type { Server } from '../../operator/decisions/servers.js';
+import { messageOf } from '../../operator/error-message.js';
 import { BadInputError, CommandError } from '../errors.js';
-import { messageOf } from './say.js';
 
 const FORMAT_VERSION: string = '1';
 const FORMAT_FILE: string = 'ramet-dev-format';

@@ -3,7 +3,7 @@ import { shownCredentials } from '../../operator/decisions/bucket-identity.js';
 import { isGranted } from '../../operator/decisions/bucket-ledger.js';
 import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
-import { describeRing } from '../../operator/decisions/key-ring.js';
+import { describeKeyRing } from '../../operator/decisions/key-ring.js';
 import { httpsId, LOOPBACK, portOf, traceId } from './ports.js';
 import type { Ready, ReadyAccount, ReadyBucket, ReadyCredential, ReadyGateway } from './ready-file.js';
 
@@ -35,7 +35,7 @@ export function describeClass(record: ClassRecord, claimants: readonly Claimant[
     if (entry === undefined) continue;
     const { name, namespace = 'default' } = claimant.metadata;
     const { full, readOnly } = shownCredentials(record.credentialSeed, entry);
-    const granted = { name, namespace, className, ...toCredential(full), keys: describeRing(entry.keys) };
+    const granted = { name, namespace, className, ...toCredential(full), keys: describeKeyRing(entry.keys) };
     if (claimant.kind === 'Account') accounts.push(granted);
     else buckets.push({ ...granted, bucketName: entry.name, ...(readOnly && { readOnly: toCredential(readOnly) }) });
   }

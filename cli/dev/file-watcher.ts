@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../operator/error-message.js';
 import { listFiles } from '../manifests/list-files.js';
-import { messageOf } from './say.js';
 
 const POLL_INTERVAL_MS: number = 200;
 

@@ -4,8 +4,8 @@ import { basename, dirname, join, resolve } from 'node:path';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import type { KeysStatus } from '../../crds/keys.js';
 import { writeFileDurably } from '../../dataplane/storage/durable-file.js';
+import { messageOf } from '../../operator/error-message.js';
 import { BadInputError } from '../errors.js';
-import { messageOf } from './say.js';
 
 export interface ReadyGateway {
   readonly className: string;

@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { startGateway } from '../../dataplane/pod/gateway-pod.js';
 import type { RunningPod } from '../../dataplane/pod/pod-settings.js';
 import { startServer } from '../../dataplane/pod/server-pod.js';
+import { messageOf } from '../../operator/error-message.js';
 import { keyOf, type PodOrder, type PodState, STATUS_INTERVAL_MS } from './region-messages.js';
-import { messageOf } from './say.js';
 
 const STEP_INTERVAL_MS: number = 100;
 

@@ -9,7 +9,7 @@ import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
 import { ConvergenceDecider } from '../../operator/decisions/convergence.js';
 import { activeEpoch, allServersOf, gatewayRegionsOf } from '../../operator/decisions/epochs.js';
-import { judgeRing } from '../../operator/decisions/key-ring.js';
+import { judgeKeyRing } from '../../operator/decisions/key-ring.js';
 import { LeaderChooser } from '../../operator/decisions/leader-chooser.js';
 import { judgeEpochs } from '../../operator/decisions/readiness.js';
 import { serverKey } from '../../operator/decisions/servers.js';
@@ -204,7 +204,7 @@ export class RunningClass {
     const rings = new Map(this.#record.buckets.filter(isGranted).map(({ id, keys }) => [id, keys]));
     const waits = this.wanted.claimants.flatMap((claimant) => {
       const ring = rings.get(idOf(claimant));
-      const verdict = ring && judgeRing(ring, claimant.spec.keys.generation);
+      const verdict = ring && judgeKeyRing(ring, claimant.spec.keys.generation);
       return verdict?.reason === 'TooManyKeys' ? [`${describeId(idOf(claimant))}: ${verdict.message}`] : [];
     });
     for (const wait of waits) if (!this.#toldWaits.has(wait)) say(wait);

@@ -6,10 +6,10 @@ import { writeFileDurably } from '../../dataplane/storage/durable-file.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { buildConfiguration } from '../../operator/decisions/configuration.js';
 import { seal, unsealRecord } from '../../operator/decisions/record-format.js';
+import { messageOf } from '../../operator/error-message.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import { CommandError } from '../errors.js';
 import { makeDirectory } from './data-directory.js';
-import { messageOf } from './say.js';
 
 const RECORD_FILE: string = 'record.json';
 

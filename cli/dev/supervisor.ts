@@ -3,6 +3,7 @@ import { ClassRecords } from '../../operator/control/class-records.js';
 import { ControlServer } from '../../operator/control/control-server.js';
 import { Solver } from '../../operator/control/solver.js';
 import { type ClassRecord, createRecord, revise } from '../../operator/decisions/class-record.js';
+import { messageOf } from '../../operator/error-message.js';
 import { identitiesOf } from '../../operator/links/identities.js';
 import { namedRegions } from '../../optimizer/class-regions.js';
 import { withMeasurements } from '../../optimizer/measured-round-trips.js';
@@ -18,7 +19,7 @@ import { LOOPBACK, withAllPorts } from './ports.js';
 import type { ReadyFile } from './ready-file.js';
 import { RegionProcesses } from './region-processes.js';
 import { type ClassSurroundings, RunningClass } from './running-class.js';
-import { messageOf, say } from './say.js';
+import { say } from './say.js';
 import { loadRecord, saveRecord } from './stored-records.js';
 
 const STEP_INTERVAL_MS: number = 100;

@@ -10,6 +10,7 @@ import {
   parseAllDocuments,
   visit,
 } from 'yaml';
+import { messageOf } from '../../operator/error-message.js';
 import { type FieldPath, quote } from '../../optimizer/problem.js';
 import { BadInputError } from '../errors.js';
 import { findSourceOffset, type TextSource } from './text-source.js';
@@ -114,7 +115,7 @@ export function parseDocuments(text: string, fileName: string): SourceValue[] {
     try {
       value = document.toJS({ maxAliasCount: ALIASES_MAX });
     } catch (error) {
-      const cause = `The aliases of this document cannot be expanded: ${quote((error as Error).message)}.`;
+      const cause = `The aliases of this document cannot be expanded: ${quote(messageOf(error))}.`;
       refuse(document.contents, `${cause} Set each anchor earlier in the same document, or write the values out.`);
     }
     const locate = (path: FieldPath): string => at(findField(document, path).offset);

@@ -2,10 +2,7 @@ import { compilePolicy } from '../../policy/compile.js';
 import { BadInputError } from '../errors.js';
 import { joinMessages, loadPolicies } from '../manifests/load-manifests.js';
 import { displayName, readText } from '../manifests/read-text.js';
-
-function count(number: number, noun: string): string {
-  return `${number} ${noun}${number === 1 ? '' : 's'}`;
-}
+import { count } from '../plan-words.js';
 
 function judge(name: string, rules: string): string {
   const compilation = compilePolicy(rules);

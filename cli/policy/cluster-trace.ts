@@ -3,12 +3,13 @@ import type { KubeConfig } from '@kubernetes/client-node/dist/config.js';
 import { PortForward } from '@kubernetes/client-node/dist/portforward.js';
 import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
 import { EDGE_TRACE_PORT } from '../../dataplane/pod/pod-settings.js';
-import { ApiClient, hasCode, messageOf } from '../../operator/kubernetes/api-client.js';
+import { causeOf, messageOf } from '../../operator/error-message.js';
+import { ApiClient, hasCode } from '../../operator/kubernetes/api-client.js';
 import { type KubeObject, kinds, pathOf } from '../../operator/kubernetes/kinds.js';
 import { CLASS_LABEL, COMPONENT_LABEL, labelOf, REGION_LABEL } from '../../operator/objects/names.js';
 import { CommandError } from '../errors.js';
+import { connectionOf, readKubeconfig } from '../kubeconfig.js';
 import type { TraceFlags } from '../policy.js';
-import { connectionOf, readKubeconfig } from '../status/kubeconfig.js';
 import { readTrace, TRACE_TIMEOUT_MS } from './read-trace.js';
 import type { Edge } from './trace.js';
 
@@ -58,7 +59,7 @@ export async function listClusterEdges(flags: TraceFlags): Promise<Edge[]> {
       ? 'Ask for a Role that allows it, or give another --namespace.'
       : 'Check that kubectl reaches it, or choose another --context.';
     throw new CommandError(
-      `The pods of ${namespace} at ${connection.server} cannot be listed: ${messageOf(error)}. ${fix}`,
+      `The pods of ${namespace} at ${connection.server} cannot be listed: ${causeOf(error)}. ${fix}`,
     );
   }
 }

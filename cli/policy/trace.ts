@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { EdgeTrace } from '../../dataplane/edge/edge-status.js';
+import { messageOf } from '../../operator/error-message.js';
 import { listChoices, quote } from '../../policy/policy-error.js';
-import { messageOf } from '../dev/say.js';
 import { BadInputError, CommandError } from '../errors.js';
 import { displayName, readText } from '../manifests/read-text.js';
 import type { TraceFlags } from '../policy.js';

@@ -18,7 +18,7 @@ export function optionOf({ options }: Report, number: number): ReportedOption {
   return options[number - 1] as ReportedOption;
 }
 
-export function hasGoals({ spec }: Report): boolean {
+function hasGoals({ spec }: Report): boolean {
   return Object.keys(spec.slo).length > 0;
 }
 

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { messageOf } from '../../operator/error-message.js';
 import { quote } from '../../optimizer/problem.js';
 import { BadInputError } from '../errors.js';
 import type { Report } from './report.js';
@@ -62,6 +63,6 @@ export function writePage(path: string, reports: readonly Report[]): void {
   try {
     writeFileSync(path, page);
   } catch (error) {
-    throw new BadInputError(`--html: ${(error as Error).message}. Name a file that can be written.`);
+    throw new BadInputError(`--html: ${messageOf(error)}. Name a file that can be written.`);
   }
 }

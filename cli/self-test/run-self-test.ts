@@ -6,6 +6,7 @@ import { ApiClient, hasCode } from '../../operator/kubernetes/api-client.js';
 import { connect } from '../../operator/kubernetes/connection.js';
 import { type Kind, type KubeObject, kinds, pathOf } from '../../operator/kubernetes/kinds.js';
 import { CLASS_LABEL, COMPONENT_LABEL, labelOf, MANAGED_SELECTOR } from '../../operator/objects/names.js';
+import { readSecretValue } from '../../operator/objects/secret-data.js';
 import { CommandError } from '../errors.js';
 import { type Access, roundTrip } from './round-trip.js';
 import { waitUntil } from './wait-until.js';
@@ -43,13 +44,12 @@ class TestBucket {
   }
 
   async readAccess(): Promise<Access> {
-    const { data: keys = {} } = await this.#api.send<V1Secret>('GET', this.#path(kinds.secret));
+    const secret = await this.#api.send<V1Secret>('GET', this.#path(kinds.secret));
     const { data: variables = {} } = await this.#api.send<V1ConfigMap>('GET', this.#path(kinds.configMap));
-    const decode = (name: string): string => Buffer.from(keys[name] ?? '', 'base64').toString();
     return {
       bucketName: variables.BUCKET_NAME ?? '',
-      accessKeyId: decode('AWS_ACCESS_KEY_ID'),
-      secretAccessKey: decode('AWS_SECRET_ACCESS_KEY'),
+      accessKeyId: readSecretValue(secret, 'AWS_ACCESS_KEY_ID'),
+      secretAccessKey: readSecretValue(secret, 'AWS_SECRET_ACCESS_KEY'),
       endpoints: Object.entries(variables).flatMap(([name, url]) => (name.startsWith('BUCKET_ENDPOINT_') ? url : [])),
     };
   }

@@ -1,14 +1,15 @@
 import type { GeoStorageClass, GeoStorageClassSpec, GeoStorageClassStatus } from '../../crds/geo-storage-class.js';
 import type { MemberCluster } from '../../crds/member-cluster.js';
-import { ApiClient, hasCode, messageOf } from '../../operator/kubernetes/api-client.js';
+import { causeOf } from '../../operator/error-message.js';
+import { ApiClient, hasCode } from '../../operator/kubernetes/api-client.js';
 import { kinds, pathOf } from '../../operator/kubernetes/kinds.js';
 import { OPERATOR_NAME } from '../../operator/objects/names.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
 import { listNames, quote } from '../../optimizer/problem.js';
 import { BadInputError, CommandError } from '../errors.js';
+import { connectByKubeconfig } from '../kubeconfig.js';
 import type { StatusFlags } from '../status.js';
 import { formatClass } from './format-class.js';
-import { connectByKubeconfig } from './kubeconfig.js';
 
 const TIMEOUT_MS: number = 10_000;
 /** Several terms of the Lease, which leaves room for a clock that is a little off. */
@@ -24,8 +25,7 @@ function explain(error: unknown, server: string): string {
     return `The cluster at ${server} does not accept the kubeconfig's credentials. Log in again.`;
   if (hasCode(error, 403))
     return `You may not list geostorageclasses.ramet.dev at ${server}. Ask for a ClusterRole that allows it.`;
-  const cause = error instanceof Error && error.name === 'AbortError' ? 'no answer came in time' : messageOf(error);
-  return `The cluster at ${server} cannot be read: ${cause}. Check that kubectl reaches it, or choose another --context.`;
+  return `The cluster at ${server} cannot be read: ${causeOf(error)}. Check that kubectl reaches it, or choose another --context.`;
 }
 
 async function listClasses(api: ApiClient, server: string): Promise<GeoStorageClass[]> {

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import type { V1Secret } from '@kubernetes/client-node';
 import type { MemberCluster } from '../../crds/member-cluster.js';
 import type { ClassRecord } from '../decisions/class-record.js';
-import { ApiClient, hasCode, type Mandate, messageOf } from '../kubernetes/api-client.js';
+import { causeOf } from '../error-message.js';
+import { ApiClient, hasCode, type Mandate } from '../kubernetes/api-client.js';
 import type { Connection } from '../kubernetes/connection.js';
 import { kinds, pathOf, type Wire } from '../kubernetes/kinds.js';
 import { readClassShare, readIndexSecret, shareName } from '../objects/member-objects.js';
@@ -77,8 +78,7 @@ export class HubClient {
       return `${hub} does not know this cluster's token: it was revoked, or the hub was rebuilt. ${rejoin}`;
     if (hasCode(error, 403, 404))
       return `${hub} has nothing that this token may read as cluster "${this.#member}". ${rejoin}`;
-    const cause = error instanceof Error && error.name === 'AbortError' ? 'no answer came in time' : messageOf(error);
-    return `${hub} cannot be used: ${cause.replace(/\.$/, '')}.`;
+    return `${hub} cannot be used: ${causeOf(error)}.`;
   }
 
   #getShare(className: string | undefined): Promise<Wire<V1Secret>> {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
-import { digestOf } from '../decisions/class-record.js';
+import { digestOf } from '../digest.js';
 import type { HubClient } from './hub-client.js';
 import { steadyDigestOf } from './members.js';
 import { type Observations, receiptOf } from './report.js';

@@ -1,8 +1,9 @@
 import type { MemberCluster } from '../../crds/member-cluster.js';
-import { type ClassRecord, digestOf } from '../decisions/class-record.js';
+import type { ClassRecord } from '../decisions/class-record.js';
 import { steadyPartOf } from '../decisions/class-view.js';
 import { descends } from '../decisions/lineage.js';
 import { no, type Verdict, yes } from '../decisions/verdict.js';
+import { digestOf } from '../digest.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { Reflector } from '../kubernetes/reflector.js';
 import { type ClassObservation, type MemberReport, unpackReport } from './report.js';

@@ -3,8 +3,8 @@ import { BucketController, type Ledger } from '../controllers/bucket-controller.
 import { toCondition } from '../controllers/conditions.js';
 import type { LocalContext } from '../controllers/context.js';
 import { observeRegion } from '../controllers/region-controller.js';
-import { digestOf } from '../decisions/class-record.js';
 import { no, type Verdict } from '../decisions/verdict.js';
+import { digestOf } from '../digest.js';
 import type { Mandate } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject } from '../kubernetes/kinds.js';

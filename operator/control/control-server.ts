@@ -7,7 +7,7 @@ import { type Configuration, ControlService, type PodReport } from '../../proto/
 import { tidyReport } from './tidy-report.js';
 
 /** Pods report every 500 ms. */
-export const SILENT_AFTER_MS: number = 1750;
+const SILENT_AFTER_MS: number = 1750;
 /** A stream that says nothing for this long has lost its pod, and gives up its place. */
 const ABANDONED_AFTER_MS: number = 30_000;
 /** Unless the class has so many servers that it needs more. */

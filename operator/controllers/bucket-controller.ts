@@ -4,15 +4,15 @@ import {
   type BucketClaim,
   type BucketEntry,
   isFull,
-  judgeBucket,
   refuseKind,
   refuseNamespace,
 } from '../decisions/bucket-ledger.js';
+import { judgeBucket } from '../decisions/bucket-verdict.js';
 import { idOf, wishesOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { localRegionsOf } from '../decisions/clusters.js';
 import { gatewayRegionsOf } from '../decisions/epochs.js';
-import { describeRing, judgeRing } from '../decisions/key-ring.js';
+import { describeKeyRing, judgeKeyRing } from '../decisions/key-ring.js';
 import { holds } from '../decisions/merge-claims.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Collection } from '../kubernetes/collection.js';
@@ -93,7 +93,7 @@ function judgeClaim(id: string, entry: BucketEntry | undefined, { record, admiss
 }
 
 /** Does `work` for each, a few at a time, and gives the failures: one must not hold up another. */
-async function forEach(
+async function attemptEach(
   claimants: readonly LiveClaimant[],
   work: (claimant: LiveClaimant) => Promise<unknown>,
 ): Promise<unknown[]> {
@@ -126,7 +126,7 @@ export class BucketController {
         : this.#setFinalizer(claimant, false);
     const failures = await (ready === undefined
       ? this.#serve(className)
-      : forEach(claimantsOf(this.#context.cluster, className), (claimant) => wait(claimant, ready)));
+      : attemptEach(claimantsOf(this.#context.cluster, className), (claimant) => wait(claimant, ready)));
     if (failures.length > 0) throw failures[0];
   }
 
@@ -142,7 +142,7 @@ export class BucketController {
   async #serve(className: string): Promise<unknown[]> {
     const { cluster, settings } = this.#context;
     const living = claimantsOf(cluster, className).filter(({ metadata }) => metadata.deletionTimestamp === undefined);
-    const failures = await forEach(living, (claimant) => this.#setFinalizer(claimant, true));
+    const failures = await attemptEach(living, (claimant) => this.#setFinalizer(claimant, true));
     const claimants = boundClaimantsOf(this.#context, className);
     const state = await this.#ledger.advance(className);
     if (state === undefined) return failures;
@@ -170,10 +170,10 @@ export class BucketController {
       if (refusal !== undefined) return this.#report(claimant, { ready: refusal, entry });
       // The next run finds it granted. Saying "granting" first would be one write in six for nothing.
       if (claimant.status === undefined && state.isAboutToBeActive?.(entry)) return undefined;
-      const keysCurrent = judgeRing(entry.keys, claimant.spec.keys.generation);
-      return this.#report(claimant, { ready, entry, keys: describeRing(entry.keys), keysCurrent });
+      const keysCurrent = judgeKeyRing(entry.keys, claimant.spec.keys.generation);
+      return this.#report(claimant, { ready, entry, keys: describeKeyRing(entry.keys), keysCurrent });
     };
-    return [...failures, ...(await forEach(claimants, settle))];
+    return [...failures, ...(await attemptEach(claimants, settle))];
   }
 
   async #report(claimant: LiveClaimant, { ready, entry, keys, keysCurrent }: Standing): Promise<void> {

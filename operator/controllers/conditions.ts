@@ -1,6 +1,6 @@
 import { type Condition, MESSAGE_LENGTH_MAX } from '../../crds/common.js';
 import { no, type Verdict } from '../decisions/verdict.js';
-import { messageOf } from '../kubernetes/api-client.js';
+import { messageOf } from '../error-message.js';
 import type { EventRecorder } from '../kubernetes/events.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
 import { TooLargeError } from '../objects/secret-data.js';

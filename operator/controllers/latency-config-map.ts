@@ -4,7 +4,7 @@ import { readLatencyTable } from '../../optimizer/table-readers/read-latency-tab
 import { TableError } from '../../optimizer/table-readers/table-error.js';
 import type { LatencySource } from '../decisions/latency-source.js';
 import { no, type Verdict, yes } from '../decisions/verdict.js';
-import { messageOf } from '../kubernetes/api-client.js';
+import { messageOf } from '../error-message.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { Context } from './context.js';
 

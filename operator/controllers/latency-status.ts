@@ -5,7 +5,7 @@ import { describeLatencies, type LatencyStatus, sampleLatencies } from '../decis
 import { SampleWindows } from '../decisions/sample-windows.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { findCondition } from './conditions.js';
-import type { Cluster } from './context.js';
+import type { Cluster } from './watches.js';
 
 /** Follows each class's latency, for its status. */
 export class LatencyObserver {

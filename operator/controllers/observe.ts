@@ -5,7 +5,8 @@ import { allServersOf } from '../decisions/epochs.js';
 import type { Role, Server } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, epochOf, labelOf, REGION_LABEL, serverName } from '../objects/names.js';
-import { type Cluster, type Context, type LocalContext, ofClass } from './context.js';
+import { type Context, type LocalContext, ofClass } from './context.js';
+import type { Cluster } from './watches.js';
 
 export function isReady(item: Wire<V1Node> | Wire<V1Pod> | undefined): boolean {
   return item?.status?.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True') ?? false;

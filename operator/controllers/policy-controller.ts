@@ -5,7 +5,8 @@ import type { OfferedPolicies, OfferedPolicy } from '../decisions/review-policy.
 import { no, yes } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { announceChanges, toCondition } from './conditions.js';
-import type { Cluster, Context } from './context.js';
+import type { Context } from './context.js';
+import type { Cluster } from './watches.js';
 
 interface Checked extends OfferedPolicy {
   readonly errors: NonNullable<ReplicationPolicyStatus['errors']>;

@@ -4,10 +4,11 @@ import type { Region, RegionSpec } from '../../crds/region.js';
 import type { RegionObservation } from '../clusters/report.js';
 import { no, type Verdict, yes } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { nodeSelectorOf } from '../objects/pod-template.js';
+import { nodeSelectorOf } from '../objects/pod-settings.js';
 import { announceChanges, toCondition } from './conditions.js';
-import type { Cluster, Context, LocalContext } from './context.js';
+import type { Context, LocalContext } from './context.js';
 import { isReady } from './observe.js';
+import type { Cluster } from './watches.js';
 
 function nodesOf({ nodes }: Cluster, name: string, spec: RegionSpec): Wire<V1Node>[] {
   return nodes

@@ -3,17 +3,20 @@ import { matchesSelector } from '../../crds/label-selector.js';
 import { quantityToBytes, type RegionSpec } from '../../crds/region.js';
 import type { ClassObservation } from '../clusters/report.js';
 import type { AssignedRegion } from '../clusters/share.js';
-import { digestOf, type EpochsRecord, type RetiredServer, type RunningPlan } from '../decisions/class-record.js';
+import type { EpochsRecord, RetiredServer, RunningPlan } from '../decisions/class-record.js';
 import { edgeServer } from '../decisions/edge-tier.js';
 import { allServersOf, epochsOf, type Placement } from '../decisions/epochs.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
 import { type Server, serverKey, serversAt } from '../decisions/servers.js';
-import { ApiError, isPassing, messageOf } from '../kubernetes/api-client.js';
+import { digestOf } from '../digest.js';
+import { messageOf } from '../error-message.js';
+import { ApiError, isPassing } from '../kubernetes/api-client.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { epochOf, serverName, statefulSetName } from '../objects/names.js';
-import { nodeSelectorOf } from '../objects/pod-template.js';
+import { nodeSelectorOf } from '../objects/pod-settings.js';
 import { claimName, describeVolume, VOLUME_ANNOTATION } from '../objects/workloads.js';
-import { type Cluster, type LocalContext, ofClass } from './context.js';
+import { type LocalContext, ofClass } from './context.js';
+import type { Cluster } from './watches.js';
 
 type Claim = Wire<V1PersistentVolumeClaim>;
 

@@ -5,8 +5,8 @@ import type { ClassRecord } from './class-record.js';
 import { type ClassView, hasReached, isAllHeard, mayReturn } from './class-view.js';
 import { hasCommitted } from './edge-changes.js';
 import type { EdgeReplica } from './edge-tier.js';
-import { advanceRing, CLASS_PREVIOUS_KEYS_MAX, createRing, type KeyRing, type KeyWish } from './key-ring.js';
-import { no, type Verdict, yes } from './verdict.js';
+import { advanceKeyRing, CLASS_PREVIOUS_KEYS_MAX, createKeyRing, type KeyRing, type KeyWish } from './key-ring.js';
+import { no, type Verdict } from './verdict.js';
 
 /** Buckets and Accounts together. */
 export const BUCKETS_MAX: number = 1000;
@@ -185,7 +185,7 @@ function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRe
     if (isFull(entries, room - (entries.length - kept.length))) break;
     const { id, uid, createdMs, maxBuckets, holders } = claim;
     const name = nameFor(claim, names);
-    const keys = createRing(claim.keys, sinceRevision);
+    const keys = createKeyRing(claim.keys, sinceRevision);
     entries.push({
       id,
       uid,
@@ -210,7 +210,7 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
   let previousKeys = record.buckets.reduce((sum, { keys }) => sum + keys.previous.length, 0);
   let room = input.room ?? Number.POSITIVE_INFINITY;
   const followSpec = (entry: BucketEntry, { createdMs, maxBuckets, keys: wish }: BucketClaim): BucketEntry => {
-    const keys = advanceRing(entry.keys, wish, {
+    const keys = advanceKeyRing(entry.keys, wish, {
       nowMs: input.nowMs,
       nextRevision,
       classHasRoom: previousKeys < CLASS_PREVIOUS_KEYS_MAX && room > 0,
@@ -244,41 +244,4 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
     buckets,
     revision: podsMustHear || buckets.length > kept.length ? nextRevision : record.revision,
   };
-}
-
-export function judgeBucket(entry: BucketEntry | undefined, className: string, input: Admission): Verdict {
-  switch (entry?.phase) {
-    case undefined:
-      return input.admitsNew
-        ? no(
-            'ClassFull',
-            `Class "${className}" holds all the Buckets and Accounts that its record has room for. Delete some, or use another class.`,
-          )
-        : no(
-            'ClassDeleting',
-            `Class "${className}" is being deleted and takes no new Buckets or Accounts. Use another class.`,
-          );
-    case 'Barred':
-    case 'Granting':
-      return input.classReady
-        ? no('Granting', 'Waiting for the gateways to take the credentials.')
-        : no('ClassNotReady', `Waiting for class "${className}" to be ready. Its status says why it is not.`);
-    case 'Active':
-      return yes('Granted', `The gateways take the credentials${entry.name && ` for bucket "${entry.name}"`}.`);
-    case 'Revoking':
-      return no('Revoking', 'Waiting for the gateways to drop the credentials.');
-    case 'Flushing':
-      return no(
-        'Flushing',
-        `Waiting for every edge of class "${className}" to commit its writes. To give up, set its reclaimPolicy to Retain.`,
-      );
-    case 'Purging':
-      return no(
-        'Purging',
-        `Deleting the objects, which needs class "${className}" to be ready. To give up, set its reclaimPolicy to Retain.`,
-      );
-    case 'Releasing':
-    case 'Released':
-      return no('Releasing', 'Waiting for the pods to forget it.');
-  }
 }

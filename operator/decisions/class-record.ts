@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { RegionSpec } from '../../crds/region.js';
@@ -137,8 +137,4 @@ export function revise(previous: ClassRecord, next: ClassRecord): ClassRecord {
   if (next.revision > previous.revision) return next;
   const same = isDeepStrictEqual(buildConfiguration(previous), buildConfiguration(next));
   return same ? next : { ...next, revision: previous.revision + 1 };
-}
-
-export function digestOf(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex');
 }

@@ -46,7 +46,7 @@ export interface KeyCircumstances {
   hasReached(revision: number): boolean;
 }
 
-export function createRing(
+export function createKeyRing(
   { generation, overlapMs, readOnly }: Omit<KeyWish, 'deliveredGeneration'>,
   revision: number,
 ): KeyRing {
@@ -72,7 +72,7 @@ function rotate(ring: KeyRing, generation: number, classHasRoom: boolean): KeyRi
 }
 
 /** Takes the keys one step towards the wish. */
-export function advanceRing(before: KeyRing, wish: KeyWish, around: KeyCircumstances): KeyRing {
+export function advanceKeyRing(before: KeyRing, wish: KeyWish, around: KeyCircumstances): KeyRing {
   const { overlapMs, readOnly, deliveredGeneration } = wish;
   const { nowMs, nextRevision } = around;
   // The record came from a backup. Apps hold later keys, and the ones that it knows may have been revoked since.
@@ -95,7 +95,7 @@ export function advanceRing(before: KeyRing, wish: KeyWish, around: KeyCircumsta
 }
 
 /** For when the Secrets hold what the ring shows. */
-export function describeRing({ shown, previous, overlapMs }: KeyRing): KeysStatus {
+export function describeKeyRing({ shown, previous, overlapMs }: KeyRing): KeysStatus {
   const earlier = previous
     .filter(({ generation }) => generation < shown.generation)
     .map(({ generation, sinceMs }) => ({
@@ -105,7 +105,7 @@ export function describeRing({ shown, previous, overlapMs }: KeyRing): KeysStatu
   return { generation: shown.generation, ...(earlier.length > 0 && { previous: earlier }) };
 }
 
-export function judgeRing(ring: KeyRing, wantedGeneration: number): Verdict {
+export function judgeKeyRing(ring: KeyRing, wantedGeneration: number): Verdict {
   if (ring.awaitedRevision !== undefined) {
     const caveat = 'Until then, earlier keys may still work, as in a cluster that the hub does not hear.';
     return no('Rotating', `Waiting for the gateways to take the change of keys. ${caveat}`);

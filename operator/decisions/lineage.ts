@@ -59,8 +59,8 @@ export function signText(seed: string, text: string): string {
 
 /** Whether a hub of this class signed it. */
 export function isSigned({ signers }: Lineage, text: string, signature: string): boolean {
-  return signers.some((x) => {
-    const key = createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x }, format: 'jwk' });
+  return signers.some((signer) => {
+    const key = createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x: signer }, format: 'jwk' });
     return verify(null, Buffer.from(text), key, Buffer.from(signature, 'base64url'));
   });
 }

@@ -2,8 +2,9 @@ import { periodToMs } from '../../crds/common.js';
 import { keysSchema } from '../../crds/keys.js';
 import { compressText, expandText, PLAIN_LENGTH_MAX } from '../../proto/compressed-text.js';
 import { podId } from '../../proto/seats.js';
-import { type ClassRecord, digestOf, type EpochsRecord } from './class-record.js';
-import { createRing } from './key-ring.js';
+import { digestOf } from '../digest.js';
+import type { ClassRecord, EpochsRecord } from './class-record.js';
+import { createKeyRing } from './key-ring.js';
 import { serverKey } from './servers.js';
 
 /** A release that reads only an older format would take a class back to an epoch that has ended. */
@@ -66,11 +67,11 @@ function addEpochs(record: ClassRecord): ClassRecord {
 export function unsealRecord(text: string | undefined): ClassRecord | undefined {
   const stored = unseal<ClassRecord & { readonly token?: string }>(text);
   if (stored === undefined) return undefined;
-  // Pods once knew each other by it.
+  // Older formats hold a shared secret that nothing uses.
   const { token: _, ...found } = stored;
   const record = found.lastEpoch === undefined ? addEpochs(found) : found;
   const { generation, overlap } = keysSchema.parse({});
-  const firstKeys = createRing({ generation, overlapMs: periodToMs(overlap), readOnly: false }, 0);
+  const firstKeys = createKeyRing({ generation, overlapMs: periodToMs(overlap), readOnly: false }, 0);
   const buckets = record.buckets.map((it) => ({ ...it, createdMs: it.createdMs ?? 0, keys: it.keys ?? firstKeys }));
   return { ...record, buckets, s3: record.s3 ?? {} };
 }

@@ -6,7 +6,7 @@ import { SampleWindows, type Summaries, steadyFigure, toTenths } from './sample-
 export type Matrix = ReadonlyMap<string, ReadonlyMap<string, number>>;
 
 /** As the Region's schema has it. */
-const ROUND_TRIP_MAX_MS: number = 60_000;
+export const ROUND_TRIP_MAX_MS: number = 60_000;
 
 /** Turns what heartbeats and probes measure into the figures of the Regions' statuses. */
 export class RoundTripGauge {

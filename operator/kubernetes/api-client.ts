@@ -30,10 +30,6 @@ export function isPassing(error: unknown): boolean {
   );
 }
 
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
-
 /** The right to act. It ends with `signal`; `check` throws sooner, where the process slept past its end. */
 export interface Mandate {
   readonly signal: AbortSignal;

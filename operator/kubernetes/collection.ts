@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import { digestOf } from '../decisions/class-record.js';
+import { digestOf } from '../digest.js';
 import { type ApiClient, hasCode } from './api-client.js';
 import { type Kind, type KubeObject, pathOf } from './kinds.js';
 import { keyOf, Reflector, type Scope } from './reflector.js';

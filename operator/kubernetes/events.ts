@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
-import { type ApiClient, messageOf } from './api-client.js';
+import { messageOf } from '../error-message.js';
+import type { ApiClient } from './api-client.js';
 import { type KubeObject, kinds, pathOf } from './kinds.js';
 
 const MESSAGE_LENGTH_MAX: number = 1024;

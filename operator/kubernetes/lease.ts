@@ -1,7 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { type ApiClient, type Mandate, messageOf } from './api-client.js';
+import { messageOf } from '../error-message.js';
+import type { ApiClient, Mandate } from './api-client.js';
 import { type KubeObject, kinds, pathOf } from './kinds.js';
 
 const DURATION_SECONDS: number = 15;

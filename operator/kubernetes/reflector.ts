@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { type ApiClient, ApiError, hasCode, messageOf } from './api-client.js';
+import { messageOf } from '../error-message.js';
+import { type ApiClient, ApiError, hasCode } from './api-client.js';
 import { type Kind, type KubeObject, pathOf } from './kinds.js';
 
 const PAGE_SIZE: number = 200;

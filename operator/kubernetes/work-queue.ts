@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { hasCode, messageOf } from './api-client.js';
+import { messageOf } from '../error-message.js';
+import { hasCode } from './api-client.js';
 
 const RETRY_MIN_MS: number = 50;
 

@@ -8,7 +8,7 @@ import { regionsToProbe } from '../controllers/probe-controller.js';
 import { regionsOf } from '../decisions/clusters.js';
 import type { Verdict } from '../decisions/verdict.js';
 import type { Collection } from '../kubernetes/collection.js';
-import { nodeSelectorOf } from '../objects/pod-template.js';
+import { nodeSelectorOf } from '../objects/pod-settings.js';
 import type { LinkedRegion, LinkShare, LinkStanding } from './exchange.js';
 import { placeIdentities } from './identities.js';
 import { type Certificate, issueByCertManager, issueOwn } from './issuers.js';

@@ -2,6 +2,8 @@
 import { z } from 'zod';
 import { dnsLabelSchema, REGIONS_MAX } from '../../crds/common.js';
 import { endpointSchema } from '../../crds/region.js';
+import type { KeyPair } from '../../links/key-pair.js';
+import { ROUND_TRIP_MAX_MS } from '../decisions/round-trip-gauge.js';
 
 function byRegion<Value extends z.ZodType>(value: Value): z.ZodType<Record<string, z.infer<Value>>> {
   return z.record(dnsLabelSchema, value).refine((entries) => Object.keys(entries).length <= REGIONS_MAX);
@@ -14,27 +16,25 @@ const fingerprintsSchema = z
 const trustSchema = z.object({ used: fingerprintsSchema, trusted: fingerprintsSchema });
 const reasonSchema = z.string().regex(/^\P{Cc}{0,256}$/u);
 
-const linkedRegionSchema = z.object({
-  name: dnsLabelSchema,
-  cluster: dnsLabelSchema,
-  nodeSelector: z.record(z.string(), z.string()),
+export interface LinkedRegion {
+  readonly name: string;
+  readonly cluster: string;
+  readonly nodeSelector: Record<string, string>;
   /** As its spec states it. */
-  endpoint: endpointSchema.optional(),
+  readonly endpoint?: string | undefined;
   /** Of its relay, stated or found. */
-  address: endpointSchema.optional(),
+  readonly address?: string | undefined;
   /** Of its cluster. Absent while that is not known. */
-  trust: trustSchema.optional(),
-  isProbed: z.boolean(),
-});
-export type LinkedRegion = z.infer<typeof linkedRegionSchema>;
+  readonly trust?: z.infer<typeof trustSchema> | undefined;
+  readonly isProbed: boolean;
+}
 
 /** From the hub to one cluster. It holds the keys of that cluster's pods, and of no authority. */
-export const linkShareSchema = z.object({
-  offers: z.array(z.object({ 'tls.crt': z.string(), 'tls.key': z.string(), 'ca.crt': z.string() })),
-  authorities: z.array(z.string()),
-  regions: z.array(linkedRegionSchema),
-});
-export type LinkShare = z.infer<typeof linkShareSchema>;
+export interface LinkShare {
+  readonly offers: readonly KeyPair[];
+  readonly authorities: readonly string[];
+  readonly regions: readonly LinkedRegion[];
+}
 
 /** From a cluster to the hub, which heeds only what it says of its own regions. It holds no secret. */
 export const linkStandingSchema = z.object({
@@ -46,6 +46,6 @@ export const linkStandingSchema = z.object({
   /** From, then to: why no stream is open, or empty text if one is. */
   dialFaults: byRegion(byRegion(reasonSchema)),
   /** From, then to, by the probes. */
-  roundTripsMs: byRegion(byRegion(z.number().min(0).max(60_000))),
+  roundTripsMs: byRegion(byRegion(z.number().min(0).max(ROUND_TRIP_MAX_MS))),
 });
 export type LinkStanding = z.infer<typeof linkStandingSchema>;

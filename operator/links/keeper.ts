@@ -1,4 +1,3 @@
-import type { V1Pod, V1Volume } from '@kubernetes/client-node';
 import { dnsLabelSchema } from '../../crds/common.js';
 import { type Identity, nameOf, operatorIdentity, parseName } from '../../links/identity.js';
 import type { KeyPair } from '../../links/key-pair.js';
@@ -7,9 +6,7 @@ import { formatRoutes, ROUTES_FILE, type Routes } from '../../links/routes.js';
 import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import { PROBES } from '../control/control-server.js';
 import { isReady } from '../controllers/observe.js';
-import { digestOf } from '../decisions/class-record.js';
-import { hasCode } from '../kubernetes/api-client.js';
-import type { Wire } from '../kubernetes/kinds.js';
+import { ROUND_TRIP_MAX_MS } from '../decisions/round-trip-gauge.js';
 import { hostPort, ports } from '../objects/names.js';
 import { encodeSecretData } from '../objects/secret-data.js';
 import type { LinkShare, LinkStanding } from './exchange.js';
@@ -18,7 +15,7 @@ import { knownRecords, type LinkContext } from './known-records.js';
 import {
   identityOf,
   isUnclaimed,
-  LINK_MOUNT,
+  linkVolumeOf,
   metadataOf,
   ofComponent,
   readKeyPair,
@@ -30,12 +27,6 @@ import { PodTrust } from './pod-trust.js';
 import { keepProbes } from './probes.js';
 import { RelayKeeper } from './relay-keeper.js';
 import { rotate } from './rotation.js';
-
-const REFRESH_ANNOTATION: string = 'ramet.dev/link-digest';
-
-function linkVolumeOf({ spec }: Pick<V1Pod, 'spec'>): V1Volume | undefined {
-  return spec?.volumes?.find(({ name }) => name === LINK_MOUNT.name);
-}
 
 /** A fault counts only if no pod of the region gets through. */
 function gatherDialFaults(reports: readonly PodReport[], regions: readonly string[]): LinkStanding['dialFaults'] {
@@ -97,7 +88,9 @@ export class LinkKeeper {
       .filter((pod) => linkVolumeOf(pod)?.secret && isReady(pod) && !pod.metadata.deletionTimestamp);
     const tidy = (figures: PodReport['roundTripsMs']): Record<string, number> =>
       Object.fromEntries(
-        Object.entries(figures).filter(([to, ms]) => dnsLabelSchema.safeParse(to).success && ms >= 0 && ms <= 60_000),
+        Object.entries(figures).filter(
+          ([to, timeMs]) => dnsLabelSchema.safeParse(to).success && timeMs >= 0 && timeMs <= ROUND_TRIP_MAX_MS,
+        ),
       );
     return {
       trust: this.#podTrust.judge(
@@ -109,25 +102,6 @@ export class LinkKeeper {
       dialFaults: gatherDialFaults(reports, this.#remoteRegions),
       roundTripsMs: Object.fromEntries(probes.map(({ region, roundTripsMs }) => [region, tidy(roundTripsMs)])),
     };
-  }
-
-  /** A kubelet refreshes a pod's files about once a minute, and at once when the pod's annotations change. */
-  async refreshPods(): Promise<void> {
-    const { cluster, settings } = this.#context;
-    for (const pod of cluster.pods.list().filter(({ metadata }) => metadata.deletionTimestamp === undefined)) {
-      const { secret, configMap } = linkVolumeOf(pod) ?? {};
-      const source = secret
-        ? cluster.secrets.get(secret.secretName ?? '', settings.namespace)
-        : configMap && cluster.configMaps.get(configMap.name ?? '', settings.namespace);
-      if (source !== undefined) await this.#annotate(pod, digestOf(source.metadata.resourceVersion).slice(0, 16));
-    }
-  }
-
-  async #annotate(pod: Wire<V1Pod>, digest: string): Promise<void> {
-    if (pod.metadata.annotations?.[REFRESH_ANNOTATION] === digest) return;
-    await this.#context.cluster.pods.annotate(pod, { [REFRESH_ANNOTATION]: digest }).catch((error: unknown) => {
-      if (!hasCode(error, 404)) throw error;
-    });
   }
 
   async #keepCertificates(share: LinkShare | undefined, around: Neighbourhood): Promise<void> {

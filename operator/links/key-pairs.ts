@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Validity } from '../../links/chain.js';
 import { type CheckedKeyPair, checkKeyPair, KEY_PAIR_FILES, type KeyPair } from '../../links/key-pair.js';
+import { messageOf } from '../error-message.js';
 
 /** By the name in the certificate. */
 export type KeyPairs = ReadonlyMap<string, KeyPair>;
@@ -15,7 +16,7 @@ export function examine(files: KeyPair): CheckedKeyPair | string {
   try {
     verdict ??= checkKeyPair(files);
   } catch (error) {
-    verdict = (error as Error).message;
+    verdict = messageOf(error);
   }
   verdicts.set(key, verdict);
   return verdict;

@@ -1,9 +1,9 @@
-import type { V1Secret, V1Volume, V1VolumeMount } from '@kubernetes/client-node';
+import type { V1Pod, V1Secret, V1Volume, V1VolumeMount } from '@kubernetes/client-node';
 import { type Identity, nameOf, parseName, routeName } from '../../links/identity.js';
 import type { KeyPair } from '../../links/key-pair.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, ObjectMetadata, Wire } from '../kubernetes/kinds.js';
-import { COMPONENT_LABEL, labelOf, MANAGED_BY_LABEL, objectName, REGION_LABEL } from '../objects/names.js';
+import { COMPONENT_LABEL, labelOf, OWN_LABELS, objectName, REGION_LABEL } from '../objects/names.js';
 import { readSecretValue } from '../objects/secret-data.js';
 
 const IDENTITY_ANNOTATION: string = 'ramet.dev/identity';
@@ -15,8 +15,7 @@ export const LINK_MOUNT: V1VolumeMount = { name: 'link', mountPath: LINK_DIRECTO
 export type LinkComponent = 'link' | 'issued' | 'certificate' | 'authority' | 'relay' | 'probe';
 
 export function sharedLabels(component: LinkComponent, region?: string): Record<string, string> {
-  const own = { [MANAGED_BY_LABEL]: 'ramet', [COMPONENT_LABEL]: component, ...(region && { [REGION_LABEL]: region }) };
-  return { 'app.kubernetes.io/name': 'ramet', ...own };
+  return { ...OWN_LABELS, [COMPONENT_LABEL]: component, ...(region && { [REGION_LABEL]: region }) };
 }
 
 export function secretNameOf({ role, region, className }: Identity, component: LinkComponent = 'link'): string {
@@ -25,6 +24,10 @@ export function secretNameOf({ role, region, className }: Identity, component: L
 
 export function linkVolume(identity: Identity): V1Volume {
   return { name: LINK_MOUNT.name, secret: { secretName: secretNameOf(identity), defaultMode: 0o440 } };
+}
+
+export function linkVolumeOf({ spec }: Pick<V1Pod, 'spec'>): V1Volume | undefined {
+  return spec?.volumes?.find(({ name }) => name === LINK_MOUNT.name);
 }
 
 /** For a Service that leads to one pod. Its region's relay leads to such Services, and to nothing else. */

@@ -7,7 +7,8 @@ import type { ClassRecord } from '../decisions/class-record.js';
 import { regionsOf } from '../decisions/clusters.js';
 import { excusedRegionsOf } from '../decisions/epochs.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { nodeSelectorOf } from '../objects/pod-template.js';
+import { nodeSelectorOf } from '../objects/pod-settings.js';
+import { readSecretValue } from '../objects/secret-data.js';
 import type { LinkedRegion, LinkShare } from './exchange.js';
 import { identitiesOf } from './identities.js';
 
@@ -36,9 +37,9 @@ export function isShareCurrent(share: LinkShare | undefined, clusterName: string
 }
 
 export function readHeldRelays(secrets: readonly Wire<V1Secret>[]): Map<string, string> {
-  const entries = secrets.flatMap(({ data }) => {
+  const entries = secrets.flatMap((secret) => {
     try {
-      return Object.entries(parseRoutes(Buffer.from(data?.[ROUTES_FILE] ?? '', 'base64').toString()).relays);
+      return Object.entries(parseRoutes(readSecretValue(secret, ROUTES_FILE)).relays);
     } catch {
       return [];
     }

@@ -1,5 +1,5 @@
 import type { PodReport, Trust } from '../../proto/generated/ramet/v1/control.js';
-import { digestOf } from '../decisions/class-record.js';
+import { digestOf } from '../digest.js';
 import type { KeyPairs } from './key-pairs.js';
 import { combineTrust, trustOf } from './rotation.js';
 

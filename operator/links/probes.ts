@@ -1,15 +1,15 @@
-import type { V1Deployment, V1Service } from '@kubernetes/client-node';
+import type { V1Deployment, V1ResourceRequirements, V1Service } from '@kubernetes/client-node';
 import { probeIdentity } from '../../links/identity.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { hostPort, objectName, ports } from '../objects/names.js';
-import { controlAddress } from '../objects/pod-template.js';
+import { controlAddress } from '../objects/pod-settings.js';
 import type { OperatorSettings } from '../settings.js';
 import type { LinkedRegion } from './exchange.js';
 import type { LinkContext } from './known-records.js';
 import { linkVolume, removeOthers, routeAnnotation, sharedLabels } from './link-objects.js';
 import { buildSharedDeployment } from './shared-pods.js';
 
-const RESOURCES = { requests: { cpu: '10m', memory: '64Mi' }, limits: { memory: '192Mi' } };
+const RESOURCES: V1ResourceRequirements = { requests: { cpu: '10m', memory: '64Mi' }, limits: { memory: '192Mi' } };
 
 function buildProbeService(region: string, namespace: string): Wire<V1Service> {
   const labels = sharedLabels('probe', region);

@@ -1,5 +1,6 @@
 import { matchesSelector } from '../../crds/label-selector.js';
-import { isPassing, messageOf } from '../kubernetes/api-client.js';
+import { messageOf } from '../error-message.js';
+import { isPassing } from '../kubernetes/api-client.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
 import { objectName } from '../objects/names.js';

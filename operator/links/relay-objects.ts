@@ -14,7 +14,7 @@ import { buildSharedDeployment } from './shared-pods.js';
 const NODE_PORT_MIN: number = 30_000;
 const NODE_PORT_MAX: number = 32_767;
 
-function metadataOf(region: string, namespace: string): ObjectMetadata {
+function relayMetadata(region: string, namespace: string): ObjectMetadata {
   return { name: objectName('ramet', 'relay', region), namespace, labels: sharedLabels('relay', region) };
 }
 
@@ -31,7 +31,7 @@ export function buildRelayTable(
       : [];
   });
   return {
-    metadata: metadataOf(region, namespace),
+    metadata: relayMetadata(region, namespace),
     data: { [RELAY_TABLE_FILE]: formatRelayTable(new Map(entries.sort())) },
   };
 }
@@ -50,7 +50,7 @@ export function buildRelay(region: RelayedRegion, settings: OperatorSettings): W
 export function buildRelayBudget(region: string, namespace: string): Wire<V1PodDisruptionBudget> {
   const selector = { matchLabels: sharedLabels('relay', region) };
   return {
-    metadata: metadataOf(region, namespace),
+    metadata: relayMetadata(region, namespace),
     spec: { maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow', selector },
   };
 }
@@ -66,7 +66,7 @@ export function buildRelayService(
   // A cloud's webhook may have set it, and it cannot be unset.
   const loadBalancerClass = rest.loadBalancerClass || live?.spec?.loadBalancerClass;
   return {
-    metadata: { ...metadataOf(name, namespace), annotations },
+    metadata: { ...relayMetadata(name, namespace), annotations },
     spec: {
       type,
       selector: sharedLabels('relay', name),

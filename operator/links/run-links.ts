@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { Context } from '../controllers/context.js';
-import { digestOf } from '../decisions/class-record.js';
+import { digestOf } from '../digest.js';
 import type { ApiClient } from '../kubernetes/api-client.js';
 import { Collection } from '../kubernetes/collection.js';
 import { type KubeObject, kinds } from '../kubernetes/kinds.js';
@@ -12,6 +12,7 @@ import type { LinkShare, LinkStanding } from './exchange.js';
 import { type Certificate, removeOwnAuthority } from './issuers.js';
 import { LinkKeeper } from './keeper.js';
 import type { LinkContext } from './known-records.js';
+import { refreshPods } from './refresh-pods.js';
 import { reportRegionLinks } from './region-status.js';
 
 const TICK_MS: number = 1000;
@@ -43,7 +44,7 @@ function runLinks(context: LinkContext, keeper: LinkKeeper, source: ShareSource,
     },
     { ...options, name: 'links' },
   );
-  const refreshes = new WorkQueue(() => keeper.refreshPods(), { ...options, name: 'pod refresh' });
+  const refreshes = new WorkQueue(() => refreshPods(context), { ...options, name: 'pod refresh' });
   const { secrets, configMaps, services, deployments, statefulSets, nodes } = cluster;
   for (const collection of [secrets, configMaps, services, deployments, statefulSets, nodes, ...(source.watched ?? [])])
     collection?.onChange((item: KubeObject) => labelOf(item, COMPONENT_LABEL) === 'bucket' || links.add(''));

@@ -1,7 +1,13 @@
-import type { V1Container, V1Deployment, V1Probe, V1Volume } from '@kubernetes/client-node';
+import type { V1Container, V1Deployment, V1Volume } from '@kubernetes/client-node';
 import type { Wire } from '../kubernetes/kinds.js';
 import { objectName, ports } from '../objects/names.js';
-import { CONTAINER_SECURITY, podMetadata, podSettings } from '../objects/pod-template.js';
+import {
+  containerSettings,
+  healthCheck,
+  podMetadata,
+  podSettings,
+  spreadConstraints,
+} from '../objects/pod-settings.js';
 import type { OperatorSettings } from '../settings.js';
 import { LINK_DIRECTORY, LINK_MOUNT, sharedLabels } from './link-objects.js';
 import type { RelayedRegion } from './neighbours.js';
@@ -13,10 +19,6 @@ export interface SharedPod {
   readonly resources: V1Container['resources'];
 }
 
-function check(periodSeconds: number, failureThreshold: number): V1Probe {
-  return { httpGet: { path: '/livez', port: 'health' }, periodSeconds, timeoutSeconds: 3, failureThreshold };
-}
-
 /** Of the pods that a region has for all classes. */
 export function buildSharedDeployment(
   component: 'probe' | 'relay',
@@ -24,32 +26,20 @@ export function buildSharedDeployment(
   { args, volume, replicas, resources }: SharedPod,
   settings: OperatorSettings,
 ): Wire<V1Deployment> {
-  const { namespace, workloads } = settings;
+  const { namespace } = settings;
   const labels = sharedLabels(component, region);
   const container: V1Container = {
     name: component,
-    image: workloads.image,
-    imagePullPolicy: workloads.imagePullPolicy,
+    ...containerSettings(settings),
     args: [component, ...args, '--link-dir', LINK_DIRECTORY],
-    env: [{ name: 'RAMET_LOG_LEVEL', value: workloads.logLevel }],
     ports: [
       { name: 'grpc', containerPort: ports.peer },
       { name: 'health', containerPort: ports.health },
     ],
     resources,
-    startupProbe: check(1, 600),
-    livenessProbe: check(10, 6),
-    readinessProbe: check(5, 3),
-    terminationMessagePolicy: 'FallbackToLogsOnError',
-    securityContext: CONTAINER_SECURITY,
+    readinessProbe: healthCheck('/livez', 5, 3),
     volumeMounts: [LINK_MOUNT],
   };
-  const topologySpreadConstraints = ['topology.kubernetes.io/zone', 'kubernetes.io/hostname'].map((topologyKey) => ({
-    topologyKey,
-    maxSkew: 1,
-    whenUnsatisfiable: 'ScheduleAnyway',
-    labelSelector: { matchLabels: labels },
-  }));
   return {
     metadata: { name: objectName('ramet', component, region), namespace, labels },
     spec: {
@@ -62,7 +52,7 @@ export function buildSharedDeployment(
         spec: {
           ...podSettings(settings),
           nodeSelector,
-          topologySpreadConstraints,
+          topologySpreadConstraints: spreadConstraints(labels),
           terminationGracePeriodSeconds: 10,
           containers: [container],
           volumes: [volume],

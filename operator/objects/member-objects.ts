@@ -6,7 +6,7 @@ import type { ClassRecord } from '../decisions/class-record.js';
 import { seal, unsealRecord } from '../decisions/record-format.js';
 import { shareRecord } from '../decisions/record-reach.js';
 import { type KubeObject, kinds, type ObjectMetadata, type Wire } from '../kubernetes/kinds.js';
-import { COMPONENT_LABEL, MANAGED_BY_LABEL } from './names.js';
+import { COMPONENT_LABEL, OWN_LABELS } from './names.js';
 import {
   encodeSecretData,
   readSecretValue,
@@ -35,12 +35,7 @@ function metadataFor({ metadata: { name: member, namespace, uid = '' } }: KubeOb
   return {
     name,
     namespace,
-    labels: {
-      'app.kubernetes.io/name': 'ramet',
-      [MANAGED_BY_LABEL]: 'ramet',
-      [COMPONENT_LABEL]: 'member',
-      [MEMBER_LABEL]: member,
-    },
+    labels: { ...OWN_LABELS, [COMPONENT_LABEL]: 'member', [MEMBER_LABEL]: member },
     ownerReferences: [{ apiVersion, kind, name: member, uid, controller: true }],
   };
 }

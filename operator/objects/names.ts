@@ -8,8 +8,12 @@ export const CLASS_LABEL: string = 'ramet.dev/class';
 export const REGION_LABEL: string = 'ramet.dev/region';
 export const EPOCH_LABEL: string = 'ramet.dev/epoch';
 export const COMPONENT_LABEL: string = 'app.kubernetes.io/component';
-export const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
+const MANAGED_BY_LABEL: string = 'app.kubernetes.io/managed-by';
 export const MANAGED_SELECTOR: string = `${MANAGED_BY_LABEL}=ramet`;
+export const OWN_LABELS: Readonly<Record<string, string>> = {
+  'app.kubernetes.io/name': 'ramet',
+  [MANAGED_BY_LABEL]: 'ramet',
+};
 
 /** The chart's Service, and the Lease. */
 export const OPERATOR_NAME: string = 'ramet-operator';
@@ -82,11 +86,7 @@ export function labelsFor(
   region?: string,
   epoch?: number,
 ): Record<string, string> {
-  return {
-    'app.kubernetes.io/name': 'ramet',
-    [MANAGED_BY_LABEL]: 'ramet',
-    ...selectorFor(className, component, region, epoch),
-  };
+  return { ...OWN_LABELS, ...selectorFor(className, component, region, epoch) };
 }
 
 /** 0 for what belongs to no epoch. */

@@ -1,41 +1,24 @@
-import type {
-  V1Container,
-  V1ObjectMeta,
-  V1PodSecurityContext,
-  V1PodSpec,
-  V1PodTemplateSpec,
-  V1Probe,
-  V1SecurityContext,
-  V1Volume,
-} from '@kubernetes/client-node';
-import type { Region } from '../../crds/region.js';
+import type { V1Container, V1PodTemplateSpec, V1Volume } from '@kubernetes/client-node';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
 import type { ClassRecord, PlacedRegion } from '../decisions/class-record.js';
 import type { Role } from '../decisions/servers.js';
 import { LINK_DIRECTORY, LINK_MOUNT, linkVolume } from '../links/link-objects.js';
 import type { OperatorSettings } from '../settings.js';
-import { labelsFor, OPERATOR_NAME, objectName, ports } from './names.js';
+import { labelsFor, objectName, ports } from './names.js';
+import {
+  containerSettings,
+  controlAddress,
+  healthCheck,
+  nodeSelectorOf,
+  podMetadata,
+  podSettings,
+} from './pod-settings.js';
 import { MOUNTED_KEYS } from './record-objects.js';
 
-const USER_ID: number = 65532;
 const CONFIGURATION_DIRECTORY: string = '/etc/ramet';
 const TLS_DIRECTORY: string = '/etc/ramet-tls';
 const DATA_DIRECTORY: string = '/var/lib/ramet';
 export const DATA_VOLUME: string = 'data';
-
-const POD_SECURITY: V1PodSecurityContext = {
-  runAsNonRoot: true,
-  runAsUser: USER_ID,
-  runAsGroup: USER_ID,
-  fsGroup: USER_ID,
-  fsGroupChangePolicy: 'OnRootMismatch',
-  seccompProfile: { type: 'RuntimeDefault' },
-};
-export const CONTAINER_SECURITY: V1SecurityContext = {
-  allowPrivilegeEscalation: false,
-  readOnlyRootFilesystem: true,
-  capabilities: { drop: ['ALL'] },
-};
 
 const SETTINGS_KEYS = {
   acceptor: 'acceptor',
@@ -44,38 +27,6 @@ const SETTINGS_KEYS = {
   gateway: 'gateway',
   edge: 'edge',
 } as const;
-
-export function controlAddress({ namespace }: OperatorSettings): string {
-  return `${OPERATOR_NAME}.${namespace}.svc:${ports.control}`;
-}
-
-export function nodeSelectorOf(name: string, spec: Region['spec']): Record<string, string> {
-  return spec.nodeSelector ?? { 'topology.kubernetes.io/region': name };
-}
-
-/** What every pod that the operator makes has in its spec. */
-export function podSettings({ workloads: { imagePullSecrets, pods } }: OperatorSettings): Partial<V1PodSpec> {
-  return {
-    automountServiceAccountToken: false,
-    enableServiceLinks: false,
-    imagePullSecrets,
-    securityContext: POD_SECURITY,
-    ...(pods?.tolerations && { tolerations: pods.tolerations }),
-    ...(pods?.priorityClassName && { priorityClassName: pods.priorityClassName }),
-  };
-}
-
-/** Adds the chart's labels and annotations. Ramet's own win, since selectors rest on them. */
-export function podMetadata({ workloads: { pods } }: OperatorSettings, own: V1ObjectMeta): V1ObjectMeta {
-  return {
-    labels: { ...pods?.labels, ...own.labels },
-    annotations: { ...pods?.annotations, ...own.annotations },
-  };
-}
-
-function probe(path: string, periodSeconds: number, failureThreshold: number): V1Probe {
-  return { httpGet: { path, port: 'health' }, periodSeconds, timeoutSeconds: 3, failureThreshold };
-}
 
 function buildContainer(
   role: Role,
@@ -88,8 +39,7 @@ function buildContainer(
   const stores = role !== 'gateway';
   return {
     name: role,
-    image: workloads.image,
-    imagePullPolicy: workloads.imagePullPolicy,
+    ...containerSettings(settings),
     args: [
       role,
       ...['--region', region],
@@ -100,18 +50,13 @@ function buildContainer(
       ...['--link-dir', LINK_DIRECTORY],
       ...['--control', controlAddress(settings)],
     ],
-    env: [{ name: 'RAMET_LOG_LEVEL', value: workloads.logLevel }],
     ports: [
       stores ? { name: 'grpc', containerPort: ports.peer } : { name: 's3', containerPort: ports.s3 },
       ...(servesHttps ? [{ name: 'https', containerPort: ports.https }] : []),
       { name: 'health', containerPort: ports.health },
     ],
     resources: workloads[SETTINGS_KEYS[role]]?.resources,
-    startupProbe: probe('/livez', 1, 600),
-    livenessProbe: probe('/livez', 10, 6),
-    readinessProbe: probe('/readyz', 2, 3),
-    terminationMessagePolicy: 'FallbackToLogsOnError',
-    securityContext: CONTAINER_SECURITY,
+    readinessProbe: healthCheck('/readyz', 2, 3),
     volumeMounts: [
       { name: 'config', mountPath: CONFIGURATION_DIRECTORY, readOnly: true },
       LINK_MOUNT,

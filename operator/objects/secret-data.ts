@@ -16,7 +16,7 @@ export function encodeSecretData(data: Readonly<Record<string, string>>): Record
 }
 
 /** Empty where the Secret or the key is missing. */
-export function readSecretValue(secret: Wire<V1Secret> | undefined, key: string): string {
+export function readSecretValue(secret: Pick<V1Secret, 'data'> | undefined, key: string): string {
   return Buffer.from(secret?.data?.[key] ?? '', 'base64').toString();
 }
 

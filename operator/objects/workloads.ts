@@ -10,6 +10,7 @@ import type { Role, Server } from '../decisions/servers.js';
 import type { ObjectMetadata, Wire } from '../kubernetes/kinds.js';
 import type { OperatorSettings } from '../settings.js';
 import { labelsFor, objectName, selectorFor, serverName } from './names.js';
+import { spreadConstraints } from './pod-settings.js';
 import { buildPodTemplate, DATA_VOLUME } from './pod-template.js';
 
 /** It names no owner: a foreground deletion of the class would stop the pods while buckets still need them. */
@@ -40,7 +41,6 @@ export function describeVolume({ spec: { volume } }: PlacedRegion): string {
   return `${volume.size} ${volume.storageClassName ?? ''}`.trim();
 }
 
-/** Pods of one role in one region keep to different zones and nodes where they can. */
 function buildSpreadTemplate(
   role: Role,
   record: ClassRecord,
@@ -49,12 +49,9 @@ function buildSpreadTemplate(
   epoch?: number,
 ): V1PodTemplateSpec {
   const { metadata, spec } = buildPodTemplate(role, record, region, settings, epoch);
-  const topologySpreadConstraints = ['topology.kubernetes.io/zone', 'kubernetes.io/hostname'].map((topologyKey) => ({
-    topologyKey,
-    maxSkew: 1,
-    whenUnsatisfiable: 'ScheduleAnyway',
-    labelSelector: { matchLabels: selectorFor(record.running.plan.className, role, region.name, epoch) },
-  }));
+  const topologySpreadConstraints = spreadConstraints(
+    selectorFor(record.running.plan.className, role, region.name, epoch),
+  );
   return { metadata, spec: { ...spec, topologySpreadConstraints } };
 }
 

@@ -51,7 +51,7 @@ export function findEnd(headings: readonly string[], end: keyof typeof ENDS): nu
   return best > 0 ? ranks.indexOf(best) : -1;
 }
 
-export const NOT_A_TIME: number = -1;
+const NOT_A_TIME: number = -1;
 /** At this rank and above, every word of a heading speaks of a typical round trip. */
 export const PLAINLY_A_TIME: number = 4;
 

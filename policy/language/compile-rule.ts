@@ -6,7 +6,8 @@ import { isWildcard, Scope, slotsOf } from './scope.js';
 import type { Atom, Clause, RuleStatement, Term } from './syntax.js';
 import { AGGREGATES } from './vocabulary.js';
 
-const EVENT_FIX = 'Begin the body with a trigger, a timer, an event, +table or -table; or begin the rule with "view".';
+const EVENT_FIX: string =
+  'Begin the body with a trigger, a timer, an event, +table or -table; or begin the rule with "view".';
 
 function compileEvent({ literals: [first, second] }: Clause, names: Names, scope: Scope): Pattern {
   if (second) throw new Refusal(second, 'A rule has one event. Write a rule for each.');

@@ -25,7 +25,7 @@ export interface Meaning extends Signature {
 
 export const RELATIONS: readonly NameKind[] = ['table', 'view', 'built-in table'];
 
-export function withArticle(kind: NameKind): string {
+function withArticle(kind: NameKind): string {
   return `${/^[ae]/.test(kind) ? 'an' : 'a'} ${kind}`;
 }
 

@@ -5,7 +5,8 @@ import { calculate, Fault } from '../values.js';
 import { type Names, RELATIONS } from './names.js';
 import type { Atom, Clause, Literal, Term, Variable } from './syntax.js';
 
-const CONDITION_FIX = 'A condition is a table, a view, a test or a comparison. An event can only come first in a rule.';
+const CONDITION_FIX: string =
+  'A condition is a table, a view, a test or a comparison. An event can only come first in a rule.';
 
 export function isWildcard(term: Term): boolean {
   return term.kind === 'variable' && term.name === '_';

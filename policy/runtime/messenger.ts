@@ -7,8 +7,8 @@ import { asText, Fault } from '../values.js';
 const FORMAT_VERSION: number = 1;
 
 /** The engine's own messages. No rule can have such a name. */
-export const PROBE = '?mark';
-export const PROBE_ANSWER = '!mark';
+export const PROBE: string = '?mark';
+export const PROBE_ANSWER: string = '!mark';
 
 function isValue(value: unknown): value is Value {
   return typeof value === 'string' || Number.isFinite(value);

@@ -1,5 +1,5 @@
 // What a test may use on any cluster. Faults that only the test cluster offers are in faults.ts.
-import { connectByKubeconfig } from '../../../cli/status/kubeconfig.js';
+import { connectByKubeconfig } from '../../../cli/kubeconfig.js';
 import { ApiClient } from '../../../operator/kubernetes/api-client.js';
 import { checkout } from '../../../scripts/cluster/cache.js';
 import { regionLabel } from '../../../scripts/cluster/layout.js';

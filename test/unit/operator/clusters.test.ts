@@ -13,7 +13,7 @@ import { nameClusters } from '../../../operator/decisions/clusters.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { DisruptionTurns } from '../../../operator/decisions/disruption-turns.js';
 import { haveAllReached } from '../../../operator/decisions/epochs.js';
-import { judgeRing } from '../../../operator/decisions/key-ring.js';
+import { judgeKeyRing } from '../../../operator/decisions/key-ring.js';
 import { descends, positionOf, stamp } from '../../../operator/decisions/lineage.js';
 import { mergeClaims } from '../../../operator/decisions/merge-claims.js';
 import { judgeClass } from '../../../operator/decisions/readiness.js';
@@ -172,8 +172,8 @@ describe('a bucket in several clusters', () => {
     const eu = [{ ...inEu, keys: { ...inEu.keys, generation: 2, overlapMs: 0 } }];
     const { record, entry } = play(both, { eu });
     expect(entry.keys.shown.generation).toBe(2);
-    expect(judgeRing(entry.keys, 2).message).toContain('may still work');
-    expect(judgeRing(play(record, { eu, jp: [inJp] }).entry.keys, 2).holds).toBe(true);
+    expect(judgeKeyRing(entry.keys, 2).message).toContain('may still work');
+    expect(judgeKeyRing(play(record, { eu, jp: [inJp] }).entry.keys, 2).holds).toBe(true);
   });
 
   test('starts the overlap of a key only once every cluster shows the next', () => {

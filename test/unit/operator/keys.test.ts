@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { PREVIOUS_KEYS_MAX } from '../../../crds/keys.js';
 import { shownCredentials } from '../../../operator/decisions/bucket-identity.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
-import { describeRing, judgeRing } from '../../../operator/decisions/key-ring.js';
+import { describeKeyRing, judgeKeyRing } from '../../../operator/decisions/key-ring.js';
 import { seal, unsealRecord } from '../../../operator/decisions/record-format.js';
 import { claim, HOUR_MS, newRecord, step, viewOf } from './fixtures.js';
 
@@ -19,15 +19,15 @@ test('a new key is taken, then shown, and the overlap starts only when the Secre
   const rotating = settle(active, wish({ generation: 2 }, behind));
   expect(taken(rotating)).toHaveLength(2);
   expect(shown(rotating)).toEqual(shown(active));
-  expect(judgeRing(ringOf(rotating), 2).reason).toBe('Rotating');
+  expect(judgeKeyRing(ringOf(rotating), 2).reason).toBe('Rotating');
 
   const undelivered = settle(rotating, wish({ generation: 2, deliveredGeneration: 1 }, { nowMs: 1000 * HOUR_MS }));
   expect(taken(undelivered)).toEqual([shown(undelivered).full, shown(active).full]);
-  expect(describeRing(ringOf(undelivered))).toEqual({ generation: 2, previous: [{ generation: 1 }] });
+  expect(describeKeyRing(ringOf(undelivered))).toEqual({ generation: 2, previous: [{ generation: 1 }] });
 
   const at = (nowMs) => wish({ generation: 2, deliveredGeneration: 2 }, { nowMs });
   const delivered = step(undelivered, at(0));
-  expect(describeRing(ringOf(delivered)).previous).toEqual([{ generation: 1, validUntil: '1970-01-02T00:00:00Z' }]);
+  expect(describeKeyRing(ringOf(delivered)).previous).toEqual([{ generation: 1, validUntil: '1970-01-02T00:00:00Z' }]);
   expect(step(delivered, at(24 * HOUR_MS - 1))).toEqual(delivered);
   expect(taken(step(delivered, at(24 * HOUR_MS)))).toEqual([shown(delivered).full]);
 });
@@ -38,7 +38,7 @@ test('a zero overlap revokes in one step, whatever the pods and the Secret do', 
   expect(taken(both)).toHaveLength(4);
   expect(taken(revoked).map(({ readOnly }) => readOnly)).toEqual([false, true]);
   for (const key of taken(both)) expect(taken(revoked)).not.toContainEqual(key);
-  expect(judgeRing(ringOf(revoked), 3).holds).toBe(false);
+  expect(judgeKeyRing(ringOf(revoked), 3).holds).toBe(false);
 });
 
 test('a rotation waits sooner than cut an overlap short, and says so', () => {
@@ -46,8 +46,8 @@ test('a rotation waits sooner than cut an overlap short, and says so', () => {
   const last = PREVIOUS_KEYS_MAX + 2;
   for (let generation = 2; generation <= last; generation++) record = settle(record, wish({ generation }));
   expect(taken(record)).toContainEqual(shown(active).full);
-  expect(judgeRing(ringOf(record), last).reason).toBe('TooManyKeys');
-  expect(judgeRing(ringOf(settle(record, wish({ generation: last, overlapMs: 0 }))), last).reason).toBe('Current');
+  expect(judgeKeyRing(ringOf(record), last).reason).toBe('TooManyKeys');
+  expect(judgeKeyRing(ringOf(settle(record, wish({ generation: last, overlapMs: 0 }))), last).reason).toBe('Current');
 });
 
 test('read-only keys that were withdrawn never return', () => {

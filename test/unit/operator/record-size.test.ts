@@ -5,7 +5,7 @@ import { describeRefusal } from '../../../operator/controllers/conditions.js';
 import { advanceBuckets, BUCKETS_MAX, isFull } from '../../../operator/decisions/bucket-ledger.js';
 import { nameClusters } from '../../../operator/decisions/clusters.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
-import { judgeRing } from '../../../operator/decisions/key-ring.js';
+import { judgeKeyRing } from '../../../operator/decisions/key-ring.js';
 import { stamp } from '../../../operator/decisions/lineage.js';
 import { shareRecord } from '../../../operator/decisions/record-reach.js';
 import { buildIndexSecret, readIndexSecret } from '../../../operator/objects/member-objects.js';
@@ -73,7 +73,7 @@ test('as room runs out, new Buckets and rotations wait, and deletions go on', ()
   expect(advance(2, [claim, ...others])).toHaveLength(3);
   expect(advance(2, [rotating, ...others])).toHaveLength(2);
   const [waiting, ...admitted] = advance(0, [rotating, ...others]);
-  expect([judgeRing(waiting.keys, 2).reason, admitted, isFull([waiting], 0)]).toEqual(['TooManyKeys', [], true]);
+  expect([judgeKeyRing(waiting.keys, 2).reason, admitted, isFull([waiting], 0)]).toEqual(['TooManyKeys', [], true]);
   expect(advance(0, [{ ...claim, deleting: true }, ...others])).toMatchObject([{ phase: 'Revoking' }]);
 });
 

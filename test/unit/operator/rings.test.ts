@@ -1,11 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { REPLICAS_MAX } from '../../../crds/region.js';
-import { digestOf, revise } from '../../../operator/decisions/class-record.js';
+import { revise } from '../../../operator/decisions/class-record.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { advanceEpochs } from '../../../operator/decisions/migration.js';
 import { judgeClass } from '../../../operator/decisions/readiness.js';
 import { assignPartitions } from '../../../operator/decisions/ring-assignment.js';
+import { digestOf } from '../../../operator/digest.js';
 import { changeReport, newRecord, viewOf, withAddresses } from './fixtures.js';
 
 const counts = Array.from({ length: REPLICAS_MAX }, (_, index) => index + 1);

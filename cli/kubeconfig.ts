@@ -3,11 +3,11 @@ import type { RequestOptions } from 'node:https';
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { KubeConfig } from '@kubernetes/client-node/dist/config.js';
-import { messageOf } from '../../operator/kubernetes/api-client.js';
-import type { Connection } from '../../operator/kubernetes/connection.js';
-import { listNames, quote } from '../../optimizer/problem.js';
-import { BadInputError } from '../errors.js';
-import type { StatusFlags } from '../status.js';
+import { messageOf } from '../operator/error-message.js';
+import type { Connection } from '../operator/kubernetes/connection.js';
+import { listNames, quote } from '../optimizer/problem.js';
+import { BadInputError } from './errors.js';
+import type { StatusFlags } from './status.js';
 
 function readFile(file: string): KubeConfig {
   const config = new KubeConfig();
