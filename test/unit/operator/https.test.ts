@@ -48,7 +48,7 @@ test('HTTPS changes the gateways, their Services and the ConfigMap, and no serve
   const secure = { ...plain, s3: { tlsSecretName: 'tls' } };
   const [site] = placementsOf(plain);
   expect(buildStatefulSets(secure, site, around[1])).toEqual(buildStatefulSets(plain, site, around[1]));
-  expect(buildDeployment(secure, ...around).spec.template.spec.volumes[1].secret).toMatchObject({
+  expect(buildDeployment(secure, ...around).spec.template.spec.volumes.at(-1).secret).toMatchObject({
     secretName: 'tls',
     optional: true,
   });
