@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { z } from 'zod';
 import { DNS_LABEL_PATTERN, dnsLabelSchema, REGIONS_MAX } from '../../crds/common.js';
 import { REPORT_LENGTH_MAX } from '../../crds/member-cluster.js';
@@ -141,14 +142,21 @@ export function receiptOf({ term, beat }: Pick<MemberReport, 'term' | 'beat'>): 
   return `${term} ${beat}`;
 }
 
+/** Records are large, so the hub may get only some of those that it asks for. The draw keeps any from waiting for good. */
 export function packReport(report: MemberReport): string {
   const classes = report.classes.map((it) => ({
     ...it,
     reports: it.reports.map((pod) => podReportSchema.encode(pod)),
   }));
-  const packed = compressText(JSON.stringify({ ...report, classes }));
-  if (packed.length <= REPORT_LENGTH_MAX) return packed;
-  throw new Error('The report to the hub is over 1 MiB. Keep fewer Buckets in this cluster.');
+  const shown = classes.filter(({ record }) => record !== undefined);
+  for (;;) {
+    const text = JSON.stringify({ ...report, classes });
+    const packed = Buffer.byteLength(text) <= UNPACKED_BYTES_MAX ? compressText(text) : undefined;
+    if (packed !== undefined && packed.length <= REPORT_LENGTH_MAX) return packed;
+    if (shown.length === 0) throw new Error('The report to the hub is too large. Keep fewer Buckets in this cluster.');
+    for (let dropped = Math.ceil(shown.length / 2); dropped > 0; dropped--)
+      for (const observation of shown.splice(randomInt(shown.length), 1)) observation.record = undefined;
+  }
 }
 
 /** A member may have written anything. Gives what is wrong with it, if anything is. */

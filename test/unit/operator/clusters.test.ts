@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -255,6 +256,19 @@ describe('a report', () => {
       'claims.0.id',
     ],
   ])('is refused for %s', (_, packed, words) => expect(unpackReport(packed)).toContain(words));
+
+  test('hands back large records a few at a time, and each in the end', () => {
+    const record = () => ({ text: randomBytes(300_000).toString('base64'), signature: 'signed' });
+    const classes = ['a', 'b', 'c', 'd'].map((className) => ({ className, reports: [], record: record() }));
+    const handedBack = new Set();
+    for (let tries = 0; tries < 100 && handedBack.size < classes.length; tries++) {
+      const heard = unpackReport(packReport({ ...report, classes })).classes;
+      const shown = heard.filter((it) => it.record !== undefined);
+      expect([heard.length, shown.length]).toEqual([4, 2]);
+      for (const { className } of shown) handedBack.add(className);
+    }
+    expect(handedBack.size).toBe(classes.length);
+  });
 
   test('is not believed from another term, as out of a backup, or once its member is deleted', () => {
     let [resource, onChange] = [undefined, undefined];
