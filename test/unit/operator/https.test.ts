@@ -44,7 +44,7 @@ test('a certificate is held against the clock and the endpoints', () => {
 test('HTTPS changes the gateways, their Services and the ConfigMap, and no server', () => {
   const workloads = { image: 'ramet', acceptor: {}, fragmentServer: {}, gateway: { replicas: 1 } };
   const around = [running.regions[0], { namespace: 'system', workloads }];
-  const plain = newRecord();
+  const plain = { ...newRecord(), pinnedAddresses: [['global-eastus-gateway', '10.0.0.1']] };
   const secure = { ...plain, s3: { tlsSecretName: 'tls' } };
   const [site] = placementsOf(plain);
   expect(buildStatefulSets(secure, site, around[1])).toEqual(buildStatefulSets(plain, site, around[1]));
