@@ -4,9 +4,8 @@ import {
   type ContestFlags,
   contestCommand,
   describeTurns,
-  operationsOf,
+  holdContest,
   ratioOf,
-  takeTurns,
   warmUpLimits,
 } from './support/contest.js';
 import { startNearby } from './support/deployment.js';
@@ -28,11 +27,18 @@ const CODED_SITE_COUNTS: readonly number[] = [4, 5];
 /** Both sides tidy their disks once they have been idle for a second or two. */
 const IDLE_MS: number = 4000;
 
+interface Flags extends ContestFlags {
+  readonly alone?: boolean;
+  readonly sizes: readonly number[];
+  readonly sites?: readonly number[];
+}
+
 const flags = contestCommand('etcd', { clients: 64, rounds: 5, seconds: 3, warmUp: 10, writeMib: 500 })
+  .option('--alone', 'run Ramet with no peer')
   .option('--sizes <KiB,...>', 'of the values', wholeNumbers(1, 256), [1, 100])
   .option('--sites <n,...>', 'of Ramet (default: 3, and at 100 KiB also 4 and 5)', wholeNumbers(MEMBER_COUNT, 7))
   .parse()
-  .opts<ContestFlags & { readonly sizes: readonly number[]; readonly sites?: readonly number[] }>();
+  .opts<Flags>();
 
 /** Returns what describes the growth of each disk since now, for each byte written since now. */
 function watchDisks(loads: readonly Load[], hasPeer: boolean): () => Row[] {
@@ -67,19 +73,15 @@ async function measure(scope: Scope, sizeKib: number, hasPeer: boolean): Promise
   const stores: Store[] = hasPeer ? [await startEtcd(scope), overGrpc(scope, await startEtcd(scope))] : [];
   const peerCount = stores.length;
   for (const siteCount of flags.sites ?? [MEMBER_COUNT, ...(sizeKib === DISK_SIZE_KIB ? CODED_SITE_COUNTS : [])])
-    stores.push(await startNearby(scope, siteCount, flags.nodeFlags ?? []));
+    stores.push(await startNearby(scope, siteCount, flags.nodeFlags));
 
-  const warmUp = warmUpLimits(flags);
   // Large writes reach their limit in bytes before Node has compiled its hot paths.
-  if (sizeKib > 1) for (const store of stores) await new Load(store, KIB).run('write', warmUp);
+  if (sizeKib > 1) for (const store of stores) await new Load(store, KIB).run('write', warmUpLimits(flags));
   const loads = stores.map((store) => new Load(store, sizeKib * KIB));
   const describeDisks = watchDisks(loads, hasPeer);
-  for (const load of loads) await load.run('write', warmUp);
 
   const rows: Row[] = [];
-  for (const operation of operationsOf(flags)) {
-    if (operation === 'read') for (const load of loads) await load.run(operation, warmUp);
-    const results = await takeTurns(loads, operation, flags, `${sizeKib}kib`);
+  for (const { operation, results } of await holdContest(loads, flags, `${sizeKib}kib`)) {
     for (const [index, result] of results.entries()) {
       const { name, pids } = result.store;
       const target = index >= peerCount && pids.length === MEMBER_COUNT ? TARGETS[sizeKib] : undefined;

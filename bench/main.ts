@@ -4,7 +4,9 @@ import { readdirSync } from 'node:fs';
 import { cpus, loadavg } from 'node:os';
 import { fileURLToPath } from 'node:url';
 
-const WITH_FLAGS: readonly string[] = ['etcd'];
+const WITH_FLAGS: readonly string[] = ['etcd', 'etcd-latency', 'million-keys', 'seaweedfs', 'soak'];
+/** These take too long to run unasked. */
+const BY_NAME_ONLY: readonly string[] = ['soak'];
 
 const known: readonly string[] = readdirSync(new URL('.', import.meta.url))
   .filter((file) => file.endsWith('.ts') && file !== 'main.ts')
@@ -18,12 +20,15 @@ if (flags.length > 0 && known.includes(asked[0] ?? '') && !WITH_FLAGS.includes(a
   process.exit(2);
 }
 if (stranger !== undefined) {
-  console.error(`There is no benchmark "${stranger}". Give any of ${known.join(', ')}, or none for all.`);
+  console.error(
+    `There is no benchmark "${stranger}". Give any of ${known.join(', ')}, or none for all but ${BY_NAME_ONLY}.`,
+  );
   process.exit(2);
 }
 
 console.log(`${cpus().length} × ${cpus()[0]?.model}, Node ${process.version}`);
-const failed: readonly string[] = (asked.length > 0 ? asked : known).filter((name) => {
+const chosen: readonly string[] = asked.length > 0 ? asked : known.filter((name) => !BY_NAME_ONLY.includes(name));
+const failed: readonly string[] = chosen.filter((name) => {
   console.log(`\n## ${name} (load average ${loadavg()[0]?.toFixed(1)})\n`);
   const script = fileURLToPath(new URL(`${name}.ts`, import.meta.url));
   return spawnSync(process.execPath, [...process.execArgv, script, ...flags], { stdio: 'inherit' }).status !== 0;

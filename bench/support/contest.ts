@@ -15,7 +15,6 @@ export interface ContestFlags {
   readonly warmUp: number;
   readonly writeMib: number;
   readonly operation?: Operation;
-  readonly alone?: boolean;
   readonly nodeFlags?: readonly string[];
   readonly profile?: string;
 }
@@ -23,6 +22,11 @@ export interface ContestFlags {
 export interface Result {
   readonly store: Store;
   readonly turns: readonly Turn[];
+}
+
+export interface Contest {
+  readonly operation: Operation;
+  readonly results: readonly Result[];
 }
 
 type Defaults = Pick<ContestFlags, 'clients' | 'rounds' | 'seconds' | 'warmUp' | 'writeMib'>;
@@ -35,22 +39,16 @@ export function contestCommand(name: string, defaults: Defaults): Command {
     .option('--warm-up <seconds>', 'for each side and operation', wholeNumber(1, 600), defaults.warmUp)
     .option('--write-mib <n>', 'the most for all turns of one side', wholeNumber(1, 4096), defaults.writeMib)
     .addOption(new Option('--operation <name>', 'measure only this').choices(['write', 'read']))
-    .option('--alone', 'run Ramet with no peer')
     .option('--node-flags <flags>', "for Ramet's processes", (text) => text.split(' ').filter(Boolean))
     .option('--profile <directory>', "write a .cpuprofile of each of Ramet's processes, without the warm-up");
 }
 
-export function operationsOf({ operation }: ContestFlags): Operation[] {
-  return operation ? [operation] : ['write', 'read'];
-}
-
-/** For writes, or else for something to read. It may write as much as one turn. */
+/** A warm-up may write as much as one turn. */
 export function warmUpLimits({ clients, warmUp, writeMib, rounds }: ContestFlags): Limits {
   return { clients, durationMs: warmUp * 1000, writeBytes: (writeMib * MIB) / rounds };
 }
 
-/** `label` goes into the names of profiles. */
-export async function takeTurns(
+async function takeTurns(
   loads: readonly Load<Store | Deployment>[],
   operation: Operation,
   flags: ContestFlags,
@@ -58,21 +56,33 @@ export async function takeTurns(
 ): Promise<Result[]> {
   const limits = { ...warmUpLimits(flags), durationMs: flags.seconds * 1000 };
   const results = loads.map((load) => ({ load, store: load.store, turns: [] as Turn[] }));
-  const profiled = loads.flatMap(({ store }) =>
-    flags.profile && 'processes' in store ? [...store.processes].map(([site, pods]) => ({ store, site, pods })) : [],
+  const profiled = loads.flatMap(({ store }, side) =>
+    flags.profile && 'processes' in store ? [...store.processes].map(([site, pods]) => ({ side, site, pods })) : [],
   );
   for (const { pods } of profiled) await pods.startProfile();
   for (let round = 0; round < flags.rounds; round++) {
     for (const { load, turns } of round % 2 === 0 ? results : results.toReversed())
       turns.push(await load.run(operation, limits));
   }
-  for (const { store, site, pods } of profiled) {
+  for (const { side, site, pods } of profiled) {
     const directory = flags.profile as string;
     mkdirSync(directory, { recursive: true });
-    const name = `${operation}-${label}-${site}-of-${store.pids.length}.cpuprofile`;
+    const name = `${operation}-${label}-row-${side + 1}-${site}.cpuprofile`;
     writeFileSync(join(directory, name), await pods.endProfile());
   }
   return results;
+}
+
+/** Warms each side up, and measures each operation. `label` goes into the names of profiles. */
+export async function holdContest(loads: readonly Load[], flags: ContestFlags, label: string): Promise<Contest[]> {
+  const contests: Contest[] = [];
+  for (const operation of ['write', 'read'] as const) {
+    const isMeasured = (flags.operation ?? operation) === operation;
+    // Reads need something to have been written.
+    if (isMeasured || operation === 'write') for (const load of loads) await load.run(operation, warmUpLimits(flags));
+    if (isMeasured) contests.push({ operation, results: await takeTurns(loads, operation, flags, label) });
+  }
+  return contests;
 }
 
 /** The median over the rounds of the ratio within a round, and its spread. */

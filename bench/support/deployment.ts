@@ -27,7 +27,7 @@ export interface Layout {
   readonly isDelayed: boolean;
   /** Regions with the same answer share a process. Default: each has its own. */
   processOf?(region: string): string;
-  readonly nodeFlags?: readonly string[];
+  readonly nodeFlags?: readonly string[] | undefined;
 }
 
 export interface Deployment extends Store {
@@ -35,6 +35,9 @@ export interface Deployment extends Store {
   readonly processes: ReadonlyMap<string, PodProcess>;
   /** In the order of the plan's front ends. */
   readonly endpoints: readonly string[];
+  readonly acceptorVolumes: readonly string[];
+  /** Kills these processes, and resolves when their successors are ready. */
+  restart(names: readonly string[], whileDown?: () => Promise<void>): Promise<void>;
 }
 
 interface Pod extends Identity {
@@ -95,36 +98,46 @@ export async function startDeployment(scope: Scope, layout: Layout): Promise<Dep
   }
 
   const controlAddress = `${HOST}:${await freePort()}`;
+  const volumeOf = ({ role, region }: Pod): string => join(root, 'data', `${region}-${role}`);
   const settingsOf = (pod: Pod): PodSettings | ServerSettings => {
     const { role, region, port } = pod;
     const podName = `${region}-${role}`;
     const directories = { configurationDirectory: join(root, region), linkDirectory: links.directoryOf(pod) };
     const settings = { ...directories, region, podName, controlAddress, host: HOST, port, delayLinks: false };
     if (role === 'gateway') return settings;
-    return { ...settings, role, epoch: 1, ordinal: 0, dataDirectory: join(root, 'data', podName) };
+    return { ...settings, role, epoch: 1, ordinal: 0, dataDirectory: volumeOf(pod) };
   };
   const processes = new Map<string, PodProcess>();
-  for (const name of new Set(pods.map(({ region }) => processOf(region)))) {
+  const start = (name: string): Promise<unknown> => {
     const settings = pods.filter(({ region }) => processOf(region) === name).map(settingsOf);
     const started = new PodProcess(settings, layout.nodeFlags);
     scope.defer(() => started.stop());
     processes.set(name, started);
-  }
-  await Promise.all([...processes.values()].map(({ ready }) => ready));
+    return started.ready;
+  };
+  await Promise.all([...new Set(pods.map(({ region }) => processOf(region)))].map(start));
 
   const endpoints = gateways.map(({ port }) => `http://${HOST}:${port}`);
   return {
     name: `Ramet, ${plan.dataSplits}+${plan.sites.length - plan.dataSplits}`,
     processes,
     endpoints,
-    pids: [...processes.values()].map(({ pid }) => pid),
+    acceptorVolumes: servers.filter(({ role }) => role === 'acceptor').map(volumeOf),
+    get pids(): number[] {
+      return [...processes.values()].map(({ pid }) => pid);
+    },
+    async restart(names: readonly string[], whileDown?: () => Promise<void>): Promise<void> {
+      await Promise.all(names.map((name) => processes.get(name)?.kill()));
+      await whileDown?.();
+      await Promise.all(names.map(start));
+    },
     connect: (index) => connectToS3(endpoints[index % endpoints.length] as string, BUCKET),
     diskBytes: () => allocatedBytes(join(root, 'data')),
   };
 }
 
 /** One process for each site, and no delay. */
-export function startNearby(scope: Scope, siteCount: number, nodeFlags: readonly string[]): Promise<Deployment> {
+export function startNearby(scope: Scope, siteCount: number, nodeFlags?: readonly string[]): Promise<Deployment> {
   const oneWayMs = (): number => NEARBY_ROUND_TRIP_MS / 2;
   return startDeployment(scope, { plan: planNearby(siteCount), oneWayMs, isDelayed: false, nodeFlags });
 }

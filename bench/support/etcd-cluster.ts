@@ -2,8 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { connect } from 'node:http2';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
-import { connectToGateway, connectToGrpc } from './etcd-sessions.js';
-import { delayed, freePort, HOST } from './network.js';
+import { connectToGateway, connectToGrpc, postJson } from './etcd-sessions.js';
+import { LeanClient } from './lean-client.js';
+import { callerOf, delayed, freePort, HOST } from './network.js';
 import { isInstalled, PeerProcess } from './peer-process.js';
 import { MIB, sumOf } from './report.js';
 import type { Scope } from './scope.js';
@@ -31,11 +32,6 @@ export function hasEtcd(): boolean {
   return true;
 }
 
-function pidOf({ remotePort, localPort }: Socket): number {
-  const filter = `sport = :${remotePort} and dport = :${localPort}`;
-  return Number(/pid=(\d+)/.exec(execFileSync('ss', ['-Htnp', filter], { encoding: 'utf8' }))?.[1]);
-}
-
 /** One member in each region, reached through its HTTP gateway. */
 export async function startEtcd(
   scope: Scope,
@@ -48,7 +44,7 @@ export async function startEtcd(
     regions.map(async (region) => {
       const [port, peerPort] = [await freePort(), await freePort()];
       // A member has one address for all its peers, so the proxy has to find out which of them is calling.
-      const delayOf = oneWayMs && ((caller: Socket) => oneWayMs(regionOfPid.get(pidOf(caller)) ?? region, region));
+      const delayOf = oneWayMs && ((socket: Socket) => oneWayMs(callerOf(socket, regionOfPid) ?? region, region));
       return { region, port, peerPort, peerUrl: `https://${HOST}:${await delayed(scope, peerPort, delayOf ?? 0)}` };
     }),
   );
@@ -78,6 +74,21 @@ export async function startEtcd(
     diskBytes: () => allocatedBytes(root),
     logBytes: () => sumOf(regions, (region) => allocatedBytes(join(root, region, 'member', 'wal'))),
   };
+}
+
+export async function moveLeader({ ports }: EtcdCluster, memberIndex: number): Promise<void> {
+  type Status = { readonly header: { readonly member_id: string }; readonly leader: string };
+  const clients = ports.map((port) => new LeanClient(`http://${HOST}:${port}`));
+  try {
+    const statuses = await Promise.all(clients.map((client) => postJson<Status>(client, 'maintenance/status', '{}')));
+    const leaderIndex = statuses.findIndex(({ header, leader }) => header.member_id === leader);
+    const leader = clients[leaderIndex];
+    if (leader === undefined) throw new Error('etcd has no leader.');
+    const request = JSON.stringify({ targetID: statuses[memberIndex]?.header.member_id });
+    if (leaderIndex !== memberIndex) await postJson(leader, 'maintenance/transfer-leadership', request);
+  } finally {
+    for (const client of clients) client.close();
+  }
 }
 
 export function overGrpc(scope: Scope, cluster: EtcdCluster): Store {

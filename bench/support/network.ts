@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { inNewNamespace, isInNewNamespace } from '../../test/judge/firewall.js';
 import { startProxy } from '../../test/unit/transport/delaying-proxy.js';
@@ -30,6 +31,22 @@ export async function freePort(): Promise<number> {
     return port;
   }
   throw new Error(`No port from ${FIRST_PORT} to ${LAST_PORT} is free.`);
+}
+
+/** Which of these processes has the other end of a loopback connection. Undefined if that end has closed. */
+export function callerOf<T>({ remotePort = 0, localPort = 0 }: Socket, byPid: ReadonlyMap<number, T>): T | undefined {
+  const [from, to] = [remotePort, localPort].map((port) => port.toString(16).toUpperCase().padStart(4, '0'));
+  const line = new RegExp(`:${from} \\w+:${to}(?: +\\S+){6} +(\\d+)`).exec(readFileSync('/proc/net/tcp', 'utf8'));
+  const isThatEnd = (path: string): boolean => {
+    try {
+      return readlinkSync(path) === `socket:[${line?.[1]}]`;
+    } catch {
+      return false;
+    }
+  };
+  return [...byPid].find(([pid]) =>
+    readdirSync(`/proc/${pid}/fd`).some((fd) => isThatEnd(`/proc/${pid}/fd/${fd}`)),
+  )?.[1];
 }
 
 /** A port that leads to `port` over a link with this delay. */

@@ -58,6 +58,11 @@ export class PodProcess {
     await this.#exited;
   }
 
+  async kill(): Promise<void> {
+    this.#child.kill('SIGKILL');
+    await this.#exited;
+  }
+
   #inspect(method: string): Promise<Record<string, unknown>> {
     this.#child.send(method);
     return this.#nextAnswer();

@@ -11,6 +11,10 @@ export interface Session {
   close(): void;
 }
 
+export interface S3Session extends Session {
+  delete(key: string): Promise<void>;
+}
+
 /** Ramet or a peer, as the load generator sees it. */
 export interface Store {
   readonly name: string;
@@ -23,11 +27,11 @@ export interface Store {
 }
 
 export function bodyOf({ status, body }: Answer): Buffer {
-  if (status === 200) return body;
+  if (status === 200 || status === 204) return body;
   throw new RequestFailure(status === 0 ? 'No answer came.' : `Status ${status}: ${body.subarray(0, 300)}`);
 }
 
-export function connectToS3(endpoint: string, bucket: BucketKeys): Session {
+export function connectToS3(endpoint: string, bucket: BucketKeys): S3Session {
   const client = new LeanClient(endpoint);
   return {
     async put(key: string, body: Buffer): Promise<void> {
@@ -36,6 +40,9 @@ export function connectToS3(endpoint: string, bucket: BucketKeys): Session {
     async get(key: string): Promise<Buffer | undefined> {
       const answer = await client.send(signRequest(bucket, 'GET', key));
       return answer.status === 404 ? undefined : bodyOf(answer);
+    },
+    async delete(key: string): Promise<void> {
+      bodyOf(await client.send(signRequest(bucket, 'DELETE', key)));
     },
     close: (): void => client.close(),
   };
