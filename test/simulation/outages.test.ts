@@ -80,12 +80,12 @@ test('sites that are nearly full refuse new data, and still serve reads and dele
   const world = calmWorld(1);
   const [gateway] = world.gateways;
   return world.run(async () => {
-    await put(gateway, 'key', 'a');
+    await put(gateway, 'object', 'a');
     for (const pod of world.acceptors) pod.disk.isNearlyFull = true;
     await world.scheduler.sleep(1000);
-    await expect(put(gateway, 'key', 'b')).rejects.toThrow(/nearly full/);
-    expect(await get(gateway, 'key')).toBe('a');
-    expect(await remove(gateway, 'key')).toBe('applied');
+    await expect(put(gateway, 'object', 'b')).rejects.toThrow(/nearly full/);
+    expect(await get(gateway, 'object')).toBe('a');
+    expect(await remove(gateway, 'object')).toBe('applied');
   });
 });
 
