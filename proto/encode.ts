@@ -1,16 +1,25 @@
-import { BinaryWriter } from '@bufbuild/protobuf/wire';
+import type { BinaryWriter } from '@bufbuild/protobuf/wire';
+import { GatheringWriter } from './gathering-writer.js';
 
-interface Encodable<Message> {
+export interface Encodable<Message> {
   encode(message: Message, writer: BinaryWriter): BinaryWriter;
 }
 
-let spare: BinaryWriter | undefined;
+/** One that threw half-way is not used again. */
+let spare: GatheringWriter | undefined;
 
-/** Reuses one writer, since a new one grows its buffer by copying. One that threw half-way is not used again. */
-export function encode<Message>(type: Encodable<Message>, message: Message): Uint8Array {
-  const writer = spare ?? new BinaryWriter();
+/** Long fields are not copied, so they must not change while the pieces are in use. */
+export function encodeInPieces<Message>(type: Encodable<Message>, message: Message): Uint8Array[] {
+  const writer = spare ?? new GatheringWriter();
   spare = undefined;
-  const bytes = type.encode(message, writer).finish();
+  type.encode(message, writer as unknown as BinaryWriter);
+  const pieces = writer.takePieces();
   spare = writer;
-  return bytes;
+  return pieces;
+}
+
+/** A short result shares Node's pool of 8 KiB with others. */
+export function encode<Message>(type: Encodable<Message>, message: Message): Uint8Array {
+  const pieces = encodeInPieces(type, message);
+  return pieces.length === 1 ? (pieces[0] as Uint8Array) : Buffer.concat(pieces);
 }

@@ -4,9 +4,10 @@ import { type LinkRole, nameOf } from '../../links/identity.js';
 import { addressOf, type Target } from '../../links/link-channel.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 import type { Epoch } from '../../proto/generated/ramet/v1/control.js';
-import { Envelope, type Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
+import { Envelope, type Frame } from '../../proto/generated/ramet/v1/peer.js';
 import { EDGE_EPOCH, podId, serverKey } from '../../proto/seats.js';
 import type { Connection, Log, NetworkListener, NodeId } from '../ports/ports.js';
+import { CALLER_END, type FramePieces, SERVER_END } from './frames.js';
 import { describePlan, fitsCertificate, type Greeting, greetingHeaders, readGreeting } from './greeting.js';
 import { type FrameSink, Outbox } from './outbox.js';
 import { StandingStream } from './standing-stream.js';
@@ -15,7 +16,7 @@ const CALLERS_MAX: number = 1024;
 /** Streams that the caller has given up may take a while to end here. */
 const CALLER_STREAMS_MAX: number = 16;
 
-type IncomingCall = ServerDuplexStream<Frame, Frame>;
+type IncomingCall = ServerDuplexStream<Frame, FramePieces>;
 
 export interface GrpcNetworkOptions {
   readonly self: Greeting;
@@ -50,7 +51,7 @@ function serversOf(className: string, { number, eventual, sites, fragmentServers
 export class GrpcNetwork implements Connection {
   readonly #options: GrpcNetworkOptions;
   readonly #plan: string;
-  readonly #dialled = new Map<NodeId, StandingStream<Frame, Frame>>();
+  readonly #dialled = new Map<NodeId, StandingStream<FramePieces, Frame>>();
   readonly #outboxes = new Map<NodeId, Outbox>();
   /** Of those that are not dialled, oldest first. A caller has two streams while one replaces the other. */
   readonly #visits = new Map<NodeId, readonly Outbox[]>();
@@ -74,7 +75,7 @@ export class GrpcNetwork implements Connection {
   /** Resolves to the port. */
   listen(address: string): Promise<number> {
     this.#server = createGrpcServer();
-    this.#server.addService(PeerService, { exchange: (call: IncomingCall): void => this.#answer(call) });
+    this.#server.addService({ exchange: SERVER_END }, { exchange: (call: IncomingCall): void => this.#answer(call) });
     return bindGrpcServer(this.#server, address, this.#options.credentials);
   }
 
@@ -118,11 +119,11 @@ export class GrpcNetwork implements Connection {
     this.#server?.forceShutdown();
   }
 
-  #dial(server: NodeId, first: Target): StandingStream<Frame, Frame> {
+  #dial(server: NodeId, first: Target): StandingStream<FramePieces, Frame> {
     const { self, credentials, log } = this.#options;
     const target = (): Target => this.#servers.get(server) ?? first;
-    return new StandingStream<Frame, Frame>({
-      method: PeerService.exchange,
+    return new StandingStream<FramePieces, Frame>({
+      method: CALLER_END,
       credentials,
       headers: greetingHeaders(self, server, this.#plan),
       target,

@@ -1,16 +1,18 @@
-import { encode } from '../../proto/encode.js';
-import { Envelope, type Frame } from '../../proto/generated/ramet/v1/peer.js';
+import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
+import { type FramePieces, frameOf } from './frames.js';
 
 /** Holds all the stripes that one gateway can have under way. */
 export const OUTBOX_MAX_BYTES: number = 48 * 1024 * 1024;
 const FRAME_TARGET_BYTES: number = 1024 * 1024;
 /** What a queued message costs in memory beyond its bytes, roughly. */
 const MESSAGE_OVERHEAD_BYTES: number = 256;
+/** A body may be a small part of a buffer that it keeps alive. So a long queue takes copies, whose size it knows. */
+const BORROWING_MAX_BYTES: number = 4 * 1024 * 1024;
 
 const TIMER_STEP_MS: number = 1;
 
 export interface FrameSink {
-  write(frame: Frame, onSent: (error?: Error | null) => void): unknown;
+  write(frame: FramePieces, onSent: (error?: Error | null) => void): unknown;
 }
 
 /**
@@ -20,7 +22,7 @@ export interface FrameSink {
 export class Outbox {
   readonly #sink: FrameSink;
   readonly #delayMs: () => number;
-  readonly #queue: { readonly bytes: Uint8Array; readonly dueAtMs: number }[] = [];
+  readonly #queue: { readonly pieces: FramePieces; readonly sizeBytes: number; readonly dueAtMs: number }[] = [];
   #sizeBytes = 0;
   /** A frame is in flight, or a flush is scheduled. */
   #isBusy = false;
@@ -37,9 +39,12 @@ export class Outbox {
 
   push(envelope: Envelope): void {
     if (this.#sizeBytes >= OUTBOX_MAX_BYTES) return;
-    const bytes = encode(Envelope, envelope);
-    this.#queue.push({ bytes, dueAtMs: performance.now() + this.#delayMs() });
-    this.#sizeBytes += bytes.length + MESSAGE_OVERHEAD_BYTES;
+    let pieces = frameOf(envelope);
+    if (pieces.length > 1 && this.#sizeBytes >= BORROWING_MAX_BYTES) pieces = [Buffer.concat(pieces)];
+    const sizeBytes = pieces.reduce((sum, piece) => sum + piece.length, MESSAGE_OVERHEAD_BYTES);
+    const delayMs = this.#delayMs();
+    this.#queue.push({ pieces, sizeBytes, dueAtMs: delayMs > 0 ? performance.now() + delayMs : 0 });
+    this.#sizeBytes += sizeBytes;
     if (this.#isBusy) return;
     this.#isBusy = true;
     setImmediate(() => this.#flush());
@@ -47,16 +52,18 @@ export class Outbox {
 
   #flush(): void {
     const horizonMs = performance.now() + TIMER_STEP_MS;
-    const envelopes: Uint8Array[] = [];
+    const frame: Uint8Array[] = [];
     let frameBytes = 0;
-    for (const { bytes, dueAtMs } of this.#queue) {
+    let count = 0;
+    for (const { pieces, sizeBytes, dueAtMs } of this.#queue) {
       if (dueAtMs > horizonMs || frameBytes >= FRAME_TARGET_BYTES) break;
-      envelopes.push(bytes);
-      frameBytes += bytes.length + MESSAGE_OVERHEAD_BYTES;
+      for (const piece of pieces) frame.push(piece);
+      frameBytes += sizeBytes;
+      count++;
     }
-    if (envelopes.length > 0) {
-      this.#queue.splice(0, envelopes.length);
-      this.#sink.write({ envelopes }, (error) => {
+    if (count > 0) {
+      this.#queue.splice(0, count);
+      this.#sink.write(frame, (error) => {
         this.#sizeBytes -= frameBytes;
         if (!error) this.#flush();
       });

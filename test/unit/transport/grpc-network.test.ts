@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { Metadata, status } from '@grpc/grpc-js';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { CALLER_END } from '../../../dataplane/transport/frames.js';
 import { describePlan, greetingHeaders } from '../../../dataplane/transport/greeting.js';
 import { OUTBOX_MAX_BYTES, Outbox } from '../../../dataplane/transport/outbox.js';
 import { LinkChannel } from '../../../links/link-channel.js';
-import { PeerService } from '../../../proto/generated/ramet/v1/peer.js';
 import { startProxy } from './delaying-proxy.js';
 import { ACCEPTOR, configurationAt, GATEWAY, links, message, openPeer } from './peers.js';
 
@@ -45,7 +45,7 @@ function openBareStream(port, changes = {}) {
     metadata.set(...entry);
   }
   const channel = new LinkChannel(GATEWAY, { identity: ACCEPTOR.identity, key: '', address: `127.0.0.1:${port}` });
-  const { path, requestSerialize, responseDeserialize } = PeerService.exchange;
+  const { path, requestSerialize, responseDeserialize } = CALLER_END;
   const stream = channel.client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
   stream.on('error', () => undefined);
   onTestFinished(() => {

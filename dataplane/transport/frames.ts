@@ -1,0 +1,26 @@
+import type { MethodDefinition } from '@grpc/grpc-js';
+import { type Encodable, encodeInPieces } from '../../proto/encode.js';
+import { Envelope, type Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
+
+/** Of `Frame.envelopes`: field 1, with a length. */
+const ENVELOPE_TAG: number = 10;
+
+/** An encoded `Frame`. Frames that follow one another make one frame, with all their envelopes. */
+export type FramePieces = readonly Uint8Array[];
+
+const FRAME_OF_ONE: Encodable<Envelope> = {
+  encode: (envelope, writer) => Envelope.encode(envelope, writer.uint32(ENVELOPE_TAG).fork()).join(),
+};
+
+export function frameOf(envelope: Envelope): FramePieces {
+  return encodeInPieces(FRAME_OF_ONE, envelope);
+}
+
+function serialize(pieces: FramePieces): Buffer {
+  return Buffer.concat(pieces);
+}
+
+/** `Peer.Exchange`. Each end sends pieces and receives frames, where gRPC's types have one type for each direction. */
+const EXCHANGE: object = { ...PeerService.exchange, requestSerialize: serialize, responseSerialize: serialize };
+export const CALLER_END = EXCHANGE as MethodDefinition<FramePieces, Frame>;
+export const SERVER_END = EXCHANGE as MethodDefinition<Frame, FramePieces>;
