@@ -6,7 +6,8 @@ const CACHED_MATRICES_MAX: number = 64;
 
 /** Not zeroed: the caller writes every byte. */
 function allocate(sizeBytes: number): Uint8Array {
-  return new Uint8Array(Buffer.allocUnsafeSlow(sizeBytes).buffer, 0, sizeBytes);
+  const { buffer, byteOffset } = Buffer.allocUnsafe(sizeBytes);
+  return new Uint8Array(buffer, byteOffset, sizeBytes);
 }
 
 /**

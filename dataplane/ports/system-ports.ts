@@ -1,8 +1,10 @@
 import { randomInt } from 'node:crypto';
 import type { CancelTimer, Clock, Random } from './ports.js';
 
+const ORIGIN_MS: number = performance.timeOrigin;
+
 export const systemClock: Clock = {
-  nowMs: (): number => performance.timeOrigin + performance.now(),
+  nowMs: (): number => ORIGIN_MS + performance.now(),
   after(delayMs: number, action: () => void): CancelTimer {
     const timer = setTimeout(action, Math.ceil(delayMs));
     return (): void => clearTimeout(timer);

@@ -1,6 +1,7 @@
 import type { Ballot } from '../../proto/generated/ramet/v1/paxos.js';
 import type { DiskKey } from '../ports/ports.js';
 import { partitionOf } from '../ring/partitions.js';
+import { asBuffer } from '../store/key-order.js';
 
 // The layout of the database of an acceptor or a key-lookup server. Changing any of it needs a new volume format.
 
@@ -28,11 +29,14 @@ export const RECORDS: DiskKey = 'r';
 export const SPLITS: DiskKey = 's';
 
 export function toDiskKey(bytes: Uint8Array): DiskKey {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('latin1');
+  return asBuffer(bytes).toString('latin1');
 }
 
 export function fromDiskKey(key: DiskKey): Buffer {
-  return Buffer.from(key, 'latin1');
+  // For keys of the usual length, a loop is faster than a call into Node's C++.
+  const bytes = Buffer.allocUnsafe(key.length);
+  for (let index = 0; index < key.length; index++) bytes[index] = key.charCodeAt(index);
+  return bytes;
 }
 
 export function recordsOf(partition: number): DiskKey {

@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { Disk, DiskKey } from '../ports/ports.js';
+import { asBuffer } from '../store/key-order.js';
 import { DiskError, toDiskError } from './disk-error.js';
 import { fromDiskKey, readStampKey, stampKey, toDiskKey } from './disk-keys.js';
 
@@ -57,8 +58,7 @@ export class Journal {
     const stored = this.#stored(key);
     if (!stored) return undefined;
     const value = stored.subarray(CHECKSUM_BYTES);
-    const view = new DataView(stored.buffer, stored.byteOffset, stored.byteLength);
-    if (stored.length >= CHECKSUM_BYTES && view.getUint32(0) === checksum(key, value)) return value;
+    if (stored.length >= CHECKSUM_BYTES && asBuffer(stored).readUInt32BE(0) === checksum(key, value)) return value;
     throw this.fail(new DiskError('VolumeDamaged', 'A stored record does not match its checksum'));
   }
 

@@ -6,6 +6,7 @@ import type { Disk, DiskKey } from '../ports/ports.js';
 import { type Compactable, Compactor } from './compactor.js';
 import { DiskError } from './disk-error.js';
 import { fromDiskKey, toDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
+import { RecentRecords } from './recent-records.js';
 import { type Inspectable, TableScrubber } from './table-scrubber.js';
 
 const UPKEEP_INTERVAL_MS: number = 1000;
@@ -15,6 +16,8 @@ const RESERVE_SHARE: number = 0.1;
 /** The rest of a larger volume is checked while it serves. */
 const SCRUB_AT_OPEN_BYTES: number = 256 * 1024 * 1024;
 const SCRUB_PER_TICK_BYTES: number = 4 * 1024 * 1024;
+/** Keys fall anywhere, so each full buffer is merged with all of the level below. A larger one does that less often. */
+const WRITE_BUFFER_BYTES: number = 16 * 1024 * 1024;
 const DATABASE_DIRECTORY: string = 'records';
 const WRITE_COUNT_FILE: string = 'write-count';
 
@@ -42,6 +45,7 @@ export class LevelDisk implements Disk {
   readonly #directory: string;
   readonly #compactor: Compactor;
   readonly #scrubber: TableScrubber;
+  readonly #recent = new RecentRecords();
   readonly #timer: NodeJS.Timeout;
   #writeCount: number;
   #copiedWriteCount: number;
@@ -63,7 +67,7 @@ export class LevelDisk implements Disk {
     const location = join(directory, DATABASE_DIRECTORY);
     // Opening starts the diagnostics afresh, and would lose what the last opening found.
     if (await hasSkippedWrites(location)) throw lostWrites();
-    const options = { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing };
+    const options = { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing, writeBufferSize: WRITE_BUFFER_BYTES };
     const database: Database = new Level(location, options);
     await database.open();
     try {
@@ -93,7 +97,7 @@ export class LevelDisk implements Disk {
 
   get(key: DiskKey): Uint8Array | undefined {
     this.#scrubber.requireIntact();
-    return this.#database.getSync(fromDiskKey(key));
+    return this.#recent.get(key) ?? this.#database.getSync(fromDiskKey(key));
   }
 
   async keys(from: DiskKey, below: DiskKey, limit: number): Promise<DiskKey[]> {
@@ -116,6 +120,7 @@ export class LevelDisk implements Disk {
     batch.put(fromDiskKey(WRITE_COUNT_KEY), Buffer.from(String(this.#writeCount + 1)));
     this.#compactor.noteWrite(deleted);
     await batch.write({ sync: true });
+    for (const [name, value] of changes) this.#recent.note(name, value);
     if (++this.#writeCount === 1) await this.#compactor.mergeLatest();
   }
 

@@ -4,7 +4,7 @@ export function keyAfter(key: Uint8Array): Buffer {
 }
 
 export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 /** The key up to and with the first delimiter after the prefix, if it has one. */

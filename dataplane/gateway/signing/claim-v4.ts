@@ -21,10 +21,15 @@ function formatTimestamp(timeMs: number): string {
   return new Date(timeMs).toISOString().replace(/[-:]|\.\d+/g, '');
 }
 
+/** Under load, nearly every request is dated in the same second as the one before. */
+let lastParsed = { text: '', timeMs: Number.NaN };
+
 /** NaN for anything but a real moment in the basic ISO 8601 form. */
 function parseTimestamp(text: string): number {
+  if (text === lastParsed.text) return lastParsed.timeMs;
   const timeMs = Date.parse(text.replace(/^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)Z$/, '$1-$2-$3T$4:$5:$6Z'));
-  return !Number.isNaN(timeMs) && formatTimestamp(timeMs) === text ? timeMs : Number.NaN;
+  lastParsed = { text, timeMs: !Number.isNaN(timeMs) && formatTimestamp(timeMs) === text ? timeMs : Number.NaN };
+  return lastParsed.timeMs;
 }
 
 export function parseCredential(
