@@ -67,7 +67,12 @@ export class LevelDisk implements Disk {
     const location = join(directory, DATABASE_DIRECTORY);
     // Opening starts the diagnostics afresh, and would lose what the last opening found.
     if (await hasSkippedWrites(location)) throw lostWrites();
-    const options = { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing, writeBufferSize: WRITE_BUFFER_BYTES };
+    const options = {
+      keyEncoding: 'buffer',
+      valueEncoding: 'view',
+      createIfMissing,
+      writeBufferSize: WRITE_BUFFER_BYTES,
+    };
     const database: Database = new Level(location, options);
     await database.open();
     try {

@@ -34,9 +34,15 @@ function start(betterPlanPolicy, { epoch = 1, movedAgoMs = 0 } = {}) {
     betterPlans: new Map(),
     events: { record: async () => {} },
     solver: { solveWhenIdle: async (...question) => solve(...question) },
-    records: { get: () => it.record, update: async (_, change) => (it.record = change(it.record)) },
+    records: {
+      classNames: () => ['own'],
+      get: () => it.record,
+      update: async (_, change) => (it.record = change(it.record)),
+    },
     cluster: {
-      classes: { get: withStatus },
+      classes: { get: withStatus, list: () => [] },
+      statefulSets: { list: () => [] },
+      deployments: { list: () => [] },
       regions: { list: () => regions, get: (name) => regions.find(({ metadata }) => metadata.name === name) },
       plans: { get: () => plan, list: () => [], ensure: async () => {} },
     },
