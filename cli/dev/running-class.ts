@@ -2,26 +2,23 @@ import assert from 'node:assert/strict';
 import type { HttpsSettings } from '../../dataplane/pod/pod-settings.js';
 import type { ClassRecords } from '../../operator/control/class-records.js';
 import type { ControlServer } from '../../operator/control/control-server.js';
-import { describeId } from '../../operator/decisions/bucket-identity.js';
-import { type BucketEntry, isGranted } from '../../operator/decisions/bucket-ledger.js';
-import { idOf } from '../../operator/decisions/claimant.js';
+import type { BucketEntry } from '../../operator/decisions/bucket-ledger.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
 import { ConvergenceDecider } from '../../operator/decisions/convergence.js';
-import { activeEpoch, allServersOf, gatewayRegionsOf } from '../../operator/decisions/epochs.js';
-import { judgeKeyRing } from '../../operator/decisions/key-ring.js';
+import { activeEpoch, gatewayRegionsOf, runningServersOf } from '../../operator/decisions/epochs.js';
 import { LeaderChooser } from '../../operator/decisions/leader-chooser.js';
 import { judgeEpochs } from '../../operator/decisions/readiness.js';
 import { serverKey } from '../../operator/decisions/servers.js';
-import type { Verdict } from '../../operator/decisions/verdict.js';
 import { certificateFileIn } from './certificates.js';
 import { ClassChanges } from './class-changes.js';
-import { type ClassProgress, type ClassStanding, judgeProgress } from './class-progress.js';
+import { ClassNews } from './class-news.js';
+import { type ClassProgress, judgeProgress } from './class-progress.js';
 import type { DataDirectory } from './data-directory.js';
 import type { WantedClass } from './decide-edit.js';
 import { describeClass, type ReadyClass } from './describe-class.js';
 import type { DevLinks } from './dev-links.js';
-import { followBuckets, isDeleted } from './follow-buckets.js';
+import { followBuckets } from './follow-buckets.js';
 import { httpsId, LOOPBACK, portOf, traceId, withNewPort } from './ports.js';
 import type { PodOrder } from './region-messages.js';
 import type { RegionProcesses } from './region-processes.js';
@@ -50,12 +47,10 @@ export class RunningClass {
   readonly #name: string;
   readonly #around: ClassSurroundings;
   readonly #changes: ClassChanges;
+  readonly #news: ClassNews;
   readonly #leaderChooser = new LeaderChooser();
   readonly #convergence = new ConvergenceDecider();
   readonly #portTakenAtMs = new Map<string, number>();
-  readonly #toldOutages = new Map<string, string>();
-  #toldConvergence: string | undefined;
-  #toldWaits = new Set<string>();
   /** By uid: the generation of the keys in the ready file. */
   #announcedGenerations = new Map<string, number>();
 
@@ -64,6 +59,7 @@ export class RunningClass {
     this.#name = wanted.geoClass.metadata.name;
     this.#around = surroundings;
     this.#changes = new ClassChanges(this.#name, surroundings);
+    this.#news = new ClassNews(this.#name);
   }
 
   get #record(): ClassRecord {
@@ -81,8 +77,7 @@ export class RunningClass {
       host: LOOPBACK,
       delayLinks,
     };
-    const lingering = record.retired.filter(({ awaitedRevision }) => awaitedRevision !== undefined);
-    const servers = [...allServersOf(record), ...lingering].map((server): PodOrder => {
+    const servers = runningServersOf(record).map((server): PodOrder => {
       const { role, id, region, epoch, ordinal } = server;
       const podName = `${this.#name}/${role}/${serverKey(server)}`;
       const place = {
@@ -117,7 +112,7 @@ export class RunningClass {
     const view = { reports: server.reports(this.#name), pods: processes.factsOf(this.orders()) };
     const health = judgeEpochs(before, view, true);
     const progress = judgeProgress(before, view, health);
-    this.#tellOutages(progress);
+    this.#news.tellOutages(progress);
     await this.#leaveTakenPorts(view);
 
     const move = this.#leaderChooser.observe({ ...before, running: activeEpoch(before) }, view, performance.now());
@@ -136,9 +131,9 @@ export class RunningClass {
     }));
     if (move) say(`Class "${this.#name}": ${move.message}`);
     if (wakeMessage) say(`Class "${this.#name}": ${wakeMessage}`);
-    this.#tellConvergence(converged, backlog?.objects ?? 0);
-    this.#tellBuckets(before);
-    this.#tellWaitingRotations();
+    this.#news.tellConvergence(converged, backlog?.objects ?? 0);
+    this.#news.tellBuckets(before, this.#record, this.wanted);
+    this.#news.tellWaitingRotations(this.#record, this.wanted);
     const { isChanging, isBusy } = await this.#changes.step(this.wanted, view);
 
     const isAtRest = this.#record === before && before.buckets.every(isSettled);
@@ -178,52 +173,6 @@ export class RunningClass {
       await this.#around.records.update(this.#name, () => moved);
       const port = portOf(moved, owner, id);
       say(`${trouble.message} The ${role} of class "${this.#name}" in ${region} moves to port ${port}.`);
-    }
-  }
-
-  #tellOutages({ outages, parts, serves }: ClassStanding): void {
-    for (const [part, why] of outages) {
-      if (this.#toldOutages.get(part) !== why) say(`${part} is out. ${why}`);
-      this.#toldOutages.set(part, why);
-    }
-    for (const part of this.#toldOutages.keys()) {
-      if (!serves || outages.has(part)) continue;
-      if (parts.includes(part)) say(`${part} is back.`);
-      this.#toldOutages.delete(part);
-    }
-  }
-
-  /** Speaks from when there is a backlog until it is gone, once for each stage. */
-  #tellConvergence({ holds, reason, message }: Verdict, objects: number): void {
-    if (reason === this.#toldConvergence || (objects === 0 && this.#toldConvergence === undefined)) return;
-    say(`Class "${this.#name}": ${message}`);
-    this.#toldConvergence = holds ? undefined : reason;
-  }
-
-  #tellWaitingRotations(): void {
-    const rings = new Map(this.#record.buckets.filter(isGranted).map(({ id, keys }) => [id, keys]));
-    const waits = this.wanted.claimants.flatMap((claimant) => {
-      const ring = rings.get(idOf(claimant));
-      const verdict = ring && judgeKeyRing(ring, claimant.spec.keys.generation);
-      return verdict?.reason === 'TooManyKeys' ? [`${describeId(idOf(claimant))}: ${verdict.message}`] : [];
-    });
-    for (const wait of waits) if (!this.#toldWaits.has(wait)) say(wait);
-    this.#toldWaits = new Set(waits);
-  }
-
-  #tellBuckets(before: ClassRecord): void {
-    if (before === this.#record) return;
-    const phases = new Map(this.#record.buckets.map(({ id, phase }) => [id, phase]));
-    const deleted = new Set(this.wanted.claimants.filter(isDeleted).map(idOf));
-    for (const { id, phase } of before.buckets.filter((entry) => entry.phase !== phases.get(entry.id))) {
-      const now = phases.get(id);
-      if (now === undefined) say(`${describeId(id)} is deleted, with its objects.`);
-      else if (now === 'Purging') say(`Deleting the objects of ${describeId(id)}.`);
-      else if (now === 'Released' && phase !== 'Releasing') {
-        const asksDelete = this.wanted.geoClass.spec.reclaimPolicy === 'Delete' && !deleted.has(id);
-        const hint = asksDelete ? ' To destroy them, list it with a metadata.deletionTimestamp.' : '';
-        say(`${describeId(id)} is closed. Its objects are kept, and come back with it.${hint}`);
-      }
     }
   }
 }

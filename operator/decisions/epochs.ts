@@ -27,6 +27,11 @@ export function allServersOf(record: EpochsRecord): Server[] {
   return [...epochsOf(record).flatMap(serversOf), ...edges];
 }
 
+/** Also the retired ones whose pods have yet to stop. */
+export function runningServersOf(record: EpochsRecord): Server[] {
+  return [...allServersOf(record), ...record.retired.filter(({ awaitedRevision }) => awaitedRevision !== undefined)];
+}
+
 /** Servers of one epoch, or an edge, in one region. */
 export interface Placement {
   readonly site: PlacedRegion;
