@@ -146,6 +146,8 @@ export class Checkpoints {
     const stateOf = (key: string): KeyState => ({ key, description: objects.describe(key) });
     const changed = new Set([...committed.between(prefix, earliest, position)].map(({ notice }) => notice.key));
     const states = [...changed].map(stateOf);
+    // The changes cannot be spread over pages. The asker begins again, from the position that is then the latest.
+    if (states.reduce((sum, state) => sum + encode(KeyState, state).length, 0) > MESSAGE_TARGET_BYTES) return REFUSAL;
     let sizeBytes = 0;
     for (const [index, key] of keys.map(textOf).entries()) {
       if (index === tuning.pageEntries || sizeBytes > MESSAGE_TARGET_BYTES)

@@ -18,7 +18,7 @@ export interface Random {
 export type NodeId = string;
 
 export interface Network {
-  /** Never waits and never fails: a message may be lost, repeated or overtaken. */
+  /** Never waits and never fails: a message may be lost, overtaken or repeated, but for `EdgeClient`'s writes. */
   send(to: NodeId, envelope: Envelope): void;
 }
 

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
+import { evaluate } from '../../../dataplane/edge/core/evaluate.js';
 import { bundledPolicy } from '../../../policy/bundled.js';
 import { LIMITS } from '../../../policy/limits.js';
+import { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
 import { kindOf } from './edge-links.js';
 import { EdgeWorld, type EdgeWorldOptions } from './edge-world.js';
 import { ClientSession } from './simulated-edge.js';
@@ -141,6 +143,30 @@ test.each([
     await world.until('the bodies', 5000, () => keys.every((key) => b.node.state.isValid(key)));
   }),
 );
+
+test('a checkpoint whose changes between two pages would not fit a message is begun again', () =>
+  tell({ regions: ['a', 'b'], rules: STAR, tuning: { noticesMax: 200, pageEntries: 100 } }, async (world, a, b) => {
+    const write = (stem, count, annotations = undefined) => {
+      const { state } = evaluate({ branches: always(replace('x', 1)), acceptedMs: 0 }, undefined);
+      for (let index = 0; index < count; index++)
+        world.core.set(`${stem}${index}`, { ...state, description: { ...state.description, annotations } });
+    };
+    world.partition(['b']);
+    write('a', 500);
+    await world.sleep(3000);
+    const pageBytes = [];
+    world.links.interfere = (_from, _to, envelope) => {
+      if (kindOf(envelope) !== 'checkpointPage') return undefined;
+      if (pageBytes.push(Envelope.encode(envelope).finish().length) > 1) return undefined;
+      write('z', 150, new Uint8Array(60_000));
+      return 400;
+    };
+    world.heal();
+    await world.converge();
+    expect(await b.keys('z')).toEqual(await a.keys('z'));
+    expect(pageBytes.length).toBeGreaterThan(1);
+    expect(Math.max(...pageBytes)).toBeLessThan(5 * 2 ** 20);
+  }));
 
 test('a crash at any moment of a checkpoint leaves the old objects or the new', async () => {
   const keys = ['k1', 'k2', 'k3', 'k4'];
