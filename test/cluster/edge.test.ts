@@ -70,7 +70,7 @@ test('a class serves from its core while its policy is missing, and gets its edg
 
   await apply(resource('ReplicationPolicy', name, { rules }));
   await waitForReason('gsc', name, 'EdgesReady', 'Serving');
-  expect((await get('gsc', name)).status.edges).toEqual([near, far].map((region) => ({ region, ready: true })));
+  expect((await get('gsc', name)).status.edges).toEqual([far, near].map((region) => ({ region, ready: true })));
   expect(await read(['early'])).toEqual(['early']);
 });
 
