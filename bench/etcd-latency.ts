@@ -16,7 +16,6 @@ import { Scope } from './support/scope.js';
 import type { Store } from './support/store.js';
 
 const OPERATIONS: readonly Operation[] = ['write', 'read'];
-const WARM_UP_CLIENTS: number = 32;
 const WRITE_BYTES: number = 32 * MIB;
 
 /** One store, as the client in one region sees it. */
@@ -31,8 +30,9 @@ const flags = commandOf('etcd-latency')
   .option('--rounds <n>', 'in each of which every region has a turn', wholeNumber(1, 100), 4)
   .option('--seconds <n>', 'of one turn', wholeNumber(1, 600), 3)
   .option('--warm-up <seconds>', 'for each operation', wholeNumber(1, 600), 10)
+  .option('--warm-up-clients <n>', 'of each side in each region', wholeNumber(1, 256), 16)
   .parse()
-  .opts<{ readonly rounds: number; readonly seconds: number; readonly warmUp: number }>();
+  .opts<Readonly<Record<'rounds' | 'seconds' | 'warmUp' | 'warmUpClients', number>>>();
 
 enterOwnNetwork();
 const latencies: Latencies = new Latencies([]);
@@ -120,7 +120,7 @@ await Scope.run(async (scope) => {
   const run = (seat: Seat, operation: Operation, clients: number, seconds: number): Promise<Turn> =>
     seat.load.run(operation, { clients, durationMs: seconds * 1000, writeBytes: WRITE_BYTES });
   for (const operation of OPERATIONS)
-    await Promise.all(seats.map((seat) => run(seat, operation, WARM_UP_CLIENTS, flags.warmUp)));
+    await Promise.all(seats.map((seat) => run(seat, operation, flags.warmUpClients, flags.warmUp)));
 
   // One region at a time, since an etcd member has a read wait for the one before it.
   for (let round = 0; round < flags.rounds; round++) {

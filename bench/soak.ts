@@ -9,7 +9,7 @@ import { atMost, MIB, percentile, printTable, type Row, sumOf } from './support/
 import { SoakClient } from './support/soak-client.js';
 import { connectToS3 } from './support/store.js';
 import { onTestbed, repeatFor, type Testbed } from './support/testbed.js';
-import { allocatedBytes, cpuSeconds, residentBytes } from './support/usage.js';
+import { allocatedBytes, cpuSeconds, residentBytes, unlessGone } from './support/usage.js';
 
 const CLIENTS_PER_REGION: number = 3;
 const REQUEST_INTERVAL_MS: number = 400;
@@ -62,13 +62,9 @@ function watch(gauges: readonly Gauge[]): Promise<void> {
   const startMs = performance.now();
   return repeatFor(durationMs, async () => {
     for (const { read, samples } of gauges) {
-      try {
-        const value = read();
-        if (value > 0) samples.push({ share: (performance.now() - startMs) / durationMs, value });
-      } catch (error) {
-        // A process is being restarted. One that was to be spared stays without samples, and so misses its target.
-        if (!['ENOENT', 'ESRCH'].includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
-      }
+      // A spared process that has ended gives no more samples, and so misses its target.
+      const value = unlessGone(read);
+      if (value) samples.push({ share: (performance.now() - startMs) / durationMs, value });
     }
     await sleep(SAMPLE_MS);
   });

@@ -5,6 +5,7 @@ import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { inNewNamespace, isInNewNamespace } from '../../test/judge/firewall.js';
 import { startProxy } from '../../test/unit/transport/delaying-proxy.js';
 import type { Scope } from './scope.js';
+import { unlessGone } from './usage.js';
 
 export const HOST: string = '127.0.0.1';
 /** Below the kernel's ephemeral range, so that no connection takes a port between its choice and its use. */
@@ -37,16 +38,11 @@ export async function freePort(): Promise<number> {
 export function callerOf<T>({ remotePort = 0, localPort = 0 }: Socket, byPid: ReadonlyMap<number, T>): T | undefined {
   const [from, to] = [remotePort, localPort].map((port) => port.toString(16).toUpperCase().padStart(4, '0'));
   const line = new RegExp(`:${from} \\w+:${to}(?: +\\S+){6} +(\\d+)`).exec(readFileSync('/proc/net/tcp', 'utf8'));
-  const isThatEnd = (path: string): boolean => {
-    try {
-      return readlinkSync(path) === `socket:[${line?.[1]}]`;
-    } catch {
-      return false;
-    }
-  };
-  return [...byPid].find(([pid]) =>
-    readdirSync(`/proc/${pid}/fd`).some((fd) => isThatEnd(`/proc/${pid}/fd/${fd}`)),
-  )?.[1];
+  const hasThatEnd = (pid: number): boolean =>
+    unlessGone(() => readdirSync(`/proc/${pid}/fd`))?.some(
+      (descriptor) => unlessGone(() => readlinkSync(`/proc/${pid}/fd/${descriptor}`)) === `socket:[${line?.[1]}]`,
+    ) ?? false;
+  return [...byPid].find(([pid]) => hasThatEnd(pid))?.[1];
 }
 
 /** A port that leads to `port` over a link with this delay. */
