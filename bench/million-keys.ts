@@ -10,7 +10,7 @@ import { Load, type Operation } from './support/load.js';
 import { enterOwnNetwork } from './support/network.js';
 import { atMost, KIB, MIB, percentile, printTable, type Row, spreadOf } from './support/report.js';
 import { Scope } from './support/scope.js';
-import type { Session } from './support/store.js';
+import { RequestFailure, type Session } from './support/store.js';
 import { residentBytes } from './support/usage.js';
 
 const GROWTH: number = 10;
@@ -20,6 +20,8 @@ const RESTARTS: number = 3;
 const SITE_COUNT: number = 3;
 /** For the sites that a write did not wait for. */
 const SPREAD_MS: number = 5000;
+const ATTEMPTS_MAX: number = 100;
+const RETRY_MS: number = 100;
 const BODY: Buffer = randomBytes(KIB);
 
 const flags = contestCommand('million-keys', { clients: 16, rounds: 5, seconds: 3, warmUp: 10, writeMib: 250 })
@@ -43,10 +45,22 @@ class ClonedLoad extends Load<Deployment> {
   }
 }
 
+/** Through the first site's gateway, which may be ready before it has heard from the other sites. */
+async function untilServed(deployment: Deployment, request: (session: Session) => Promise<void>): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    const session = deployment.connect(0);
+    try {
+      return await request(session).finally(session.close);
+    } catch (error) {
+      if (!(error instanceof RequestFailure) || attempt === ATTEMPTS_MAX) throw error;
+      await sleep(RETRY_MS);
+    }
+  }
+}
+
 async function startFilled(scope: Scope, keyCount: number): Promise<ClonedLoad> {
   const deployment = await startNearby(scope, SITE_COUNT, flags.nodeFlags);
-  const session = deployment.connect(0);
-  await session.put('0', BODY).finally(session.close);
+  await untilServed(deployment, (session) => session.put('0', BODY));
   await sleep(SPREAD_MS);
   await deployment.restart([...deployment.processes.keys()], async () => {
     for (const volume of deployment.acceptorVolumes) await cloneObject(volume, keyCount, String);
@@ -61,8 +75,7 @@ async function describeRestarts(load: ClonedLoad, siteCount: number): Promise<Ro
   while (seconds.length < RESTARTS) {
     const startMs = performance.now();
     await store.restart([...store.processes.keys()].slice(0, siteCount));
-    const session = store.connect(0);
-    await load.send('read', session).finally(session.close);
+    await untilServed(store, (session) => load.send('read', session));
     seconds.push((performance.now() - startMs) / 1000);
   }
   return {
