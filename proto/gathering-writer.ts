@@ -29,7 +29,8 @@ export class GatheringWriter {
   readonly #forks: number[] = [];
 
   uint32(value: number): this {
-    if (value >>> 0 !== value) throw new RangeError(`${value} does not fit a uint32 field.`);
+    // The library takes or refuses the rest. The keys of a map, for one, come as text.
+    if (value >>> 0 !== value) return this.#copy(new BinaryWriter().uint32(value).finish());
     this.#reserve(VARINT_MAX_BYTES);
     this.#position = this.#writeVarint(value, this.#position);
     return this;

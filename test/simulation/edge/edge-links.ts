@@ -1,8 +1,9 @@
-import { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
+import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
 import { podId, seatOf } from '../../../proto/seats.js';
 import type { Scheduler } from '../world/scheduler.js';
 import type { SeededRandom } from '../world/seeded-random.js';
 import { CALM } from '../world/simulated-network.js';
+import { overTheWire } from '../world/wire.js';
 import type { SimulatedEdge } from './simulated-edge.js';
 
 export const kindOf = ({ body }: Envelope) => (body?.$case === 'edge' ? body.value.kind?.$case : undefined);
@@ -43,14 +44,14 @@ export class EdgeLinks {
   send(from: string, pod: string, envelope: Envelope): void {
     const to = seatOf(pod);
     const target = this.#edges.get(to);
-    const bytes = this.encodes ? Envelope.encode(envelope).finish() : undefined;
-    this.count(kindOf(envelope), bytes?.length);
+    const wire = this.encodes ? overTheWire(envelope) : undefined;
+    this.count(kindOf(envelope), wire?.sizeBytes);
     if (!target || (this.cuts.size > 0 && this.cuts.has(`${from} ${to}`))) return;
     const { loss, duplication, jitterMs, straggling, stragglerMs } = this.weather;
     const random = this.#random;
     const extraMs = this.interfere?.(from, to, envelope) ?? 0;
     if (extraMs === Number.POSITIVE_INFINITY || random.chance(loss)) return;
-    const message = bytes ? Envelope.decode(bytes) : envelope;
+    const message = wire?.message ?? envelope;
     const deliver = (isLate: boolean) => {
       const lateMs = (isLate ? random.between(0, stragglerMs) : 0) + (jitterMs && random.between(0, jitterMs));
       this.#scheduler.after(this.#roundTripMs(from, to) / 2 + extraMs + lateMs, () =>

@@ -1,7 +1,8 @@
-import { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
+import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
 import type { Scheduler } from './scheduler.js';
 import type { SeededRandom } from './seeded-random.js';
 import type { SimulatedPod } from './simulated-pod.js';
+import { overTheWire } from './wire.js';
 
 export const CALM = { loss: 0, duplication: 0, jitterMs: 0, straggling: 0, stragglerMs: 0 };
 
@@ -34,7 +35,7 @@ export class SimulatedNetwork {
     const random = this.#random;
     const extraMs = this.interfere?.(from, target, envelope) ?? 0;
     if (extraMs === Number.POSITIVE_INFINITY || random.chance(loss)) return;
-    const message = this.encodes ? Envelope.decode(Envelope.encode(envelope).finish()) : envelope;
+    const message = this.encodes ? overTheWire(envelope).message : envelope;
     const deliver = (isLate: boolean) => {
       const lateMs = (isLate ? random.between(0, stragglerMs) : 0) + (jitterMs && random.between(0, jitterMs));
       const delayMs = this.#oneWayMs(from.region, target.region) + extraMs + lateMs;

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { encode, encodeInPieces } from '../../../proto/encode.js';
 import { GatheringWriter } from '../../../proto/gathering-writer.js';
+import { ScanReply } from '../../../proto/generated/ramet/v1/peer.js';
 
 const call = (method, value) => fc.record({ method: fc.constant(method), value });
 const body = fc
@@ -16,6 +17,10 @@ const { calls } = fc.letrec((tie) => ({
       call('bytes', body),
       call('uint32', fc.nat(2 ** 32 - 1)),
       call('int32', fc.integer()),
+      // As the key of a map.
+      call('uint32', fc.nat(2 ** 32 - 1).map(String)),
+      call('int32', fc.integer().map(String)),
+      call('uint64', fc.maxSafeNat().map(String)),
       call('uint64', fc.maxSafeNat()),
       call('bool', fc.boolean()),
       call('double', fc.double({ noNaN: true })),
@@ -52,12 +57,18 @@ test('has every method that the generated code calls', () => {
   expect(called.filter((method) => !(method in GatheringWriter.prototype))).toEqual([]);
 });
 
+test('encodes a map whose keys are numbers', () => {
+  const horizon = { fenced: 2, dropped: 1, generations: [] };
+  const reply = { rows: [], partitions: Buffer.of(1), horizons: { 0: horizon, 184: horizon } };
+  expect(ScanReply.decode(encode(ScanReply, reply))).toMatchObject(reply);
+});
+
 test('leaves a long field where it is', () => {
   const value = new Uint8Array(100_000);
   expect(encodeInPieces(Calls, [{ method: 'fork', value: [{ method: 'bytes', value }] }])).toContain(value);
 });
 
 test.each([-1, 0.5, 2 ** 32, Number.NaN])('refuses %d as a uint32, and the next message is whole', (value) => {
-  expect(() => encode(Calls, [{ method: 'fork', value: [{ method: 'uint32', value }] }])).toThrow(RangeError);
+  expect(() => encode(Calls, [{ method: 'fork', value: [{ method: 'uint32', value }] }])).toThrow('uint32');
   expect([...encode(Calls, [{ method: 'uint32', value: 7 }])]).toEqual([7]);
 });
