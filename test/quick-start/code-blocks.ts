@@ -7,7 +7,7 @@ import { checkout } from '../../scripts/cluster/cache.js';
 export function codeBlocks(page: string, heading: string, language: string): string[] {
   const sections = readFileSync(join(checkout, page), 'utf8').split(/^## /m);
   const section = sections.find((text) => text.replace(/^# /, '').startsWith(`${heading}\n`)) ?? '';
-  const blocks = [...section.matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\`$`, 'gm'))];
+  const blocks = [...section.matchAll(new RegExp(`^ *\`\`\`${language}\\n([^]*?)^ *\`\`\`$`, 'gm'))];
   if (blocks.length === 0) throw new Error(`${page} has no ${language} block under "${heading}".`);
   return blocks.map(([, block]) => block);
 }

@@ -3,16 +3,16 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { runningCluster } from '../../../scripts/cluster/state.js';
+import { codeBlocks } from '../../quick-start/code-blocks.js';
 import { clientIn, passAround, withNoFailure } from '../support/clients.js';
 import { apply, waitFor } from '../support/cluster.js';
-import { clusters, eu, jp, podsIn, runAsInGuide, us, useGuide, waitUntilAllHealthy } from '../support/guide.js';
+import { clusters, eu, guide, jp, podsIn, runAsInGuide, us, useGuide, waitUntilAllHealthy } from '../support/guide.js';
 import { conditionOf, eventsOf, patch, resource, scaleOperator, system, waitForReason } from '../support/ramet.js';
 
 const page = readFileSync(new URL('../../../docs/clusters.md', import.meta.url), 'utf8');
-const blocks = (text, language) =>
-  [...text.matchAll(new RegExp(`\`\`\`${language}\\n([^]*?)\`\`\``, 'g'))].map(([, it]) => it);
-const [copyRecords, rejoin, promote] = blocks(page, 'bash');
-const [, installHub] = blocks(page, 'sh');
+const [copyRecords, rejoin] = codeBlocks('docs/clusters.md', 'Restoring the hub', 'bash');
+const [promote] = codeBlocks('docs/clusters.md', 'Moving the hub', 'bash');
+const [installHub] = guide;
 const rejoinAs = (name, context) => rejoin.replace('join eu', `join ${name}`).replace('"$EU"', `"$${context}"`);
 
 const keepsake = randomBytes(1_000_000);
@@ -138,7 +138,10 @@ test('a member becomes the hub, and the hub a member, with no failed request', a
     await runAsInGuide(promote);
     await runAsInGuide(`${toNewHub}${rejoinAs('us', 'OLD')}${rejoinAs('jp', 'JP')}`);
     await us.kubectl(['delete', 'regions,gsc,deploymentplans,memberclusters', '--all', '-A']);
-    await us.kubectl(['delete', 'secret', 'ramet-authority', '-n', system]);
+    await waitFor(
+      "the old hub to drop the authority's key",
+      async () => (await us.kubectl(['get', 'secret', 'ramet-authority', '-n', system, '--ignore-not-found'])) === '',
+    );
     await waitFor(
       'the new hub to see all',
       async () => conditionOf(await eu.kubectlJson(['get', 'gsc', 'global']), 'Degraded')?.reason === 'Healthy',

@@ -1,14 +1,14 @@
 // Installs Ramet in three clusters by running the commands of the guide, and reads their state.
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { checkout } from '../../../scripts/cluster/cache.js';
 import { run } from '../../../scripts/cluster/run.js';
 import { runningCluster } from '../../../scripts/cluster/state.js';
+import { codeBlocks } from '../../quick-start/code-blocks.js';
 import { image, on, waitFor } from './cluster.js';
 import { installOnce, system } from './installation.js';
 import { conditionOf, waitForReason } from './ramet.js';
 
-const SECTION = 'From three empty clusters to a bucket';
+/** All but the first block, which says what the reader's clusters are called. */
+export const guide = codeBlocks('docs/clusters.md', 'From three empty clusters to a bucket', 'sh').slice(1);
 
 /** Each with the one region that the guide gives it. The hub is the current context too. */
 export const us = { ...on('cluster-0'), region: 'eastus' };
@@ -31,15 +31,6 @@ export function runAsInGuide(commands: string): Promise<string> {
   };
   const options = { cwd: checkout, env: { ...process.env, ...variables, COMMANDS: commands }, timeoutMs: 590_000 };
   return run('bash', ['--norc', '-euo', 'pipefail', '-c', 'eval "$COMMANDS"'], options);
-}
-
-/** All but the first block, which says what the reader's clusters are called. */
-function readGuide(): string {
-  const page = readFileSync(join(checkout, 'docs/clusters.md'), 'utf8');
-  const section = page.split(/^## /m).find((text) => text.startsWith(SECTION)) ?? '';
-  const [, ...blocks] = [...section.matchAll(/^```sh\n([\s\S]*?)^```$/gm)].map(([, block]) => block);
-  if (blocks.length === 0) throw new Error(`docs/clusters.md has no commands under "${SECTION}".`);
-  return blocks.join('\n');
 }
 
 export async function podsIn(cluster, selector = 'app.kubernetes.io/name=ramet') {
@@ -67,6 +58,6 @@ export async function waitUntilAllHealthy() {
 
 /** The class `global` with a site and a gateway in each cluster, and the Bucket `photos` in all three. */
 export async function useGuide() {
-  await installOnce(clusters, async () => console.log(await runAsInGuide(readGuide())));
+  await installOnce(clusters, async () => console.log(await runAsInGuide(guide.join('\n'))));
   await waitUntilAllHealthy();
 }
