@@ -5,6 +5,7 @@ import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ReedSolomon } from '../dataplane/codec/reed-solomon.js';
+import { leaveRoomForBuffers } from '../dataplane/pod/heap-growth.js';
 import { plainEncode } from '../test/unit/codec/plain-reed-solomon.js';
 import { atLeast, KIB, percentile, printTable, type Row, spreadOf } from './support/report.js';
 import { Scope } from './support/scope.js';
@@ -64,6 +65,7 @@ function measure(codec: ReedSolomon, sizeKib: number, work: 'encode' | 'repair',
   };
 }
 
+leaveRoomForBuffers();
 await Scope.run(async (scope) => {
   const peer = buildPeer(scope.makeDirectory());
   printTable(

@@ -12,7 +12,9 @@ const LOCAL_REQUESTS: number = 500;
 const CORE_REQUESTS: number = 30;
 const COMMITTED: Readonly<Record<string, string>> = { 'x-ramet-consistency': 'committed' };
 
-const spec = { accessRegions: ACCESS_REGIONS, replicationPolicy: 'tentative' };
+// The example's goals. With none the class takes twelve sites, whose processes leave the edges no core.
+const slo = { readLatency: '80ms', writeLatency: '250ms', storageOverhead: 2.5 };
+const spec = { accessRegions: ACCESS_REGIONS, slo, replicationPolicy: 'tentative' };
 await onTestbed({ delay: true, spec }, async (bed) => {
   const body = randomBytes(KIB);
   const rows: Row[] = [];

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { leaveRoomForBuffers } from '../dataplane/pod/heap-growth.js';
 import { createLogger } from '../dataplane/pod/logger.js';
 import { Relay } from '../dataplane/relay/relay.js';
 import { parseRelayTable, RELAY_TABLE_FILE, type RelayTable } from '../links/routes.js';
@@ -10,6 +11,7 @@ import { LINGER_MS, PEER_PORT, serveUntilSignalled } from './pod-process.js';
 const POLL_INTERVAL_MS: number = 1000;
 
 export async function runRelay(region: string, directory: string): Promise<void> {
+  leaveRoomForBuffers();
   const log = createLogger({ role: 'relay', region });
   const read = async (): Promise<RelayTable> =>
     parseRelayTable(await readFile(join(directory, RELAY_TABLE_FILE), 'utf8'));

@@ -7,6 +7,7 @@ import type { Connection, NodeId } from '../ports/ports.js';
 import { systemClock, systemRandom } from '../ports/system-ports.js';
 import { GrpcNetwork } from '../transport/grpc-network.js';
 import { ControlClient } from './control-client.js';
+import { leaveRoomForBuffers } from './heap-growth.js';
 import { createLogger } from './logger.js';
 import type { PodSettings, ServerRole } from './pod-settings.js';
 
@@ -20,6 +21,7 @@ export interface PodContext {
 }
 
 export function openPodContext(role: ServerRole | 'gateway' | 'edge', settings: PodSettings): PodContext {
+  leaveRoomForBuffers();
   const { region, delayLinks } = settings;
   const log = createLogger({ role, region, pod: settings.podName });
   const control = new ControlClient(settings, log);
