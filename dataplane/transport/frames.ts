@@ -16,8 +16,29 @@ export function frameOf(envelope: Envelope): FramePieces {
   return encodeInPieces(FRAME_OF_ONE, envelope);
 }
 
-function serialize(pieces: FramePieces): Buffer {
-  return Buffer.concat(pieces);
+/**
+ * All that grpc-js uses of a serialized message, which it copies behind a header of its own. So the pieces go straight
+ * there. Its version is pinned, and the tests of links send frames both ways.
+ */
+interface Copyable {
+  readonly length: number;
+  readonly byteLength: number;
+  copy(target: Buffer, start: number): void;
+}
+
+function serialize(pieces: FramePieces): Copyable {
+  const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
+  return {
+    length,
+    byteLength: length,
+    copy(target: Buffer, start: number): void {
+      let position = start;
+      for (const piece of pieces) {
+        target.set(piece, position);
+        position += piece.length;
+      }
+    },
+  };
 }
 
 /** `Peer.Exchange`. Each end sends pieces and receives frames, where gRPC's types have one type for each direction. */
