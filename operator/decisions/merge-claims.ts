@@ -69,12 +69,16 @@ function mergeOne(
   const present = claims.filter(({ uid }) => holds(entry, uid));
   // A resource out of a backup may be the very one that was deleted. It is granted anew once the entry has gone.
   if (entry.phase === 'Released' && !present.some(({ deleting }) => deleting)) return undefined;
-  const isSilent = ([cluster, mark]: Holder): boolean =>
-    !from.claims.has(cluster) && from.mayHold(cluster) && !present.some((claim) => holderOf(claim)[1] === mark);
+  const isPresent = ([, mark]: Holder): boolean => present.some((claim) => holderOf(claim)[1] === mark);
+  const isSilent = (holder: Holder): boolean =>
+    !from.claims.has(holder[0]) && from.mayHold(holder[0]) && !isPresent(holder);
   const silent = entry.phase === 'Released' ? [] : (entry.holders ?? []).filter(isSilent);
   if (present.length + silent.length === 0) return mergeLiving(living, []);
-  if ((isGranted(entry) || entry.phase === 'Barred') && living.length + silent.length > 0)
-    return mergeLiving(living, silent, entry);
+  if (isGranted(entry) || entry.phase === 'Barred') {
+    if (living.length + silent.length > 0) return mergeLiving(living, silent, entry);
+    // A holder that has vanished was never deleted: its cluster may have been rebuilt, and be about to apply it again.
+    if (entry.holders?.some((holder) => !isPresent(holder))) return undefined;
+  }
   const { id, uid, createdMs, keys } = entry;
   const holders = [...present.map(holderOf), ...silent].sort();
   return { id, uid, createdMs, keys: mergeWishes([], keys), deleting: true, isWantedAgain: living.length > 0, holders };

@@ -138,6 +138,11 @@ describe('a bucket in several clusters', () => {
     expect(play(both, { eu: [], jp: [] }).phases).toEqual([undefined]);
   });
 
+  test('is not purged by a deletion in one cluster when another has lost its claim, as a hub with no backup has', () => {
+    expect(play(both, { eu: [deleted(inEu)], jp: [] }).phases).toEqual([undefined]);
+    expect(play(both, { eu: [deleted(inEu)], jp: [deleted(inJp)] }).phases).toContain('Purging');
+  });
+
   test('keeps its name taken, even with its resource forced away, while a cordoned member may be purging it', () => {
     const anew = { ...claim, uid: 'anew' };
     const view = (record, unheard) => ({ ...viewOf({ revision: record.revision }), unheard });
