@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Awaiting, type Context, type LocalContext, ofClass } from '../controllers/context.js';
 import { knowsEveryVolume } from '../controllers/volumes.js';
 import { hasAllKeys } from '../decisions/bucket-identity.js';
-import { catchUp } from '../decisions/catch-up.js';
+import { catchUp, goesBack } from '../decisions/catch-up.js';
 import { type ClassRecord, createRecord } from '../decisions/class-record.js';
 import { descends, positionOf } from '../decisions/lineage.js';
 import { inherit, takeBack } from '../decisions/record-reach.js';
@@ -21,15 +21,25 @@ export async function readStoredRecord(
   return record?.running.plan.className === className ? record : undefined;
 }
 
-/** From the class's Secret, or else from its DeploymentPlans. */
-async function findRecords(context: Context, className: string): Promise<ClassRecord[]> {
+/** From the class's DeploymentPlans, each of which is written after the Secret. */
+function findCopies(context: Context, className: string): ClassRecord[] {
   // The oldest is written first, and so is never behind the other.
   const plans = ofClass(context.cluster.plans, className).sort((a, b) => a.spec.epoch - b.spec.epoch);
   const copies = plans
     .flatMap((plan) => readDeploymentPlan(plan) ?? [])
     .filter((it) => it.running.plan.className === className);
-  const stored = await readStoredRecord(context, className);
-  return [...(stored ? [stored] : []), ...copies.map((copy) => ({ ...createRecord(copy.running), ...copy }))];
+  return copies.map((copy) => ({ ...createRecord(copy.running), ...copy }));
+}
+
+/** The volumes may be those of either, so a person must choose. A member that runs the record settles it. */
+function refuseIfBehind(context: Context, record: ClassRecord, copies: readonly ClassRecord[]): Verdict | undefined {
+  const { members, settings } = context;
+  if (!copies.some((copy) => goesBack(copy, record))) return undefined;
+  if (members.names().some((name) => members.observationOf(name, record))) return undefined;
+  const secret = `${settings.namespace}/${objectName(record.running.plan.className, 'config')}`;
+  const cause = `Secret ${secret} is from before a migration or a change of replicas that the class's DeploymentPlan knows of.`;
+  const fix = 'Restore a later one, or delete it to go on from the plan with new credentials.';
+  return no('RecordLost', `${cause} ${fix} If the volumes are as old as it, delete the DeploymentPlans.`);
 }
 
 function adviseCopy({ settings: { namespace } }: Context, className: string, member: string): string {
@@ -73,12 +83,15 @@ function learn(context: Context, own: ClassRecord): Learned {
 
 async function open(context: Context, className: string): Promise<Awaiting | undefined> {
   const { cluster, records, members, events } = context;
-  for (const found of await findRecords(context, className)) {
+  const [stored, copies] = [await readStoredRecord(context, className), findCopies(context, className)];
+  for (const found of stored ? [stored, ...copies] : copies) {
     const learned = learn(context, found);
     const { record } = learned;
     const verdict = awaitAnswers(context, learned);
     if (verdict !== undefined) return { verdict, record };
     if (!knowsEveryVolume(cluster, record)) continue;
+    const refusal = found === stored ? refuseIfBehind(context, record, copies) : undefined;
+    if (refusal !== undefined) return { verdict: refusal, record };
     const isAsStored = record === found && record.lineage !== undefined && record.credentialSeed !== '';
     await (isAsStored
       ? records.open(className, record)

@@ -30,11 +30,12 @@ function requestedBytes({ spec }: Claim): number {
 
 /** A backup from before a migration, or from before a site grew, would run the class without the data's volumes. */
 export function knowsEveryVolume({ claims }: Cluster, record: EpochsRecord): boolean {
-  const { className, epoch } = record.running.plan;
+  const { className } = record.running.plan;
+  const epochs = epochsOf(record).map(({ plan }) => plan.epoch);
   const known = new Set([...allServersOf(record), ...record.retired].map((server) => claimName(className, server)));
   return ofClass(claims, className)
     .filter((claim) => isBound(claim) && !claim.metadata.deletionTimestamp && !known.has(claim.metadata.name))
-    .every((stray) => epochOf(stray) !== epoch && epochOf(stray) <= record.lastEpoch);
+    .every((stray) => !epochs.includes(epochOf(stray)) && epochOf(stray) <= record.lastEpoch);
 }
 
 export function volumesOf({ claims, pods, nodes }: Cluster, running: RunningPlan): SiteVolumes {

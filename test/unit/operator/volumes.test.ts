@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { quantityToBytes } from '../../../crds/region.js';
 import { knowsEveryVolume } from '../../../operator/controllers/volumes.js';
-import { newRecord } from './fixtures.js';
+import { newRecord, running } from './fixtures.js';
 
 test('a size is the same however the API server writes it', () => {
   const bytes = ['1024Mi', '1Gi', '1073741824', '1000T', '1P', '1500k'].map(quantityToBytes);
@@ -17,4 +17,15 @@ test.each([
   const labels = { 'ramet.dev/class': 'global', 'ramet.dev/epoch': String(epoch) };
   const claims = { list: () => [{ metadata: { name, labels, ...more }, spec: { volumeName: 'bound' } }] };
   expect(knowsEveryVolume({ claims }, newRecord())).toBe(expected);
+});
+
+test('a record from during a move is not believed beside a replica that its target has gained since', () => {
+  const target = { ...running, plan: { ...running.plan, epoch: 2 } };
+  const record = { ...newRecord(), lastEpoch: 2, migration: { target, phase: 'Moving' } };
+  const labels = { 'ramet.dev/class': 'global', 'ramet.dev/epoch': '2' };
+  const isBelieved = (ordinal) => {
+    const metadata = { name: `data-global-eastus-acceptor-e2-${ordinal}`, labels };
+    return knowsEveryVolume({ claims: { list: () => [{ metadata, spec: { volumeName: 'bound' } }] } }, record);
+  };
+  expect([0, 1].map(isBelieved)).toEqual([true, false]);
 });
