@@ -142,7 +142,8 @@ export class ClassController {
       return this.#note(geoClass, { deleting: yes('BucketsRemain', message) });
     }
     const record = records.get(className);
-    const reclaimPolicy = reclaimPolicyOf(geoClass, record);
+    // Dismantling closes the record, and takes several turns.
+    const reclaimPolicy = reclaimPolicyOf(geoClass, record ?? (await readStoredRecord(this.#context, className)));
     const unfinished = record ? this.#unfinishedMembers(record, reclaimPolicy) : [];
     if (unfinished.length > 0) {
       const message = `Waiting for cluster ${listNames(unfinished)}. If one is gone for good, delete its MemberCluster.`;
