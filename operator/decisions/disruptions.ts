@@ -7,6 +7,8 @@ import { judgeServer, reportOf } from './site-health.js';
 
 /** The servers get this long after a return to list what it missed, before an empty backlog is believed. */
 const LISTING_MS: number = 4000;
+/** Once some pods have found a new operator, the others get this long to. */
+const SILENCE_MS: number = 10_000;
 
 /** What may be taken down on purpose, over all roles, replicas and epochs. */
 export interface Allowance {
@@ -44,6 +46,7 @@ function canSparePod(running: RunningPlan): boolean {
  */
 export class DisruptionDecider {
   #wholeSinceMs: number | undefined;
+  #silentSinceMs: number | undefined;
   /** Holds until a server is next away, so that the writes of the moment do not keep closing the budget. */
   #isRepaired: boolean;
 
@@ -57,10 +60,13 @@ export class DisruptionDecider {
     const servers = epochs.flatMap(serversOf);
     const isReady = (server: Server): boolean =>
       view.pods.some(({ epoch, serverId, ready }) => epoch === server.epoch && serverId === server.id && ready);
-    // A pod that is ready and has not yet found a new operator is not away.
+    // A pod that is ready and has not yet found a new operator is not away. But one that is cut off stays ready too.
+    const hasSilent = view.reports.length > 0 && servers.some((it) => judgeServer(it, view).reason === 'Silent');
+    this.#silentSinceMs = hasSilent ? (this.#silentSinceMs ?? nowMs) : undefined;
+    const isPatient = nowMs - (this.#silentSinceMs ?? nowMs) < SILENCE_MS;
     const away = servers.filter((server) => {
       const { holds, reason } = judgeServer(server, view);
-      return !isReady(server) || (!holds && reason !== 'Silent');
+      return !isReady(server) || (!holds && !(reason === 'Silent' && isPatient));
     });
     const sparesSite = epochs.every(canSpareSite);
     if (away.length > 0) {

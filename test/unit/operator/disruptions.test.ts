@@ -44,6 +44,16 @@ test('the next site waits for repair, and not for the writes of the moment or fo
   expect(play([{ ...whole, reports: [] }], { isRepaired: false }).sparePods).toBe(0);
 });
 
+test.each(['eastus-acceptor', 'eastus/fragments-0-fragment-server'])(
+  '%s counts as away once it has been silent for long, though Kubernetes finds it ready',
+  (podName) => {
+    const lost = podName.endsWith('acceptor') ? ['eastus'] : [];
+    const [of, silent] = [newRecord(), changeReport(viewOf({ lost }), podName, undefined)];
+    expect(play([silent, viewOf(), silent], { of }).sparePods).toBe(1);
+    expect(play([silent, silent], { of })).toEqual({ openSite: 'eastus', sparePods: 0, restarts: [] });
+  },
+);
+
 test('an upgrade takes all of one site, with evictions shut out, and only from a repaired class', () => {
   const isOutdated = () => true;
   const { openSite, sparePods, restarts } = play([whole], { isOutdated });
