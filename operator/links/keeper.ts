@@ -112,7 +112,9 @@ export class LinkKeeper {
     const templates = [...cluster.statefulSets.list(), ...cluster.deployments.list()].flatMap(
       ({ spec }) => spec?.template ?? [],
     );
-    const inUse = new Set([...templates, ...cluster.pods.list()].map((it) => linkVolumeOf(it)?.secret?.secretName));
+    // A pod on a dead node never ends, and its certificate would keep its authority trusted in every cluster.
+    const pods = cluster.pods.list().filter(({ metadata }) => metadata.deletionTimestamp === undefined);
+    const inUse = new Set([...templates, ...pods].map((it) => linkVolumeOf(it)?.secret?.secretName));
     const needed = new Set([operatorIdentity(clusterName), ...around.identities].map(nameOf));
     const held = new Map<string, KeyPair>();
     for (const secret of ofComponent(cluster.secrets, 'link', namespace)) {
