@@ -62,10 +62,14 @@ export function rotate(input: RotationInput): KeyPairs {
     const pair = choose(name, input);
     return pair === undefined ? [] : [[name, pair]];
   });
+  const offered = authorities.flatMap(parseCertificates);
+  // A cluster that has not heard of the latest offer may be moving to the one before.
+  const haveAllHeard = trusts.every((it) => offered.every((latest) => it?.trusted.includes(fingerprintOf(latest))));
   const mayBeUsed = (authority: X509Certificate): boolean =>
-    validityOf(authority).untilMs > nowMs && trusts.some((it) => it?.used.includes(fingerprintOf(authority)) ?? true);
+    validityOf(authority).untilMs > nowMs &&
+    (!haveAllHeard || trusts.some((it) => it?.used.includes(fingerprintOf(authority)) ?? true));
   const trusted = [
-    ...authorities.flatMap(parseCertificates),
+    ...offered,
     ...chosen.map(([, { authority }]) => authority),
     ...[...held.values()].flatMap((files) => usable(files)?.trusted ?? []).filter(mayBeUsed),
   ];

@@ -56,6 +56,15 @@ test('a silent cluster holds a new authority up, until the old certificate is ne
   expect(certificateIn(step(old.offers[0], next, trusts, 163))).toBe(certificateIn(next.offers[0]));
 });
 
+test('an authority that is replaced before its turn stays trusted, until no cluster can still move to it', async () => {
+  const last = await issueAll();
+  const both = step(old.offers[0], next, [oldTrust, oldTrust]);
+  // On hearing what it said of itself here, the other cluster may just have taken its certificates from `next`.
+  const all = step(both, last, [trustOf(both), trustOf(both)]);
+  expect(trustOf(step(all, last, [trustOf(all), trustOf(both)])).trusted).toContain(nextTrust.used[0]);
+  expect(trustOf(step(all, last, [trustOf(all), trustOf(all)])).trusted).not.toContain(nextTrust.used[0]);
+});
+
 test('a renewal by the same authority waits for nobody, and an expired offer or none changes nothing', async () => {
   const renewed = await issueAll(old.authority, 61);
   const held = step(old.offers[0], renewed, [undefined], 61);
