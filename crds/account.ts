@@ -18,7 +18,6 @@ const accountSpecSchema = z.strictObject({
     .describe('The most buckets that it may have. Lowering this deletes none.'),
   keys: keysSchema.prefault({}).describe('Rotation of its credentials.'),
 });
-export type AccountSpec = z.infer<typeof accountSpecSchema>;
 
 export const accountSchema = z
   .strictObject({

@@ -15,12 +15,10 @@ const bucketSpecSchema = z.strictObject({
     .describe('Also make a Secret of this name, with credentials that can only read and list.'),
   keys: keysSchema.prefault({}).describe('Rotation of its credentials, the read-only ones included.'),
 });
-export type BucketSpec = z.infer<typeof bucketSpecSchema>;
 
 const bucketStatusSchema = grantStatusSchema.extend({
   bucketName: z.string().max(63).optional().describe('What S3 clients call the bucket. It never changes.'),
 });
-export type BucketStatus = z.infer<typeof bucketStatusSchema>;
 
 const SAME_NAME_MESSAGE: string = "must differ from the Bucket's own name, which its other Secret has";
 

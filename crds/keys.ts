@@ -17,7 +17,6 @@ export const keysSchema = z.strictObject({
     .default('24h')
     .describe('How long a key works after the Secret has stopped showing it. 0s revokes all earlier keys at once.'),
 });
-export type KeysSpec = z.infer<typeof keysSchema>;
 
 const previousKeySchema = z.strictObject({
   generation: generationSchema.describe('The generation of the earlier keys.'),

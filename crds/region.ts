@@ -90,7 +90,6 @@ const regionStatusSchema = z.strictObject({
         'Reachable: other clusters can connect to it.',
     ),
 });
-export type RegionStatus = z.infer<typeof regionStatusSchema>;
 
 export const regionSchema = z
   .strictObject({
