@@ -8,6 +8,8 @@ import { NO_BYTES } from '../../store/no-bytes.js';
 // What an update does to an object. The edge runs this for the tentative result, and the core for the committed one.
 
 const OVERHEAD_BYTES: number = 1024;
+/** Of a predicate or an edit, beside its data: the headers of its fields, an offset, an ETag. */
+const STEP_OVERHEAD_BYTES: number = 64;
 
 /** `body` may be absent where the object is not editable, or the update does not need it. */
 export interface ObjectState {
@@ -41,9 +43,9 @@ export function needsOf({ branches }: Program): 'nothing' | 'description' | 'bod
   return branches.some(readsBytes) ? 'body' : 'description';
 }
 
-/** Roughly what it takes in memory and on the wire. */
-export function updateSizeBytes({ branches }: Program): number {
-  return branches.reduce((sum, branch) => sum + branchSizeBytes(branch), OVERHEAD_BYTES);
+/** Never less than it takes on the wire: a window that outgrew a message could not be applied, and no other would open. */
+export function updateSizeBytes({ key, branches }: Pick<Update, 'key' | 'branches'>): number {
+  return branches.reduce((sum, branch) => sum + branchSizeBytes(branch), OVERHEAD_BYTES + Buffer.byteLength(key));
 }
 
 /** How often evaluating it may copy the whole object. */
@@ -61,7 +63,7 @@ function branchSizeBytes({ predicates, edits }: Branch): number {
     if (kind?.$case === 'contains' || kind?.$case === 'overwrite') return kind.value.data.length;
     return kind?.$case === 'append' ? kind.value.length : 0;
   });
-  return sizes.reduce((sum, size) => sum + size, 0);
+  return sizes.reduce((sum, size) => sum + STEP_OVERHEAD_BYTES + size, 0);
 }
 
 /** Never throws: an object that this version cannot read is one on which no branch that looks at it holds. */

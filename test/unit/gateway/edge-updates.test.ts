@@ -5,9 +5,11 @@ import { edgeKeyFrom, overlay } from '../../../dataplane/edge/core/edge-listing.
 import { evaluate, needsOf } from '../../../dataplane/edge/core/evaluate.js';
 import { formatUpdateId, parseUpdateId } from '../../../dataplane/edge/core/public-update-id.js';
 import { formatToken, parseToken } from '../../../dataplane/edge/core/session.js';
+import { WindowBuilder } from '../../../dataplane/edge/core/window.js';
 import { toAlternatives, toBranches } from '../../../dataplane/gateway/updates/alternatives.js';
 import { objectKey } from '../../../dataplane/store/bucket-keys.js';
 import { keyAfter, keyAfterGroup } from '../../../dataplane/store/key-order.js';
+import { SequencerBody } from '../../../proto/generated/ramet/v1/commit.js';
 import { Alternative } from '../../../proto/generated/ramet/v1/updates.js';
 import { digest } from './harness.js';
 
@@ -70,6 +72,21 @@ describe('an update', () => {
   ])('is refused for %j', (alternative, message) => {
     expect(() => program(alternative)).toThrow(message);
   });
+});
+
+test.each([
+  ['actions', Array(16).fill({ actions: Array(16).fill(put('')) }), 'k'],
+  ['predicates', Array(16).fill({ predicates: Array(16).fill({ contains: { offset: 2 ** 31 } }) }), 'k'],
+  ['a key', [{ actions: [{ delete: {} }] }], 'k'.repeat(1024)],
+])('a window keeps to its size where updates are all %s and no data', (_name, alternatives, key) => {
+  const update = { ...program(...alternatives), origin: 'a', key: `a/b/${key}`, bucketName: 'b', expiresMs: 0 };
+  const [roomy, tight] = [false, true].map((isTight) => {
+    const window = new WindowBuilder({}, isTight);
+    window.offer(Array.from({ length: 1024 }, (_, index) => ({ ...update, sequence: index + 1 })));
+    return SequencerBody.encode({ entry: undefined, window: window.updates, openedMs: 0 }).finish().length;
+  });
+  expect(roomy).toBeLessThanOrEqual(4 * 2 ** 20);
+  expect(tight).toBeLessThanOrEqual(96 * 1024);
 });
 
 test('a key at the edge leads back to its bucket and object', () => {
