@@ -9,6 +9,8 @@ import { compareTentative, type Logged } from './tentative-log.js';
 
 /** The bodies of one page must fit a receiver's memory, where they wait while its policy holds the page back. */
 const BODIES_TARGET_BYTES: number = 8 * 1024 * 1024;
+/** A page cannot end within an entry of the feed. Beyond this it might not fit a message, and a checkpoint serves. */
+const NOTICES_MAX_BYTES: number = 3 * MESSAGE_TARGET_BYTES;
 
 export interface LogPage extends Step {
   readonly hasMore: boolean;
@@ -44,6 +46,7 @@ export function readLog(store: ReplicaStore, prefix: string, from: Frontier, ent
   if (have.position > from.position && from.position < knowledge.floorOf(prefix)) return 'truncated';
   const room = new PageRoom(entries);
   const notices: Notice[] = [];
+  let noticesBytes = 0;
   for (const { notice, sizeBytes } of committed.between(prefix, from.position, have.position)) {
     const position = notices.at(-1)?.position ?? notice.position;
     if (room.isSpent && notice.position > position) {
@@ -52,6 +55,8 @@ export function readLog(store: ReplicaStore, prefix: string, from: Frontier, ent
       const to = merge(from, committedUpTo(position, decided));
       return { prefix, from, to, seen: to, notices, invalidations: [], hasMore: true };
     }
+    noticesBytes += sizeBytes;
+    if (noticesBytes > NOTICES_MAX_BYTES) return 'truncated';
     notices.push(notice);
     const { description } = notice;
     room.spend(sizeBytes, description && isEditable(description) ? description.sizeBytes : 0);

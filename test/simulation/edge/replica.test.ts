@@ -168,6 +168,23 @@ test('a checkpoint whose changes between two pages would not fit a message is be
     expect(Math.max(...pageBytes)).toBeLessThan(5 * 2 ** 20);
   }));
 
+test('an entry of the feed that would not fit a message is passed on as a checkpoint', () =>
+  tell({ regions: ['a', 'b'], rules: STAR }, async (world, a, b) => {
+    const keys = Array.from({ length: 450 }, (_, index) => `k${index}`);
+    const { state } = evaluate({ branches: always(replace('x', 1)), acceptedMs: 0 }, undefined);
+    const description = { ...state.description, annotations: new Uint8Array(20_000) };
+    for (const key of keys) world.core.set(key, { ...state, description });
+    await world.converge();
+    world.links.interfere = (_from, _to, envelope) =>
+      Envelope.encode(envelope).finish().length > 7 * 2 ** 20 ? Number.POSITIVE_INFINITY : undefined;
+    await world.until('the bodies', 20_000, () => keys.every((key) => a.node.state.isValid(key)));
+    world.partition(['core']);
+    await Promise.all(keys.map((key) => a.submit(key, always(append('y')))));
+    world.heal();
+    await world.converge();
+    await world.until('the body', 20_000, async () => (await b.get('k7')).text === 'xy');
+  }));
+
 test('a crash at any moment of a checkpoint leaves the old objects or the new', async () => {
   const keys = ['k1', 'k2', 'k3', 'k4'];
   const outcomes = new Set<string>();
