@@ -4,7 +4,7 @@ import type { Invalidation_Needs } from '../../proto/generated/ramet/v1/edge.js'
 import type { Fate } from '../../proto/generated/ramet/v1/updates.js';
 import { StoreError } from '../store/key-value-store.js';
 import type { Committer } from './committer.js';
-import { evaluate, needsOf } from './core/evaluate.js';
+import { copiesOf, evaluate, needsOf } from './core/evaluate.js';
 import type { Progress } from './core/progress.js';
 import { coversProgress, mergeProgress, progressBeyond } from './core/progress.js';
 import type { Draft, ListResult, ReadResult, ReplicaPort, Session, WriteResult } from './core/replica-port.js';
@@ -88,7 +88,7 @@ export class Replica implements ReplicaPort {
     if (branch === undefined) return this.#durably({ kind: 'refused', exists: before !== undefined, shown: basis });
     const sizeBytes = encode(Update, { ...draft, origin: knowledge.origin, sequence: 1 }).length;
     this.#requireRoom(sizeBytes);
-    if (needs !== 'nothing') this.#requireShortReplay(key, needs === 'body' ? (state?.body?.length ?? 0) : 0);
+    if (needs !== 'nothing') this.#requireShortReplay(draft, state?.body?.length ?? 0);
     const after = progressBeyond(session.updates, knowledge.seen.decided);
     const { origin, sequence, stamp } = knowledge.takeName();
     const invalidation = { origin, sequence, key, bucketName, stamp, after, sizeBytes, needs: NEEDS[needs] };
@@ -148,9 +148,10 @@ export class Replica implements ReplicaPort {
   }
 
   /** A rollback replays the key's updates in one turn, and each byte edit copies the object. */
-  #requireShortReplay(key: string, objectBytes: number): void {
-    const count = this.#store.views.bearingOn(key).length;
-    if (count * (objectBytes + REPLAY_STEP_BYTES) < REPLAY_MAX_BYTES) return;
+  #requireShortReplay(draft: Draft, objectBytes: number): void {
+    const count = this.#store.views.bearingOn(draft.key).length;
+    const updateBytes = Math.max(REPLAY_STEP_BYTES, copiesOf(draft) * (objectBytes + REPLAY_STEP_BYTES));
+    if (count * updateBytes < REPLAY_MAX_BYTES) return;
     const cause = `${count} updates of this object wait for the core`;
     throw new StoreError('Busy', `The edge in ${this.#run.region} takes no more edits: ${cause}. Try again later.`);
   }

@@ -383,6 +383,15 @@ test('an object takes no more edits than can be replayed at once', () =>
     expect(await edit()).toBeDefined();
   }));
 
+test('each edit of an update counts towards what can be replayed at once', () =>
+  tell({ regions: ['a'] }, async (world, a) => {
+    world.partition(['a']);
+    await a.put('k', Buffer.alloc(256 * 1024));
+    const edit = () => a.submit('k', always(...Array(16).fill(overwrite(0, 'x'))));
+    for (let count = 0; count < 15; count++) await edit();
+    await expect(edit()).rejects.toMatchObject({ code: 'Busy' });
+  }));
+
 test('draining commits everything, whatever the policy, and takes nothing more', () =>
   tell({ regions: ['a'], rules: 'addInvalSub("nobody", "", "log") :- start.' }, async (world, a) => {
     await a.put('k', 'one');
