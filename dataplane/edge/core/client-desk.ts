@@ -1,4 +1,9 @@
-import type { ClientReply, ClientRequest, ClientRequest_List } from '../../../proto/generated/ramet/v1/clients.js';
+import type {
+  ClientReply,
+  ClientRequest,
+  ClientRequest_List,
+  CoreVisit,
+} from '../../../proto/generated/ramet/v1/clients.js';
 import type { Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Network, NodeId, Ports } from '../../ports/ports.js';
 import { DiskError } from '../../storage/disk-error.js';
@@ -62,8 +67,7 @@ export class ClientDesk {
   async #serve({ session: given = NEW_SESSION, kind }: ClientRequest): Promise<ClientReply> {
     if (kind?.$case === 'visited')
       return { session: { ...NEW_SESSION, visit: this.#visits.note(kind.value) }, result: undefined };
-    const position = given.visit ? await this.#visits.positionOf(given.visit) : 0;
-    const session = mergeSessions(given, { updates: {}, position });
+    const session = await this.#after(given.visit, given);
     const { result, shown = NEW_SESSION } = await this.#answer(kind, session);
     return { session: mergeSessions(session, shown), result };
   }
@@ -94,11 +98,15 @@ export class ClientDesk {
     return this.#core.roundTripMs() !== undefined;
   }
 
+  /** The session, moved on to a position that covers the visit. */
+  async #after(visit: CoreVisit | undefined, session: Session): Promise<Session> {
+    return mergeSessions(session, { updates: {}, position: visit ? await this.#visits.positionOf(visit) : 0 });
+  }
+
   async #write(draft: Update, session: Session): Promise<Answer> {
     const isBlind = needsOf(draft) === 'nothing' || !this.#isInReach;
     const visit = isBlind ? undefined : this.#visits.visitTo(draft.key, this.#replica.position());
-    const position = visit ? await this.#visits.positionOf(visit) : 0;
-    const result = await this.#replica.write(draft, mergeSessions(session, { updates: {}, position }));
+    const result = await this.#replica.write(draft, await this.#after(visit, session));
     const { shown } = result;
     return result.kind === 'refused'
       ? { result: { $case: 'refused', value: result.exists }, shown }
@@ -106,23 +114,32 @@ export class ClientDesk {
   }
 
   async #read(key: string, withBody: boolean, session: Session): Promise<Answer> {
-    const isBehind = this.#visits.visitTo(key, this.#replica.position()) !== undefined;
-    const result = await this.#replica.read(key, withBody, session);
-    if (result.kind === 'inCore' || (isBehind && !result.isTentative && this.#isInReach)) return {};
+    const visit = this.#visits.visitTo(key, this.#replica.position());
+    let result = await this.#replica.read(key, withBody, session);
+    if (visit && this.#isInReach) {
+      if (result.kind === 'inCore' || !result.isTentative) return {};
+      // The core lacks the tentative updates, and here they may lie on the object from before the visit.
+      result = await this.#replica.read(key, withBody, await this.#after(visit, session));
+    }
+    if (result.kind === 'inCore') return {};
     const value = { ...result, key: '', body: result.body ?? NO_BYTES };
     return { result: { $case: 'found', value }, shown: result.shown };
   }
 
   async #list({ prefix, from, limit }: ClientRequest_List, session: Session): Promise<Answer> {
-    const isBehind = this.#visits.isBehindUnder(prefix, this.#replica.position());
-    const page = await this.#replica.list(prefix, from, limit, session);
+    const visits = this.#visits.visitsUnder(prefix, this.#replica.position());
+    const [latest] = visits.values();
+    let page = await this.#replica.list(prefix, from, limit, session);
+    // As for a read: a tentative entry hides the core's.
+    if (latest && this.#isInReach && page.entries.some(({ key, isTentative }) => isTentative && visits.has(key)))
+      page = await this.#replica.list(prefix, from, limit, await this.#after(latest, session));
     let sizeBytes = 0;
     const fitting = page.entries.filter(({ key, description }) => {
       sizeBytes += 3 * key.length + (description?.attributes.length ?? 0) + (description?.annotations?.length ?? 0);
       return sizeBytes <= PAGE_MAX_BYTES;
     });
     const last = page.isTruncated || fitting.length < page.entries.length ? fitting.at(-1)?.key : undefined;
-    const isComplete = page.isComplete && !(isBehind && this.#isInReach);
+    const isComplete = page.isComplete && !(latest && this.#isInReach);
     const entries = fitting.flatMap((entry) => (isComplete || entry.isTentative ? [{ ...entry, body: NO_BYTES }] : []));
     return { result: { $case: 'page', value: { isComplete, entries, last } }, shown: page.shown };
   }

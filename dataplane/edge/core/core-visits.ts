@@ -56,12 +56,15 @@ export class CoreVisits {
       : undefined;
   }
 
-  isBehindUnder(prefix: string, position: number): boolean {
+  /** As `visitTo`, for each key under the prefix. The latest comes first. */
+  visitsUnder(prefix: string, position: number): ReadonlyMap<string, CoreVisit> {
+    const visits = new Map<string, CoreVisit>();
     for (const key of [...this.#written.keys()]) {
-      if (!this.visitTo(key, position)) this.#written.delete(key);
-      else if (key.startsWith(prefix)) return true;
+      const visit = this.visitTo(key, position);
+      if (!visit) this.#written.delete(key);
+      else if (key.startsWith(prefix)) visits.set(key, visit);
     }
-    return false;
+    return visits;
   }
 
   /** @throws StoreError */

@@ -12,7 +12,7 @@ import { bundledPolicy } from '../../../../policy/bundled.js';
 import { calmWorld } from '../../scenario.js';
 import { tierOf } from '../edge-world.js';
 import { RealCoreWorld } from '../real-core-world.js';
-import { ALWAYS, etagOf, keyOf, withEdge } from './clients.js';
+import { ALWAYS, append, BUCKET, etagOf, keyOf, withEdge } from './clients.js';
 
 const REGIONS = ['a', 'b', 'c'];
 
@@ -38,6 +38,7 @@ function regionOf(world: RealCoreWorld, edge) {
   const described = (text) => describeObject(etagOf(text), { lastModifiedMs: 1, headers: [], checksum: undefined });
   return {
     client,
+    request,
     put: (holder, consistency, name, text, condition = ALWAYS) =>
       request(holder, consistency, (view) =>
         view.put(keyOf(name), wholeUpload(Buffer.from(text), described(text)), condition),
@@ -101,6 +102,24 @@ test.each([1])('sessions that move between regions, edges and the core keep thei
     };
     await Promise.all([writer, copier, reader].map((client) => client({ token: '' })));
     expect(lastSeen).toBeGreaterThan(5);
+  }),
+);
+
+test.each([
+  ['read', (view) => view.head(keyOf('key'))],
+  [
+    'listing',
+    async (view) => (await view.list({ prefix: keyOf(''), from: keyOf(''), limit: 9 })).entries[0].description,
+  ],
+])("with no token, a %s shows its region's write to the core under another client's tentative edit", (_name, look) =>
+  inRegions(1, async ([{ put, request }], { scheduler, edges }) => {
+    await put({ token: '' }, undefined, 'key', 'old');
+    await scheduler.sleep(5000);
+    const writing = put({ token: '' }, 'committed', 'key', 'new');
+    await scheduler.sleep(5);
+    await edges[0].submit(`${BUCKET}/key`, [append('+')]);
+    await writing;
+    expect([etagOf('new'), etagOf('new+')]).toContain((await request({ token: '' }, undefined, look)).tag);
   }),
 );
 
