@@ -3,7 +3,14 @@ import type { Predicate } from '../../../proto/generated/ramet/v1/updates.js';
 import { ownerOf } from '../../buckets/bucket-records.js';
 import { inlineDownload } from '../../fragments/blob-reader.js';
 import { ChunkReader } from '../../fragments/chunk-reader.js';
-import { type Download, type ObjectStore, type Span, type Upload, wholeUpload } from '../../objects/object-store.js';
+import {
+  type Download,
+  type ObjectStore,
+  type Reach,
+  type Span,
+  type Upload,
+  wholeUpload,
+} from '../../objects/object-store.js';
 import type { Clock } from '../../ports/ports.js';
 import { isObjectKey } from '../../store/bucket-keys.js';
 import { asBuffer } from '../../store/key-order.js';
@@ -72,15 +79,19 @@ export class EdgeView implements ObjectStore {
     return this.session.client.isCutOff;
   }
 
-  async head(key: Uint8Array): Promise<Description | undefined> {
+  async head(key: Uint8Array, reach?: Reach): Promise<Description | undefined> {
     if (!isObjectKey(key)) return this.#core.head(key);
-    const item = await this.#readAtEdge(key, false);
+    const item = await this.#readAtEdge(key, false, reach);
     return item === 'inCore' ? this.#inCore('', () => this.#core.head(key)) : item?.description;
   }
 
-  async open(key: Uint8Array, select: (description: Description) => Span): Promise<Download | undefined> {
+  async open(
+    key: Uint8Array,
+    select: (description: Description) => Span,
+    reach?: Reach,
+  ): Promise<Download | undefined> {
     if (!isObjectKey(key)) return this.#core.open(key, select);
-    const item = await this.#readAtEdge(key, true);
+    const item = await this.#readAtEdge(key, true, reach);
     if (item === 'inCore') return this.#inCore('', () => this.#core.open(key, select));
     if (!item) return undefined;
     const { start, end } = select(item.description);
@@ -110,11 +121,11 @@ export class EdgeView implements ObjectStore {
     return this.#writeToCore(key, () => this.#core.annotate(key, annotations));
   }
 
-  async list(request: ListRequest): Promise<ListPage> {
+  async list(request: ListRequest, reach?: Reach): Promise<ListPage> {
     if (!isObjectKey(request.prefix)) return this.#core.list(request);
     const { limit } = request;
     const prefix = fromCoreKey(request.prefix);
-    if (this.#consistency === 'committed') {
+    if (this.#readsCore(reach)) {
       await this.session.settle(prefix, true, 'read');
       return this.#inCore('', () => this.#core.list(request));
     }
@@ -153,9 +164,14 @@ export class EdgeView implements ObjectStore {
     return consistency === 'tentative' && isObjectKey(key) && condition.kind !== 'unchanged';
   }
 
-  async #readAtEdge(coreKey: Uint8Array, withBody: boolean): Promise<Item | undefined | 'inCore'> {
+  /** The edge may not know yet what was written in another region a moment ago. */
+  #readsCore(reach: Reach | undefined): boolean {
+    return this.#consistency === 'committed' || reach === 'anywhere';
+  }
+
+  async #readAtEdge(coreKey: Uint8Array, withBody: boolean, reach?: Reach): Promise<Item | undefined | 'inCore'> {
     const key = fromCoreKey(coreKey);
-    if (this.#consistency === 'committed') {
+    if (this.#readsCore(reach)) {
       await this.session.settle(key, false, 'read');
       return 'inCore';
     }

@@ -123,6 +123,13 @@ test.each([
   }),
 );
 
+test('a request that looks for what its first try wrote, in any region, asks the core', () =>
+  inRegions(1, async ([{ put }, { request }]) => {
+    await put({ token: '' }, 'committed', 'key', 'text');
+    const found = await request({ token: '' }, undefined, (view) => view.head(keyOf('key'), 'anywhere'));
+    expect(found?.tag).toBe(etagOf('text'));
+  }));
+
 test('while the edge is down, only a request that asks for the core goes there', () =>
   inRegions(1, async ([{ client, put, get }]) => {
     await put({ token: '' }, undefined, 'key', 'tentative');
