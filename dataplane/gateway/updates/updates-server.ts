@@ -1,11 +1,14 @@
 import { randomUUID, timingSafeEqual } from 'node:crypto';
+import type { Duplex } from 'node:stream';
 import {
+  type ConnectionInjector,
+  type handleUnaryCall,
   type Metadata,
   type MethodDefinition,
   Server,
   ServerCredentials,
-  type ServerUnaryCall,
-  type sendUnaryData,
+  ServerInterceptingCall,
+  type ServerInterceptor,
   status,
 } from '@grpc/grpc-js';
 import { UpdatesService as METHODS } from '../../../proto/generated/ramet/v1/updates.js';
@@ -17,12 +20,10 @@ import type { Services } from '../operation.js';
 import { S3Error, type S3ErrorCode } from '../s3-error.js';
 import { SIGNATURE_FIELDS, signCall } from './call-signature.js';
 import type { Http2Service } from './divert-http2.js';
+import { CALL_BYTES, Intake, REQUEST_MAX_BYTES } from './intake.js';
 import { UpdatesService } from './updates-service.js';
 
-const REQUEST_MAX_BYTES: number = 1024 * 1024;
 const CALLS_MAX_BYTES: number = 64 * 1024 * 1024;
-/** Charged for each call, so that the bound in bytes also bounds their number. */
-const CALL_BYTES: number = 32 * 1024;
 const STREAMS_MAX: number = 64;
 const SKEW_MAX_MS: number = 15 * 60_000;
 const DRAIN_MS: number = 10_000;
@@ -56,13 +57,40 @@ function authenticate(directory: Directory, path: string, metadata: Metadata, re
   return principal;
 }
 
-export function serveUpdates(services: Services, edge: EdgeClient, failures: FailureReporter): Http2Service {
-  const service = new UpdatesService(services, edge);
+interface Handler {
+  readonly path: string;
+  readonly handle: handleUnaryCall<Buffer, unknown>;
+  readonly responseSerialize: (reply: unknown) => Buffer;
+}
+
+/** Each connection has a server of its own, since nothing else tells on which of them a call came. */
+function serveConnection(connection: Duplex, handlers: readonly Handler[], intake: Intake): ConnectionInjector {
+  const noteBegun: ServerInterceptor = (_method, call) => {
+    intake.onCallBegun(connection);
+    return new ServerInterceptingCall(call);
+  };
   const server = new Server({
     'grpc.max_receive_message_length': REQUEST_MAX_BYTES,
     'grpc.max_concurrent_streams': STREAMS_MAX,
     'grpc.enable_channelz': 0,
+    interceptors: [noteBegun],
   });
+  for (const { path, handle, responseSerialize } of handlers) {
+    const handleWhole: Handler['handle'] = (call, reply): void => {
+      intake.onCallWhole(connection);
+      handle(call, reply);
+    };
+    server.register(path, handleWhole, responseSerialize, (bytes: Buffer) => bytes, 'unary');
+  }
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  injector.injectConnection(connection);
+  intake.watch(connection);
+  return injector;
+}
+
+export function serveUpdates(services: Services, edge: EdgeClient, failures: FailureReporter): Http2Service {
+  const service = new UpdatesService(services, edge);
+  const handlers: Handler[] = [];
   let heldBytes = 0;
   for (const name of Object.keys(METHODS) as (keyof typeof METHODS)[]) {
     const { path, requestDeserialize, responseSerialize } = METHODS[name] as unknown as MethodDefinition<
@@ -77,7 +105,7 @@ export function serveUpdates(services: Services, edge: EdgeClient, failures: Fai
         throw new S3Error('InvalidArgument', `The request is not one for ${path}.`);
       }
     };
-    const handle = async (call: ServerUnaryCall<Buffer, unknown>, reply: sendUnaryData<unknown>): Promise<void> => {
+    const handle: Handler['handle'] = async (call, reply): Promise<void> => {
       const { request, metadata } = call;
       heldBytes += CALL_BYTES + request.length;
       try {
@@ -92,15 +120,19 @@ export function serveUpdates(services: Services, edge: EdgeClient, failures: Fai
         heldBytes -= CALL_BYTES + request.length;
       }
     };
-    server.register(path, handle, responseSerialize, (bytes: Buffer) => bytes, 'unary');
+    handlers.push({ path, handle, responseSerialize });
   }
-  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
-  let isDraining = false;
+  const intake = new Intake();
+  const undrained = new Set<ConnectionInjector>();
   return {
-    take: (socket) => injector.injectConnection(socket),
+    take(connection): void {
+      const injector = serveConnection(connection, handlers, intake);
+      undrained.add(injector);
+      connection.once('close', () => undrained.delete(injector));
+    },
     drain(): void {
-      if (!isDraining) injector.drain(DRAIN_MS);
-      isDraining = true;
+      for (const injector of undrained) injector.drain(DRAIN_MS);
+      undrained.clear();
     },
   };
 }
