@@ -77,6 +77,8 @@ describe('rendering', () => {
     [{ networkPolicy: { appsFrom: [{ namespace: 'shop' }] } }, /appsFrom.*namespace/],
     [{ s3: { global: { ingress: {} } } }, /set s3.global.hosts/],
     [{ s3: { global: { hosts: ['s3.example.com'] } } }, /has no effect/],
+    [{ relay: { service: { type: 'NodePort', loadBalancerSourceRanges: ['10.0.0.0/8'] } } }, /no effect on a NodePort/],
+    [{ relay: { service: { type: 'ClusterIP', loadBalancerClass: 'a' } } }, /no effect on a ClusterIP/],
     [{ hub: { server: 'https://hub.example', token: 'a' } }, /Set clusterName/],
     [{ clusterName: 'eu', hub: { server: 'https://hub.example' } }, /needs both/],
     [{ clusterName: 'eu', hub: { token: 'a' } }, /needs both/],

@@ -37,6 +37,10 @@ labels:
 {{- range $key, $value := .Values.pods }}{{ if $value }}{{ $_ := set $pods $key $value }}{{ end }}{{ end }}
 {{- if $pods }}{{ $_ := set $workloads "pods" $pods }}{{ end }}
 {{- with .Values.relay }}{{ $_ := set $workloads "relay" . }}{{ end }}
+{{- $service := dig "service" dict (.Values.relay | default dict) | default dict }}
+{{- if and (ne ($service.type | default "LoadBalancer") "LoadBalancer") (or $service.loadBalancerClass $service.loadBalancerSourceRanges) }}
+{{- fail (printf "relay.service.loadBalancerClass and loadBalancerSourceRanges have no effect on a %s Service. Leave them empty, or set relay.service.type to LoadBalancer." $service.type) }}
+{{- end }}
 {{- $tls := pick (.Values.tls | default dict) "lifetime" }}
 {{- with include "ramet.issuerName" . }}{{ $_ := set $tls "issuerRef" $.Values.tls.issuerRef }}{{ end }}
 {{- $_ := set $workloads "tls" $tls }}
