@@ -1,28 +1,34 @@
 import { isUtf8 } from 'node:buffer';
 import type { ClientReply_Page } from '../../../proto/generated/ramet/v1/clients.js';
 import { toDiskKey } from '../../storage/disk-keys.js';
-import { asBuffer, keyAfter } from '../../store/key-order.js';
+import { asBuffer, keyAfter, keyAfterGroup } from '../../store/key-order.js';
 import type { ListPage } from '../../store/key-value-store.js';
-import { fromCoreKey, toCoreKey } from './edge-keys.js';
+import { toCoreKey } from './edge-keys.js';
 
 const CODE_POINT_MAX: number = 0x10ffff;
 const SURROGATES = { first: 0xd800, count: 0x800 } as const;
 
-/** The least edge key from these bytes on. The bound after a group need not be UTF-8. */
+/** The least edge key from this core key on. The bound after a group need not be UTF-8. */
 export function edgeKeyFrom(from: Uint8Array): string {
+  return leastTextFrom(Buffer.from(toDiskKey(from).slice(1).replace('\0', '/'), 'latin1'));
+}
+
+function leastTextFrom(from: Buffer): string {
   let length = from.length;
   while (!isUtf8(from.subarray(0, length))) length--;
-  const whole = fromCoreKey(from.subarray(0, length));
-  if (length === from.length) return whole;
+  const [whole, rest] = [from.subarray(0, length), from.subarray(length)];
+  if (rest.length === 0) return whole.toString();
   const characterAt = (rank: number): string =>
     String.fromCodePoint(rank < SURROGATES.first ? rank : rank + SURROGATES.count);
+  const isBelow = (rank: number): boolean => Buffer.from(characterAt(rank)).compare(rest) < 0;
   let [low, high] = [0, CODE_POINT_MAX - SURROGATES.count];
+  if (isBelow(high)) return leastTextFrom(keyAfterGroup(whole));
   while (low < high) {
     const middle = (low + high) >> 1;
-    if (Buffer.from(characterAt(middle)).compare(from.subarray(length)) < 0) low = middle + 1;
+    if (isBelow(middle)) low = middle + 1;
     else high = middle;
   }
-  return whole + characterAt(low);
+  return whole.toString() + characterAt(low);
 }
 
 /** Lays what the edge knows over a page of the core's, as far as both reach. */

@@ -110,6 +110,14 @@ test('a listing at the edge goes on from the right key after any group', () => {
   );
 });
 
+test.each([
+  ['x\u{10ffff}', 'a/b/y'],
+  ['x\u{10ffff}\u{10ffff}', 'a/b/y'],
+  ['\u{10ffff}', 'a/b0'],
+])('a listing at the edge gets past the group %j, which ends in the last character', (group, next) => {
+  expect(edgeKeyFrom(keyAfterGroup(objectKey('a/b', group)))).toBe(next);
+});
+
 test("tentative puts and deletes laid over the core's pages list every key once", () => {
   const names = fc.subarray([...'abcdefghij']);
   fc.assert(
