@@ -87,10 +87,10 @@ export class RequestHandler {
       if (socket.destroyed) throw new S3Error('RequestTimeout', 'The client left while its request waited.');
       if (work.isLengthy) {
         const headers = (await corsHeaders) ?? {};
-        keepAliveTimer = setInterval(
-          () => incoming.complete && keepAlive(response, { ...headers, ...(view && stateHeaders(view)) }, requestId),
-          limits.keepAliveMs,
-        );
+        keepAliveTimer = setInterval(() => {
+          if (!incoming.complete || view?.answerEarly() === false) return;
+          keepAlive(response, { ...headers, ...(view && stateHeaders(view)) }, requestId);
+        }, limits.keepAliveMs);
       }
       // Awaited even if the client leaves, since the store's work and memory do not leave with it.
       reply = await work.run({

@@ -60,6 +60,8 @@ export class EdgeView implements ObjectStore {
   readonly #bucketName: string;
   #hasVisitedCore = false;
   #lastSequence = 0;
+  #writesAtEdge = 0;
+  #isAnswered = false;
 
   constructor(session: EdgeSession, consistency: Consistency | undefined, bucketName: string) {
     this.session = session;
@@ -77,6 +79,17 @@ export class EdgeView implements ObjectStore {
 
   get isCutOff(): boolean {
     return this.session.client.isCutOff;
+  }
+
+  /**
+   * For a reply whose headers go out before its write. Their token cannot name an update that is yet to be made, but it
+   * can cover the core, so the write goes there. False, and no change, while the edge is taking one.
+   */
+  answerEarly(): boolean {
+    if (this.#writesAtEdge > 0) return false;
+    if (!this.#isAnswered) this.session.distrustEdge();
+    this.#isAnswered = true;
+    return true;
   }
 
   async head(key: Uint8Array, reach?: Reach): Promise<Description | undefined> {
@@ -106,7 +119,7 @@ export class EdgeView implements ObjectStore {
     const body = await reader.readUpTo(INLINE_BODY_MAX_BYTES, upload.expectedBytes);
     if (!(await reader.isAtEnd())) return toCore({ ...upload, chunks: resume(body, reader) });
     const described = await upload.describe();
-    if (described.claim) return toCore(wholeUpload(body, described));
+    if (described.claim || this.#isAnswered) return toCore(wholeUpload(body, described));
     this.session.client.requireSpace(key);
     return this.#writeAtEdge(key, { kind: { $case: 'replace', value: { ...described, body } } }, condition);
   }
@@ -161,7 +174,7 @@ export class EdgeView implements ObjectStore {
   /** Clients build locks on conditions, so a conditional write is tentative only when it says so. */
   #isForEdge(key: Uint8Array, condition: Condition): condition is Exclude<Condition, { kind: 'unchanged' }> {
     const consistency = this.#consistency ?? (condition.kind === 'always' ? 'tentative' : 'committed');
-    return consistency === 'tentative' && isObjectKey(key) && condition.kind !== 'unchanged';
+    return consistency === 'tentative' && !this.#isAnswered && isObjectKey(key) && condition.kind !== 'unchanged';
   }
 
   /** The edge may not know yet what was written in another region a moment ago. */
@@ -190,7 +203,8 @@ export class EdgeView implements ObjectStore {
     const [key, bucketName] = [fromCoreKey(coreKey), this.#bucketName];
     const branches = [{ predicates: predicatesOf(condition), edits: [edit] }];
     const value = { origin: '', sequence: 0, key, bucketName, acceptedMs: this.clock.nowMs(), expiresMs: 0, branches };
-    const result = await this.session.ask({ $case: 'write', value });
+    this.#writesAtEdge++;
+    const result = await this.session.ask({ $case: 'write', value }).finally(() => this.#writesAtEdge--);
     if (result?.$case === 'refused') {
       this.isTentative = true;
       return result.value ? 'conditionFailed' : 'missing';

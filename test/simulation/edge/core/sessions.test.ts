@@ -16,6 +16,9 @@ import { ALWAYS, append, BUCKET, etagOf, keyOf, withEdge } from './clients.js';
 
 const REGIONS = ['a', 'b', 'c'];
 
+const uploadOf = (text) =>
+  wholeUpload(Buffer.from(text), describeObject(etagOf(text), { lastModifiedMs: 1, headers: [], checksum: undefined }));
+
 /** A gateway's whole way to its edge and to the core, with the link between the two in the test's hands. */
 function regionOf(world: RealCoreWorld, edge) {
   const { scheduler } = world;
@@ -35,14 +38,11 @@ function regionOf(world: RealCoreWorld, edge) {
       holder.token = session.token;
     });
   }
-  const described = (text) => describeObject(etagOf(text), { lastModifiedMs: 1, headers: [], checksum: undefined });
   return {
     client,
     request,
     put: (holder, consistency, name, text, condition = ALWAYS) =>
-      request(holder, consistency, (view) =>
-        view.put(keyOf(name), wholeUpload(Buffer.from(text), described(text)), condition),
-      ),
+      request(holder, consistency, (view) => view.put(keyOf(name), uploadOf(text), condition)),
     get: async (holder, consistency, name) =>
       (await request(holder, consistency, (view) => readWhole(view, keyOf(name))))?.body.toString(),
   };
@@ -129,6 +129,28 @@ test('a request that looks for what its first try wrote, in any region, asks the
     const found = await request({ token: '' }, undefined, (view) => view.head(keyOf('key'), 'anywhere'));
     expect(found?.tag).toBe(etagOf('text'));
   }));
+
+test('a token that goes out before a slow write covers that write in another region', () =>
+  inRegions(1, async ([{ request }, { get }]) => {
+    const token = await request({ token: '' }, undefined, async (view) => {
+      expect(view.answerEarly()).toBe(true);
+      const early = view.session.token;
+      await view.put(keyOf('key'), uploadOf('text'), ALWAYS);
+      expect(view.isTentative).toBe(false);
+      return early;
+    });
+    expect(await get({ token }, undefined, 'key')).toBe('text');
+  }));
+
+test('no token goes out while the edge is taking a write', () =>
+  inRegions(1, ([{ request }]) =>
+    request({ token: '' }, undefined, async (view) => {
+      const deleting = view.delete(keyOf('key'), ALWAYS);
+      expect(view.answerEarly()).toBe(false);
+      await deleting;
+      expect(view.answerEarly()).toBe(true);
+    }),
+  ));
 
 test('while the edge is down, only a request that asks for the core goes there', () =>
   inRegions(1, async ([{ client, put, get }]) => {
