@@ -31,6 +31,10 @@ function freeze(...regions) {
   return () => signalAll('SIGCONT');
 }
 
+function untilGone(processes) {
+  return vi.waitFor(() => expect(processes.filter(({ pid }) => isAlive(pid))).toEqual([]), 60_000);
+}
+
 beforeAll(async () => {
   space.save(manifest(geoClass(), bucket('photos')));
   dev = await space.start();
@@ -93,7 +97,7 @@ test('all that was acknowledged survives kill -9 of everything in mid-write', as
   await dev.until(() => acknowledged.size > 20);
   for (const pid of [dev.child.pid, ...processes.map(({ pid }) => pid)].filter(isAlive)) process.kill(pid, 'SIGKILL');
   await dev.stop();
-  await ended;
+  await Promise.all([ended, untilGone(processes)]);
 
   dev = await space.start();
   expect(dev.ready).toMatchObject({ plans, gateways, buckets });
@@ -103,7 +107,7 @@ test('all that was acknowledged survives kill -9 of everything in mid-write', as
 test('the regions die with a killed supervisor', async () => {
   const { processes } = dev.ready;
   await dev.stop('SIGKILL');
-  await vi.waitFor(() => expect(processes.filter(({ pid }) => isAlive(pid))).toEqual([]), 60_000);
+  await untilGone(processes);
 });
 
 test('it reopens with a disk lost and a port taken, and says so', async () => {

@@ -85,8 +85,10 @@ export const statusOf = (request) =>
 export function isAlive(pid) {
   try {
     process.kill(pid, 0);
-    // In a container nothing may reap an orphan.
-    return process.platform !== 'linux' || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+    // In a container nothing may reap an orphan. A zombie keeps its ports and locks until its other threads have ended.
+    return (
+      process.platform !== 'linux' || !/^State:\tZ.*^Threads:\t1$/ms.test(readFileSync(`/proc/${pid}/status`, 'utf8'))
+    );
   } catch {
     return false;
   }
