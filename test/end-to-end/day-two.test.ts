@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
 import type { Dev } from './support/dev.js';
-import { bucket, geoClass, manifestWith, objects, workspace } from './support/fixtures.js';
+import { bucket, geoClass, manifestWith, objects, untilGone, workspace } from './support/fixtures.js';
 
 // One story. The class begins as a 2+2 code over all four regions, and neither of these two has a gateway.
 const SITE = 'eastus2';
@@ -76,7 +76,9 @@ test('tighter residency moves the data, through a crash, and leaves no byte behi
     await dev.until(() => dev.log.includes('Requests go to epoch 2'));
   });
   expect(dev.ready.plans[0].spec.epoch).toBe(1);
+  const { processes } = dev.ready;
   await dev.stop('SIGKILL');
+  await untilGone(processes);
 
   dev = await space.start();
   await underLoad(() => dev.until(() => dev.ready.plans[0].spec.epoch === 2));

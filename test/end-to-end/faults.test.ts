@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { Dev } from './support/dev.js';
-import { bucket, geoClass, isAlive, manifest, objects, statusOf, workspace } from './support/fixtures.js';
+import { bucket, geoClass, isAlive, manifest, objects, statusOf, untilGone, workspace } from './support/fixtures.js';
 
 // One story: each test finds all that the earlier ones wrote.
 const space = workspace();
@@ -29,10 +29,6 @@ function freeze(...regions) {
   signalAll('SIGSTOP');
   onTestFinished(() => void signalAll('SIGCONT'));
   return () => signalAll('SIGCONT');
-}
-
-function untilGone(processes) {
-  return vi.waitFor(() => expect(processes.filter(({ pid }) => isAlive(pid))).toEqual([]), 60_000);
 }
 
 beforeAll(async () => {

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'no
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
-import { afterAll } from 'vitest';
+import { afterAll, expect, vi } from 'vitest';
 import { stringify } from 'yaml';
 import { Dev } from './dev.js';
 
@@ -92,4 +92,8 @@ export function isAlive(pid) {
   } catch {
     return false;
   }
+}
+
+export function untilGone(processes) {
+  return vi.waitFor(() => expect(processes.filter(({ pid }) => isAlive(pid))).toEqual([]), 60_000);
 }
