@@ -11,7 +11,7 @@ import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord, RunningPlan } from '../../operator/decisions/class-record.js';
 import { decideFirstPlan } from '../../operator/decisions/decide-plan.js';
 import { allServersOf } from '../../operator/decisions/epochs.js';
-import type { SiteVolumes } from '../../operator/decisions/follow-regions.js';
+import { NO_VOLUMES, type SiteVolumes } from '../../operator/decisions/follow-regions.js';
 import { type ClassInputs, needsSearch, reviewClass } from '../../operator/decisions/review-class.js';
 import { findPolicy, refuseResidency } from '../../operator/decisions/review-policy.js';
 import { mainTable, namedRegions, resolveRegions } from '../../optimizer/class-regions.js';
@@ -24,8 +24,6 @@ import { joinMessages, type Manifests } from '../manifests/load-manifests.js';
 import { findCertificate } from './certificates.js';
 import { isDeleted } from './follow-buckets.js';
 
-/** A volume here is a directory, with no size or node for an edit to part it from. */
-const VOLUMES: SiteVolumes = { largestBytes: (): undefined => undefined, isReachable: (): boolean => true };
 /** Why a class may not yet have the plan that its files ask for, with nothing wrong. */
 const ON_THE_WAY: readonly string[] = ['Planning', 'Migrating', 'Queued'];
 
@@ -95,7 +93,8 @@ async function decidePlan(
   const policies = new Map(
     manifests.policies.map((it) => [it.metadata.name, { rules: it.spec.rules, fault: undefined }]),
   );
-  const inputs = { geoClass, regions, source: { table }, policies, volumesOf: (): SiteVolumes => VOLUMES };
+  // A volume here is a directory, with no size or node for an edit to part it from.
+  const inputs = { geoClass, regions, source: { table }, policies, volumesOf: (): SiteVolumes => NO_VOLUMES };
   const { replicationPolicy } = geoClass.spec;
   const refusal = replicationPolicy && (findPolicy(replicationPolicy, policies).refusal ?? refuseResidency(inputs));
   if (refusal) {

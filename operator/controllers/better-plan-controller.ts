@@ -9,6 +9,7 @@ import { placeRegions } from '../clusters/placement.js';
 import { findBetterPlan, isWorthMoving } from '../decisions/better-plan.js';
 import type { RunningPlan } from '../decisions/class-record.js';
 import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
+import { followRegions, NO_VOLUMES } from '../decisions/follow-regions.js';
 import { startMigration } from '../decisions/migration.js';
 import { MoveTimer } from '../decisions/move-timer.js';
 import type { Wire } from '../kubernetes/kinds.js';
@@ -88,9 +89,11 @@ export class BetterPlanController {
       sinceLastMoveMs: running.plan.epoch > 1 ? Date.now() - movedAtMs : undefined,
     };
     if (!timer.isDue(question, performance.now()) || target === undefined) return;
+    // The answer outlasts edits that change no plan, such as to a Region's volumes or cluster.
+    const current = { ...target, regions: followRegions(target, regions, NO_VOLUMES).regions };
     await updateEpochs(this.#context, geoClass, (record) =>
       record.running.plan.epoch === running.plan.epoch
-        ? startMigration(record, target, new Latencies(regions, table))
+        ? startMigration(record, current, new Latencies(regions, table))
         : record,
     );
   }

@@ -10,6 +10,8 @@ export interface SiteVolumes {
   isReachable(region: string, spec: RegionSpec): boolean;
 }
 
+export const NO_VOLUMES: SiteVolumes = { largestBytes: (): undefined => undefined, isReachable: (): boolean => true };
+
 export interface FollowedRegions {
   readonly regions: readonly PlacedRegion[];
   /** The edits that were not taken, each with its fix. */

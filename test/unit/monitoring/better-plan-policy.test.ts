@@ -86,6 +86,15 @@ test('one that has moves after half an hour, and is then judged by the figures t
   expect([planned.reason, record.migration.target.plan.predicted.readLatencyMs]).toEqual(['Migrating', 60]);
 });
 
+test('a move takes its Regions as they are when it starts', async () => {
+  const it = start('Apply');
+  await it.run(20, slow);
+  const edit = { cluster: 'west', replicas: 3, volume: { size: '2Ti', storageClassName: 'encrypted' } };
+  Object.assign(it.regions[2].spec, edit);
+  expect(await it.run(15)).toEqual(['westus']);
+  expect(it.record.migration.target.regions.find(({ name }) => name === 'westus').spec).toMatchObject(edit);
+});
+
 test('a link that recovers, or an outage, starts the wait again', async () => {
   const it = start('Apply');
   await it.run(25, slow);
