@@ -23,6 +23,8 @@ export class Interpreter {
     { readonly relation: Relation; readonly version: number; readonly moment: number }
   >();
   #moment: number = 0;
+  /** Read once in a moment: a clock that moved between two matches would split their head, or their aggregate. */
+  #nowMs: number | undefined;
   #stepsLeft: number = 0;
 
   constructor(policy: Policy, host: PolicyHost, tables: Tables) {
@@ -36,6 +38,7 @@ export class Interpreter {
     const outerSteps = this.#stepsLeft;
     this.#stepsLeft = LIMITS.stepsPerEvent;
     this.#moment++;
+    this.#nowMs = undefined;
     try {
       return work();
     } finally {
@@ -153,7 +156,8 @@ export class Interpreter {
       case 'self':
         return this.#host.self;
       case 'now':
-        return this.#host.nowMs();
+        this.#nowMs ??= this.#host.nowMs();
+        return this.#nowMs;
       case 'mark':
         this.spend(this.#host.replicas.length);
         return this.#host.mark();

@@ -78,6 +78,19 @@ describe('rules', () => {
     ]);
   });
 
+  test('now stands still while an event is handled, so that it splits no head and no aggregate', () => {
+    let nowMs = 0;
+    const { a } = startEngines(
+      `table census(AtMs, Count).
+      census(now, count<Node>) :- write(_, _), replica(Node, _).`,
+      { overrides: { nowMs: () => nowMs++ } },
+    );
+    a.engine.trigger('write', 'k', 'u');
+    expect(a.rows('census')).toEqual([expect.stringMatching(/, 3\)$/)]);
+    a.engine.trigger('write', 'k', 'u');
+    expect(a.rows('census')).toHaveLength(2);
+  });
+
   test('a head travels to another replica, and one that awaits a mark waits for it, but not for ever', () => {
     const { a, b, c, deliver, net } = startEngines(`
       tell@Node(Update, mark) :- write(_, Update), replica(Node, _), Node != self.
