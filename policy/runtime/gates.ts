@@ -112,15 +112,15 @@ export class Gates {
   #findUnmet({ gate, key, id, startMs, raised }: Attempt): readonly Condition[] {
     const holds = (alternative: Condition['alternatives'][number]): boolean => {
       if (alternative.kind === 'bAction') return raised.has(alternative);
-      if (alternative.kind === 'maxStaleness') return this.#freshness.holds(alternative, startMs);
-      return this.#interpreter.holds(alternative, [key, id]);
+      try {
+        if (alternative.kind === 'maxStaleness') return this.#freshness.holds(alternative, startMs);
+        return this.#interpreter.holds(alternative, [key, id]);
+      } catch (error) {
+        this.#recorder.fault(error, gate.line);
+        return false;
+      }
     };
-    try {
-      return this.#interpreter.bounded(() => gate.conditions.filter(({ alternatives }) => !alternatives.some(holds)));
-    } catch (error) {
-      this.#recorder.fault(error, gate.line);
-      return gate.conditions;
-    }
+    return this.#interpreter.bounded(() => gate.conditions.filter(({ alternatives }) => !alternatives.some(holds)));
   }
 
   #review(waiter: Waiter): Row[] {

@@ -187,6 +187,15 @@ describe('blocking', () => {
     ]);
   });
 
+  test('a condition that cannot be worked out does not hold, and the others still count', async () => {
+    const { a } = startEngines(`block readNow until Key / 2 > 1 or isValid timeout 1s.
+      block readEnd until isValid, Key / 2 > 1 timeout 1s.`);
+    expect(await settled(a.engine.wait('readNow', { key: 'k' }))).toEqual(PROCEED);
+    expect(await settled(a.engine.wait('readEnd', { key: 'k' }))).toBe('waiting');
+    expect(a.engine.trace().waiting).toMatchObject([{ unmet: ['Key / 2 > 1'] }]);
+    expect(a.faults()).toEqual([expect.stringMatching(/^1: "k" is text/), expect.stringMatching(/^2: "k" is text/)]);
+  });
+
   test('a bAction frees only the operation that it names', async () => {
     const { a } = startEngines(`
       bAction("seen", Update) :- invalArrives(_, _, _, Update, "sequenced").
