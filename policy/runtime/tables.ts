@@ -14,8 +14,9 @@ interface Contents extends Table {
   version: number;
 }
 
-function sizeOf(row: Row): number {
-  return ROW_OVERHEAD_BYTES + 2 * rowId(row).length;
+/** Peers are few and cost nothing, so that a policy that fills its tables still sees them come and go. */
+function sizeOf(name: string, row: Row): number {
+  return name === 'peer' ? 0 : ROW_OVERHEAD_BYTES + 2 * rowId(row).length;
 }
 
 /** The declared tables, with `replica` and `peer`. Every change raises the event "+name" or "-name". */
@@ -53,13 +54,13 @@ export class Tables {
       if (!old && table.relation.size >= table.rowsMax) {
         throw new Fault(`The table ${name} is full, at ${table.rowsMax} rows. Raise its size, or let rows expire.`);
       }
-      if (this.#sizeBytes + sizeOf(row) - (old ? sizeOf(old) : 0) > LIMITS.tableBytes) {
+      if (this.#sizeBytes + sizeOf(name, row) - (old ? sizeOf(name, old) : 0) > LIMITS.tableBytes) {
         throw new Fault(`The tables are full, at ${LIMITS.tableBytes / 2 ** 20} MiB. Keep fewer or shorter rows.`);
       }
       if (old) this.#remove(name, table, old);
       table.relation.add(row);
       table.version = ++this.version;
-      this.#sizeBytes += sizeOf(row);
+      this.#sizeBytes += sizeOf(name, row);
       this.#raise(`+${name}`, row);
     }
     if (table.expiresMs === undefined) return;
@@ -99,7 +100,7 @@ export class Tables {
     table.relation.remove(row);
     table.expiries.delete(row);
     table.version = ++this.version;
-    this.#sizeBytes -= sizeOf(row);
+    this.#sizeBytes -= sizeOf(name, row);
     this.#raise(`-${name}`, row);
   }
 }

@@ -258,6 +258,20 @@ describe('bounds', () => {
     expect(a.engine.trace().waiting).toHaveLength(20);
   });
 
+  test('full tables do not keep peers from coming and going', () => {
+    const { a, advance } = startEngines('table t(Key). t(Key) :- write(Key, _).');
+    const see = (name) => {
+      a.peers = [{ name, roundTripMs: 10 }];
+      advance(250);
+      return a.rows('peer');
+    };
+    see('b');
+    for (let index = 0; index < 2100; index++) a.engine.trigger('write', `${index}`.padEnd(16_000), 'u');
+    for (let index = 0; index < 200; index++) a.engine.trigger('write', `${index}`, 'u');
+    expect(a.faults()).toEqual([expect.stringContaining('The tables are full')]);
+    expect(see('core')).toEqual(['("core", 10)']);
+  });
+
   test('a loop through the host ends', () => {
     const overrides = { sendBody: (source, _, key) => engines.a.engine.trigger('sendBodyFailed', source, key) };
     const engines = startEngines('sendBody(Source, self, Key) :- sendBodyFailed(Source, Key).', { overrides });
