@@ -84,7 +84,7 @@ export class Interpreter {
       return group.inputs;
     };
     this.#solve(steps, 0, slots, (): boolean => {
-      findGroup().push(over?.slots.map((slot) => slots[slot] as Value) ?? []);
+      findGroup().push(over?.slots.map((slot) => this.#charged(slots[slot] as Value)) ?? []);
       return false;
     });
     if (over?.countsNothing && groups.size === 0) findGroup();
@@ -142,12 +142,18 @@ export class Interpreter {
   }
 
   #value(expression: Expression, slots: readonly Value[]): Value {
-    if (expression.kind === 'value') return expression.value;
-    if (expression.kind === 'slot') return slots[expression.slot] as Value;
+    if (expression.kind === 'value') return this.#charged(expression.value);
+    if (expression.kind === 'slot') return this.#charged(slots[expression.slot] as Value);
     this.spend();
     if (expression.kind === 'call')
       return this.#call(expression.name, ...expression.inputs.map((input) => this.#value(input, slots)));
     return calculate(expression.operator, this.#value(expression.left, slots), this.#value(expression.right, slots));
+  }
+
+  /** To look up, compare or sort a text takes time by its length, which the budget has to bound too. */
+  #charged(value: Value): Value {
+    if (typeof value === 'string') this.spend(value.length >> 8);
+    return value;
   }
 
   #call(name: string, first?: Value, second?: Value): Value {

@@ -272,6 +272,22 @@ describe('bounds', () => {
     expect(see('core')).toEqual(['("core", 10)']);
   });
 
+  test.each([
+    ['looked up', 'peer(long, _)'],
+    ['compared', 'long < "a"'],
+  ])('long text costs steps where it is %s', (_, condition) => {
+    const { a } = startEngines(`const long = "${'x'.repeat(60_000)}".
+      assignSeq("u") :- write(_, _)${', replica(_, _)'.repeat(7)}, ${condition}.`);
+    a.engine.trigger('write', 'k', 'u');
+    expect(a.faults()).toEqual([expect.stringMatching(/^2: One event took over/)]);
+  });
+
+  test('long text costs steps where it is aggregated', () => {
+    const { a } = startEngines(`assignSeq(list<Key>) :- write(Key, _)${', replica(_, _)'.repeat(7)}.`);
+    a.engine.trigger('write', 'x'.repeat(16_000), 'u');
+    expect(a.faults()).toEqual([expect.stringMatching(/^1: One event took over/)]);
+  });
+
   test('a loop through the host ends', () => {
     const overrides = { sendBody: (source, _, key) => engines.a.engine.trigger('sendBodyFailed', source, key) };
     const engines = startEngines('sendBody(Source, self, Key) :- sendBodyFailed(Source, Key).', { overrides });
