@@ -31,12 +31,15 @@ export function collect(errors: PolicyError[], work: () => void): void {
   }
 }
 
+/** Writes what a terminal would obey or hide as JSON escapes. */
+export function escapeControls(text: string): string {
+  const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return text.replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, (character) => character.split('').map(escapeUnit).join(''));
+}
+
 /** Text of a user, short and safe to print on a terminal. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text).replace(
-    /[\p{Cc}\p{Cf}\u2028\u2029]/gu,
-    (character) => `\\u${(character.codePointAt(0) as number).toString(16).padStart(4, '0')}`,
-  );
+  return escapeControls(JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text));
 }
 
 export function listChoices(choices: readonly string[]): string {

@@ -1,5 +1,5 @@
 import type { Value } from '../host.js';
-import { Refusal } from '../policy-error.js';
+import { escapeControls, Refusal } from '../policy-error.js';
 import type { Arithmetic, Atom, Clause, Comparator, Literal, Term, Variable } from './syntax.js';
 import type { TokenReader } from './token-reader.js';
 import { AGGREGATES } from './vocabulary.js';
@@ -102,5 +102,5 @@ export function parseClause(reader: TokenReader): Clause {
   const start = reader.position;
   const literals: [Literal, ...Literal[]] = [parseLiteral(reader)];
   while (reader.accept('or')) literals.push(parseLiteral(reader));
-  return { literals, text: reader.textSince(start) };
+  return { literals, text: escapeControls(reader.textSince(start)) };
 }

@@ -1,4 +1,5 @@
 import type { Row } from '../host.js';
+import { quote } from '../policy-error.js';
 import type { Rule } from '../program.js';
 import type { Trace } from '../trace.js';
 import { Fault, formatRow } from '../values.js';
@@ -15,8 +16,13 @@ interface Fired {
   readonly effect: Effect;
 }
 
+/** A firing is recorded before its destination is checked, so that may be any text, such as a key. */
+function formatDestination(destination: string): string {
+  return /^[\w.-]{1,80}$/.test(destination) ? destination : quote(destination);
+}
+
 function describe({ name, row, destination, deletes, awaitedMark }: Effect): string {
-  const head = formatRow(destination === undefined ? name : `${name}@${destination}`, row);
+  const head = formatRow(destination === undefined ? name : `${name}@${formatDestination(destination)}`, row);
   return `${deletes ? 'delete ' : ''}${head}${awaitedMark === undefined ? '' : ', once its mark is known'}`;
 }
 

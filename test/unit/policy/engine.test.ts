@@ -288,6 +288,17 @@ describe('bounds', () => {
     expect(a.faults()).toEqual([expect.stringMatching(/^1: One event took over/)]);
   });
 
+  test('a trace escapes a destination and the text of a condition', () => {
+    const { a } = startEngines(`assignSeq@Key("u") :- write(Key, _).
+      block readNow until Key == "\u009b\u202e\u{e0001}" timeout 1s.`);
+    for (const key of ['b', '\u202e(1)\n']) a.engine.trigger('write', key, 'u');
+    a.engine.wait('readNow', { key: 'k' });
+    expect(a.engine.trace()).toMatchObject({
+      firings: [{ result: 'assignSeq@b("u")' }, { result: 'assignSeq@"\\u202e(1)\\n"("u")' }],
+      waiting: [{ unmet: ['Key == "\\u009b\\u202e\\udb40\\udc01"'] }],
+    });
+  });
+
   test('a loop through the host ends', () => {
     const overrides = { sendBody: (source, _, key) => engines.a.engine.trigger('sendBodyFailed', source, key) };
     const engines = startEngines('sendBody(Source, self, Key) :- sendBodyFailed(Source, Key).', { overrides });
