@@ -1,4 +1,5 @@
 import type { Value } from '../host.js';
+import { LIMITS } from '../limits.js';
 import { type Place, type PolicyError, quote } from '../policy-error.js';
 
 export interface Token extends Place {
@@ -68,6 +69,8 @@ export function readTokens(source: string, errors: PolicyError[]): Token[] {
   let line = 1;
   let lineStart = 0;
   for (const match of source.matchAll(PIECE)) {
+    // Each quote that is never closed scans the rest of its line, so reading on would take quadratic time.
+    if (errors.length >= LIMITS.errors) break;
     const [text] = match;
     const place = { line, column: match.index - lineStart + 1 };
     if (!match.groups?.blank) {

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { BUNDLED_POLICY_NAMES, bundledPolicy } from '../../../policy/bundled.js';
 import { compilePolicy } from '../../../policy/compile.js';
+import { readTokens } from '../../../policy/language/tokens.js';
 import { FOLLOW, startEngines } from './fake-host.js';
 
 const BLOCK = 'block readNow until isValid timeout 1s.';
@@ -81,6 +82,12 @@ test.each([
   const { errors } = compilePolicy(text);
   expect(errors[0].message).toMatch(message);
   expect(errors.length).toBeLessThanOrEqual(20);
+});
+
+test('reading stops at the last error that is shown, since each open quote scans the rest of its line', () => {
+  const errors = [];
+  readTokens('‘'.repeat(65_536), errors);
+  expect(errors.length).toBe(20);
 });
 
 test('each statement gets its own error', () => {
