@@ -3,13 +3,10 @@ import { conditionName } from './compile-block.js';
 import type { Names } from './names.js';
 import type { Atom, Statement, Term } from './syntax.js';
 
-function textOf(term: Term | undefined): string | undefined {
-  return term?.kind === 'value' ? `${term.value}` : undefined;
-}
-
 /** Finds what can never happen or never matter. In a language with no declared events, that is how a misspelling shows. */
 export function checkLooseEnds(statements: readonly Statement[], names: Names, errors: PolicyError[]): void {
   const report = ({ line, column }: Place, message: string): void => void errors.push({ line, column, message });
+  const textOf = (term: Term | undefined): string | undefined => names.knownValue(term)?.toString();
   const rules = statements.flatMap((statement) => ('head' in statement ? [statement] : []));
   const blocks = statements.filter((statement) => statement.kind === 'block');
   const events = rules.flatMap(({ body }) => body[0]?.literals[0] ?? []).filter((event) => event.kind === 'atom');

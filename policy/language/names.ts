@@ -1,7 +1,7 @@
 import type { Value } from '../host.js';
 import { collect, listChoices, type Place, type PolicyError, quote, Refusal, suggest } from '../policy-error.js';
 import { formatValue } from '../values.js';
-import type { Atom, RuleStatement, Statement } from './syntax.js';
+import type { Atom, RuleStatement, Statement, Term } from './syntax.js';
 import {
   ACTIONS,
   AGGREGATES,
@@ -77,6 +77,12 @@ export class Names {
     return this.#meanings.get(name);
   }
 
+  /** The value of a term that is written out, or that names a constant. */
+  knownValue(term: Term | undefined): Value | undefined {
+    if (term?.kind === 'atom') return this.constants.get(term.name);
+    return term?.kind === 'value' ? term.value : undefined;
+  }
+
   ofKinds(kinds: readonly NameKind[]): string[] {
     return [...this.#meanings].filter(([, { kind }]) => kinds.includes(kind)).map(([name]) => name);
   }
@@ -99,8 +105,9 @@ export class Names {
     }
     for (const [index, term] of terms.entries()) {
       const choices = place ? undefined : CHOICES.get(columns[index] ?? '');
-      if (!choices || term.kind !== 'value' || choices.includes(`${term.value}`)) continue;
-      const cause = `The ${columns[index]} of ${name} is never ${formatValue(term.value)}.`;
+      const value = this.knownValue(term);
+      if (!choices || value === undefined || choices.includes(`${value}`)) continue;
+      const cause = `The ${columns[index]} of ${name} is never ${formatValue(value)}.`;
       throw new Refusal(term, `${cause} Use ${listChoices(choices.map(quote))}.`);
     }
     return meaning;

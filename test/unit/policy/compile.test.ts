@@ -56,6 +56,9 @@ test.each([
   [`${BLOCK}\nblock ^readNow until isComplete timeout 1s.`, /in line 1 too/],
   [`${BLOCK} assignSeq(K) :- operationBlock(K, _, _, ^"valid").`, /Use "isValid"/],
   [`${BLOCK} assignSeq(K) :- operationBlock(K, _, ^"readEnd", _).`, /Nothing ever blocks there/],
+  ['const state = "committed". assignSeq(U) :- invalArrives(_, _, _, U, ^state).', /is never "committed"/],
+  [`const wanted = "valid". ${BLOCK} assignSeq(K) :- operationBlock(K, _, _, ^wanted).`, /Use "isValid"/],
+  ['const done = "done". block readNow until ^bAction(done) timeout 1s. bAction("dome") :- start.', /No rule raises/],
   ['assignSeq(^constructor) :- start.', /Nothing is named "constructor"/],
   ['view v(^\u001b).', /"\\u001b" means nothing/],
 ])('%j', (marked, message) => {
