@@ -10,3 +10,26 @@ test('tierstore subscribes to every folder that it keeps', () => {
   expect(b.calls.filter((call) => call.startsWith('addInvalSub(a,'))).toHaveLength(size);
   expect(b.faults()).toEqual([expect.stringContaining('The table publication is full')]);
 });
+
+test('coda lets go of many folders at once, and stores those that are left', () => {
+  const dayMs = 86_400_000;
+  const stored = new Set();
+  // Only a has a volume, so it is made a client.
+  const options = { stored, overrides: { replicas: [...'bac'] } };
+  const read = (node, count) => {
+    for (let index = 0; index < count; index++) {
+      node.invalid.add(`n/b/${index}/k`);
+      node.engine.wait('readNow', { key: `n/b/${index}/k` });
+    }
+  };
+  read(startEngines(bundledPolicy('coda'), options).a, 500);
+  // After a restart, all folders have the same lifetime.
+  const { a, net } = startEngines(bundledPolicy('coda'), options);
+  net.nowMs += dayMs;
+  read(a, 250);
+  net.nowMs += 6 * dayMs;
+  a.engine.changed();
+  expect(a.faults()).toEqual([]);
+  expect(a.calls.filter((call) => call.startsWith('removeBodySub'))).toHaveLength(250);
+  expect(stored.size).toBe(250);
+});
