@@ -36,6 +36,8 @@ export class PolicyEngine {
   /** Something that waiting operations or awaited marks may depend on has changed, other than a table. */
   #needsReview: boolean = false;
   #reviewedVersion: number = 0;
+  /** Views catch up only at a poll, or one that never can would cost every event a whole budget. */
+  #needsCatchUp: boolean = false;
 
   constructor(policy: Policy, host: PolicyHost) {
     const raise = (name: string, row: Row): void => this.#cascade.raise(name, row);
@@ -152,6 +154,7 @@ export class PolicyEngine {
   }
 
   #poll(): void {
+    this.#needsCatchUp = true;
     this.#targets.tables.setPeers(this.#host.peers());
     this.#needsReview = true;
     this.#freshness.keepUp();
@@ -182,6 +185,8 @@ export class PolicyEngine {
     try {
       tables.expire(this.#host.nowMs());
       this.#cascade.run(cause);
+      if (this.#needsCatchUp) this.#cascade.catchUp();
+      this.#needsCatchUp = false;
       for (let round = 0; round < REVIEW_ROUNDS_MAX; round++) {
         if (!this.#needsReview && this.#reviewedVersion === tables.version) break;
         for (const resume of awaited.takeKnown()) this.#cascade.run(resume);

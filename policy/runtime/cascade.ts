@@ -8,6 +8,8 @@ import { Relation } from './relation.js';
 interface PendingEvent {
   readonly name: string;
   readonly row: Row;
+  /** The view of which this is a change. Nothing would raise it again, so it outlives the budget. */
+  readonly view?: string;
 }
 
 /** Fires the rules for one event after another, until none is left or the budget is spent. */
@@ -18,6 +20,8 @@ export class Cascade {
   readonly #apply: (effect: Effect) => void;
   /** The views whose changes are events, as they were at the last look. */
   readonly #watched = new Map<string, Relation>();
+  /** Views that were watched when a budget ran out, with their unfired changes. Only `catchUp` looks at them. */
+  readonly #behind = new Map<string, PendingEvent[]>();
   #events: PendingEvent[] = [];
   #line: number | undefined;
 
@@ -31,23 +35,45 @@ export class Cascade {
     }
   }
 
-  raise(name: string, row: Row): void {
-    if (this.#policy.rules.has(name)) this.#events.push({ name, row });
+  raise(name: string, row: Row, view?: string): void {
+    if (this.#policy.rules.has(name)) this.#events.push({ name, row, view });
   }
 
   /** `cause` raises the first events. */
   run(cause: () => void): void {
+    const views = [...this.#watched.keys()].filter((name) => !this.#behind.has(name));
+    this.#settle(views, cause);
+  }
+
+  /** Gives each view that is behind a budget of its own, so that a costly one starves no other. */
+  catchUp(): void {
+    for (const [view, changes] of [...this.#behind]) {
+      this.#behind.delete(view);
+      this.#settle([view], (): void => {
+        // The first change has the whole budget. If that is too little, to keep it would block the rest for good.
+        for (const [index, { name, row }] of changes.entries()) this.raise(name, row, index === 0 ? undefined : view);
+      });
+    }
+  }
+
+  #settle(views: readonly string[], cause: () => void): void {
+    let firedCount = 0;
     try {
       this.#interpreter.bounded((): void => {
         this.#attempt(undefined, cause);
         do {
           // The loop also meets the events that are raised on the way.
-          for (const event of this.#events) this.#fire(event);
-          this.#events = [];
-          for (const name of this.#watched.keys()) this.#watch(name);
+          for (const event of this.#events) {
+            this.#fire(event);
+            firedCount++;
+          }
+          [this.#events, firedCount] = [[], 0];
+          for (const name of views) this.#watch(name);
         } while (this.#events.length > 0);
       });
     } catch (error) {
+      for (const name of views) this.#behind.set(name, []);
+      for (const event of this.#events.slice(firedCount)) if (event.view) this.#behind.get(event.view)?.push(event);
       this.#events = [];
       this.#recorder.fault(error, this.#line);
     }
@@ -78,8 +104,8 @@ export class Cascade {
       const after = this.#interpreter.relation(name);
       if (after === before) return;
       this.#watched.set(name, after);
-      for (const row of before.find()) if (!after.has(row)) this.raise(`-${name}`, row);
-      for (const row of after.find()) if (!before.has(row)) this.raise(`+${name}`, row);
+      for (const row of before.find()) if (!after.has(row)) this.raise(`-${name}`, row, name);
+      for (const row of after.find()) if (!before.has(row)) this.raise(`+${name}`, row, name);
     });
   }
 

@@ -248,6 +248,35 @@ describe('bounds', () => {
     expect(a.calls).toContain('assignSeq(v)');
   });
 
+  // Each firing of a rule with this condition takes about 30,000 steps.
+  const COSTLY = `${'replica(_, _), '.repeat(5)}Node != "${'x'.repeat(30_000)}"`;
+
+  test('changes of a view that pass the step limit come later, once each', () => {
+    const { a, advance } = startEngines(`table on(). on :- write(_, _).
+      view pair(Node, Index) :- on, replica(Node, _), replica(_, Index).
+      assignSeq(Node) :- +pair(Node, _), ${COSTLY}.`);
+    a.engine.trigger('write', 'k', 'u');
+    expect(a.calls.length).toBeLessThan(9);
+    advance(1000);
+    expect(a.calls).toEqual([...'aaabbbccc'].map((node) => `assignSeq(${node})`));
+  });
+
+  test.each([
+    ['is too large', `view big(Node) :- replica(Node, _), replica(_, _), ${COSTLY}. assignSeq(Node) :- +big(Node).`],
+    [
+      'has changes that are too costly',
+      `view big(Node) :- peer(Node, _). assignSeq("u") :- +big(Node), replica(_, _), replica(_, _), ${COSTLY}.`,
+    ],
+  ])('a view that %s holds up the changes of no other', (_, text) => {
+    const { a, advance } = startEngines(`${text}
+      view source(Node) :- peer(Node, _).
+      addBodySub(Node, "") :- +source(Node).`);
+    a.peers = [{ name: 'b', roundTripMs: 10 }];
+    advance(500);
+    expect(a.calls).toEqual(['addBodySub(b,)']);
+    expect(a.faults()).toContainEqual(expect.stringMatching(/^1: One event took over/));
+  });
+
   test('subscriptions and waiting operations have limits', async () => {
     const { a } = startEngines('addBodySub("b", Key) :- write(Key, _). block readNow until isValid timeout 1s.');
     for (let index = 0; index < 1100; index++) a.engine.trigger('write', `k${index}`, 'u');
