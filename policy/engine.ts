@@ -184,6 +184,8 @@ export class PolicyEngine {
     this.#isInCascade = true;
     try {
       tables.expire(this.#host.nowMs());
+      // What follows from expiry, here or in `allows`, has its own budget: `cause` is not to blame for it.
+      if (this.#reviewedVersion !== tables.version) this.#cascade.run((): void => {});
       this.#cascade.run(cause);
       if (this.#needsCatchUp) this.#cascade.catchUp();
       this.#needsCatchUp = false;

@@ -277,6 +277,22 @@ describe('bounds', () => {
     expect(a.faults()).toContainEqual(expect.stringMatching(/^1: One event took over/));
   });
 
+  test.each([
+    ['an event', false],
+    ['an operation', true],
+  ])('rows that %s finds expired are not charged to the next event', (_, isFoundByOperation) => {
+    const { a, net } = startEngines(`table seen(Node, Index) expires 1s.
+      seen(Node, Index) :- start, replica(Node, _), replica(_, Index).
+      addBodySub("b", Node) :- -seen(Node, _), ${COSTLY}.
+      assignSeq(Update) :- write(_, Update).
+      block readNow until isValid timeout 1s.`);
+    net.nowMs += 1000;
+    if (isFoundByOperation) a.engine.allows('readNow', { key: 'k' });
+    a.engine.trigger('write', 'k', 'u');
+    expect(a.faults()).toEqual([expect.stringMatching(/^3: One event took over/)]);
+    expect(a.calls).toContain('assignSeq(u)');
+  });
+
   test('subscriptions and waiting operations have limits', async () => {
     const { a } = startEngines('addBodySub("b", Key) :- write(Key, _). block readNow until isValid timeout 1s.');
     for (let index = 0; index < 1100; index++) a.engine.trigger('write', `k${index}`, 'u');
