@@ -33,3 +33,27 @@ test('coda lets go of many folders at once, and stores those that are left', () 
   expect(a.calls.filter((call) => call.startsWith('removeBodySub'))).toHaveLength(250);
   expect(stored.size).toBe(250);
 });
+
+test.each([
+  ['leases', 'lease'],
+  ['chain', 'lease'],
+  ['leases', 'callback'],
+  ['client-server', 'callback'],
+  ['coda', 'callback'],
+])('%s takes no %s that was asked for before a restart, when the clock may have been ahead', (name, table) => {
+  const start = (draw) => {
+    const peers = () => [...'abc'].map((peer) => ({ name: peer, roundTripMs: 10 }));
+    return startEngines(bundledPolicy(name), { overrides: { peers, random: () => draw } });
+  };
+  const before = start(0.25);
+  // Delivery adds the answers to this same list.
+  const { messages } = before.net;
+  before.advance(2000);
+  before.b.engine.wait('readNow', { key: 'n/b/k' });
+  before.deliver();
+  expect(before.b.rows(table)).not.toEqual([]);
+
+  const { b } = start(0.75);
+  for (const { from, to, message } of messages) if (to === 'b') b.engine.receive(from, message);
+  expect(b.rows(table)).toEqual([]);
+});
