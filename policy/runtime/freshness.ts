@@ -1,6 +1,6 @@
 import type { PolicyHost, Row } from '../host.js';
 import type { Policy, Staleness } from '../program.js';
-import { asNumber, asText } from '../values.js';
+import { asNumber, asText, Fault } from '../values.js';
 import type { AwaitedMarks } from './awaited-marks.js';
 import type { Interpreter } from './interpreter.js';
 import { type Messenger, PROBE, PROBE_ANSWER } from './messenger.js';
@@ -36,6 +36,7 @@ export class Freshness {
 
   holds(bound: Staleness, startMs: number): boolean {
     const nodes = this.#nodes(bound);
+    if (bound.count === 'all') this.#checkNames(bound, nodes);
     const isFresh = (node: string): boolean =>
       node === this.#host.self || (this.#heardMs.get(node) ?? -Infinity) >= startMs - bound.boundMs;
     return nodes.filter(isFresh).length >= (bound.count === 'all' ? nodes.length : bound.count);
@@ -68,6 +69,16 @@ export class Freshness {
     this.#awaited.add(`${from} ${askedMs}`, asText(mark), (): void => {
       this.#heardMs.set(from, Math.max(askedMs, this.#heardMs.get(from) ?? -Infinity));
     });
+  }
+
+  /** A name that is left out makes a count harder to meet, but "all" easier: the bound would silently not bind. */
+  #checkNames({ nodes }: Staleness, replicas: readonly string[]): void {
+    const relation = this.#interpreter.relation(nodes);
+    for (const [node] of relation.find()) this.#messenger.node(node, true);
+    if (replicas.length > 0 || relation.size === 0) return;
+    throw new Fault(
+      `${nodes} lists only the core, which maxStaleness cannot ask. List a replica, or leave the core out.`,
+    );
   }
 
   #nodes({ nodes }: Staleness): string[] {

@@ -205,6 +205,25 @@ describe('blocking', () => {
     expect(await Promise.all(waits.map(settled))).toEqual(['waiting', PROCEED]);
   });
 
+  test.each([
+    ['only the core', 'view v(core).', /^1: .* lists only the core/],
+    ['a misspelt region', 'view v("bb").', /^1: "bb" is not a replica/],
+    ['a misspelt region beside a true one', 'view v(self). view v("bb").', /^1: "bb" is not a replica/],
+  ])('maxStaleness of all does not hold for %s', (_, views, fault) => {
+    const { a } = startEngines(`${views} block readNow until maxStaleness(v, all, 2s) timeout 5s.`);
+    expect(a.engine.allows('readNow', { key: 'k' })).toBe(false);
+    expect(a.faults()).toEqual([expect.stringMatching(fault)]);
+  });
+
+  test.each([
+    ['no rows', 'view v(Node) :- peer(Node, _).'],
+    ['the core beside fresh replicas', 'view v(core). view v("b").'],
+  ])('maxStaleness of all holds for %s', (_, views) => {
+    const { a, deliver } = startEngines(`${views} block readNow until maxStaleness(v, all, 2s) timeout 5s.`);
+    deliver();
+    expect([a.engine.allows('readNow', { key: 'k' }), a.faults()]).toEqual([true, []]);
+  });
+
   test('maxStaleness counts the replicas whose recent marks are known', async () => {
     const { a, b, c, advance, deliver } = startEngines('block readNow until maxStaleness(replica, 2, 2s) timeout 5s.');
     const isAllowed = () => a.engine.allows('readNow', { key: 'k' });
