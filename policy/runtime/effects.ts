@@ -38,7 +38,7 @@ export function applyEffect(targets: EffectTargets, effect: Effect): void {
   const { name, row, line, destination, awaitedMark, deletes } = effect;
   const action = ACTIONS.get(name);
   if (awaitedMark !== undefined && !host.knows(awaitedMark)) {
-    const id = `${line} ${name} ${destination} ${rowId(row)}`;
+    const id = `${line} ${name} ${destination} ${deletes} ${rowId(row)}`;
     targets.awaited.add(id, awaitedMark, () => applyEffect(targets, { ...effect, awaitedMark: undefined }));
   } else if (destination !== undefined && destination !== host.self) targets.messenger.send(destination, name, row);
   else if (action) action(targets, row);

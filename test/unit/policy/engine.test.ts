@@ -107,6 +107,15 @@ describe('rules', () => {
     expect([b.calls, c.calls]).toEqual([['assignSeq(u)'], []]);
   });
 
+  test('an awaited delete and insert of one row are both kept, also on one line', () => {
+    const { a } = startEngines(`table t(Key).
+      delete t(Key) :- write(Key, _), await knows("1"). t(Key) :- write(Key, _), await knows("1").`);
+    a.engine.trigger('write', 'k', 'u');
+    a.mark = 1;
+    a.engine.changed();
+    expect(a.rows('t')).toEqual(['("k")']);
+  });
+
   test('timers fire until the engine stops', () => {
     const { a, b, c, advance, timers } = startEngines(`
       timer tick every 1s.
