@@ -191,7 +191,7 @@ export class PolicyEngine {
       this.#needsCatchUp = false;
       for (let round = 0; round < REVIEW_ROUNDS_MAX; round++) {
         if (!this.#needsReview && this.#reviewedVersion === tables.version) break;
-        for (const resume of awaited.takeKnown()) this.#cascade.run(resume);
+        for (const { resume, line } of awaited.takeKnown()) this.#cascade.run(resume, line);
         [this.#needsReview, this.#reviewedVersion] = [false, tables.version];
         for (const row of this.#gates.review()) this.#cascade.run(() => this.#cascade.raise('operationBlock', row));
       }

@@ -39,10 +39,10 @@ export class Cascade {
     if (this.#policy.rules.has(name)) this.#events.push({ name, row, view });
   }
 
-  /** `cause` raises the first events. */
-  run(cause: () => void): void {
+  /** `cause` raises the first events. `line` is that of its rule, if it has one. */
+  run(cause: () => void, line?: number): void {
     const views = [...this.#watched.keys()].filter((name) => !this.#behind.has(name));
-    this.#settle(views, cause);
+    this.#settle(views, cause, line);
   }
 
   /** Gives each view that is behind a budget of its own, so that a costly one starves no other. */
@@ -56,11 +56,11 @@ export class Cascade {
     }
   }
 
-  #settle(views: readonly string[], cause: () => void): void {
+  #settle(views: readonly string[], cause: () => void, line?: number): void {
     let firedCount = 0;
     try {
       this.#interpreter.bounded((): void => {
-        this.#attempt(undefined, cause);
+        this.#attempt(line, cause);
         do {
           // The loop also meets the events that are raised on the way.
           for (const event of this.#events) {

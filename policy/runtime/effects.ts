@@ -39,7 +39,7 @@ export function applyEffect(targets: EffectTargets, effect: Effect): void {
   const action = ACTIONS.get(name);
   if (awaitedMark !== undefined && !host.knows(awaitedMark)) {
     const id = `${line} ${name} ${destination} ${deletes} ${rowId(row)}`;
-    targets.awaited.add(id, awaitedMark, () => applyEffect(targets, { ...effect, awaitedMark: undefined }));
+    targets.awaited.add(id, awaitedMark, () => applyEffect(targets, { ...effect, awaitedMark: undefined }), line);
   } else if (destination !== undefined && destination !== host.self) targets.messenger.send(destination, name, row);
   else if (action) action(targets, row);
   else if (deletes) tables.delete(name, deletes, row);

@@ -116,6 +116,14 @@ describe('rules', () => {
     expect(a.rows('t')).toEqual(['("k")']);
   });
 
+  test('a fault in an awaited head has the line of its rule', () => {
+    const { a } = startEngines('\naddBodySub(Key, "") :- write(Key, _), await knows("1").');
+    a.engine.trigger('write', 'k', 'u');
+    a.mark = 1;
+    a.engine.changed();
+    expect(a.faults()).toEqual([expect.stringMatching(/^2: "k" is not a replica/)]);
+  });
+
   test('timers fire until the engine stops', () => {
     const { a, b, c, advance, timers } = startEngines(`
       timer tick every 1s.
