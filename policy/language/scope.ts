@@ -121,6 +121,8 @@ export class Scope {
         return { kind: 'compare', comparator, left: this.expression(left), right: this.expression(right) };
       }
       case 'assign': {
+        if (isWildcard(literal.variable))
+          throw new Refusal(literal, '"_" matches anything, and cannot be set. Name a variable.');
         const expression = this.expression(literal.term);
         if (mayBind && !this.#slots.has(literal.variable.name)) {
           return { kind: 'assign', expression, slot: this.#bind(literal.variable) };

@@ -27,6 +27,7 @@ test.each([
   ['assignSeq(^Updaet) :- write(_, Update).', /Updaet has no value here. Did you mean "Update"/],
   ['assignSeq(U) :- write(_, U), replica(Node, _), peer(^Noed, _), Node != self.', /never used. Did you mean "Node"/],
   ['assignSeq(^_) :- start.', /has no value/],
+  ['assignSeq(_) :- start, ^_ := 1.', /cannot be set/],
   ['assignSeq(U) :- write(_, U), not peer(^Node, _).', /Bind it first/],
   ['assignSeq(U) :- ^replica(U, _).', /is a built-in table.*begin the rule with "view"/],
   ['assignSeq(U) :- start, ^write(_, U).', /An event can only come first/],
