@@ -81,9 +81,12 @@ export class Scope {
     throw new Refusal(term, 'This must be known before the policy runs. Use values, constants and arithmetic.');
   }
 
-  /** A constant number from `least` to `most`. */
+  /** A constant number from `least` to `most`. One with no unit counts things, and so is whole. */
   bounded(term: Term, what: string, least: number, most: number, unit: string): number {
     const value = this.constant(term);
+    if (unit === '' && typeof value === 'number' && !Number.isInteger(value)) {
+      throw new Refusal(term, `${what} is ${value}. Give a whole number from ${least} to ${most}.`);
+    }
     if (typeof value === 'number' && value >= least && value <= most) return value;
     throw new Refusal(term, `${what} is out of range. Give from ${least}${unit} to ${most}${unit}.`);
   }

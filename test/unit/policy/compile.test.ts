@@ -43,6 +43,8 @@ test.each([
   ['table ^peer(A).', /already a built-in table/],
   ['table ^t(A).', /No rule fills/],
   ['table t(A) size ^1000000.', /to 100000/],
+  ['table t(A) size ^2.5. t(1) :- start.', /whole number/],
+  ['block readNow until maxStaleness(peer, ^1.5, 1s) timeout 1s.', /whole number/],
   ['const a = ^b. const b = 1.', /Define a constant before/],
   ['const a = ^1 / 0.', /has no result/],
   ['const a = ^now.', /before the policy runs/],
