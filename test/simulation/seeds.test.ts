@@ -4,7 +4,7 @@ import { runSeed } from './run-seed.js';
 /** Each kind of seed comes once in this many. */
 const BLOCK = 64;
 
-test.each([0, 1].map((block) => block * BLOCK + 1))(
+test.each([0, 1, 2, 3].map((block) => block * BLOCK + 1))(
   'histories are linearizable and progress returns, from seed %i',
   async (first) => {
     let answered = 0;

@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { bucket, geoClass, manifest, objects, workspace } from './support/fixtures.js';
+import { bucket, geoClass, manifest, objects, workspace } from '../end-to-end/support/fixtures.js';
 
 const space = workspace();
 

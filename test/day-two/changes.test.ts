@@ -3,8 +3,8 @@ import { existsSync, readdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
-import type { Dev } from './support/dev.js';
-import { bucket, geoClass, manifestWith, objects, untilGone, workspace } from './support/fixtures.js';
+import type { Dev } from '../end-to-end/support/dev.js';
+import { bucket, geoClass, manifestWith, objects, untilGone, workspace } from '../end-to-end/support/fixtures.js';
 
 // One story. The class begins as a 2+2 code over all four regions, and neither of these two has a gateway.
 const SITE = 'eastus2';

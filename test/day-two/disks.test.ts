@@ -15,9 +15,9 @@ import {
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { ReedSolomon } from '../../dataplane/codec/reed-solomon.js';
+import type { Dev } from '../end-to-end/support/dev.js';
+import { bucket, geoClass, manifest, objects, statusOf, workspace } from '../end-to-end/support/fixtures.js';
 import { filesIn, flipBit } from '../unit/storage/volumes.js';
-import type { Dev } from './support/dev.js';
-import { bucket, geoClass, manifest, objects, statusOf, workspace } from './support/fixtures.js';
 
 // One story: each test finds all that the earlier ones wrote. Neither site has a gateway; the code is 2+2.
 const SITE = 'eastus2';
