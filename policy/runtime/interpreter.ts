@@ -157,7 +157,8 @@ export class Interpreter {
   }
 
   #call(name: string, first?: Value, second?: Value): Value {
-    if (typeof first === 'string') this.spend(first.length >> 8);
+    // Also where it is the result of another call, which nothing has charged yet.
+    if (first !== undefined) this.#charged(first);
     switch (name) {
       case 'self':
         return this.#host.self;

@@ -54,13 +54,14 @@ export class Tables {
       if (!old && table.relation.size >= table.rowsMax) {
         throw new Fault(`The table ${name} is full, at ${table.rowsMax} rows. Raise its size, or let rows expire.`);
       }
-      if (this.#sizeBytes + sizeOf(name, row) - (old ? sizeOf(name, old) : 0) > LIMITS.tableBytes) {
+      const sizeBytes = sizeOf(name, row);
+      if (this.#sizeBytes + sizeBytes - (old ? sizeOf(name, old) : 0) > LIMITS.tableBytes) {
         throw new Fault(`The tables are full, at ${LIMITS.tableBytes / 2 ** 20} MiB. Keep fewer or shorter rows.`);
       }
       if (old) this.#remove(name, table, old);
       table.relation.add(row);
       table.version = ++this.version;
-      this.#sizeBytes += sizeOf(name, row);
+      this.#sizeBytes += sizeBytes;
       this.#raise(`+${name}`, row);
     }
     if (table.expiresMs === undefined) return;

@@ -4,6 +4,7 @@ import { regionSchema } from '../../../crds/region.js';
 import { BetterPlanController } from '../../../operator/controllers/better-plan-controller.js';
 import { planningRegions } from '../../../operator/controllers/planning-regions.js';
 import { decideFirstPlan } from '../../../operator/decisions/decide-plan.js';
+import { NO_VOLUMES } from '../../../operator/decisions/follow-regions.js';
 import { reviewClass } from '../../../operator/decisions/review-class.js';
 import { planClass } from '../../../optimizer/plan-class.js';
 import { HOUR_MS, newRecord } from '../operator/fixtures.js';
@@ -56,13 +57,12 @@ function start(betterPlanPolicy, { epoch = 1, movedAgoMs = 0 } = {}) {
   };
   it.message = () => context.betterPlans.get('own').plan?.message;
   it.review = () => {
-    const volumesOf = () => ({ largestBytes: () => undefined, isReachable: () => true });
     return reviewClass(it.record, {
       geoClass,
       regions: planningRegions(context, geoClass),
       source: {},
       policies: new Map(),
-      volumesOf,
+      volumesOf: () => NO_VOLUMES,
     });
   };
   return it;
