@@ -39,6 +39,7 @@ export async function openBucket(
 ): Promise<OpenBucket> {
   const checkAccess = (): void => directory.screen(principal, name, intent);
   checkAccess();
+  if (view && intent === 'write') view.session.checkAccess = checkAccess;
   if (expectedOwner !== undefined && expectedOwner !== canonicalId(principal)) {
     throw new S3Error('AccessDenied', 'The bucket does not have the expected owner.');
   }

@@ -1,3 +1,9 @@
+/**
+ * How long a stopping gateway lets requests finish. They may be waiting for an edge that the same upgrade restarts.
+ * With the lingering before it, this fits a pod's grace period.
+ */
+export const DRAIN_MAX_MS: number = 25_000;
+
 export interface Limits {
   /** The largest body of one PUT, part or copy. */
   readonly objectBytes: number;

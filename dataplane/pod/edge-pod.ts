@@ -129,6 +129,8 @@ class EdgePod implements RunningEdge {
   }
 
   async stop(): Promise<void> {
+    this.#network.refuseNewCallers();
+    await this.#running?.desk.takeLeave(() => this.#network.visitors);
     this.#volume.stop();
     this.#network.close();
     this.#running?.end();

@@ -3,6 +3,7 @@ import type { Server } from 'node:http';
 import type { Server as Listener } from 'node:net';
 import { transfersOf } from '../fragments/transfers.js';
 import { HttpsListener } from '../gateway/https-listener.js';
+import { DRAIN_MAX_MS } from '../gateway/limits.js';
 import { createS3Server } from '../gateway/s3-server.js';
 import { plannedAccessOf, type ServedRequest } from '../gateway/served-request.js';
 import { unavailable } from '../membership/store-errors.js';
@@ -30,7 +31,7 @@ export async function startGateway(
   const { epochs, objects } = node;
   const link = objects.isLinearizable ? new EdgeLink(context, settings.region, node) : undefined;
   const edge = link?.client;
-  const { clock, tuning } = epochs.run;
+  const { clock } = epochs.run;
   const release = (): void => {
     link?.close();
     epochs.stop();
@@ -95,7 +96,7 @@ export async function startGateway(
     },
     windDown: (): void => dismissClients(server),
     async stop(): Promise<void> {
-      await drain(server, listeners, tuning.requestDeadlineMs);
+      await drain(server, listeners);
       release();
     },
   };
@@ -106,10 +107,10 @@ function dismissClients(server: Server): void {
   server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
 }
 
-async function drain(server: Server, listeners: readonly Listener[], limitMs: number): Promise<void> {
+async function drain(server: Server, listeners: readonly Listener[]): Promise<void> {
   dismissClients(server);
   const closeIdle = setInterval(() => server.closeIdleConnections(), IDLE_CHECK_INTERVAL_MS);
-  const closeAll = setTimeout(() => server.closeAllConnections(), limitMs);
+  const closeAll = setTimeout(() => server.closeAllConnections(), DRAIN_MAX_MS);
   await Promise.all(listeners.map((listener) => new Promise((resolve) => listener.close(resolve))));
   clearInterval(closeIdle);
   clearTimeout(closeAll);

@@ -43,8 +43,12 @@ export function readGreeting(metadata: Metadata, server: NodeId, plan: string): 
   return { id: header('ramet-node'), region: header('ramet-region') };
 }
 
+export function isVisitor(id: NodeId): boolean {
+  return /^visitor\/[^#]+$/.test(id);
+}
+
 /** Only a seat's own pods may speak for it, and so vote. Any pod of the class may visit, as a gateway does. */
 export function fitsCertificate({ id, region }: Greeting, proved: Identity, epoch: number): boolean {
   const isOwnSeat = epoch === EDGE_EPOCH ? proved.role === 'edge' && id === podId(region, 0) : mayBeServer(proved, id);
-  return region === proved.region && (/^visitor\/[^#]+$/.test(id) || isOwnSeat);
+  return region === proved.region && (isVisitor(id) || isOwnSeat);
 }

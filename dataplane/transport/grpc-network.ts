@@ -8,7 +8,7 @@ import { Envelope, type Frame } from '../../proto/generated/ramet/v1/peer.js';
 import { EDGE_EPOCH, podId, serverKey } from '../../proto/seats.js';
 import type { Connection, Log, NetworkListener, NodeId } from '../ports/ports.js';
 import { CALLER_END, type FramePieces, SERVER_END } from './frames.js';
-import { describePlan, fitsCertificate, type Greeting, greetingHeaders, readGreeting } from './greeting.js';
+import { describePlan, fitsCertificate, type Greeting, greetingHeaders, isVisitor, readGreeting } from './greeting.js';
 import { type FrameSink, Outbox } from './outbox.js';
 import { StandingStream } from './standing-stream.js';
 
@@ -58,6 +58,7 @@ export class GrpcNetwork implements Connection {
   #epoch: Epoch;
   #servers: ReadonlyMap<NodeId, Target> = new Map();
   #server: Server | undefined;
+  #isRefusing = false;
   /** Messages that arrive while there is none are dropped. */
   listener: NetworkListener | undefined;
 
@@ -70,6 +71,15 @@ export class GrpcNetwork implements Connection {
 
   send(to: NodeId, envelope: Envelope): void {
     (this.#outboxes.get(to) ?? this.#visits.get(to)?.at(-1))?.push(envelope);
+  }
+
+  get visitors(): NodeId[] {
+    return [...this.#visits.keys()].filter(isVisitor);
+  }
+
+  /** The streams that are open stay so. */
+  refuseNewCallers(): void {
+    this.#isRefusing = true;
   }
 
   /** Resolves to the port. */
@@ -149,6 +159,7 @@ export class GrpcNetwork implements Connection {
     else if (typeof caller === 'string') refuse(status.FAILED_PRECONDITION, caller);
     else if (!fitsCertificate(caller, proved, this.#epoch.number))
       refuse(status.PERMISSION_DENIED, `A certificate for ${nameOf(proved)} does not fit who the caller says it is.`);
+    else if (this.#isRefusing) refuse(status.UNAVAILABLE, 'This server is stopping.');
     else if (this.#visits.size >= CALLERS_MAX || (this.#visits.get(caller.id)?.length ?? 0) >= CALLER_STREAMS_MAX)
       refuse(status.RESOURCE_EXHAUSTED, 'Too many gateways.');
     else this.#admit(call, caller);

@@ -5,7 +5,8 @@ import { bundledPolicy } from '../../policy/bundled.js';
 import { environmentOf, s3, useApp } from './support/app.js';
 import { appImage, apply, kubectl, nodesIn, regionLabel, waitFor } from './support/cluster.js';
 import { cutOffNode, restoreNode, skipWithoutFaults, waitForNode } from './support/faults.js';
-import { conditionOf, get, list, patch, remove, resource, useExample, waitForReason } from './support/ramet.js';
+import { underLoad } from './support/load.js';
+import { conditionOf, get, list, patch, remove, resource, system, useExample, waitForReason } from './support/ramet.js';
 
 const name = 'edgy';
 const [near, far] = ['westus2', 'japanwest'];
@@ -91,6 +92,21 @@ test('a bad edit is reported by line and column, and the edges keep their rules'
   expect(await s3([{ put: 'kept', body: 'kept', via: near }], environment)).toEqual(['stored']);
 
   await patch('replicationpolicy', name, { spec: { rules } });
+  await waitForReason('gsc', name, 'EdgesReady', 'Serving');
+});
+
+test('no request fails while the edges and the gateways restart together, as in an upgrade', async () => {
+  const restarted = `ramet.dev/class=${name},app.kubernetes.io/component in (edge,gateway)`;
+  const old = (await list('pods', restarted)).map(({ metadata }) => metadata.uid);
+  await underLoad(environment, async () => {
+    await sleep(3000);
+    await kubectl(['rollout', 'restart', 'statefulsets,deployments', '-n', system, '-l', restarted]);
+    await waitFor('every pod to be new', async () => {
+      const pods = await list('pods', restarted);
+      const isNew = (pod) => !old.includes(pod.metadata.uid) && conditionOf(pod, 'Ready')?.status === 'True';
+      return pods.length === old.length && pods.every(isNew);
+    });
+  });
   await waitForReason('gsc', name, 'EdgesReady', 'Serving');
 });
 

@@ -5,7 +5,7 @@ import type {
   CoreVisit,
 } from '../../../proto/generated/ramet/v1/clients.js';
 import type { Update } from '../../../proto/generated/ramet/v1/commit.js';
-import type { Network, NodeId, Ports } from '../../ports/ports.js';
+import type { Clock, Network, NodeId, Ports } from '../../ports/ports.js';
 import { DiskError } from '../../storage/disk-error.js';
 import { StoreError } from '../../store/key-value-store.js';
 import { NO_BYTES } from '../../store/no-bytes.js';
@@ -18,6 +18,9 @@ import { mergeSessions, NEW_SESSION } from './session.js';
 const REQUESTS_MAX: number = 8192;
 /** With the largest descriptions, a page must still fit in one message. */
 const PAGE_MAX_BYTES: number = 2 * 1024 * 1024;
+/** For a gateway that has frozen, or a write that the policy holds. Meanwhile the other gateways' requests wait. */
+const LEAVE_MAX_MS: number = 5000;
+const LEAVE_CHECK_MS: number = 20;
 
 interface Answer {
   readonly result?: ClientReply['result'];
@@ -34,17 +37,21 @@ export class ClientDesk {
   readonly #replica: ReplicaPort;
   readonly #core: CorePort;
   readonly #network: Network;
+  readonly #clock: Clock;
   readonly #visits: CoreVisits;
+  readonly #farewells = new Set<NodeId>();
   #requestCount = 0;
 
   constructor(replica: ReplicaPort, core: CorePort, network: Network, ports: Pick<Ports, 'clock' | 'random'>) {
     this.#replica = replica;
     this.#core = core;
     this.#network = network;
+    this.#clock = ports.clock;
     this.#visits = new CoreVisits(core, ports.clock, ports.random);
   }
 
   async receive(from: NodeId, call: number, request: ClientRequest): Promise<void> {
+    if (request.kind?.$case === 'farewell') return void this.#farewells.add(from);
     let value: ClientReply;
     try {
       if (++this.#requestCount > REQUESTS_MAX)
@@ -58,6 +65,15 @@ export class ClientDesk {
       this.#requestCount--;
     }
     this.#network.send(from, { call, body: { $case: 'clientReply', value } });
+  }
+
+  /** A write that is cut short has an unknown outcome. So the gateways first get their answers, and hold the rest. */
+  async takeLeave(gateways: () => readonly NodeId[]): Promise<void> {
+    const value = { session: undefined, result: { $case: 'leaving', value: true } } as const;
+    for (const gateway of gateways()) this.#network.send(gateway, { call: 0, body: { $case: 'clientReply', value } });
+    const deadlineMs = this.#clock.nowMs() + LEAVE_MAX_MS;
+    while (this.#clock.nowMs() < deadlineMs && gateways().some((gateway) => !this.#farewells.has(gateway)))
+      await new Promise<void>((resolve) => this.#clock.after(LEAVE_CHECK_MS, resolve));
   }
 
   stop(): void {

@@ -9,11 +9,23 @@ import { StoreError, type StoreErrorCode } from '../../store/key-value-store.js'
 
 /** The edge bounds its own waits. This is for one that has frozen, and outlasts a policy's usual timeouts. */
 const REPLY_MAX_MS: number = 30_000;
+/** Kubernetes has this long to replace the edge's pod, before requests go back to their usual deadline. */
+const RESTART_MAX_MS: number = 30_000;
 
-interface Pending {
+interface AskOptions {
+  readonly replyMaxMs?: number;
+  /** Called at the moment of sending, which may be long after the asking. What it throws ends the request. */
+  readonly beforeSending?: (() => void) | undefined;
+}
+
+interface Pending extends AskOptions {
   readonly request: ClientRequest;
   isSent: boolean;
-  finish(outcome: ClientReply | StoreError): void;
+  finish(outcome: ClientReply | Error): void;
+}
+
+function isUnansweredWrite({ request, isSent }: Pending): boolean {
+  return isSent && request.kind?.$case === 'write';
 }
 
 /** A gateway's link to the edge of its region. The callers bound how many requests wait. */
@@ -25,6 +37,8 @@ export class EdgeClient implements NetworkListener {
   #network: Network | undefined;
   #tier: EdgeTier | undefined;
   #isLinked = false;
+  #owesFarewell = false;
+  #expectedBackMs = 0;
   #lastCall = 0;
 
   constructor(className: string, region: string, node: GatewayNode) {
@@ -64,7 +78,10 @@ export class EdgeClient implements NetworkListener {
   /** `network` is absent where the region has no edge. */
   reconfigure(tier: EdgeTier | undefined, network: Network | undefined): void {
     this.#tier = tier;
-    if (network !== this.#network) this.#setLinked(false);
+    if (network !== this.#network) {
+      this.#setLinked(false);
+      this.#expectRestart();
+    }
     this.#network = network;
   }
 
@@ -72,21 +89,24 @@ export class EdgeClient implements NetworkListener {
    * A request waits for an edge that is restarting. A write is sent at most once, and the network must not repeat it,
    * since the edge would take it for another. @throws StoreError
    */
-  ask(request: ClientRequest, replyMaxMs = REPLY_MAX_MS): Promise<ClientReply> {
+  ask(request: ClientRequest, { replyMaxMs = REPLY_MAX_MS, beforeSending }: AskOptions = {}): Promise<ClientReply> {
     const { clock, tuning } = this.node.epochs.run;
     return new Promise((resolve, reject) => {
       const call = ++this.#lastCall;
-      const finish = (outcome: ClientReply | StoreError): void => {
+      const finish = (outcome: ClientReply | Error): void => {
         cancel();
         this.#pending.delete(call);
-        if (outcome instanceof StoreError) reject(outcome);
+        if (outcome instanceof Error) reject(outcome);
         else resolve(outcome);
+        this.#bidFarewell();
       };
-      const pending: Pending = { request, isSent: false, finish };
-      const firstMs = Math.min(replyMaxMs, tuning.requestDeadlineMs);
-      let cancel = clock.after(firstMs, () => {
-        if (pending.isSent) cancel = clock.after(replyMaxMs - firstMs, () => finish(this.#silence(pending)));
-        else finish(this.#silence(pending));
+      const pending: Pending = { request, beforeSending, isSent: false, finish };
+      const lastMs = clock.nowMs() + replyMaxMs;
+      const giveUp = (): void => finish(this.#silence(pending));
+      let cancel = clock.after(Math.min(replyMaxMs, tuning.requestDeadlineMs), () => {
+        if (pending.isSent || clock.nowMs() < this.#expectedBackMs)
+          cancel = clock.after(lastMs - clock.nowMs(), giveUp);
+        else giveUp();
       });
       this.#pending.set(call, pending);
       if (this.#isLinked) this.#send(call, pending);
@@ -98,30 +118,61 @@ export class EdgeClient implements NetworkListener {
     const { result } = body.value;
     const failure =
       result?.$case === 'failure' && new StoreError(result.value.code as StoreErrorCode, result.value.message);
-    this.#pending.get(call)?.finish(failure || body.value);
+    if (result?.$case === 'leaving') this.#onLeaving();
+    else this.#pending.get(call)?.finish(failure || body.value);
   }
 
   onLinkChange(_pod: NodeId, isOpen: boolean): void {
     this.#setLinked(isOpen);
   }
 
+  #expectRestart(): void {
+    this.#expectedBackMs = this.node.epochs.run.clock.nowMs() + RESTART_MAX_MS;
+  }
+
+  /** What has been sent is still answered. All else waits for the next link. */
+  #onLeaving(): void {
+    this.#isLinked = false;
+    this.#owesFarewell = true;
+    this.#expectRestart();
+    this.#bidFarewell();
+  }
+
+  /** Only writes hold it up: any other request can be sent again. */
+  #bidFarewell(): void {
+    if (!this.#owesFarewell || [...this.#pending.values()].some(isUnansweredWrite)) return;
+    this.#owesFarewell = false;
+    this.#transmit(0, { session: undefined, kind: { $case: 'farewell', value: true } });
+  }
+
   #setLinked(isLinked: boolean): void {
+    if (this.#isLinked && !isLinked) this.#expectRestart();
     this.#isLinked = isLinked;
+    this.#owesFarewell = false;
     for (const [call, pending] of this.#pending) {
       if (isLinked && !pending.isSent) this.#send(call, pending);
-      else if (!isLinked && pending.isSent && pending.request.kind?.$case === 'write')
-        pending.finish(this.#silence(pending));
+      else if (!isLinked && isUnansweredWrite(pending)) pending.finish(this.#silence(pending));
       else if (!isLinked) pending.isSent = false;
     }
   }
 
   #send(call: number, pending: Pending): void {
+    try {
+      pending.beforeSending?.();
+    } catch (error) {
+      pending.finish(error as Error);
+      return;
+    }
     pending.isSent = true;
-    this.#network?.send(podId(this.#region, 0), { call, body: { $case: 'clientRequest', value: pending.request } });
+    this.#transmit(call, pending.request);
   }
 
-  #silence({ request, isSent }: Pending): StoreError {
-    if (isSent && request.kind?.$case === 'write')
+  #transmit(call: number, request: ClientRequest): void {
+    this.#network?.send(podId(this.#region, 0), { call, body: { $case: 'clientRequest', value: request } });
+  }
+
+  #silence(pending: Pending): StoreError {
+    if (isUnansweredWrite(pending))
       return new StoreError('OutcomeUnknown', `The edge in ${this.#region} was sent the write, and has not answered.`);
     const fix = 'Try again, or go to the core with x-ramet-consistency: committed.';
     return new StoreError('Unavailable', `The edge in ${this.#region} does not answer. ${fix}`);

@@ -17,6 +17,8 @@ class EdgeAbsentError extends StoreError {}
 /** Carries one client's session through one request, between the edge and the core. */
 export class EdgeSession {
   readonly client: EdgeClient;
+  /** Throws if the right to write is gone. A bucket may be purged, and made anew, while a write waits for its edge. */
+  checkAccess: (() => void) | undefined;
   #state: SessionState;
 
   constructor(client: EdgeClient, state: SessionState) {
@@ -35,7 +37,8 @@ export class EdgeSession {
 
   async ask(kind: ClientRequest['kind']): Promise<ClientReply['result']> {
     const sent = this.#state;
-    const { session = NEW_SESSION, result } = await this.client.ask({ session: sent, kind });
+    const beforeSending = kind?.$case === 'write' ? this.checkAccess : undefined;
+    const { session = NEW_SESSION, result } = await this.client.ask({ session: sent, kind }, { beforeSending });
     if (result?.$case === 'absent') throw new EdgeAbsentError('Unavailable', result.value);
     const { visit } = this.#state;
     this.#state = { ...mergeSessions(this.#state, session), visit: visit === sent.visit ? undefined : visit };
@@ -71,7 +74,7 @@ export class EdgeSession {
     } finally {
       const request = { session: undefined, kind: { $case: 'visited', value: writtenKey } } as const;
       const reply = this.client.isLinked
-        ? await this.client.ask(request, VISITED_MAX_MS).catch(() => undefined)
+        ? await this.client.ask(request, { replyMaxMs: VISITED_MAX_MS }).catch(() => undefined)
         : undefined;
       this.#state = { ...this.#state, visit: reply?.session?.visit ?? { run: 0, sync: 0 } };
     }
@@ -80,7 +83,7 @@ export class EdgeSession {
   async awaitFate(shelf: Shelf, name: UpdateName, waitMs: number): Promise<Fate> {
     const { client } = this;
     const request = { session: undefined, kind: { $case: 'awaitFate', value: { ...name, waitMs } } } as const;
-    const reply = client.isLinked ? await client.ask(request, waitMs + FATE_MARGIN_MS) : undefined;
+    const reply = client.isLinked ? await client.ask(request, { replyMaxMs: waitMs + FATE_MARGIN_MS }) : undefined;
     if (reply?.result?.$case === 'fate') return reply.result.value;
     const isDecided = (reply && !reply.result) || (await this.#awaitInCore([name], waitMs));
     if (!isDecided) return { state: 'TENTATIVE' };

@@ -224,6 +224,7 @@ export class EdgeView implements ObjectStore {
     if (!isObjectKey(coreKey)) return write();
     const key = fromCoreKey(coreKey);
     await this.session.settle(key, false, this.#writeAccess);
+    this.session.checkAccess?.();
     return this.#inCore(key, write);
   }
 

@@ -16,6 +16,7 @@ import type { EdgeClient } from '../../edge/core/edge-client.js';
 import { SLOW_DOWN } from '../admission.js';
 import type { Directory, Principal } from '../directory.js';
 import { type FailureReporter, toS3Error } from '../failures.js';
+import { DRAIN_MAX_MS } from '../limits.js';
 import type { Services } from '../operation.js';
 import { S3Error, type S3ErrorCode } from '../s3-error.js';
 import { SIGNATURE_FIELDS, signCall } from './call-signature.js';
@@ -26,7 +27,6 @@ import { UpdatesService } from './updates-service.js';
 const CALLS_MAX_BYTES: number = 64 * 1024 * 1024;
 const STREAMS_MAX: number = 64;
 const SKEW_MAX_MS: number = 15 * 60_000;
-const DRAIN_MS: number = 10_000;
 
 const STATUSES: Readonly<Partial<Record<S3ErrorCode, status>>> = {
   AccessDenied: status.PERMISSION_DENIED,
@@ -131,7 +131,7 @@ export function serveUpdates(services: Services, edge: EdgeClient, failures: Fai
       connection.once('close', () => undrained.delete(injector));
     },
     drain(): void {
-      for (const injector of undrained) injector.drain(DRAIN_MS);
+      for (const injector of undrained) injector.drain(DRAIN_MAX_MS);
       undrained.clear();
     },
   };

@@ -51,7 +51,9 @@ export class UpdatesService {
     const session = openSession(this.#edge, request.session);
     if (!this.#edge.isInUse)
       throw new S3Error('NotImplemented', "Updates need an edge. Name a replicationPolicy in the bucket's class.");
-    const key = edgeKey((await openBucket(this.#services, principal, bucketName, 'write')).id, request.key);
+    const bucket = await openBucket(this.#services, principal, bucketName, 'write');
+    session.checkAccess = bucket.checkAccess;
+    const key = edgeKey(bucket.id, request.key);
     const settle = { $case: 'settle', value: { key, isPrefix: false } } as const;
     if (waitForCommit) {
       // A refusal is final too, so it must rest on what the core has.

@@ -7,6 +7,7 @@ import { pino } from 'pino';
 import { onTestFinished, vi } from 'vitest';
 import { EdgeClient } from '../../../dataplane/edge/core/edge-client.js';
 import { createS3Server } from '../../../dataplane/gateway/s3-server.js';
+import { DEFAULT_TUNING } from '../../../dataplane/membership/tuning.js';
 import { MemoryStore } from './memory-store.js';
 
 export const PHOTOS = { accessKeyId: 'PHOTOSKEY', secretAccessKey: 'secret-of-photos' };
@@ -82,7 +83,8 @@ export async function startGateway(limits = {}, store = new MemoryStore(), onSer
   };
   const logger = pino({ level: 'trace' }, { write: (line) => log.push(line) });
   // As in a class with no policy.
-  const edge = store.isLinearizable ? new EdgeClient('main', 'eastus', { objects: store }) : undefined;
+  const node = { objects: store, epochs: { run: { clock: store.clock, tuning: DEFAULT_TUNING } } };
+  const edge = store.isLinearizable ? new EdgeClient('main', 'eastus', node) : undefined;
   const server = createS3Server({ store, tenants: () => configuration, logger, limits, edge, onServed });
   const seen = { requests: 0, sockets: [] };
   server.on('request', () => seen.requests++).on('connection', (socket) => seen.sockets.push(socket));
@@ -145,6 +147,7 @@ export async function startGateway(limits = {}, store = new MemoryStore(), onSer
   return {
     upload,
     store,
+    edge,
     server,
     log,
     configuration,

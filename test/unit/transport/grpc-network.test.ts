@@ -108,6 +108,16 @@ test('a refused caller logs why, and never takes the link for open', async () =>
   expect([...stranger.links, ...newer.links]).not.toContain(true);
 });
 
+test('a server that is stopping keeps its visitors, and takes no new ones', async () => {
+  const { site, gateway, port } = await link();
+  site.network.refuseNewCallers();
+  const late = peer('visitor/2', configurationAt(port));
+  await until(() => expect(late.reasons.join()).toContain('is stopping'));
+  expect(site.network.visitors).toEqual(['visitor/1']);
+  site.network.send('visitor/1', message(1));
+  await until(() => expect(callsOf(gateway)).toEqual([1]));
+});
+
 test('the outbox of a peer that takes nothing stays bounded, and drains in order afterwards', async () => {
   const { site, proxy } = await startSite();
   const stream = openBareStream(proxy.port);

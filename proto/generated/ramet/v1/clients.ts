@@ -51,6 +51,9 @@ export interface ClientRequest {
     /** Comes after a request to the core, with the key if that may have changed it. */
     { readonly $case: "visited"; readonly value: string }
     | { readonly $case: "awaitFate"; readonly value: ClientRequest_AwaitFate }
+    | //
+    /** Answers `leaving`: every write that was sent has had its reply, and no other will come on this stream. */
+    { readonly $case: "farewell"; readonly value: boolean }
     | undefined;
 }
 
@@ -95,6 +98,9 @@ export interface ClientReply {
     | //
     /** The pod runs no replica, for this reason. Nothing was done. */
     { readonly $case: "absent"; readonly value: string }
+    | //
+    /** Unasked, from an edge that is about to stop. It serves on until it has each gateway's `farewell`. */
+    { readonly $case: "leaving"; readonly value: boolean }
     | undefined;
 }
 
@@ -513,6 +519,9 @@ export const ClientRequest: MessageFns<ClientRequest> = {
       case "awaitFate":
         ClientRequest_AwaitFate.encode(message.kind.value, writer.uint32(58).fork()).join();
         break;
+      case "farewell":
+        writer.uint32(64).bool(message.kind.value);
+        break;
     }
     return writer;
   },
@@ -586,6 +595,14 @@ export const ClientRequest: MessageFns<ClientRequest> = {
             message.kind = { $case: "awaitFate", value: ClientRequest_AwaitFate.decode(reader, reader.uint32()) };
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.kind = { $case: "farewell", value: reader.bool() };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -615,6 +632,8 @@ export const ClientRequest: MessageFns<ClientRequest> = {
         ? { $case: "awaitFate", value: ClientRequest_AwaitFate.fromJSON(object.awaitFate) }
         : isSet(object.await_fate)
         ? { $case: "awaitFate", value: ClientRequest_AwaitFate.fromJSON(object.await_fate) }
+        : isSet(object.farewell)
+        ? { $case: "farewell", value: globalThis.Boolean(object.farewell) }
         : undefined,
     };
   },
@@ -636,6 +655,8 @@ export const ClientRequest: MessageFns<ClientRequest> = {
       obj.visited = message.kind.value;
     } else if (message.kind?.$case === "awaitFate") {
       obj.awaitFate = ClientRequest_AwaitFate.toJSON(message.kind.value);
+    } else if (message.kind?.$case === "farewell") {
+      obj.farewell = message.kind.value;
     }
     return obj;
   },
@@ -1014,6 +1035,9 @@ export const ClientReply: MessageFns<ClientReply> = {
       case "absent":
         writer.uint32(66).string(message.result.value);
         break;
+      case "leaving":
+        writer.uint32(72).bool(message.result.value);
+        break;
     }
     return writer;
   },
@@ -1095,6 +1119,14 @@ export const ClientReply: MessageFns<ClientReply> = {
             message.result = { $case: "absent", value: reader.string() };
             continue;
           }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.result = { $case: "leaving", value: reader.bool() };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1124,6 +1156,8 @@ export const ClientReply: MessageFns<ClientReply> = {
         ? { $case: "fate", value: Fate.fromJSON(object.fate) }
         : isSet(object.absent)
         ? { $case: "absent", value: globalThis.String(object.absent) }
+        : isSet(object.leaving)
+        ? { $case: "leaving", value: globalThis.Boolean(object.leaving) }
         : undefined,
     };
   },
@@ -1147,6 +1181,8 @@ export const ClientReply: MessageFns<ClientReply> = {
       obj.fate = Fate.toJSON(message.result.value);
     } else if (message.result?.$case === "absent") {
       obj.absent = message.result.value;
+    } else if (message.result?.$case === "leaving") {
+      obj.leaving = message.result.value;
     }
     return obj;
   },

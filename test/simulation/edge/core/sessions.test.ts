@@ -40,6 +40,7 @@ function regionOf(world: RealCoreWorld, edge) {
   }
   return {
     client,
+    desk,
     request,
     put: (holder, consistency, name, text, condition = ALWAYS) =>
       request(holder, consistency, (view) => view.put(keyOf(name), uploadOf(text), condition)),
@@ -172,4 +173,40 @@ test('a write that was sent to an edge which then went away has an unknown outco
     await expect(writing).rejects.toMatchObject({ code: 'OutcomeUnknown' });
     await scheduler.sleep(20);
     expect(edges[0].node.status().uncommittedUpdates).toBe(1);
+  }));
+
+test('an edge that is told to stop answers the writes that it was sent, and later ones wait for its next run', () =>
+  inRegions(1, async ([{ client, desk, put, get }], { scheduler }) => {
+    const writes = [];
+    const write = () => writes.push(put({ token: '' }, undefined, `key-${writes.length}`, 'text'));
+    for (let count = 0; count < 40; count++) scheduler.after(0.05 + count, write);
+    await scheduler.sleep(10);
+    const startMs = client.node.epochs.run.clock.nowMs();
+    await desk.takeLeave(() => ['']);
+    expect(client.node.epochs.run.clock.nowMs() - startMs).toBeLessThan(1000);
+    client.onLinkChange('', false);
+    await scheduler.sleep(25_000);
+    client.onLinkChange('', true);
+    expect(await Promise.all(writes)).toEqual(Array(40).fill('applied'));
+    expect(await get({ token: '' }, 'committed', 'key-39')).toBe('text');
+  }));
+
+test('an edge that is told to stop waits only so long for a gateway that has frozen', () =>
+  inRegions(1, async ([{ client, desk }]) => {
+    const { clock } = client.node.epochs.run;
+    const startMs = clock.nowMs();
+    await desk.takeLeave(() => ['', 'frozen']);
+    expect(clock.nowMs() - startMs).toBeCloseTo(5000, -2);
+  }));
+
+test('requests wait 30 s for an edge that has just gone, and 10 s for one that stays away', () =>
+  inRegions(1, async ([{ client, get }]) => {
+    const { clock } = client.node.epochs.run;
+    client.onLinkChange('', false);
+    for (const waitMs of [30_000, 10_000]) {
+      const startMs = clock.nowMs();
+      await expect(get({ token: '' }, undefined, 'key')).rejects.toMatchObject({ code: 'Unavailable' });
+      expect(clock.nowMs() - startMs).toBeCloseTo(waitMs, -2);
+      client.onLinkChange('', false);
+    }
   }));
