@@ -25,6 +25,8 @@ import { CALL_BYTES, Intake, REQUEST_MAX_BYTES } from './intake.js';
 import { UpdatesService } from './updates-service.js';
 
 const CALLS_MAX_BYTES: number = 64 * 1024 * 1024;
+/** A page of conflicts, or one with its body, while it is read from the core. Other replies are small. */
+const CONFLICTS_REPLY_BYTES: number = 2 * 1024 * 1024;
 const STREAMS_MAX: number = 64;
 const SKEW_MAX_MS: number = 15 * 60_000;
 
@@ -59,8 +61,7 @@ function authenticate(directory: Directory, path: string, metadata: Metadata, re
 
 interface Handler {
   readonly path: string;
-  readonly handle: handleUnaryCall<Buffer, unknown>;
-  readonly responseSerialize: (reply: unknown) => Buffer;
+  readonly handle: handleUnaryCall<Buffer, Buffer>;
 }
 
 /** Each connection has a server of its own, since nothing else tells on which of them a call came. */
@@ -75,12 +76,17 @@ function serveConnection(connection: Duplex, handlers: readonly Handler[], intak
     'grpc.enable_channelz': 0,
     interceptors: [noteBegun],
   });
-  for (const { path, handle, responseSerialize } of handlers) {
+  const asItIs = (bytes: Buffer): Buffer => bytes;
+  for (const { path, handle } of handlers) {
     const handleWhole: Handler['handle'] = (call, reply): void => {
       intake.onCallWhole(connection);
-      handle(call, reply);
+      handle(call, (error, bytes) => {
+        // grpc-js says "cancelled" whenever a stream closes, also after a whole reply.
+        if (bytes && !call.cancelled) call.once('cancelled', intake.onReply(connection, bytes.length));
+        reply(error, bytes);
+      });
     };
-    server.register(path, handleWhole, responseSerialize, (bytes: Buffer) => bytes, 'unary');
+    server.register(path, handleWhole, asItIs, asItIs, 'unary');
   }
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
   injector.injectConnection(connection);
@@ -105,22 +111,24 @@ export function serveUpdates(services: Services, edge: EdgeClient, failures: Fai
         throw new S3Error('InvalidArgument', `The request is not one for ${path}.`);
       }
     };
+    const replyBytes = name === 'listConflicts' || name === 'getConflict' ? CONFLICTS_REPLY_BYTES : 0;
     const handle: Handler['handle'] = async (call, reply): Promise<void> => {
       const { request, metadata } = call;
-      heldBytes += CALL_BYTES + request.length;
+      const callBytes = CALL_BYTES + request.length + replyBytes;
+      heldBytes += callBytes;
       try {
         const principal = authenticate(services.directory, path, metadata, request);
         if (heldBytes > CALLS_MAX_BYTES) throw SLOW_DOWN;
-        reply(null, await service[name](principal, decode(request)));
+        reply(null, responseSerialize(await service[name](principal, decode(request))));
       } catch (error) {
         if (!(error instanceof S3Error)) failures.log(error, 'POST', randomUUID());
         const { code, message } = toS3Error(error, name === 'submit' ? 'POST' : 'GET');
         reply({ code: STATUSES[code] ?? status.INVALID_ARGUMENT, details: message });
       } finally {
-        heldBytes -= CALL_BYTES + request.length;
+        heldBytes -= callBytes;
       }
     };
-    handlers.push({ path, handle, responseSerialize });
+    handlers.push({ path, handle });
   }
   const intake = new Intake();
   const undrained = new Set<ConnectionInjector>();
