@@ -1,3 +1,4 @@
+import { escapeControls } from '../../policy/policy-error.js';
 import { Alternative, type Conflict } from '../../proto/generated/ramet/v1/updates.js';
 import type { ConflictFlags } from '../conflicts.js';
 import { alignColumns } from '../plan-words.js';
@@ -8,11 +9,6 @@ const printJson = (value: unknown): void => void process.stdout.write(`${JSON.st
 function describe({ updateId, key, state, acceptedMs, sizeBytes }: Conflict): Record<string, string | number> {
   const fate = state.toLowerCase().replace('_', '-');
   return { id: updateId, fate, accepted: new Date(acceptedMs).toISOString(), sizeBytes, key };
-}
-
-/** A key is anybody's text, and must not steer the terminal. */
-function printable(cell: string | number): string {
-  return String(cell).replace(/[\p{Cc}\p{Cf}]/gu, (mark) => `\\u{${mark.codePointAt(0)?.toString(16)}}`);
 }
 
 export function listConflicts(flags: ConflictFlags): Promise<void> {
@@ -26,7 +22,8 @@ export function listConflicts(flags: ConflictFlags): Promise<void> {
     const described = all.sort((left, right) => left.acceptedMs - right.acceptedMs).map(describe);
     if (flags.output === 'json') return printJson(described);
     if (all.length === 0) return void process.stderr.write(`The bucket ${bucket} has no conflicts.\n`);
-    const rows = described.map((conflict) => Object.values(conflict).map(printable));
+    // A key is anybody's text, and must not steer the terminal.
+    const rows = described.map((conflict) => Object.values(conflict).map(String).map(escapeControls));
     process.stdout.write(`${alignColumns([['ID', 'FATE', 'ACCEPTED', 'BYTES', 'KEY'], ...rows], 3, 4).join('\n')}\n`);
   });
 }
