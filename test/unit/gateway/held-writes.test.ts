@@ -18,7 +18,7 @@ function submit({ endpoint }) {
 test.each([
   ['a PUT', ({ send }) => send('PUT', '/photos/key', { body: 'text' })],
   ['a DELETE', ({ send }) => send('DELETE', '/photos/key')],
-  ['a PUT for the core', ({ send }) => send('PUT', '/photos/key', { body: 'text', headers: { 'if-none-match': '*' } })],
+  ['a DELETE for the core', ({ send }) => send('DELETE', '/photos/key', { headers: { 'if-match': '*' } })],
   ['an update', submit],
 ])('%s that waits for its edge is refused if its Bucket is deleted meanwhile', async (_name, write) => {
   const gateway = await startGateway();
