@@ -16,6 +16,7 @@ const ADMISSIONS_PER_TURN: number = 16;
 const ADMISSIONS_PER_CONNECTING_TURN: number = 4;
 /** Each wait that runs out lets more in. On a starved processor, refusals and their retries would fill every turn. */
 const ADMISSIONS_PER_EXPIRY: number = 8;
+const MOST: number = 0.75;
 
 // Made once, because capturing a stack costs more than the rest of a refusal.
 export const SLOW_DOWN: S3Error = new S3Error(
@@ -55,6 +56,11 @@ export class Admission {
   /** Whether a new request could not even wait. */
   get full(): boolean {
     return this.#waiters.size >= this.#limits.waiters;
+  }
+
+  get isMostlyTaken(): boolean {
+    const { slots, bufferBytes } = this.#limits;
+    return Math.max(this.#tickets.size / slots, this.#heldBytes / bufferBytes) >= MOST;
   }
 
   /** Undefined for a refusal. The caller must `leave` with a ticket. */

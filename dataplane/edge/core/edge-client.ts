@@ -4,7 +4,7 @@ import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
 import { podId } from '../../../proto/seats.js';
 import type { GatewayNode } from '../../node/gateway-node.js';
 import { requireSpace } from '../../paxos/front-end.js';
-import type { Network, NetworkListener, NodeId } from '../../ports/ports.js';
+import type { CancelTimer, Network, NetworkListener, NodeId } from '../../ports/ports.js';
 import { StoreError, type StoreErrorCode } from '../../store/key-value-store.js';
 
 /** The edge bounds its own waits. This is for one that has frozen, and outlasts a policy's usual timeouts. */
@@ -13,6 +13,9 @@ const REPLY_MAX_MS: number = 30_000;
 const RESTART_MAX_MS: number = 30_000;
 
 interface AskOptions {
+  /** The caller can do without the edge, and does not wait for a link. */
+  readonly isOptional?: boolean;
+  /** From the moment of sending. */
   readonly replyMaxMs?: number;
   /** Called at the moment of sending, which may be long after the asking. What it throws ends the request. */
   readonly beforeSending?: (() => void) | undefined;
@@ -20,7 +23,9 @@ interface AskOptions {
 
 interface Pending extends AskOptions {
   readonly request: ClientRequest;
+  readonly askedMs: number;
   isSent: boolean;
+  cancelTimer?: CancelTimer;
   finish(outcome: ClientReply | Error): void;
 }
 
@@ -78,38 +83,31 @@ export class EdgeClient implements NetworkListener {
   /** `network` is absent where the region has no edge. */
   reconfigure(tier: EdgeTier | undefined, network: Network | undefined): void {
     this.#tier = tier;
-    if (network !== this.#network) {
-      this.#setLinked(false);
-      this.#expectRestart();
-    }
+    if (network === this.#network) return;
     this.#network = network;
+    this.#expectRestart();
+    this.#setLinked(false);
   }
 
   /**
-   * A request waits for an edge that is restarting. A write is sent at most once, and the network must not repeat it,
-   * since the edge would take it for another. @throws StoreError
+   * A request waits for an edge that is restarting, and is answered `absent` if that does not come. A write is sent at
+   * most once, and the network must not repeat it, since the edge would take it for another. @throws StoreError
    */
-  ask(request: ClientRequest, { replyMaxMs = REPLY_MAX_MS, beforeSending }: AskOptions = {}): Promise<ClientReply> {
-    const { clock, tuning } = this.node.epochs.run;
+  ask(request: ClientRequest, options: AskOptions = {}): Promise<ClientReply> {
     return new Promise((resolve, reject) => {
       const call = ++this.#lastCall;
       const finish = (outcome: ClientReply | Error): void => {
-        cancel();
+        pending.cancelTimer?.();
         this.#pending.delete(call);
         if (outcome instanceof Error) reject(outcome);
         else resolve(outcome);
         this.#bidFarewell();
       };
-      const pending: Pending = { request, beforeSending, isSent: false, finish };
-      const lastMs = clock.nowMs() + replyMaxMs;
-      const giveUp = (): void => finish(this.#silence(pending));
-      let cancel = clock.after(Math.min(replyMaxMs, tuning.requestDeadlineMs), () => {
-        if (pending.isSent || clock.nowMs() < this.#expectedBackMs)
-          cancel = clock.after(lastMs - clock.nowMs(), giveUp);
-        else giveUp();
-      });
+      const askedMs = this.node.epochs.run.clock.nowMs();
+      const pending: Pending = { ...options, request, askedMs, isSent: false, finish };
       this.#pending.set(call, pending);
       if (this.#isLinked) this.#send(call, pending);
+      else this.#hold(pending);
     });
   }
 
@@ -123,6 +121,7 @@ export class EdgeClient implements NetworkListener {
   }
 
   onLinkChange(_pod: NodeId, isOpen: boolean): void {
+    if (this.#isLinked && !isOpen) this.#expectRestart();
     this.#setLinked(isOpen);
   }
 
@@ -146,25 +145,39 @@ export class EdgeClient implements NetworkListener {
   }
 
   #setLinked(isLinked: boolean): void {
-    if (this.#isLinked && !isLinked) this.#expectRestart();
     this.#isLinked = isLinked;
     this.#owesFarewell = false;
     for (const [call, pending] of this.#pending) {
       if (isLinked && !pending.isSent) this.#send(call, pending);
       else if (!isLinked && isUnansweredWrite(pending)) pending.finish(this.#silence(pending));
-      else if (!isLinked) pending.isSent = false;
+      else if (!isLinked) this.#hold(pending);
     }
   }
 
+  #hold(pending: Pending): void {
+    const { clock, tuning } = this.node.epochs.run;
+    const waitMs = clock.nowMs() < this.#expectedBackMs ? RESTART_MAX_MS : tuning.requestDeadlineMs;
+    const leftMs = pending.askedMs + waitMs - clock.nowMs();
+    const giveUp = (): void =>
+      pending.finish({ session: undefined, result: { $case: 'absent', value: this.#silence(pending).message } });
+    pending.isSent = false;
+    pending.cancelTimer?.();
+    if (pending.isOptional || !this.#network || leftMs <= 0) giveUp();
+    else pending.cancelTimer = clock.after(leftMs, giveUp);
+  }
+
   #send(call: number, pending: Pending): void {
+    const { request, beforeSending, replyMaxMs = REPLY_MAX_MS } = pending;
     try {
-      pending.beforeSending?.();
+      beforeSending?.();
     } catch (error) {
       pending.finish(error as Error);
       return;
     }
     pending.isSent = true;
-    this.#transmit(call, pending.request);
+    pending.cancelTimer?.();
+    pending.cancelTimer = this.node.epochs.run.clock.after(replyMaxMs, () => pending.finish(this.#silence(pending)));
+    this.#transmit(call, request);
   }
 
   #transmit(call: number, request: ClientRequest): void {

@@ -20,6 +20,7 @@ export class EdgeSession {
   /** Throws if the right to write is gone. A bucket may be purged, and made anew, while a write waits for its edge. */
   checkAccess: (() => void) | undefined;
   #state: SessionState;
+  #asksUnderWay = 0;
 
   constructor(client: EdgeClient, state: SessionState) {
     this.client = client;
@@ -30,15 +31,22 @@ export class EdgeSession {
     return formatToken(this.client.className, this.#state);
   }
 
+  get isAsking(): boolean {
+    return this.#asksUnderWay > 0;
+  }
+
   /** Makes the edge catch up with the core before its next answer. */
   distrustEdge(): void {
     this.#state = { ...this.#state, visit: { run: 0, sync: 0 } };
   }
 
-  async ask(kind: ClientRequest['kind']): Promise<ClientReply['result']> {
+  async ask(kind: ClientRequest['kind'], isOptional = false): Promise<ClientReply['result']> {
     const sent = this.#state;
     const beforeSending = kind?.$case === 'write' ? this.checkAccess : undefined;
-    const { session = NEW_SESSION, result } = await this.client.ask({ session: sent, kind }, { beforeSending });
+    this.#asksUnderWay++;
+    const { session = NEW_SESSION, result } = await this.client
+      .ask({ session: sent, kind }, { beforeSending, isOptional })
+      .finally(() => this.#asksUnderWay--);
     if (result?.$case === 'absent') throw new EdgeAbsentError('Unavailable', result.value);
     const { visit } = this.#state;
     this.#state = { ...mergeSessions(this.#state, session), visit: visit === sent.visit ? undefined : visit };
@@ -55,7 +63,7 @@ export class EdgeSession {
     // Only a write must follow the session's earlier ones into the feed.
     const asker = access !== 'read' ? this : new EdgeSession(client, { ...this.#state, visit: undefined });
     try {
-      if (client.isLinked || needsEdge) return void (await asker.ask({ $case: 'settle', value: { key, isPrefix } }));
+      return void (await asker.ask({ $case: 'settle', value: { key, isPrefix } }, !needsEdge));
     } catch (error) {
       if (needsEdge || !(error instanceof EdgeAbsentError)) throw error;
     }
@@ -73,9 +81,9 @@ export class EdgeSession {
       return await action();
     } finally {
       const request = { session: undefined, kind: { $case: 'visited', value: writtenKey } } as const;
-      const reply = this.client.isLinked
-        ? await this.client.ask(request, { replyMaxMs: VISITED_MAX_MS }).catch(() => undefined)
-        : undefined;
+      const reply = await this.client
+        .ask(request, { isOptional: true, replyMaxMs: VISITED_MAX_MS })
+        .catch(() => undefined);
       this.#state = { ...this.#state, visit: reply?.session?.visit ?? { run: 0, sync: 0 } };
     }
   }
@@ -83,9 +91,9 @@ export class EdgeSession {
   async awaitFate(shelf: Shelf, name: UpdateName, waitMs: number): Promise<Fate> {
     const { client } = this;
     const request = { session: undefined, kind: { $case: 'awaitFate', value: { ...name, waitMs } } } as const;
-    const reply = client.isLinked ? await client.ask(request, { replyMaxMs: waitMs + FATE_MARGIN_MS }) : undefined;
-    if (reply?.result?.$case === 'fate') return reply.result.value;
-    const isDecided = (reply && !reply.result) || (await this.#awaitInCore([name], waitMs));
+    const { result } = await client.ask(request, { isOptional: true, replyMaxMs: waitMs + FATE_MARGIN_MS });
+    if (result?.$case === 'fate') return result.value;
+    const isDecided = !result || (await this.#awaitInCore([name], waitMs));
     if (!isDecided) return { state: 'TENTATIVE' };
     return { state: await new KeptUpdates(client.node.objects).stateOf(shelf, name) };
   }

@@ -60,7 +60,6 @@ export class EdgeView implements ObjectStore {
   readonly #bucketName: string;
   #hasVisitedCore = false;
   #lastSequence = 0;
-  #writesAtEdge = 0;
   #isAnswered = false;
 
   constructor(session: EdgeSession, consistency: Consistency | undefined, bucketName: string) {
@@ -77,17 +76,24 @@ export class EdgeView implements ObjectStore {
     return !this.#hasVisitedCore;
   }
 
+  /** It would probably have to wait for the edge to return. */
+  get lacksEdge(): boolean {
+    return this.#consistency !== 'committed' && !this.session.client.isLinked;
+  }
+
   get isCutOff(): boolean {
     return this.session.client.isCutOff;
   }
 
   /**
    * For a reply whose headers go out before its write. Their token cannot name an update that is yet to be made, but it
-   * can cover the core, so the write goes there. False, and no change, while the edge is taking one.
+   * can cover the core, so the write goes there. False, and no change, while the edge is asked:
+   * it may be taking the write, or be away, and then the failure should have its status.
    */
   answerEarly(): boolean {
-    if (this.#writesAtEdge > 0) return false;
-    if (!this.#isAnswered) this.session.distrustEdge();
+    if (this.#isAnswered) return true;
+    if (this.session.isAsking) return false;
+    this.session.distrustEdge();
     this.#isAnswered = true;
     return true;
   }
@@ -203,8 +209,7 @@ export class EdgeView implements ObjectStore {
     const [key, bucketName] = [fromCoreKey(coreKey), this.#bucketName];
     const branches = [{ predicates: predicatesOf(condition), edits: [edit] }];
     const value = { origin: '', sequence: 0, key, bucketName, acceptedMs: this.clock.nowMs(), expiresMs: 0, branches };
-    this.#writesAtEdge++;
-    const result = await this.session.ask({ $case: 'write', value }).finally(() => this.#writesAtEdge--);
+    const result = await this.session.ask({ $case: 'write', value });
     if (result?.$case === 'refused') {
       this.isTentative = true;
       return result.value ? 'conditionFailed' : 'missing';

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { ClientDesk } from '../../../../dataplane/edge/core/client-desk.js';
 import { EdgeClient } from '../../../../dataplane/edge/core/edge-client.js';
 import { EdgeSession } from '../../../../dataplane/edge/core/edge-session.js';
@@ -198,6 +198,49 @@ test('an edge that is told to stop waits only so long for a gateway that has fro
     await desk.takeLeave(() => ['', 'frozen']);
     expect(clock.nowMs() - startMs).toBeCloseTo(5000, -2);
   }));
+
+test('a committed request that was waiting at the edge goes on when that goes away', () =>
+  inRegions(1, async ([{ client, put, get }], { scheduler }) => {
+    const { clock } = client.node.epochs.run;
+    await put({ token: '' }, 'committed', 'key', 'text');
+    const [startMs, reading] = [clock.nowMs(), get({ token: '' }, 'committed', 'key')];
+    vi.spyOn(client, 'onMessage').mockReturnValue();
+    await scheduler.sleep(1);
+    client.onLinkChange('', false);
+    expect(await reading).toBe('text');
+    expect(clock.nowMs() - startMs).toBeLessThan(2000);
+  }));
+
+test('a write that is sent at the end of its wait has the usual time for its answer', () =>
+  inRegions(1, async ([{ client, put }], { scheduler }) => {
+    client.onLinkChange('', false);
+    const writing = put({ token: '' }, undefined, 'key', 'text');
+    await scheduler.sleep(29_999.9);
+    client.onLinkChange('', true);
+    expect(await writing).toBe('applied');
+  }));
+
+test('no request waits for an edge that has been removed', () =>
+  inRegions(1, async ([{ client, get }], { scheduler }) => {
+    const { clock } = client.node.epochs.run;
+    client.onLinkChange('', false);
+    const [startMs, reading] = [clock.nowMs(), get({ token: '' }, undefined, 'key')];
+    await scheduler.sleep(1);
+    client.reconfigure(undefined, undefined);
+    await expect(reading).rejects.toMatchObject({ code: 'Unavailable' });
+    expect(clock.nowMs() - startMs).toBeLessThan(100);
+  }));
+
+test('no headers go out early while a request waits for its edge, so that a failure has its status', () =>
+  inRegions(1, ([{ client, request }], { scheduler }) =>
+    request({ token: '' }, undefined, async (view) => {
+      client.onLinkChange('', false);
+      const reading = view.head(keyOf('key'));
+      await scheduler.sleep(15_000);
+      expect(view.answerEarly()).toBe(false);
+      await expect(reading).rejects.toMatchObject({ code: 'Unavailable' });
+    }),
+  ));
 
 test('requests wait 30 s for an edge that has just gone, and 10 s for one that stays away', () =>
   inRegions(1, async ([{ client, get }]) => {

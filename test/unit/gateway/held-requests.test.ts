@@ -41,3 +41,17 @@ test.each([
   expect(sent).not.toContain('write');
   expect(store.items.size).toBe(0);
 });
+
+test('requests that wait for the edge leave room for committed ones', async () => {
+  const { edge, start, outcome } = await startGateway({ slots: 8 });
+  edge.reconfigure({ isDraining: false }, { send: () => {} });
+  onTestFinished(() => edge.reconfigure(undefined, undefined));
+  vi.spyOn(edge, 'isCutOff', 'get').mockReturnValue(false);
+  const ask = vi.spyOn(edge, 'ask');
+  for (let count = 0; count < 6; count++) await start('GET', '/photos/key');
+  await until(() => ask.mock.calls.length === 6);
+  expect(await outcome('GET', '/photos/key')).toBe('503 SlowDown');
+  expect(await outcome('GET', '/photos/key', { headers: { 'x-ramet-consistency': 'committed' } })).toBe(
+    '404 NoSuchKey',
+  );
+});
