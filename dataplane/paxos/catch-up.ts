@@ -115,17 +115,21 @@ export class CatchUp {
     const { minimumAgeMs, requestDeadlineMs } = member.tuning;
     const stamp = member.sharedClock.stamp();
     const rewrites: Uint8Array[] = [];
-    const rows: (Comparison_Row & { readonly sizeBytes: number })[] = [];
+    const rows: (Comparison_Row & { readonly sizeBytes: number; readonly isYoung: boolean })[] = [];
     for (const key of keys) {
       const { committed, pending } = this.#records.get(key) ?? {};
       const description = committed?.value?.description;
       const ageMs = (stamp - ((pending ?? committed)?.ballot?.stamp ?? 0)) / STAMPS_PER_MS;
-      if (ageMs < minimumAgeMs + (pending ? requestDeadlineMs : 0)) continue;
+      const isYoung = ageMs < minimumAgeMs + (pending ? requestDeadlineMs : 0);
+      // A key that is written all the time never comes of age, and must still be able to leave a site's queue.
+      if (isYoung && (queue === UNCOMPARED || !committed)) continue;
       // Its writer has given up, and only this site may know of it.
-      if (pending) rewrites.push(key);
+      if (pending && !isYoung) rewrites.push(key);
       else if (!committed) this.#records.lag.noteLagging(key, 0, []);
-      else
-        rows.push({ key, ballot: committed.ballot, isTombstone: !description, sizeBytes: bodySizeBytes(description) });
+      else {
+        const sizeBytes = bodySizeBytes(description);
+        rows.push({ key, ballot: committed.ballot, isTombstone: !description, sizeBytes, isYoung });
+      }
     }
     if (rows.length === 0) return rewrites;
 
@@ -136,8 +140,13 @@ export class CatchUp {
       deadlineMs: member.deadlineMs(),
     });
     const verified = rows.filter((row, position) => {
-      if (!this.#isUnchanged(row)) return false;
       const current = sites.filter((site) => replies.get(site)?.isCurrent[position]);
+      if (row.isYoung || !this.#isUnchanged(row)) {
+        const indexes = current.map((site) => sites.indexOf(site));
+        // Its partition may have moved away meanwhile.
+        if (queue !== UNCOMPARED && this.#records.get(row.key)) this.#records.lag.noteKeepingUp(row.key, indexes);
+        return false;
+      }
       const lagging = sites.flatMap((site, index) => (current.includes(site) ? [] : [index]));
       this.#records.lag.noteLagging(row.key, row.sizeBytes, lagging);
       // The sites that are current share the work by partition.

@@ -36,21 +36,31 @@ export class LagIndex {
     this.#journal.put(queueOf(UNCOMPARED) + toDiskKey(key), NOTHING);
   }
 
+  /** These sites hold a value that the key has lately had. Whether they hold the newest is for a later comparison. */
+  noteKeepingUp(key: Uint8Array, siteIndexes: readonly number[]): void {
+    for (const index of siteIndexes) this.#setLag(key, index, undefined);
+    this.noteChange(key);
+  }
+
   /** Records what a comparison of the key's current value has found. */
   noteLagging(key: Uint8Array, sizeBytes: number, siteIndexes: readonly number[]): void {
-    const name = toDiskKey(key);
-    this.#journal.delete(queueOf(UNCOMPARED) + name);
-    this.#tallies.forEach((tally, index) => {
-      const entry = queueOf(index) + name;
-      const isLagging = siteIndexes.includes(index);
-      const wasLagging = tally.size.objects > 0 && this.#journal.get(entry) !== undefined;
-      const oldSizeBytes = wasLagging ? this.#journal.getNumber(entry) : undefined;
-      if (oldSizeBytes === (isLagging ? sizeBytes : undefined)) return;
-      if (oldSizeBytes !== undefined) tally.add(-1, oldSizeBytes);
-      if (isLagging) {
-        tally.add(1, sizeBytes);
-        this.#journal.putNumber(entry, sizeBytes);
-      } else this.#journal.delete(entry);
-    });
+    this.#journal.delete(queueOf(UNCOMPARED) + toDiskKey(key));
+    for (const index of this.#tallies.keys())
+      this.#setLag(key, index, siteIndexes.includes(index) ? sizeBytes : undefined);
+  }
+
+  /** With no size, the key leaves the site's queue. */
+  #setLag(key: Uint8Array, siteIndex: number, sizeBytes: number | undefined): void {
+    const tally = this.#tallies[siteIndex];
+    if (!tally || (sizeBytes === undefined && tally.size.objects === 0)) return;
+    const entry = queueOf(siteIndex) + toDiskKey(key);
+    const oldSizeBytes = this.#journal.get(entry) === undefined ? undefined : this.#journal.getNumber(entry);
+    if (oldSizeBytes === sizeBytes) return;
+    if (oldSizeBytes !== undefined) tally.add(-1, oldSizeBytes);
+    if (sizeBytes === undefined) this.#journal.delete(entry);
+    else {
+      tally.add(1, sizeBytes);
+      this.#journal.putNumber(entry, sizeBytes);
+    }
   }
 }

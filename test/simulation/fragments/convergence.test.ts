@@ -30,6 +30,32 @@ describe.each(MODES)('in a class that is %s', (mode) => {
     });
   });
 
+  test.each([0, 300])(
+    'the backlog empties though a key is overwritten every %i ms, so a drain can go on',
+    (pauseMs) => {
+      const world = blobWorld(mode);
+      const pods = [...world.acceptors, ...world.fragmentServers];
+      return world.run(async () => {
+        for (const pod of siteAt(world, 0)) pod.crash();
+        await putAll(world, ['hot', ...bigTags(1)]);
+        await world.scheduler.sleep(10_000);
+        let isOver = false;
+        const writing = (async () => {
+          for (const tag of bigTags(10_000)) {
+            if (isOver) return;
+            await put(world.gateways[0], 'hot', pauseMs > 0 ? tag : 'small');
+            await world.scheduler.sleep(pauseMs);
+          }
+        })();
+        await world.scheduler.sleep(2000);
+        for (const pod of siteAt(world, 0)) pod.start();
+        await world.until('repair', 15_000, () => backlogOf(pods) === 0);
+        isOver = true;
+        await writing;
+      });
+    },
+  );
+
   test('the work is for what is missing, not for what is stored', () => {
     const world = blobWorld(mode);
     const [missed, ...stored] = bigTags(40);
