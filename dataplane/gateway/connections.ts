@@ -1,7 +1,10 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 
 const PIPELINED_MAX: number = 16;
+/** A client that goes straight on to its next request has sent it by then. */
+const NEXT_REQUEST_MS: number = 1000;
 
 /**
  * Bounds the open connections. At the bound, a newcomer displaces the connection that has gone longest without
@@ -13,6 +16,9 @@ export class Connections {
   readonly #spare: Set<Socket> = new Set();
   readonly #working: Set<Socket> = new Set();
   readonly #pipelined: WeakMap<Socket, number> = new WeakMap();
+  readonly #latestResponses: WeakMap<Duplex, ServerResponse> = new WeakMap();
+  #isDismissing = false;
+  #quietAtMs = 0;
 
   constructor(max: number) {
     this.#max = max;
@@ -38,9 +44,34 @@ export class Connections {
     if (this.#working.delete(socket)) this.#spare.add(socket);
   }
 
+  /** Until it is finished. */
+  latestResponseOn(socket: Duplex): ServerResponse | undefined {
+    return this.#latestResponses.get(socket);
+  }
+
+  /** A client that is told to close moves on with no failed request. Closing its idle connection races with its next. */
+  dismissClients(): void {
+    if (this.#isDismissing) return;
+    this.#isDismissing = true;
+    for (const socket of [...this.#spare, ...this.#working]) {
+      const response = this.#latestResponses.get(socket);
+      if (response) this.#dismiss(response);
+    }
+  }
+
+  /** False just after the end of a reply that could no longer tell its client to close. */
+  get mayCloseIdle(): boolean {
+    return performance.now() >= this.#quietAtMs;
+  }
+
   /** Node hands over pipelined requests all at once. They run in turn, so a connection holds one slot at most. */
   inTurn(response: ServerResponse, serve: () => void): void {
     const { socket } = response.req;
+    this.#latestResponses.set(socket, response);
+    response.once('finish', () => {
+      if (this.#latestResponses.get(socket) === response) this.#latestResponses.delete(socket);
+    });
+    if (this.#isDismissing) this.#dismiss(response);
     if (response.socket !== null) {
       serve();
       return;
@@ -55,5 +86,13 @@ export class Connections {
       count(-1);
       setImmediate(serve);
     });
+  }
+
+  #dismiss(response: ServerResponse): void {
+    if (!response.headersSent) response.setHeader('Connection', 'close');
+    else
+      response.once('finish', () => {
+        this.#quietAtMs = performance.now() + NEXT_REQUEST_MS;
+      });
   }
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { createServer, type IncomingMessage, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
+import { createServer, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { EdgeClient } from '../edge/core/edge-client.js';
@@ -29,6 +29,11 @@ export interface S3ServerOptions {
   readonly onServed?: RequestHandlerOptions['onServed'];
 }
 
+export interface S3Server extends Server {
+  /** From now on each reply asks its client to close the connection. */
+  dismissClients(): void;
+}
+
 function describeClientError({ code }: NodeJS.ErrnoException): S3Error {
   if (code === 'HPE_HEADER_OVERFLOW') return new S3Error('RequestHeaderSectionTooLarge', 'The headers are too long.');
   if (code === 'HPE_INVALID_EOF_STATE') return new S3Error('IncompleteBody', 'The request was cut short.');
@@ -51,7 +56,14 @@ function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, latest: S
 }
 
 /** The S3 API over a store. The server is not yet listening. */
-export function createS3Server({ store, tenants, logger, limits: overrides, edge, onServed }: S3ServerOptions): Server {
+export function createS3Server({
+  store,
+  tenants,
+  logger,
+  limits: overrides,
+  edge,
+  onServed,
+}: S3ServerOptions): S3Server {
   const limits: Limits = { ...DEFAULT_LIMITS, ...overrides };
   const connections = new Connections(limits.connections);
   const admission = new Admission(limits);
@@ -64,7 +76,6 @@ export function createS3Server({ store, tenants, logger, limits: overrides, edge
     connections,
     onServed,
   });
-  const latestResponses = new WeakMap<Duplex, ServerResponse>();
   const server = createServer({
     headersTimeout: limits.headersMs,
     connectionsCheckingInterval: Math.ceil(limits.headersMs / 10),
@@ -75,18 +86,19 @@ export function createS3Server({ store, tenants, logger, limits: overrides, edge
   // Node would drop the headers past its count without a word. Their total size still has a bound.
   server.maxHeadersCount = 0;
 
-  const accept = (request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void => {
-    latestResponses.set(request.socket, response);
-    response.once('finish', () => {
-      if (latestResponses.get(request.socket) === response) latestResponses.delete(request.socket);
-    });
-    connections.inTurn(response, () => void handler.serve(response, expectsContinue));
+  // Node also calls this by itself, when the server closes.
+  const closeIdle = server.closeIdleConnections.bind(server);
+  server.closeIdleConnections = (): void => {
+    if (connections.mayCloseIdle) closeIdle();
   };
+
+  const accept = (response: ServerResponse, expectsContinue: boolean): void =>
+    connections.inTurn(response, () => void handler.serve(response, expectsContinue));
   if (edge) divertHttp2(server, limits.headersMs, () => serveUpdates(services, edge, failures));
-  return server
+  return Object.assign(server, { dismissClients: (): void => connections.dismissClients() })
     .on('connection', (socket) => connections.add(socket))
     .on('connection', () => admission.noteConnection())
-    .on('request', (request, response) => accept(request, response, false))
-    .on('checkContinue', (request, response) => accept(request, response, true))
-    .on('clientError', (error, socket) => refuseMalformed(error, socket, latestResponses.get(socket)));
+    .on('request', (_request, response) => accept(response, false))
+    .on('checkContinue', (_request, response) => accept(response, true))
+    .on('clientError', (error, socket) => refuseMalformed(error, socket, connections.latestResponseOn(socket)));
 }

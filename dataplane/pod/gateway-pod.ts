@@ -1,9 +1,8 @@
 import { once } from 'node:events';
-import type { Server } from 'node:http';
 import type { Server as Listener } from 'node:net';
 import { transfersOf } from '../fragments/transfers.js';
+import { drain } from '../gateway/drain.js';
 import { HttpsListener } from '../gateway/https-listener.js';
-import { DRAIN_MAX_MS } from '../gateway/limits.js';
 import { createS3Server } from '../gateway/s3-server.js';
 import { plannedAccessOf, type ServedRequest } from '../gateway/served-request.js';
 import { unavailable } from '../membership/store-errors.js';
@@ -17,7 +16,6 @@ import { RecentTimes } from './recent-times.js';
 import { liveSitesOf } from './server-status.js';
 
 const BACKLOG: number = 4096;
-const IDLE_CHECK_INTERVAL_MS: number = 50;
 /** A gateway that has reached no quorum by now takes requests all the same, so that clients are told why they fail. */
 const WARM_UP_MAX_MS: number = 30_000;
 
@@ -94,24 +92,10 @@ export async function startGateway(
       isWarm ||= canWrite() || (edge?.isInUse && edge.isLinked) || clock.nowMs() >= warmAtMs;
       return isWarm;
     },
-    windDown: (): void => dismissClients(server),
+    windDown: (): void => server.dismissClients(),
     async stop(): Promise<void> {
       await drain(server, listeners);
       release();
     },
   };
-}
-
-/** A client that is told to close moves on with no failed request. Closing its idle connection races with its next. */
-function dismissClients(server: Server): void {
-  server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
-}
-
-async function drain(server: Server, listeners: readonly Listener[]): Promise<void> {
-  dismissClients(server);
-  const closeIdle = setInterval(() => server.closeIdleConnections(), IDLE_CHECK_INTERVAL_MS);
-  const closeAll = setTimeout(() => server.closeAllConnections(), DRAIN_MAX_MS);
-  await Promise.all(listeners.map((listener) => new Promise((resolve) => listener.close(resolve))));
-  clearInterval(closeIdle);
-  clearTimeout(closeAll);
 }
