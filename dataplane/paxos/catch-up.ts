@@ -1,5 +1,5 @@
 import type { KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
-import type { Comparison_Row } from '../../proto/generated/ramet/v1/peer.js';
+import type { Comparison_Row, ComparisonReply } from '../../proto/generated/ramet/v1/peer.js';
 import type { QueueSize } from '../../proto/generated/ramet/v1/volume.js';
 import { forEachConcurrently } from '../concurrency/for-each.js';
 import { Pacer } from '../concurrency/pacer.js';
@@ -20,6 +20,10 @@ const PAGE_KEYS: number = 256;
 const REWRITES_AT_ONCE: number = 32;
 /** What a rewrite moves for each site, besides the body. */
 const REWRITE_OVERHEAD_BYTES: number = 1024;
+
+interface Row extends Comparison_Row {
+  readonly sizeBytes: number;
+}
 
 function holdsCurrent(record: KeyRecord | undefined, { ballot, isTombstone }: Omit<Comparison_Row, 'key'>): boolean {
   // A site with no record has nothing that a tombstone would have to hide.
@@ -75,17 +79,45 @@ export class CatchUp {
     const member = this.#member;
     const { heartbeats, topology } = member;
     const site = topology.sites[queue];
+    const young: Row[] = [];
     for (let from: Uint8Array | undefined = new Uint8Array(0); from && !member.isStopped && !member.isSuperseded; ) {
       const serving = heartbeats.servingSites();
       if (serving.length < topology.sitesToWrite || (site && !serving.includes(site))) return;
       const keys: Uint8Array[] = await this.#records.lag.keys(queue, from, PAGE_KEYS);
       const rewrites = await Promise.all(
-        this.#byCrew(keys, site).map(([crew, group]) => this.#compare(crew, group, queue)),
+        this.#byCrew(keys, site).map(([crew, group]) => this.#compare(crew, group, queue, young)),
       );
       await forEachConcurrently(rewrites.flat(), REWRITES_AT_ONCE, (key) => this.#rewrite(key));
       const last = keys[PAGE_KEYS - 1];
       from = last && keyAfter(last);
     }
+    if (site && young.length > 0) await this.#releaseYoung(young, site);
+  }
+
+  /**
+   * A key that is written all the time never comes of age, and must still be able to leave a site's queue. So the values
+   * that such keys had are left to age here instead.
+   */
+  async #releaseYoung(young: readonly Row[], site: string): Promise<void> {
+    const member = this.#member;
+    await member.sleep(member.tuning.minimumAgeMs);
+    const youngKeys = young.map(({ key }) => key);
+    for (const [crew, keys] of this.#byCrew(youngKeys, site)) {
+      const rows = young.filter(({ key }) => keys.includes(key));
+      const isCurrent = (await this.#ask(crew, [site], rows)).get(site)?.isCurrent ?? [];
+      // A key's partition may have moved away meanwhile.
+      for (const { key } of rows.filter((row, position) => isCurrent[position] && this.#records.get(row.key)))
+        this.#records.lag.noteKeepingUp(key, member.topology.siteIndex(site));
+    }
+  }
+
+  #ask(crew: Crew, servers: readonly string[], rows: Row[]): Promise<ReadonlyMap<string, ComparisonReply>> {
+    return broadcast(crew, {
+      servers,
+      replyKind: 'compareReply',
+      request: () => ({ $case: 'compare', value: { rows } }),
+      deadlineMs: this.#member.deadlineMs(),
+    });
   }
 
   /** Keys whose partitions are at the same pods are compared together. Those that cannot be repaired now are left. */
@@ -108,45 +140,35 @@ export class CatchUp {
     return [...groups.values()];
   }
 
-  /** Resolves to the keys that it falls to this site to have rewritten. */
-  async #compare(crew: Crew, keys: readonly Uint8Array[], queue: number): Promise<Uint8Array[]> {
+  /** Resolves to the keys that it falls to this site to have rewritten. Adds to `young`, up to a page. */
+  async #compare(crew: Crew, keys: readonly Uint8Array[], queue: number, young: Row[]): Promise<Uint8Array[]> {
     const member = this.#member;
     const { sites, region } = member.topology;
     const { minimumAgeMs, requestDeadlineMs } = member.tuning;
     const stamp = member.sharedClock.stamp();
     const rewrites: Uint8Array[] = [];
-    const rows: (Comparison_Row & { readonly sizeBytes: number; readonly isYoung: boolean })[] = [];
+    const rows: Row[] = [];
     for (const key of keys) {
       const { committed, pending } = this.#records.get(key) ?? {};
       const description = committed?.value?.description;
       const ageMs = (stamp - ((pending ?? committed)?.ballot?.stamp ?? 0)) / STAMPS_PER_MS;
-      const isYoung = ageMs < minimumAgeMs + (pending ? requestDeadlineMs : 0);
-      // A key that is written all the time never comes of age, and must still be able to leave a site's queue.
-      if (isYoung && (queue === UNCOMPARED || !committed)) continue;
-      // Its writer has given up, and only this site may know of it.
-      if (pending && !isYoung) rewrites.push(key);
-      else if (!committed) this.#records.lag.noteLagging(key, 0, []);
-      else {
-        const sizeBytes = bodySizeBytes(description);
-        rows.push({ key, ballot: committed.ballot, isTombstone: !description, sizeBytes, isYoung });
+      const sizeBytes = bodySizeBytes(description);
+      const row = committed && { key, ballot: committed.ballot, isTombstone: !description, sizeBytes };
+      if (ageMs < minimumAgeMs + (pending ? requestDeadlineMs : 0)) {
+        if (row && young.length < PAGE_KEYS) young.push(row);
+        continue;
       }
+      // Its writer has given up, and only this site may know of it.
+      if (pending) rewrites.push(key);
+      else if (row) rows.push(row);
+      else this.#records.lag.noteLagging(key, 0, []);
     }
     if (rows.length === 0) return rewrites;
 
-    const replies = await broadcast(crew, {
-      servers: sites,
-      replyKind: 'compareReply',
-      request: () => ({ $case: 'compare', value: { rows } }),
-      deadlineMs: member.deadlineMs(),
-    });
+    const replies = await this.#ask(crew, sites, rows);
     const verified = rows.filter((row, position) => {
+      if (!this.#isUnchanged(row)) return false;
       const current = sites.filter((site) => replies.get(site)?.isCurrent[position]);
-      if (row.isYoung || !this.#isUnchanged(row)) {
-        const indexes = current.map((site) => sites.indexOf(site));
-        // Its partition may have moved away meanwhile.
-        if (queue !== UNCOMPARED && this.#records.get(row.key)) this.#records.lag.noteKeepingUp(row.key, indexes);
-        return false;
-      }
       const lagging = sites.flatMap((site, index) => (current.includes(site) ? [] : [index]));
       this.#records.lag.noteLagging(row.key, row.sizeBytes, lagging);
       // The sites that are current share the work by partition.

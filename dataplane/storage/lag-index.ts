@@ -36,9 +36,9 @@ export class LagIndex {
     this.#journal.put(queueOf(UNCOMPARED) + toDiskKey(key), NOTHING);
   }
 
-  /** These sites hold a value that the key has lately had. Whether they hold the newest is for a later comparison. */
-  noteKeepingUp(key: Uint8Array, siteIndexes: readonly number[]): void {
-    for (const index of siteIndexes) this.#setLag(key, index, undefined);
+  /** The site holds a value that the key has lately had. Whether it holds the newest is for a later comparison. */
+  noteKeepingUp(key: Uint8Array, siteIndex: number): void {
+    this.#setLag(key, siteIndex, undefined);
     this.noteChange(key);
   }
 

@@ -1,9 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { isWhole } from '../../../dataplane/fragments/stripes.js';
 import { get, put, timed } from '../scenario.js';
-import { overhear } from '../script.js';
+import { evenWorld, overhear } from '../script.js';
 import { itemFor } from '../workload.js';
 import { INLINE_ONLY } from '../world/random-plan.js';
+import { SeededRandom } from '../world/seeded-random.js';
+import { World } from '../world/world.js';
 import { backlogOf, bigTags, blobWorld, MODES, siteAt } from './blob-scenario.js';
 import { blobRecords, holdsExactly } from './disk-contents.js';
 
@@ -179,5 +181,35 @@ test('an acceptor that was away catches up on small objects without a read', () 
     away.start();
     await world.until('catching up', 20_000, () => backlogOf(world.acceptors) === 0);
     expect(splitsAt(away)).toBe(300);
+  });
+});
+
+test("a hot key leaves the backlog where a site's question overtakes the leader's values", () => {
+  const { configuration } = evenWorld();
+  const sites = configuration.sites.map(({ region }) => region);
+  const oneWayMs = [
+    [0, 4, 100],
+    [4, 0, 60],
+    [100, 60, 0],
+  ];
+  const links = sites.flatMap((from, row) =>
+    sites.map((to, column) => ({ from, to, oneWayMs: oneWayMs[row][column] })),
+  );
+  const frontEnds = Array(2).fill({ region: sites[0], delegate: sites[0] });
+  const world = new World(new SeededRandom(1), { ...configuration, leaderOrder: sites, frontEnds, links });
+  return world.run(async () => {
+    world.acceptors[2].crash();
+    await put(world.gateways[0], 'hot', 'first');
+    await world.scheduler.sleep(10_000);
+    let isOver = false;
+    const writers = world.gateways.map(async (gateway) => {
+      while (!isOver) await put(gateway, 'hot', 'next');
+    });
+    await world.scheduler.sleep(500);
+    expect(backlogOf(world.acceptors)).toBe(1);
+    world.acceptors[2].start();
+    await world.until('repair', 15_000, () => backlogOf(world.acceptors) === 0);
+    isOver = true;
+    await Promise.all(writers);
   });
 });
