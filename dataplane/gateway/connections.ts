@@ -53,15 +53,15 @@ export class Connections {
   dismissClients(): void {
     if (this.#isDismissing) return;
     this.#isDismissing = true;
-    for (const socket of [...this.#spare, ...this.#working]) {
-      const response = this.#latestResponses.get(socket);
-      if (response) this.#dismiss(response);
-    }
+    for (const response of this.#unfinished()) this.#dismiss(response);
   }
 
-  /** False just after the end of a reply that could no longer tell its client to close. */
+  /**
+   * False while the last bytes of a reply wait for its client, when Node already takes the connection for idle. And
+   * just after the end of one that could no longer tell its client to close.
+   */
   get mayCloseIdle(): boolean {
-    return performance.now() >= this.#quietAtMs;
+    return performance.now() >= this.#quietAtMs && !this.#unfinished().some(({ writableEnded }) => writableEnded);
   }
 
   /** Node hands over pipelined requests all at once. They run in turn, so a connection holds one slot at most. */
@@ -86,6 +86,10 @@ export class Connections {
       count(-1);
       setImmediate(serve);
     });
+  }
+
+  #unfinished(): ServerResponse[] {
+    return [...this.#spare, ...this.#working].flatMap((socket) => this.#latestResponses.get(socket) ?? []);
   }
 
   #dismiss(response: ServerResponse): void {

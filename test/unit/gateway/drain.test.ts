@@ -48,3 +48,26 @@ test('a client whose download promised to keep the connection has time for its n
   clock.mockRestore();
   await draining;
 });
+
+test('a reply whose last bytes wait for a slow client arrives whole', async () => {
+  const { server, store, send, start, seen } = await startGateway();
+  await send('PUT', '/photos/key', { body: 'text' });
+  const held = gate();
+  store.before = held.wait;
+  const peer = await start('GET', '/photos/key');
+  await until(() => held.reached > 0);
+  // As when the kernel's buffer is full.
+  const socket = seen.sockets.at(-1);
+  const [write, writeMany] = [socket._write, socket._writev];
+  const full = gate();
+  socket._write = (...given) => void full.wait().then(() => write.apply(socket, given));
+  socket._writev = (...given) => void full.wait().then(() => writeMany.apply(socket, given));
+  held.open();
+  await until(() => full.reached > 0);
+  const draining = drain(server, [server]);
+  expect(socket.destroyed).toBe(false);
+  full.open();
+  expect((await peer.reply()).body).toBe('text');
+  peer.socket.end();
+  await draining;
+});
