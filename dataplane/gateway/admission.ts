@@ -60,7 +60,7 @@ export class Admission {
 
   get isMostlyTaken(): boolean {
     const { slots, bufferBytes } = this.#limits;
-    return Math.max(this.#tickets.size / slots, this.#heldBytes / bufferBytes) >= MOST;
+    return Math.max(this.#tickets.size / slots, this.#heldBytes / bufferBytes) > MOST;
   }
 
   /** Undefined for a refusal. The caller must `leave` with a ticket. */

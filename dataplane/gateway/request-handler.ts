@@ -80,12 +80,12 @@ export class RequestHandler {
       const services = servicesFor(this.#services, request);
       view = services.view;
       const work = this.#prepare(services, request, seen);
-      // Those that wait for an edge must leave room for those that go to the core.
-      if (view?.lacksEdge && this.#admission.isMostlyTaken) throw SLOW_DOWN;
       this.#connections.markWorking(socket);
       const admitted = await this.#admission.enter(work.bufferBytes);
       if (admitted === undefined) throw SLOW_DOWN;
       ticket = admitted;
+      // Those that wait for an edge must leave room for those that go to the core.
+      if (view?.lacksEdge && this.#admission.isMostlyTaken) throw SLOW_DOWN;
       if (socket.destroyed) throw new S3Error('RequestTimeout', 'The client left while its request waited.');
       if (work.isLengthy) {
         const headers = (await corsHeaders) ?? {};

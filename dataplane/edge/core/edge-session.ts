@@ -59,17 +59,17 @@ export class EdgeSession {
    */
   async settle(key: string, isPrefix: boolean, access: 'read' | 'write' | 'committed write'): Promise<void> {
     const { client } = this;
-    const needsEdge = access === 'write' && client.hasReplica;
+    const needsEdge = (): boolean => access === 'write' && client.hasReplica;
     // Only a write must follow the session's earlier ones into the feed.
     const asker = access !== 'read' ? this : new EdgeSession(client, { ...this.#state, visit: undefined });
     try {
-      return void (await asker.ask({ $case: 'settle', value: { key, isPrefix } }, !needsEdge));
+      return void (await asker.ask({ $case: 'settle', value: { key, isPrefix } }, !needsEdge()));
     } catch (error) {
-      if (needsEdge || !(error instanceof EdgeAbsentError)) throw error;
+      if (needsEdge() || !(error instanceof EdgeAbsentError)) throw error;
     }
     const names = Object.entries(this.#state.updates).map(([origin, sequence]) => ({ origin, sequence }));
     if (names.length === 0 || !client.hasPolicy) return;
-    if (await this.#awaitInCore(names, client.node.epochs.run.tuning.requestDeadlineMs)) return;
+    if (await this.#awaitInCore(names, client.node.epochs.active.deadlineMs())) return;
     const fix = 'Try again, or leave out the session token.';
     throw new StoreError('Unavailable', `The core has yet to get updates that this session has seen. ${fix}`);
   }
@@ -91,16 +91,16 @@ export class EdgeSession {
   async awaitFate(shelf: Shelf, name: UpdateName, waitMs: number): Promise<Fate> {
     const { client } = this;
     const request = { session: undefined, kind: { $case: 'awaitFate', value: { ...name, waitMs } } } as const;
+    const deadlineMs = client.node.epochs.run.clock.nowMs() + waitMs;
     const { result } = await client.ask(request, { isOptional: true, replyMaxMs: waitMs + FATE_MARGIN_MS });
     if (result?.$case === 'fate') return result.value;
-    const isDecided = !result || (await this.#awaitInCore([name], waitMs));
+    const isDecided = !result || (await this.#awaitInCore([name], deadlineMs));
     if (!isDecided) return { state: 'TENTATIVE' };
     return { state: await new KeptUpdates(client.node.objects).stateOf(shelf, name) };
   }
 
-  async #awaitInCore(names: readonly UpdateName[], waitMs: number): Promise<boolean> {
+  async #awaitInCore(names: readonly UpdateName[], deadlineMs: number): Promise<boolean> {
     const { epochs, objects } = this.client.node;
-    const deadlineMs = epochs.run.clock.nowMs() + waitMs;
     for (;;) {
       const { decided } = decodeHead(await objects.head(HEAD_KEY));
       if (names.every(({ origin, sequence }) => sequenceOf(decided, origin) >= sequence)) return true;

@@ -78,7 +78,8 @@ export class EdgeView implements ObjectStore {
 
   /** It would probably have to wait for the edge to return. */
   get lacksEdge(): boolean {
-    return this.#consistency !== 'committed' && !this.session.client.isLinked;
+    const { hasReplica, isLinked } = this.session.client;
+    return this.#writeAccess === 'write' && hasReplica && !isLinked;
   }
 
   get isCutOff(): boolean {

@@ -42,16 +42,32 @@ test.each([
   expect(store.items.size).toBe(0);
 });
 
-test('requests that wait for the edge leave room for committed ones', async () => {
-  const { edge, start, outcome } = await startGateway({ slots: 8 });
-  edge.reconfigure({ isDraining: false }, { send: () => {} });
-  onTestFinished(() => edge.reconfigure(undefined, undefined));
-  vi.spyOn(edge, 'isCutOff', 'get').mockReturnValue(false);
+test.each([false, true])(
+  'a burst that waits for the edge leaves room for the core; draining: %s',
+  async (isDraining) => {
+    const { edge, open, sign, outcome, seen } = await startGateway({ slots: 40 });
+    edge.reconfigure({ isDraining }, { send: () => {} });
+    onTestFinished(() => edge.reconfigure(undefined, undefined));
+    vi.spyOn(edge, 'isCutOff', 'get').mockReturnValue(false);
+    const ask = vi.spyOn(edge, 'ask');
+    const { head } = await sign('DELETE', '/photos/key');
+    const peers = Array.from({ length: 50 }, () => open());
+    await until(() => seen.sockets.length === peers.length);
+    for (const { socket } of peers) socket.write(head);
+    const summaries = () => peers.flatMap((peer) => peer.replies().map(({ summary }) => summary));
+    await until(() => ask.mock.calls.length + summaries().length === peers.length);
+    expect(summaries()).toEqual(Array(20).fill('503 SlowDown'));
+    const headers = { 'x-ramet-consistency': 'committed' };
+    expect(await outcome('GET', '/photos/key', { headers })).toBe('404 NoSuchKey');
+  },
+);
+
+test('a write that waited for a draining edge goes to the core once that is removed', async () => {
+  const { edge, outcome } = await startGateway();
+  edge.reconfigure({ isDraining: true }, { send: () => {} });
   const ask = vi.spyOn(edge, 'ask');
-  for (let count = 0; count < 6; count++) await start('GET', '/photos/key');
-  await until(() => ask.mock.calls.length === 6);
-  expect(await outcome('GET', '/photos/key')).toBe('503 SlowDown');
-  expect(await outcome('GET', '/photos/key', { headers: { 'x-ramet-consistency': 'committed' } })).toBe(
-    '404 NoSuchKey',
-  );
+  const writing = outcome('PUT', '/photos/key', { body: 'text' });
+  await until(() => ask.mock.calls.length > 0);
+  edge.reconfigure(undefined, undefined);
+  expect(await writing).toBe('200');
 });
