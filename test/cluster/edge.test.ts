@@ -95,17 +95,21 @@ test('a bad edit is reported by line and column, and the edges keep their rules'
   await waitForReason('gsc', name, 'EdgesReady', 'Serving');
 });
 
-test('no request fails while the edges and the gateways restart together, as in an upgrade', async () => {
-  const restarted = `ramet.dev/class=${name},app.kubernetes.io/component in (edge,gateway)`;
+test('no request fails while every pod is replaced as in an upgrade, and that ends under load', async () => {
+  const restarted = `ramet.dev/class=${name}`;
   const old = (await list('pods', restarted)).map(({ metadata }) => metadata.uid);
   await underLoad(environment, async () => {
     await sleep(3000);
     await kubectl(['rollout', 'restart', 'statefulsets,deployments', '-n', system, '-l', restarted]);
-    await waitFor('every pod to be new', async () => {
-      const pods = await list('pods', restarted);
-      const isNew = (pod) => !old.includes(pod.metadata.uid) && conditionOf(pod, 'Ready')?.status === 'True';
-      return pods.length === old.length && pods.every(isNew);
-    });
+    await waitFor(
+      'every pod to be new',
+      async () => {
+        const pods = await list('pods', restarted);
+        const isNew = (pod) => !old.includes(pod.metadata.uid) && conditionOf(pod, 'Ready')?.status === 'True';
+        return pods.length === old.length && pods.every(isNew);
+      },
+      480_000,
+    );
   });
   await waitForReason('gsc', name, 'EdgesReady', 'Serving');
 });
