@@ -2,11 +2,13 @@ import { createHash, createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { S3Client } from '@aws-sdk/client-s3';
+import { ChannelCredentials } from '@grpc/grpc-js';
 import { SignatureV4 } from '@smithy/signature-v4';
 import { pino } from 'pino';
 import { onTestFinished, vi } from 'vitest';
 import { EdgeClient } from '../../../dataplane/edge/core/edge-client.js';
 import { createS3Server } from '../../../dataplane/gateway/s3-server.js';
+import { UpdatesClient } from '../../../dataplane/gateway/updates/updates-client.js';
 import { DEFAULT_TUNING } from '../../../dataplane/membership/tuning.js';
 import { MemoryStore } from './memory-store.js';
 
@@ -103,6 +105,12 @@ export async function startGateway(limits = {}, store = new MemoryStore(), onSer
       ...options,
     });
 
+  function updatesClient() {
+    const updates = new UpdatesClient(`127.0.0.1:${port}`, ChannelCredentials.createInsecure(), PHOTOS);
+    onTestFinished(() => updates.close());
+    return updates;
+  }
+
   /** Signs with the SDK's signer. `tamper` changes the headers afterwards; an undefined value leaves one out. */
   async function sign(method, target, { headers = {}, body = '', credentials, signingDate, tamper = () => ({}) } = {}) {
     const [path, search] = target.split('?');
@@ -155,6 +163,7 @@ export async function startGateway(limits = {}, store = new MemoryStore(), onSer
     endpoint,
     client,
     s3: client(),
+    updatesClient,
     sign,
     open,
     start,

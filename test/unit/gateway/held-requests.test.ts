@@ -1,12 +1,9 @@
-import { ChannelCredentials } from '@grpc/grpc-js';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { UpdatesClient } from '../../../dataplane/gateway/updates/updates-client.js';
 import { SubmitRequest } from '../../../proto/generated/ramet/v1/updates.js';
-import { PHOTOS, startGateway, until } from './harness.js';
+import { startGateway, until } from './harness.js';
 
-function submit({ endpoint }) {
-  const client = new UpdatesClient(new URL(endpoint).host, ChannelCredentials.createInsecure(), PHOTOS);
-  onTestFinished(() => client.close());
+function submit({ updatesClient }) {
+  const client = updatesClient();
   const request = SubmitRequest.fromJSON({
     bucket: 'photos',
     key: 'key',

@@ -1,13 +1,12 @@
 import { once } from 'node:events';
 import { connect } from 'node:http2';
-import { ChannelCredentials, status } from '@grpc/grpc-js';
+import { status } from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
 import { edgeKey } from '../../../dataplane/edge/core/edge-keys.js';
 import { KeptUpdates } from '../../../dataplane/edge/core/kept-updates.js';
 import { formatUpdateId } from '../../../dataplane/edge/core/public-update-id.js';
 import { toBranches } from '../../../dataplane/gateway/updates/alternatives.js';
 import { signCall } from '../../../dataplane/gateway/updates/call-signature.js';
-import { UpdatesClient } from '../../../dataplane/gateway/updates/updates-client.js';
 import { Alternative, UpdatesService } from '../../../proto/generated/ramet/v1/updates.js';
 import { PHOTOS, startGateway, until } from './harness.js';
 
@@ -29,9 +28,8 @@ test.each([
   { connections: 2, sizeBytes: 2 ** 20 },
   { connections: 48, sizeBytes: 1 },
 ])('requests that have yet to arrive hold only so much memory: %j', async ({ connections, sizeBytes }) => {
-  const { endpoint } = await startGateway();
-  const client = new UpdatesClient(new URL(endpoint).host, ChannelCredentials.createInsecure(), PHOTOS);
-  onTestFinished(() => client.close());
+  const { endpoint, updatesClient } = await startGateway();
+  const client = updatesClient();
   const list = () => client.call('listConflicts', { bucket: 'photos', afterUpdateId: '' });
   await list();
   const sessions = await Promise.all(Array.from({ length: connections }, () => beginCalls(endpoint, sizeBytes)));
@@ -40,9 +38,8 @@ test.each([
 });
 
 test('requests that have arrived count no longer', async () => {
-  const { endpoint, seen } = await startGateway();
-  const client = new UpdatesClient(new URL(endpoint).host, ChannelCredentials.createInsecure(), PHOTOS);
-  onTestFinished(() => client.close());
+  const { seen, updatesClient } = await startGateway();
+  const client = updatesClient();
   const request = { bucket: 'photos', updateId: 'x'.repeat(1_000_000) };
   for (let count = 0; count < 90; count++)
     await expect(client.call('getConflict', request)).rejects.toThrow(/not the id of an update/);
@@ -52,8 +49,7 @@ test('requests that have arrived count no longer', async () => {
 /** A gateway that keeps one lost update, whose reply takes about 500 kB. */
 async function startWithConflict() {
   const gateway = await startGateway();
-  const client = new UpdatesClient(new URL(gateway.endpoint).host, ChannelCredentials.createInsecure(), PHOTOS);
-  onTestFinished(() => client.close());
+  const client = gateway.updatesClient();
   const body = Buffer.alloc(250_000).toString('base64');
   const branches = toBranches([Alternative.fromJSON({ actions: [{ put: { body } }] })], 1);
   const name = { origin: 'eastus/1', sequence: 1 };
