@@ -16,7 +16,8 @@ const ADMISSIONS_PER_TURN: number = 16;
 const ADMISSIONS_PER_CONNECTING_TURN: number = 4;
 /** Each wait that runs out lets more in. On a starved processor, refusals and their retries would fill every turn. */
 const ADMISSIONS_PER_EXPIRY: number = 8;
-const MOST: number = 0.75;
+/** What requests that wait for an edge may fill. The rest is for those that go to the core. */
+const MOSTLY_TAKEN_SHARE: number = 0.75;
 
 // Made once, because capturing a stack costs more than the rest of a refusal.
 export const SLOW_DOWN: S3Error = new S3Error(
@@ -60,7 +61,7 @@ export class Admission {
 
   get isMostlyTaken(): boolean {
     const { slots, bufferBytes } = this.#limits;
-    return Math.max(this.#tickets.size / slots, this.#heldBytes / bufferBytes) > MOST;
+    return Math.max(this.#tickets.size / slots, this.#heldBytes / bufferBytes) > MOSTLY_TAKEN_SHARE;
   }
 
   /** Undefined for a refusal. The caller must `leave` with a ticket. */

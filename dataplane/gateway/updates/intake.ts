@@ -19,8 +19,8 @@ function costBytes({ calls, requestBytes, replyBytes }: Held): number {
 
 /**
  * Bounds the memory that waits on clients: requests that are still arriving, and replies that are not yet read. A
- * signature covers the whole request, so anybody can begin one. At the bound the connection that holds the most is closed, so
- * that holding much shuts nobody else out.
+ * signature covers the whole request, so anybody can begin one. At the bound the connection that holds the most is
+ * closed, so that holding much shuts nobody else out.
  */
 export class Intake {
   readonly #connections = new Map<Duplex, Held>();
