@@ -6,7 +6,18 @@ import { environmentOf, s3, useApp } from './support/app.js';
 import { appImage, apply, kubectl, nodesIn, regionLabel, waitFor } from './support/cluster.js';
 import { cutOffNode, restoreNode, skipWithoutFaults, waitForNode } from './support/faults.js';
 import { underLoad } from './support/load.js';
-import { conditionOf, get, list, patch, remove, resource, system, useExample, waitForReason } from './support/ramet.js';
+import {
+  conditionOf,
+  get,
+  list,
+  patch,
+  podUids,
+  remove,
+  resource,
+  system,
+  useExample,
+  waitForReason,
+} from './support/ramet.js';
 
 const name = 'edgy';
 const [near, far] = ['westus2', 'japanwest'];
@@ -97,7 +108,7 @@ test('a bad edit is reported by line and column, and the edges keep their rules'
 
 test('no request fails while every pod is replaced as in an upgrade, and that ends under load', async () => {
   const restarted = `ramet.dev/class=${name}`;
-  const old = (await list('pods', restarted)).map(({ metadata }) => metadata.uid);
+  const old = await podUids(name);
   await underLoad(environment, async () => {
     await sleep(3000);
     await kubectl(['rollout', 'restart', 'statefulsets,deployments', '-n', system, '-l', restarted]);
