@@ -42,6 +42,10 @@ export interface Configuration {
   readonly accounts: readonly Account[];
   /** Host names under which `<bucket>.<domain>` addresses a bucket. */
   readonly domains: readonly string[];
+  /** What every pod of the class is known to understand, from `proto/feature-level.ts`. It never falls. */
+  readonly featureLevel?:
+    | number
+    | undefined;
   /** Only in a linearizable class that names a replication policy. */
   readonly edge?: EdgeTier | undefined;
 }
@@ -94,6 +98,17 @@ export interface Epoch {
   readonly forgottenUpTo: number;
   /** Sites whose Region has been removed. An eventual class gives up the writes that only they might hold. */
   readonly abandonedSites: readonly string[];
+  /** The epoch has begun to serve, so a volume that is empty has lost data, and cannot start the epoch anew. */
+  readonly isFounded?:
+    | boolean
+    | undefined;
+  /** Present once an administrator has accepted a loss of data, until the salvage is over. */
+  readonly salvage?: Salvage | undefined;
+}
+
+export interface Salvage {
+  /** The `Refill.id` of each volume that may be filled from whatever is left, and then vote. */
+  readonly refillIds: readonly string[];
 }
 
 /**
@@ -229,6 +244,14 @@ export interface PodReport {
   readonly writeLatencyMs?:
     | number
     | undefined;
+  /** The highest that this pod's release understands. */
+  readonly featureLevel?:
+    | number
+    | undefined;
+  /** From a server or an edge whose volume started empty or was found to have gone back in time. */
+  readonly refill?:
+    | Refill
+    | undefined;
   /** From an edge whose volume is open. */
   readonly edge?: EdgeReport | undefined;
   readonly trust?:
@@ -246,6 +269,15 @@ export interface PodReport_RoundTripsMsEntry {
 export interface PodReport_DialFaultsEntry {
   readonly key: string;
   readonly value: string;
+}
+
+/** The latest occasion on which a volume had to be filled from the other sites. */
+export interface Refill {
+  /** Names the occasion. It stays the same across restarts. */
+  readonly id: string;
+  /** The volume had gone back in time. Otherwise it started empty. */
+  readonly wasRewound: boolean;
+  readonly isComplete: boolean;
 }
 
 /** Fingerprints of root authorities. */
@@ -441,6 +473,7 @@ function createBaseConfiguration(): Configuration {
     buckets: [],
     accounts: [],
     domains: [],
+    featureLevel: undefined,
     edge: undefined,
   };
 }
@@ -470,6 +503,9 @@ export const Configuration: MessageFns<Configuration> = {
     }
     for (const v of message.domains) {
       writer.uint32(138).string(v!);
+    }
+    if (message.featureLevel !== undefined) {
+      writer.uint32(144).uint32(message.featureLevel);
     }
     if (message.edge !== undefined) {
       EdgeTier.encode(message.edge, writer.uint32(402).fork()).join();
@@ -554,6 +590,14 @@ export const Configuration: MessageFns<Configuration> = {
             message.domains.push(reader.string());
             continue;
           }
+          case 18: {
+            if (tag !== 144) {
+              break;
+            }
+
+            message.featureLevel = reader.uint32();
+            continue;
+          }
           case 50: {
             if (tag !== 402) {
               break;
@@ -598,6 +642,11 @@ export const Configuration: MessageFns<Configuration> = {
         : [],
       accounts: globalThis.Array.isArray(object?.accounts) ? object.accounts.map((e: any) => Account.fromJSON(e)) : [],
       domains: globalThis.Array.isArray(object?.domains) ? object.domains.map((e: any) => globalThis.String(e)) : [],
+      featureLevel: isSet(object.featureLevel)
+        ? globalThis.Number(object.featureLevel)
+        : isSet(object.feature_level)
+        ? globalThis.Number(object.feature_level)
+        : undefined,
       edge: isSet(object.edge) ? EdgeTier.fromJSON(object.edge) : undefined,
     };
   },
@@ -627,6 +676,9 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.domains?.length) {
       obj.domains = message.domains;
+    }
+    if (message.featureLevel !== undefined) {
+      obj.featureLevel = Math.round(message.featureLevel);
     }
     if (message.edge !== undefined) {
       obj.edge = EdgeTier.toJSON(message.edge);
@@ -893,6 +945,8 @@ function createBaseEpoch(): Epoch {
     repair: undefined,
     forgottenUpTo: 0,
     abandonedSites: [],
+    isFounded: undefined,
+    salvage: undefined,
   };
 }
 
@@ -936,6 +990,12 @@ export const Epoch: MessageFns<Epoch> = {
     }
     for (const v of message.abandonedSites) {
       writer.uint32(106).string(v!);
+    }
+    if (message.isFounded !== undefined) {
+      writer.uint32(112).bool(message.isFounded);
+    }
+    if (message.salvage !== undefined) {
+      Salvage.encode(message.salvage, writer.uint32(122).fork()).join();
     }
     return writer;
   },
@@ -1057,6 +1117,22 @@ export const Epoch: MessageFns<Epoch> = {
             message.abandonedSites.push(reader.string());
             continue;
           }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.isFounded = reader.bool();
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.salvage = Salvage.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1114,6 +1190,12 @@ export const Epoch: MessageFns<Epoch> = {
         : globalThis.Array.isArray(object?.abandoned_sites)
         ? object.abandoned_sites.map((e: any) => globalThis.String(e))
         : [],
+      isFounded: isSet(object.isFounded)
+        ? globalThis.Boolean(object.isFounded)
+        : isSet(object.is_founded)
+        ? globalThis.Boolean(object.is_founded)
+        : undefined,
+      salvage: isSet(object.salvage) ? Salvage.fromJSON(object.salvage) : undefined,
     };
   },
 
@@ -1157,6 +1239,76 @@ export const Epoch: MessageFns<Epoch> = {
     }
     if (message.abandonedSites?.length) {
       obj.abandonedSites = message.abandonedSites;
+    }
+    if (message.isFounded !== undefined) {
+      obj.isFounded = message.isFounded;
+    }
+    if (message.salvage !== undefined) {
+      obj.salvage = Salvage.toJSON(message.salvage);
+    }
+    return obj;
+  },
+};
+
+function createBaseSalvage(): Salvage {
+  return { refillIds: [] };
+}
+
+export const Salvage: MessageFns<Salvage> = {
+  encode(message: Salvage, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.refillIds) {
+      writer.uint32(10).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Salvage {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSalvage() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.refillIds.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Salvage {
+    return {
+      refillIds: globalThis.Array.isArray(object?.refillIds)
+        ? object.refillIds.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.refill_ids)
+        ? object.refill_ids.map((e: any) => globalThis.String(e))
+        : [],
+    };
+  },
+
+  toJSON(message: Salvage): unknown {
+    const obj: any = {};
+    if (message.refillIds?.length) {
+      obj.refillIds = message.refillIds;
     }
     return obj;
   },
@@ -2298,6 +2450,8 @@ function createBasePodReport(): PodReport {
     roundTripsMs: {},
     readLatencyMs: undefined,
     writeLatencyMs: undefined,
+    featureLevel: undefined,
+    refill: undefined,
     edge: undefined,
     trust: undefined,
     dialFaults: {},
@@ -2356,6 +2510,12 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.writeLatencyMs !== undefined) {
       writer.uint32(177).double(message.writeLatencyMs);
+    }
+    if (message.featureLevel !== undefined) {
+      writer.uint32(184).uint32(message.featureLevel);
+    }
+    if (message.refill !== undefined) {
+      Refill.encode(message.refill, writer.uint32(194).fork()).join();
     }
     if (message.edge !== undefined) {
       EdgeReport.encode(message.edge, writer.uint32(402).fork()).join();
@@ -2521,6 +2681,22 @@ export const PodReport: MessageFns<PodReport> = {
             message.writeLatencyMs = reader.double();
             continue;
           }
+          case 23: {
+            if (tag !== 184) {
+              break;
+            }
+
+            message.featureLevel = reader.uint32();
+            continue;
+          }
+          case 24: {
+            if (tag !== 194) {
+              break;
+            }
+
+            message.refill = Refill.decode(reader, reader.uint32());
+            continue;
+          }
           case 50: {
             if (tag !== 402) {
               break;
@@ -2629,6 +2805,12 @@ export const PodReport: MessageFns<PodReport> = {
         : isSet(object.write_latency_ms)
         ? globalThis.Number(object.write_latency_ms)
         : undefined,
+      featureLevel: isSet(object.featureLevel)
+        ? globalThis.Number(object.featureLevel)
+        : isSet(object.feature_level)
+        ? globalThis.Number(object.feature_level)
+        : undefined,
+      refill: isSet(object.refill) ? Refill.fromJSON(object.refill) : undefined,
       edge: isSet(object.edge) ? EdgeReport.fromJSON(object.edge) : undefined,
       trust: isSet(object.trust) ? Trust.fromJSON(object.trust) : undefined,
       dialFaults: isObject(object.dialFaults)
@@ -2719,6 +2901,12 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.writeLatencyMs !== undefined) {
       obj.writeLatencyMs = floatToJson(message.writeLatencyMs);
+    }
+    if (message.featureLevel !== undefined) {
+      obj.featureLevel = Math.round(message.featureLevel);
+    }
+    if (message.refill !== undefined) {
+      obj.refill = Refill.toJSON(message.refill);
     }
     if (message.edge !== undefined) {
       obj.edge = EdgeReport.toJSON(message.edge);
@@ -2884,6 +3072,104 @@ export const PodReport_DialFaultsEntry: MessageFns<PodReport_DialFaultsEntry> = 
     }
     if (message.value !== "") {
       obj.value = message.value;
+    }
+    return obj;
+  },
+};
+
+function createBaseRefill(): Refill {
+  return { id: "", wasRewound: false, isComplete: false };
+}
+
+export const Refill: MessageFns<Refill> = {
+  encode(message: Refill, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.wasRewound !== false) {
+      writer.uint32(16).bool(message.wasRewound);
+    }
+    if (message.isComplete !== false) {
+      writer.uint32(24).bool(message.isComplete);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Refill {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRefill() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.wasRewound = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isComplete = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Refill {
+    return {
+      id: isSet(object.id) ? globalThis.String(object.id) : "",
+      wasRewound: isSet(object.wasRewound)
+        ? globalThis.Boolean(object.wasRewound)
+        : isSet(object.was_rewound)
+        ? globalThis.Boolean(object.was_rewound)
+        : false,
+      isComplete: isSet(object.isComplete)
+        ? globalThis.Boolean(object.isComplete)
+        : isSet(object.is_complete)
+        ? globalThis.Boolean(object.is_complete)
+        : false,
+    };
+  },
+
+  toJSON(message: Refill): unknown {
+    const obj: any = {};
+    if (message.id !== "") {
+      obj.id = message.id;
+    }
+    if (message.wasRewound !== false) {
+      obj.wasRewound = message.wasRewound;
+    }
+    if (message.isComplete !== false) {
+      obj.isComplete = message.isComplete;
     }
     return obj;
   },
