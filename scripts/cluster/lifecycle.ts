@@ -94,7 +94,7 @@ async function startCluster(cluster: Cluster, images: readonly Image[]): Promise
 async function start(regions: readonly string[], clusterCount: number): Promise<Testbed> {
   const programs = await ensurePrograms();
   console.error('Building the images.');
-  const images = await buildClusterImages(programs);
+  const images = await buildClusterImages();
   await down();
   const { clusters } = saveState({ regions, clusterCount, programs, complete: false });
   createCgroup(`/${prefix}`);
@@ -118,13 +118,13 @@ function describeShape(clusters: readonly ClusterLayout[]): string {
 export async function up(regions: readonly string[], clusterCount: number): Promise<Testbed> {
   const testbed = recordedTestbed();
   if (!testbed || !isRunning(testbed)) return start(regions, clusterCount);
-  const { clusters, programs } = testbed;
+  const { clusters } = testbed;
   if (describeShape(clusters) !== describeShape(clusterLayouts(regions, clusterCount))) {
     const cause = `The test cluster is running with other regions or clusters: ${describeShape(clusters)}.`;
     throw new UsageError(`${cause} To replace it, first run: npm run cluster -- down`);
   }
   await Promise.all(clusters.map(restore));
-  await loadImages(clusters, await buildClusterImages(programs));
+  await loadImages(clusters, await buildClusterImages());
   await Promise.all(clusters.map(waitForNodes));
   return testbed;
 }

@@ -1,4 +1,4 @@
-import { copyFileSync, rmSync } from 'node:fs';
+import { copyFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Image, writeArchive } from '../image/archive.js';
 import { buildImages } from '../image/images.js';
@@ -8,12 +8,15 @@ import { containerdSocket, pauseImage } from './node.js';
 import { run } from './run.js';
 import { waitFor } from './wait.js';
 
+/** A static program that can hold a pod's namespaces open until the pod ends. */
+const pause = '/usr/bin/catatonit';
+
 /** Ramet's image and the test app's, from dist/ as it is now, and the image that every pod starts with. */
-export async function buildClusterImages(programs: string): Promise<Image[]> {
-  const layer = await cachedLayer('pause', [programs], (root) => {
-    copyFileSync(join(programs, 'pause'), join(root, 'pause'));
+export async function buildClusterImages(): Promise<Image[]> {
+  const layer = await cachedLayer('pause', [pause, String(statSync(pause).mtimeMs)], (root) => {
+    copyFileSync(pause, join(root, 'pause'));
   });
-  return [...(await buildImages()), { name: pauseImage, entrypoint: ['/pause'], layers: [layer] }];
+  return [...(await buildImages()), { name: pauseImage, entrypoint: ['/pause', '-P'], layers: [layer] }];
 }
 
 async function loadNode(node: NodeLayout, images: readonly Image[]): Promise<void> {

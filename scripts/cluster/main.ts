@@ -21,10 +21,10 @@ const noBuild = ['--no-build', 'pack dist/ as it is, without `npm run build`'] a
 
 async function load({ build }: BuildOptions): Promise<void> {
   await withLock(async () => {
-    const { clusters, programs } = runningTestbed();
+    const { clusters } = runningTestbed();
     if (build) await compile();
     await Promise.all(clusters.map(restore));
-    await loadImages(clusters, await buildClusterImages(programs));
+    await loadImages(clusters, await buildClusterImages());
   });
   console.error('Loaded the images. Pods that are running keep their old image until they are replaced.');
 }

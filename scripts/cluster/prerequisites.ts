@@ -7,6 +7,7 @@ export const cniDirectory = '/usr/lib/cni';
 
 /** One program from each package of debian-packages.txt. */
 export const programOfPackage: Readonly<Record<string, string>> = {
+  catatonit: 'catatonit',
   conntrack: 'conntrack',
   containerd: 'ctr',
   'containernetworking-plugins': 'ptp',
@@ -36,8 +37,10 @@ export function requirePackages(directories = [...systemPath.split(delimiter), c
   }
 }
 
-export async function requireGo(): Promise<void> {
-  await run('go', ['version']).catch(() => {
-    throw new UsageError('Kubernetes is built from source, but `go` is not on PATH. Install Go 1.26 or newer.');
+export async function requireMicromamba(): Promise<void> {
+  await run('micromamba', ['--version']).catch(() => {
+    throw new UsageError(
+      "Kubernetes and the images' Node come from conda-forge, but `micromamba` is not on PATH. Install micromamba.",
+    );
   });
 }

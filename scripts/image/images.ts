@@ -1,11 +1,12 @@
-// Builds the images with no engine and no registry, on this machine's own `node` and its libraries.
+// Builds the images with no engine and no registry.
 import { randomUUID } from 'node:crypto';
-import { chmodSync, cpSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkout } from '../cluster/cache.js';
 import { run, UsageError } from '../cluster/run.js';
 import { type Image, workingDirectory } from './archive.js';
 import { cachedLayer, type Layer } from './layer.js';
+import { nodeLayer } from './node.js';
 import { type Package, productionPackages, stageCode, stagePackages, testAppPackages } from './stage.js';
 
 export const rametImageName = 'ramet:dev';
@@ -15,18 +16,6 @@ export const rametEntrypoint = ['node', '/app/dist/cli/main.js'];
 /** A change to how a layer is filled must not find the old layer in the cache. */
 function recipe(): string[] {
   return ['images.ts', 'stage.ts'].map((file) => readFileSync(new URL(file, import.meta.url), 'utf8'));
-}
-
-async function nodeLayer(): Promise<Layer> {
-  const libraries = (await run('ldd', [process.execPath])).match(/\/\S+(?= \(0x)/g) ?? [];
-  const versions = [process.execPath, ...libraries].map((file) => `${file} ${statSync(file).ctimeMs}`);
-  return cachedLayer('node', [...recipe(), ...versions], (root) => {
-    cpSync(process.execPath, join(root, 'usr/local/bin/node'));
-    for (const library of libraries) cpSync(library, join(root, library), { dereference: true });
-    for (const directory of ['etc', 'tmp']) mkdirSync(join(root, directory));
-    chmodSync(join(root, 'tmp'), 0o1777);
-    writeFileSync(join(root, 'etc/nsswitch.conf'), 'hosts: files dns\n');
-  });
 }
 
 function packagesLayer(name: string, packages: readonly Package[]): Promise<Layer> {

@@ -22,7 +22,7 @@ program
   .argument('<file>')
   .action(async (file: string) => {
     if (process.platform !== 'linux') {
-      throw new UsageError("The archive holds this machine's own node, so it needs Linux. Use the Dockerfile.");
+      throw new UsageError("The archive holds this machine's C library, so it needs Linux. Use the Dockerfile.");
     }
     await compile();
     await writeArchive(file, await buildImages());
