@@ -1,6 +1,6 @@
 import type { Span } from '../objects/object-store.js';
 import { S3Error } from './s3-error.js';
-import { checkKey, checkVersionId, type Fields, uriDecode } from './s3-request.js';
+import { checkKey, checkVersionId, type Fields, formDecode } from './s3-request.js';
 
 export const SOURCE: string = 'x-amz-copy-source';
 
@@ -12,7 +12,8 @@ export interface CopySource {
 
 export function parseCopySource(headers: Fields): CopySource {
   const [, path = '', versionId] = /^(.*?)(?:\?versionId=(.*))?$/s.exec(headers.get(SOURCE) ?? '') ?? [];
-  const [, bucketName, key] = /^\/?([^/]+)\/(.+)$/s.exec(uriDecode(path)) ?? [];
+  // Clients in Go send a space as `+`, and AWS reads it so. Taken for a plus, it would name another object.
+  const [, bucketName, key] = /^\/?([^/]+)\/(.+)$/s.exec(formDecode(path)) ?? [];
   if (!bucketName || !key) throw new S3Error('InvalidArgument', `${SOURCE} must be BUCKET/KEY, percent-encoded.`);
   checkKey(key);
   checkVersionId(versionId);

@@ -9,13 +9,17 @@ import { type Fields, parseCount } from './s3-request.js';
 import type { PayloadSigning } from './signing/authentication.js';
 import { EMPTY_SHA256 } from './signing/signature-v4.js';
 
+const DIGEST_HEADERS: readonly string[] = [...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name);
+
+/** The headers that `verifyNoPayload` honours. The AWS SDK for Java sends the checksum of a GET's empty body. */
+export const NO_PAYLOAD_HEADERS: readonly string[] = ['x-amz-sdk-checksum-algorithm', ...DIGEST_HEADERS];
+
 /** The headers that `Payload` honours. */
 export const PAYLOAD_HEADERS: readonly string[] = [
   'x-amz-decoded-content-length',
   'x-amz-trailer',
-  'x-amz-sdk-checksum-algorithm',
   'x-amz-checksum-algorithm',
-  ...[...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name),
+  ...NO_PAYLOAD_HEADERS,
 ];
 
 export interface Digests {
@@ -56,14 +60,13 @@ function parseSize(headers: Fields, framing: Framing): number | undefined {
 
 function parseChecksum(headers: Fields, framing: Framing, planned: string | undefined): ChecksumRequest | undefined {
   const trailer = headers.get('x-amz-trailer')?.toLowerCase();
-  const names = [...CHECKSUM_ALGORITHMS.keys()].map((name) => CHECKSUM_HEADER_PREFIX + name);
-  if (trailer !== undefined && !names.includes(trailer)) {
-    throw new S3Error('NotImplemented', `x-amz-trailer must be one of ${names.join(', ')}.`);
+  if (trailer !== undefined && !DIGEST_HEADERS.includes(trailer)) {
+    throw new S3Error('NotImplemented', `x-amz-trailer must be one of ${DIGEST_HEADERS.join(', ')}.`);
   }
   if (trailer !== undefined && framing.kind === 'plain') {
     throw new S3Error('InvalidRequest', 'x-amz-trailer needs a STREAMING- form in x-amz-content-sha256.');
   }
-  const given = [...names.filter((name) => headers.has(name)), ...(trailer === undefined ? [] : [trailer])];
+  const given = [...DIGEST_HEADERS.filter((name) => headers.has(name)), ...(trailer === undefined ? [] : [trailer])];
   if (given.length > 1) throw new S3Error('InvalidRequest', `Send one checksum, not ${given.join(' and ')}.`);
   const algorithm = given[0]?.slice(CHECKSUM_HEADER_PREFIX.length) ?? '';
   const announced = headers.get('x-amz-sdk-checksum-algorithm')?.toLowerCase();
@@ -114,6 +117,12 @@ export function verifyNoPayload(headers: Fields, { payloadHash }: PayloadSigning
   if (Number(headers.get('content-length')) > 0) throw new S3Error('UnexpectedContent', 'This request takes no body.');
   const framing = parseFraming(payloadHash);
   if (framing.kind === 'plain' && (framing.sha256 ?? EMPTY_SHA256) !== EMPTY_SHA256) throw sha256Mismatch();
+  for (const [algorithm, { createHasher }] of CHECKSUM_ALGORITHMS) {
+    const name = CHECKSUM_HEADER_PREFIX + algorithm;
+    if (headers.has(name) && headers.get(name) !== createHasher().digest().toString('base64')) {
+      throw new S3Error('BadDigest', `This request has no body, and ${name} is not the checksum of an empty one.`);
+    }
+  }
 }
 
 /** A request's body, decoded and checked as it streams. The constructor checks the headers, and reads nothing. */

@@ -14,10 +14,16 @@ import { TAGGING_OPERATIONS } from './operations/object-tagging.js';
 import { postObject } from './operations/post-object.js';
 import { getObject, headObject } from './operations/read-object.js';
 import { deleteObject, putObject } from './operations/write-object.js';
+import { NO_PAYLOAD_HEADERS } from './payload.js';
 import { notImplemented, S3Error } from './s3-error.js';
 import { checkKey, checkVersionId, isHoistedHeader, type S3Request } from './s3-request.js';
 import { isSignedV2, V2_PARAMETERS } from './signing/signature-v2.js';
 import { checkHeaders } from './unhonoured-headers.js';
+
+function withBodyHeaders(operation: Operation): Operation {
+  if (operation.takesBody) return operation;
+  return { ...operation, headers: [...(operation.headers ?? []), ...NO_PAYLOAD_HEADERS] };
+}
 
 const specificity = ({ selector, selectorHeader }: Operation): number =>
   2 * Number(!!selector) + Number(!!selectorHeader);
@@ -28,7 +34,9 @@ const OPERATIONS: readonly Operation[] = [
   ...[listObjects, listObjectsV2, listObjectVersions, listMultipartUploads, listParts],
   ...[createMultipartUpload, uploadPart, uploadPartCopy, completeMultipartUpload, abortMultipartUpload],
   ...[...TAGGING_OPERATIONS, ...ACL_OPERATIONS, ...BUCKET_OPERATIONS, ...SETTING_OPERATIONS, awaitUpdate],
-].sort((left, right) => specificity(right) - specificity(left));
+]
+  .map(withBodyHeaders)
+  .sort((left, right) => specificity(right) - specificity(left));
 
 const METHODS: readonly string[] = ['GET', 'HEAD', 'PUT', 'POST', 'DELETE', 'OPTIONS'];
 

@@ -44,14 +44,19 @@ export function uriDecode(text: string): string {
   }
 }
 
+/** As in a form, where `+` stands for a space and a plus is `%2B`. */
+export function formDecode(text: string): string {
+  return uriDecode(text.replaceAll('+', ' '));
+}
+
 export function parseQuery(text: string): Fields {
   const query = new Map<string, string>();
-  for (const pair of text.replaceAll('+', ' ').split('&')) {
+  for (const pair of text.split('&')) {
     if (pair === '') continue;
     const equals = pair.indexOf('=');
-    const name = uriDecode(equals < 0 ? pair : pair.slice(0, equals));
+    const name = formDecode(equals < 0 ? pair : pair.slice(0, equals));
     if (query.has(name)) throw new S3Error('InvalidArgument', `The query parameter "${name}" is given twice.`);
-    query.set(name, equals < 0 ? '' : uriDecode(pair.slice(equals + 1)));
+    query.set(name, equals < 0 ? '' : formDecode(pair.slice(equals + 1)));
   }
   return query;
 }

@@ -32,6 +32,22 @@ test('a copy keeps or replaces the headers, tags and checksum', async () => {
   });
 });
 
+test.each([
+  ['photos/a+b', 'a b'],
+  ['photos/a%20b', 'a b'],
+  ['photos/a%2Bb', 'a+b'],
+  ['photos%2Fa+b?versionId=null', 'a b'],
+  ['photos/a%252Bb', 'a%2Bb'],
+])('the source %s is the key "%s", of a copy and of a part', async (source, key) => {
+  const { s3, send, upload } = await startGateway();
+  for (const Key of ['a b', 'a+b', 'a%2Bb'])
+    await s3.send(new S3.PutObjectCommand({ Bucket: 'photos', Key, Body: Key }));
+  await send('PUT', '/photos/copy', from(source));
+  expect((await send('GET', '/photos/copy')).body).toBe(key);
+  const { target } = await upload('/photos/parts', []);
+  expect((await send('PUT', `${target}&partNumber=1`, from(source))).body).toContain(digest('md5', key));
+});
+
 test('checks the source and its conditions, and closes it', async () => {
   const { send, outcome, store } = await startGateway({ objectBytes: 3 });
   await send('PUT', '/photos/a', { body: 'old' });
