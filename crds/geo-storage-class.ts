@@ -158,6 +158,11 @@ const gatewayStatusSchema = memberStatusSchema.extend({
 const geoStorageClassStatusSchema = z.strictObject({
   plan: z.string().max(253).optional().describe('The DeploymentPlan that runs.'),
   consistency: consistencySchema.optional().describe('The consistency of the plan that runs.'),
+  featureLevel: z
+    .int()
+    .min(0)
+    .optional()
+    .describe('Which behaviours its pods may use. It rises after an upgrade, and older releases are then refused.'),
   code: z.string().max(16).optional().describe('Data splits + parity splits, such as 2+3.'),
   predicted: predictedSchema.optional(),
   latencies: latenciesSchema.optional(),
@@ -184,6 +189,7 @@ const geoStorageClassStatusSchema = z.strictObject({
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
         'Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy. ' +
         'Progressing: data is moving to another plan or between replicas. ' +
+        'Upgraded: it is at the newest feature level. ' +
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +
         'EdgesReady: every edge runs the rules of spec.replicationPolicy. ' +
         'SloMet: observed latencies are within spec.slo. ' +

@@ -4,6 +4,7 @@ import { ChangeGauge } from '../../operator/decisions/change-gauge.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
 import { describeDrain } from '../../operator/decisions/edge-health.js';
+import { advanceFeatureLevel } from '../../operator/decisions/feature-level.js';
 import { forgetRetired } from '../../operator/decisions/migration.js';
 import { reviewClass } from '../../operator/decisions/review-class.js';
 import { isRingSettled } from '../../operator/decisions/rings.js';
@@ -39,14 +40,17 @@ export class ClassChanges {
     this.#around = surroundings;
   }
 
-  async step({ asked }: WantedClass, view: ClassView): Promise<ChangeStanding> {
+  async step({ asked, geoClass }: WantedClass, view: ClassView): Promise<ChangeStanding> {
     const { records, processes } = this.#around;
     const before = records.get(this.#name);
     assert(before !== undefined, 'a class runs only while its record is open');
     const cleared = forgetRetired(before, await this.#deleteVolumes(before));
     const isReviewed = this.#reviewed?.asked === asked && this.#reviewed?.record === before;
     const reviewed = asked && !isReviewed ? reviewClass(cleared, asked.inputs, asked.result).record : cleared;
-    const next = await withAllPorts(this.#decider.advance(reviewed, view, Date.now()));
+    const advanced = this.#decider.advance(reviewed, view, Date.now());
+    // Every process is started from the release that runs this code, so there is nothing else to wait for.
+    const upgrade = { annotations: geoClass.metadata.annotations, awaited: [] };
+    const next = await withAllPorts(advanceFeatureLevel(advanced, view, upgrade));
     // Nothing else has changed the record meanwhile, but for a revision that has had to pass the pods'.
     const keepRevision = ({ revision }: ClassRecord): ClassRecord => ({
       ...next,

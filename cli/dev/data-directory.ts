@@ -6,9 +6,9 @@ import { Level } from 'level';
 import { syncDirectory, writeFileDurably } from '../../dataplane/storage/durable-file.js';
 import type { Server } from '../../operator/decisions/servers.js';
 import { messageOf } from '../../operator/error-message.js';
+import { describeReadable, formatAt, levelOfFormat } from '../../proto/feature-level.js';
 import { BadInputError, CommandError } from '../errors.js';
 
-const FORMAT_VERSION: string = '1';
 const FORMAT_FILE: string = 'ramet-dev-format';
 const OWN_NAMES: readonly string[] = ['lock', 'classes', 'links', 'regions'];
 
@@ -20,20 +20,27 @@ export async function makeDirectory(path: string): Promise<void> {
   await syncDirectory(dirname(path));
 }
 
-async function checkFormat(root: string): Promise<void> {
+/** Gives the feature level of the directory's format. */
+async function checkFormat(root: string): Promise<number> {
   const names = await readdir(root);
   const path = join(root, FORMAT_FILE);
   if (names.includes(FORMAT_FILE)) {
     const found = (await readFile(path, 'utf8')).trim();
-    if (found === FORMAT_VERSION) return;
-    const cause = `${root} has format ${JSON.stringify(found.slice(0, 20))}, and this release reads ${FORMAT_VERSION}.`;
+    const level = levelOfFormat('devDirectory', Number(found));
+    if (level !== undefined) return level;
+    const cause = `${root} has format ${JSON.stringify(found.slice(0, 20))}, ${describeReadable('devDirectory')}.`;
     throw new CommandError(`${cause} It is untouched. Run the release that wrote it, or give another --data-dir.`);
   }
   const clash = OWN_NAMES.find((name) => names.includes(name));
   if (clash !== undefined) {
     throw new BadInputError(`${root} holds "${clash}", which ramet dev did not make. Give another --data-dir.`);
   }
-  await writeFileDurably(path, `${FORMAT_VERSION}\n`);
+  await writeFormat(root, 0);
+  return 0;
+}
+
+function writeFormat(root: string, featureLevel: number): Promise<void> {
+  return writeFileDurably(join(root, FORMAT_FILE), `${formatAt('devDirectory', featureLevel)}\n`);
 }
 
 /** Node has no file lock of its own. LevelDB's is the kernel's, so it cannot outlive its holder. */
@@ -54,8 +61,10 @@ export class DataDirectory {
   readonly #root: string;
   readonly #lock: Level;
   readonly #isTemporary: boolean;
+  #featureLevel: number;
 
-  private constructor(root: string, lock: Level, isTemporary: boolean) {
+  private constructor(root: string, lock: Level, isTemporary: boolean, featureLevel: number) {
+    this.#featureLevel = featureLevel;
     this.#root = root;
     this.#lock = lock;
     this.#isTemporary = isTemporary;
@@ -65,13 +74,20 @@ export class DataDirectory {
     try {
       const root = path === undefined ? await mkdtemp(join(tmpdir(), 'ramet-dev-')) : resolve(path);
       await makeDirectory(root);
-      await checkFormat(root);
-      return new DataDirectory(root, await takeLock(root), path === undefined);
+      const featureLevel = await checkFormat(root);
+      return new DataDirectory(root, await takeLock(root), path === undefined, featureLevel);
     } catch (error) {
       if (error instanceof CommandError) throw error;
       const cause = `Cannot keep data in ${path ?? tmpdir()}: ${messageOf(error)}.`;
       throw new BadInputError(`${cause} Give --data-dir a directory that you may write to.`);
     }
+  }
+
+  /** Call before a record of this level is stored, so that an older release refuses the directory as a whole. */
+  async raiseFormat(featureLevel: number): Promise<void> {
+    if (featureLevel <= this.#featureLevel) return;
+    await writeFormat(this.#root, featureLevel);
+    this.#featureLevel = featureLevel;
   }
 
   /** What the operator would keep in Kubernetes. */

@@ -3,6 +3,7 @@ import { ClassRecords } from '../../operator/control/class-records.js';
 import { ControlServer } from '../../operator/control/control-server.js';
 import { Solver } from '../../operator/control/solver.js';
 import { type ClassRecord, createRecord, revise } from '../../operator/decisions/class-record.js';
+import { featureLevelOf } from '../../operator/decisions/feature-level.js';
 import { messageOf } from '../../operator/error-message.js';
 import { identitiesOf } from '../../operator/links/identities.js';
 import { namedRegions } from '../../optimizer/class-regions.js';
@@ -52,7 +53,10 @@ export class Supervisor {
     const { directory, readyFile, signal } = options;
     this.#options = options;
     this.#signal = AbortSignal.any([signal, this.#failed.signal]);
-    this.#records = new ClassRecords(this.#server, (name, record) => saveRecord(directory.ofClass(name), record));
+    this.#records = new ClassRecords(this.#server, async (name, record) => {
+      await directory.raiseFormat(featureLevelOf(record));
+      await saveRecord(directory.ofClass(name), record);
+    });
     this.#solver = new Solver(this.#signal);
     this.#processes = new RegionProcesses(directory);
     this.#announcer = new Announcer(readyFile, this.#processes);

@@ -2,19 +2,18 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 import { unpackJson } from '../../proto/compressed-text.js';
+import { describeReadable, levelOfFormat } from '../../proto/feature-level.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import type { Log } from '../ports/ports.js';
 import { describePlan } from '../transport/greeting.js';
 import { OperatorLink, type PodStatus } from './operator-link.js';
 import { CONFIGURATION_FILE, type PodSettings } from './pod-settings.js';
 
-const CONFIGURATION_FORMAT_VERSION: number = 2;
-
 export type { PodStatus };
 
 function checkFormat({ formatVersion }: Configuration): void {
-  if (formatVersion === CONFIGURATION_FORMAT_VERSION) return;
-  const cause = `The configuration has format ${formatVersion}, and this release reads ${CONFIGURATION_FORMAT_VERSION}.`;
+  if (levelOfFormat('configuration', formatVersion) !== undefined) return;
+  const cause = `The configuration has format ${formatVersion}, ${describeReadable('configuration')}.`;
   throw new Error(`${cause} Run the same release as the operator.`);
 }
 
@@ -39,12 +38,17 @@ export class ControlClient {
   readonly #log: Log;
   #configuration: Configuration;
   #isCurrent = false;
+  #classLevel: number;
+  /** Set in a pod that has a volume. It is called when the class's level is above the one in use. */
+  #onLevelAhead: (() => void) | undefined;
+  #onChange: ((configuration: Configuration) => void) | undefined;
 
   constructor(settings: PodSettings, log: Log) {
     const text = readFileSync(join(settings.configurationDirectory, CONFIGURATION_FILE), 'utf8');
     this.#log = log;
     this.#configuration = withEvenShares(Configuration.fromJSON(unpackJson(text)));
     checkFormat(this.#configuration);
+    this.#classLevel = this.#configuration.featureLevel ?? 0;
     this.#link = new OperatorLink(settings, log);
   }
 
@@ -52,6 +56,7 @@ export class ControlClient {
     return this.#link.credentials;
   }
 
+  /** Its `featureLevel` is the one that this pod may use. */
   get configuration(): Configuration {
     return this.#configuration;
   }
@@ -61,11 +66,30 @@ export class ControlClient {
     return this.#isCurrent;
   }
 
+  /** The highest feature level that the class is known to have reached. */
+  get classLevel(): number {
+    return this.#classLevel;
+  }
+
+  /** From now on only `useLevel` changes the feature level in use. */
+  deferLevel(onLevelAhead: () => void): void {
+    this.#onLevelAhead = onLevelAhead;
+    this.useLevel(0);
+  }
+
+  useLevel(featureLevel: number): void {
+    if (featureLevel === this.#configuration.featureLevel) return;
+    this.#configuration = { ...this.#configuration, featureLevel };
+    this.#onChange?.(this.#configuration);
+  }
+
   watch(status: () => PodStatus, onChange: (configuration: Configuration) => void): void {
+    this.#onChange = onChange;
     this.#link.watch({
       status: () => ({ ...status(), revision: this.#configuration.revision }),
       onMessage: (configuration): void => {
-        if (this.#adopt(configuration)) onChange(configuration);
+        if (this.#adopt(configuration)) onChange(this.#configuration);
+        if (this.#classLevel > (this.#configuration.featureLevel ?? 0)) this.#onLevelAhead?.();
       },
       onClose: (): void => {
         this.#isCurrent = false;
@@ -77,6 +101,7 @@ export class ControlClient {
 
   close(): void {
     this.#link.close();
+    this.#onChange = undefined;
     this.#isCurrent = false;
   }
 
@@ -91,7 +116,10 @@ export class ControlClient {
       if (was !== is) throw new Error(`This pod runs "${was}", and must restart to run "${is}".`);
     }
     this.#isCurrent = activeEpoch(configuration) >= activeEpoch(known);
-    if (this.#isCurrent) this.#configuration = configuration;
+    // An operator whose record came from a backup may name a lower level than the class has had.
+    this.#classLevel = Math.max(this.#classLevel, configuration.featureLevel ?? 0);
+    const featureLevel = this.#onLevelAhead ? known.featureLevel : this.#classLevel;
+    if (this.#isCurrent) this.#configuration = { ...configuration, featureLevel };
     else
       this.#log.warn(
         { epoch: activeEpoch(configuration) },

@@ -63,9 +63,9 @@ class EdgePod implements RunningEdge {
     this.credentials = context.credentials;
     this.#settings = settings;
     this.#context = context;
+    this.#volume = new VolumeKeeper(settings.dataDirectory, context.control, context.log);
     this.#epochs = new Epochs(context.nodeOptions());
     this.#core = new CoreLink(this.#epochs);
-    this.#volume = new VolumeKeeper(settings.dataDirectory, context.log);
     this.#network = context.connect(epochOfEdges(edge), podId(settings.region, 0));
     this.#network.listener = {
       onMessage: (from, envelope): void => this.#receive(from, envelope),
@@ -166,6 +166,8 @@ class EdgePod implements RunningEdge {
     const [tier, network, core] = [this.#tier, this.#network, this.#core];
     const { region, dataDirectory } = this.#settings;
     const ports = this.#epochs.run;
+    // The volume has just settled the feature level, and the watch may not have begun.
+    this.#epochs.reconfigure(this.#context.control.configuration);
     if (!tier) {
       this.#volume.fault = UNLISTED;
       return;

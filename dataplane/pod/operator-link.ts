@@ -2,6 +2,7 @@ import type { ClientDuplexStream } from '@grpc/grpc-js';
 import { operatorIdentity } from '../../links/identity.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 import { type FollowedDirectory, followLinkDirectory } from '../../links/link-directory.js';
+import { FEATURE_LEVEL } from '../../proto/feature-level.js';
 import { type Configuration, ControlService, type PodReport } from '../../proto/generated/ramet/v1/control.js';
 import type { Log } from '../ports/ports.js';
 import { StandingStream } from '../transport/standing-stream.js';
@@ -9,7 +10,7 @@ import type { PodSettings } from './pod-settings.js';
 
 const REPORT_INTERVAL_MS: number = 500;
 
-export type PodStatus = Omit<PodReport, 'region' | 'podName' | 'revision' | 'trust' | 'dialFaults'>;
+export type PodStatus = Omit<PodReport, 'region' | 'podName' | 'revision' | 'trust' | 'dialFaults' | 'featureLevel'>;
 export type LinkSettings = Pick<PodSettings, 'region' | 'podName' | 'linkDirectory' | 'controlAddress'>;
 
 export interface Watch {
@@ -43,7 +44,8 @@ export class OperatorLink {
     let stream: ClientDuplexStream<PodReport, Configuration> | undefined;
     const report = (): void => {
       if (stream?.writableLength !== 0) return;
-      stream.write({ ...status(), region, podName, trust: credentials.trust, dialFaults: credentials.reach.report() });
+      const links = { trust: credentials.trust, dialFaults: credentials.reach.report() };
+      stream.write({ ...status(), ...links, region, podName, featureLevel: FEATURE_LEVEL });
     };
     const standing = new StandingStream<PodReport, Configuration>({
       method: ControlService.watch,

@@ -77,7 +77,7 @@ class ServerPod implements RunningPod {
     this.#home = home;
     this.#settings = settings;
     this.#context = context;
-    this.#volume = new VolumeKeeper(settings.dataDirectory, context.log);
+    this.#volume = new VolumeKeeper(settings.dataDirectory, context.control, context.log);
     context.control.watch(
       () => this.status(),
       (configuration) => {

@@ -4,6 +4,7 @@ import { DiskError } from '../storage/disk-error.js';
 import type { LevelDisk } from '../storage/level-disk.js';
 import { markDamaged, openVolume, type VolumeOwner } from '../storage/volume.js';
 import { diskHealth, type Health } from './server-status.js';
+import { type LevelControl, VolumeLevel } from './volume-level.js';
 
 const REOPEN_INTERVAL_MS: number = 2000;
 
@@ -13,9 +14,11 @@ export class VolumeKeeper {
   fault: Health = { serving: false, reason: 'Starting', message: 'Opening the volume.' };
   readonly #directory: string;
   readonly #log: Logger;
+  readonly #level: VolumeLevel;
   readonly #stopping = new AbortController();
 
-  constructor(directory: string, log: Logger) {
+  constructor(directory: string, control: LevelControl, log: Logger) {
+    this.#level = new VolumeLevel(directory, control, log);
     this.#directory = directory;
     this.#log = log;
   }
@@ -30,12 +33,14 @@ export class VolumeKeeper {
       let disk: LevelDisk | undefined;
       try {
         disk = await openVolume(this.#directory, owner);
+        await this.#level.open();
         if (!signal.aborted) await serve(disk);
       } catch (error) {
         if (!(error instanceof DiskError)) throw error;
         await this.#noteFault(error);
       }
       onEnd?.();
+      await this.#level.close();
       await disk?.close().catch((error: unknown) => this.#log.warn({ error }, 'could not close the volume'));
       await sleep(REOPEN_INTERVAL_MS, undefined, { signal }).catch(() => undefined);
       // Even where the disk would not take the mark, this process does not trust it again.

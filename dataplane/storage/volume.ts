@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { mkdir, readFile, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
+import { describeReadable, formatAt, levelOfFormat } from '../../proto/feature-level.js';
 import { DiskError, toDiskError } from './disk-error.js';
 import { writeFileDurably } from './durable-file.js';
 import { LevelDisk } from './level-disk.js';
 
-export const VOLUME_FORMAT_VERSION: number = 2;
 const LABEL_FILE: string = 'volume.json';
 /** Its presence keeps the volume out of use across restarts, since the damage may not be met again soon. */
 const DAMAGE_FILE: string = 'damaged';
@@ -36,6 +36,23 @@ export async function openVolume(directory: string, owner: VolumeOwner): Promise
   }
 }
 
+/**
+ * Raises an open volume's format to that of `featureLevel`, so that older releases refuse it. Gives the level that it
+ * then has, which may be higher. @throws DiskError
+ */
+export async function raiseFormat(directory: string, featureLevel: number): Promise<number> {
+  try {
+    const labelPath = join(directory, LABEL_FILE);
+    const found = JSON.parse(await readFile(labelPath, 'utf8'));
+    const level = levelOfFormat('volume', found.formatVersion) ?? 0;
+    if (level >= featureLevel) return level;
+    await writeLabel(labelPath, { ...found, formatVersion: formatAt('volume', featureLevel) });
+    return featureLevel;
+  } catch (error) {
+    throw toDiskError(error);
+  }
+}
+
 export async function markDamaged(directory: string, cause: string): Promise<void> {
   const path = join(directory, DAMAGE_FILE);
   if (!existsSync(path)) await writeFileDurably(path, cause);
@@ -49,8 +66,8 @@ function checkLabel(text: string, owner: VolumeOwner): void {
   } catch {
     throw refuse(`Its ${LABEL_FILE} is not JSON`);
   }
-  if (found.formatVersion !== VOLUME_FORMAT_VERSION) {
-    throw refuse(`It has format ${found.formatVersion}, and this release reads format ${VOLUME_FORMAT_VERSION}`);
+  if (levelOfFormat('volume', found.formatVersion) === undefined) {
+    throw refuse(`It has format ${found.formatVersion}, ${describeReadable('volume')}`);
   }
   if (found.className !== owner.className || found.site !== owner.site) {
     throw refuse(
@@ -76,10 +93,13 @@ async function checkCondition(directory: string, isLabelled: boolean): Promise<v
 /** The label goes on after the database is made and before it is first written, so a labelled volume has one. */
 async function label(disk: LevelDisk, labelPath: string, owner: VolumeOwner): Promise<void> {
   try {
-    const content = { formatVersion: VOLUME_FORMAT_VERSION, ...owner };
-    await writeFileDurably(labelPath, `${JSON.stringify(content, undefined, 2)}\n`);
+    await writeLabel(labelPath, { formatVersion: formatAt('volume', 0), ...owner });
   } catch (error) {
     await disk.close();
     throw error;
   }
+}
+
+function writeLabel(labelPath: string, content: VolumeOwner & { readonly formatVersion: number }): Promise<void> {
+  return writeFileDurably(labelPath, `${JSON.stringify(content, undefined, 2)}\n`);
 }

@@ -5,6 +5,7 @@ import { type LocalContext, ofClass } from '../controllers/context.js';
 import { dismantle } from '../controllers/dismantle.js';
 import { viewLocally } from '../controllers/observe.js';
 import { SiteController } from '../controllers/site-controller.js';
+import { isRolledOut } from '../controllers/upgrade.js';
 import { deleteRetiredVolumes, knowsEveryVolume, observeSites } from '../controllers/volumes.js';
 import { type Admission, type BucketClaim, refuseNamespace } from '../decisions/bucket-ledger.js';
 import { goesBack } from '../decisions/catch-up.js';
@@ -121,6 +122,7 @@ export class Follower {
       addresses: (open?.pinnedAddresses ?? []).map(([name, address]) => [name, address]),
       sites: open ? observeSites(context.cluster, open, this.#link.regions) : [],
       outdated: this.#budgets.outdated(),
+      isRolledOut: open && isRolledOut(context, open),
       budget: this.#budgets.observe(),
       certificate: open && judgeOwnCertificate(context, open),
       claims: open ? chooseClaims(claimsOf(context, className), open, this.admission) : [],

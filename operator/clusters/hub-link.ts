@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
+import { FEATURE_LEVEL } from '../../proto/feature-level.js';
 import { digestOf } from '../digest.js';
 import type { HubClient } from './hub-client.js';
 import { steadyDigestOf } from './members.js';
@@ -79,7 +80,13 @@ export class HubLink {
     const atMs = performance.now();
     const isDue = this.#sent?.digest !== digest || atMs - this.#sent.atMs >= HEARTBEAT_MS;
     if (!isDue && (this.#isLive() || !this.#isNewTerm())) return;
-    const report = { formatVersion: EXCHANGE_FORMAT_VERSION, term, beat: randomUUID(), ...observations };
+    const report = {
+      formatVersion: EXCHANGE_FORMAT_VERSION,
+      featureLevel: FEATURE_LEVEL,
+      term,
+      beat: randomUUID(),
+      ...observations,
+    };
     for (const [receipt, sentAtMs] of this.#sentAtMs)
       if (atMs - sentAtMs > LOST_AFTER_MS) this.#sentAtMs.delete(receipt);
     this.#sentAtMs.set(receiptOf(report), atMs);

@@ -4,6 +4,7 @@ import { knowsEveryVolume } from '../controllers/volumes.js';
 import { hasAllKeys } from '../decisions/bucket-identity.js';
 import { catchUp, goesBack } from '../decisions/catch-up.js';
 import { type ClassRecord, createRecord } from '../decisions/class-record.js';
+import { featureLevelOf, withHighestLevel } from '../decisions/feature-level.js';
 import { descends, positionOf } from '../decisions/lineage.js';
 import { inherit, takeBack } from '../decisions/record-reach.js';
 import { no, type Verdict } from '../decisions/verdict.js';
@@ -28,7 +29,7 @@ function findCopies(context: Context, className: string): ClassRecord[] {
   const copies = plans
     .flatMap((plan) => readDeploymentPlan(plan) ?? [])
     .filter((it) => it.running.plan.className === className);
-  return copies.map((copy) => ({ ...createRecord(copy.running), ...copy }));
+  return copies.map((copy) => ({ ...createRecord(copy.running, featureLevelOf(copy)), ...copy }));
 }
 
 /** The volumes may be those of either, so a person must choose. A member that runs the record settles it. */
@@ -85,7 +86,7 @@ async function open(context: Context, className: string): Promise<Awaiting | und
   const { cluster, records, members, events } = context;
   const [stored, copies] = [await readStoredRecord(context, className), findCopies(context, className)];
   for (const found of stored ? [stored, ...copies] : copies) {
-    const learned = learn(context, found);
+    const learned = learn(context, withHighestLevel(found, copies));
     const { record } = learned;
     const verdict = awaitAnswers(context, learned);
     if (verdict !== undefined) return { verdict, record };
@@ -97,7 +98,7 @@ async function open(context: Context, className: string): Promise<Awaiting | und
       ? records.open(className, record)
       : records.begin(className, record.credentialSeed ? record : inherit(record)));
     const geoClass = cluster.classes.get(className);
-    if (record !== found && geoClass) await events.record(geoClass, 'Warning', 'CaughtUp', CAUGHT_UP);
+    if (record.lineage !== found.lineage && geoClass) await events.record(geoClass, 'Warning', 'CaughtUp', CAUGHT_UP);
     return undefined;
   }
   const hasRegion = (name: string): boolean => cluster.regions.list().some(({ spec }) => spec.cluster === name);

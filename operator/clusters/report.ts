@@ -116,6 +116,8 @@ const classSchema = z.object({
   /** These two are by `serverKey`. */
   outdated: listOf(word, PODS_MAX).default([]),
   deleted: listOf(word, PODS_MAX).default([]),
+  /** No pod of an older release can be made there any more. */
+  isRolledOut: z.boolean().optional(),
   budget: z.object({ closedFor: word.optional(), isDraining: z.boolean() }).optional(),
   certificate: verdictSchema.optional(),
   claims: listOf(claimSchema, CLAIMS_MAX).default([]),
@@ -125,6 +127,8 @@ const regionSchema = z.object({ name: dnsLabelSchema, ready: verdictSchema });
 
 const reportSchema = z.object({
   formatVersion: z.literal(EXCHANGE_FORMAT_VERSION, 'is of another release of Ramet; run the same in every cluster'),
+  /** The highest that its operator understands. */
+  featureLevel: count.optional(),
   term: word,
   /** Differs in each, so that a report with no news shows that the member is there. */
   beat: word,

@@ -1,15 +1,17 @@
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { ChangeDecider } from '../decisions/change-decider.js';
 import type { ClassRecord } from '../decisions/class-record.js';
+import { advanceFeatureLevel } from '../decisions/feature-level.js';
 import { forgetRetired } from '../decisions/migration.js';
 import { serverKey } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { Context } from './context.js';
 import { viewClass } from './observe.js';
 import { updateEpochs } from './update-epochs.js';
+import { upgradeInputsOf } from './upgrade.js';
 import { deleteRetiredVolumes } from './volumes.js';
 
-/** Takes each class from one epoch to the next, and its sites from one number of replicas to another. */
+/** Takes each class to its next epoch or feature level, and its sites from one number of replicas to another. */
 export class MigrationController {
   readonly #context: Context;
   readonly #deciders = new Map<string, ChangeDecider>();
@@ -29,7 +31,9 @@ export class MigrationController {
     const deleted = await deleteRetiredVolumes(this.#context, className);
     await updateEpochs(this.#context, geoClass, (record) => {
       const gone = [...deleted, ...this.#deletedElsewhere(record)];
-      return decider.advance(forgetRetired(record, gone), viewClass(this.#context, className), Date.now());
+      const view = viewClass(this.#context, className);
+      const next = decider.advance(forgetRetired(record, gone), view, Date.now());
+      return advanceFeatureLevel(next, view, upgradeInputsOf(this.#context, geoClass, next));
     });
   }
 

@@ -14,6 +14,7 @@ import { latencySourceOf } from './latency-config-map.js';
 import { awaitProbes, planningRegions } from './planning-regions.js';
 import { offeredPolicies } from './policy-controller.js';
 import { updateEpochs } from './update-epochs.js';
+import { withFirstLevel } from './upgrade.js';
 
 /** Leaving a plan moves all the data, and one `kubectl apply` brings Regions one by one. So they must first stand still. */
 export const SETTLE_MS: number = 1500;
@@ -93,7 +94,7 @@ export class PlanController {
     if (result === undefined) return inputs.source.fault ?? PLANNING;
     const { running, planned } = decideFirstPlan(geoClass, inputs.regions, result, inputs.source.table);
     if (running === undefined) return planned;
-    const record = createRecord(running);
+    const record = withFirstLevel(this.#context, createRecord(running));
     const awaited = awaitFirstAnswers(this.#context, record);
     if (awaited === undefined) await records.begin(className, record);
     return awaited ?? planned;

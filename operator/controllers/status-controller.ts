@@ -6,6 +6,7 @@ import type { ClassView } from '../decisions/class-view.js';
 import { clusterOf } from '../decisions/clusters.js';
 import { judgeEdgeTier } from '../decisions/edge-health.js';
 import { activeEpoch } from '../decisions/epochs.js';
+import { featureLevelOf, judgeUpgrade } from '../decisions/feature-level.js';
 import { leaderOrder } from '../decisions/leader-order.js';
 import { judgeEpochs, type MemberHealth, type TieredHealth } from '../decisions/readiness.js';
 import { toleratedFailuresOf } from '../decisions/tolerated-failures.js';
@@ -18,6 +19,7 @@ import { type Context, progressOf } from './context.js';
 import { judgeLatencies } from './latency-config-map.js';
 import { LatencyObserver } from './latency-status.js';
 import { viewClass } from './observe.js';
+import { upgradeInputsOf } from './upgrade.js';
 
 /** How long pods get to find a new holder of the Lease, before their silence is put down to them. */
 const WARM_UP_MS: number = 15_000;
@@ -51,6 +53,7 @@ function describeRunning(
   return {
     plan: planName(plan),
     consistency: plan.consistency,
+    featureLevel: featureLevelOf(record),
     code: `${plan.dataSplits}+${plan.paritySplits}`,
     predicted: plan.predicted,
     readySites: `${sites.filter(({ holds }) => holds).length}/${sites.length}`,
@@ -116,6 +119,7 @@ export class StatusController {
       ['Degraded', health?.degraded],
       ['Converged', convergence?.converged],
       ['Progressing', change?.progressing],
+      ['Upgraded', record && judgeUpgrade(record, view, upgradeInputsOf(this.#context, geoClass, record))],
       ['Deleting', progress.deleting],
     ];
     const conditions = verdicts.flatMap(([type, verdict]): Condition[] => {
@@ -154,7 +158,9 @@ export class StatusController {
       events,
       geoClass,
       before,
-      conditions.filter(({ type }) => type !== 'Progressing' && (type !== 'Ready' || health !== undefined)),
+      conditions.filter(
+        ({ type }) => type !== 'Progressing' && type !== 'Upgraded' && (type !== 'Ready' || health !== undefined),
+      ),
     );
   }
 

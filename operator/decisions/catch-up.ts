@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isGranted } from './bucket-ledger.js';
 import type { ClassRecord, EpochsRecord, Migration, RunningPlan } from './class-record.js';
 import { allServersOf, epochsOf } from './epochs.js';
+import { featureLevelOf } from './feature-level.js';
 import { descends, joinLineages, positionOf, TERMS_MAX } from './lineage.js';
 import { layoutOf } from './review-class.js';
 import { ringOf, serverKey } from './servers.js';
@@ -73,6 +74,7 @@ export function catchUp(own: ClassRecord, other: ClassRecord): ClassRecord | und
   if (own.lineage === undefined || other.lineage === undefined) return undefined;
   const joined = {
     revision: Math.max(own.revision, other.revision) + 1,
+    featureLevel: Math.max(featureLevelOf(own), featureLevelOf(other)),
     lineage: joinLineages(own.lineage, other.lineage),
   };
   if (isMadeFrom(other, own)) return { ...other, ...joined };

@@ -3,6 +3,7 @@ import type { ClassRecord } from './class-record.js';
 import { type ClassView, mayReturn } from './class-view.js';
 import { advanceEdges, edgeReportOf } from './edge-changes.js';
 import { isMoving } from './epochs.js';
+import { featureLevelOf } from './feature-level.js';
 import { advanceEpochs, retireAbsent } from './migration.js';
 import { countReplicas } from './rings.js';
 import { ringOf, serversAt } from './servers.js';
@@ -67,6 +68,10 @@ export function describeChanges(before: ClassRecord, after: ClassRecord): News[]
   const tell = (reason: string, message: string, type: News['type'] = 'Normal'): void => {
     news.push({ type, reason, message });
   };
+  if (featureLevelOf(after) > featureLevelOf(before)) {
+    const level = `feature level ${featureLevelOf(after)}`;
+    tell('FeatureLevelRaised', `Every pod understands ${level}, which is now in use. Older releases are refused.`);
+  }
   const [was, is] = [before.migration?.target.plan, after.migration?.target.plan];
   if (was && was.epoch !== is?.epoch) {
     if (after.running.plan.epoch !== was.epoch)

@@ -4,6 +4,7 @@ import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { RegionSpec } from '../../crds/region.js';
 import { type RepairPolicy, repairPolicyOf, repairSchema } from '../../crds/repair.js';
 import type { S3Endpoint } from '../../crds/s3-endpoint.js';
+import { FEATURE_LEVEL } from '../../proto/feature-level.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import { buildConfiguration } from './configuration.js';
 import type { EdgeRecord } from './edge-tier.js';
@@ -79,6 +80,8 @@ export interface EpochsRecord {
   readonly lastEpoch: number;
   readonly retired: readonly RetiredServer[];
   readonly edge?: EdgeRecord;
+  /** Absent means 0. It decides the formats of the record, the configuration and the volumes, and never falls. */
+  readonly featureLevel?: number;
 }
 
 export interface PlacedRegion {
@@ -117,9 +120,10 @@ export interface ClassRecord extends EpochsRecord {
   readonly isStopped?: true;
 }
 
-export function createRecord(running: RunningPlan): ClassRecord {
+export function createRecord(running: RunningPlan, featureLevel: number = FEATURE_LEVEL): ClassRecord {
   return {
     running,
+    featureLevel,
     lastEpoch: running.plan.epoch,
     retired: [],
     credentialSeed: randomBytes(32).toString('base64url'),

@@ -1,3 +1,4 @@
+import { formatAt } from '../../proto/feature-level.js';
 import type {
   Account,
   Bucket,
@@ -15,8 +16,6 @@ import { activeEpoch, epochsOf, isMoving } from './epochs.js';
 import { leaderOrder } from './leader-order.js';
 import { assignPartitions } from './ring-assignment.js';
 import { quorumsOf, ringOf, serverKey, serversOf, usedServersOf } from './servers.js';
-
-const FORMAT_VERSION: number = 2;
 
 type Grant = Pick<Bucket & Account, 'id' | 'purge' | 'credentials'>;
 
@@ -96,7 +95,8 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
   if (first === undefined || (isMoving(record) && second === undefined)) return undefined;
   const listed = record.buckets.filter((entry) => isGranted(entry) || entry.phase === 'Purging');
   return {
-    formatVersion: FORMAT_VERSION,
+    formatVersion: formatAt('configuration', record.featureLevel),
+    featureLevel: record.featureLevel ?? 0,
     revision: record.revision,
     className: record.running.plan.className,
     epochs: second ? [first, second] : [first],

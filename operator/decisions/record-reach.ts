@@ -19,6 +19,7 @@ const REACH: Readonly<Record<keyof ClassRecord, 'hub' | 'local' | 'public'>> = {
   lastEpoch: 'public',
   retired: 'public',
   edge: 'public',
+  featureLevel: 'public',
   revision: 'public',
   serverAddresses: 'public',
   leader: 'public',

@@ -13,6 +13,8 @@ import { encodeSecretData, readSecretValue } from './secret-data.js';
 const RECORD_KEY: string = 'record.json';
 /** The files that the pods find in their configuration directory. */
 export const MOUNTED_KEYS = ['configuration.json'] as const;
+/** The chart's admission policy reads this, and refuses a release that does not understand the level. */
+const FEATURE_LEVEL_LABEL: string = 'ramet.dev/feature-level';
 /** A second copy of where the data is, in case the Secret is lost while no operator runs. */
 const EPOCHS_ANNOTATION: string = 'ramet.dev/epochs';
 
@@ -20,9 +22,10 @@ const EPOCHS_ANNOTATION: string = 'ramet.dev/epochs';
 export function buildRecordSecret(record: ClassRecord, namespace: string): Wire<V1Secret> {
   const { className } = record.running.plan;
   const configuration = buildConfiguration(record);
+  const labels = { ...labelsFor(className, 'config'), [FEATURE_LEVEL_LABEL]: String(record.featureLevel ?? 0) };
   const [configurationKey] = MOUNTED_KEYS;
   return {
-    metadata: { name: objectName(className, 'config'), namespace, labels: labelsFor(className, 'config') },
+    metadata: { name: objectName(className, 'config'), namespace, labels },
     type: 'Opaque',
     data: encodeSecretData({
       [RECORD_KEY]: seal(record),
@@ -43,8 +46,15 @@ export function planName({ className, epoch }: RunningPlan['plan']): string {
   return `${className}-${epoch}`;
 }
 
-export function sealEpochs({ running, migration, lastEpoch, retired, edge }: EpochsRecord): string {
-  return seal({ running, ...(migration && { migration }), lastEpoch, retired, ...(edge && { edge }) });
+export function sealEpochs({ running, migration, lastEpoch, retired, edge, featureLevel }: EpochsRecord): string {
+  return seal({
+    running,
+    ...(migration && { migration }),
+    lastEpoch,
+    retired,
+    ...(edge && { edge }),
+    ...(featureLevel && { featureLevel }),
+  });
 }
 
 /** One for each epoch that has pods. */

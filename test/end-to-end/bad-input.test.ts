@@ -45,7 +45,7 @@ test('the ready file never takes the place of a manifest', () => {
 test.each([
   ['that is a file', () => ['--data-dir', space.file], 2, /Cannot keep data in/],
   ["of another's", () => directoryWith('theirs', { 'regions/notes': '' }), 2, /which ramet dev did not make/],
-  ['of a newer format', () => directoryWith('newer', { 'ramet-dev-format': '2' }), 1, /has format "2"/],
+  ['of a newer format', () => directoryWith('newer', { 'ramet-dev-format': '99' }), 1, /has format "99"/],
   [
     'with a damaged record',
     () => directoryWith('damaged', { 'ramet-dev-format': '1', 'classes/main/record.json': '{' }),

@@ -736,6 +736,10 @@ spec:
                   enum:
                     - Linearizable
                     - Eventual
+                featureLevel:
+                  description: Which behaviours its pods may use. It rises after an upgrade, and older releases are then refused.
+                  type: integer
+                  minimum: 0
                 code:
                   description: Data splits + parity splits, such as 2+3.
                   type: string
@@ -1168,10 +1172,10 @@ spec:
                 conditions:
                   description: "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy.
-                    Progressing: data is moving to another plan or between replicas. CertificateReady: the Secret for
-                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs
-                    the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: its
-                    deletion waits for something."
+                    Progressing: data is moving to another plan or between replicas. Upgraded: it is at the newest
+                    feature level. CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency
+                    table of the chart. EdgesReady: every edge runs the rules of spec.replicationPolicy. SloMet:
+                    observed latencies are within spec.slo. Deleting: its deletion waits for something."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

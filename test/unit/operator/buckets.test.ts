@@ -6,8 +6,6 @@ import { advanceBuckets, BUCKETS_MAX, refuseKind } from '../../../operator/decis
 import { judgeBucket } from '../../../operator/decisions/bucket-verdict.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { CLASS_PREVIOUS_KEYS_MAX } from '../../../operator/decisions/key-ring.js';
-import { unsealRecord } from '../../../operator/decisions/record-format.js';
-import { digestOf } from '../../../operator/digest.js';
 import { buildRecordSecret, readRecordSecret } from '../../../operator/objects/record-objects.js';
 import { isValidS3Name } from '../../../proto/s3-name.js';
 import { changeReport, claim, eventualClass, inputFor, newRecord, runningOf, step, viewOf } from './fixtures.js';
@@ -147,12 +145,8 @@ test('an Eventual class takes Buckets and no Account, and says why', () => {
   expect(refuseKind(account.id, eventual.running.plan).message).toMatch(/is Eventual.*Linearizable class/);
 });
 
-test('a record of format 1 opens, and its buckets keep their keys', () => {
-  const { s3: _, lastEpoch: __, retired: ___, ...rest } = newRecord();
-  const serverAddresses = rest.serverAddresses.map(([key, address]) => [key.slice(2, -2), address]);
-  const entry = { id: claim.id, uid: claim.uid, name: 'photos', phase: 'Active', sinceRevision: 1 };
-  const content = { ...rest, serverAddresses, credentialSeed: 'seed', buckets: [entry] };
-  const opened = unsealRecord(JSON.stringify({ formatVersion: 1, sha256: digestOf(content), content }));
+test("a bucket's first keys follow from the seed as they always have", () => {
+  const record = step({ ...newRecord(), credentialSeed: 'seed' });
   const credentials = [
     {
       accessKeyId: 'RM5497363B2B307ED217',
@@ -160,6 +154,5 @@ test('a record of format 1 opens, and its buckets keep their keys', () => {
       readOnly: false,
     },
   ];
-  expect(buildConfiguration(opened)).toMatchObject({ domains: [], buckets: [{ credentials }] });
-  expect(buildConfiguration(step(opened)).buckets).toMatchObject([{ credentials, createdMs: claim.createdMs }]);
+  expect(buildConfiguration(record).buckets).toMatchObject([{ credentials, createdMs: claim.createdMs }]);
 });

@@ -65,5 +65,5 @@ test('a Region edit that parts no site from its volume is taken', () => {
 test('an edited record is not believed, and one of a newer format is not taken for damage', () => {
   expect(unseal(seal(newRecord()).replace('"dataSplits":2', '"dataSplits":3'))).toBeUndefined();
   for (const text of [undefined, '', 'null', '{}', '[1']) expect(unseal(text)).toBeUndefined();
-  expect(() => unseal('{"formatVersion":4}')).toThrow(/newer Ramet/);
+  expect(() => unseal('{"formatVersion":99}')).toThrow(/newer Ramet/);
 });

@@ -38,7 +38,7 @@ test.each([
   ['of another class', relabel({ className: 'other' }), /site east of class other, not site east of class main/],
   ['of another site', relabel({ site: 'west' }), /site west of class main, not site east/],
   ['of another plan', relabel({ plan: 'epoch 2' }), /"epoch 2", not "epoch 1"/],
-  ['of a newer format', relabel({ formatVersion: 999 }), /format 999, and this release reads format \d/],
+  ['of a newer format', relabel({ formatVersion: 999 }), /format 999, and this release reads formats \d/],
   ['with a broken label', (directory) => writeFileSync(join(directory, 'volume.json'), '{'), /not JSON/],
   ['with no label', (directory) => rmSync(join(directory, 'volume.json')), /no volume.json to say whose/],
 ])('a volume %s is refused by name, and left untouched', async (_, alter, message) => {
