@@ -26,8 +26,9 @@ import {
 } from '../../store/key-value-store.js';
 import { edgeKey, fromCoreKey, parseEdgeKey } from './edge-keys.js';
 import { edgeKeyFrom, overlay } from './edge-listing.js';
-import type { EdgeSession } from './edge-session.js';
+import { EdgeSession } from './edge-session.js';
 import { formatUpdateId } from './public-update-id.js';
+import { NEW_SESSION } from './session.js';
 
 export type Consistency = 'tentative' | 'committed';
 
@@ -121,10 +122,13 @@ export class EdgeView implements ObjectStore {
   async put(key: Uint8Array, upload: Upload, condition: Condition): Promise<WriteOutcome> {
     const toCore = (rest: Upload): Promise<WriteOutcome> =>
       this.#writeToCore(key, () => this.#core.put(key, rest, condition));
-    if (!this.#isForEdge(key, condition) || (upload.expectedBytes ?? 0) > INLINE_BODY_MAX_BYTES) return toCore(upload);
+    const streamToCore = (chunks: Upload['chunks']): Promise<WriteOutcome> =>
+      toCore({ ...upload, chunks, describe: () => this.#flushAgain(key).then(() => upload.describe()) });
+    if (!this.#isForEdge(key, condition) || (upload.expectedBytes ?? 0) > INLINE_BODY_MAX_BYTES)
+      return streamToCore(upload.chunks);
     const reader = new ChunkReader(upload.chunks);
     const body = await reader.readUpTo(INLINE_BODY_MAX_BYTES, upload.expectedBytes);
-    if (!(await reader.isAtEnd())) return toCore({ ...upload, chunks: resume(body, reader) });
+    if (!(await reader.isAtEnd())) return streamToCore(resume(body, reader));
     const described = await upload.describe();
     if (described.claim || this.#isAnswered) return toCore(wholeUpload(body, described));
     this.session.client.requireSpace(key);
@@ -232,6 +236,15 @@ export class EdgeView implements ObjectStore {
     await this.session.settle(key, false, this.#writeAccess);
     this.session.checkAccess?.();
     return this.#inCore(key, write);
+  }
+
+  /** The edge goes on taking writes to the key while a body arrives. The core must have them first, or they would win. */
+  async #flushAgain(coreKey: Uint8Array): Promise<void> {
+    const { client } = this.session;
+    if (!isObjectKey(coreKey) || !client.hasReplica) return;
+    // The client's own session is settled already, and its visit to the core would cost a needless sync.
+    await new EdgeSession(client, NEW_SESSION).settle(fromCoreKey(coreKey), false, this.#writeAccess);
+    this.session.checkAccess?.();
   }
 
   #inCore<Result>(writtenKey: string, action: () => Promise<Result>): Promise<Result> {

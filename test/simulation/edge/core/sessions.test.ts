@@ -9,12 +9,16 @@ import { readWhole, wholeUpload } from '../../../../dataplane/objects/object-sto
 import { describeObject } from '../../../../dataplane/objects/stored-object.js';
 import { StoreError } from '../../../../dataplane/store/key-value-store.js';
 import { bundledPolicy } from '../../../../policy/bundled.js';
+import { plannedClass } from '../../fragments/blob-plans.js';
 import { calmWorld } from '../../scenario.js';
+import { SeededRandom } from '../../world/seeded-random.js';
+import { World } from '../../world/world.js';
 import { tierOf } from '../edge-world.js';
 import { RealCoreWorld } from '../real-core-world.js';
 import { ALWAYS, append, BUCKET, etagOf, keyOf, withEdge } from './clients.js';
 
 const REGIONS = ['a', 'b', 'c'];
+const LARGE_BYTES = 384 * 1024;
 
 const uploadOf = (text) =>
   wholeUpload(Buffer.from(text), describeObject(etagOf(text), { lastModifiedMs: 1, headers: [], checksum: undefined }));
@@ -49,9 +53,9 @@ function regionOf(world: RealCoreWorld, edge) {
   };
 }
 
-function inRegions(seed, story) {
-  const core = withEdge(calmWorld(seed));
-  const world = new RealCoreWorld(core, tierOf(REGIONS, bundledPolicy('tentative')), DEFAULT_EDGE_TUNING);
+function inRegions(seed, story, core = calmWorld(seed)) {
+  const regions = REGIONS.slice(0, core.gateways.length);
+  const world = new RealCoreWorld(withEdge(core), tierOf(regions, bundledPolicy('tentative')), DEFAULT_EDGE_TUNING);
   return core.run(async () => {
     for (const edge of world.edges) edge.start();
     await core.scheduler.sleep(4000);
@@ -253,3 +257,30 @@ test('requests wait 30 s for an edge that has just gone, and 10 s for one that s
       client.onLinkChange('', false);
     }
   }));
+
+test.each([
+  ['a large put', undefined, LARGE_BYTES, ALWAYS],
+  ['a large put of unknown length', undefined, undefined, ALWAYS],
+  ['a committed put', 'committed', 4, ALWAYS],
+  ['a conditional put', undefined, 4, { kind: 'tagIn', tags: [etagOf('meanwhile')] }],
+])('%s follows what the edge acknowledged while its body arrived', (_, consistency, expectedBytes, condition) =>
+  inRegions(
+    1,
+    async ([here, there], { scheduler }) => {
+      const text = 'x'.repeat(expectedBytes ?? LARGE_BYTES);
+      async function* chunks() {
+        yield Buffer.from(text.slice(1));
+        await scheduler.sleep(100);
+        await here.put({ token: '' }, undefined, 'key', 'meanwhile');
+        yield Buffer.from('x');
+      }
+      const upload = { ...uploadOf(text), chunks: chunks(), expectedBytes };
+      const put = (view) => view.put(keyOf('key'), upload, condition);
+      expect(await here.request({ token: '' }, consistency, put)).toBe('applied');
+      await scheduler.sleep(5000);
+      for (const region of [here, there])
+        expect((await region.get({ token: '' }, undefined, 'key')).length).toBe(text.length);
+    },
+    new World(new SeededRandom(1), plannedClass(new SeededRandom(1), false)),
+  ),
+);
