@@ -1,6 +1,7 @@
 import { API_VERSION } from '../crds/common.js';
 import type { DeploymentPlan, DeploymentPlanSpec } from '../crds/deployment-plan.js';
 import type { GeoStorageClass } from '../crds/geo-storage-class.js';
+import type { Region } from '../crds/region.js';
 import { planClass } from '../optimizer/plan-class.js';
 import { quote } from '../optimizer/problem.js';
 import type { PlanFlags } from './plan.js';
@@ -22,8 +23,9 @@ function toResource({ spec }: Planned): DeploymentPlan {
   };
 }
 
-function format(planned: readonly Planned[], output: PlanFlags['output']): string {
-  if (output === 'table') return planned.map(({ geoClass, spec }) => formatPlan(spec, geoClass.spec)).join('\n');
+function format(planned: readonly Planned[], regions: readonly Region[], output: PlanFlags['output']): string {
+  if (output === 'table')
+    return planned.map(({ geoClass, spec }) => formatPlan(spec, geoClass.spec, regions)).join('\n');
   return (output === 'json' ? toJson : toYaml)(oneOrList(planned.map(toResource)));
 }
 
@@ -43,5 +45,5 @@ export async function runPlan(flags: PlanFlags): Promise<void> {
     const bound = formatObjective(geoClass.spec.minimize, spec.lowerBound ?? 0);
     process.stderr.write(`${cause}, though none below ${bound}. Raise --time-limit to find out.\n`);
   }
-  process.stdout.write(format(planned, flags.output));
+  process.stdout.write(format(planned, manifests.regions, flags.output));
 }

@@ -1,7 +1,9 @@
 import { durationToMs } from '../crds/common.js';
 import type { DeploymentPlanSpec } from '../crds/deployment-plan.js';
 import type { GeoStorageClassSpec } from '../crds/geo-storage-class.js';
+import type { Region } from '../crds/region.js';
 import { formatUsd } from '../optimizer/cost/describe-cost.js';
+import { edgeRegions } from '../optimizer/edge-regions.js';
 import { describeTradeOffs } from '../optimizer/fragment-safety.js';
 import {
   alignColumns,
@@ -51,6 +53,14 @@ function layoutRows(plan: DeploymentPlanSpec, { faultTolerance, slo }: GeoStorag
   ];
 }
 
+function edgeRows(spec: GeoStorageClassSpec, regions: readonly Region[]): string[][] {
+  if (spec.replicationPolicy === undefined) return [];
+  const edges = edgeRegions(spec, regions);
+  const others = spec.accessRegions.filter((name) => !edges.includes(name));
+  const rest = `the core serves ${others.join(', ')}, where the class may keep no data`;
+  return [['Edges', edges.join(', ') || 'none'], ...(others.length > 0 ? [['', rest]] : [])];
+}
+
 function latencyRows({ frontEnds, predicted, quorums }: DeploymentPlanSpec, { slo }: GeoStorageClassSpec): string[][] {
   const goals = [slo.readLatency, slo.writeLatency].map((goal) => (goal ? formatMs(durationToMs(goal)) : '-'));
   return [
@@ -83,15 +93,15 @@ function costLines({ predicted: { monthlyCost } }: DeploymentPlanSpec, { slo }: 
 }
 
 /** What `formatPlan` puts under its title. */
-export function planLines(plan: DeploymentPlanSpec, spec: GeoStorageClassSpec): string[] {
-  const layout = alignColumns(layoutRows(plan, spec), 2);
+export function planLines(plan: DeploymentPlanSpec, spec: GeoStorageClassSpec, moreRows: string[][] = []): string[] {
+  const layout = alignColumns([...layoutRows(plan, spec), ...moreRows], 2);
   return [...layout, '', ...alignColumns(latencyRows(plan, spec), 2), '', ...costLines(plan, spec)];
 }
 
-export function formatPlan(plan: DeploymentPlanSpec, spec: GeoStorageClassSpec): string {
+export function formatPlan(plan: DeploymentPlanSpec, spec: GeoStorageClassSpec, regions: readonly Region[]): string {
   const bound =
     plan.lowerBound === undefined ? '' : `; no plan has less than ${formatObjective(spec.minimize, plan.lowerBound)}`;
   const standing = plan.optimal ? 'that its goals allow' : `found before the time limit${bound}`;
   const summary = spec.code ? 'its pinned code meets its goals' : `the least ${OBJECTIVES[spec.minimize]} ${standing}`;
-  return [`${plan.className}: ${summary}`, '', ...planLines(plan, spec)].join('\n');
+  return [`${plan.className}: ${summary}`, '', ...planLines(plan, spec, edgeRows(spec, regions))].join('\n');
 }

@@ -44,6 +44,13 @@ const sloSchema = z.strictObject({
 const placementSchema = z.strictObject({
   regions: regionListSchema(REGIONS_MAX).optional().describe('The regions that may hold data. Default: every Region.'),
   regionSelector: labelSelectorSchema.optional().describe('Only Regions with these labels may hold data.'),
+  allowEdgesOutside: z
+    .boolean()
+    .optional()
+    .describe(
+      'Whether edges may hold data in access regions that regions and regionSelector leave out. If not, the core ' +
+        'serves those regions. Default: false, except that edges which release 0.1.0 started stay until this is set.',
+    ),
   maxSites: z.int().min(1).max(SITES_MAX).default(12).describe('The most regions to spread the data over.'),
 });
 
@@ -80,8 +87,8 @@ const specFieldsSchema = z.strictObject({
   replicationPolicy: dnsLabelSchema
     .optional()
     .describe(
-      'Puts an edge, with copies of objects, in each access region. It names a ReplicationPolicy, or one that comes ' +
-        'with Ramet, such as tentative.',
+      'Puts an edge, with copies of objects, in each access region that placement allows. It names a ' +
+        'ReplicationPolicy, or one that comes with Ramet, such as tentative.',
     ),
   edgeCapacity: volumeSizeSchema
     .optional()

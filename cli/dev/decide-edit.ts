@@ -8,12 +8,13 @@ import { type Region, regionSchema } from '../../crds/region.js';
 import type { Solver } from '../../operator/control/solver.js';
 import { isGranted, refuseKind, refuseNamespace } from '../../operator/decisions/bucket-ledger.js';
 import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
-import type { ClassRecord, RunningPlan } from '../../operator/decisions/class-record.js';
+import { type ClassRecord, createRecord, type RunningPlan } from '../../operator/decisions/class-record.js';
 import { decideFirstPlan } from '../../operator/decisions/decide-plan.js';
+import { judgeResidency, reviewResidency } from '../../operator/decisions/edge-residency.js';
 import { allServersOf } from '../../operator/decisions/epochs.js';
 import { NO_VOLUMES, type SiteVolumes } from '../../operator/decisions/follow-regions.js';
 import { type ClassInputs, needsSearch, reviewClass } from '../../operator/decisions/review-class.js';
-import { findPolicy, refuseResidency } from '../../operator/decisions/review-policy.js';
+import { findPolicy } from '../../operator/decisions/review-policy.js';
 import { mainTable, namedRegions, resolveRegions } from '../../optimizer/class-regions.js';
 import { Latencies } from '../../optimizer/latencies.js';
 import type { LatencyTable } from '../../optimizer/latency-table.js';
@@ -96,7 +97,7 @@ async function decidePlan(
   // A volume here is a directory, with no size or node for an edit to part it from.
   const inputs = { geoClass, regions, source: { table }, policies, volumesOf: (): SiteVolumes => NO_VOLUMES };
   const { replicationPolicy } = geoClass.spec;
-  const refusal = replicationPolicy && (findPolicy(replicationPolicy, policies).refusal ?? refuseResidency(inputs));
+  const refusal = replicationPolicy && findPolicy(replicationPolicy, policies).refusal;
   if (refusal) {
     const resource = { kind: geoClass.kind, name: geoClass.metadata.name };
     const problem = { resource, path: ['spec', 'replicationPolicy'], cause: refusal.message, fix: '' };
@@ -174,6 +175,10 @@ export async function decideEdit(
     if (error) errors.push(error);
     if (warning) warnings.push(warning);
     if (running === undefined) continue;
+    if (asked && geoClass.spec.replicationPolicy) {
+      const outside = judgeResidency(reviewResidency(before ?? createRecord(running), asked.inputs));
+      if (outside) warnings.push(`GeoStorageClass ${quote(name)}: ${outside.message}`);
+    }
     const certificate = findCertificate(geoClass, manifests);
     wanted.push({ geoClass, claimants, running, asked, certificatePem: certificate.pem });
     if (certificate.warning) warnings.push(certificate.warning);

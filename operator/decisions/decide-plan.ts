@@ -37,7 +37,9 @@ export function problemDigest(
   regions: readonly Region[],
   table: LatencyTable | undefined,
 ): string {
-  const goals = Object.fromEntries(Object.entries(spec).filter(([field]) => !NO_GOALS.includes(field)));
+  const { allowEdgesOutside: _, ...placement } = spec.placement;
+  const fields = Object.entries({ ...spec, placement });
+  const goals = Object.fromEntries(fields.filter(([field]) => !NO_GOALS.includes(field)));
   const sorted = regions.toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1));
   const places = sorted.map((region) => [
     region.metadata.name,

@@ -1,8 +1,9 @@
 import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { edgeRegionsOf } from './edge-residency.js';
 import { type EdgeRecord, type EdgeReplica, edgeServer } from './edge-tier.js';
-import { epochsOf, gatewayRegionsOf, haveAllReached } from './epochs.js';
+import { epochsOf, haveAllReached } from './epochs.js';
 import { serverKey } from './servers.js';
 
 export function edgeReportOf(region: string, { reports }: ClassView): PodReport | undefined {
@@ -15,7 +16,7 @@ export function hasCommitted({ name, isStarting }: EdgeReplica, revision: number
   return committedRevision === undefined ? isStarting === true : committedRevision >= revision;
 }
 
-/** Every region with a gateway, in the order of the access regions. One that is on its way out comes last. */
+/** Every region that is to have an edge, in the order of the access regions. One that is on its way out comes last. */
 function wantedReplicas(record: ClassRecord, edge: EdgeRecord, view: ClassView): EdgeReplica[] {
   if (edge.isDraining || (edge.replicas.length === 0 && !haveAllReached(record, view, edge.sinceRevision))) return [];
   const rank = ({ name }: EdgeReplica): number => edge.names.indexOf(name) + 1 || edge.names.length + 1;
@@ -24,14 +25,14 @@ function wantedReplicas(record: ClassRecord, edge: EdgeRecord, view: ClassView):
     record.retired.some((server) => serverKey(server) === serverKey(edgeServer(name)));
   const hasServed = ({ name }: EdgeReplica): boolean =>
     edge.replicas.some((known) => known.name === name && (!known.isStarting || edgeReportOf(name, view)?.edge));
-  return gatewayRegionsOf(record)
+  return edgeRegionsOf(record)
     .filter((region) => !isRetired(region))
     .map((region): EdgeReplica => (hasServed(region) ? region : { ...region, isStarting: true }))
     .sort((left, right) => rank(left) - rank(right));
 }
 
 /**
- * Takes the edges one step towards one for each gateway's region, or none where the policy is gone. An edge leaves only
+ * Takes the edges one step towards one for each gateway's region that may have one, or none where the policy is gone. An edge leaves only
  * when the core has all that it acknowledged, or when it is among the `abandoned`.
  */
 export function advanceEdges(record: ClassRecord, view: ClassView, abandoned: readonly string[]): ClassRecord {

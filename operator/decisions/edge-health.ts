@@ -2,6 +2,8 @@ import { listNames } from '../../optimizer/problem.js';
 import type { EpochsRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
 import { edgeReportOf } from './edge-changes.js';
+import { judgeResidency } from './edge-residency.js';
+import { gatewayRegionsOf } from './epochs.js';
 import { describeFaults, hasLostEdge, judgeEdges } from './readiness.js';
 import { no, type Verdict, yes } from './verdict.js';
 
@@ -33,5 +35,9 @@ export function judgeEdgeTier(
   const edges = judgeEdges(record, view);
   const faults = describeFaults('Edge', edges);
   if (faults.length > 0) return no(hasLostEdge(record, edges) ? 'EdgeDown' : 'Starting', faults.join(' '));
-  return yes('Serving', `Policy "${edge.policyName}" runs in ${listNames(edges.map(({ region }) => region))}.`);
+  const served = edges.map(({ region }) => region);
+  const others = gatewayRegionsOf(record).flatMap(({ name }) => (served.includes(name) ? [] : [name]));
+  const runs = served.length > 0 ? `Policy "${edge.policyName}" runs in ${listNames(served)}.` : 'No edge runs yet.';
+  const rest = others.length > 0 ? ` The core serves ${listNames(others)}, where the class may keep no data.` : '';
+  return (edge.residency && judgeResidency(edge.residency)) ?? yes('Serving', runs + rest);
 }

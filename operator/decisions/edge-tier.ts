@@ -1,3 +1,4 @@
+import type { Exclusion } from '../../optimizer/edge-regions.js';
 import type { EdgeTier } from '../../proto/generated/ramet/v1/control.js';
 import { EDGE_EPOCH, podId } from '../../proto/seats.js';
 import type { ClassRecord, PlacedRegion, RunningPlan } from './class-record.js';
@@ -8,6 +9,13 @@ export interface EdgeReplica extends PlacedRegion {
   readonly drainsSinceRevision?: number;
   /** It has never served, so no gateway has been told to use it. */
   readonly isStarting?: true;
+}
+
+export interface EdgeResidency {
+  /** The regions that may have an edge. The core serves the gateways of any other. */
+  readonly allowed: readonly string[];
+  /** Those of them that are allowed only because they had an edge before the upgrade from release 0.1.0. */
+  readonly kept: readonly { readonly region: string; readonly despite: readonly Exclusion[] }[];
 }
 
 /** A class's edge tier. It outlives the class's epochs, and the policy's resource. */
@@ -22,7 +30,8 @@ export interface EdgeRecord {
   /** As in `RunningPlan`, between these regions. */
   readonly names: readonly string[];
   readonly oneWayMs: RunningPlan['oneWayMs'];
-  /** The class no longer has a policy. The record goes with its last replica. */
+  readonly residency?: EdgeResidency;
+  /** The class no longer has a policy, or no region for an edge. The record goes with its last replica. */
   readonly isDraining?: true;
 }
 

@@ -1,7 +1,8 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { EpochsRecord, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
-import { activeEpoch, gatewayRegionsOf, isMoving } from './epochs.js';
+import { edgeRegionsOf } from './edge-residency.js';
+import { activeEpoch, isMoving } from './epochs.js';
 import { isKeeper, quorumsOf, type Server, usedServersOf } from './servers.js';
 import { judgeFrontEnd, judgeServer } from './site-health.js';
 import { no, type Verdict, yes } from './verdict.js';
@@ -34,7 +35,7 @@ export function judgeEdges(record: EpochsRecord, view: ClassView): MemberHealth[
   const { edge } = record;
   if (edge === undefined || edge.isDraining) return [];
   const isInUse = (region: string): boolean => edge.replicas.some((it) => it.name === region && !it.isStarting);
-  return gatewayRegionsOf(record).map(({ name: region }) => {
+  return edgeRegionsOf(record).map(({ name: region }) => {
     const verdict = judgeFrontEnd('edge', region, view);
     return {
       region,

@@ -1,11 +1,10 @@
 import { EDGE_CAPACITY_DEFAULT } from '../../crds/geo-storage-class.js';
-import { matchesSelector } from '../../crds/label-selector.js';
 import { quantityToBytes } from '../../crds/region.js';
 import { Latencies } from '../../optimizer/latencies.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
-import { listNames } from '../../optimizer/problem.js';
 import { BUNDLED_POLICY_NAMES, bundledPolicy } from '../../policy/bundled.js';
 import type { ClassRecord } from './class-record.js';
+import { judgeResidency, reviewResidency } from './edge-residency.js';
 import type { EdgeReplica } from './edge-tier.js';
 import type { ClassInputs } from './review-class.js';
 import { no, type Verdict } from './verdict.js';
@@ -38,18 +37,6 @@ export function findPolicy(name: string, offered: OfferedPolicies): { rules?: st
   return { refusal: no('PolicyNotFound', `There is no ReplicationPolicy "${name}". ${fix}`) };
 }
 
-/** An edge keeps objects in its region, so the selector that binds the sites binds it too. */
-export function refuseResidency({ geoClass, regions }: ClassInputs): Verdict | undefined {
-  const { accessRegions, placement } = geoClass.spec;
-  const outside = regions
-    .filter(({ metadata }) => accessRegions.includes(metadata.name))
-    .filter(({ metadata }) => !matchesSelector(placement.regionSelector ?? {}, metadata.labels))
-    .map(({ metadata }) => metadata.name);
-  if (outside.length === 0) return undefined;
-  const cause = `An edge would keep objects in ${listNames(outside)}, which spec.placement.regionSelector leaves out.`;
-  return no('OutsidePlacement', `${cause} Widen the selector, or remove spec.replicationPolicy.`);
-}
-
 /** Holds a class's edge tier against its policy. One that is missing or has errors leaves the running rules in place. */
 export function reviewPolicy(record: ClassRecord, inputs: ClassInputs): PolicyReview {
   const follow = (replica: EdgeReplica): EdgeReplica => {
@@ -58,9 +45,10 @@ export function reviewPolicy(record: ClassRecord, inputs: ClassInputs): PolicyRe
       ? placed
       : { ...placed, isRemoved: true };
   };
-  const edge = record.edge && { ...record.edge, replicas: record.edge.replicas.map(follow) };
+  const residency = reviewResidency(record, inputs);
+  const edge = record.edge && { ...record.edge, replicas: record.edge.replicas.map(follow), residency };
   const { replicationPolicy: policyName, edgeCapacity = EDGE_CAPACITY_DEFAULT, accessRegions } = inputs.geoClass.spec;
-  const outside = policyName === undefined ? undefined : refuseResidency(inputs);
+  const outside = policyName === undefined || residency.allowed.length > 0 ? undefined : judgeResidency(residency);
   if (policyName === undefined || outside)
     return { record: edge ? { ...record, edge: { ...edge, isDraining: true } } : record, policyRefusal: outside };
 
@@ -79,7 +67,7 @@ export function reviewPolicy(record: ClassRecord, inputs: ClassInputs): PolicyRe
   const { sinceRevision = record.revision + 1, replicas = [] } = edge ?? {};
   const capacityBytes = quantityToBytes(edgeCapacity);
   return {
-    record: { ...record, edge: { ...policy, capacityBytes, sinceRevision, replicas, names, oneWayMs } },
+    record: { ...record, edge: { ...policy, capacityBytes, sinceRevision, replicas, names, oneWayMs, residency } },
     policyRefusal: refusal,
   };
 }

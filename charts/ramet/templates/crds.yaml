@@ -600,6 +600,11 @@ spec:
                                   type: string
                                   maxLength: 63
                                   pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                    allowEdgesOutside:
+                      description: "Whether edges may hold data in access regions that regions and regionSelector leave out. If not, the core
+                        serves those regions. Default: false, except that edges which release 0.1.0 started stay until
+                        this is set."
+                      type: boolean
                     maxSites:
                       default: 12
                       description: The most regions to spread the data over.
@@ -694,8 +699,8 @@ spec:
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 replicationPolicy:
-                  description: Puts an edge, with copies of objects, in each access region. It names a ReplicationPolicy, or one that
-                    comes with Ramet, such as tentative.
+                  description: Puts an edge, with copies of objects, in each access region that placement allows. It names a
+                    ReplicationPolicy, or one that comes with Ramet, such as tentative.
                   type: string
                   maxLength: 63
                   pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$

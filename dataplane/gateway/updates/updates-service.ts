@@ -49,8 +49,12 @@ export class UpdatesService {
     const acceptedMs = Date.now();
     const branches = toBranches(request.alternatives, acceptedMs);
     const session = openSession(this.#edge, request.session);
-    if (!this.#edge.isInUse)
-      throw new S3Error('NotImplemented', "Updates need an edge. Name a replicationPolicy in the bucket's class.");
+    if (!this.#edge.isInUse) {
+      const fix = this.#edge.hasPolicy
+        ? "This region has none: use a gateway in a region that the class's status.edges lists."
+        : "Name a replicationPolicy in the bucket's class.";
+      throw new S3Error('NotImplemented', `Updates need an edge. ${fix}`);
+    }
     const bucket = await openBucket(this.#services, principal, bucketName, 'write');
     session.checkAccess = bucket.checkAccess;
     const key = edgeKey(bucket.id, request.key);

@@ -153,3 +153,68 @@ test('no edge stays in a region that the selector leaves out', () => {
   expect(policyRefusal.reason).toBe('OutsidePlacement');
   expect(settle(record).edge).toBeUndefined();
 });
+
+const NOT_EASTUS = { regions: regions.map(({ metadata }) => metadata.name).filter((name) => name !== 'eastus') };
+const OTHER_EDGES = accessRegions.filter((name) => name !== 'eastus');
+const withEastus = (edit) => regions.map((it) => (it.metadata.name === 'eastus' ? edit(it) : it));
+const cordoned = withEastus((it) => ({ ...it, spec: { ...it.spec, cordoned: true } }));
+const labelled = withEastus((it) => ({ ...it, metadata: { ...it.metadata, labels: { foreign: 'yes' } } }));
+const NOT_FOREIGN = { regionSelector: { matchExpressions: [{ key: 'foreign', operator: 'DoesNotExist' }] } };
+const place = (record, placement, known = regions) =>
+  review(record, { replicationPolicy: 'tentative', placement }, { known }).record;
+const conditionOf = (record) => judgeEdgeTier(record, viewWith(record), undefined);
+/** As release 0.1.0 wrote it. */
+const released = { ...running, edge: { ...running.edge, residency: undefined } };
+
+test.each([
+  ['placement.regions', NOT_EASTUS, regions],
+  ['the selector', NOT_FOREIGN, labelled],
+  ['a cordon', {}, cordoned],
+  ['a cordon, whatever the class allows', { allowEdgesOutside: true }, cordoned],
+])('the core serves a region that is left out by %s', (_, placement, known) => {
+  const fresh = settle(place(newRecord(), placement, known));
+  expect([edgesOf(fresh), fresh.retired]).toEqual([OTHER_EDGES, []]);
+  expect(judgeEpochs(fresh, viewWith(fresh), false).ready.holds).toBe(true);
+  expect(conditionOf(fresh)).toMatchObject({ holds: true, message: expect.stringContaining('core serves eastus') });
+
+  const edited = place(running, placement, known);
+  expect(edgesOf(settle(edited, { eastus: null }))).toContain('eastus');
+  expect(settle(edited).retired).toMatchObject([{ role: 'edge', region: 'eastus' }]);
+});
+
+test('allowEdgesOutside waives both the list and the selector', () => {
+  const placement = { ...NOT_EASTUS, ...NOT_FOREIGN, allowEdgesOutside: true };
+  expect(edgesOf(settle(place(newRecord(), placement, labelled)))).toEqual(accessRegions);
+});
+
+test('deleting a Region that the selector left out does not give it an edge', () => {
+  const known = regions.filter(({ metadata }) => metadata.name !== 'eastus');
+  expect(edgesOf(settle(place(settle(place(newRecord(), NOT_FOREIGN, labelled)), NOT_FOREIGN, known)))).toEqual(
+    OTHER_EDGES,
+  );
+});
+
+test.each([
+  ['outside placement.regions', NOT_EASTUS, regions],
+  ['in a cordoned Region', {}, cordoned],
+])('an edge %s outlasts the upgrade, and shows until the class decides', (_, placement, known) => {
+  expect(edgesOf(settle(released))).toEqual(accessRegions);
+  const upgraded = settle(place(settle(place(released, placement, known)), placement, known));
+  expect(edgesOf(upgraded)).toEqual(accessRegions);
+  expect(conditionOf(upgraded)).toMatchObject({
+    holds: false,
+    reason: 'OutsidePlacement',
+    message: expect.stringMatching(/eastus.*allowEdgesOutside/),
+  });
+  const refused = settle(place(upgraded, { ...placement, allowEdgesOutside: false }, known));
+  expect([edgesOf(refused), conditionOf(refused).holds]).toEqual([OTHER_EDGES, true]);
+});
+
+test('an edge that outlasted the upgrade is held to every later edit', () => {
+  const upgraded = settle(place(released, NOT_EASTUS));
+  const allowed = settle(place(upgraded, { ...NOT_EASTUS, allowEdgesOutside: true }));
+  expect([edgesOf(allowed), conditionOf(allowed).holds]).toEqual([accessRegions, true]);
+  expect(edgesOf(settle(place(allowed, NOT_EASTUS)))).toEqual(OTHER_EDGES);
+  expect(edgesOf(settle(place(upgraded, NOT_EASTUS, cordoned)))).toEqual(OTHER_EDGES);
+  expect(edgesOf(settle(place(upgraded, { regions: ['westeurope'] })))).toEqual(['eastus', 'westeurope']);
+});
