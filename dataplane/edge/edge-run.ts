@@ -1,4 +1,5 @@
 import type { PolicyEngine } from '../../policy/engine.js';
+import type { SharedClock } from '../membership/shared-clock.js';
 import type { CancelTimer, Clock, Log, Random } from '../ports/ports.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
 import type { Journal } from '../storage/journal.js';
@@ -9,6 +10,7 @@ const WAITERS_MAX: number = 8192;
 
 export interface EdgePorts {
   readonly clock: Clock;
+  readonly sharedClock: Pick<SharedClock, 'stamp'>;
   readonly random: Random;
   readonly log: Log;
 }
@@ -23,6 +25,7 @@ export class EdgeRun {
   readonly region: string;
   readonly random: Random;
   readonly log: Log;
+  readonly sharedClock: EdgePorts['sharedClock'];
   readonly journal: Journal;
   readonly tuning: EdgeTuning;
   /** Absent only while no text has ever compiled. */
@@ -35,9 +38,10 @@ export class EdgeRun {
   #isChanging = false;
   #isStopped = false;
 
-  constructor(region: string, { clock, random, log }: EdgePorts, journal: Journal, tuning: EdgeTuning) {
+  constructor(region: string, { clock, sharedClock, random, log }: EdgePorts, journal: Journal, tuning: EdgeTuning) {
     this.region = region;
     this.#clock = clock;
+    this.sharedClock = sharedClock;
     this.random = random;
     this.log = log;
     this.journal = journal;

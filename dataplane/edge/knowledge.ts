@@ -1,6 +1,5 @@
 import { encode } from '../../proto/encode.js';
 import { type Frontier, ReplicaRecord } from '../../proto/generated/ramet/v1/edge.js';
-import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { DiskError } from '../storage/disk-error.js';
 import type { Progress } from './core/progress.js';
 import { mergeProgress, sequenceOf, type UpdateName } from './core/progress.js';
@@ -144,7 +143,7 @@ export class Knowledge {
     const own: Frontier = { ...NOWHERE, updates: { [origin]: sequence } };
     this.#seen = merge(this.#seen, own);
     this.advance('', own, own);
-    this.observeStamp(Math.max(this.stamp + 1, Math.floor(this.#run.nowMs() * STAMPS_PER_MS)));
+    this.observeStamp(Math.max(this.stamp + 1, this.#run.sharedClock.stamp()));
     return { origin, sequence, stamp: this.stamp };
   }
 

@@ -122,11 +122,11 @@ export class BlobWriter {
     return this.#seal({ blob: this.#blob, key: this.#key, stamp, description: undefined }, undefined);
   }
 
-  /** Until a server has been heard, the clock may be behind, and the write would rank below earlier ones. */
+  /** Until the clock is set it may be behind, and the write would rank below earlier ones. */
   async #stamp(): Promise<number> {
     const member = this.#member;
     const deadlineMs = member.deadlineMs();
-    while (this.#crew.liveFragmentServers().length === 0) {
+    while (this.#crew.liveFragmentServers().length === 0 || !member.sharedClock.isSet) {
       if (member.clock.nowMs() >= deadlineMs || member.isStopped) throw tooFewFragments(member, 'stored');
       await member.sleep(RECHECK_MS);
     }

@@ -89,11 +89,9 @@ export class Expirer {
     }
   }
 
-  /** The time that most sites' own clocks have reached. The shared clock follows whichever is furthest ahead. */
+  /** Not by the shared clock, which may have been left ahead. */
   #agreedNowMs(): number {
-    const crew = this.#node.epochs.home.crew(0);
-    const times = crew.topology.sites.map((site) => crew.statusOf(site)?.clockMs ?? 0);
-    return times.sort((left, right) => right - left)[times.length >> 1] ?? 0;
+    return this.#node.epochs.home.heartbeats.siteClocks.reachedMs();
   }
 
   async #followRules(): Promise<void> {

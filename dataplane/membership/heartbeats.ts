@@ -3,6 +3,7 @@ import { seatOf } from '../../proto/seats.js';
 import type { NodeId } from '../ports/ports.js';
 import { coverEveryPartition } from '../ring/partitions.js';
 import type { Member } from './member.js';
+import { SiteClocks } from './site-clocks.js';
 
 const ROUND_TRIPS_KEPT: number = 21;
 /** A pod that another finds down is taken for down once it has been silent here for this many beats. */
@@ -15,6 +16,7 @@ interface Heard {
 
 /** Which of an epoch's pods can be used from here. One counts only if it answers, so a link that works one way does not. */
 export class Heartbeats {
+  readonly siteClocks: SiteClocks;
   readonly #member: Member;
   readonly #heard = new Map<NodeId, Heard>();
   readonly #roundTripsMs = new Map<NodeId, number[]>();
@@ -23,6 +25,7 @@ export class Heartbeats {
 
   constructor(member: Member) {
     this.#member = member;
+    this.siteClocks = new SiteClocks(member);
     member.messenger.handle('pong', (pong, pod) => this.#onPong(pong, pod));
   }
 
@@ -40,6 +43,7 @@ export class Heartbeats {
     const { sitePods, fragmentPods } = this.#member.topology;
     const pods = [...sitePods, ...fragmentPods];
     for (const pod of pods) this.#ping(pod);
+    this.siteClocks.review();
     for (const known of [this.#heard, this.#roundTripsMs]) {
       for (const pod of known.size > pods.length ? known.keys() : []) if (!pods.includes(pod)) known.delete(pod);
     }
@@ -114,12 +118,11 @@ export class Heartbeats {
   }
 
   #onPong(pong: Pong, pod: NodeId): void {
-    const { clock, sharedClock } = this.#member;
-    sharedClock.observe(pong.stamp);
-    const atMs = clock.nowMs();
+    const atMs = this.#member.clock.nowMs();
     const last = this.#heard.get(pod)?.pong;
     const isOvertaken = last?.origin === pong.origin && last.stamp > pong.stamp;
     this.#heard.set(pod, { pong: isOvertaken ? last : pong, atMs });
+    this.siteClocks.onPong(pong, pod);
     this.#isSealed ||= pong.isSealed;
     if (pong.echoMs === undefined) return;
     const samples = this.#roundTripsMs.get(pod) ?? [];

@@ -1,4 +1,5 @@
 import type { Batch, Verdict, Write } from '../../proto/generated/ramet/v1/peer.js';
+import { RECHECK_MS } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
 import type { Epochs } from '../membership/epochs.js';
 import { Patience } from '../membership/patience.js';
@@ -26,6 +27,12 @@ export class BatchWriter {
 
   /** The caller must let one batch for a key end before it starts the next. */
   async write(key: Uint8Array, writes: readonly Write[], deadlineMs: number): Promise<Decided> {
+    // A batch with a stamp from before the clock was set would be too old to judge.
+    while (!this.#epochs.run.sharedClock.isSet) {
+      const { active } = this.#epochs;
+      if (active.clock.nowMs() >= deadlineMs || active.isStopped) throw unavailable(active);
+      await active.sleep(RECHECK_MS);
+    }
     let crew = this.#epochs.active.crewOfKey(key);
     const batch = { origin: crew.origin, stamp: crew.sharedClock.stamp(), writes };
     const name = toDiskKey(key);

@@ -4,8 +4,10 @@ import type { Envelope } from '../../proto/generated/ramet/v1/peer.js';
 export type CancelTimer = () => void;
 
 export interface Clock {
-  /** Near the time of day, and steady. Only progress depends on either, never safety. */
+  /** Steady, for measuring how long things take. Only progress depends on that, never safety. */
   nowMs(): number;
+  /** Since 1970, as the machine has it now. It may be wrong by any amount, and may be set at any moment. */
+  timeOfDayMs(): number;
   after(delayMs: number, action: () => void): CancelTimer;
 }
 

@@ -5,6 +5,7 @@ const ORIGIN_MS: number = performance.timeOrigin;
 
 export const systemClock: Clock = {
   nowMs: (): number => ORIGIN_MS + performance.now(),
+  timeOfDayMs: (): number => Date.now(),
   after(delayMs: number, action: () => void): CancelTimer {
     const timer = setTimeout(action, Math.ceil(delayMs));
     return (): void => clearTimeout(timer);

@@ -73,7 +73,7 @@ export class Announcer {
       ringRevision: topology.ringRevision,
       down: heartbeats.down,
       echoMs,
-      clockMs: clock.nowMs(),
+      clockMs: clock.timeOfDayMs(),
     };
     this.#journal.afterSync(() => {
       for (const pod of pods) messenger.send(pod, 0, { $case: 'pong', value });

@@ -1,3 +1,4 @@
+import { DAY_MS } from '../../dataplane/buckets/lifecycle.js';
 import { CALM } from './world/simulated-network.js';
 import type { SimulatedPod } from './world/simulated-pod.js';
 import type { World } from './world/world.js';
@@ -128,7 +129,14 @@ export class Nemesis {
 
   #jumpClock(): void {
     const { random, pods } = this.#world;
-    random.pick(pods).clockOffsetMs += random.pick([random.between(-1000, 1000), random.between(0, 120_000)]);
+    const pod = random.pick(pods);
+    const jumpMs = random.pick([random.between(-1000, 1000), random.between(0, 120_000)]);
+    const kind = random.pick(['both clocks', 'time of day', 'earlier release']);
+    if (kind === 'time of day') pod.timeOfDayOffsetMs = random.pick([0, jumpMs, 90 * DAY_MS, -90 * DAY_MS]);
+    else pod.clockOffsetMs += jumpMs;
+    // A pod of release 0.1.0 takes the shared clock along with its own.
+    const sharedClock = kind === 'earlier release' ? pod.node?.epochs.run.sharedClock : undefined;
+    sharedClock?.observe(sharedClock.stamp() + Math.round(jumpMs * 1000));
   }
 
   #failSync(): void {

@@ -79,7 +79,13 @@ export class SimulatedEdge {
       tier,
       tuning,
       disk: this.disk.open(after),
-      ports: { clock: { nowMs: () => this.#nowMs(), after }, random, log },
+      ports: {
+        clock: { nowMs: () => this.#nowMs(), timeOfDayMs: () => this.#nowMs(), after },
+        // Edges that are cut off from the core can disagree on the shared clock by any amount.
+        sharedClock: { stamp: () => Math.floor(this.#nowMs() * 1000) },
+        random,
+        log,
+      },
       network: { send: (to, envelope) => run === this.#run && habitat.send(this, to, envelope) },
       core: habitat.corePort(this, (delayMs) => new Promise((resolve) => after(delayMs, resolve))),
       onDiskFailure: () => {

@@ -13,7 +13,7 @@ import type { SimulatedDisk } from './simulated-disk.js';
 import { wholeItems } from './whole-items.js';
 import type { World } from './world.js';
 
-const START_OF_TIME_MS = 1_800_000_000_000;
+export const START_OF_TIME_MS = 1_800_000_000_000;
 const SILENT_LOG = { info() {}, warn() {} };
 
 type Node = ServerNode & GatewayNode & { readonly store: ReturnType<typeof wholeItems>; readonly member: Member };
@@ -35,6 +35,8 @@ export class SimulatedPod {
   isRemoved = false;
   node: Node | undefined;
   clockOffsetMs = 0;
+  /** Unlike `clockOffsetMs`, it leaves the steady clock alone, as setting the time on a real machine does. */
+  timeOfDayOffsetMs = 0;
   /** Its volume is damaged, so it never starts again. */
   isDamaged = false;
   readonly #world: World;
@@ -87,6 +89,7 @@ export class SimulatedPod {
       // Like a real timer it takes some time, or a deadline that rounding leaves just ahead would never be reached.
       clock: {
         nowMs: () => START_OF_TIME_MS + scheduler.nowMs + this.clockOffsetMs,
+        timeOfDayMs: () => START_OF_TIME_MS + scheduler.nowMs + this.clockOffsetMs + this.timeOfDayOffsetMs,
         after: (delayMs: number, action: () => void) => after(delayMs + 0.001, action),
       },
       random,

@@ -25,7 +25,7 @@ test('a batch that its front end has since followed with another is not applied'
 });
 
 test('batches that a front end makes in one instant are not taken for retries', () => {
-  const clock = new SharedClock({ nowMs: () => 1 });
+  const clock = new SharedClock({ nowMs: () => 1, timeOfDayMs: () => 1 });
   const successor = new Successor(undefined, 0, EPOCH);
   const outcomes = [0, 1].flatMap(() => successor.apply(batch(1, clock.stamp(), 'ABSENT')).outcomes);
   expect(outcomes).toEqual(['APPLIED', 'CONDITION_FAILED']);
