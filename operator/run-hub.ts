@@ -5,6 +5,7 @@ import { Solver } from './control/solver.js';
 import { BetterPlanController } from './controllers/better-plan-controller.js';
 import { BucketController } from './controllers/bucket-controller.js';
 import { ClassController } from './controllers/class-controller.js';
+import { ClockController } from './controllers/clock-controller.js';
 import type { Context, LocalContext } from './controllers/context.js';
 import { ConvergenceController } from './controllers/convergence-controller.js';
 import { DisruptionController } from './controllers/disruption-controller.js';
@@ -21,6 +22,7 @@ import { steadyPartOf } from './decisions/class-view.js';
 import { hasOverdueKeys } from './decisions/key-ring.js';
 import { digestOf } from './digest.js';
 import type { ApiClient } from './kubernetes/api-client.js';
+import { clusterClock } from './kubernetes/cluster-clock.js';
 import { WorkQueue } from './kubernetes/work-queue.js';
 import { runHubLinks } from './links/run-links.js';
 import { MEMBER_LABEL } from './objects/member-objects.js';
@@ -32,6 +34,7 @@ type Queues = Readonly<
     | 'classes'
     | 'buckets'
     | 'betterPlans'
+    | 'clocks'
     | 'leaders'
     | 'repairs'
     | 'disruptions'
@@ -50,6 +53,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const classes = new ClassController(context);
   const buckets = new BucketController(context, new HubLedger(context));
   const betterPlans = new BetterPlanController(context);
+  const clocks = new ClockController(context);
   const leaders = new LeaderController(context);
   const repairs = new ConvergenceController(context);
   const disruptions = new DisruptionController(context);
@@ -61,6 +65,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
     buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
     betterPlans: queue('better plan', 600_000, (name) => betterPlans.reconcile(name)),
+    clocks: queue('clock', 5000, (name) => clocks.reconcile(name)),
     leaders: queue('leader', 500, (name) => leaders.reconcile(name)),
     repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
     disruptions: queue('disruption', 1000, (name) => disruptions.reconcile(name)),
@@ -78,6 +83,7 @@ function routeChanges(context: Context, queues: Queues): () => void {
   const onClass = (className: string): void => {
     for (const queue of [queues.classes, queues.buckets, queues.betterPlans, queues.leaders, queues.repairs])
       queue.add(className);
+    queues.clocks.add(className);
   };
   const allClasses = (): void => {
     for (const { metadata } of cluster.classes.list()) {
@@ -121,7 +127,8 @@ function createTick(context: Context, queues: Queues): () => void {
       queues.disruptions.add(name);
       queues.statuses.add(name);
       const { buckets = [] } = records.get(name) ?? {};
-      if (buckets.some((it) => isGranted(it) && hasOverdueKeys(it.keys, Date.now()))) queues.buckets.add(name);
+      if (buckets.some((it) => isGranted(it) && hasOverdueKeys(it.keys, clusterClock.nowMs())))
+        queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
       seen.set(name, digestOf([pods, reports.map(steadyPartOf), members.digestOf(name), progress.get(name)]));
       if (seen.get(name) === lastSeen.get(name)) continue;

@@ -1,6 +1,7 @@
 import { durationToMs } from '../../crds/common.js';
 import type { GeoStorageClass, GeoStorageClassStatus } from '../../crds/geo-storage-class.js';
 import { ACCESSES } from '../../crds/observed-latency.js';
+import { clusterClock } from '../../operator/kubernetes/cluster-clock.js';
 import { type Exporter, type Sample, toSeconds } from './exporter.js';
 
 type Class = Pick<GeoStorageClass, 'spec' | 'status'> & { readonly metadata: { readonly name: string } };
@@ -10,6 +11,9 @@ type Read = (status: GeoStorageClassStatus, spec: Class['spec']) => Sample[];
 export function exportClasses(exporter: Exporter, listClasses: () => readonly Class[] | undefined): void {
   exporter.add('ramet_operator_leading', 'Whether this operator holds the Lease.', [], () => [
     [{}, listClasses() !== undefined],
+  ]);
+  exporter.add('ramet_operator_clock_error_seconds', "How far its clock is ahead of the API server's.", [], () => [
+    [{}, clusterClock.errorMs / 1000],
   ]);
   const add = (name: string, help: string, labelNames: readonly string[], read: Read): void =>
     exporter.add(`ramet_class_${name}`, help, ['class', ...labelNames], () =>

@@ -24,6 +24,9 @@ export function exportPod(exporter: Exporter, { className, region }: PodIdentity
   exporter.add('ramet_pod_live_sites', 'Sites that answer its heartbeats and serve.', [], () => [
     [{}, status().liveSites.length],
   ]);
+  exporter.add('ramet_pod_clock_error_seconds', "How far its machine's clock is ahead of most sites'.", [], () => [
+    [{}, (status().clockErrorMs ?? 0) / 1000],
+  ]);
   exporter.add('ramet_pod_round_trip_seconds', 'The median round trip of its heartbeats.', ['to'], () =>
     Object.entries(status().roundTripsMs).map(([to, ms]): Sample => [{ to }, ms / 1000]),
   );

@@ -106,7 +106,8 @@ export async function storeObject(
   const object = await write(
     services,
     incoming,
-    ({ md5, checksum }) => describeObject(md5.toString('hex'), { lastModifiedMs: Date.now(), headers, checksum }, tags),
+    ({ md5, checksum }) =>
+      describeObject(md5.toString('hex'), { lastModifiedMs: services.store.timeOfDayMs(), headers, checksum }, tags),
     async (upload) => requireApplied(await services.store.put(objectKey(incoming.bucket.id, key), upload, condition)),
   );
   return { object, expiry: await expiryOf(key, object) };

@@ -52,7 +52,11 @@ export class SiteClocks {
     const { clock, log, topology } = this.#member;
     for (const pod of this.#shownMs.keys()) if (!this.#member.statusOf(pod)) this.#shownMs.delete(pod);
     if (this.reachedMs() === 0) return;
-    const errorMs = Math.round((clock.timeOfDayMs() - this.timeOfDayMs()) / MINUTE_MS) * MINUTE_MS || 0;
+    const ownMs = clock.timeOfDayMs();
+    const aheadMs = ownMs - this.#nearestAgreedMs(ownMs);
+    // It moves by whole minutes, so that a clock on the verge is not reported again and again.
+    if (Math.abs(aheadMs) > STEP_MAX_MS && Math.abs(aheadMs - this.#errorMs) < MINUTE_MS) return;
+    const errorMs = Math.round(aheadMs / MINUTE_MS) * MINUTE_MS || 0;
     const fields = { epoch: topology.epoch, aheadSeconds: errorMs / 1000 };
     if (errorMs !== 0 && this.#errorMs === 0)
       log.warn(fields, "this machine's clock is wrong, so the sites' time is used; set the node's clock");

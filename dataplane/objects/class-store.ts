@@ -39,6 +39,10 @@ export abstract class EpochsStore {
     return this.epochs.run.sharedClock.stamp();
   }
 
+  timeOfDayMs(): number {
+    return this.epochs.active.heartbeats.siteClocks.timeOfDayMs();
+  }
+
   newName(): string {
     return newBlobName(this.epochs.run);
   }

@@ -59,6 +59,8 @@ export interface ObjectStore {
   list(request: ListRequest, reach?: Reach): Promise<ListPage>;
   /** The time on the class's shared clock. */
   stamp(): number;
+  /** For dating objects, which lifecycle rules go by. One wrong machine does not affect it. */
+  timeOfDayMs(): number;
   /** 27 hex digits that no pod gives again. A later name sorts higher. */
   newName(): string;
   /** Keeps the parts of this multipart upload from being collected, until the result is called. */

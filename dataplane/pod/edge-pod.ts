@@ -121,6 +121,7 @@ class EdgePod implements RunningEdge {
       serverId: '',
       backlog: undefined,
       epoch: active.topology.epoch,
+      clockErrorMs: active.heartbeats.siteClocks.errorMs,
       roundTripsMs: Object.assign({}, ...all.map(({ heartbeats }) => heartbeats.roundTripsMs())),
       edge: status && {
         committedRevision: this.#watermark.observe(revision, nowMs - status.oldestUncommittedMs, nowMs),

@@ -71,6 +71,7 @@ export async function startGateway(
       serverId: '',
       backlog: undefined,
       epoch: oldestInUse.topology.epoch,
+      clockErrorMs: active.heartbeats.siteClocks.errorMs,
       roundTripsMs: Object.assign({}, ...all.map(({ heartbeats }) => heartbeats.roundTripsMs())),
       readLatencyMs: times.read.medianMs(clock.nowMs()),
       writeLatencyMs: times.write.medianMs(clock.nowMs()),

@@ -109,6 +109,7 @@ class ServerPod implements RunningPod {
       epoch: this.#settings.epoch,
       share: node?.share(),
       migration: node?.migration(),
+      clockErrorMs: node?.epochs.home.heartbeats.siteClocks.errorMs,
       roundTripsMs: node?.epochs.home.heartbeats.roundTripsMs() ?? {},
       backlog: node?.backlog(),
       ...(node ? standingHealth(node.standing()) : this.#volume.fault),

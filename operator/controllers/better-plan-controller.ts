@@ -12,6 +12,7 @@ import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
 import { followRegions, NO_VOLUMES } from '../decisions/follow-regions.js';
 import { startMigration } from '../decisions/migration.js';
 import { MoveTimer } from '../decisions/move-timer.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { planName } from '../objects/record-objects.js';
 import { findCondition } from './conditions.js';
@@ -86,7 +87,7 @@ export class BetterPlanController {
     const question = {
       candidate: canRun ? target?.plan : undefined,
       conditions: geoClass.status?.conditions ?? [],
-      sinceLastMoveMs: running.plan.epoch > 1 ? Date.now() - movedAtMs : undefined,
+      sinceLastMoveMs: running.plan.epoch > 1 ? clusterClock.nowMs() - movedAtMs : undefined,
     };
     if (!timer.isDue(question, performance.now()) || target === undefined) return;
     // The answer outlasts edits that change no plan, such as to a Region's volumes or cluster.

@@ -4,6 +4,7 @@ import type { ClassRecord } from '../decisions/class-record.js';
 import { clustersOf, localRegionsOf } from '../decisions/clusters.js';
 import { gatewayRegionsOf } from '../decisions/epochs.js';
 import type { Verdict } from '../decisions/verdict.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import { gatewayHostName } from '../objects/services.js';
 import type { Context, LocalContext } from './context.js';
@@ -20,7 +21,7 @@ function judge(
   const secret = cluster.tlsSecrets.get(name);
   if (secret !== undefined && !readings.has(secret)) readings.set(secret, readCertificate(secret.data ?? {}));
   const hosts = [undefined, ...regions].map((region) => gatewayHostName(className, namespace, region));
-  return judgeCertificate(`${namespace}/${name}`, secret && readings.get(secret), hosts, Date.now());
+  return judgeCertificate(`${namespace}/${name}`, secret && readings.get(secret), hosts, clusterClock.nowMs());
 }
 
 /** Each cluster with a gateway needs the Secret. Undefined where this one does not. */

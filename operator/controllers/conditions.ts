@@ -1,6 +1,7 @@
 import { type Condition, MESSAGE_LENGTH_MAX } from '../../crds/common.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { messageOf } from '../error-message.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import type { EventRecorder } from '../kubernetes/events.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
 import { TooLargeError } from '../objects/secret-data.js';
@@ -44,7 +45,7 @@ export function toCondition(
   const status = isUnknown ? 'Unknown' : known;
   const last = findCondition(before, type);
   const lastTransitionTime =
-    last?.status === status ? last.lastTransitionTime : `${new Date().toISOString().slice(0, 19)}Z`;
+    last?.status === status ? last.lastTransitionTime : `${new Date(clusterClock.nowMs()).toISOString().slice(0, 19)}Z`;
   // Cutting may split a surrogate pair, which the server would store as another character.
   const cut = Buffer.from(message.slice(0, MESSAGE_LENGTH_MAX)).toString();
   return { type, status, reason, message: cut, observedGeneration, lastTransitionTime };

@@ -6,6 +6,7 @@ import { hasReached } from '../decisions/class-view.js';
 import { clustersOf, regionsOf } from '../decisions/clusters.js';
 import { mergeClaims } from '../decisions/merge-claims.js';
 import { no, type Verdict } from '../decisions/verdict.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import { TooLargeError } from '../objects/secret-data.js';
 import { claimsOf, type Ledger, type LedgerState } from './bucket-controller.js';
 import { describeRefusal } from './conditions.js';
@@ -51,7 +52,12 @@ export class HubLedger implements Ledger {
     const view = viewClass(this.#context, className);
     try {
       await records.update(className, (current) =>
-        advanceBuckets(current, { ...admission, claims: this.#gatherClaims(current), view, nowMs: Date.now() }),
+        advanceBuckets(current, {
+          ...admission,
+          claims: this.#gatherClaims(current),
+          view,
+          nowMs: clusterClock.nowMs(),
+        }),
       );
       ledgerRefusals.delete(className);
     } catch (error) {

@@ -4,6 +4,7 @@ import type { ClassRecord } from '../decisions/class-record.js';
 import { advanceFeatureLevel } from '../decisions/feature-level.js';
 import { forgetRetired } from '../decisions/migration.js';
 import { serverKey } from '../decisions/servers.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import type { Context } from './context.js';
 import { viewClass } from './observe.js';
@@ -32,7 +33,7 @@ export class MigrationController {
     await updateEpochs(this.#context, geoClass, (record) => {
       const gone = [...deleted, ...this.#deletedElsewhere(record)];
       const view = viewClass(this.#context, className);
-      const next = decider.advance(forgetRetired(record, gone), view, Date.now());
+      const next = decider.advance(forgetRetired(record, gone), view, clusterClock.nowMs());
       return advanceFeatureLevel(next, view, upgradeInputsOf(this.#context, geoClass, next));
     });
   }

@@ -110,9 +110,11 @@ export class ApiClient {
     const timer = setTimeout(() => call.abort(), timeoutMs);
     this.#inFlight.add(call);
     try {
+      const askedAtMs = performance.now();
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
         request(`${this.#connection.server}${path}`, options, resolve).on('error', reject).end(payload);
       });
+      this.#connection.onDate?.(response.headers.date, askedAtMs);
       if ((response.statusCode ?? 0) >= 300) throw await toApiError(response);
       return await read(response);
     } finally {

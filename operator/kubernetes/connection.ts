@@ -9,6 +9,8 @@ export interface Connection {
   readonly server: string;
   /** Adds the credentials and the agent for one request. */
   prepare(options: RequestOptions): Promise<void>;
+  /** Hears the `Date` header of each answer, and when it was asked for by the steady clock. */
+  onDate?(date: string | undefined, askedAtMs: number): void;
 }
 
 function connectInCluster(): Connection {

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../error-message.js';
 import type { ApiClient } from './api-client.js';
+import { clusterClock } from './cluster-clock.js';
 import { type KubeObject, kinds, pathOf } from './kinds.js';
 
 const MESSAGE_LENGTH_MAX: number = 1024;
@@ -18,7 +19,7 @@ export class EventRecorder {
   async record(about: KubeObject, type: 'Normal' | 'Warning', reason: string, message: string): Promise<void> {
     const { name, namespace, uid } = about.metadata;
     this.#log[type === 'Normal' ? 'info' : 'warn']({ kind: about.kind, namespace, name, reason }, message);
-    const now = new Date().toISOString();
+    const now = new Date(clusterClock.nowMs()).toISOString();
     const event = {
       metadata: { generateName: `${name.slice(0, 50).replace(/[-.]+$/, '')}-` },
       involvedObject: { apiVersion: about.apiVersion, kind: about.kind, name, namespace, uid },

@@ -3,12 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from '../error-message.js';
 import type { ApiClient, Mandate } from './api-client.js';
+import { clusterClock } from './cluster-clock.js';
 import { type KubeObject, kinds, pathOf } from './kinds.js';
 
 const DURATION_SECONDS: number = 15;
 /** The holder stops this long after it last began a renewal that succeeded: well before any other may start. */
 const RENEW_DEADLINE_MS: number = 10_000;
 const RETRY_MS: number = 2000;
+/** Time enough for a standby to take the Lease first. */
+const GIVE_WAY_MS: number = 3 * RETRY_MS;
 const REQUEST_TIMEOUT_MS: number = 3000;
 
 interface Lease extends KubeObject {
@@ -26,12 +29,14 @@ export interface LeaseOptions {
   readonly name: string;
   /** No other live process has it. */
   readonly identity: string;
+  /** A process that is not fit gives way to any other, but leads if none does. */
+  isFit(): boolean;
   readonly log: Logger;
 }
 
 /** A Lease's times have exactly six fractional digits. */
 function microTime(): string {
-  return new Date().toISOString().replace('Z', '000Z');
+  return new Date(clusterClock.nowMs()).toISOString().replace('Z', '000Z');
 }
 
 /** Elects one process. It compares no clocks: a Lease has run out when this process has seen it stand still. */
@@ -40,6 +45,7 @@ export class LeaseElector {
   readonly #options: LeaseOptions;
   readonly #path: string;
   #seen: { readonly version: string | undefined; readonly atMs: number } | undefined;
+  #givingWaySinceMs: number | undefined;
 
   constructor(api: ApiClient, options: LeaseOptions) {
     this.#api = api;
@@ -58,7 +64,9 @@ export class LeaseElector {
   }
 
   async #serveTerm(lead: (mandate: Mandate) => Promise<void>, wonAtMs: number, stop: AbortSignal): Promise<void> {
-    const { log } = this.#options;
+    const { log, isFit } = this.#options;
+    const wasFit = isFit();
+    const hasBecomeUnfit = (): boolean => wasFit && !isFit();
     const term = new AbortController();
     const { signal } = term;
     setMaxListeners(0, signal);
@@ -76,7 +84,7 @@ export class LeaseElector {
       while (await sleep(RETRY_MS, true, { signal }).catch(() => false)) {
         const startedAtMs = performance.now();
         const outcome = await this.#tryToHold();
-        if (outcome === 'taken') end();
+        if (outcome === 'taken' || hasBecomeUnfit()) end();
         if (outcome !== 'held') continue;
         endsAtMs = startedAtMs + RENEW_DEADLINE_MS;
         clearTimeout(timer);
@@ -90,6 +98,7 @@ export class LeaseElector {
       stop.removeEventListener('abort', end);
       log.info('no longer holding the Lease');
     }
+    if (hasBecomeUnfit()) await this.#release();
   }
 
   async #tryToHold(): Promise<'held' | 'taken' | 'unknown'> {
@@ -98,7 +107,7 @@ export class LeaseElector {
       const lease = await this.#api.find<Lease>(this.#path, REQUEST_TIMEOUT_MS);
       const { holderIdentity = '', acquireTime, leaseTransitions = 0 } = lease?.spec ?? {};
       const mine = holderIdentity === identity;
-      if (!mine && !this.#isFree(lease)) return 'taken';
+      if (!mine && !this.#mayTake(lease)) return 'taken';
       const spec = {
         holderIdentity: identity,
         leaseDurationSeconds: DURATION_SECONDS,
@@ -110,11 +119,19 @@ export class LeaseElector {
       if (lease === undefined) await this.#api.send('POST', pathOf(kinds.lease, namespace), body, REQUEST_TIMEOUT_MS);
       else await this.#api.send('PUT', this.#path, body, REQUEST_TIMEOUT_MS);
       this.#seen = undefined;
+      this.#givingWaySinceMs = undefined;
       return 'held';
     } catch (error) {
       log.warn({ error: messageOf(error) }, 'could not take or renew the Lease');
       return 'unknown';
     }
+  }
+
+  #mayTake(lease: Lease | undefined): boolean {
+    const nowMs = performance.now();
+    this.#givingWaySinceMs = this.#isFree(lease) ? (this.#givingWaySinceMs ?? nowMs) : undefined;
+    if (this.#givingWaySinceMs === undefined) return false;
+    return this.#options.isFit() || nowMs - this.#givingWaySinceMs >= GIVE_WAY_MS;
   }
 
   #isFree(lease: Lease | undefined): boolean {

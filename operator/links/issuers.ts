@@ -4,6 +4,7 @@ import { type Identity, nameOf } from '../../links/identity.js';
 import type { KeyPair } from '../../links/key-pair.js';
 import { messageOf } from '../error-message.js';
 import { hasCode } from '../kubernetes/api-client.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import { encodeSecretData } from '../objects/secret-data.js';
@@ -40,8 +41,9 @@ export async function issueOwn(
   identities: readonly Identity[],
   memberUids: readonly string[],
 ): Promise<Issued> {
-  const terms = { lifetimeMs: periodToMs(tls.lifetime), nowMs: Date.now() };
   const secret = await secrets.find(AUTHORITY_SECRET, namespace);
+  // After that answer, which has just brought the time.
+  const terms = { lifetimeMs: periodToMs(tls.lifetime), nowMs: clusterClock.nowMs() };
   const { 'ca.crt': _, ...stored } = readKeyPair(secret);
   const served = secret?.metadata.annotations?.[MEMBERS_ANNOTATION]?.match(/\S+/g) ?? [];
   const authority = await renewAuthority(served.every((uid) => memberUids.includes(uid)) ? stored : undefined, terms);
@@ -100,7 +102,7 @@ function readIssued(
   const subject = `Certificate ${metadata.namespace}/${metadata.name}`;
   const files = readKeyPair(secret);
   const pair = examine(files);
-  if (files['tls.crt'] === '' || (typeof pair !== 'string' && pair.untilMs <= Date.now())) {
+  if (files['tls.crt'] === '' || (typeof pair !== 'string' && pair.untilMs <= clusterClock.nowMs())) {
     const said = status?.conditions?.find(({ type }) => type === 'Issuing')?.message ?? 'Is its controller running?';
     return `cert-manager has not issued ${subject}. ${said.slice(0, 256).replace(/\b$/, '.')} See its CertificateRequest.`;
   }

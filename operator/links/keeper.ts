@@ -7,6 +7,7 @@ import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import { PROBES } from '../control/control-server.js';
 import { isReady } from '../controllers/observe.js';
 import { ROUND_TRIP_MAX_MS } from '../decisions/round-trip-gauge.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import { hostPort, ports } from '../objects/names.js';
 import { encodeSecretData } from '../objects/secret-data.js';
 import type { LinkShare, LinkStanding } from './exchange.js';
@@ -126,7 +127,7 @@ export class LinkKeeper {
     const { trust } = this.standing();
     const isCurrent = isShareCurrent(share, clusterName, trust);
     const trusts = [trust, ...around.trusts.map((it) => (isCurrent ? it : undefined))];
-    const next = rotate({ held, offers, authorities: share?.authorities ?? [], trusts, nowMs: Date.now() });
+    const next = rotate({ held, offers, authorities: share?.authorities ?? [], trusts, nowMs: clusterClock.nowMs() });
 
     const routes: Routes = { cluster: clusterName, relays: around.relays };
     const own = next.get(nameOf(operatorIdentity(clusterName)));

@@ -162,6 +162,17 @@ tests:
         eval_time: 85m
         exp_samples: [{ labels: '{class="bad"}', value: 1 }]
 
+  - name: one clock is ahead, and one behind
+    interval: 1m
+    input_series:
+      - { series: 'ramet_pod_clock_error_seconds{pod="right"}', values: 0x10 }
+      - { series: 'ramet_pod_clock_error_seconds{pod="ahead"}', values: 3600x10 }
+      - { series: 'ramet_operator_clock_error_seconds{pod="behind"}', values: -3600x10 }
+    promql_expr_test:
+      - expr: count by (pod) (ALERTS{alertname="RametClockWrong", alertstate="firing"})
+        eval_time: 6m
+        exp_samples: [{ labels: '{pod="ahead"}', value: 1 }, { labels: '{pod="behind"}', value: 1 }]
+
   - name: only standbys are left
     interval: 1m
     input_series:

@@ -106,6 +106,13 @@ groups:
         annotations:
           summary: "{{ $labels.pod }} has found damaged data on its volume."
           description: It is repaired from the other sites. If this recurs, replace the disk.
+      - alert: RametClockWrong
+        expr: ramet_pod_clock_error_seconds != 0 or ramet_operator_clock_error_seconds != 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The clock of {{ $labels.pod }} is wrong by {{ $value | humanizeDuration }}."
+          description: Ramet does not follow it, but that pod may refuse certificates and signatures. Set its node's clock.
       - alert: RametCertificateNotRenewed
         # It is due after a third of its life.
         expr: >-

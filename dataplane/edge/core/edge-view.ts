@@ -174,6 +174,10 @@ export class EdgeView implements ObjectStore {
     return this.#core.stamp();
   }
 
+  timeOfDayMs(): number {
+    return this.#core.timeOfDayMs();
+  }
+
   newName(): string {
     return this.#core.newName();
   }
@@ -213,7 +217,7 @@ export class EdgeView implements ObjectStore {
   ): Promise<WriteOutcome> {
     const [key, bucketName] = [fromCoreKey(coreKey), this.#bucketName];
     const branches = [{ predicates: predicatesOf(condition), edits: [edit] }];
-    const value = { origin: '', sequence: 0, key, bucketName, acceptedMs: this.clock.nowMs(), expiresMs: 0, branches };
+    const value = { origin: '', sequence: 0, key, bucketName, acceptedMs: this.timeOfDayMs(), expiresMs: 0, branches };
     const result = await this.session.ask({ $case: 'write', value });
     if (result?.$case === 'refused') {
       this.isTentative = true;

@@ -133,7 +133,7 @@ async function complete(
   try {
     upload = await MultipartUpload.open(store, address);
     const parts = await findParts(upload, named, limits.partMinBytes);
-    const summary = { etag, checksum: checksumOf(upload, parts, request.headers), lastModifiedMs: Date.now() };
+    const summary = { etag, checksum: checksumOf(upload, parts, request.headers), lastModifiedMs: store.timeOfDayMs() };
     const object = { ...upload.record, ...summary, sizeBytes: parts.reduce((sum, part) => sum + part.sizeBytes, 0) };
     checkExpectations(request.headers, object, parts.length);
     requireApplied(await upload.complete(parts, summary, condition));

@@ -64,7 +64,7 @@ export const createMultipartUpload: Operation = {
   prepare(call) {
     const { headers, key } = call.request;
     const checksum = plannedChecksum(headers);
-    const attributes = { lastModifiedMs: Date.now(), headers: headersToStore(headers), checksum };
+    const attributes = { lastModifiedMs: call.store.timeOfDayMs(), headers: headersToStore(headers), checksum };
     const tags = tagsOfHeader(headers);
     return inBucket(call, async (bucket) => {
       const uploadId = await MultipartUpload.create(call.store, bucket.id, key, attributes, tags);

@@ -46,7 +46,7 @@ export class UpdatesService {
     const shelf = shelfOf(this.#services, principal, bucketName, 'write');
     if (request.key === '') throw new S3Error('InvalidArgument', 'An update needs the key of its object.');
     checkKey(request.key);
-    const acceptedMs = Date.now();
+    const acceptedMs = this.#services.store.timeOfDayMs();
     const branches = toBranches(request.alternatives, acceptedMs);
     const session = openSession(this.#edge, request.session);
     if (!this.#edge.isInUse) {
@@ -65,8 +65,9 @@ export class UpdatesService {
       session.distrustEdge();
     }
     if (writtenBytes({ branches }).length > 0) this.#edge.requireSpace(toCoreKey(key));
-    // By the shared clock, which is the one that the sequencer judges it by.
-    const sharedMs = this.#services.store.stamp() / STAMPS_PER_MS;
+    // By the shared clock, which is the one that the sequencer judges it by. That is still behind in a gateway
+    // that has been cut off from the core since its start.
+    const sharedMs = Math.max(this.#services.store.stamp() / STAMPS_PER_MS, acceptedMs);
     const expiresMs = expiresAfterSeconds > 0 ? sharedMs + 1000 * expiresAfterSeconds : 0;
     const value = { origin: '', sequence: 0, key, bucketName, acceptedMs, expiresMs, branches };
     const result = await session.ask({ $case: 'write', value });

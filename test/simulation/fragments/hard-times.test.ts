@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { isWhole } from '../../../dataplane/fragments/stripes.js';
 import { get, put, remove } from '../scenario.js';
 import { hold, overhear } from '../script.js';
+import { jumpSharedClock } from '../uploads/mishaps.js';
 import { slowRead } from './awkward-clients.js';
 import { bigTags, blobWorld, MODES } from './blob-scenario.js';
 import { blobRecords, holdsExactly } from './disk-contents.js';
@@ -67,7 +68,7 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       // The read's first hold is late, but well within the grace period.
       const isDead = (server) => blobRecords(server).some((record) => record.isDead);
       await world.until('the release', 30_000, () => world.fragmentServers.every(isDead));
-      other.clockOffsetMs += 3_600_000;
+      jumpSharedClock(other);
       await world.scheduler.sleep(world.tuning.graceMs / 2);
       holds.release();
       expect(await reading).toBe(LONG);
@@ -102,11 +103,11 @@ test('a blob that only waits for a server is looked at ever more seldom, and rep
     const attempts = () => blobRecords(witness)[0]?.task?.attempts ?? 0;
     // Each jump of the clock stands for a long wait.
     while (attempts() < 12) {
-      world.gateways[0].clockOffsetMs += 3_600_000;
+      jumpSharedClock(world.gateways[0]);
       await world.scheduler.sleep(3000);
     }
     inspections.length = 0;
-    world.gateways[0].clockOffsetMs += 400_000;
+    jumpSharedClock(world.gateways[0], 400_000);
     await world.scheduler.sleep(3000);
     expect(inspections.filter(({ from }) => from === witness.id)).toHaveLength(0);
     away.start();

@@ -28,6 +28,6 @@ export function stallPut({ node: { objects } }: SimulatedPod, key: RegExp, momen
 }
 
 /** As when the pod hears from one whose clock is an hour ahead. */
-export function jumpSharedClock({ node: { member } }: SimulatedPod): void {
-  member.sharedClock.observe(member.sharedClock.stamp() + 3_600_000_000);
+export function jumpSharedClock({ node: { member } }: SimulatedPod, byMs = 3_600_000): void {
+  member.sharedClock.observe(member.sharedClock.stamp() + byMs * 1000);
 }

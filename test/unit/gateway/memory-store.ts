@@ -45,6 +45,10 @@ export class MemoryStore implements ObjectStore {
   bytesReceived = 0;
   bytesSent = 0;
 
+  timeOfDayMs(): number {
+    return Date.now();
+  }
+
   stamp(): number {
     this.#stamp = Math.max(this.#stamp + 1, Math.floor(systemClock.nowMs() * 1000));
     return this.#stamp;

@@ -259,6 +259,8 @@ export interface PodReport {
     | undefined;
   /** By region, for those that it dials in other clusters: why no stream there is open. Empty if one is. */
   readonly dialFaults: { [key: string]: string };
+  /** How far its machine's clock is ahead of most sites' clocks, to the minute. Negative where it is behind. */
+  readonly clockErrorMs?: number | undefined;
 }
 
 export interface PodReport_RoundTripsMsEntry {
@@ -2455,6 +2457,7 @@ function createBasePodReport(): PodReport {
     edge: undefined,
     trust: undefined,
     dialFaults: {},
+    clockErrorMs: undefined,
   };
 }
 
@@ -2526,6 +2529,9 @@ export const PodReport: MessageFns<PodReport> = {
     globalThis.Object.entries(message.dialFaults).forEach(([key, value]: [string, string]) => {
       PodReport_DialFaultsEntry.encode({ key: key as any, value }, writer.uint32(330).fork()).join();
     });
+    if (message.clockErrorMs !== undefined) {
+      writer.uint32(641).double(message.clockErrorMs);
+    }
     return writer;
   },
 
@@ -2724,6 +2730,14 @@ export const PodReport: MessageFns<PodReport> = {
             }
             continue;
           }
+          case 80: {
+            if (tag !== 641) {
+              break;
+            }
+
+            message.clockErrorMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2840,6 +2854,11 @@ export const PodReport: MessageFns<PodReport> = {
           {},
         )
         : {},
+      clockErrorMs: isSet(object.clockErrorMs)
+        ? globalThis.Number(object.clockErrorMs)
+        : isSet(object.clock_error_ms)
+        ? globalThis.Number(object.clock_error_ms)
+        : undefined,
     };
   },
 
@@ -2922,6 +2941,9 @@ export const PodReport: MessageFns<PodReport> = {
           obj.dialFaults[k] = v;
         });
       }
+    }
+    if (message.clockErrorMs !== undefined) {
+      obj.clockErrorMs = floatToJson(message.clockErrorMs);
     }
     return obj;
   },
