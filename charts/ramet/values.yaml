@@ -71,7 +71,8 @@ networkPolicy:
   metricsFrom: []
 
 rbac:
-  # A ValidatingAdmissionPolicy: outside this namespace, the operator may change only Buckets' Secrets and ConfigMaps.
+  # ValidatingAdmissionPolicies. They limit what the operator may write outside this namespace, and refuse to delete the
+  # namespace, claims, records and CRDs by accident.
   admissionPolicy: true
   # The operator then has no right to Secrets or ConfigMaps in any namespace but these and its own. They must exist.
   # Default: all.

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { digestOf } from '../digest.js';
 import { type ApiClient, hasCode } from './api-client.js';
-import { type Kind, type KubeObject, pathOf } from './kinds.js';
+import { type Kind, type KubeObject, kinds, pathOf } from './kinds.js';
 import { keyOf, Reflector, type Scope } from './reflector.js';
 
 export class NotOwnedError extends Error {}
@@ -40,6 +40,17 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
   /** Asks the server about what memory lacks: an object whose labels were taken off has left the watch. */
   async find(name: string, namespace?: string): Promise<Item | undefined> {
     return this.get(name, namespace) ?? (await this.#api.find<Item>(pathOf(this.kind, namespace, name)));
+  }
+
+  /**
+   * Whether the CRD is being deleted, which deletes every resource of the kind and says nothing about their data. This
+   * asks the server, since a watch could be behind. A CRD outlasts its resources, so the answer holds for any of them
+   * that still has a finalizer.
+   */
+  async isKindBeingDeleted(): Promise<boolean> {
+    const name = `${this.kind.plural}.${this.kind.apiVersion.split('/')[0]}`;
+    const definition = await this.#api.find<KubeObject>(pathOf(kinds.definition, undefined, name));
+    return definition === undefined || definition.metadata.deletionTimestamp !== undefined;
   }
 
   /**
@@ -90,8 +101,11 @@ export class Collection<Item extends KubeObject> extends Reflector<Item> {
     }
   }
 
-  async patch({ metadata: { name, namespace, resourceVersion } }: Item, change: object): Promise<void> {
-    const patch = { ...change, metadata: { resourceVersion } };
+  async patch(
+    { metadata: { name, namespace, resourceVersion } }: Item,
+    change: { readonly metadata?: object; readonly spec?: object },
+  ): Promise<void> {
+    const patch = { ...change, metadata: { ...change.metadata, resourceVersion } };
     this.remember(await this.#api.send<Item>('PATCH', pathOf(this.kind, namespace, name), patch));
     this.#log.info({ kind: this.kind.kind, namespace, name }, 'patched');
   }

@@ -51,6 +51,8 @@ export const kinds = {
   secret: kind('v1', 'Secret'),
   configMap: kind('v1', 'ConfigMap'),
   claim: kind('v1', 'PersistentVolumeClaim'),
+  volume: kind('v1', 'PersistentVolume'),
+  definition: kind('apiextensions.k8s.io/v1', 'CustomResourceDefinition'),
   event: kind('v1', 'Event'),
   statefulSet: kind('apps/v1', 'StatefulSet'),
   deployment: kind('apps/v1', 'Deployment'),

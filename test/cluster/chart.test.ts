@@ -29,7 +29,8 @@ const everything = {
 
 const renderText = (values) =>
   helm(['template', 'ramet', 'charts/ramet', '-f', '-'], { input: JSON.stringify(values) });
-const render = async (values) => parseAllDocuments(await renderText(values)).flatMap((it) => it.toJS() ?? []);
+const render = async (values) =>
+  parseAllDocuments(await renderText(values)).flatMap((it) => it.toJS()?.items ?? it.toJS() ?? []);
 
 describe('rendering', () => {
   test('gives the same text each time, and asks nothing of a cluster', async () => {

@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { environmentOf, s3, useApp } from './support/app.js';
 import { apply, helm, kubectl, nodesIn, regionLabel, waitFor } from './support/cluster.js';
+import { deleteOnPurpose } from './support/deletion.js';
 import { cutOffNode, restoreNode, skipWithoutFaults } from './support/faults.js';
 import { underLoad } from './support/load.js';
 import {
@@ -93,7 +94,7 @@ test('a site grows, is rebuilt on empty volumes and shrinks', async () => {
     const before = await uidsOf('pvc', site);
     expect(before).toHaveLength(4);
 
-    await kubectl(['delete', 'pvc,pods', '-n', system, '-l', site]);
+    await deleteOnPurpose(['pvc,pods', '-n', system, '-l', site]);
     await waitFor(
       'new volumes',
       async () => (await uidsOf('pvc', site)).filter((uid) => !before.includes(uid)).length === 4,

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { beforeAll, expect, test } from 'vitest';
 import { s3, useApp } from './support/app.js';
 import { kubectl, waitFor } from './support/cluster.js';
+import { onPurpose } from './support/deletion.js';
 import { conditionOf, get, list, patch, remove, system, useExample, waitUntilHealthy } from './support/ramet.js';
 
 const servers = 'ramet.dev/class=global,app.kubernetes.io/component in (acceptor, fragment-server)';
@@ -54,6 +55,7 @@ test.each([
         : { spec, data };
     return { content, labels: metadata.labels };
   };
+  if (name === 'global-config' && !change) await kubectl(['annotate', kind, name, '-n', namespace, onPurpose]);
   const [before, pods] = await Promise.all([read(), serverUids()]);
   await (change ? patch(kind, name, change, namespace) : remove(kind, name, namespace));
   await waitFor(`${kind} ${name} to be as it was`, async () => isDeepStrictEqual(await read(), before));

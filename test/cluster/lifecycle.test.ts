@@ -1,6 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { environmentOf, s3, useApp } from './support/app.js';
 import { apply, kubectl, waitFor } from './support/cluster.js';
+import { deleteOnPurpose } from './support/deletion.js';
 import {
   conditionOf,
   exists,
@@ -90,7 +91,7 @@ test('a class whose record is lost is not planned afresh, and runs again from a 
   const { metadata, ...plan } = await get('deploymentplan', `${className}-1`);
   await scaleOperator(0);
   await kubectl(['delete', 'deploymentplans', '-l', ofClass]);
-  await kubectl(['delete', 'secrets', '-n', system, '-l', ofClass]);
+  await deleteOnPurpose(['secrets', '-n', system, '-l', ofClass]);
   await scaleOperator(2);
   await waitForReason('gsc', className, 'Planned', 'RecordLost');
   expect(await list('deploymentplans', ofClass)).toEqual([]);

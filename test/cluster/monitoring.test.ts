@@ -49,7 +49,7 @@ afterAll(async () => {
 test("the ServiceMonitor's Service leads to every pod, and each has metrics", async () => {
   const flags = ['-n', system, '-s', 'templates/monitoring.yaml', '--set', 'monitoring.serviceMonitor=true'];
   const rendered = parseAllDocuments(await helm(['template', 'ramet', 'charts/ramet', ...flags]));
-  const ofKind = (kind) => rendered.map((document) => document.toJS()).find((item) => item?.kind === kind);
+  const ofKind = (kind) => rendered[0].toJS().items.find((item) => item.kind === kind);
   const { selector, endpoints } = ofKind('ServiceMonitor').spec;
   // The cluster has no Prometheus Operator, so the test follows the monitor itself.
   await apply(ofKind('Service'));

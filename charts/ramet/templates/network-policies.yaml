@@ -11,29 +11,30 @@
   (dict "name" "relays" "to" (list "relay") "ports" (list 7443))
   (dict "name" "gateways" "to" (list "gateway") "ports" (list 8080 8443) "from" (and $policy.appsFrom (concat $own $policy.appsFrom)))
 }}
-{{- range $rules }}
----
-apiVersion: networking.k8s.io/v1
-kind: NetworkPolicy
-metadata:
-  name: ramet-{{ .name }}
-  namespace: {{ $.Release.Namespace | quote }}
-  labels: {{ include "ramet.labelsOf" (list $ "network") }}
-spec:
-  podSelector:
-    matchLabels: {{ toJson $ramet }}
-    {{- with .to }}
-    matchExpressions:
-      - { key: app.kubernetes.io/component, operator: In, values: {{ toJson . }} }
-    {{- end }}
-  policyTypes: [Ingress]
-  ingress:
-    - ports:
-        {{- range .ports }}
-        - { protocol: TCP, port: {{ . }} }
+{{ include "ramet.keptList" "ramet-network-policies" }}
+items:
+  {{- range $rules }}
+  - apiVersion: networking.k8s.io/v1
+    kind: NetworkPolicy
+    metadata:
+      name: ramet-{{ .name }}
+      namespace: {{ $.Release.Namespace | quote }}
+      labels: {{ include "ramet.labelsOf" (list $ "network") }}
+    spec:
+      podSelector:
+        matchLabels: {{ toJson $ramet }}
+        {{- with .to }}
+        matchExpressions:
+          - { key: app.kubernetes.io/component, operator: In, values: {{ toJson . }} }
         {{- end }}
-      {{- with .from }}
-      from: {{ toJson . }}
-      {{- end }}
-{{- end }}
+      policyTypes: [Ingress]
+      ingress:
+        - ports:
+            {{- range .ports }}
+            - { protocol: TCP, port: {{ . }} }
+            {{- end }}
+          {{- with .from }}
+          from: {{ toJson . }}
+          {{- end }}
+  {{- end }}
 {{- end }}

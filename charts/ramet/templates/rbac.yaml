@@ -26,6 +26,15 @@ rules:
   - apiGroups: ['']
     resources: [nodes]
     verbs: [list, watch]
+  # Patched only to be retained, and admission.yaml limits that to those claimed in this namespace.
+  - apiGroups: ['']
+    resources: [persistentvolumes]
+    verbs: [get, list, watch, patch]
+  # To tell a resource that was deleted from one that goes with its CRD, which destroys no data.
+  - apiGroups: [apiextensions.k8s.io]
+    resources: [customresourcedefinitions]
+    resourceNames: [geostorageclasses.ramet.dev, buckets.ramet.dev, accounts.ramet.dev, retainedbuckets.ramet.dev]
+    verbs: [get]
   - apiGroups: ['']
     resources: [events]
     verbs: [create]

@@ -6,6 +6,7 @@ import { runningCluster } from '../../../scripts/cluster/state.js';
 import { codeBlocks } from '../../quick-start/code-blocks.js';
 import { clientIn, passAround, withNoFailure } from '../support/clients.js';
 import { apply, waitFor } from '../support/cluster.js';
+import { deleteOnPurpose, destroyRetainedVolumes, onPurpose } from '../support/deletion.js';
 import { clusters, eu, guide, jp, podsIn, runAsInGuide, us, useGuide, waitUntilAllHealthy } from '../support/guide.js';
 import { conditionOf, eventsOf, patch, resource, scaleOperator, system, waitForReason } from '../support/ramet.js';
 
@@ -86,6 +87,7 @@ test('a hub restored from before a migration catches up, and takes no member bac
   await withNoFailure(clients, async () => {
     await scaleOperator(0);
     await us.kubectl(['delete', 'deploymentplans', '--all']);
+    await us.kubectl(['annotate', 'secret', 'global-config', '-n', system, onPurpose]);
     await us.kubectl(['replace', '--force', '-f', '-'], { input: backup });
     await scaleOperator(2);
     await waitFor('the hub to catch up', async () =>
@@ -106,7 +108,8 @@ test('a hub that comes back empty changes nothing, and goes on from a copy of a 
     await us.kubectl(['patch', what, '--type=merge', '-p', '{"metadata":{"finalizers":null}}']);
   }
   await us.kubectl(['delete', 'ramet', '--all', '-A']);
-  await us.kubectl(['delete', 'namespace', system], { timeoutMs: 180_000 });
+  await deleteOnPurpose(['namespace', system], us);
+  await destroyRetainedVolumes(undefined, us);
   await waitFor('the members to serve', () => passAround(members));
 
   await withNoFailure(members, async () => {

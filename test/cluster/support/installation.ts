@@ -1,3 +1,4 @@
+import { deleteOnPurpose, destroyRetainedVolumes, onPurpose } from './deletion.js';
 import { faultsAvailable } from './faults.js';
 
 export const system = 'ramet-system';
@@ -22,8 +23,13 @@ async function wipe(cluster) {
     }
     await kubectl(['delete', kinds.join(), '--all', '-A']);
   }
-  await kubectl(['delete', 'namespace', system, '--ignore-not-found', '--timeout=170s'], { timeoutMs: 180_000 });
-  if (kinds.length > 0) await kubectl(['delete', 'crds', ...kinds]);
+  const namespace = ['namespaces', '--field-selector', `metadata.name=${system}`];
+  await kubectl(['annotate', '--overwrite', ...namespace, onPurpose]);
+  await kubectl(['delete', ...namespace, '--timeout=170s'], { timeoutMs: 180_000 });
+  if (kinds.length > 0) await deleteOnPurpose(['crds', ...kinds], cluster);
+  await destroyRetainedVolumes(undefined, cluster);
+  const policies = 'validatingadmissionpolicies,validatingadmissionpolicybindings';
+  await kubectl(['delete', policies, '-l', 'app.kubernetes.io/name=ramet']);
   await kubectl(['delete', 'pods,secrets,configmaps', '-A', '-l', 'app.kubernetes.io/name in (ramet, ramet-test-app)']);
 }
 
