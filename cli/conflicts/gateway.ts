@@ -1,15 +1,29 @@
 import { readFileSync } from 'node:fs';
-import { ChannelCredentials, type ServiceError, status } from '@grpc/grpc-js';
+import { isIP } from 'node:net';
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
+import { ChannelCredentials, type ChannelOptions, type ServiceError, status } from '@grpc/grpc-js';
 import { UpdatesClient } from '../../dataplane/gateway/updates/updates-client.js';
 import { messageOf } from '../../operator/error-message.js';
 import type { ConflictFlags } from '../conflicts.js';
 import { BadInputError, CommandError } from '../errors.js';
 
-function credentialsFor({ protocol }: URL): ChannelCredentials {
+function hostOf({ hostname }: URL): string {
+  return hostname.replace(/^\[(.*)\]$/, '$1');
+}
+
+/** gRPC sends the host as TLS's server name, which may not be an IP address: Node 26 refuses one. */
+function optionsFor(url: URL): ChannelOptions {
+  return isIP(hostOf(url)) ? { 'grpc.ssl_target_name_override': 'gateway.invalid' } : {};
+}
+
+function credentialsFor(url: URL): ChannelCredentials {
   const { AWS_CA_BUNDLE: bundle } = process.env;
-  if (protocol === 'http:') return ChannelCredentials.createInsecure();
+  if (url.protocol === 'http:') return ChannelCredentials.createInsecure();
   try {
-    return ChannelCredentials.createSsl(bundle ? readFileSync(bundle) : undefined);
+    return ChannelCredentials.createSsl(bundle ? readFileSync(bundle) : undefined, null, null, {
+      // The certificate must name the URL's host, whatever server name was sent.
+      checkServerIdentity: (_: string, certificate: PeerCertificate) => checkServerIdentity(hostOf(url), certificate),
+    });
   } catch (error) {
     throw new BadInputError(`Cannot use AWS_CA_BUNDLE: ${messageOf(error)}.`);
   }
@@ -42,7 +56,7 @@ export async function withGateway(
     throw new BadInputError("Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, from the Bucket's or Account's Secret.");
 
   const address = `dns:${url.hostname}:${url.port || (url.protocol === 'http:' ? 80 : 443)}`;
-  const client = new UpdatesClient(address, credentialsFor(url), { accessKeyId, secretAccessKey });
+  const client = new UpdatesClient(address, credentialsFor(url), { accessKeyId, secretAccessKey }, optionsFor(url));
   try {
     await action(client, bucket);
   } catch (error) {

@@ -1,4 +1,4 @@
-import { type ChannelCredentials, Client, Metadata, type MethodDefinition } from '@grpc/grpc-js';
+import { type ChannelCredentials, type ChannelOptions, Client, Metadata, type MethodDefinition } from '@grpc/grpc-js';
 import { UpdatesService } from '../../../proto/generated/ramet/v1/updates.js';
 import { SIGNATURE_FIELDS, signCall } from './call-signature.js';
 
@@ -20,8 +20,8 @@ export class UpdatesClient {
   readonly #key: AccessKey;
 
   /** `address` is host:port. */
-  constructor(address: string, credentials: ChannelCredentials, key: AccessKey) {
-    this.#client = new Client(address, credentials);
+  constructor(address: string, credentials: ChannelCredentials, key: AccessKey, options?: ChannelOptions) {
+    this.#client = new Client(address, credentials, options);
     this.#key = key;
   }
 

@@ -10,6 +10,7 @@ import * as S3 from '@aws-sdk/client-s3';
 import { ChannelCredentials } from '@grpc/grpc-js';
 import { pino } from 'pino';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { withGateway } from '../../../cli/conflicts/gateway.js';
 import { HttpsListener } from '../../../dataplane/gateway/https-listener.js';
 import { UpdatesClient } from '../../../dataplane/gateway/updates/updates-client.js';
 import { makeCertificate } from '../../end-to-end/support/certificate.js';
@@ -106,7 +107,7 @@ async function startHttps(limits) {
         () => false,
       );
   };
-  return { ...gateway, port, install, trusting };
+  return { ...gateway, port, file, install, trusting };
 }
 
 test('gRPC shares both ports with S3, and its idle connections do not keep the gateway from stopping', async () => {
@@ -124,6 +125,23 @@ test('gRPC shares both ports with S3, and its idle connections do not keep the g
     expect((await client.call('listConflicts', { bucket: 'photos', afterUpdateId: '' })).conflicts).toEqual([]);
   }
   await once(server.close(), 'close');
+});
+
+test('ramet conflicts reaches an IP address over HTTPS, if the certificate names that address', async () => {
+  const { install, port, file } = await startHttps();
+  onTestFinished(() => vi.unstubAllEnvs());
+  vi.stubEnv('AWS_CA_BUNDLE', file);
+  vi.stubEnv('AWS_ACCESS_KEY_ID', PHOTOS.accessKeyId);
+  vi.stubEnv('AWS_SECRET_ACCESS_KEY', PHOTOS.secretAccessKey);
+  const listWith = (names) => {
+    const { cert, key } = makeCertificate(names);
+    install(cert + key);
+    return withGateway({ bucket: 'photos', endpoint: `https://127.0.0.1:${port}` }, async (client, bucket) => {
+      expect((await client.call('listConflicts', { bucket, afterUpdateId: '' })).conflicts).toEqual([]);
+    });
+  };
+  await listWith(['IP:127.0.0.1']);
+  await expect(listWith(['IP:127.0.0.2', 'DNS:gateway.invalid'])).rejects.toThrow('did not serve the call');
 });
 
 test('HTTPS follows its certificate, keeps open connections, and keeps the last good pair', async () => {
