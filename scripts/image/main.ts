@@ -1,11 +1,14 @@
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { Command } from 'commander';
-import { UsageError } from '../cluster/run.js';
+import { runAttached, UsageError } from '../cluster/run.js';
 import { writeArchive } from './archive.js';
 import { buildImages, compile } from './images.js';
+import { installShippedNode } from './node.js';
 import { productionPackages, stageCode, stagePackages, testAppPackages } from './stage.js';
 
-const program = new Command('npm run image --').exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : 2));
+const program = new Command('npm run image --')
+  .enablePositionalOptions()
+  .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : 2));
 
 program
   .command('stage')
@@ -26,6 +29,16 @@ program
     }
     await compile();
     await writeArchive(file, await buildImages());
+  });
+program
+  .command('exec')
+  .description('run a command with the Node that the Dockerfile ships')
+  .argument('<program>')
+  .argument('[arguments...]')
+  .passThroughOptions()
+  .action(async (command: string, args: string[]) => {
+    const PATH = `${join(await installShippedNode(), 'bin')}${delimiter}${process.env.PATH}`;
+    process.exitCode = await runAttached(command, args, { env: { ...process.env, PATH } });
   });
 
 try {

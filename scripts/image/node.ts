@@ -13,8 +13,13 @@ export function shippedNodeVersion(dockerfile = readFileSync(join(checkout, 'Doc
   throw new UsageError('The Dockerfile names no version of Node. Give it a line such as: ARG BASE=node:26-slim');
 }
 
+/** Gives the directory that holds its bin/ and lib/. */
+export function installShippedNode(): Promise<string> {
+  return installPackages('node', [`nodejs=${shippedNodeVersion()}`]);
+}
+
 export async function nodeLayer(): Promise<Layer> {
-  const prefix = await installPackages('node', [`nodejs=${shippedNodeVersion()}`]);
+  const prefix = await installShippedNode();
   const node = join(prefix, 'bin/node');
   const libraries = (await run('ldd', [node])).match(/\/\S+(?= \(0x)/g) ?? [];
   const files = [node, ...libraries.map(normalize)];

@@ -10,6 +10,7 @@ import { programOfPackage, requirePackages } from '../../../scripts/cluster/prer
 import { checkRegions, regionsIn } from '../../../scripts/cluster/regions.js';
 import { imageUser, workingDirectory } from '../../../scripts/image/archive.js';
 import { rametEntrypoint } from '../../../scripts/image/images.js';
+import { shippedNodeVersion } from '../../../scripts/image/node.js';
 import { productionPackages } from '../../../scripts/image/stage.js';
 
 const read = (path: string) => readFileSync(join(checkout, path), 'utf8');
@@ -67,6 +68,12 @@ test("the Dockerfile has the test image's user, directory and entrypoint", () =>
   expect(lines).toContain(`USER ${imageUser}`);
   expect(lines).toContain(`WORKDIR ${workingDirectory}`);
   expect(JSON.parse(lines.at(-1)?.replace('ENTRYPOINT ', '') ?? '')).toEqual(rametEntrypoint);
+});
+
+test("the test image's Node is that of the Dockerfile's base", () => {
+  expect(read('Dockerfile')).toContain(`ARG BASE=node:${shippedNodeVersion()}-`);
+  expect(shippedNodeVersion('# A comment\nARG BASE=node:28.1.0-slim\n')).toBe('28.1.0');
+  expect(() => shippedNodeVersion('ARG BASE=node:lts\n')).toThrow('names no version');
 });
 
 test('the image takes the packages that the lock file marks for production, and no others', () => {
