@@ -2,9 +2,10 @@ import type { DiskKey } from '../ports/ports.js';
 import { fromDiskKey, prefixEnd, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 
-// The layout of an edge replica's database. Changing any of it needs a new format version in `ReplicaRecord`.
+// The layout of an edge replica's database. Changing what is there needs a new format version in `ReplicaRecord`.
 
 export const REPLICA_KEY: DiskKey = 'm/replica';
+export const HISTORY_KEY: DiskKey = 'm/history';
 export const BODY_BYTES_KEY: DiskKey = 'm/body-bytes';
 /** By update id: the tentative part of the log, and the bodies of those updates. */
 export const INVALIDATIONS: DiskKey = 'u';

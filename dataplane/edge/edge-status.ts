@@ -1,16 +1,21 @@
 import type { Peer, ReplicaState, SubscriptionKind } from '../../policy/host.js';
 import type { Trace } from '../../policy/trace.js';
+import type { Refill } from '../../proto/generated/ramet/v1/control.js';
 import type { Checkpoints } from './checkpoints.js';
 import type { EdgeRun } from './edge-run.js';
 import type { PolicyRunner } from './policy-runner.js';
 import type { ReplicaStore } from './replica-store.js';
 import type { MechanismWait, RequestWaits } from './request-waits.js';
+import type { RewindWatch } from './rewind-watch.js';
 import type { Subscriber } from './subscriber.js';
 
 const TRACED_WAITS_MAX: number = 100;
 
 export interface EdgeStatus {
+  /** That of this run. */
   readonly origin: string;
+  /** Present once the volume has been found to have gone back in time. */
+  readonly refill: Refill | undefined;
   /** Of every origin; the bytes are those of the bodies that are here. */
   readonly uncommittedUpdates: number;
   readonly uncommittedBytes: number;
@@ -54,12 +59,14 @@ interface Parts {
   readonly policy: PolicyRunner;
   readonly waits: RequestWaits;
   readonly state: ReplicaState;
+  readonly rewinds: RewindWatch;
 }
 
-export function statusOf({ store, checkpoints, policy, state }: Parts): EdgeStatus {
+export function statusOf({ store, checkpoints, policy, state, rewinds }: Parts): EdgeStatus {
   const { knowledge, tentative, committed, objects, views } = store;
   return {
     origin: knowledge.origin,
+    refill: rewinds.refill,
     uncommittedUpdates: tentative.size,
     uncommittedBytes: tentative.heldBytes,
     oldestUncommittedMs: Math.max(0, ...state.unsequenced().map(({ ageMs }) => ageMs)),

@@ -6,7 +6,7 @@ import { mergeProgress, sequenceOf, type UpdateName } from './core/progress.js';
 import { REPLICA_KEY } from './edge-disk.js';
 import type { EdgeRun } from './edge-run.js';
 import { covers, isOverlapping, merge, NO_POSITION, NOWHERE } from './frontier.js';
-import { newOrigin } from './update-ids.js';
+import { firstOrigin, nextOrigin } from './update-ids.js';
 
 const FORMAT_VERSION: number = 1;
 const PREFIXES_MAX: number = 1024;
@@ -24,6 +24,8 @@ export interface Followed {
  * the key's updates between that frontier's `decided` and its `updates`. Both become durable with the frontier.
  */
 export class Knowledge {
+  /** That of this run. It enters the version vectors only if the run takes a write. */
+  readonly origin: string;
   readonly #run: EdgeRun;
   readonly #followed = new Map<string, Followed>();
   #record: Omit<ReplicaRecord, 'followed' | 'seen' | 'installing'>;
@@ -38,11 +40,12 @@ export class Knowledge {
     const blank = { formatVersion: FORMAT_VERSION, stamp: 0, truncated: 0, leastCheckpoint: 0, followed: [] };
     const record: ReplicaRecord = stored
       ? ReplicaRecord.decode(stored)
-      : { ...blank, origin: newOrigin(region, random), seen: NOWHERE };
+      : { ...blank, origin: firstOrigin(region, random), seen: NOWHERE };
     if (record.formatVersion !== FORMAT_VERSION) {
       const cause = `The volume has edge format ${record.formatVersion}, and this pod reads ${FORMAT_VERSION}.`;
       throw journal.fail(new DiskError('VolumeRefused', `${cause} Upgrade Ramet.`));
     }
+    this.origin = stored ? nextOrigin(record.origin, random) : record.origin;
     this.#run = run;
     this.#record = record;
     this.#seen = record.seen ?? NOWHERE;
@@ -50,10 +53,6 @@ export class Knowledge {
     for (const followed of record.followed) this.#followed.set(followed.prefix, followed as Followed);
     journal.beforeSync(() => this.#save());
     if (!stored) this.#touch();
-  }
-
-  get origin(): string {
-    return this.#record.origin;
   }
 
   get stamp(): number {
@@ -129,8 +128,6 @@ export class Knowledge {
     const frontier = merge(before?.frontier ?? NOWHERE, to);
     const allSeen = merge(merge(this.#seen, seen), to);
     if (frontier === before?.frontier && allSeen === this.#seen && floor <= before.floor) return;
-    // Others know of updates that this volume does not remember making, so it is a copy from before them.
-    if (sequenceOf(allSeen.updates, this.origin) > sequenceOf(this.#seen.updates, this.origin)) this.#changeOrigin();
     this.#followed.set(prefix, { prefix, frontier, floor: Math.max(floor, before?.floor ?? 0) });
     this.#seen = allSeen;
     this.#touch();
@@ -141,7 +138,7 @@ export class Knowledge {
     const { origin } = this;
     const sequence = sequenceOf(this.#seen.updates, origin) + 1;
     const own: Frontier = { ...NOWHERE, updates: { [origin]: sequence } };
-    this.#seen = merge(this.#seen, own);
+    this.#record = { ...this.#record, origin };
     this.advance('', own, own);
     this.observeStamp(Math.max(this.stamp + 1, this.#run.sharedClock.stamp()));
     return { origin, sequence, stamp: this.stamp };
@@ -163,10 +160,10 @@ export class Knowledge {
     this.#touch();
   }
 
-  /** Gives up what is known of the committed state of the key, and so of all others under the prefixes that cover it. */
-  dropBase(key: string): void {
+  /** Gives up what is known of the committed state under the prefixes that cover the key, or with no key, under all. */
+  dropBase(key?: string): void {
     for (const { prefix, frontier, floor } of this.#followed.values())
-      if (key.startsWith(prefix))
+      if (key === undefined || key.startsWith(prefix))
         this.#followed.set(prefix, { prefix, floor, frontier: { ...NOWHERE, updates: frontier.updates } });
     this.refuseOlderCheckpoints();
   }
@@ -191,12 +188,6 @@ export class Knowledge {
 
   isDecided({ origin, sequence }: UpdateName, decided: Progress = this.#seen.decided): boolean {
     return sequence <= sequenceOf(decided, origin);
-  }
-
-  #changeOrigin(): void {
-    const { log, region, random } = this.#run;
-    log.warn({ origin: this.origin }, 'the volume has been set back in time; writes taken since then may be lost');
-    this.#record = { ...this.#record, origin: newOrigin(region, random) };
   }
 
   #touch(): void {

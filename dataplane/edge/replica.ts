@@ -12,6 +12,7 @@ import type { EdgeRun } from './edge-run.js';
 import { ReplicaReads } from './replica-reads.js';
 import type { ReplicaStore } from './replica-store.js';
 import type { RequestWaits } from './request-waits.js';
+import type { RewindWatch } from './rewind-watch.js';
 import { idOf } from './update-ids.js';
 import type { UpdateSearch } from './update-search.js';
 import { lacksBody, type View } from './views.js';
@@ -36,6 +37,7 @@ export class Replica implements ReplicaPort {
   readonly #reads: ReplicaReads;
   readonly #search: UpdateSearch;
   readonly #committer: Committer;
+  readonly #rewinds: RewindWatch;
   readonly #ready: () => Promise<void>;
 
   constructor(
@@ -44,6 +46,7 @@ export class Replica implements ReplicaPort {
     waits: RequestWaits,
     search: UpdateSearch,
     committer: Committer,
+    rewinds: RewindWatch,
     ready: () => Promise<void>,
   ) {
     this.#run = run;
@@ -52,11 +55,20 @@ export class Replica implements ReplicaPort {
     this.#reads = new ReplicaReads(run, store, waits);
     this.#search = search;
     this.#committer = committer;
+    this.#rewinds = rewinds;
     this.#ready = ready;
   }
 
   position(): number {
     return Math.max(0, this.#store.knowledge.seen.position);
+  }
+
+  decided(): Session {
+    return { updates: this.#store.knowledge.seen.decided, position: this.position() };
+  }
+
+  witness(updates: Progress): void {
+    this.#rewinds.witness(updates);
   }
 
   async write(draft: Draft, session: Session): Promise<WriteResult> {
@@ -89,7 +101,7 @@ export class Replica implements ReplicaPort {
     const sizeBytes = encode(Update, { ...draft, origin: knowledge.origin, sequence: 1 }).length;
     this.#requireRoom(sizeBytes);
     if (needs !== 'nothing') this.#requireShortReplay(draft, state?.body?.length ?? 0);
-    const after = progressBeyond(session.updates, knowledge.seen.decided);
+    const after = progressBeyond(mergeProgress(session.updates, this.#search.predecessors()), knowledge.seen.decided);
     const { origin, sequence, stamp } = knowledge.takeName();
     const invalidation = { origin, sequence, key, bucketName, stamp, after, sizeBytes, needs: NEEDS[needs] };
     store.accept({ invalidation, update: { ...draft, origin, sequence } });

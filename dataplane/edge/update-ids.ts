@@ -2,9 +2,27 @@ import { CORE } from '../../policy/host.js';
 import type { Random } from '../ports/ports.js';
 import type { UpdateName } from './core/progress.js';
 
-/** A new volume takes a new origin, so that it cannot number an update as the lost one did. */
-export function newOrigin(region: string, random: Random): string {
-  return `${region}.${Math.floor(random.fraction() * 2 ** 48).toString(36)}`;
+// An origin is `<region>.<volume>` in a volume's first run, and `<region>.<volume>-<run>` in each later one.
+
+function randomName(random: Random): string {
+  return Math.floor(random.fraction() * 2 ** 48).toString(36);
+}
+
+export function firstOrigin(region: string, random: Random): string {
+  return `${region}.${randomName(random)}`;
+}
+
+/**
+ * A replica that is cut off cannot tell its volume from an older copy, whose next numbers may have been used already.
+ * So no run goes on with the numbers of another.
+ */
+export function nextOrigin(earlier: string, random: Random): string {
+  return `${volumeOf(earlier)}-${randomName(random)}`;
+}
+
+/** The first origin of the same volume, with which all its others begin. */
+export function volumeOf(origin: string): string {
+  return origin.replace(/-[0-9a-z]+$/, '');
 }
 
 export function regionOf(origin: string): string {

@@ -5,7 +5,7 @@ import { mergeProgress, progressBeyond, sequenceOf, type UpdateName } from './co
 import type { EdgeRun } from './edge-run.js';
 import type { Peers } from './peers.js';
 import type { ReplicaStore } from './replica-store.js';
-import { idOf, regionOf } from './update-ids.js';
+import { idOf, regionOf, volumeOf } from './update-ids.js';
 
 const FETCHED_AHEAD: number = 256;
 const RETRY_MS: number = 250;
@@ -19,7 +19,7 @@ export class UpdateSearch {
   /** By origin: updates that every replica has denied having. They went with their origin's disk. */
   readonly #lost = new Map<string, ReadonlySet<number>>();
   readonly #searching = new Set<string>();
-  /** These are decided, or were found at hand with all that they must follow. */
+  /** These are decided, or were taken here, or were found at hand with all that they must follow. */
   #committable: Progress = {};
 
   constructor(run: EdgeRun, peers: Peers, store: ReplicaStore, exchange: BodyExchange) {
@@ -27,6 +27,32 @@ export class UpdateSearch {
     this.#peers = peers;
     this.#store = store;
     this.#exchange = exchange;
+  }
+
+  /** Once the log is read: what the volume took in earlier runs comes before this run's updates, whatever it waits for. */
+  inherit(): void {
+    const { knowledge, tentative } = this.#store;
+    for (const origin of tentative.byOrigin.keys()) {
+      if (volumeOf(origin) !== volumeOf(knowledge.origin)) continue;
+      let sequence = sequenceOf(knowledge.seen.decided, origin);
+      while (tentative.get(idOf({ origin, sequence: sequence + 1 }))?.isHeld) sequence++;
+      this.#committable = mergeProgress(this.#committable, { [origin]: sequence });
+    }
+  }
+
+  /**
+   * The undecided updates of this region's earlier origins, which a new update must follow to keep the edge's order. Of
+   * those that went with a volume, only the ones that have been found again count, so that no edge is waited for.
+   */
+  predecessors(): Progress {
+    const { knowledge, tentative } = this.#store;
+    const earlier: Record<string, number> = {};
+    for (const [origin, updates] of tentative.byOrigin) {
+      if (origin === knowledge.origin || regionOf(origin) !== this.#run.region) continue;
+      this.obstacleTo({ [origin]: updates.at(-1)?.sequence ?? 0 });
+      earlier[origin] = sequenceOf(this.#committable, origin);
+    }
+    return earlier;
   }
 
   /** Nothing unless its body is here or is lost. Of a lost update even the key may be unknown. */

@@ -18,6 +18,7 @@ import { Publisher } from '../edge/publisher.js';
 import { Replica } from '../edge/replica.js';
 import { ReplicaStore, type Step } from '../edge/replica-store.js';
 import { RequestWaits } from '../edge/request-waits.js';
+import { RewindWatch } from '../edge/rewind-watch.js';
 import { SafetyNet } from '../edge/safety-net.js';
 import { Subscriber } from '../edge/subscriber.js';
 import { UpdateSearch } from '../edge/update-search.js';
@@ -63,6 +64,7 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
   });
   const run = new EdgeRun(region, ports, journal, tuning);
   const store = new ReplicaStore(run, tier.capacityBytes, () => disk.isNearlyFull());
+  const rewinds = new RewindWatch(run, store, core);
   const peers = new Peers(run, network);
   const exchange = new BodyExchange(run, peers, store, core);
   const arrivals = new Arrivals(run, store, exchange);
@@ -81,11 +83,12 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
   const state = new Bookkeeping(run, peers, store, arrivals, core);
   const policy = new PolicyRunner({ run, peers, state, subscriber, exchange, arrivals, committer });
   const waits = new RequestWaits(run, peers, store, exchange);
-  const replica = new Replica(run, store, waits, search, committer, () => ready);
-  const parts = { run, store, subscriber, checkpoints, policy, waits, state };
+  const replica = new Replica(run, store, waits, search, committer, rewinds, () => ready);
+  const parts = { run, store, subscriber, checkpoints, policy, waits, state, rewinds };
 
   const configure = (): void => {
     const regions = tier.replicas.map((one) => one.region);
+    rewinds.enterTier(tier.sinceRevision);
     peers.setReplicas(regions);
     store.capacityBytes = tier.capacityBytes;
     replica.isDraining = tier.isDraining;
@@ -94,11 +97,12 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
   };
   const beat = (): void => {
     store.objects.makeRoom();
-    for (const part of [peers, publisher, subscriber, bodies, committer, net]) part.beat();
+    for (const part of [peers, publisher, subscriber, bodies, committer, net, rewinds]) part.beat();
   };
   const start = async (): Promise<void> => {
     await Promise.all([store.load(), policy.load()]);
     await checkpoints.recover();
+    search.inherit();
     isReady = true;
     run.spawn(configure);
     run.every(tuning.heartbeatMs, beat);

@@ -123,6 +123,7 @@ class EdgePod implements RunningEdge {
       epoch: active.topology.epoch,
       clockErrorMs: active.heartbeats.siteClocks.errorMs,
       roundTripsMs: Object.assign({}, ...all.map(({ heartbeats }) => heartbeats.roundTripsMs())),
+      refill: status?.refill,
       edge: status && {
         committedRevision: this.#watermark.observe(revision, nowMs - status.oldestUncommittedMs, nowMs),
       },

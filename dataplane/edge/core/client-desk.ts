@@ -12,6 +12,7 @@ import { NO_BYTES } from '../../store/no-bytes.js';
 import type { CorePort } from './core-port.js';
 import { CoreVisits } from './core-visits.js';
 import { needsOf } from './evaluate.js';
+import { sequenceOf } from './progress.js';
 import type { ReplicaPort, Session } from './replica-port.js';
 import { mergeSessions, NEW_SESSION } from './session.js';
 
@@ -21,6 +22,7 @@ const PAGE_MAX_BYTES: number = 2 * 1024 * 1024;
 /** For a gateway that has frozen, or a write that the policy holds. Meanwhile the other gateways' requests wait. */
 const LEAVE_MAX_MS: number = 5000;
 const LEAVE_CHECK_MS: number = 20;
+const TOKEN_ORIGINS_MAX: number = 32;
 
 interface Answer {
   readonly result?: ClientReply['result'];
@@ -85,7 +87,18 @@ export class ClientDesk {
       return { session: { ...NEW_SESSION, visit: this.#visits.note(kind.value) }, result: undefined };
     const session = await this.#after(given.visit, given);
     const { result, shown = NEW_SESSION } = await this.#answer(kind, session);
-    return { session: mergeSessions(session, shown), result };
+    return { ...this.#shorten(mergeSessions(session, shown)), result };
+  }
+
+  /**
+   * A token gains an origin with each restart of an edge, and would outgrow its header. A position says the same of
+   * decided updates. It asks more of a region that is cut off from the core, so only a long token makes the exchange.
+   */
+  #shorten(session: Session): Pick<ClientReply, 'session' | 'decided'> {
+    if (Object.keys(session.updates).length <= TOKEN_ORIGINS_MAX) return { session };
+    const { updates, position } = this.#replica.decided();
+    const covered = Object.entries(session.updates).filter(([origin, last]) => last <= sequenceOf(updates, origin));
+    return covered.length > 0 ? { session, decided: { updates: Object.fromEntries(covered), position } } : { session };
   }
 
   async #answer(kind: ClientRequest['kind'], session: Session): Promise<Answer> {
@@ -99,6 +112,9 @@ export class ClientDesk {
         return this.#list(kind.value, session);
       case 'settle':
         await Promise.all([replica.settle(session), replica.flush(kind.value.key, kind.value.isPrefix)]);
+        return {};
+      case 'witness':
+        replica.witness(kind.value.updates);
         return {};
       case 'awaitFate': {
         const fate = await replica.awaitFate(kind.value.origin, kind.value.sequence, kind.value.waitMs);

@@ -6,6 +6,7 @@ import type { GatewayNode } from '../../node/gateway-node.js';
 import { requireSpace } from '../../paxos/front-end.js';
 import type { CancelTimer, Network, NetworkListener, NodeId } from '../../ports/ports.js';
 import { StoreError, type StoreErrorCode } from '../../store/key-value-store.js';
+import type { UpdateName } from './progress.js';
 
 /** The edge bounds its own waits. This is for one that has frozen, and outlasts a policy's usual timeouts. */
 const REPLY_MAX_MS: number = 30_000;
@@ -45,6 +46,7 @@ export class EdgeClient implements NetworkListener {
   #owesFarewell = false;
   #expectedBackMs = 0;
   #lastCall = 0;
+  #lastAccepted: UpdateName | undefined;
 
   constructor(className: string, region: string, node: GatewayNode) {
     this.className = className;
@@ -116,13 +118,23 @@ export class EdgeClient implements NetworkListener {
     const { result } = body.value;
     const failure =
       result?.$case === 'failure' && new StoreError(result.value.code as StoreErrorCode, result.value.message);
+    if (result?.$case === 'accepted') this.#lastAccepted = result.value;
     if (result?.$case === 'leaving') this.#onLeaving();
     else this.#pending.get(call)?.finish(failure || body.value);
   }
 
   onLinkChange(_pod: NodeId, isOpen: boolean): void {
     if (this.#isLinked && !isOpen) this.#expectRestart();
+    if (isOpen) this.#bearWitness();
     this.#setLinked(isOpen);
+  }
+
+  /** An edge that is cut off has nobody else to tell it that its volume has gone back in time. */
+  #bearWitness(): void {
+    if (!this.#lastAccepted) return;
+    const updates = { [this.#lastAccepted.origin]: this.#lastAccepted.sequence };
+    this.#lastAccepted = undefined;
+    this.#transmit(0, { session: undefined, kind: { $case: 'witness', value: { updates } } });
   }
 
   #expectRestart(): void {

@@ -3,7 +3,7 @@ import type { Fate } from '../../../proto/generated/ramet/v1/updates.js';
 import { StoreError } from '../../store/key-value-store.js';
 import type { EdgeClient } from './edge-client.js';
 import { KeptUpdates, type Shelf } from './kept-updates.js';
-import { sequenceOf, type UpdateName } from './progress.js';
+import { progressBeyond, sequenceOf, type UpdateName } from './progress.js';
 import { decodeHead, HEAD_KEY } from './sequencer-keys.js';
 import { formatToken, mergeSessions, NEW_SESSION } from './session.js';
 
@@ -44,12 +44,18 @@ export class EdgeSession {
     const sent = this.#state;
     const beforeSending = kind?.$case === 'write' ? this.checkAccess : undefined;
     this.#asksUnderWay++;
-    const { session = NEW_SESSION, result } = await this.client
+    const {
+      session = NEW_SESSION,
+      decided = NEW_SESSION,
+      result,
+    } = await this.client
       .ask({ session: sent, kind }, { beforeSending, isOptional })
       .finally(() => this.#asksUnderWay--);
     if (result?.$case === 'absent') throw new EdgeAbsentError('Unavailable', result.value);
     const { visit } = this.#state;
-    this.#state = { ...mergeSessions(this.#state, session), visit: visit === sent.visit ? undefined : visit };
+    const { updates, position } = mergeSessions(mergeSessions(this.#state, session), decided);
+    const undecided = progressBeyond(updates, decided.updates);
+    this.#state = { updates: undecided, position, visit: visit === sent.visit ? undefined : visit };
     return result;
   }
 

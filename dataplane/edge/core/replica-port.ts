@@ -50,6 +50,10 @@ export interface ListResult extends Shown {
 export interface ReplicaPort {
   /** How far in the core's feed the replica has come. */
   position(): number;
+  /** That position, and the updates that the feed had decided by then. */
+  decided(): Session;
+  /** Tells it of updates that it has acknowledged. If it does not remember them, its volume has gone back in time. */
+  witness(updates: Progress): void;
   write(draft: Draft, session: Session): Promise<WriteResult>;
   read(key: string, withBody: boolean, session: Session): Promise<ReadResult>;
   /** `from` is the least key to give. */

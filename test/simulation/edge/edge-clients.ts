@@ -35,6 +35,8 @@ export interface Write {
   readonly follows: readonly Write[];
   readonly operation: Operation & { readonly kind: 'write' };
   accepted?: Accepted;
+  /** The moment of that. */
+  acknowledged?: number;
   fate?: Fate;
 }
 
@@ -107,6 +109,7 @@ export class EdgeClient {
     records.writes.set(mark, write);
     write.accepted = await edge.submit(key, branches, this.#session, mark);
     if (!write.accepted) return;
+    write.acknowledged = ++records.moment;
     this.#known.set(write, 'read your writes');
     const note = (fate: Fate | 'decided') => {
       if (fate !== 'decided' && fate.state === 'TENTATIVE') return;

@@ -1,9 +1,10 @@
 import assert from 'node:assert';
 import { evaluate, type ObjectState } from '../../../dataplane/edge/core/evaluate.js';
-import { idOf } from '../../../dataplane/edge/update-ids.js';
+import { idOf, regionOf } from '../../../dataplane/edge/update-ids.js';
 import type { FeedEntry, Update } from '../../../proto/generated/ramet/v1/commit.js';
 import type { Fate } from '../../../proto/generated/ramet/v1/updates.js';
 import { LOGS, marksIn, REGISTERS, type Read, type Records, type Write } from './edge-clients.js';
+import type { LostUpdates } from './lost-updates.js';
 
 interface Verdict {
   readonly origin: string;
@@ -18,25 +19,22 @@ const isBesideFeed = ({ where, key }: Read) => where === 'the core' && REGISTERS
 /** Holds what the clients saw against the core's feed. An update's bucket name is its mark. */
 export class EdgeJudge {
   readonly #records: Records;
-  readonly #wipedOrigins: ReadonlySet<string>;
+  readonly #lost: LostUpdates;
   /** By update id: the mark of what was offered to the core. */
   readonly #offered = new Map<string, string>();
   readonly #verdicts = new Map<Write, Verdict>();
   /** By key: its tag at each position. */
   readonly #tags = new Map<string, (string | undefined)[]>();
 
-  constructor(records: Records, wipedOrigins: ReadonlySet<string>) {
+  constructor(records: Records, lost: LostUpdates) {
     this.#records = records;
-    this.#wipedOrigins = wipedOrigins;
+    this.#lost = lost;
   }
 
   noteOffered(update: Update): void {
     const id = idOf(update);
     if (update.branches.length === 0) {
-      assert(
-        this.#wipedOrigins.has(update.origin) || this.#offered.has(id),
-        `${id} was given up, though its disk is whole`,
-      );
+      assert(this.#lost.has(update) || this.#offered.has(id), `${id} was given up, though its disk is whole`);
       return;
     }
     assert.equal(this.#offered.get(id) ?? update.bucketName, update.bucketName, `two updates are called ${id}`);
@@ -46,6 +44,7 @@ export class EdgeJudge {
   check(feed: readonly FeedEntry[]): void {
     this.#readFeed(feed);
     for (const write of this.#records.writes.values()) this.#checkWrite(write);
+    this.#checkEdgeOrder();
     for (const read of this.#records.reads) {
       if (!read.isTentative) this.#checkCommitted(read);
       if (LOGS.includes(read.key) && (read.text !== undefined || read.tag === undefined)) this.#checkLog(read);
@@ -68,7 +67,7 @@ export class EdgeJudge {
         const write = this.#records.writes.get(this.#offered.get(idOf(decision)));
         // A stand-in: only a conditional update of a register can lose otherwise.
         const canLose = write?.branches.every(({ predicates }) => predicates.length > 0);
-        if (!write || (fate.state === 'LOST' && this.#wipedOrigins.has(origin) && !canLose)) continue;
+        if (!write || (fate.state === 'LOST' && this.#lost.has(decision) && !canLose)) continue;
         assert(!this.#verdicts.has(write), `${write.mark} was decided twice`);
         this.#verdicts.set(write, { origin, rank: this.#verdicts.size, position, fate });
         if (REGISTERS.includes(key)) continue;
@@ -89,8 +88,8 @@ export class EdgeJudge {
 
   /** It went with its origin's disk. One that was never acknowledged has no known origin. */
   #isExcused(write: Write): boolean {
-    const wiped = this.#wipedOrigins;
-    return !this.#verdicts.has(write) && (write.accepted ? wiped.has(write.accepted.origin) : wiped.size > 0);
+    const lost = this.#lost;
+    return !this.#verdicts.has(write) && (write.accepted ? lost.has(write.accepted) : !lost.isEmpty);
   }
 
   #checkWrite(write: Write): void {
@@ -109,6 +108,21 @@ export class EdgeJudge {
     // A refusal does not say whether the object was missing, and changes nothing.
     if (verdict.fate.state === 'COMMITTED')
       this.#records.histories.get(key)?.push({ ...operation, end, outcome: 'applied' });
+  }
+
+  /** An edge's order holds across its restarts and rewinds, for the updates that its disk has never lost. */
+  #checkEdgeOrder(): void {
+    const kept = [...this.#records.writes.values()].filter(({ accepted }) => accepted && !this.#lost.has(accepted));
+    for (const earlier of kept) {
+      for (const later of kept) {
+        if (regionOf(earlier.accepted.origin) !== regionOf(later.accepted.origin)) continue;
+        assert(
+          earlier.acknowledged > later.operation.start ||
+            this.#verdicts.get(earlier).rank < this.#verdicts.get(later).rank,
+          `${later.mark} was decided before ${earlier.mark}, which its edge had acknowledged`,
+        );
+      }
+    }
   }
 
   /** The first position from which the read could have been served, given what its session knew. */

@@ -1,6 +1,7 @@
 import { CORE } from '../../../policy/host.js';
 import { CALM } from '../world/simulated-network.js';
 import { type EdgeLinks, kindOf } from './edge-links.js';
+import { LostUpdates } from './lost-updates.js';
 import type { EdgeHabitat, SimulatedEdge } from './simulated-edge.js';
 
 const KINDS = ['batch', 'subscribe', 'push', 'bodyReply', 'bodyRequest', 'checkpointPage', 'tuple', 'pong'];
@@ -12,8 +13,8 @@ export interface EdgeTierWorld extends EdgeHabitat {
 
 /** Breaks the edges and their links. Each seed uses its own few kinds of fault. */
 export class EdgeNemesis {
-  /** The origins whose disks have been emptied. */
-  readonly wipedOrigins = new Set<string>();
+  readonly lost = new LostUpdates();
+  readonly rewound = new Set<SimulatedEdge>();
   readonly #world: EdgeTierWorld;
   readonly #faults: (() => void)[];
   #isHealed = false;
@@ -32,6 +33,7 @@ export class EdgeNemesis {
     ];
     this.#faults = all.filter(() => world.random.chance(0.45));
     if (world.random.chance(0.25)) this.#faults.push(this.#wipe);
+    if (world.random.chance(0.4)) this.#faults.push(this.#rewind, this.#rewind);
   }
 
   async rage(): Promise<void> {
@@ -91,9 +93,24 @@ export class EdgeNemesis {
   #wipe(): void {
     const edge = this.#victim();
     if (!edge.node) return;
-    this.wipedOrigins.add(edge.node.status().origin);
-    edge.wipe();
+    this.lost.replaceDisk(edge, () => edge.wipe());
     this.#crash(edge);
+  }
+
+  /** Puts back an older disk, sometimes more than once, and often while the edge can reach nobody. */
+  #rewind(): void {
+    const { random, scheduler } = this.#world;
+    const edge = this.#victim();
+    const putBack = edge.snapshot();
+    const strike = () => {
+      if (this.#isHealed) return;
+      this.rewound.add(edge);
+      this.lost.replaceDisk(edge, putBack);
+      if (random.chance(0.5)) this.#cut([edge.name]);
+      this.#crash(edge);
+      if (random.chance(0.2)) this.#soon(strike);
+    };
+    scheduler.after(random.between(0, 4000), strike);
   }
 
   #pause(): void {
@@ -102,10 +119,11 @@ export class EdgeNemesis {
     this.#soon(() => edge.resume());
   }
 
-  #cut(): void {
+  #cut(chosen?: readonly string[]): void {
     const { random, edges, links } = this.#world;
-    const names = random.shuffled([CORE, ...edges.map(({ name }) => name)]);
-    const side = names.splice(0, random.integer(1, names.length >> 1));
+    const all = random.shuffled([CORE, ...edges.map(({ name }) => name)]);
+    const side = chosen ?? all.slice(0, random.integer(1, all.length >> 1));
+    const names = all.filter((name) => !side.includes(name));
     const isOneWay = random.chance(0.3);
     const cuts = side.flatMap((one) =>
       names.flatMap((other) => [`${one} ${other}`, ...(isOneWay ? [] : [`${other} ${one}`])]),

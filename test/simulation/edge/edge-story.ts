@@ -64,7 +64,7 @@ async function tell(
   const { random, scheduler, edges } = world;
   const records = new Records();
   const nemesis = new EdgeNemesis(world);
-  const judge = new EdgeJudge(records, nemesis.wipedOrigins);
+  const judge = new EdgeJudge(records, nemesis.lost);
   const corePort = world.corePort.bind(world);
   world.corePort = (edge, sleep) => {
     const port = corePort(edge, sleep);
@@ -104,6 +104,8 @@ async function tell(
 
   await converge(world, core, records);
   judge.check(await core.feed());
+  for (const edge of edges)
+    assert(nemesis.rewound.has(edge) || !edge.node.status().refill, `${edge.name} reports a rewind, and had none`);
   return records;
 }
 
@@ -137,8 +139,10 @@ async function converge(world: StoryWorld, core: CoreAccess, records: Records): 
         );
     };
     await Promise.all(KEYS.map(checkKey));
-    for (const { name, node } of edges)
+    for (const { name, node } of edges) {
       assert(node.status().heldBytes <= tier.capacityBytes, `${name} holds more than its limit`);
+      assert(node.status().refill?.isComplete !== false, `${name} never ends its rebuild`);
+    }
   });
 }
 

@@ -285,7 +285,8 @@ test('a full edge gives up committed bodies, then refuses writes, and loses none
     expect((await a.get('old0')).isInCore).toBe(true);
     world.heal();
     await world.converge(70_000);
-    expect((await a.put('more', body(9))).sequence).toBe(40);
+    expect(await a.fate(await a.put('more', body(9)))).toMatchObject({ state: 'COMMITTED' });
+    expect(world.core.order).toHaveLength(40);
   }));
 
 test('a replica that returns with an empty disk takes a new origin, and gets back what it had passed on', () =>

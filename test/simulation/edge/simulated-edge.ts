@@ -111,6 +111,15 @@ export class SimulatedEdge {
     this.disk.durable.clear();
   }
 
+  /** Copies its disk as it is now. The result crashes it, and puts that copy back. */
+  snapshot(): () => void {
+    const copy = new Map(this.disk.durable);
+    return () => {
+      this.wipe();
+      for (const [key, value] of copy) this.disk.durable.set(key, value);
+    };
+  }
+
   pause(): void {
     if (this.node) this.#deferred ??= [];
   }

@@ -54,6 +54,9 @@ export interface ClientRequest {
     | //
     /** Answers `leaving`: every write that was sent has had its reply, and no other will come on this stream. */
     { readonly $case: "farewell"; readonly value: boolean }
+    | //
+    /** First on a stream: the last update that the edge acknowledged on the stream before. */
+    { readonly $case: "witness"; readonly value: ClientRequest_Witness }
     | undefined;
 }
 
@@ -72,6 +75,15 @@ export interface ClientRequest_List {
 export interface ClientRequest_Settle {
   readonly key: string;
   readonly isPrefix: boolean;
+}
+
+export interface ClientRequest_Witness {
+  readonly updates: { [key: string]: number };
+}
+
+export interface ClientRequest_Witness_UpdatesEntry {
+  readonly key: string;
+  readonly value: number;
 }
 
 export interface ClientRequest_AwaitFate {
@@ -102,6 +114,8 @@ export interface ClientReply {
     /** Unasked, from an edge that is about to stop. It serves on until it has each gateway's `farewell`. */
     { readonly $case: "leaving"; readonly value: boolean }
     | undefined;
+  /** Some updates of `session`, and a position that covers them. A long token takes that in their place. */
+  readonly decided?: SessionState | undefined;
 }
 
 export interface ClientReply_Failure {
@@ -522,6 +536,9 @@ export const ClientRequest: MessageFns<ClientRequest> = {
       case "farewell":
         writer.uint32(64).bool(message.kind.value);
         break;
+      case "witness":
+        ClientRequest_Witness.encode(message.kind.value, writer.uint32(722).fork()).join();
+        break;
     }
     return writer;
   },
@@ -603,6 +620,14 @@ export const ClientRequest: MessageFns<ClientRequest> = {
             message.kind = { $case: "farewell", value: reader.bool() };
             continue;
           }
+          case 90: {
+            if (tag !== 722) {
+              break;
+            }
+
+            message.kind = { $case: "witness", value: ClientRequest_Witness.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -634,6 +659,8 @@ export const ClientRequest: MessageFns<ClientRequest> = {
         ? { $case: "awaitFate", value: ClientRequest_AwaitFate.fromJSON(object.await_fate) }
         : isSet(object.farewell)
         ? { $case: "farewell", value: globalThis.Boolean(object.farewell) }
+        : isSet(object.witness)
+        ? { $case: "witness", value: ClientRequest_Witness.fromJSON(object.witness) }
         : undefined,
     };
   },
@@ -657,6 +684,8 @@ export const ClientRequest: MessageFns<ClientRequest> = {
       obj.awaitFate = ClientRequest_AwaitFate.toJSON(message.kind.value);
     } else if (message.kind?.$case === "farewell") {
       obj.farewell = message.kind.value;
+    } else if (message.kind?.$case === "witness") {
+      obj.witness = ClientRequest_Witness.toJSON(message.kind.value);
     }
     return obj;
   },
@@ -910,6 +939,163 @@ export const ClientRequest_Settle: MessageFns<ClientRequest_Settle> = {
   },
 };
 
+function createBaseClientRequest_Witness(): ClientRequest_Witness {
+  return { updates: {} };
+}
+
+export const ClientRequest_Witness: MessageFns<ClientRequest_Witness> = {
+  encode(message: ClientRequest_Witness, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    globalThis.Object.entries(message.updates).forEach(([key, value]: [string, number]) => {
+      ClientRequest_Witness_UpdatesEntry.encode({ key: key as any, value }, writer.uint32(10).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ClientRequest_Witness {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClientRequest_Witness() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            const entry1 = ClientRequest_Witness_UpdatesEntry.decode(reader, reader.uint32());
+            if (entry1.value !== undefined) {
+              message.updates[entry1.key] = entry1.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ClientRequest_Witness {
+    return {
+      updates: isObject(object.updates)
+        ? (globalThis.Object.entries(object.updates) as [string, any][]).reduce(
+          (acc: { [key: string]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
+    };
+  },
+
+  toJSON(message: ClientRequest_Witness): unknown {
+    const obj: any = {};
+    if (message.updates) {
+      const entries = globalThis.Object.entries(message.updates) as [string, number][];
+      if (entries.length > 0) {
+        obj.updates = {};
+        entries.forEach(([k, v]) => {
+          obj.updates[k] = floatToJson(v);
+        });
+      }
+    }
+    return obj;
+  },
+};
+
+function createBaseClientRequest_Witness_UpdatesEntry(): ClientRequest_Witness_UpdatesEntry {
+  return { key: "", value: 0 };
+}
+
+export const ClientRequest_Witness_UpdatesEntry: MessageFns<ClientRequest_Witness_UpdatesEntry> = {
+  encode(message: ClientRequest_Witness_UpdatesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ClientRequest_Witness_UpdatesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClientRequest_Witness_UpdatesEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ClientRequest_Witness_UpdatesEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.Number(object.value) : 0,
+    };
+  },
+
+  toJSON(message: ClientRequest_Witness_UpdatesEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== 0) {
+      obj.value = floatToJson(message.value);
+    }
+    return obj;
+  },
+};
+
 function createBaseClientRequest_AwaitFate(): ClientRequest_AwaitFate {
   return { origin: "", sequence: 0, waitMs: 0 };
 }
@@ -1005,7 +1191,7 @@ export const ClientRequest_AwaitFate: MessageFns<ClientRequest_AwaitFate> = {
 };
 
 function createBaseClientReply(): ClientReply {
-  return { session: undefined, result: undefined };
+  return { session: undefined, result: undefined, decided: undefined };
 }
 
 export const ClientReply: MessageFns<ClientReply> = {
@@ -1038,6 +1224,9 @@ export const ClientReply: MessageFns<ClientReply> = {
       case "leaving":
         writer.uint32(72).bool(message.result.value);
         break;
+    }
+    if (message.decided !== undefined) {
+      SessionState.encode(message.decided, writer.uint32(722).fork()).join();
     }
     return writer;
   },
@@ -1127,6 +1316,14 @@ export const ClientReply: MessageFns<ClientReply> = {
             message.result = { $case: "leaving", value: reader.bool() };
             continue;
           }
+          case 90: {
+            if (tag !== 722) {
+              break;
+            }
+
+            message.decided = SessionState.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1159,6 +1356,7 @@ export const ClientReply: MessageFns<ClientReply> = {
         : isSet(object.leaving)
         ? { $case: "leaving", value: globalThis.Boolean(object.leaving) }
         : undefined,
+      decided: isSet(object.decided) ? SessionState.fromJSON(object.decided) : undefined,
     };
   },
 
@@ -1183,6 +1381,9 @@ export const ClientReply: MessageFns<ClientReply> = {
       obj.absent = message.result.value;
     } else if (message.result?.$case === "leaving") {
       obj.leaving = message.result.value;
+    }
+    if (message.decided !== undefined) {
+      obj.decided = SessionState.toJSON(message.decided);
     }
     return obj;
   },

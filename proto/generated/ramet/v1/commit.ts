@@ -20,7 +20,7 @@ export const protobufPackage = "ramet.v1";
 export const protobufFileName = "ramet/v1/commit.proto";
 
 export interface Update {
-  /** Names one volume of one edge replica, in printable ASCII. */
+  /** Names one run of one edge replica, in printable ASCII. */
   readonly origin: string;
   /** 1, 2, 3 and so on at each origin, with no gap. */
   readonly sequence: number;

@@ -51,7 +51,7 @@ export interface Configuration {
 }
 
 export interface EdgeTier {
-  /** One for each access region, in the class's order. */
+  /** One for each access region that may hold data, in the class's order. */
   readonly replicas: readonly EdgeTier_Replica[];
   /** The text of the policy. */
   readonly rules: string;
@@ -61,6 +61,8 @@ export interface EdgeTier {
   readonly capacityBytes: number;
   /** The policy has been taken away. Clients go straight to the core, and the replicas commit what they still have. */
   readonly isDraining: boolean;
+  /** The revision with which the class last came to have edges. */
+  readonly sinceRevision?: number | undefined;
 }
 
 export interface EdgeTier_Replica {
@@ -248,7 +250,7 @@ export interface PodReport {
   readonly featureLevel?:
     | number
     | undefined;
-  /** From a server or an edge whose volume started empty or was found to have gone back in time. */
+  /** From a server or an edge whose volume was found to have gone back in time, and a server whose volume started empty. */
   readonly refill?:
     | Refill
     | undefined;
@@ -690,7 +692,7 @@ export const Configuration: MessageFns<Configuration> = {
 };
 
 function createBaseEdgeTier(): EdgeTier {
-  return { replicas: [], rules: "", links: [], capacityBytes: 0, isDraining: false };
+  return { replicas: [], rules: "", links: [], capacityBytes: 0, isDraining: false, sinceRevision: undefined };
 }
 
 export const EdgeTier: MessageFns<EdgeTier> = {
@@ -709,6 +711,9 @@ export const EdgeTier: MessageFns<EdgeTier> = {
     }
     if (message.isDraining !== false) {
       writer.uint32(40).bool(message.isDraining);
+    }
+    if (message.sinceRevision !== undefined) {
+      writer.uint32(721).double(message.sinceRevision);
     }
     return writer;
   },
@@ -766,6 +771,14 @@ export const EdgeTier: MessageFns<EdgeTier> = {
             message.isDraining = reader.bool();
             continue;
           }
+          case 90: {
+            if (tag !== 721) {
+              break;
+            }
+
+            message.sinceRevision = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -795,6 +808,11 @@ export const EdgeTier: MessageFns<EdgeTier> = {
         : isSet(object.is_draining)
         ? globalThis.Boolean(object.is_draining)
         : false,
+      sinceRevision: isSet(object.sinceRevision)
+        ? globalThis.Number(object.sinceRevision)
+        : isSet(object.since_revision)
+        ? globalThis.Number(object.since_revision)
+        : undefined,
     };
   },
 
@@ -814,6 +832,9 @@ export const EdgeTier: MessageFns<EdgeTier> = {
     }
     if (message.isDraining !== false) {
       obj.isDraining = message.isDraining;
+    }
+    if (message.sinceRevision !== undefined) {
+      obj.sinceRevision = floatToJson(message.sinceRevision);
     }
     return obj;
   },

@@ -116,6 +116,7 @@ export interface Notice {
 export interface ReplicaRecord {
   /** 1. */
   readonly formatVersion: number;
+  /** The latest under which this volume has taken a write, or else its first. */
   readonly origin: string;
   readonly stamp: number;
   readonly seen: Frontier | undefined;
@@ -136,6 +137,22 @@ export interface ReplicaRecord_Followed {
     | undefined;
   /** Of the latest checkpoint: no notices were received up to here. */
   readonly floor: number;
+}
+
+/** What a replica has learned about its volume's past. */
+export interface VolumeHistory {
+  /** The latest that it has noticed. */
+  readonly rewind?:
+    | VolumeHistory_Rewind
+    | undefined;
+  /** The `since_revision` of the edge tier that it last served. */
+  readonly tierSinceRevision?: number | undefined;
+}
+
+/** As in `Refill`. */
+export interface VolumeHistory_Rewind {
+  readonly id: string;
+  readonly isComplete: boolean;
 }
 
 export interface CommittedObject {
@@ -1199,6 +1216,164 @@ export const ReplicaRecord_Followed: MessageFns<ReplicaRecord_Followed> = {
     }
     if (message.floor !== 0) {
       obj.floor = floatToJson(message.floor);
+    }
+    return obj;
+  },
+};
+
+function createBaseVolumeHistory(): VolumeHistory {
+  return { rewind: undefined, tierSinceRevision: undefined };
+}
+
+export const VolumeHistory: MessageFns<VolumeHistory> = {
+  encode(message: VolumeHistory, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.rewind !== undefined) {
+      VolumeHistory_Rewind.encode(message.rewind, writer.uint32(10).fork()).join();
+    }
+    if (message.tierSinceRevision !== undefined) {
+      writer.uint32(17).double(message.tierSinceRevision);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): VolumeHistory {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseVolumeHistory() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.rewind = VolumeHistory_Rewind.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.tierSinceRevision = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): VolumeHistory {
+    return {
+      rewind: isSet(object.rewind) ? VolumeHistory_Rewind.fromJSON(object.rewind) : undefined,
+      tierSinceRevision: isSet(object.tierSinceRevision)
+        ? globalThis.Number(object.tierSinceRevision)
+        : isSet(object.tier_since_revision)
+        ? globalThis.Number(object.tier_since_revision)
+        : undefined,
+    };
+  },
+
+  toJSON(message: VolumeHistory): unknown {
+    const obj: any = {};
+    if (message.rewind !== undefined) {
+      obj.rewind = VolumeHistory_Rewind.toJSON(message.rewind);
+    }
+    if (message.tierSinceRevision !== undefined) {
+      obj.tierSinceRevision = floatToJson(message.tierSinceRevision);
+    }
+    return obj;
+  },
+};
+
+function createBaseVolumeHistory_Rewind(): VolumeHistory_Rewind {
+  return { id: "", isComplete: false };
+}
+
+export const VolumeHistory_Rewind: MessageFns<VolumeHistory_Rewind> = {
+  encode(message: VolumeHistory_Rewind, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.isComplete !== false) {
+      writer.uint32(16).bool(message.isComplete);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): VolumeHistory_Rewind {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseVolumeHistory_Rewind() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.isComplete = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): VolumeHistory_Rewind {
+    return {
+      id: isSet(object.id) ? globalThis.String(object.id) : "",
+      isComplete: isSet(object.isComplete)
+        ? globalThis.Boolean(object.isComplete)
+        : isSet(object.is_complete)
+        ? globalThis.Boolean(object.is_complete)
+        : false,
+    };
+  },
+
+  toJSON(message: VolumeHistory_Rewind): unknown {
+    const obj: any = {};
+    if (message.id !== "") {
+      obj.id = message.id;
+    }
+    if (message.isComplete !== false) {
+      obj.isComplete = message.isComplete;
     }
     return obj;
   },

@@ -30,7 +30,8 @@ function regionOf(world: RealCoreWorld, edge) {
   const client = new EdgeClient('main', edge.name, node);
   const toGateway = { send: (_to, envelope) => scheduler.after(0.2, () => client.onMessage('', envelope)) };
   const core = world.corePort(edge, (delayMs) => scheduler.sleep(delayMs));
-  const desk = new ClientDesk(edge.node.replica, core, toGateway, node.epochs.run);
+  const openDesk = () => new ClientDesk(edge.node.replica, core, toGateway, node.epochs.run);
+  let desk = openDesk();
   const send = (_to, { call, body }) => scheduler.after(0.2, () => desk.receive('', call, body.value));
   client.reconfigure(world.tier, { send });
   client.onLinkChange('', true);
@@ -46,6 +47,14 @@ function regionOf(world: RealCoreWorld, edge) {
     client,
     desk,
     request,
+    restart(meanwhile = () => {}) {
+      edge.crash();
+      client.onLinkChange('', false);
+      meanwhile();
+      edge.start();
+      desk = openDesk();
+      client.onLinkChange('', true);
+    },
     put: (holder, consistency, name, text, condition = ALWAYS) =>
       request(holder, consistency, (view) => view.put(keyOf(name), uploadOf(text), condition)),
     get: async (holder, consistency, name) =>
@@ -266,21 +275,45 @@ test.each([
 ])('%s follows what the edge acknowledged while its body arrived', (_, consistency, expectedBytes, condition) =>
   inRegions(
     1,
-    async ([here, there], { scheduler }) => {
+    async ([here], { edges, tier }) => {
+      // Under these rules, nothing is committed until a request needs that.
+      for (const { node } of edges) node.reconfigure({ ...tier, rules: 'addInvalSub(core, "", "log") :- start.' });
       const text = 'x'.repeat(expectedBytes ?? LARGE_BYTES);
       async function* chunks() {
         yield Buffer.from(text.slice(1));
-        await scheduler.sleep(100);
         await here.put({ token: '' }, undefined, 'key', 'meanwhile');
         yield Buffer.from('x');
       }
       const upload = { ...uploadOf(text), chunks: chunks(), expectedBytes };
       const put = (view) => view.put(keyOf('key'), upload, condition);
       expect(await here.request({ token: '' }, consistency, put)).toBe('applied');
-      await scheduler.sleep(5000);
-      for (const region of [here, there])
-        expect((await region.get({ token: '' }, undefined, 'key')).length).toBe(text.length);
+      expect((await here.get({ token: '' }, 'committed', 'key')).length).toBe(text.length);
     },
     new World(new SeededRandom(1), plannedClass(new SeededRandom(1), false)),
   ),
 );
+
+test('a gateway tells an edge that its volume has lost a write which nobody else has heard of', () =>
+  inRegions(1, async ([here], { edges: [edge], scheduler }) => {
+    await here.put({ token: '' }, undefined, 'key', 'kept');
+    here.restart();
+    await scheduler.sleep(10);
+    expect(edge.node.status().refill).toBeUndefined();
+    const putBack = edge.snapshot();
+    await here.put({ token: '' }, undefined, 'key', 'lost');
+    here.restart(putBack);
+    await scheduler.sleep(1);
+    expect(edge.node.status().refill).toMatchObject({ wasRewound: true, isComplete: false });
+  }));
+
+test('a token stays short however often an edge restarts, and keeps its guarantees', () =>
+  inRegions(1, async ([here, there], { scheduler }) => {
+    const holder = { token: '' };
+    for (let count = 0; count < 40; count++) {
+      here.restart();
+      await here.put(holder, undefined, 'key', String(count));
+      if (count === 25) await scheduler.sleep(5000);
+    }
+    expect(Object.keys(parseToken('main', holder.token).updates).length).toBeLessThan(32);
+    expect(await there.get(holder, undefined, 'key')).toBe('39');
+  }));
