@@ -42,6 +42,8 @@ export class EdgeJudge {
   }
 
   check(feed: readonly FeedEntry[]): void {
+    const ids = [...this.#records.writes.values()].flatMap(({ accepted }) => accepted?.id ?? []);
+    assert.equal(new Set(ids).size, ids.length, 'two updates were acknowledged under one name');
     this.#readFeed(feed);
     for (const write of this.#records.writes.values()) this.#checkWrite(write);
     this.#checkEdgeOrder();
