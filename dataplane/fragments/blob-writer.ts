@@ -2,10 +2,12 @@ import type { Holding, Seal, Store, Store_Stripe } from '../../proto/generated/r
 import { broadcastEarly, type EarlyBroadcast, RECHECK_MS } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
+import { fragmentServersInTheWay, requireFragmentSpace, requireSpace } from '../membership/space.js';
 import { outOfSpace, tooFewFragments } from '../membership/store-errors.js';
 import type { Upload } from '../objects/object-store.js';
 import type { NodeId } from '../ports/ports.js';
 import { StoreError } from '../store/key-value-store.js';
+import { maySpendReserve } from '../store/reserve.js';
 import { newBlobName } from './blob-name.js';
 import type { ChunkReader } from './chunk-reader.js';
 import { fewestFragments, hasStripe, isWhole } from './stripes.js';
@@ -92,7 +94,7 @@ export class BlobWriter {
   async write(body: ChunkReader, upload: Omit<Upload, 'chunks'>): Promise<SealedBlob> {
     const member = this.#member;
     const { stripeBytes } = member.tuning;
-    this.#checkSpace();
+    this.#checkSpace(upload.expectedBytes);
     const expectedBytes = Math.min(stripeBytes, Math.max(TRANSFER_MIN_BYTES, upload.expectedBytes ?? stripeBytes));
     const transfer = await transfersOf(member).begin(this.#blob, expectedBytes);
     try {
@@ -102,7 +104,7 @@ export class BlobWriter {
       const only = isShort && first.length > 0 ? first : undefined;
       const sizeBytes = isShort ? first.length : await this.#stream(transfer, first, body);
       await Promise.all(this.#undecided);
-      if (this.#hasFailed) throw tooFewFragments(member, 'stored');
+      if (this.#hasFailed) throw this.#failure();
       const described = await upload.describe();
       // The fragment servers refuse a seal that is too old, and so they refuse a claim that is.
       const stamp = this.#identity?.stamp ?? described.claim?.stamp ?? (await this.#stamp());
@@ -133,12 +135,16 @@ export class BlobWriter {
     return member.sharedClock.stamp();
   }
 
-  #checkSpace(): void {
-    const { topology } = this.#member;
-    const live = this.#crew.liveFragmentServers();
-    const full = live.filter((server) => this.#crew.statusOf(server)?.nearlyFull);
-    const usable = topology.countFragments(live) - topology.countFragments(full);
-    if (full.length > 0 && usable < topology.fragmentsToAcknowledge) throw outOfSpace(full);
+  #checkSpace(expectedBytes: number | undefined): void {
+    const isForDelete = maySpendReserve(this.#key);
+    if (!isForDelete) requireSpace(this.#member.crewOfKey(this.#key));
+    if (!isForDelete || expectedBytes !== 0) requireFragmentSpace(this.#crew);
+  }
+
+  /** Servers that filled up during the upload are not down, and trying again would not help. */
+  #failure(): StoreError {
+    const full = fragmentServersInTheWay(this.#crew);
+    return full.length > 0 ? outOfSpace(full) : tooFewFragments(this.#member, 'stored');
   }
 
   /** Resolves to the size of the body. One stripe is read while it waits for its place, beyond those that have one. */
@@ -189,7 +195,7 @@ export class BlobWriter {
     if (!(await enough)) {
       // A server that refuses the seal says so with its next heartbeat, if it has not yet.
       if (topology.isEventual && !hasEnded()) await member.sleep(tuning.heartbeatIntervalMs);
-      throw hasEnded() ? new EpochEnded(member, seal, onlyStripe) : tooFewFragments(member, 'stored');
+      throw hasEnded() ? new EpochEnded(member, seal, onlyStripe) : this.#failure();
     }
     const isEverywhere = replies.then(
       (holdings) => [...holdings.values()].filter(isWhole).length === topology.fragmentServers.size,

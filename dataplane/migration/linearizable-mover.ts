@@ -1,5 +1,6 @@
 import { copyBlob } from '../fragments/copy-blob.js';
 import type { Member } from '../membership/member.js';
+import { requireSpace } from '../membership/space.js';
 import type { LinearizableObjects } from '../objects/linearizable-objects.js';
 import { bodySizeBytes } from '../paxos/successor.js';
 import type { Description } from '../store/key-value-store.js';
@@ -63,6 +64,7 @@ export class LinearizableMover implements Mover {
 
   async #move(previous: Member, key: Uint8Array, pace: Pace, isBlank: boolean): Promise<boolean> {
     const { values } = this.#objects;
+    requireSpace(this.#member.crewOfKey(key));
     const description = await (isBlank ? values.settle(key) : values.head(key));
     if (!this.#needsCoding(description)) return isBlank;
     const copy = await copyBlob({ from: previous, to: this.#member, source: { key, description }, pace });

@@ -3,9 +3,11 @@ import { RECHECK_MS } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
 import type { Epochs } from '../membership/epochs.js';
 import { Patience } from '../membership/patience.js';
+import { requireSpace } from '../membership/space.js';
 import { outcomeUnknown, unavailable } from '../membership/store-errors.js';
 import type { CancelTimer } from '../ports/ports.js';
 import { toDiskKey } from '../storage/disk-keys.js';
+import { maySpendReserve } from '../store/reserve.js';
 import { askLeader, contentionWindowMs } from './ask-leader.js';
 import { FRONT_END_ROUND } from './ballot.js';
 import { AcceptTally, sendCommit } from './phase-two.js';
@@ -41,6 +43,8 @@ export class BatchWriter {
     const needsLeader = this.#forgetContention(name) || writes.every((write) => write.annotations);
     const decided = needsLeader ? undefined : await this.#attempt(crew, key, batch, deadlineMs);
     if (decided) return decided;
+    // The sites may have declined the attempt as they filled, and they would take a leader's word that it is needed.
+    if (writes.every((write) => write.description) && !maySpendReserve(key)) requireSpace(crew);
     const request = { key, batch, withBody: false };
     let verdict = await askLeader(crew, request, deadlineMs);
     // The same batch, so that its receipt is found if the epoch took it before it ended.

@@ -2,12 +2,11 @@ import assert from 'node:assert';
 import type { WindowShare } from '../../proto/generated/ramet/v1/commit.js';
 import type { Outcome } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Condition_Kind, ScanReply, Write } from '../../proto/generated/ramet/v1/peer.js';
-import { maySpendReserve } from '../edge/core/sequencer-keys.js';
 import { WindowGate } from '../edge/core/window-gate.js';
-import type { Crew } from '../membership/crew.js';
 import { type Epochs, perMember } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
-import { outOfSpace, unavailable } from '../membership/store-errors.js';
+import { requireSpace } from '../membership/space.js';
+import { unavailable } from '../membership/store-errors.js';
 import {
   type Condition,
   type Description,
@@ -18,6 +17,7 @@ import {
   type WriteOutcome,
 } from '../store/key-value-store.js';
 import { buildPage, type MergedScans, mergeScans } from '../store/merge-scans.js';
+import { maySpendReserve } from '../store/reserve.js';
 import { askLeader } from './ask-leader.js';
 import { Delegate } from './delegate.js';
 import { type Found, Reader } from './reader.js';
@@ -43,12 +43,6 @@ const OUTCOMES: Readonly<Record<Outcome, PutOutcome>> = {
   MISSING: 'missing',
   EXPIRED: 'expired',
 };
-
-/** Sites fill up together. Stopping just short keeps them in the vote, so that reads and deletes still work. */
-export function requireSpace(crew: Crew): void {
-  const full = crew.topology.sites.filter((site) => crew.statusOf(site)?.nearlyFull);
-  if (full.length > 0 && crew.liveSites().length - full.length < crew.topology.sitesToWrite) throw outOfSpace(full);
-}
 
 export interface EpochScans extends MergedScans<ScanReply> {
   readonly current: Scans;
@@ -110,7 +104,7 @@ export class FrontEnd {
       body.length === bodySizeBytes(description) && body.length <= INLINE_BODY_MAX_BYTES,
       'the body fits its value',
     );
-    if (!maySpendReserve(key)) requireSpace(this.#epochs.active.crewOfKey(key));
+    this.#requireSpace(key);
     return this.#write(key, item, condition);
   }
 
@@ -118,7 +112,8 @@ export class FrontEnd {
     return this.#write(key, { description: undefined, body: NO_BODY }, condition);
   }
 
-  annotate(key: Uint8Array, annotations: Uint8Array): Promise<PutOutcome> {
+  async annotate(key: Uint8Array, annotations: Uint8Array): Promise<PutOutcome> {
+    this.#requireSpace(key);
     return this.#write(key, { description: undefined, body: NO_BODY, annotations }, { kind: 'present' });
   }
 
@@ -148,6 +143,11 @@ export class FrontEnd {
       if (before && !previous) return before.isStopped && !member.isStopped ? this.scan(request) : undefined;
       return current && { ...mergeScans([...current.pages, ...(previous?.pages ?? [])]), current, previous };
     });
+  }
+
+  /** Sites fill up together. Stopping just short keeps them in the vote, so that reads and deletes still work. */
+  #requireSpace(key: Uint8Array): void {
+    if (!maySpendReserve(key)) requireSpace(this.#epochs.active.crewOfKey(key));
   }
 
   async #inActive<Result>(

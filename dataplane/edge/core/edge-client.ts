@@ -2,8 +2,8 @@ import type { ClientReply, ClientRequest } from '../../../proto/generated/ramet/
 import type { EdgeTier } from '../../../proto/generated/ramet/v1/control.js';
 import type { Envelope } from '../../../proto/generated/ramet/v1/peer.js';
 import { podId } from '../../../proto/seats.js';
+import { requireSpace } from '../../membership/space.js';
 import type { GatewayNode } from '../../node/gateway-node.js';
-import { requireSpace } from '../../paxos/front-end.js';
 import type { CancelTimer, Network, NetworkListener, NodeId } from '../../ports/ports.js';
 import { StoreError, type StoreErrorCode } from '../../store/key-value-store.js';
 import type { UpdateName } from './progress.js';

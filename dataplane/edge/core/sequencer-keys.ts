@@ -1,6 +1,4 @@
 import { SequencerHead } from '../../../proto/generated/ramet/v1/commit.js';
-import { keptKey } from '../../store/bucket-keys.js';
-import { asBuffer } from '../../store/key-order.js';
 import { type Description, StoreError } from '../../store/key-value-store.js';
 import type { UpdateName } from './progress.js';
 
@@ -14,11 +12,6 @@ export function entryKey(position: number): Uint8Array {
 /** Marks an update that no edge had any more, since its bucket may be unknown. */
 export function lostKey({ origin, sequence }: UpdateName): Uint8Array {
   return Buffer.from(`\0edge/lost/${origin} ${sequence}`);
-}
-
-/** The sequencer's writes go on when the volumes are nearly full, since deletes commit only through them. */
-export function maySpendReserve(key: Uint8Array): boolean {
-  return key[0] === keptKey('')[0] || asBuffer(key).toString('latin1', 0, 6) === '\0edge/';
 }
 
 /** @throws StoreError */
