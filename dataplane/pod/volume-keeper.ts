@@ -41,7 +41,10 @@ export class VolumeKeeper {
       }
       onEnd?.();
       await this.#level.close();
-      await disk?.close().catch((error: unknown) => this.#log.warn({ error }, 'could not close the volume'));
+      const damage = await disk
+        ?.close()
+        .catch((error: unknown) => this.#log.warn({ error }, 'could not close the volume'));
+      if (damage) await this.#noteFault(damage);
       await sleep(REOPEN_INTERVAL_MS, undefined, { signal }).catch(() => undefined);
       // Even where the disk would not take the mark, this process does not trust it again.
       if (this.fault.reason === 'VolumeDamaged') return;

@@ -1,9 +1,9 @@
 import { PARTITION_COUNT } from '../../proto/seats.js';
+import type { Disk, DiskKey } from '../ports/ports.js';
 import { fromDiskKey, SPLITS, WRITE_COUNT_KEY } from './disk-keys.js';
 
 /** The parts of classic-level, which `level` is on Node, that its portable type leaves out. */
 export interface Compactable {
-  getSync(key: Buffer): Uint8Array | undefined;
   approximateSize(start: Buffer, end: Buffer): Promise<number>;
   compactRange(start: Buffer, end: Buffer): Promise<void>;
 }
@@ -23,6 +23,7 @@ function splitsFrom(partition: number): Buffer {
  */
 export class Compactor {
   readonly #database: Compactable;
+  readonly #get: Disk['get'];
   #wasteBytes = 0;
   #samples = 0;
   #typicalSplitBytes = 0;
@@ -30,17 +31,18 @@ export class Compactor {
   /** Where the pass under way has come to. */
   #nextPartition: number | undefined;
 
-  constructor(database: Compactable) {
+  constructor(database: Compactable, get: Disk['get']) {
+    this.#get = get;
     this.#database = database;
   }
 
   /** Call before the write. */
-  noteWrite(deletedKeys: readonly Buffer[]): void {
+  noteWrite(deletedKeys: readonly DiskKey[]): void {
     this.#isIdle = false;
     for (const key of deletedKeys) {
-      if (key[0] !== SPLITS.charCodeAt(0)) continue;
+      if (key[0] !== SPLITS) continue;
       if (this.#samples < SAMPLES_PER_TICK) {
-        const sizeBytes = this.#database.getSync(key)?.length ?? 0;
+        const sizeBytes = this.#get(key)?.length ?? 0;
         this.#typicalSplitBytes += (sizeBytes - this.#typicalSplitBytes) / ++this.#samples;
       }
       this.#wasteBytes += this.#typicalSplitBytes;

@@ -5,23 +5,18 @@ import { Level } from 'level';
 import type { Disk, DiskKey } from '../ports/ports.js';
 import { type Compactable, Compactor } from './compactor.js';
 import { DiskError } from './disk-error.js';
-import { fromDiskKey, toDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
+import { fromDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
 import { RecentRecords } from './recent-records.js';
-import { type Inspectable, TableScrubber } from './table-scrubber.js';
+import { CheckedReader, type Database } from './tables/checked-reader.js';
 
 const UPKEEP_INTERVAL_MS: number = 1000;
 /** Compaction needs room to write before it frees any. */
 const RESERVE_MAX_BYTES: number = 256 * 1024 * 1024;
 const RESERVE_SHARE: number = 0.1;
-/** The rest of a larger volume is checked while it serves. */
-const SCRUB_AT_OPEN_BYTES: number = 256 * 1024 * 1024;
-const SCRUB_PER_TICK_BYTES: number = 4 * 1024 * 1024;
 /** Keys fall anywhere, so each full buffer is merged with all of the level below. A larger one does that less often. */
 const WRITE_BUFFER_BYTES: number = 16 * 1024 * 1024;
 const DATABASE_DIRECTORY: string = 'records';
 const WRITE_COUNT_FILE: string = 'write-count';
-
-type Database = Level<Buffer, Uint8Array>;
 
 function readText(path: string): Promise<string> {
   return readFile(path, 'utf8').catch(() => '');
@@ -44,7 +39,7 @@ export class LevelDisk implements Disk {
   readonly #database: Database;
   readonly #directory: string;
   readonly #compactor: Compactor;
-  readonly #scrubber: TableScrubber;
+  readonly #reader: CheckedReader;
   readonly #recent = new RecentRecords();
   readonly #timer: NodeJS.Timeout;
   #writeCount: number;
@@ -53,13 +48,14 @@ export class LevelDisk implements Disk {
   #compaction: Promise<void> | undefined;
   #upkeep: Promise<void> | undefined;
 
-  private constructor(database: Database, directory: string, writeCount: number, scrubber: TableScrubber) {
-    this.#scrubber = scrubber;
+  private constructor(reader: CheckedReader, directory: string, writeCount: number) {
+    const { database } = reader;
+    this.#reader = reader;
     this.#database = database;
     this.#directory = directory;
     this.#writeCount = writeCount;
     this.#copiedWriteCount = writeCount;
-    this.#compactor = new Compactor(database as unknown as Compactable);
+    this.#compactor = new Compactor(database as unknown as Compactable, (key) => reader.get(key));
     this.#timer = setInterval(() => this.#tick(), UPKEEP_INTERVAL_MS).unref();
   }
 
@@ -73,20 +69,20 @@ export class LevelDisk implements Disk {
       createIfMissing,
       writeBufferSize: WRITE_BUFFER_BYTES,
     };
-    const database: Database = new Level(location, options);
-    await database.open();
+    const reader = await CheckedReader.open(location, directory, async () => {
+      const database: Database = new Level(location, options);
+      await database.open();
+      return database;
+    });
     try {
-      const scrubber = new TableScrubber(database as unknown as Inspectable, location);
-      await scrubber.advance(SCRUB_AT_OPEN_BYTES);
-      scrubber.requireIntact();
-      const writeCount = Number(Buffer.from(database.getSync(fromDiskKey(WRITE_COUNT_KEY)) ?? []).toString());
+      const writeCount = Number(Buffer.from(reader.get(WRITE_COUNT_KEY) ?? []).toString());
       const copiedWriteCount = Number(await readText(join(directory, WRITE_COUNT_FILE)));
       if ((await hasSkippedWrites(location)) || Number.isNaN(writeCount) || writeCount < copiedWriteCount) {
         throw lostWrites();
       }
-      return new LevelDisk(database, directory, writeCount, scrubber);
+      return new LevelDisk(reader, directory, writeCount);
     } catch (error) {
-      await database.close();
+      await reader.close();
       throw error;
     }
   }
@@ -101,44 +97,47 @@ export class LevelDisk implements Disk {
   }
 
   get(key: DiskKey): Uint8Array | undefined {
-    this.#scrubber.requireIntact();
-    return this.#recent.get(key) ?? this.#database.getSync(fromDiskKey(key));
+    this.#reader.requireIntact();
+    return this.#recent.get(key) ?? this.#reader.get(key);
   }
 
-  async keys(from: DiskKey, below: DiskKey, limit: number): Promise<DiskKey[]> {
-    this.#scrubber.requireIntact();
-    return (await this.#database.keys({ gte: fromDiskKey(from), lt: fromDiskKey(below), limit }).all()).map(toDiskKey);
+  keys(from: DiskKey, below: DiskKey, limit: number): Promise<DiskKey[]> {
+    return this.#reader.keys(from, below, limit);
   }
 
   async write(changes: ReadonlyMap<DiskKey, Uint8Array | undefined>): Promise<void> {
-    this.#scrubber.requireIntact();
+    this.#reader.requireIntact();
     const batch = this.#database.batch();
-    const deleted: Buffer[] = [];
+    const deleted: DiskKey[] = [];
     for (const [name, value] of changes) {
       const key = fromDiskKey(name);
       if (value) batch.put(key, value);
       else {
         batch.del(key);
-        deleted.push(key);
+        deleted.push(name);
       }
     }
     batch.put(fromDiskKey(WRITE_COUNT_KEY), Buffer.from(String(this.#writeCount + 1)));
     this.#compactor.noteWrite(deleted);
+    this.#reader.noteWrite(changes.keys(), this.#writeCount + 1);
     await batch.write({ sync: true });
     for (const [name, value] of changes) this.#recent.note(name, value);
     if (++this.#writeCount === 1) await this.#compactor.mergeLatest();
+    void this.#reader.follow();
   }
 
   isNearlyFull(): boolean {
     return this.#isNearlyFull;
   }
 
-  async close(): Promise<void> {
+  /** Resolves to any damage that has been found in its tables, which must keep it from being opened again. */
+  async close(): Promise<DiskError | undefined> {
     clearInterval(this.#timer);
     this.#compactor.interrupt();
     await Promise.all([this.#compaction, this.#upkeep]);
-    await this.#database.close();
+    const damage = await this.#reader.close();
     await this.#copyWriteCount().catch(() => undefined);
+    return damage;
   }
 
   // Failures are ignored here: a disk that is really failing fails the next write as well, and that is reported.
@@ -146,13 +145,11 @@ export class LevelDisk implements Disk {
     this.#compaction ??= Promise.allSettled([this.#compactor.tick()]).then(() => {
       this.#compaction = undefined;
     });
-    this.#upkeep ??= Promise.allSettled([
-      this.#copyWriteCount(),
-      this.#measureSpace(),
-      this.#scrubber.advance(SCRUB_PER_TICK_BYTES),
-    ]).then(() => {
-      this.#upkeep = undefined;
-    });
+    this.#upkeep ??= Promise.allSettled([this.#copyWriteCount(), this.#measureSpace(), this.#reader.tick()]).then(
+      () => {
+        this.#upkeep = undefined;
+      },
+    );
   }
 
   async #copyWriteCount(): Promise<void> {

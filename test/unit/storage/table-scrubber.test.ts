@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createCRC32 } from 'hash-wasm';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { isTableIntact } from '../../../dataplane/storage/table-checksums.js';
+import { isTableIntact } from '../../../dataplane/storage/tables/table-checksums.js';
 import { openVolume } from '../../../dataplane/storage/volume.js';
 import { filesIn, flipBit, OWNER, openJournal, scratchDirectory } from './volumes.js';
 
