@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Image } from '../image/archive.js';
@@ -13,7 +14,7 @@ import {
 } from './cgroups.js';
 import { startControlPlane, writeCredentials } from './control-plane.js';
 import { type ClusterLayout, clusterLayouts, type Machine, machinesOf, prefix, stateDirectory } from './layout.js';
-import { buildClusterImages, loadImages } from './load.js';
+import { buildClusterImages, loadImages, loadNode, shareImages } from './load.js';
 import { powerOn } from './machine.js';
 import { connectCluster, createBridge, removeNetwork, setFirewall } from './network.js';
 import { startNode } from './node.js';
@@ -83,10 +84,14 @@ async function startCluster(cluster: Cluster, images: readonly Image[]): Promise
   await startControlPlane(cluster, cluster.programs);
   setCpuWeight(dirname(cluster.controlPlane.daemonCgroup), CONTROL_PLANE_CPU_WEIGHT);
   await waitForApiServer(cluster);
-  for (const node of cluster.nodes) await startNode(cluster, node, cluster.programs);
+  const [first, ...others] = cluster.nodes;
+  assert(first, 'a cluster has a node');
+  await startNode(cluster, first, cluster.programs);
+  await loadNode(first, images);
+  await shareImages(first, others);
+  for (const node of others) await startNode(cluster, node, cluster.programs);
   const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items: createVolumes(cluster) });
   await kubectl(cluster, ['create', '-f', '-'], { input });
-  await loadImages([cluster], images);
   await waitForNodes(cluster);
   await waitFor('the controller manager', () => kubectl(cluster, ['get', 'serviceaccount', 'default']));
 }
