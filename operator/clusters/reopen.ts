@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { refuseIfBehindClaims } from '../controllers/claim-progress.js';
 import { type Awaiting, type Context, type LocalContext, ofClass } from '../controllers/context.js';
 import { knowsEveryVolume } from '../controllers/volumes.js';
 import { hasAllKeys } from '../decisions/bucket-identity.js';
@@ -91,7 +92,8 @@ async function open(context: Context, className: string): Promise<Awaiting | und
     const verdict = awaitAnswers(context, learned);
     if (verdict !== undefined) return { verdict, record };
     if (!knowsEveryVolume(cluster, record)) continue;
-    const refusal = found === stored ? refuseIfBehind(context, record, copies) : undefined;
+    const refusal =
+      (found === stored ? refuseIfBehind(context, record, copies) : undefined) ?? refuseIfBehindClaims(context, record);
     if (refusal !== undefined) return { verdict: refusal, record };
     const isAsStored = record === found && record.lineage !== undefined && record.credentialSeed !== '';
     await (isAsStored

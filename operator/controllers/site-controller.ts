@@ -9,6 +9,7 @@ import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, epochOf, labelOf, objectName, REGION_LABEL, statefulSetName } from '../objects/names.js';
 import { buildServices } from '../objects/services.js';
 import { buildDeployment, buildStatefulSets } from '../objects/workloads.js';
+import { noteProgress } from './claim-progress.js';
 import { type LocalContext, ofClass } from './context.js';
 import { ensureAll, prune } from './ensure-all.js';
 import { discardOutdated, growVolumes } from './volumes.js';
@@ -96,6 +97,7 @@ export class SiteController {
       ensureAll(cluster.statefulSets, className, statefulSets, { adapt: keepRestartMark, isKept }),
       ensureAll(cluster.deployments, className, deployments, { adapt: keepRestartMark, isKept }),
       ...placements.map((placement) => growVolumes(cluster, className, placement)),
+      noteProgress(cluster, record),
     ]);
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }

@@ -16,6 +16,9 @@ function collectionOf(kind, given = []) {
     list: () => [...items.values()],
     onChange() {},
     ensure: async (item) => items.set(item.metadata.name, item).get(item.metadata.name),
+    annotate: async ({ metadata }, annotations) => {
+      metadata.annotations = { ...metadata.annotations, ...annotations };
+    },
     remove: async ({ metadata }) => void items.delete(metadata.name),
     setFinalizer: async ({ metadata }, _, present) => present || items.delete(metadata.name),
   };

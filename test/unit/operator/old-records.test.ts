@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { reopen } from '../../../operator/clusters/reopen.js';
+import { noteProgress } from '../../../operator/controllers/claim-progress.js';
 import { nameClusters } from '../../../operator/decisions/clusters.js';
 import { allServersOf } from '../../../operator/decisions/epochs.js';
 import { stamp } from '../../../operator/decisions/lineage.js';
@@ -41,4 +42,31 @@ test.each([
   const crashed = hubWith({ ...objectsOf(latest), plans: buildDeploymentPlans(old) });
   expect(await reopen(crashed, 'global')).toBeUndefined();
   expect(crashed.records.get('global')).toEqual(latest);
+});
+
+const moving = (phase) => ({ lastEpoch: 2, migration: { ...migration, phase } });
+
+test.each([
+  ['a site shrank', withRing(2, 1), withRing(1, 2)],
+  ['a site grew and shrank again', withRing(1, 2), withRing(1, 10)],
+  ['the data began to move', moving('Preparing'), moving('Moving')],
+  ['the move ended', moving('Moving'), { lastEpoch: 2, running: target }],
+])('with no DeploymentPlan, the claims find out a Secret from before %s', async (_, before, after) => {
+  const [old, latest] = [recordWith(before), recordWith(after)];
+  const { claims } = objectsOf(latest);
+  await noteProgress(hubWith({ claims }).cluster, latest);
+  const restore = (record) => hubWith({ claims, secrets: objectsOf(record).secrets });
+
+  const restored = restore(old);
+  expect(await reopen(restored, 'global')).toMatchObject({ reason: 'RecordLost' });
+  expect(restored.records.get('global')).toBeUndefined();
+  expect(await reopen(restore(latest), 'global')).toBeUndefined();
+});
+
+test('a migration that was given up moved no data, so the claims take the record that follows it', async () => {
+  const { claims, secrets } = objectsOf(recordWith({ lastEpoch: 2 }));
+  await noteProgress(hubWith({ claims }).cluster, recordWith(moving('Preparing')));
+  const hub = hubWith({ claims, secrets });
+  expect(await reopen(hub, 'global')).toBeUndefined();
+  expect(hub.records.get('global')).toBeDefined();
 });
