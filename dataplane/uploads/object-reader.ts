@@ -8,7 +8,7 @@ import { PartsReader } from './parts-reader.js';
 
 const NO_BYTES: Span = { start: 0, end: 0 };
 
-export interface OpenObject extends Omit<Download, 'description'> {
+export interface OpenObject extends Download {
   readonly object: StoredObject;
 }
 
@@ -50,14 +50,16 @@ export class ObjectReader {
     });
     if (!download) return undefined;
     assert(object, 'the store opened an object without selecting a span');
-    if (!object.assembly) return { object, chunks: download.chunks, close: () => download.close() };
+    const { description } = download;
+    if (!object.assembly) return { object, description, chunks: download.chunks, close: () => download.close() };
 
     download.close();
     const address = { bucketId, key, uploadId: object.assembly.uploadId };
     const reader = new PartsReader(this.#store, address);
     try {
       const layout = await this.#layouts.get(address, object.assembly.layout);
-      return { object, chunks: await reader.begin(layout, select(object, layout)), close: () => reader.close() };
+      const chunks = await reader.begin(layout, select(object, layout));
+      return { object, description, chunks, close: () => reader.close() };
     } catch (error) {
       reader.close();
       throw error;

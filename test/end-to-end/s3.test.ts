@@ -71,6 +71,16 @@ describe.each(['linearizable', 'eventual'])('a class that is %s', (Bucket) => {
     expect((await bytesOf(s3.send(new S3.GetObjectCommand({ Bucket, Key: 'copy' })))).equals(BODY)).toBe(true);
   });
 
+  test.each([10, MIB])('replaces the metadata of %i bytes by a copy onto itself', async (size) => {
+    const at = { Bucket, Key: `in place/${size}` };
+    await s3.send(new S3.PutObjectCommand({ ...at, Body: BODY.subarray(0, size), Tagging: 'a=b' }));
+    const change = { CopySource: `${Bucket}/in+place/${size}`, MetadataDirective: 'REPLACE', Metadata: { a: 'new' } };
+    await s3.send(new S3.CopyObjectCommand({ ...at, ...change }));
+    const copy = await s3.send(new S3.GetObjectCommand(at));
+    expect(copy).toMatchObject({ Metadata: { a: 'new' }, TagCount: 1 });
+    expect((await bytesOf(copy)).equals(BODY.subarray(0, size))).toBe(true);
+  });
+
   test.each([10, MIB])('replaces the tags of %i bytes and keeps the bytes', async (size) => {
     const at = { Bucket, Key: `tagged/${size}` };
     const TagSet = [{ Key: 'colour', Value: '<grün>' }];

@@ -1,6 +1,7 @@
 import type { Span } from '../../objects/object-store.js';
 import type { StoredObject } from '../../objects/stored-object.js';
 import { INLINE_BODY_MAX_BYTES } from '../../store/key-value-store.js';
+import type { OpenObject } from '../../uploads/object-reader.js';
 import { SLOW_DOWN } from '../admission.js';
 import { type OpenBucket, openBucket } from '../bucket-access.js';
 import { parseAlgorithm } from '../checksums.js';
@@ -64,7 +65,7 @@ async function copy<Result>(
     readonly bucket: OpenBucket;
     readonly algorithm: (object: StoredObject) => string | undefined;
   },
-  write: (incoming: Incoming, object: StoredObject) => Promise<Result>,
+  write: (incoming: Incoming, original: OpenObject) => Promise<Result>,
 ): Promise<Result> {
   const from = await openBucket(
     call,
@@ -94,7 +95,7 @@ async function copy<Result>(
         UNSIGNED_PAYLOAD,
         algorithm(download.object),
       );
-      return await write({ bucket, payload, source: whileWanted(download.chunks), exchange }, download.object);
+      return await write({ bucket, payload, source: whileWanted(download.chunks), exchange }, download);
     } finally {
       download.close();
     }
@@ -120,6 +121,12 @@ function isReplaced(headers: Fields, directive: string): boolean {
   return headers.get(directive)?.toUpperCase() === 'REPLACE';
 }
 
+/** The client set no condition, so it is not told of one. SDKs retry `SlowDown`, and then copy the newer object. */
+function askForRetry(error: unknown): never {
+  if (!(error instanceof S3Error) || error.code !== 'PreconditionFailed') throw error;
+  throw new S3Error('SlowDown', 'The object changed while it was being copied onto itself. Send the request again.');
+}
+
 export const copyObject: Operation = {
   name: 'CopyObject',
   method: 'PUT',
@@ -141,13 +148,10 @@ export const copyObject: Operation = {
     const asked = parseAlgorithm(headers.get('x-amz-checksum-algorithm'));
     const newHeaders = isReplaced(headers, 'x-amz-metadata-directive') ? headersToStore(headers) : undefined;
     const newTags = isReplaced(headers, 'x-amz-tagging-directive') ? tagsOfHeader(headers) : undefined;
-    if (
-      source.bucketName === bucketName &&
-      source.key === key &&
-      !newHeaders &&
-      !asked &&
-      !headers.has('x-amz-storage-class')
-    ) {
+    const isOntoItself = source.bucketName === bucketName && source.key === key;
+    // Such a copy writes back what it read, and so would undo a write that came in between.
+    const needsUnchanged = isOntoItself && condition.kind === 'always' && call.store.isLinearizable;
+    if (isOntoItself && !newHeaders && !asked && !headers.has('x-amz-storage-class')) {
       throw new S3Error(
         'InvalidRequest',
         'A copy of an object onto itself must change it. Send x-amz-metadata-directive: REPLACE.',
@@ -162,15 +166,12 @@ export const copyObject: Operation = {
           bucket: await call.openBucket(),
           algorithm: (original: StoredObject) => asked ?? original.checksum?.algorithm,
         };
-        const { object, expiry } = await copy(call, exchange, target, (incoming, original) =>
-          storeObject(
-            call,
-            incoming,
-            key,
-            { headers: newHeaders ?? original.headers, tags: newTags ?? original.tags },
-            condition,
-          ),
-        );
+        const { object, expiry } = await copy(call, exchange, target, (incoming, { object: original, description }) => {
+          const template = { headers: newHeaders ?? original.headers, tags: newTags ?? original.tags };
+          return needsUnchanged
+            ? storeObject(call, incoming, key, template, { kind: 'unchanged', description }).catch(askForRetry)
+            : storeObject(call, incoming, key, template, condition);
+        });
         const fields = [...resultFields(object), textElement('ChecksumType', checksumType(object.checksum))];
         return xmlReply(rootElement('CopyObjectResult', fields), expiry);
       },

@@ -108,6 +108,28 @@ test.each([
   expect(await copied).toBe(expected);
 });
 
+test.each([
+  ['a write', ['PUT', '/photos/a', { body: 'new' }], '503 SlowDown', { body: 'new' }],
+  ['a delete', ['DELETE', '/photos/a'], '404 NoSuchKey', { status: 404 }],
+  [
+    'a write of the same bytes with other headers',
+    ['PUT', '/photos/a', { body: 'old', headers: { 'content-type': 'a/b' } }],
+    '503 SlowDown',
+    { headers: { 'content-type': 'a/b' } },
+  ],
+])('a copy onto itself does not undo %s', async (_, request, expected, left) => {
+  const { send, outcome, store } = await startGateway();
+  await send('PUT', '/photos/a', { body: 'old' });
+  const held = gate();
+  store.beforeChunk = () => held.opened;
+  const copied = outcome('PUT', '/photos/a', from('photos/a', { 'x-amz-metadata-directive': 'REPLACE' }));
+  await until(() => store.openDownloads === 1);
+  expect((await send(...request)).status).toBeLessThan(300);
+  held.open();
+  expect(await copied).toBe(expected);
+  expect(await send('GET', '/photos/a')).toMatchObject(left);
+});
+
 test('large copies take turns, and one whose client left writes nothing', async () => {
   const { start, send, outcome, store, seen } = await startGateway({ copies: 1 });
   await send('PUT', '/photos/a', { body: Buffer.alloc(INLINE_BODY_MAX_BYTES + 1) });

@@ -2,17 +2,21 @@ import type { Download, ObjectStore, Span, Upload } from '../../../dataplane/obj
 import { systemClock } from '../../../dataplane/ports/system-ports.js';
 import { keyAfter } from '../../../dataplane/store/key-order.js';
 import { KeyScanner } from '../../../dataplane/store/key-scanner.js';
-import type {
-  Condition,
-  Description,
-  Item,
-  ListPage,
-  ListRequest,
-  WriteOutcome,
+import {
+  type Condition,
+  type Description,
+  type Item,
+  isSameDescription,
+  type ListPage,
+  type ListRequest,
+  type WriteOutcome,
 } from '../../../dataplane/store/key-value-store.js';
 
-function judge(condition: Condition, tag: string | undefined): WriteOutcome {
-  if (tag === undefined) return condition.kind === 'present' || condition.kind === 'tagIn' ? 'missing' : 'applied';
+function judge(condition: Condition, current: Description | undefined): WriteOutcome {
+  if (current === undefined) return ['present', 'tagIn', 'unchanged'].includes(condition.kind) ? 'missing' : 'applied';
+  const { tag } = current;
+  if (condition.kind === 'unchanged')
+    return isSameDescription(current, condition.description) ? 'applied' : 'conditionFailed';
   if (condition.kind === 'tagIn') return condition.tags.includes(tag) ? 'applied' : 'conditionFailed';
   if (condition.kind === 'tagNotIn') return condition.tags.includes(tag) ? 'conditionFailed' : 'applied';
   return condition.kind === 'absent' ? 'conditionFailed' : 'applied';
@@ -106,14 +110,14 @@ export class MemoryStore implements ObjectStore {
     const body = Buffer.concat(chunks);
     const item = { description: { ...(await upload.describe()), sizeBytes: body.length }, body };
     await this.#begin();
-    const outcome = judge(condition, this.items.get(hex(key))?.description.tag);
+    const outcome = judge(condition, this.items.get(hex(key))?.description);
     if (outcome === 'applied') this.items.set(hex(key), item);
     return outcome;
   }
 
   async delete(key: Uint8Array, condition: Condition): Promise<WriteOutcome> {
     await this.#begin();
-    const outcome = judge(condition, this.items.get(hex(key))?.description.tag);
+    const outcome = judge(condition, this.items.get(hex(key))?.description);
     if (outcome === 'applied' && this.items.delete(hex(key))) this.tombstones.add(hex(key));
     return outcome;
   }
