@@ -103,6 +103,18 @@ test('conditional writes are committed by default, and follow the tentative writ
   expect((await get(HERE, 'lock')).text).toBe('still mine');
 });
 
+test('a copy onto itself is committed, and follows the tentative write that it read', async () => {
+  await put(HERE, 'in-place', 'one');
+  const copy = { Key: 'in-place', CopySource: `${dev.bucket('notes').bucketName}/in-place` };
+  const copied = await send(HERE, s3.CopyObjectCommand, {
+    ...copy,
+    MetadataDirective: 'REPLACE',
+    Metadata: { a: 'b' },
+  });
+  expect(copied.status).toBe(200);
+  expect(await get(THERE, 'in-place', COMMITTED)).toMatchObject({ text: 'one', Metadata: { a: 'b' } });
+});
+
 test('what goes straight to the core shows at once in its region and its session, and soon everywhere', async () => {
   const large = randomBytes(200_000).toString('hex');
   await put(HERE, 'direct/large', 'small at first');
