@@ -36,15 +36,16 @@ function findAwaitedPods(record: EpochsRecord, { pods, reports, unheard = [] }: 
   const heard = new Set(reports.map(({ podName }) => podName));
   const older = reports.filter((report) => featureLevelOf(report) < FEATURE_LEVEL);
   const silent = pods.filter((pod) => !heard.has(pod.podName) && !(pod.trouble && excused.includes(pod.region)));
-  const expected = [
-    ...allServersOf(record),
-    ...gatewayRegionsOf(record).map(({ name }) => ({ role: 'gateway', region: name, epoch: 0, id: '' })),
+  const podless = [
+    ...allServersOf(record).filter(
+      ({ role, epoch, id }) => !pods.some((it) => it.role === role && it.epoch === epoch && it.serverId === id),
+    ),
+    ...gatewayRegionsOf(record)
+      .filter(({ name }) => !pods.some(({ role, region }) => role === 'gateway' && region === name))
+      .map(({ name }) => ({ role: 'gateway', region: name })),
   ];
-  const missing = expected.filter(
-    ({ role, region, epoch, id }) =>
-      !excused.includes(region) &&
-      !unheard.some((it) => it.region === region) &&
-      !pods.some((pod) => pod.role === role && pod.region === region && pod.epoch === epoch && pod.serverId === id),
+  const missing = podless.filter(
+    ({ region }) => !excused.includes(region) && !unheard.some((it) => it.region === region),
   );
   return [
     ...unheard.flatMap(({ region, isExcused }) => (isExcused ? [] : `region ${region} (unheard)`)),
@@ -62,7 +63,7 @@ export function judgeUpgrade(record: EpochsRecord, view: ClassView, { annotation
   const state = `It is at feature level ${level}, and can still be rolled back.`;
   const names = [...findAwaitedPods(record, view), ...awaited];
   if (names.length > 0) {
-    const fix = 'If a region is gone for good, cordon it.';
+    const fix = 'If a region is gone for good, set spec.cordoned in its Region.';
     return no(
       'Upgrading',
       `${state} Level ${FEATURE_LEVEL} waits for this release to run in ${listNames(names)}. ${fix}`,
