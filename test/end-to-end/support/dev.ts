@@ -14,6 +14,8 @@ const WAIT_LIMIT_MS: number = 90_000;
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 
 export interface DevOptions {
+  /** Another release's `main.js`. */
+  readonly program?: string;
   /** Default: the bundled example. */
   readonly files?: readonly string[];
   readonly latencies?: string;
@@ -37,7 +39,16 @@ export class Dev {
   readonly #clients: S3Client[] = [];
   #hasExited = false;
 
-  constructor({ files = [], latencies, dataDir, readyFile, delay = true, env, echo }: DevOptions = {}) {
+  constructor({
+    program = RAMET,
+    files = [],
+    latencies,
+    dataDir,
+    readyFile,
+    delay = true,
+    env,
+    echo,
+  }: DevOptions = {}) {
     this.readyFile = readyFile ?? join(this.#scratch, 'ready.json');
     const flags = [
       ...files.flatMap((file) => ['-f', file]),
@@ -45,7 +56,7 @@ export class Dev {
       ...(dataDir === undefined ? [] : ['--data-dir', dataDir]),
       ...(delay ? [] : ['--no-delay']),
     ];
-    this.child = fork(RAMET, ['dev', ...flags, '--ready-file', this.readyFile], {
+    this.child = fork(program, ['dev', ...flags, '--ready-file', this.readyFile], {
       execArgv: [],
       env: { ...process.env, ...env },
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
