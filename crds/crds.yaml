@@ -5,6 +5,9 @@ metadata:
   name: regions.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster
@@ -215,6 +218,9 @@ metadata:
   name: memberclusters.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Namespaced
@@ -324,6 +330,9 @@ metadata:
   name: geostorageclasses.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster
@@ -1241,6 +1250,9 @@ metadata:
   name: buckets.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Namespaced
@@ -1423,6 +1435,9 @@ metadata:
   name: accounts.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Namespaced
@@ -1601,6 +1616,9 @@ metadata:
   name: replicationpolicies.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster
@@ -1746,6 +1764,9 @@ metadata:
   name: deploymentplans.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster

@@ -5,11 +5,13 @@ app.kubernetes.io/name: ramet
 app.kubernetes.io/component: operator
 {{- end }}
 
+{{/* The last is FEATURE_LEVEL of proto/feature-level.ts, by which rollback.yaml tells the objects of an older chart. */}}
 {{- define "ramet.labels" -}}
 {{ include "ramet.selector" . }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 app.kubernetes.io/managed-by: {{ .Release.Service }}
+ramet.dev/max-feature-level: "1"
 {{- end }}
 
 {{- define "ramet.metadata" -}}

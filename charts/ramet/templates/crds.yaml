@@ -5,6 +5,9 @@ metadata:
   name: regions.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster
@@ -213,6 +216,9 @@ metadata:
   name: memberclusters.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Namespaced
@@ -321,6 +327,9 @@ metadata:
   name: geostorageclasses.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster
@@ -1231,6 +1240,9 @@ metadata:
   name: buckets.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Namespaced
@@ -1413,6 +1425,9 @@ metadata:
   name: accounts.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Namespaced
@@ -1590,6 +1605,9 @@ metadata:
   name: replicationpolicies.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster
@@ -1734,6 +1752,9 @@ metadata:
   name: deploymentplans.ramet.dev
   annotations:
     helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
 spec:
   group: ramet.dev
   scope: Cluster

@@ -3,11 +3,18 @@ import { expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import { buildDefinitions } from '../../../crds/definitions.js';
 import { matchesSelector } from '../../../crds/label-selector.js';
+import { FEATURE_LEVEL } from '../../../proto/feature-level.js';
 
 const read = (path) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
 
 test.each(['crds/crds.yaml', 'charts/ramet/templates/crds.yaml'])('%s is what `npm run generate` writes', (path) => {
-  expect(parseAllDocuments(read(path)).map((document) => document.toJS())).toEqual(buildDefinitions());
+  const labels = { 'app.kubernetes.io/name': 'ramet', 'ramet.dev/max-feature-level': String(FEATURE_LEVEL) };
+  const labelled = buildDefinitions().map((it) => ({ ...it, metadata: { ...it.metadata, labels } }));
+  expect(parseAllDocuments(read(path)).map((document) => document.toJS())).toEqual(labelled);
+});
+
+test("the chart's objects name this release's feature level", () => {
+  expect(read('charts/ramet/templates/_helpers.tpl')).toContain(`ramet.dev/max-feature-level: "${FEATURE_LEVEL}"\n`);
 });
 
 test('every field is described, and every string, list and map is bounded', () => {
