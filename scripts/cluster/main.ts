@@ -1,6 +1,7 @@
 import { delimiter, join } from 'node:path';
 import { Argument, Command } from 'commander';
 import { compile } from '../image/images.js';
+import { buildRelease } from '../released.js';
 import { execute } from './access.js';
 import { checkout } from './cache.js';
 import { clusterLayout } from './layout.js';
@@ -44,9 +45,10 @@ async function test(args: readonly string[], options: BuildOptions): Promise<num
   }
   requireRoot();
   await load(options);
+  // The tests run in a network that leads nowhere, so whatever they need from outside is fetched first.
+  await buildRelease();
   const { clusterCount } = runningTestbed();
   process.env.RAMET_TEST_CLUSTERS = String(clusterCount);
-  // The tests build the judge's checker, in a network that leads nowhere.
   if (clusterCount > 1) await run('go', ['mod', 'download'], { cwd: join(checkout, 'test/judge/checker') });
   return execute(runningCluster(), [process.execPath, ...vitest], checkout);
 }

@@ -117,6 +117,16 @@ tests:
         eval_time: 16m
         exp_samples: [{ labels: '{class="bad"}', value: 1 }]
 
+  - name: an upgrade that does not end, but not one that takes hours
+    interval: 1m
+    input_series:
+      - { series: 'ramet_class_condition{class="bad", condition="Upgraded"}', values: 0x1450 }
+      - { series: 'ramet_class_condition{class="good", condition="Upgraded"}', values: 1x1000 0x450 }
+    promql_expr_test:
+      - expr: count by (class) (ALERTS{alertname="RametUpgradeUnfinished", alertstate="firing"})
+        eval_time: 1445m
+        exp_samples: [{ labels: '{class="bad"}', value: 1 }]
+
   - name: failures of the store, but not mistakes of its clients
     interval: 1m
     input_series:

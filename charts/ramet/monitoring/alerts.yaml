@@ -76,6 +76,13 @@ groups:
         annotations:
           summary: "Class {{ $labels.class }} does not run as its spec says."
           description: Its Planned and Applied conditions give the cause and the fix.
+      - alert: RametUpgradeUnfinished
+        expr: max by (class) (ramet_class_condition{condition="Upgraded"}) == 0
+        for: 1d
+        labels: { severity: warning }
+        annotations:
+          summary: "Class {{ $labels.class }} goes without the protections of the newest feature level."
+          description: Its Upgraded condition says what it waits for.
       - alert: RametSloMissed
         expr: max by (class) (ramet_class_condition{condition="SloMet"}) == 0
         for: 15m

@@ -16,6 +16,7 @@ const program = `
       const { Body } = await client.send(new GetObjectCommand({ Bucket, Key }));
       if (!acknowledged.get(Key).equals(await Body.transformToByteArray())) throw new Error(Key + ' is stale');
     };
+    const unlessAllowed = (error) => (process.env.MAY_BE_STALE && /is stale|NoSuchKey/.test(error)) || note(error);
     const note = (error) => failures.push(new Date().toISOString() + ' ' + error);
     let writes = 0;
     for (; !isOver; writes++) {
@@ -23,14 +24,17 @@ const program = `
       acknowledged.delete(Key);
       await client.send(new PutObjectCommand({ Bucket, Key, Body })).then(() => acknowledged.set(Key, Body), note);
       const keys = [...acknowledged.keys()];
-      if (keys.length > 0) await check(keys[Math.floor(Math.random() * keys.length)]).catch(note);
+      if (keys.length > 0) await check(keys[Math.floor(Math.random() * keys.length)]).catch(unlessAllowed);
       await new Promise((resolve) => setTimeout(resolve, 150));
     }
     for (const key of acknowledged.keys()) await check(key).catch(note);
     process.stdout.write(JSON.stringify({ writes, failures }), () => process.exit());
   });`;
 
-/** Writes and reads from the app's pod for as long as `change` takes. No request may fail, and none is retried. */
+/**
+ * Writes and reads from the app's pod for as long as `change` takes. No request may fail, and none is retried. With
+ * MAY_BE_STALE in `environment`, as for an Eventual class, only the reads at the end must give the latest write.
+ */
 export async function underLoad(environment: object, change: () => Promise<void>): Promise<void> {
   const command = ['exec', '-i', '-n', 'default', appPod, '--', 'node', '-e', program];
   const child = spawn('kubectl', command, { stdio: ['pipe', 'pipe', 'inherit'] });
