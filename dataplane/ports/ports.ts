@@ -46,7 +46,10 @@ export interface Disk {
   keys(from: DiskKey, below: DiskKey, limit: number): Promise<DiskKey[]>;
   /** Atomic, and durable once it resolves. `undefined` deletes. One at a time, and none after one has failed. */
   write(changes: ReadonlyMap<DiskKey, Uint8Array | undefined>): Promise<void>;
+  /** No more than the reserve is free, of bytes or of inodes. It is kept for deletes. */
   isNearlyFull(): boolean;
+  /** Half of the reserve is gone too. */
+  isCriticallyFull(): boolean;
 }
 
 /** Files in one directory, by name. */

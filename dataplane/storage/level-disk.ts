@@ -1,20 +1,24 @@
 import { existsSync } from 'node:fs';
-import { readdir, readFile, rename, stat, statfs, writeFile } from 'node:fs/promises';
+import { readdir, readFile, rename, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Level } from 'level';
 import type { Disk, DiskKey } from '../ports/ports.js';
+import { tendBallast } from './ballast.js';
 import { type Compactable, Compactor } from './compactor.js';
 import { DiskError } from './disk-error.js';
 import { fromDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
 import { RecentRecords } from './recent-records.js';
 import { CheckedReader, type Database } from './tables/checked-reader.js';
+import { SpaceGauge } from './volume-space.js';
 
 const UPKEEP_INTERVAL_MS: number = 1000;
-/** Compaction needs room to write before it frees any. */
-const RESERVE_MAX_BYTES: number = 256 * 1024 * 1024;
-const RESERVE_SHARE: number = 0.1;
-/** Keys fall anywhere, so each full buffer is merged with all of the level below. A larger one does that less often. */
-const WRITE_BUFFER_BYTES: number = 16 * 1024 * 1024;
+/**
+ * Keys fall anywhere, so each full buffer is merged with all of the level below, and a larger one does that less often.
+ * But one compaction may rewrite a dozen buffers, or a dozen tables, before it frees any, and must fit in the reserve.
+ */
+const BUFFERS_PER_RESERVE: number = 16;
+/** LevelDB takes this for 1 MiB at the least. */
+const TABLES_PER_RESERVE: number = 128;
 const DATABASE_DIRECTORY: string = 'records';
 const WRITE_COUNT_FILE: string = 'write-count';
 
@@ -38,13 +42,13 @@ function lostWrites(): DiskError {
 export class LevelDisk implements Disk {
   readonly #database: Database;
   readonly #directory: string;
+  readonly #space: SpaceGauge;
   readonly #compactor: Compactor;
   readonly #reader: CheckedReader;
   readonly #recent = new RecentRecords();
   readonly #timer: NodeJS.Timeout;
   #writeCount: number;
   #copiedWriteCount: number;
-  #isNearlyFull = false;
   #compaction: Promise<void> | undefined;
   #upkeep: Promise<void> | undefined;
 
@@ -55,7 +59,12 @@ export class LevelDisk implements Disk {
     this.#directory = directory;
     this.#writeCount = writeCount;
     this.#copiedWriteCount = writeCount;
-    this.#compactor = new Compactor(database as unknown as Compactable, (key) => reader.get(key));
+    this.#space = new SpaceGauge(directory);
+    this.#compactor = new Compactor(
+      database as unknown as Compactable,
+      (key) => reader.get(key),
+      () => this.isNearlyFull(),
+    );
     this.#timer = setInterval(() => this.#tick(), UPKEEP_INTERVAL_MS).unref();
   }
 
@@ -63,15 +72,19 @@ export class LevelDisk implements Disk {
     const location = join(directory, DATABASE_DIRECTORY);
     // Opening starts the diagnostics afresh, and would lose what the last opening found.
     if (await hasSkippedWrites(location)) throw lostWrites();
+    const { reserveBytes } = new SpaceGauge(directory);
     const options = {
       keyEncoding: 'buffer',
       valueEncoding: 'view',
       createIfMissing,
-      writeBufferSize: WRITE_BUFFER_BYTES,
+      writeBufferSize: Math.ceil(reserveBytes / BUFFERS_PER_RESERVE),
+      maxFileSize: Math.ceil(reserveBytes / TABLES_PER_RESERVE),
     };
     const reader = await CheckedReader.open(location, directory, async () => {
       const database: Database = new Level(location, options);
       await database.open();
+      // At once, since opening may have started a compaction that takes all the room again.
+      await tendBallast(directory).catch(() => undefined);
       return database;
     });
     try {
@@ -127,7 +140,11 @@ export class LevelDisk implements Disk {
   }
 
   isNearlyFull(): boolean {
-    return this.#isNearlyFull;
+    return this.#space.reservesLeft() <= 1;
+  }
+
+  isCriticallyFull(): boolean {
+    return this.#space.reservesLeft() <= 0.5;
   }
 
   /** Resolves to any damage that has been found in its tables, which must keep it from being opened again. */
@@ -145,11 +162,13 @@ export class LevelDisk implements Disk {
     this.#compaction ??= Promise.allSettled([this.#compactor.tick()]).then(() => {
       this.#compaction = undefined;
     });
-    this.#upkeep ??= Promise.allSettled([this.#copyWriteCount(), this.#measureSpace(), this.#reader.tick()]).then(
-      () => {
-        this.#upkeep = undefined;
-      },
-    );
+    this.#upkeep ??= Promise.allSettled([
+      this.#copyWriteCount(),
+      tendBallast(this.#directory),
+      this.#reader.tick(),
+    ]).then(() => {
+      this.#upkeep = undefined;
+    });
   }
 
   async #copyWriteCount(): Promise<void> {
@@ -159,10 +178,5 @@ export class LevelDisk implements Disk {
     await writeFile(`${path}.new`, String(writeCount));
     await rename(`${path}.new`, path);
     this.#copiedWriteCount = writeCount;
-  }
-
-  async #measureSpace(): Promise<void> {
-    const { bsize, blocks, bavail } = await statfs(this.#directory);
-    this.#isNearlyFull = bavail * bsize < Math.min(RESERVE_MAX_BYTES, blocks * bsize * RESERVE_SHARE);
   }
 }

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
-import { mkdir, readFile, statfs } from 'node:fs/promises';
+import { mkdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describeReadable, formatAt, levelOfFormat } from '../../proto/feature-level.js';
+import { makeRoomToOpen } from './ballast.js';
 import { DiskError, toDiskError } from './disk-error.js';
 import { writeFileDurably } from './durable-file.js';
 import { LevelDisk } from './level-disk.js';
@@ -9,8 +10,6 @@ import { LevelDisk } from './level-disk.js';
 const LABEL_FILE: string = 'volume.json';
 /** Its presence keeps the volume out of use across restarts, since the damage may not be met again soon. */
 const DAMAGE_FILE: string = 'damaged';
-/** With less than this, opening would succeed only for the next write to fail. */
-const FREE_MIN_BYTES: number = 8 * 1024 * 1024;
 
 export interface VolumeOwner {
   readonly className: string;
@@ -86,8 +85,7 @@ async function checkCondition(directory: string, isLabelled: boolean): Promise<v
   if (isLabelled && !existsSync(join(directory, 'records', 'CURRENT'))) {
     throw new DiskError('VolumeDamaged', 'Its database is missing');
   }
-  const { bsize, bavail } = await statfs(directory);
-  if (bsize * bavail < FREE_MIN_BYTES) throw new DiskError('DiskFull', `Only ${bsize * bavail} bytes are free`);
+  await makeRoomToOpen(directory);
 }
 
 /** The label goes on after the database is made and before it is first written, so a labelled volume has one. */
