@@ -2,6 +2,7 @@ import type { ClientDuplexStream } from '@grpc/grpc-js';
 import { operatorIdentity } from '../../links/identity.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 import { type FollowedDirectory, followLinkDirectory } from '../../links/link-directory.js';
+import { describeOverdue } from '../../links/overdue.js';
 import { FEATURE_LEVEL } from '../../proto/feature-level.js';
 import { type Configuration, ControlService, type PodReport } from '../../proto/generated/ramet/v1/control.js';
 import type { Log } from '../ports/ports.js';
@@ -9,6 +10,7 @@ import { StandingStream } from '../transport/standing-stream.js';
 import type { PodSettings } from './pod-settings.js';
 
 const REPORT_INTERVAL_MS: number = 500;
+const CERTIFICATE_CHECK_INTERVAL_MS: number = 3_600_000;
 
 export type PodStatus = Omit<PodReport, 'region' | 'podName' | 'revision' | 'trust' | 'dialFaults' | 'featureLevel'>;
 export type LinkSettings = Pick<PodSettings, 'region' | 'podName' | 'linkDirectory' | 'controlAddress'>;
@@ -66,8 +68,15 @@ export class OperatorLink {
       },
     });
     const timer = setInterval(report, REPORT_INTERVAL_MS);
+    const checkCertificate = (): void => {
+      const reason = describeOverdue(credentials.validity, Date.now());
+      if (reason !== undefined) this.#log.warn({ reason }, 'the certificate is overdue for renewal');
+    };
+    checkCertificate();
+    const certificateTimer = setInterval(checkCertificate, CERTIFICATE_CHECK_INTERVAL_MS);
     this.#stop = (): void => {
       clearInterval(timer);
+      clearInterval(certificateTimer);
       standing.close();
     };
   }
