@@ -24,8 +24,8 @@ export function routeOwnObjects({ cluster }: LocalContext, classes: WorkQueue, b
     buckets.add(spec.className);
     if (metadata.deletionTimestamp !== undefined || !metadata.finalizers) classes.add(spec.className);
   };
-  const { plans, secrets, configMaps, pods, claims, services, statefulSets, deployments, budgets } = cluster;
-  const made = [plans, secrets, configMaps, pods, claims, services, statefulSets, deployments, budgets];
+  const { plans, secrets, configMaps, pods, claims, volumes, services, statefulSets, deployments, budgets } = cluster;
+  const made = [plans, secrets, configMaps, pods, claims, volumes, services, statefulSets, deployments, budgets];
   for (const collection of made) collection.onChange(onMade);
   cluster.buckets.onChange(onClaimant);
   cluster.accounts.onChange(onClaimant);

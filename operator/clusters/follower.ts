@@ -4,6 +4,7 @@ import { judgeOwnCertificate } from '../controllers/class-certificate.js';
 import { type LocalContext, ofClass } from '../controllers/context.js';
 import { dismantle } from '../controllers/dismantle.js';
 import { viewLocally } from '../controllers/observe.js';
+import { keepVolumes } from '../controllers/retention.js';
 import { SiteController } from '../controllers/site-controller.js';
 import { isRolledOut } from '../controllers/upgrade.js';
 import { deleteRetiredVolumes, knowsEveryVolume, observeSites } from '../controllers/volumes.js';
@@ -177,6 +178,9 @@ export class Follower {
     await this.#sites.reconcileServices(this.#className);
     this.#news = { ...this.#news, deleted: await deleteRetiredVolumes(this.#context, this.#className) };
     await this.#sites.reconcileWorkloads(this.#className);
+    // Only the hub knows the class's policy. With no word from it, the volumes stay as they are.
+    const reclaimPolicy = this.order?.run?.admission.reclaimPolicy;
+    if (reclaimPolicy !== undefined) await keepVolumes(this.#context, this.#className, reclaimPolicy);
     this.#news = { deleted: this.#news.deleted };
   }
 
@@ -190,7 +194,8 @@ export class Follower {
     this.#takenDigest = undefined;
     if (!record.isStopped) await records.open(this.#className, this.#closed);
     const hasVolumes = ofClass(cluster.claims, this.#className).length > 0;
-    const waiting = await dismantle(this.#context, this.#className, hasVolumes ? reclaimPolicy : 'Delete');
+    const keepsRecord = hasVolumes && reclaimPolicy === 'Retain';
+    const waiting = await dismantle(this.#context, this.#className, reclaimPolicy, keepsRecord);
     this.#news = { deleted: [], ended: waiting === undefined ? 'Stopped' : 'Stopping' };
   }
 }

@@ -1,7 +1,7 @@
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
+import { findObstacle } from '../controllers/class-deletion.js';
 import { findCondition } from '../controllers/conditions.js';
-import { type Context, claimantsOf } from '../controllers/context.js';
-import { describeId } from '../decisions/bucket-identity.js';
+import { type Context, progressOf } from '../controllers/context.js';
 import type { Admission } from '../decisions/bucket-ledger.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { clustersOf } from '../decisions/clusters.js';
@@ -9,17 +9,6 @@ import { descends } from '../decisions/lineage.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { roomIn } from '../objects/record-size.js';
 import type { ClassOrder } from './share.js';
-
-/** The Buckets and Accounts of a class, in every cluster. */
-export function usersOf({ cluster, records, settings }: Context, className: string): string[] {
-  const here = claimantsOf(cluster, className).map(
-    ({ kind, metadata }) => `${kind} ${metadata.namespace}/${metadata.name}`,
-  );
-  const elsewhere = (records.get(className)?.buckets ?? []).flatMap(({ id, holders = [] }) =>
-    holders.flatMap(([name]) => (name === settings.clusterName ? [] : `${describeId(id)} in cluster ${name}`)),
-  );
-  return [...here, ...elsewhere].sort();
-}
 
 /** A resource that is being deleted may be from a backup, and the data by now that of a later one with its name. */
 export function reclaimPolicyOf(
@@ -59,8 +48,11 @@ export function orderFor(
   const order = { className, lineage: known.lineage };
   if (position !== undefined && !descends(known.lineage, position)) return { ...order, wantsRecord: true };
   if (record === undefined) return undefined;
-  if (geoClass.metadata.deletionTimestamp !== undefined && usersOf(context, className).length === 0) {
-    return position && { ...order, end: reclaimPolicyOf(geoClass, record) };
+  if (geoClass.metadata.deletionTimestamp !== undefined && findObstacle(context, geoClass) === undefined) {
+    const { ending, generation } = progressOf(context, geoClass) ?? {};
+    // Until the class's controller has decided what becomes of the data, the member goes on as it is.
+    if (ending === undefined || generation !== geoClass.metadata.generation) return undefined;
+    return position && { ...order, end: ending };
   }
   if (!clustersOf(record).includes(member)) return position && { ...order, end: 'Retain' };
   const run = {

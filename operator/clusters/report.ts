@@ -61,6 +61,7 @@ const podSchema = z.object({
   podName: z.string().max(253),
   ready: z.boolean(),
   trouble: z.object({ reason, message: sentence }).optional(),
+  isClaimDeleted: z.literal(true).optional(),
 });
 
 /** As protobuf, so that a field which is added to it needs nothing here. */

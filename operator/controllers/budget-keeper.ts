@@ -9,9 +9,11 @@ import type { Wire } from '../kubernetes/kinds.js';
 import { LINK_MOUNT } from '../links/link-objects.js';
 import { buildGatewayBudgets, buildServerBudget } from '../objects/budgets.js';
 import { objectName, serverName, statefulSetName } from '../objects/names.js';
+import { claimName } from '../objects/workloads.js';
 import type { LocalContext } from './context.js';
 import { ensureAll } from './ensure-all.js';
 import { isReady, viewLocally } from './observe.js';
+import { markReplaceable } from './replaceable-claims.js';
 
 /** Keeps one class's disruption budgets in this cluster as it is ordered to, and restarts its outdated servers. */
 export class BudgetKeeper {
@@ -40,6 +42,7 @@ export class BudgetKeeper {
     await this.#restart(this.#findUseless(record));
     if (this.#isCountedWhole())
       await this.#restart(this.#servers().filter((it) => order.restarts.includes(serverKey(it))));
+    await markReplaceable(cluster, record, order.replaceable ?? []);
   }
 
   /** By `serverKey`: those whose template has changed, as after `helm upgrade`. */
@@ -104,6 +107,8 @@ export class BudgetKeeper {
   async #restart(servers: readonly Server[]): Promise<void> {
     for (const server of servers) {
       const pod = this.#outdatedPod(server);
+      // To end the pod would be to complete the deletion of its volume.
+      if (this.#context.cluster.claims.get(claimName(this.#className, server))?.metadata.deletionTimestamp) continue;
       if (pod !== undefined) await this.#context.cluster.pods.remove(pod, { unchanged: true });
     }
   }

@@ -1,6 +1,6 @@
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { listNames } from '../../optimizer/problem.js';
-import { reclaimPolicyOf, usersOf } from '../clusters/orders.js';
+import { reclaimPolicyOf } from '../clusters/orders.js';
 import { readStoredRecord, reopen } from '../clusters/reopen.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { clusterOf, clustersOf } from '../decisions/clusters.js';
@@ -11,11 +11,13 @@ import { no, type Verdict, yes } from '../decisions/verdict.js';
 import { isPassing } from '../kubernetes/api-client.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { FINALIZER, hostPort, ports, serverName } from '../objects/names.js';
+import { findObstacle, servesWithoutResource } from './class-deletion.js';
 import { describeRefusal } from './conditions.js';
 import { type ClassProgress, type Context, progressOf } from './context.js';
 import { dismantle } from './dismantle.js';
 import { MigrationController } from './migration-controller.js';
 import { PlanController } from './plan-controller.js';
+import { keepVolumes } from './retention.js';
 import { SiteController } from './site-controller.js';
 
 /** Takes a class through its life. Planning, migrating, running and removing share one queue, so that they never cross. */
@@ -52,6 +54,10 @@ export class ClassController {
     const { cluster, records } = this.#context;
     const { name, deletionTimestamp } = geoClass.metadata;
     if (deletionTimestamp === undefined) await cluster.classes.setFinalizer(geoClass, FINALIZER, true);
+    // The volumes need this most when the class cannot go on, and the class goes on though this is refused.
+    const retention = await keepVolumes(this.#context, name, reclaimPolicyOf(geoClass, records.get(name))).catch(
+      (error: unknown) => ({ error }),
+    );
     const awaited = await reopen(this.#context, name);
     if (awaited !== undefined) return this.#note(geoClass, { planned: awaited });
     const review = await this.#plans.reconcile(geoClass, () => this.#note(geoClass, { planned: PLANNING }));
@@ -63,6 +69,7 @@ export class ClassController {
       serverAddresses: this.#gatherAddresses(current),
     }));
     await this.#sites.reconcileWorkloads(name);
+    if (retention !== undefined) throw retention.error;
     this.#note(geoClass, { applied: record && this.#judgeApplied(record) });
   }
 
@@ -105,12 +112,13 @@ export class ClassController {
 
   /**
    * Its finalizer may have been taken off by hand. With no word on the volumes, they stay. Or this is a new hub that
-   * is yet to be given the class, so where other clusters count on its pods, those stay too.
+   * is yet to be given the class. So where other clusters or Buckets count on its pods, those stay too.
    */
   async #abandon(className: string): Promise<void> {
     this.#context.progress.delete(className);
     this.#forget(className);
-    if (await this.#spansClusters(className)) await this.#context.records.close(className);
+    const staysUp = servesWithoutResource(this.#context, className) || (await this.#spansClusters(className));
+    if (staysUp) await this.#context.records.close(className);
     else await dismantle(this.#context, className, 'Retain');
   }
 
@@ -135,15 +143,16 @@ export class ClassController {
       if (awaited !== undefined)
         return this.#note(geoClass, { planned: awaited, deleting: { ...awaited, holds: true } });
     }
-    const users = usersOf(this.#context, className);
-    if (users.length > 0) {
-      await this.#run(geoClass);
-      const message = `It is still in use, and serves ${listNames(users)}. Delete them first.`;
-      return this.#note(geoClass, { deleting: yes('BucketsRemain', message) });
+    const obstacle = findObstacle(this.#context, geoClass);
+    if (obstacle !== undefined) {
+      this.#note(geoClass, { deleting: obstacle, ending: undefined });
+      return this.#run(geoClass);
     }
     const record = records.get(className);
     // Dismantling closes the record, and takes several turns.
-    const reclaimPolicy = reclaimPolicyOf(geoClass, record ?? (await readStoredRecord(this.#context, className)));
+    const asked = reclaimPolicyOf(geoClass, record ?? (await readStoredRecord(this.#context, className)));
+    const reclaimPolicy = asked === 'Delete' && (await cluster.classes.isKindBeingDeleted()) ? 'Retain' : asked;
+    this.#note(geoClass, { ending: reclaimPolicy });
     const unfinished = record ? this.#unfinishedMembers(record, reclaimPolicy) : [];
     if (unfinished.length > 0) {
       const message = `Waiting for cluster ${listNames(unfinished)}. If one is gone for good, delete its MemberCluster.`;

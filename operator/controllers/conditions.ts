@@ -26,10 +26,11 @@ const PASSING_REASONS: readonly string[] = [
   'WaitingForServers',
   'Rebuilding',
   'Repairing',
+  'LosingVolumes',
   'Draining',
 ];
 
-const QUIET_TYPES: readonly string[] = ['Applied', 'KeysCurrent', 'CertificatesCurrent', 'Reachable'];
+const QUIET_TYPES: readonly string[] = ['Applied', 'ClaimsIntact', 'KeysCurrent', 'CertificatesCurrent', 'Reachable'];
 
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {
   return conditions?.find((condition) => condition.type === type);

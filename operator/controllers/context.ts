@@ -32,6 +32,8 @@ export interface ClassProgress {
   readonly policyRefusal?: Verdict | undefined;
   readonly applied?: Verdict | undefined;
   readonly deleting?: Verdict | undefined;
+  /** What becomes of the data, once nothing holds up the class's deletion. */
+  readonly ending?: 'Retain' | 'Delete' | undefined;
 }
 
 /** What the last search for a better plan found, and for which resource and problem. */

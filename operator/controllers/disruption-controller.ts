@@ -43,9 +43,12 @@ export class DisruptionController {
     );
     const isOutdated = (server: Server): boolean =>
       observed.get(clusterOfSite(server.region))?.outdated.includes(serverKey(server)) ?? false;
-    const decided = decider.observe(record, viewClass(this.#context, className), isOutdated, performance.now());
+    const view = viewClass(this.#context, className);
+    const decided = decider.observe(record, view, isOutdated, performance.now());
     const budgets = new Map([...observed].map(([name, observation]) => [name, observation?.budget]));
     const orders = turns.assign(decided, budgets, clusterOfSite, performance.now());
+    const replaceable = decider.replaceable(record, view).map(serverKey);
+    if (replaceable.length > 0) for (const [name, order] of orders) orders.set(name, { ...order, replaceable });
     disruptions.set(className, orders);
     await keeper.follow(orders.get(settings.clusterName) ?? closedOrder(''));
 

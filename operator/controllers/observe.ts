@@ -5,6 +5,7 @@ import { allServersOf } from '../decisions/epochs.js';
 import type { Role, Server } from '../decisions/servers.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, epochOf, labelOf, REGION_LABEL, serverName } from '../objects/names.js';
+import { claimName } from '../objects/workloads.js';
 import { type Context, type LocalContext, ofClass } from './context.js';
 import type { Cluster } from './watches.js';
 
@@ -42,12 +43,15 @@ function identify(
 export function viewLocally({ cluster, control, records }: LocalContext, className: string): ClassView {
   const record = records.get(className);
   const servers = new Map((record ? allServersOf(record) : []).map((it) => [serverName(className, it), it]));
+  const isClaimDeleted = (server: Server | undefined): boolean =>
+    server !== undefined && cluster.claims.get(claimName(className, server))?.metadata.deletionTimestamp !== undefined;
   const pods = ofClass(cluster.pods, className).map(
     (pod): PodFacts => ({
       ...identify(pod, servers.get(pod.metadata.name)),
       podName: pod.metadata.name,
       ready: isReady(pod),
       trouble: findTrouble(pod, cluster),
+      ...(isClaimDeleted(servers.get(pod.metadata.name)) && { isClaimDeleted: true }),
     }),
   );
   return { reports: control.reports(className), pods: pods.sort((a, b) => (a.podName < b.podName ? -1 : 1)) };

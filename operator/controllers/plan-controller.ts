@@ -8,11 +8,11 @@ import { decideFirstPlan, problemDigest } from '../decisions/decide-plan.js';
 import { type ClassInputs, type ClassReview, needsSearch, PLANNING, reviewClass } from '../decisions/review-class.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { CLASS_LABEL, objectName } from '../objects/names.js';
-import { type Context, ofClass } from './context.js';
+import type { Context } from './context.js';
 import { latencySourceOf } from './latency-config-map.js';
 import { awaitProbes, planningRegions } from './planning-regions.js';
 import { offeredPolicies } from './policy-controller.js';
+import { refuseOverVolumes } from './retention.js';
 import { updateEpochs } from './update-epochs.js';
 import { withFirstLevel } from './upgrade.js';
 
@@ -79,15 +79,10 @@ export class PlanController {
   }
 
   async #planFirst(geoClass: Wire<GeoStorageClass>, onSolving: () => void): Promise<Verdict> {
-    const { cluster, records, settings } = this.#context;
+    const { records } = this.#context;
     const className = geoClass.metadata.name;
-    if (ofClass(cluster.claims, className).length > 0) {
-      const secret = `${settings.namespace}/${objectName(className, 'config')}`;
-      const discard = `kubectl delete pvc,statefulset -n ${settings.namespace} -l ${CLASS_LABEL}=${className}`;
-      const cause =
-        'This class has volumes, but the record of their plan is gone or older than they, and another plan would misread them.';
-      return no('RecordLost', `${cause} Restore Secret ${secret} from a backup, or destroy the data with: ${discard}`);
-    }
+    const refusal = refuseOverVolumes(this.#context, className);
+    if (refusal !== undefined) return refusal;
     await this.#solve(geoClass, onSolving);
     const inputs = this.#inputsOf(geoClass);
     const result = this.#answerFor(inputs);

@@ -4,6 +4,7 @@ import { ChangeGauge } from '../decisions/change-gauge.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { ClassView } from '../decisions/class-view.js';
 import { clusterOf } from '../decisions/clusters.js';
+import { judgeClaims } from '../decisions/deleted-claims.js';
 import { judgeEdgeTier } from '../decisions/edge-health.js';
 import { activeEpoch } from '../decisions/epochs.js';
 import { featureLevelOf, judgeUpgrade } from '../decisions/feature-level.js';
@@ -105,7 +106,9 @@ export class StatusController {
     const record = records.get(className);
     const health = record && judgeEpochs(record, view, hasServed);
     const sameLeader = record !== undefined && shownLeader(record) === geoClass.status?.leader;
-    if (this.#holdsBack(className, sameLeader && health !== undefined && isWorse(health, geoClass.status))) return;
+    const claimsIntact = record && judgeClaims(view);
+    const mayWait = sameLeader && claimsIntact?.holds === true;
+    if (this.#holdsBack(className, mayWait && health !== undefined && isWorse(health, geoClass.status))) return;
     const convergence = record && this.#context.convergence.get(className);
     const gauge = this.#gauges.get(className) ?? new ChangeGauge();
     this.#gauges.set(className, gauge);
@@ -118,6 +121,7 @@ export class StatusController {
       ['Ready', idle ?? health?.ready ?? { ...cause, holds: false, ...(awaited && hasServed && { isUnknown: true }) }],
       ['Degraded', health?.degraded],
       ['Converged', convergence?.converged],
+      ['ClaimsIntact', claimsIntact],
       ['Progressing', change?.progressing],
       ['Upgraded', record && judgeUpgrade(record, view, upgradeInputsOf(this.#context, geoClass, record))],
       ['Deleting', progress.deleting],

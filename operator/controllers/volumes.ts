@@ -16,6 +16,7 @@ import { epochOf, serverName, statefulSetName } from '../objects/names.js';
 import { nodeSelectorOf } from '../objects/pod-settings.js';
 import { claimName, describeVolume, VOLUME_ANNOTATION } from '../objects/workloads.js';
 import { type LocalContext, ofClass } from './context.js';
+import { giveUpVolumes } from './retention.js';
 import type { Cluster } from './watches.js';
 
 type Claim = Wire<V1PersistentVolumeClaim>;
@@ -124,16 +125,14 @@ export function observeSites(
 }
 
 /** Whether that is done. It does not wait for the pod to end, which on a dead node it never does. */
-async function deleteVolume(
-  { statefulSets, pods, claims }: Cluster,
-  className: string,
-  server: RetiredServer,
-): Promise<boolean> {
+async function deleteVolume(context: LocalContext, className: string, server: RetiredServer): Promise<boolean> {
+  const { statefulSets, pods, claims } = context.cluster;
   const statefulSet = statefulSets.get(statefulSetName(className, server));
   const pod = pods.get(serverName(className, server));
   // Its StatefulSet would make the claim again.
   if (server.awaitedRevision !== undefined || (statefulSet?.spec?.replicas ?? 0) > server.ordinal) return false;
   if (statefulSet && statefulSet.status?.observedGeneration !== statefulSet.metadata.generation) return false;
+  await giveUpVolumes(context, className, context.records.get(className), claimName(className, server));
   if (pod !== undefined) await pods.remove(pod);
   const claim = claims.get(claimName(className, server));
   if (claim !== undefined) await claims.remove(claim);
@@ -141,14 +140,12 @@ async function deleteVolume(
 }
 
 /** Those of this cluster that the record names, and never one that it merely lacks. Gives the keys of those that are gone. */
-export async function deleteRetiredVolumes(
-  { cluster, records, settings }: LocalContext,
-  className: string,
-): Promise<string[]> {
+export async function deleteRetiredVolumes(context: LocalContext, className: string): Promise<string[]> {
+  const { records, settings } = context;
   const gone: string[] = [];
   for (const server of records.get(className)?.retired ?? []) {
     const isOwn = (server.cluster ?? settings.clusterName) === settings.clusterName;
-    if (isOwn && (await deleteVolume(cluster, className, server))) gone.push(serverKey(server));
+    if (isOwn && (await deleteVolume(context, className, server))) gone.push(serverKey(server));
   }
   return gone;
 }

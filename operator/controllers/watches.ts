@@ -3,6 +3,7 @@ import type {
   V1Deployment,
   V1EndpointSlice,
   V1Node,
+  V1PersistentVolume,
   V1PersistentVolumeClaim,
   V1Pod,
   V1PodDisruptionBudget,
@@ -23,18 +24,19 @@ import type { Region } from '../../crds/region.js';
 import type { ReplicationPolicy } from '../../crds/replication-policy.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
 import type { ApiClient } from '../kubernetes/api-client.js';
+import { ClaimantCollection } from '../kubernetes/claimant-collection.js';
 import { Collection } from '../kubernetes/collection.js';
 import { type KubeObject, kinds, type Wire } from '../kubernetes/kinds.js';
 import { Reflector, type Scope } from '../kubernetes/reflector.js';
-import { MANAGED_SELECTOR, OPERATOR_NAME } from '../objects/names.js';
+import { CLASS_LABEL, MANAGED_SELECTOR, OPERATOR_NAME } from '../objects/names.js';
 import type { OperatorSettings } from '../settings.js';
 
 /** The custom resources are taken as they come: the CRDs have checked them and filled in the defaults. */
 export interface Cluster {
   readonly regions: Collection<Wire<Region>>;
   readonly classes: Collection<Wire<GeoStorageClass>>;
-  readonly buckets: Collection<Wire<Bucket>>;
-  readonly accounts: Collection<Wire<Account>>;
+  readonly buckets: ClaimantCollection<Wire<Bucket>>;
+  readonly accounts: ClaimantCollection<Wire<Account>>;
   readonly plans: Collection<Wire<DeploymentPlan>>;
   readonly policies: Collection<Wire<ReplicationPolicy>>;
   readonly nodes: Collection<Wire<V1Node>>;
@@ -46,6 +48,8 @@ export interface Cluster {
   readonly latencies?: Reflector<Wire<V1ConfigMap>>;
   readonly pods: Collection<Wire<V1Pod>>;
   readonly claims: Collection<Wire<V1PersistentVolumeClaim>>;
+  /** Those that the operator has labelled with a class. */
+  readonly volumes: Collection<Wire<V1PersistentVolume>>;
   readonly services: Collection<Wire<V1Service>>;
   readonly statefulSets: Collection<Wire<V1StatefulSet>>;
   readonly deployments: Collection<Wire<V1Deployment>>;
@@ -88,8 +92,8 @@ export function watchCluster(api: ApiClient, settings: OperatorSettings, log: Lo
   return {
     regions: new Collection(api, log, kinds.region),
     classes: new Collection(api, log, kinds.geoStorageClass),
-    buckets: new Collection(api, log, kinds.bucket),
-    accounts: new Collection(api, log, kinds.account),
+    buckets: new ClaimantCollection(api, log, kinds.bucket),
+    accounts: new ClaimantCollection(api, log, kinds.account),
     plans: new Collection(api, log, kinds.deploymentPlan),
     policies: new Collection(api, log, kinds.replicationPolicy),
     nodes: new Collection(api, log, kinds.node, { trim: trimNode }),
@@ -99,6 +103,7 @@ export function watchCluster(api: ApiClient, settings: OperatorSettings, log: Lo
     ...(latencyConfigMap && { latencies: new Reflector(api, kinds.configMap, named(latencyConfigMap)) }),
     pods: new Collection(api, log, kinds.pod, here),
     claims: new Collection(api, log, kinds.claim, here),
+    volumes: new Collection(api, log, kinds.volume, { selectors: { labelSelector: CLASS_LABEL } }),
     services: new Collection(api, log, kinds.service, here),
     statefulSets: new Collection(api, log, kinds.statefulSet, here),
     deployments: new Collection(api, log, kinds.deployment, here),

@@ -14,6 +14,8 @@ export interface PodFacts {
   readonly ready: boolean;
   /** Why it cannot be counted on: it is not running, is stopping, or its node is lost. */
   readonly trouble?: { readonly reason: string; readonly message: string };
+  /** Its claim is being deleted, so it loses its volume when it ends. */
+  readonly isClaimDeleted?: true;
 }
 
 /** A region whose cluster is not heard. Its pods may be up, on any configuration, and hold anything. */

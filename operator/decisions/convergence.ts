@@ -2,6 +2,7 @@ import { type RepairSpec, repairPolicyOf } from '../../crds/repair.js';
 import { BacklogGauge, type Convergence } from './backlog-gauge.js';
 import type { ClassRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { LOSING_VOLUMES, podsLosingVolumes } from './deleted-claims.js';
 import { epochsInUse } from './epochs.js';
 import { judgeClass } from './readiness.js';
 import { RepairDirector, type RepairOrders } from './repair-director.js';
@@ -20,8 +21,11 @@ export class ConvergenceDecider {
 
   observe(record: ClassRecord, spec: RepairSpec, view: ClassView, nowMs: number): RepairOrders & Convergence {
     const servers = epochsInUse(record).flatMap((running) => judgeClass(running, view, true).servers);
-    const measured = this.#gauge.observe(servers, view, nowMs);
-    const waitMs = this.#shown?.converged.holds ? BAD_NEWS_DELAY_MS : REFRESH_MS;
+    const gauged = this.#gauge.observe(servers, view, nowMs);
+    const isLosingVolumes = podsLosingVolumes(view).length > 0;
+    const measured = isLosingVolumes && gauged.converged.holds ? { ...gauged, converged: LOSING_VOLUMES } : gauged;
+    const badNewsDelayMs = isLosingVolumes ? 0 : BAD_NEWS_DELAY_MS;
+    const waitMs = this.#shown?.converged.holds ? badNewsDelayMs : REFRESH_MS;
     if (this.#shown === undefined || measured.converged.holds || nowMs - this.#shownAtMs >= waitMs) {
       this.#shown = measured;
       this.#shownAtMs = nowMs;

@@ -12,6 +12,8 @@ export interface DisruptionOrder extends Allowance {
   readonly turn: string;
   /** By `serverKey`. */
   readonly restarts: readonly string[];
+  /** By `serverKey` too: the servers whose claims a person may delete. Absent where there are none. */
+  readonly replaceable?: readonly string[];
 }
 
 export interface BudgetState {

@@ -1,5 +1,6 @@
 import type { ClassRecord, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { podsLosingVolumes } from './deleted-claims.js';
 import { epochsInUse } from './epochs.js';
 import { judgeCapacity } from './readiness.js';
 import { type Server, serversOf } from './servers.js';
@@ -40,6 +41,10 @@ function canSparePod(running: RunningPlan): boolean {
   return running.faultTolerance > 0 && seats.every(({ id }) => judgeCapacity(running, (it) => it.id !== id).holds);
 }
 
+function isReady(server: Server, { pods }: ClassView): boolean {
+  return pods.some(({ epoch, serverId, ready }) => epoch === server.epoch && serverId === server.id && ready);
+}
+
 /**
  * Lets drains and upgrades have one site of a class at a time, and the next only when the last has been repaired.
  * Call `observe` a few times a second.
@@ -49,31 +54,35 @@ export class DisruptionDecider {
   #silentSinceMs: number | undefined;
   /** Holds until a server is next away, so that the writes of the moment do not keep closing the budget. */
   #isRepaired: boolean;
+  /** The sites that have been away since the class was last repaired. Undefined until it has been seen repaired. */
+  #harmedSites: Set<string> | undefined;
 
   /** `isRepaired` is what the last holder of the Lease had found. */
   constructor(isRepaired: boolean) {
     this.#isRepaired = isRepaired;
+    this.#harmedSites = isRepaired ? new Set() : undefined;
   }
 
   observe(record: ClassRecord, view: ClassView, isOutdated: (server: Server) => boolean, nowMs: number): Disruptions {
     const epochs = epochsInUse(record);
     const servers = epochs.flatMap(serversOf);
-    const isReady = (server: Server): boolean =>
-      view.pods.some(({ epoch, serverId, ready }) => epoch === server.epoch && serverId === server.id && ready);
     // A pod that is ready and has not yet found a new operator is not away. But one that is cut off stays ready too.
     const hasSilent = view.reports.length > 0 && servers.some((it) => judgeServer(it, view).reason === 'Silent');
     this.#silentSinceMs = hasSilent ? (this.#silentSinceMs ?? nowMs) : undefined;
     const isPatient = nowMs - (this.#silentSinceMs ?? nowMs) < SILENCE_MS;
     const away = servers.filter((server) => {
       const { holds, reason } = judgeServer(server, view);
-      return !isReady(server) || (!holds && !(reason === 'Silent' && isPatient));
+      return !isReady(server, view) || (!holds && !(reason === 'Silent' && isPatient));
     });
     const sparesSite = epochs.every(canSpareSite);
-    if (away.length > 0) {
+    const isLosingVolumes = podsLosingVolumes(view).length > 0;
+    if (away.length > 0 || isLosingVolumes) {
       this.#wholeSinceMs = undefined;
       this.#isRepaired = false;
+      for (const { region } of [...away, ...podsLosingVolumes(view)]) this.#harmedSites?.add(region);
       const [site, other] = new Set(away.map(({ region }) => region));
-      return { openSite: sparesSite && other === undefined ? site : undefined, sparePods: 0, restarts: [] };
+      const mayOpen = sparesSite && other === undefined && !isLosingVolumes;
+      return { openSite: mayOpen ? site : undefined, sparePods: 0, restarts: [] };
     }
 
     this.#wholeSinceMs ??= nowMs;
@@ -85,6 +94,7 @@ export class DisruptionDecider {
         return report !== undefined && objects <= lostObjects && !rebuilding;
       });
     if (!this.#isRepaired) return { sparePods: 0, restarts: [] };
+    this.#harmedSites = new Set();
 
     const outdated = servers.filter(isOutdated);
     const [first] = outdated;
@@ -92,5 +102,23 @@ export class DisruptionDecider {
     if (reports.includes(undefined)) return { sparePods: 0, restarts: [] };
     if (!sparesSite) return { sparePods: 0, restarts: [first] };
     return { openSite: first.region, sparePods: 0, restarts: outdated.filter(({ region }) => region === first.region) };
+  }
+
+  /**
+   * The servers whose volumes may be deleted with no further word, as of the last `observe`. They are down, and theirs
+   * is the only site that has been away since the class was whole, so a rebuild brings back all that they held.
+   */
+  replaceable(record: ClassRecord, view: ClassView): Server[] {
+    const epochs = epochsInUse(record);
+    const [site, other] = this.#harmedSites ?? [];
+    if (site === undefined || other !== undefined || !epochs.every(canSpareSite)) return [];
+    const servers = epochs.flatMap(serversOf);
+    const vouches = (server: Server): boolean => {
+      const report = reportOf(server, view);
+      return report !== undefined && !report.backlog?.lostObjects;
+    };
+    if (!servers.every((server) => server.region === site || vouches(server))) return [];
+    const isDown = (server: Server): boolean => !isReady(server, view) || reportOf(server, view)?.serving === false;
+    return servers.filter((server) => server.region === site && isDown(server));
   }
 }

@@ -1,12 +1,14 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { EpochsRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { podsLosingVolumes } from './deleted-claims.js';
 import { activeEpoch } from './epochs.js';
 import { judgeClass, sitesNeeded } from './readiness.js';
 
 /**
  * How many more sites may be lost, be they the worst ones, with no loss of data or service. `whole` are the sites that
- * serve and are not being rebuilt. A write is only sure to outlive `faultTolerance` losses, however many sites are left.
+ * serve, are not being rebuilt and keep their volumes. A write is only sure to outlive `faultTolerance` losses, however
+ * many sites are left.
  */
 export function countToleratedFailures(
   plan: DeploymentPlanSpec,
@@ -32,7 +34,8 @@ export function toleratedFailuresOf(record: EpochsRecord, view: ClassView): numb
     const { plan, faultTolerance } = running;
     const rebuilding = view.reports.filter(({ epoch, backlog }) => epoch === plan.epoch && backlog?.rebuilding);
     const serving = judgeClass(running, view, true).sites.flatMap(({ region, holds }) => (holds ? region : []));
-    const whole = serving.filter((site) => !rebuilding.some(({ region }) => region === site));
+    const losing = podsLosingVolumes(view).filter(({ epoch }) => epoch === plan.epoch);
+    const whole = serving.filter((site) => ![...rebuilding, ...losing].some(({ region }) => region === site));
     return countToleratedFailures(plan, faultTolerance, whole);
   });
   return Math.min(...counts);

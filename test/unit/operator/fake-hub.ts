@@ -4,8 +4,15 @@ import { buildRecordSecret } from '../../../operator/objects/record-objects.js';
 
 const KINDS = [
   ...['regions', 'classes', 'buckets', 'accounts', 'plans', 'secrets', 'configMaps', 'nodes', 'pods', 'claims'],
-  ...['services', 'statefulSets', 'deployments', 'budgets'],
+  ...['services', 'statefulSets', 'deployments', 'budgets', 'volumes'],
 ];
+
+/** A JSON merge patch. */
+function merge(target, change) {
+  if (typeof change !== 'object') return change;
+  const merged = Object.entries({ ...target, ...change }).filter(([, value]) => value !== null);
+  return Object.fromEntries(merged.map(([key, value]) => [key, key in change ? merge(target?.[key], value) : value]));
+}
 
 function collectionOf(kind, given = []) {
   const items = new Map(given.map((item) => [item.metadata.name, item]));
@@ -19,6 +26,8 @@ function collectionOf(kind, given = []) {
     annotate: async ({ metadata }, annotations) => {
       metadata.annotations = { ...metadata.annotations, ...annotations };
     },
+    patch: async ({ metadata }, change) => void items.set(metadata.name, merge(items.get(metadata.name), change)),
+    isKindBeingDeleted: async () => false,
     remove: async ({ metadata }) => void items.delete(metadata.name),
     setFinalizer: async ({ metadata }, _, present) => present || items.delete(metadata.name),
   };
