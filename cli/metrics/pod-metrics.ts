@@ -1,3 +1,4 @@
+import type { StatsFs } from 'node:fs';
 import { statfs } from 'node:fs/promises';
 import { Counter, Histogram } from 'prom-client';
 import { plannedAccessOf, type ServedRequest } from '../../dataplane/gateway/served-request.js';
@@ -69,16 +70,17 @@ export function exportServer(exporter: Exporter, dataDirectory: string, status: 
 }
 
 export function exportVolume(exporter: Exporter, dataDirectory: string): void {
-  for (const [name, help, blocks] of [
-    ['size', "The size of its volume's file system.", 'blocks'],
-    ['free', 'What is left of that.', 'bavail'],
-  ] as const) {
-    exporter.add(`ramet_server_volume_${name}_bytes`, help, [], async () => {
+  const add = (name: string, help: string, read: (volume: StatsFs) => number | undefined): void =>
+    exporter.add(`ramet_server_volume_${name}`, help, [], async () => {
       // A failed disk must not take the other metrics with it.
       const volume = await statfs(dataDirectory).catch(() => undefined);
-      return [[{}, volume && volume[blocks] * volume.bsize]];
+      return [[{}, volume && read(volume)]];
     });
-  }
+  add('size_bytes', "The size of its volume's file system.", ({ blocks, bsize }) => blocks * bsize);
+  add('free_bytes', 'What is left of that.', ({ bavail, bsize }) => bavail * bsize);
+  // A file system with no fixed number of inodes says that it has none.
+  add('inodes', 'How many files that file system can hold.', ({ files }) => files || undefined);
+  add('free_inodes', 'What is left of those.', ({ files, ffree }) => (files > 0 ? ffree : undefined));
 }
 
 /** Gives what the gateway must call for each request. */

@@ -157,6 +157,28 @@ tests:
         eval_time: 6m
         exp_samples: [{ labels: '{pod="a"}', value: 1 }]
 
+  - name: inodes that run out with most bytes free, and a class that is full
+    interval: 1m
+    input_series:
+      - { series: 'ramet_server_volume_size_bytes{class="bad", pod="a"}', values: 100x10 }
+      - { series: 'ramet_server_volume_free_bytes{class="bad", pod="a"}', values: 90x10 }
+      - { series: 'ramet_server_volume_inodes{class="bad", pod="a"}', values: 1000x10 }
+      - { series: 'ramet_server_volume_free_inodes{class="bad", pod="a"}', values: 140x10 }
+      - { series: 'ramet_server_volume_inodes{class="good", pod="b"}', values: 1000x10 }
+      - { series: 'ramet_server_volume_free_inodes{class="good", pod="b"}', values: 160x10 }
+      - { series: 'ramet_class_condition{class="bad", condition="Full"}', values: 1x6 0x3 }
+      # A compaction takes room for a moment.
+      - { series: 'ramet_class_condition{class="good", condition="Full"}', values: 0x4 1 0x4 }
+    promql_expr_test:
+      - expr: count by (alertname, class) (ALERTS{alertname=~".*(Filling|Full)", alertstate="firing"})
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="RametInodesFilling", class="bad"}', value: 1 }
+          - { labels: '{alertname="RametClassFull", class="bad"}', value: 1 }
+      - expr: ALERTS{alertname="RametClassFull"}
+        eval_time: 8m
+        exp_samples: []
+
   - name: certificates that last 100 minutes
     interval: 1m
     input_series:

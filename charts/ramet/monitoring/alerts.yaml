@@ -106,7 +106,21 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The volume of {{ $labels.pod }} is over 85% full."
-          description: A server with a full volume stops serving. Give its Region more room, or delete objects.
+          description: A server with a full volume takes only deletes. Give its Region more room, or delete objects.
+      - alert: RametInodesFilling
+        expr: min by (class, region, pod) (ramet_server_volume_free_inodes / ramet_server_volume_inodes) < 0.15
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The volume of {{ $labels.pod }} has used over 85% of its inodes."
+          description: Each fragment takes one, however small. Give its Region more room, or delete objects.
+      - alert: RametClassFull
+        expr: max by (class) (ramet_class_condition{condition="Full"}) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "A volume of class {{ $labels.class }} is full, and takes only deletes."
+          description: Run `kubectl ramet status` to see which. Delete objects, or give its Region more room.
       - alert: RametDiskDamaged
         expr: sum by (class, region, pod) (increase(ramet_server_damaged_stripes_total[1h])) > 0
         labels: { severity: warning }
