@@ -1196,10 +1196,11 @@ spec:
                   description:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy.
-                    Progressing: data is moving to another plan or between replicas. Upgraded: it is at the newest
-                    feature level. CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency
-                    table of the chart. EdgesReady: every edge runs the rules of spec.replicationPolicy. SloMet:
-                    observed latencies are within spec.slo. Deleting: its deletion waits for something."
+                    ClaimsIntact: no claim of its servers is being deleted. Progressing: data is moving to another plan
+                    or between replicas. Upgraded: it is at the newest feature level. CertificateReady: the Secret for
+                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs
+                    the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: its
+                    deletion waits for something."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
