@@ -179,6 +179,16 @@ tests:
         eval_time: 8m
         exp_samples: []
 
+  - name: a claim is deleted with its pod, and one without
+    interval: 1m
+    input_series:
+      - { series: 'ramet_class_condition{class="replaced", condition="ClaimsIntact"}', values: 1 0 1 1 1 }
+      - { series: 'ramet_class_condition{class="bad", condition="ClaimsIntact"}', values: 1 0 0 0 0 }
+    promql_expr_test:
+      - expr: count by (class) (ALERTS{alertname="RametClaimDeleted", alertstate="firing"})
+        eval_time: 4m
+        exp_samples: [{ labels: '{class="bad"}', value: 1 }]
+
   - name: certificates that last 100 minutes
     interval: 1m
     input_series:

@@ -29,6 +29,14 @@ groups:
         annotations:
           summary: "Class {{ $labels.class }} may not survive the loss of one more site."
           description: Bring back or replace the sites that are down, and drain no node meanwhile.
+      - alert: RametClaimDeleted
+        # A claim that is deleted together with its pod is gone before this fires.
+        expr: max by (class) (ramet_class_condition{condition="ClaimsIntact"}) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "Servers of class {{ $labels.class }} lose their volumes when their pods next end."
+          description: Its ClaimsIntact condition names the pods. Delete them one site at a time, each after the last is rebuilt.
       - alert: RametSiteDown
         expr: max by (class, region) (ramet_class_site_ready) == 0
         for: 10m
