@@ -14,6 +14,7 @@ import { geoStorageClassSchema } from './geo-storage-class.js';
 import { memberClusterSchema } from './member-cluster.js';
 import { regionSchema } from './region.js';
 import { replicationPolicySchema } from './replication-policy.js';
+import { retainedBucketSchema } from './retained-bucket.js';
 
 type JsonSchema = { [keyword: string]: unknown; properties?: Record<string, JsonSchema> };
 
@@ -33,6 +34,8 @@ interface Resource {
   readonly schema: z.ZodType;
   /** Its name goes into label values. */
   readonly nameIsLabel?: boolean;
+  /** To delete one destroys data, so `kubectl delete ramet --all` must not take it along. */
+  readonly isUncategorized?: boolean;
   readonly columns: readonly Column[];
 }
 
@@ -122,6 +125,21 @@ const resources: readonly Resource[] = [
     ],
   },
   {
+    kind: 'RetainedBucket',
+    plural: 'retainedbuckets',
+    scope: 'Cluster',
+    schema: retainedBucketSchema,
+    isUncategorized: true,
+    columns: [
+      column('Class', '.spec.className'),
+      column('Kind', '.status.leftBy.kind'),
+      column('S3-name', '.status.bucketName'),
+      column('Objects', '.status.usage.objects', 'integer'),
+      column('Bytes', '.status.usage.bytes', 'integer'),
+      ...readyColumns,
+    ],
+  },
+  {
     kind: 'ReplicationPolicy',
     plural: 'replicationpolicies',
     scope: 'Cluster',
@@ -200,7 +218,8 @@ function buildDefinition(resource: Resource): Definition {
     additionalPrinterColumns: [...columns, column('Age', '.metadata.creationTimestamp', 'date')],
     schema: { openAPIV3Schema },
   };
-  const names = { kind, plural, singular: kind.toLowerCase(), shortNames, categories: ['ramet'] };
+  const categories = resource.isUncategorized ? undefined : ['ramet'];
+  const names = { kind, plural, singular: kind.toLowerCase(), shortNames, categories };
   return {
     apiVersion: 'apiextensions.k8s.io/v1',
     kind: 'CustomResourceDefinition',

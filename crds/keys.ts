@@ -36,6 +36,11 @@ export type KeysStatus = z.infer<typeof keysStatusSchema>;
 
 /** What the status of a Bucket and of an Account have in common. */
 export const grantStatusSchema = z.strictObject({
+  dataId: z
+    .string()
+    .max(340)
+    .optional()
+    .describe('What its objects are stored under, where a gift of retained data has made that other than its name.'),
   keys: keysStatusSchema.optional().describe('The keys that work.'),
   conditions: conditionsSchema
     .optional()

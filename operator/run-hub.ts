@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { MemberController } from './clusters/member-controller.js';
 import { Members } from './clusters/members.js';
+import { withoutRevoked } from './clusters/revoked.js';
 import { Solver } from './control/solver.js';
 import { BetterPlanController } from './controllers/better-plan-controller.js';
 import { BucketController } from './controllers/bucket-controller.js';
@@ -14,6 +15,7 @@ import { LeaderController } from './controllers/leader-controller.js';
 import { viewClass } from './controllers/observe.js';
 import { reconcilePolicy } from './controllers/policy-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
+import { RetainedController } from './controllers/retained-controller.js';
 import { RoundTripController } from './controllers/round-trip-controller.js';
 import { StatusController } from './controllers/status-controller.js';
 import type { HubObjects } from './controllers/watches.js';
@@ -52,6 +54,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     new WorkQueue(reconcile, { name, retryMaxMs, signal: context.signal, log });
   const classes = new ClassController(context);
   const buckets = new BucketController(context, new HubLedger(context));
+  const retained = new RetainedController(context);
   const betterPlans = new BetterPlanController(context);
   const clocks = new ClockController(context);
   const leaders = new LeaderController(context);
@@ -61,9 +64,11 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const links = runHubLinks(context, api, (member) => context.members.reportOf(member)?.links, log);
   const members = new MemberController(context, links);
   const roundTrips = new RoundTripController(context, links);
+  const retainedQueue = queue('retained', 2000, (name) => retained.reconcile(name));
   return {
     classes: queue('class', 5000, (name) => classes.reconcile(name)),
-    buckets: queue('bucket', 2000, (name) => buckets.reconcile(name)),
+    // Whatever changes the retained data is a step of the ledger.
+    buckets: queue('bucket', 2000, (name) => buckets.reconcile(name).finally(() => retainedQueue.add(name))),
     betterPlans: queue('better plan', 600_000, (name) => betterPlans.reconcile(name)),
     clocks: queue('clock', 5000, (name) => clocks.reconcile(name)),
     leaders: queue('leader', 500, (name) => leaders.reconcile(name)),
@@ -105,8 +110,10 @@ function routeChanges(context: Context, queues: Queues): () => void {
   cluster.policies.onChange(({ metadata }) => queues.policies.add(metadata.name));
   hub.memberClusters.onChange(({ metadata }) => queues.members.add(metadata.name));
   hub.memberClusters.onChange(allRegions);
+  hub.retainedBuckets.onChange(({ spec }) => queues.buckets.add(spec.className));
   return (): void => {
     for (const { metadata } of cluster.classes.list()) onClass(metadata.name);
+    for (const { spec } of hub.retainedBuckets.list()) queues.buckets.add(spec.className);
     resyncOwn();
     allRegions();
     for (const { metadata } of cluster.policies.list()) queues.policies.add(metadata.name);
@@ -130,24 +137,35 @@ function createTick(context: Context, queues: Queues): () => void {
       if (buckets.some((it) => isGranted(it) && hasOverdueKeys(it.keys, clusterClock.nowMs())))
         queues.buckets.add(name);
       const { pods, reports } = viewClass(context, name);
-      seen.set(name, digestOf([pods, reports.map(steadyPartOf), members.digestOf(name), progress.get(name)]));
+      seen.set(
+        name,
+        digestOf([
+          pods,
+          reports.map(steadyPartOf),
+          members.digestOf(name),
+          progress.get(name),
+          records.isDoubted(name),
+        ]),
+      );
       if (seen.get(name) === lastSeen.get(name)) continue;
       queues.buckets.add(name);
       queues.classes.add(name);
     }
     lastSeen = seen;
-    for (const name of members.names()) queues.members.add(name);
+    for (const { metadata } of context.hub.memberClusters.list()) queues.members.add(metadata.name);
     queues.roundTrips.add(OPERATOR_NAME);
   };
 }
 
 /** What the operator does in the cluster that holds the resources, which may be the only one. */
 export function runHub(local: LocalContext, hub: HubObjects, term: string, api: ApiClient, log: Logger): Duties {
+  const awaiting: Context['awaiting'] = new Map();
+  const memberClusters = withoutRevoked({ records: local.records, awaiting }, hub.memberClusters);
   const context: Context = {
     ...local,
     hub,
-    members: new Members(hub.memberClusters, local.settings.namespace, term),
-    awaiting: new Map(),
+    members: new Members(memberClusters, local.settings.namespace, term),
+    awaiting,
     ledgerRefusals: new Map(),
     disruptions: new Map(),
     progress: new Map(),

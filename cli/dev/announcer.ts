@@ -51,6 +51,7 @@ export class Announcer {
         edges: parts.flatMap(({ edges }) => edges),
         buckets: parts.flatMap(({ buckets }) => buckets),
         accounts: parts.flatMap(({ accounts }) => accounts),
+        retainedBuckets: parts.flatMap(({ retainedBuckets }) => retainedBuckets),
         processes,
       };
       await (progress.some(({ isChanging }) => isChanging) ? this.#announceMidway(ready) : this.#announce(ready));

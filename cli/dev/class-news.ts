@@ -1,12 +1,12 @@
-import { describeId } from '../../operator/decisions/bucket-identity.js';
-import { isGranted } from '../../operator/decisions/bucket-ledger.js';
+import { claimIdOf, describeId } from '../../operator/decisions/bucket-identity.js';
+import { type BucketEntry, isGranted } from '../../operator/decisions/bucket-ledger.js';
 import { idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { judgeKeyRing } from '../../operator/decisions/key-ring.js';
+import { retainedName } from '../../operator/decisions/retained.js';
 import type { Verdict } from '../../operator/decisions/verdict.js';
 import type { ClassStanding } from './class-progress.js';
 import type { WantedClass } from './decide-edit.js';
-import { isDeleted } from './follow-buckets.js';
 import { say } from './say.js';
 
 /** Tells the user what becomes of one class, each thing once. */
@@ -40,7 +40,7 @@ export class ClassNews {
   }
 
   tellWaitingRotations(record: ClassRecord, wanted: WantedClass): void {
-    const rings = new Map(record.buckets.filter(isGranted).map(({ id, keys }) => [id, keys]));
+    const rings = new Map(record.buckets.filter(isGranted).map((entry) => [claimIdOf(entry), entry.keys]));
     const waits = wanted.claimants.flatMap((claimant) => {
       const ring = rings.get(idOf(claimant));
       const verdict = ring && judgeKeyRing(ring, claimant.spec.keys.generation);
@@ -50,19 +50,24 @@ export class ClassNews {
     this.#toldWaits = new Set(waits);
   }
 
-  tellBuckets(before: ClassRecord, record: ClassRecord, wanted: WantedClass): void {
+  tellBuckets(before: ClassRecord, record: ClassRecord): void {
     if (before === record) return;
-    const phases = new Map(record.buckets.map(({ id, phase }) => [id, phase]));
-    const deleted = new Set(wanted.claimants.filter(isDeleted).map(idOf));
-    for (const { id, phase } of before.buckets.filter((entry) => entry.phase !== phases.get(entry.id))) {
-      const now = phases.get(id);
-      if (now === undefined) say(`${describeId(id)} is deleted, with its objects.`);
-      else if (now === 'Purging') say(`Deleting the objects of ${describeId(id)}.`);
-      else if (now === 'Released' && phase !== 'Releasing') {
-        const asksDelete = wanted.geoClass.spec.reclaimPolicy === 'Delete' && !deleted.has(id);
-        const hint = asksDelete ? ' To destroy them, list it with a metadata.deletionTimestamp.' : '';
-        say(`${describeId(id)} is closed. Its objects are kept, and come back with it.${hint}`);
-      }
+    const phases = new Map(before.buckets.map(({ id, phase }) => [id, phase]));
+    const left = new Set(record.buckets.map(({ id }) => id));
+    const known = new Set(before.retained?.map(({ id }) => id));
+    const describe = ({ id, claimId }: BucketEntry): string =>
+      describeId(claimIdOf(before.retained?.find((it) => it.id === id) ?? { id, claimId }));
+    for (const entry of record.buckets) {
+      if (entry.phase === 'Purging' && phases.get(entry.id) !== 'Purging')
+        say(`Deleting the objects of ${describe(entry)}.`);
+    }
+    for (const entry of before.buckets) {
+      if (entry.isPurged && !left.has(entry.id)) say(`${describe(entry)} is deleted, with its objects.`);
+    }
+    for (const entry of (record.retained ?? []).filter(({ id }) => !known.has(id))) {
+      const name = retainedName(this.#name, entry);
+      const hint = `To destroy them, list RetainedBucket "${name}" with a metadata.deletionTimestamp.`;
+      say(`${describeId(claimIdOf(entry))} is closed. Its objects are kept, and come back with it. ${hint}`);
     }
   }
 }

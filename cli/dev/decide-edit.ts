@@ -1,18 +1,19 @@
 import assert from 'node:assert/strict';
-import type { Account } from '../../crds/account.js';
-import type { Bucket } from '../../crds/bucket.js';
 import { API_VERSION } from '../../crds/common.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { GENERATION_MESSAGE } from '../../crds/keys.js';
 import { type Region, regionSchema } from '../../crds/region.js';
 import type { Solver } from '../../operator/control/solver.js';
-import { isGranted, refuseKind, refuseNamespace } from '../../operator/decisions/bucket-ledger.js';
+import { refuseKind, refuseNamespace } from '../../operator/decisions/bucket-admission.js';
+import { claimIdOf } from '../../operator/decisions/bucket-identity.js';
+import { isGranted } from '../../operator/decisions/bucket-ledger.js';
 import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import { type ClassRecord, createRecord, type RunningPlan } from '../../operator/decisions/class-record.js';
 import { decideFirstPlan } from '../../operator/decisions/decide-plan.js';
 import { judgeResidency, reviewResidency } from '../../operator/decisions/edge-residency.js';
 import { allServersOf } from '../../operator/decisions/epochs.js';
 import { NO_VOLUMES, type SiteVolumes } from '../../operator/decisions/follow-regions.js';
+import { retainedName } from '../../operator/decisions/retained.js';
 import { type ClassInputs, needsSearch, reviewClass } from '../../operator/decisions/review-class.js';
 import { findPolicy } from '../../operator/decisions/review-policy.js';
 import { mainTable, namedRegions, resolveRegions } from '../../optimizer/class-regions.js';
@@ -23,7 +24,7 @@ import { type Problem, quote } from '../../optimizer/problem.js';
 import { BadInputError, CommandError, NoPlanError } from '../errors.js';
 import { joinMessages, type Manifests } from '../manifests/load-manifests.js';
 import { findCertificate } from './certificates.js';
-import { isDeleted } from './follow-buckets.js';
+import { isDeleted, type ListedBuckets } from './follow-buckets.js';
 
 /** Why a class may not yet have the plan that its files ask for, with nothing wrong. */
 const ON_THE_WAY: readonly string[] = ['Planning', 'Migrating', 'Queued'];
@@ -39,9 +40,8 @@ export interface Asked {
   readonly result: PlanResult | undefined;
 }
 
-export interface WantedClass {
+export interface WantedClass extends ListedBuckets {
   readonly geoClass: GeoStorageClass;
-  readonly claimants: readonly (Bucket | Account)[];
   /** What to start with, if the class has never run. */
   readonly running: RunningPlan;
   /** Absent where the files cannot be taken. */
@@ -121,7 +121,9 @@ async function decidePlan(
 /** The API server's rules. Without the first, a bucket would seem to have lost its objects. */
 function refuseForbiddenChanges(claimants: readonly Claimant[], records: ReadonlyMap<string, ClassRecord>): void {
   const homes = new Map(
-    [...records].flatMap(([className, record]) => record.buckets.filter(isGranted).map(({ id }) => [id, className])),
+    [...records].flatMap(([className, record]) =>
+      record.buckets.filter(isGranted).map((entry) => [claimIdOf(entry), className]),
+    ),
   );
   const messages = claimants.flatMap((claimant) => {
     const { kind, metadata, spec } = claimant;
@@ -131,7 +133,11 @@ function refuseForbiddenChanges(claimants: readonly Claimant[], records: Readonl
       const fix = `Set it back to ${quote(home)}, make another ${kind} of the other class and copy the objects.`;
       return [`${subject}: spec.className: It cannot be changed. ${fix}`];
     }
-    const generation = records.get(home)?.buckets.find((entry) => entry.id === id)?.keys.generation ?? 0;
+    const { buckets = [], retained = [] } = records.get(home) ?? {};
+    const ring =
+      buckets.find((it) => claimIdOf(it) === id)?.keys ??
+      retained.find((it) => claimIdOf(it) === id && !it.heirId)?.keys?.ring;
+    const generation = ring?.generation ?? 0;
     if (spec.keys.generation >= generation) return [];
     return [`${subject}: spec.keys.generation: It ${GENERATION_MESSAGE}. Set it to ${generation} or more.`];
   });
@@ -180,7 +186,13 @@ export async function decideEdit(
       if (outside) warnings.push(`GeoStorageClass ${quote(name)}: ${outside.message}`);
     }
     const certificate = findCertificate(geoClass, manifests);
-    wanted.push({ geoClass, claimants, running, asked, certificatePem: certificate.pem });
+    const retainedBuckets = manifests.retainedBuckets.filter(({ spec }) => spec.className === name);
+    const retainedNames = new Set(before?.retained?.map((entry) => retainedName(name, entry)));
+    for (const { metadata } of retainedBuckets.filter((it) => !retainedNames.has(it.metadata.name))) {
+      const cause = `Class ${quote(name)} has no RetainedBucket ${quote(metadata.name)}, or has it no more.`;
+      warnings.push(`${cause} Remove it from the files, or take its name from the ready file.`);
+    }
+    wanted.push({ geoClass, claimants, retainedBuckets, running, asked, certificatePem: certificate.pem });
     if (certificate.warning) warnings.push(certificate.warning);
     for (const claimant of claimants.filter((it) => !isDeleted(it))) {
       const id = idOf(claimant);

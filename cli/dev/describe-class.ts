@@ -1,13 +1,14 @@
 import { API_VERSION } from '../../crds/common.js';
-import { shownCredentials } from '../../operator/decisions/bucket-identity.js';
+import { claimIdOf, shownCredentials } from '../../operator/decisions/bucket-identity.js';
 import { isGranted } from '../../operator/decisions/bucket-ledger.js';
 import { type Claimant, idOf } from '../../operator/decisions/claimant.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { describeKeyRing } from '../../operator/decisions/key-ring.js';
+import { describeRetained, retainedName } from '../../operator/decisions/retained.js';
 import { httpsId, LOOPBACK, portOf, traceId } from './ports.js';
 import type { Ready, ReadyAccount, ReadyBucket, ReadyCredential, ReadyGateway } from './ready-file.js';
 
-export type ReadyClass = Pick<Ready, 'plans' | 'gateways' | 'edges' | 'buckets' | 'accounts'>;
+export type ReadyClass = Pick<Ready, 'plans' | 'gateways' | 'edges' | 'buckets' | 'accounts' | 'retainedBuckets'>;
 
 function toCredential({ accessKeyId, secretAccessKey }: ReadyCredential): ReadyCredential {
   return { accessKeyId, secretAccessKey };
@@ -27,7 +28,7 @@ function describeGateway(record: ClassRecord, region: string): ReadyGateway {
 export function describeClass(record: ClassRecord, claimants: readonly Claimant[]): ReadyClass {
   const { plan } = record.running;
   const { className } = plan;
-  const entries = new Map(record.buckets.filter(isGranted).map((entry) => [entry.id, entry]));
+  const entries = new Map(record.buckets.filter(isGranted).map((entry) => [claimIdOf(entry), entry]));
   const buckets: ReadyBucket[] = [];
   const accounts: ReadyAccount[] = [];
   for (const claimant of claimants) {
@@ -50,5 +51,10 @@ export function describeClass(record: ClassRecord, claimants: readonly Claimant[
     })),
     buckets,
     accounts,
+    retainedBuckets: (record.retained ?? []).map((entry) => ({
+      name: retainedName(className, entry),
+      className,
+      ...describeRetained(entry),
+    })),
   };
 }

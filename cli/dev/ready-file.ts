@@ -3,6 +3,7 @@ import { access, constants, mkdir, rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { DeploymentPlan } from '../../crds/deployment-plan.js';
 import type { KeysStatus } from '../../crds/keys.js';
+import type { RetainedBucketStatus } from '../../crds/retained-bucket.js';
 import { writeFileDurably } from '../../dataplane/storage/durable-file.js';
 import { messageOf } from '../../operator/error-message.js';
 import { BadInputError } from '../errors.js';
@@ -39,6 +40,11 @@ export interface ReadyBucket extends ReadyAccount {
   readonly readOnly?: ReadyCredential;
 }
 
+export interface ReadyRetainedBucket extends Omit<RetainedBucketStatus, 'conditions'> {
+  readonly name: string;
+  readonly className: string;
+}
+
 export interface ReadyProcess {
   readonly region: string;
   readonly pid: number;
@@ -53,6 +59,7 @@ export interface Ready {
   readonly edges: readonly ReadyEdge[];
   readonly buckets: readonly ReadyBucket[];
   readonly accounts: readonly ReadyAccount[];
+  readonly retainedBuckets: readonly ReadyRetainedBucket[];
   readonly processes: readonly ReadyProcess[];
 }
 

@@ -38,7 +38,7 @@ export interface ClassSurroundings {
 }
 
 function isSettled({ phase, keys }: BucketEntry): boolean {
-  return phase === 'Released' || phase === 'Barred' || (phase === 'Active' && keys.awaitedRevision === undefined);
+  return phase === 'Barred' || (phase === 'Active' && keys.awaitedRevision === undefined);
 }
 
 /** Does for one class what the operator's controllers do, with their decisions. Its record must be open. */
@@ -125,18 +125,20 @@ export class RunningClass {
     const { reclaimPolicy, allowedNamespaces } = this.wanted.geoClass.spec;
     const input = { reclaimPolicy, allowedNamespaces, classReady: health.ready.holds, view, nowMs: Date.now() };
     await records.update(this.#name, (record) => ({
-      ...followBuckets(record, this.wanted.claimants, this.#announcedGenerations, input),
+      ...followBuckets(record, this.wanted, this.#announcedGenerations, input),
       ...(move && { leader: move.to }),
       repair,
     }));
     if (move) say(`Class "${this.#name}": ${move.message}`);
     if (wakeMessage) say(`Class "${this.#name}": ${wakeMessage}`);
     this.#news.tellConvergence(converged, backlog?.objects ?? 0);
-    this.#news.tellBuckets(before, this.#record, this.wanted);
+    this.#news.tellBuckets(before, this.#record);
     this.#news.tellWaitingRotations(this.#record, this.wanted);
     const { isChanging, isBusy } = await this.#changes.step(this.wanted, view);
 
-    const isAtRest = this.#record === before && before.buckets.every(isSettled);
+    // Until the search has ended, a new Bucket has no entry to be unsettled.
+    const hasAll = before.isSearched === true || before.buckets.length >= this.wanted.claimants.length;
+    const isAtRest = this.#record === before && hasAll && before.buckets.every(isSettled);
     return { ...progress, serves: progress.serves && isAtRest && !isBusy, isChanging };
   }
 

@@ -3,6 +3,7 @@ import type { Bucket } from '../../crds/bucket.js';
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { Region } from '../../crds/region.js';
 import type { ReplicationPolicy } from '../../crds/replication-policy.js';
+import type { RetainedBucket } from '../../crds/retained-bucket.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
 import { describeProblem, type FieldPath, formatPath, type Problem, quote } from '../../optimizer/problem.js';
 import { BadInputError } from '../errors.js';
@@ -22,6 +23,7 @@ export interface Manifests {
   readonly classes: readonly GeoStorageClass[];
   readonly buckets: readonly Bucket[];
   readonly accounts: readonly Account[];
+  readonly retainedBuckets: readonly RetainedBucket[];
   /** Their rules compile. */
   readonly policies: readonly ReplicationPolicy[];
   /** By name: the `data` of the Secrets that classes name in `spec.s3.tlsSecretName`. */
@@ -95,7 +97,7 @@ class Collector {
   checkClassNames(): void {
     const names = this.ofKind('GeoStorageClass').map(({ metadata }) => metadata.name);
     for (const { resource, locate } of this.found.values()) {
-      if (!isNamespaced(resource) || names.includes(resource.spec.className)) continue;
+      if (!('className' in resource.spec) || names.includes(resource.spec.className)) continue;
       const nearest = this.errors.length < MESSAGES_MAX ? nearestName(resource.spec.className, names) : undefined;
       const cause = `The files hold no GeoStorageClass named ${quote(resource.spec.className)}.`;
       const fix = nearest ? `Did you mean ${quote(nearest)}?` : 'Add its file with -f.';
@@ -162,6 +164,7 @@ export async function loadManifests(paths: readonly string[]): Promise<Manifests
     classes: collector.ofKind('GeoStorageClass'),
     buckets: collector.ofKind('Bucket'),
     accounts: collector.ofKind('Account'),
+    retainedBuckets: collector.ofKind('RetainedBucket'),
     policies: collector.ofKind('ReplicationPolicy'),
     tlsSecrets,
     notes: collector.notes,

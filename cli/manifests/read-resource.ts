@@ -5,6 +5,7 @@ import { API_GROUP, API_VERSION } from '../../crds/common.js';
 import { geoStorageClassSchema } from '../../crds/geo-storage-class.js';
 import { regionSchema } from '../../crds/region.js';
 import { replicationPolicySchema } from '../../crds/replication-policy.js';
+import { retainedBucketSchema } from '../../crds/retained-bucket.js';
 import { nearestName } from '../../optimizer/nearest-name.js';
 import { type FieldPath, listNames, quote } from '../../optimizer/problem.js';
 import { checkSchema, type FieldProblem } from './check-schema.js';
@@ -16,6 +17,7 @@ const SCHEMAS = {
   Bucket: bucketSchema,
   Account: accountSchema,
   ReplicationPolicy: replicationPolicySchema,
+  RetainedBucket: retainedBucketSchema,
 } as const;
 const KINDS: readonly string[] = Object.keys(SCHEMAS);
 const SERVER_FIELDS: readonly string[] = ['status', 'metadata/selfLink', 'metadata/managedFields'];

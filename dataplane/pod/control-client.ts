@@ -6,6 +6,7 @@ import { describeReadable, levelOfFormat } from '../../proto/feature-level.js';
 import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import type { Log } from '../ports/ports.js';
 import { describePlan } from '../transport/greeting.js';
+import { HeldRecord } from './held-record.js';
 import { OperatorLink, type PodStatus } from './operator-link.js';
 import { CONFIGURATION_FILE, type PodSettings } from './pod-settings.js';
 
@@ -34,6 +35,7 @@ function withEvenShares(configuration: Configuration): Configuration {
 
 /** A pod's configuration: first from its file, so that it starts with the operator down, and then from the watch. */
 export class ControlClient {
+  readonly heldRecord: HeldRecord;
   readonly #link: OperatorLink;
   readonly #log: Log;
   #configuration: Configuration;
@@ -46,6 +48,7 @@ export class ControlClient {
   constructor(settings: PodSettings, log: Log) {
     const text = readFileSync(join(settings.configurationDirectory, CONFIGURATION_FILE), 'utf8');
     this.#log = log;
+    this.heldRecord = new HeldRecord(log);
     this.#configuration = withEvenShares(Configuration.fromJSON(unpackJson(text)));
     checkFormat(this.#configuration);
     this.#classLevel = this.#configuration.featureLevel ?? 0;
@@ -86,7 +89,7 @@ export class ControlClient {
   watch(status: () => PodStatus, onChange: (configuration: Configuration) => void): void {
     this.#onChange = onChange;
     this.#link.watch({
-      status: () => ({ ...status(), revision: this.#configuration.revision }),
+      status: () => ({ ...status(), revision: this.#configuration.revision, laterRecord: this.heldRecord.laterRecord }),
       onMessage: (configuration): void => {
         if (this.#adopt(configuration)) onChange(this.#configuration);
         if (this.#classLevel > (this.#configuration.featureLevel ?? 0)) this.#onLevelAhead?.();
@@ -106,8 +109,10 @@ export class ControlClient {
   }
 
   /** An operator that has lost its records must not take a pod back to an epoch that has ended. */
-  #adopt(configuration: Configuration): boolean {
+  #adopt({ recordCopy, ...configuration }: Configuration): boolean {
     checkFormat(configuration);
+    this.#isCurrent = this.heldRecord.take(recordCopy);
+    if (!this.#isCurrent) return false;
     const known = this.#configuration;
     for (const epoch of configuration.epochs) {
       const running = known.epochs.find(({ number }) => number === epoch.number);

@@ -4,6 +4,7 @@ import type { Account, Bucket, Epoch } from '../../proto/generated/ramet/v1/cont
 import { fragmentPodId, podId } from '../../proto/seats.js';
 import { Expirer } from '../housekeeping/expirer.js';
 import { Purger } from '../housekeeping/purger.js';
+import { Surveyor } from '../housekeeping/surveyor.js';
 import { createAcceptorNode } from '../node/acceptor-node.js';
 import { createFragmentNode } from '../node/fragment-node.js';
 import { createKeyLookupNode } from '../node/key-lookup-node.js';
@@ -23,6 +24,13 @@ const NODES: Readonly<Record<ServerRole, (options: ServerOptions) => ServerNode>
   'key-lookup': createKeyLookupNode,
   'fragment-server': createFragmentNode,
 };
+
+interface Running {
+  readonly node: ServerNode;
+  readonly purger: Purger | undefined;
+  readonly surveyor: Surveyor | undefined;
+  readonly end: () => void;
+}
 
 interface Home {
   readonly id: string;
@@ -69,7 +77,7 @@ class ServerPod implements RunningPod {
   readonly #home: Home;
   readonly #volume: VolumeKeeper;
   readonly #finished: Promise<void>;
-  #running: { readonly node: ServerNode; readonly purger: Purger | undefined; readonly end: () => void } | undefined;
+  #running: Running | undefined;
 
   constructor(settings: ServerSettings, context: PodContext, home: Home) {
     this.className = context.control.configuration.className;
@@ -78,11 +86,13 @@ class ServerPod implements RunningPod {
     this.#settings = settings;
     this.#context = context;
     this.#volume = new VolumeKeeper(settings.dataDirectory, context.control, context.log);
+    context.control.heldRecord.load(settings.dataDirectory);
     context.control.watch(
       () => this.status(),
       (configuration) => {
         this.#running?.node.epochs.reconfigure(configuration);
         this.#running?.purger?.followMarks();
+        if (this.#running) void context.control.heldRecord.store(settings.dataDirectory);
       },
     );
     const owner = { className: this.className, site: home.id, plan: home.plan };
@@ -102,7 +112,7 @@ class ServerPod implements RunningPod {
   }
 
   status(): PodStatus {
-    const { node, purger } = this.#running ?? {};
+    const { node, purger, surveyor } = this.#running ?? {};
     return {
       role: this.#settings.role,
       serverId: this.#home.id,
@@ -115,6 +125,7 @@ class ServerPod implements RunningPod {
       ...(node ? standingHealth(node.standing()) : this.#volume.fault),
       liveSites: node ? liveSitesOf(node.epochs.home) : [],
       purgedBuckets: purger?.purgedIds ?? [],
+      findings: surveyor?.findings,
     };
   }
 
@@ -146,7 +157,10 @@ class ServerPod implements RunningPod {
           onDiskFailure: fail,
         });
         const { epochs, objects } = node;
-        this.#running = { node, purger: objects && new Purger({ epochs, objects }, markedIds), end };
+        const purger = objects && new Purger({ epochs, objects }, markedIds);
+        const surveyor = objects && new Surveyor({ epochs, objects }, () => control.configuration);
+        this.#running = { node, purger, surveyor, end };
+        void control.heldRecord.store(this.#settings.dataDirectory);
         if (objects) new Expirer({ epochs, objects }, (ownerId) => owners().some(({ id }) => id === ownerId));
         log.info({ directory: this.#settings.dataDirectory }, 'opened the volume');
       });

@@ -35,6 +35,8 @@ export function objectKey(bucketId: string, key = ''): Buffer {
 
 export const ALL_OBJECTS: Buffer = Buffer.from('o');
 
+export const ALL_UPLOADS: Buffer = Buffer.from('u');
+
 export function isObjectKey(key: Uint8Array): boolean {
   return key[0] === ALL_OBJECTS[0];
 }

@@ -1,5 +1,5 @@
-import { claimsOf } from '../controllers/bucket-controller.js';
 import { BudgetKeeper } from '../controllers/budget-keeper.js';
+import { claimsOf } from '../controllers/claims.js';
 import { judgeOwnCertificate } from '../controllers/class-certificate.js';
 import { type LocalContext, ofClass } from '../controllers/context.js';
 import { dismantle } from '../controllers/dismantle.js';
@@ -8,7 +8,9 @@ import { keepVolumes } from '../controllers/retention.js';
 import { SiteController } from '../controllers/site-controller.js';
 import { isRolledOut } from '../controllers/upgrade.js';
 import { deleteRetiredVolumes, knowsEveryVolume, observeSites } from '../controllers/volumes.js';
-import { type Admission, type BucketClaim, refuseNamespace } from '../decisions/bucket-ledger.js';
+import { refuseNamespace } from '../decisions/bucket-admission.js';
+import { claimIdOf } from '../decisions/bucket-identity.js';
+import type { Admission, BucketClaim } from '../decisions/bucket-ledger.js';
 import { goesBack } from '../decisions/catch-up.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { closedOrder, type DisruptionOrder } from '../decisions/disruption-turns.js';
@@ -28,7 +30,7 @@ function follows(own: ClassRecord | undefined, offered: Lineage | undefined): bo
 
 /** The hub takes a claim that is left out for gone, so those that it has granted come first, and then those that it may. */
 export function chooseClaims(claims: readonly BucketClaim[], record: ClassRecord, admission: Admission): BucketClaim[] {
-  const entries = new Set(record.buckets.map(({ id }) => id));
+  const entries = new Set(record.buckets.map(claimIdOf));
   const rank = ({ id }: BucketClaim): number =>
     entries.has(id) ? 0 : 1 + Number(refuseNamespace(id, '', admission) !== undefined);
   return claims.toSorted((a, b) => rank(a) - rank(b) || a.createdMs - b.createdMs).slice(0, CLAIMS_MAX);

@@ -23,6 +23,7 @@ import {
 import { labelOf } from '../objects/names.js';
 import { orderFor } from './orders.js';
 import { receiptOf } from './report.js';
+import { isRevoked } from './revoked.js';
 import { EXCHANGE_FORMAT_VERSION } from './share.js';
 
 const ACKNOWLEDGE_INTERVAL_MS: number = 1500;
@@ -49,6 +50,14 @@ export class MemberController {
     const { hub, settings } = this.#context;
     const member = hub.memberClusters.get(name);
     if (member === undefined || member.metadata.deletionTimestamp !== undefined) return this.#revoke(name);
+    if (isRevoked(this.#context, member.metadata.uid)) {
+      await this.#revoke(name);
+      const cause = 'This MemberCluster was deleted, and has come back with a backup of the hub. It stays revoked.';
+      return this.#report(
+        member,
+        no('Revoked', `${cause} Delete it. To admit the cluster again, then run "ramet join ${name}".`),
+      );
+    }
     if (name === settings.clusterName) {
       const fix = 'Delete this, and give the member another name.';
       return this.#report(member, no('NameTaken', `"${name}" is the hub's own clusterName. ${fix}`));
@@ -166,7 +175,8 @@ export class MemberController {
       term: members.term,
       regions,
       classes,
-      links: this.#links.shareFor(name),
+      // A member trusts the authority that it is offered, and one that is ahead may know this one to be revoked.
+      links: members.reportOf(name) && !classes.some((it) => it.wantsRecord) ? this.#links.shareFor(name) : undefined,
     };
     await cluster.secrets.ensure(buildIndexSecret(member, index));
     const kept = [credentialName(name), shareName(name), ...readable.map((className) => shareName(name, className))];

@@ -56,6 +56,10 @@ export class Members {
     return this.#resources.list().map(({ metadata }) => metadata.name);
   }
 
+  uids(): string[] {
+    return this.#resources.list().map(({ metadata }) => metadata.uid ?? '');
+  }
+
   has(cluster: string): boolean {
     return this.#resources.get(cluster) !== undefined;
   }
@@ -64,7 +68,7 @@ export class Members {
   reportOf(cluster: string): MemberReport | undefined {
     const { report, heardAtMs = 0 } = this.#hearings.get(cluster) ?? {};
     const isFresh = performance.now() - heardAtMs < UNHEARD_AFTER_MS;
-    return typeof report === 'object' && report.term === this.term && isFresh ? report : undefined;
+    return typeof report === 'object' && report.term === this.term && isFresh && this.has(cluster) ? report : undefined;
   }
 
   /** Whatever the member has under this name, which may be ahead of the hub, or another class altogether. */

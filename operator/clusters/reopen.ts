@@ -12,6 +12,7 @@ import { no, type Verdict } from '../decisions/verdict.js';
 import { objectName } from '../objects/names.js';
 import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
 import { awaitAnswers, type Learned } from './await-answers.js';
+import { confirmRecord } from './confirm.js';
 
 const CAUGHT_UP: string = 'The hub was behind a member, and goes on from its record.';
 
@@ -30,7 +31,7 @@ function findCopies(context: Context, className: string): ClassRecord[] {
   const copies = plans
     .flatMap((plan) => readDeploymentPlan(plan) ?? [])
     .filter((it) => it.running.plan.className === className);
-  return copies.map((copy) => ({ ...createRecord(copy.running, featureLevelOf(copy)), ...copy }));
+  return copies.map((copy) => ({ ...createRecord(copy.running, featureLevelOf(copy)), ...copy, isSearched: false }));
 }
 
 /** The volumes may be those of either, so a person must choose. A member that runs the record settles it. */
@@ -116,9 +117,12 @@ export async function reopen(context: Context, className: string): Promise<Verdi
   if (records.get(className) !== undefined) {
     await records.update(className, (record) => learn(context, record).record);
     await records.restore(className);
-    return undefined;
+    return confirmRecord(context, className);
   }
+  records.doubt(className, true);
   const wait = await open(context, className);
+  // A class that has never run has no pods that could know better.
+  if (records.get(className) === undefined) records.doubt(className, false);
   if (wait === undefined) awaiting.delete(className);
   else awaiting.set(className, wait);
   return wait?.verdict;

@@ -1,11 +1,12 @@
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
-import { DNS_LABEL_PATTERN, dnsLabelSchema, REGIONS_MAX } from '../../crds/common.js';
+import { dnsLabelSchema, REGIONS_MAX } from '../../crds/common.js';
 import { REPORT_LENGTH_MAX } from '../../crds/member-cluster.js';
 import { compressText, expandText } from '../../proto/compressed-text.js';
 import { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import { tidyReport, tidyText } from '../control/tidy-report.js';
-import { BUCKETS_MAX } from '../decisions/bucket-ledger.js';
+import { BUCKETS_MAX } from '../decisions/bucket-admission.js';
+import { CLAIM_ID_PATTERN, DATA_ID_PATTERN } from '../decisions/bucket-identity.js';
 import type { Role } from '../decisions/servers.js';
 import { linkStandingSchema } from '../links/exchange.js';
 import { EXCHANGE_FORMAT_VERSION } from './share.js';
@@ -70,15 +71,16 @@ const podReportSchema = z.codec(z.string(), z.custom<PodReport>(), {
   encode: (report) => Buffer.from(PodReport.encode(report).finish()).toString('base64'),
 });
 
-const NAMESPACE: string = DNS_LABEL_PATTERN.source.slice(1, -1);
 const claimSchema = z.object({
-  id: z
-    .string()
-    .max(328)
-    .regex(new RegExp(`^(account:)?${NAMESPACE}/[a-z0-9][-.a-z0-9]*$`)),
+  id: z.string().max(328).regex(CLAIM_ID_PATTERN),
   uid: z.uuid(),
   knownName: z.string().max(63).optional(),
+  knownDataId: z.string().max(340).regex(DATA_ID_PATTERN).optional(),
   deleting: z.boolean(),
+  isHeld: z.boolean().optional(),
+  namespace: z.object({ mark: z.string().max(8), createdMs: count }).optional(),
+  proof: z.string().max(32).optional(),
+  awaitsSecret: z.boolean().optional(),
   createdMs: count,
   keys: z.object({
     generation: z.int().min(1).max(2_000_000_000),

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type ClassRecord, revise } from '../decisions/class-record.js';
 import { buildConfiguration } from '../decisions/configuration.js';
+import { copyForPods } from '../decisions/record-copy.js';
 import type { ControlServer } from './control-server.js';
 
 /** Stores a record durably, with its configuration where the pods find it at start. */
@@ -79,6 +80,10 @@ export class ClassRecords {
     if (record !== undefined) this.#publish(className, record);
   }
 
+  isDoubted(className: string): boolean {
+    return this.#doubted.has(className);
+  }
+
   /** Stores the record again as it is, in case what was stored has been edited. */
   restore(className: string): Promise<void> {
     return this.#inTurn(className, async () => {
@@ -107,7 +112,7 @@ export class ClassRecords {
   #publish(className: string, record: ClassRecord): void {
     const buckets = record.buckets.filter(({ phase }) => phase !== 'Purging' || !this.#doubted.has(className));
     const configuration = buildConfiguration({ ...record, buckets });
-    if (configuration !== undefined) this.#server.publish(configuration);
+    if (configuration !== undefined) this.#server.publish({ ...configuration, recordCopy: copyForPods(record) });
   }
 
   #inTurn<Result>(className: string, work: () => Promise<Result>): Promise<Result> {

@@ -3,7 +3,12 @@ import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js';
 import { bindGrpcServer, callerOf, createGrpcServer } from '../../links/grpc-settings.js';
 import { type Identity, mayBeServer, nameOf } from '../../links/identity.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
-import { type Configuration, ControlService, type PodReport } from '../../proto/generated/ramet/v1/control.js';
+import {
+  type Configuration,
+  ControlService,
+  type PodReport,
+  RecordCopy,
+} from '../../proto/generated/ramet/v1/control.js';
 import { tidyReport } from './tidy-report.js';
 
 /** Pods report every 500 ms. */
@@ -12,8 +17,8 @@ const SILENT_AFTER_MS: number = 1750;
 const ABANDONED_AFTER_MS: number = 30_000;
 /** Unless the class has so many servers that it needs more. */
 export const STREAMS_PER_CLASS_MAX: number = 512;
-/** Holds the ids of all the buckets of a class, were they purged at once. */
-const REPORT_BYTES_MAX: number = 256 * 1024;
+/** Holds a class's record, and the ids of all its buckets, were they purged at once. */
+const REPORT_BYTES_MAX: number = 1280 * 1024;
 
 /** Stands for a class's name where the probes are meant, as it does in their certificates. */
 export const PROBES: string = '';
@@ -94,7 +99,12 @@ export class ControlServer {
     for (const { report, heardAtMs } of watchers) {
       if (report !== undefined && nowMs - heardAtMs < SILENT_AFTER_MS) latest.set(report.podName, report);
     }
-    return [...latest.values()].sort((a, b) => (a.podName < b.podName ? -1 : 1));
+    const reports = [...latest.values()].sort((a, b) => (a.podName < b.podName ? -1 : 1));
+    // Records are large, and a member passes its reports on. One at a time will do, so the others only say that they have one.
+    const [furthest] = reports.filter((it) => it.laterRecord).sort((a, b) => b.revision - a.revision);
+    return reports.map((it) =>
+      it.laterRecord && it !== furthest ? { ...it, laterRecord: RecordCopy.fromJSON({}) } : it,
+    );
   }
 
   close(): void {

@@ -1,7 +1,9 @@
 import { REGIONS_MAX } from '../../crds/common.js';
-import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
+import type { Findings, PodReport } from '../../proto/generated/ramet/v1/control.js';
+import { DATA_ID_PATTERN } from '../decisions/bucket-identity.js';
 
 const AUTHORITIES_MAX: number = 32;
+const ID_LENGTH_MAX: number = 340;
 const FIGURE_MAX: number = 2 ** 51;
 
 function tidyFigures<Field extends string, Holder extends Record<Field, number>>(
@@ -20,6 +22,16 @@ function tidyFingerprints(fingerprints: readonly string[]): string[] {
   return fingerprints.filter((it) => /^[0-9a-f]{32}$/.test(it)).slice(0, AUTHORITIES_MAX);
 }
 
+function tidyFindings({ unknown, measured, isComplete }: Findings): Findings {
+  return {
+    unknown: unknown
+      .filter(({ id }) => id.length <= ID_LENGTH_MAX && DATA_ID_PATTERN.test(id))
+      .map((it) => tidyFigures(it, ['writtenMs'])),
+    measured: measured.map((it) => tidyFigures(it, ['objects', 'bytes'])),
+    isComplete,
+  };
+}
+
 /** A report's words and figures end up in a status, which refuses what is too long. One odd pod must not block that. */
 export function tidyReport(report: PodReport): PodReport {
   const { backlog, share, migration, trust, dialFaults } = report;
@@ -31,6 +43,7 @@ export function tidyReport(report: PodReport): PodReport {
       ...tidyFigures(migration, ['objects', 'bytes', 'stuckObjects']),
       stuckKey: tidyText(migration.stuckKey, 256),
     },
+    findings: report.findings && tidyFindings(report.findings),
     trust: trust && { used: tidyFingerprints(trust.used), trusted: tidyFingerprints(trust.trusted) },
     dialFaults: Object.fromEntries(
       Object.entries(dialFaults)

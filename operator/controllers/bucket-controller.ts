@@ -1,30 +1,27 @@
 import type { KeysStatus } from '../../crds/keys.js';
-import {
-  type Admission,
-  type BucketClaim,
-  type BucketEntry,
-  isFull,
-  refuseKind,
-  refuseNamespace,
-} from '../decisions/bucket-ledger.js';
-import { judgeBucket } from '../decisions/bucket-verdict.js';
-import { idOf, wishesOf } from '../decisions/claimant.js';
+import { isFull, refuseKind, refuseNamespace } from '../decisions/bucket-admission.js';
+import { claimIdOf } from '../decisions/bucket-identity.js';
+import { type Admission, type BucketClaim, type BucketEntry, isGranted } from '../decisions/bucket-ledger.js';
+import { awaitClass, awaitFinalizers, judgeBucket } from '../decisions/bucket-verdict.js';
+import { idOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import { localRegionsOf } from '../decisions/clusters.js';
 import { gatewayRegionsOf } from '../decisions/epochs.js';
 import { describeKeyRing, judgeKeyRing } from '../decisions/key-ring.js';
 import { holds } from '../decisions/merge-claims.js';
+import { explainWait } from '../decisions/retained-verdict.js';
 import { no, type Verdict } from '../decisions/verdict.js';
+import { clusterClock } from '../kubernetes/cluster-clock.js';
 import type { Collection } from '../kubernetes/collection.js';
 import type { KubeObject } from '../kubernetes/kinds.js';
-import type { LiveClaimant } from '../objects/bucket-objects.js';
+import { type LiveClaimant, OWNER_ANNOTATION } from '../objects/bucket-objects.js';
 import { FINALIZER } from '../objects/names.js';
 import { gatewayAddress } from '../objects/services.js';
+import { attemptEach } from './attempt-each.js';
+import { boundClaimantsOf, knownNameOf, othersFinalizersOn, toClaim } from './claims.js';
 import { announceChanges, toCondition } from './conditions.js';
 import { claimantsOf, type LocalContext } from './context.js';
 import { Delivery } from './delivery.js';
-
-const WRITERS: number = 8;
 
 export interface LedgerState {
   readonly record: ClassRecord;
@@ -52,58 +49,24 @@ interface Standing {
   readonly keysCurrent?: Verdict;
 }
 
-/** Undefined if it was never granted. */
-function knownNameOf(claimant: LiveClaimant): string | undefined {
-  if (claimant.kind === 'Bucket') return claimant.status?.bucketName;
-  return claimant.status?.keys === undefined ? undefined : '';
+function awaitGrant(className: string, { classReady }: Admission): Verdict {
+  return classReady ? no('Granting', 'Waiting for the hub to grant it.') : awaitClass(className);
 }
 
-function toClaim(claimant: LiveClaimant): BucketClaim {
-  const { uid = '', creationTimestamp = '', deletionTimestamp } = claimant.metadata;
-  return {
-    id: idOf(claimant),
-    uid,
-    knownName: knownNameOf(claimant),
-    deleting: deletionTimestamp !== undefined,
-    createdMs: Date.parse(creationTimestamp) || 0,
-    ...wishesOf(claimant, claimant.status?.keys?.generation ?? 0),
-  };
-}
-
-/** One gets credentials only once its deletion is sure to wait for them to be revoked. */
-function boundClaimantsOf({ cluster }: LocalContext, className: string): LiveClaimant[] {
-  return claimantsOf(cluster, className).filter(
-    (it) => it.metadata.finalizers?.includes(FINALIZER) || knownNameOf(it) !== undefined,
-  );
-}
-
-export function claimsOf(context: LocalContext, className: string): BucketClaim[] {
-  return boundClaimantsOf(context, className).map(toClaim);
-}
-
-function judgeClaim(id: string, entry: BucketEntry | undefined, { record, admission, obstacle }: LedgerState): Verdict {
+function judgeClaim(
+  claim: BucketClaim,
+  entry: BucketEntry | undefined,
+  { record, admission, obstacle }: LedgerState,
+): Verdict {
+  const { id } = claim;
   const { plan } = record.running;
   const refusal = refuseNamespace(id, plan.className, admission) ?? refuseKind(id, plan);
   if (refusal !== undefined) return refusal;
   const isInLine = entry === undefined && admission.admitsNew && !isFull(record.buckets, admission.room);
   const verdict = isInLine
-    ? no('Granting', 'Waiting for the hub to grant it.')
+    ? (explainWait(claim, record, clusterClock.nowMs()) ?? awaitGrant(plan.className, admission))
     : judgeBucket(entry, plan.className, admission);
   return verdict.holds || obstacle === undefined ? verdict : { ...verdict, message: `${verdict.message} ${obstacle}` };
-}
-
-/** Does `work` for each, a few at a time, and gives the failures: one must not hold up another. */
-async function attemptEach(
-  claimants: readonly LiveClaimant[],
-  work: (claimant: LiveClaimant) => Promise<unknown>,
-): Promise<unknown[]> {
-  const failures: unknown[] = [];
-  const remaining = claimants.values();
-  const write = async (): Promise<void> => {
-    for (const claimant of remaining) await work(claimant).catch((error: unknown) => failures.push(error));
-  };
-  await Promise.all(Array.from({ length: WRITERS }, write));
-  return failures;
 }
 
 /** Works on all the Buckets and Accounts of one class together, so that a thousand make few configurations. */
@@ -130,7 +93,7 @@ export class BucketController {
     if (failures.length > 0) throw failures[0];
   }
 
-  #collectionOf({ kind }: LiveClaimant): Pick<Collection<KubeObject>, 'setFinalizer' | 'setStatus'> {
+  #collectionOf({ kind }: LiveClaimant): Pick<Collection<KubeObject>, 'patch' | 'setFinalizer' | 'setStatus'> {
     const { buckets, accounts } = this.#context.cluster;
     return kind === 'Bucket' ? buckets : accounts;
   }
@@ -139,25 +102,37 @@ export class BucketController {
     return this.#collectionOf(claimant).setFinalizer(claimant, FINALIZER, present);
   }
 
+  /** A resource out of a backup brings another uid in the annotation, and keeps it. */
+  async #bind(claimant: LiveClaimant): Promise<void> {
+    const { uid, finalizers = [], annotations } = claimant.metadata;
+    if (finalizers.includes(FINALIZER)) return;
+    const marks = { [OWNER_ANNOTATION]: annotations?.[OWNER_ANNOTATION] ?? uid };
+    const metadata = { finalizers: [...finalizers, FINALIZER], annotations: marks };
+    await this.#collectionOf(claimant).patch(claimant, { metadata });
+  }
+
   async #serve(className: string): Promise<unknown[]> {
     const { cluster, settings } = this.#context;
     const living = claimantsOf(cluster, className).filter(({ metadata }) => metadata.deletionTimestamp === undefined);
-    const failures = await attemptEach(living, (claimant) => this.#setFinalizer(claimant, true));
+    const failures = await attemptEach(living, (claimant) => this.#bind(claimant));
     const claimants = boundClaimantsOf(this.#context, className);
     const state = await this.#ledger.advance(className);
     if (state === undefined) return failures;
     const { record } = state;
-    const entries = new Map(record.buckets.map((entry) => [entry.id, entry]));
+    const entries = new Map(record.buckets.map((entry) => [claimIdOf(entry), entry]));
     const local = localRegionsOf(record, settings);
     const hasGateway = gatewayRegionsOf(record).some(({ name }) => local.includes(name));
     const delivery = new Delivery(this.#context, record);
     const settle = async (claimant: LiveClaimant): Promise<unknown> => {
       const id = idOf(claimant);
       const entry = [entries.get(id)].find((it) => it && holds(it, claimant.metadata.uid ?? ''));
-      const ready = judgeClaim(id, entry, state);
+      const ready = judgeClaim(toClaim(cluster, claimant), entry, state);
       if (claimant.metadata.deletionTimestamp !== undefined) {
         const isGone = entry === undefined || entry.phase === 'Released';
-        return isGone ? this.#setFinalizer(claimant, false) : this.#report(claimant, { ready });
+        if (isGone) return this.#setFinalizer(claimant, false);
+        const others = othersFinalizersOn(claimant);
+        const isHeldBack = others.length > 0 && (isGranted(entry) || state.admission.reclaimPolicy === 'Delete');
+        return this.#report(claimant, { ready: isHeldBack ? awaitFinalizers(others) : ready });
       }
       if (entry === undefined || ready.reason === 'NamespaceNotAllowed')
         return this.#report(claimant, { ready, entry });
@@ -170,7 +145,7 @@ export class BucketController {
       if (refusal !== undefined) return this.#report(claimant, { ready: refusal, entry });
       // The next run finds it granted. Saying "granting" first would be one write in six for nothing.
       if (claimant.status === undefined && state.isAboutToBeActive?.(entry)) return undefined;
-      const keysCurrent = judgeKeyRing(entry.keys, claimant.spec.keys.generation);
+      const keysCurrent = judgeKeyRing(entry.keys, claimant.spec.keys.generation, (entry.holders?.length ?? 1) > 1);
       return this.#report(claimant, { ready, entry, keys: describeKeyRing(entry.keys), keysCurrent });
     };
     return [...failures, ...(await attemptEach(claimants, settle))];
@@ -184,7 +159,13 @@ export class BucketController {
       ...(keysCurrent ? [toCondition('KeysCurrent', keysCurrent, metadata.generation ?? 0, before)] : []),
     ];
     const bucketName = entry?.name || knownNameOf(claimant) || undefined;
-    await this.#collectionOf(claimant).setStatus(claimant, { bucketName, keys: keys ?? status?.keys, conditions });
+    const dataId = entry ? entry.claimId && entry.id : status?.dataId;
+    await this.#collectionOf(claimant).setStatus(claimant, {
+      bucketName,
+      dataId,
+      keys: keys ?? status?.keys,
+      conditions,
+    });
     await announceChanges(this.#context.events, claimant, before, conditions);
   }
 }

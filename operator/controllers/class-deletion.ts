@@ -1,7 +1,7 @@
 // What stands between the deletion of a class and the end of its pods.
 import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import { listNames } from '../../optimizer/problem.js';
-import { describeId } from '../decisions/bucket-identity.js';
+import { claimIdOf, describeId } from '../decisions/bucket-identity.js';
 import { type Verdict, yes } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { FINALIZER } from '../objects/names.js';
@@ -12,8 +12,10 @@ function usersOf({ cluster, records, settings }: Context, className: string): st
   const here = claimantsOf(cluster, className).map(
     ({ kind, metadata }) => `${kind} ${metadata.namespace}/${metadata.name}`,
   );
-  const elsewhere = (records.get(className)?.buckets ?? []).flatMap(({ id, holders = [] }) =>
-    holders.flatMap(([name]) => (name === settings.clusterName ? [] : `${describeId(id)} in cluster ${name}`)),
+  const elsewhere = (records.get(className)?.buckets ?? []).flatMap((entry) =>
+    (entry.holders ?? []).flatMap(([name]) =>
+      name === settings.clusterName ? [] : `${describeId(claimIdOf(entry))} in cluster ${name}`,
+    ),
   );
   return [...here, ...elsewhere].sort();
 }

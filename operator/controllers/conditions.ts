@@ -17,6 +17,8 @@ const PASSING_REASONS: readonly string[] = [
   'Starting',
   'ClassNotReady',
   'Granting',
+  'Surveying',
+  'AwaitingSecret',
   'Rotating',
   'Revoking',
   'Flushing',

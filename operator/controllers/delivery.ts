@@ -7,7 +7,14 @@ import { messageOf } from '../error-message.js';
 import { isPassing } from '../kubernetes/api-client.js';
 import { NotOwnedError } from '../kubernetes/collection.js';
 import type { KubeObject, Wire } from '../kubernetes/kinds.js';
-import { buildConfigMap, buildSecrets, isOwnedBy, type LiveClaimant, soleOwnerOf } from '../objects/bucket-objects.js';
+import {
+  buildConfigMap,
+  buildSecrets,
+  isLeftFor,
+  isOwnedBy,
+  type LiveClaimant,
+  soleOwnerOf,
+} from '../objects/bucket-objects.js';
 import { findCondition } from './conditions.js';
 import { type LocalContext, ofClass } from './context.js';
 
@@ -34,7 +41,7 @@ export class Delivery {
       const cause = `The operator may not write Secrets in namespace "${namespace}".`;
       return no('Refused', `${cause} Have it added to the chart's rbac.bucketNamespaces.`);
     }
-    const owns = (live: KubeObject): boolean => isOwnedBy(claimant, live);
+    const owns = (live: KubeObject): boolean => isOwnedBy(claimant, live) || isLeftFor(claimant, entry, live);
     let fix = '';
     try {
       for (const secret of buildSecrets(claimant, entry, this.#record)) {

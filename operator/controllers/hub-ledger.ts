@@ -8,10 +8,12 @@ import { mergeClaims } from '../decisions/merge-claims.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { clusterClock } from '../kubernetes/cluster-clock.js';
 import { TooLargeError } from '../objects/secret-data.js';
-import { claimsOf, type Ledger, type LedgerState } from './bucket-controller.js';
+import type { Ledger, LedgerState } from './bucket-controller.js';
+import { claimsOf } from './claims.js';
 import { describeRefusal } from './conditions.js';
 import { type Context, progressOf } from './context.js';
 import { viewClass } from './observe.js';
+import { readRetainedOrders } from './retained-controller.js';
 
 /** The hub's ledger takes the claims of every cluster, and is the only one that changes. */
 export class HubLedger implements Ledger {
@@ -48,6 +50,7 @@ export class HubLedger implements Ledger {
     const { cluster, records, ledgerRefusals } = this.#context;
     const geoClass = cluster.classes.get(className);
     if (geoClass === undefined) return undefined;
+    const orders = await readRetainedOrders(this.#context, className);
     const admission = admissionOf(this.#context, geoClass);
     const view = viewClass(this.#context, className);
     try {
@@ -55,6 +58,8 @@ export class HubLedger implements Ledger {
         advanceBuckets(current, {
           ...admission,
           claims: this.#gatherClaims(current),
+          orders,
+          isDoubted: records.isDoubted(className),
           view,
           nowMs: clusterClock.nowMs(),
         }),

@@ -143,6 +143,8 @@ async function deleteVolume(context: LocalContext, className: string, server: Re
 export async function deleteRetiredVolumes(context: LocalContext, className: string): Promise<string[]> {
   const { records, settings } = context;
   const gone: string[] = [];
+  // A record out of a backup may name a volume that has since come to hold data again.
+  if (records.isDoubted(className)) return gone;
   for (const server of records.get(className)?.retired ?? []) {
     const isOwn = (server.cluster ?? settings.clusterName) === settings.clusterName;
     if (isOwn && (await deleteVolume(context, className, server))) gone.push(serverKey(server));

@@ -22,6 +22,7 @@ import type { GeoStorageClass } from '../../crds/geo-storage-class.js';
 import type { MemberCluster } from '../../crds/member-cluster.js';
 import type { Region } from '../../crds/region.js';
 import type { ReplicationPolicy } from '../../crds/replication-policy.js';
+import type { RetainedBucket } from '../../crds/retained-bucket.js';
 import { CERTIFICATE_KEY, PRIVATE_KEY_KEY } from '../decisions/certificate.js';
 import type { ApiClient } from '../kubernetes/api-client.js';
 import { ClaimantCollection } from '../kubernetes/claimant-collection.js';
@@ -39,6 +40,8 @@ export interface Cluster {
   readonly accounts: ClaimantCollection<Wire<Account>>;
   readonly plans: Collection<Wire<DeploymentPlan>>;
   readonly policies: Collection<Wire<ReplicationPolicy>>;
+  /** Only their uids and ages, which tell one from an earlier one of its name. */
+  readonly namespaces: Reflector<KubeObject>;
   readonly nodes: Collection<Wire<V1Node>>;
   readonly secrets: Collection<Wire<V1Secret>>;
   /** Others' Secrets in the operator's namespace, cut down to a certificate and its key. */
@@ -60,6 +63,7 @@ export interface Cluster {
 /** What only a hub watches. */
 export interface HubObjects {
   readonly memberClusters: Collection<Wire<MemberCluster>>;
+  readonly retainedBuckets: Collection<Wire<RetainedBucket>>;
   readonly serviceAccounts: Collection<Wire<V1ServiceAccount>>;
   readonly roles: Collection<Wire<V1Role>>;
   readonly roleBindings: Collection<Wire<V1RoleBinding>>;
@@ -73,6 +77,10 @@ function trimNode({ metadata: { name, labels, resourceVersion }, spec, status }:
     spec: { unschedulable: spec?.unschedulable },
     status: { conditions, addresses: status?.addresses },
   };
+}
+
+function trimNamespace({ metadata: { name, uid, creationTimestamp, resourceVersion } }: KubeObject): KubeObject {
+  return { metadata: { name, uid, creationTimestamp, resourceVersion } };
 }
 
 function trimTlsSecret({ metadata: { name, namespace, resourceVersion }, data = {} }: Wire<V1Secret>): Wire<V1Secret> {
@@ -96,6 +104,7 @@ export function watchCluster(api: ApiClient, settings: OperatorSettings, log: Lo
     accounts: new ClaimantCollection(api, log, kinds.account),
     plans: new Collection(api, log, kinds.deploymentPlan),
     policies: new Collection(api, log, kinds.replicationPolicy),
+    namespaces: new Reflector(api, kinds.namespace, { trim: trimNamespace }),
     nodes: new Collection(api, log, kinds.node, { trim: trimNode }),
     secrets: new Collection(api, log, kinds.secret, anywhere),
     tlsSecrets: new Reflector(api, kinds.secret, { namespace, selectors: others, trim: trimTlsSecret }),
@@ -116,6 +125,7 @@ export function watchHubObjects(api: ApiClient, { namespace }: OperatorSettings,
   const own = { namespace, selectors: { labelSelector: MANAGED_SELECTOR } };
   return {
     memberClusters: new Collection(api, log, kinds.memberCluster, { namespace }),
+    retainedBuckets: new Collection(api, log, kinds.retainedBucket),
     serviceAccounts: new Collection(api, log, kinds.serviceAccount, own),
     roles: new Collection(api, log, kinds.role, own),
     roleBindings: new Collection(api, log, kinds.roleBinding, own),

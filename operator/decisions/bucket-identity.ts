@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { createHash, createHmac } from 'node:crypto';
+import { DNS_LABEL_PATTERN } from '../../crds/common.js';
 import type { Credential } from '../../proto/generated/ramet/v1/control.js';
 import { isValidS3Name } from '../../proto/s3-name.js';
 import type { BucketEntry } from './bucket-ledger.js';
@@ -7,7 +8,7 @@ import type { BucketEntry } from './bucket-ledger.js';
 const NAME_LENGTH_MAX: number = 63;
 const SUFFIX_LENGTH: number = 8;
 
-/** What the objects are stored under. It outlives the resource, so that retained objects come back with it. */
+/** Names a resource, and as a rule what its objects are stored under. It outlives the resource. */
 export function bucketId(namespace: string, name: string): string {
   return `${namespace}/${name}`;
 }
@@ -23,8 +24,18 @@ export function isAccountId(id: string): boolean {
   return id.startsWith(ACCOUNT_PREFIX);
 }
 
-export function namespaceOf(id: string): string {
-  return /([^:/]*)\/[^/]*$/.exec(id)?.[1] ?? '';
+const NAMESPACE: string = DNS_LABEL_PATTERN.source.slice(1, -1);
+const ID: string = `(${ACCOUNT_PREFIX})?${NAMESPACE}/${NAMESPACE}(\\.${NAMESPACE})*`;
+export const CLAIM_ID_PATTERN: RegExp = new RegExp(`^${ID}$`);
+export const DATA_ID_PATTERN: RegExp = new RegExp(`^${ID}(~[0-9a-f]{8})?$`);
+
+export function claimIdOf({ id, claimId = id }: Pick<BucketEntry, 'id' | 'claimId'>): string {
+  return claimId;
+}
+
+export function parseId(id: string): { kind: 'Bucket' | 'Account'; namespace: string; name: string } {
+  const [, namespace = '', name = ''] = /([^:/]*)\/([^/]*)$/.exec(id) ?? [];
+  return { kind: isAccountId(id) ? 'Account' : 'Bucket', namespace, name };
 }
 
 /** As in `Bucket "shop/photos"`. */
@@ -64,6 +75,11 @@ export function credentialFor(
     secretAccessKey: derive('secret').toString('hex').slice(0, 40),
     readOnly: readOnlySince > 0,
   };
+}
+
+/** Shows that somebody holds a key, and gives nothing of it away. */
+export function proofOf({ accessKeyId, secretAccessKey }: Omit<Credential, 'readOnly'>): string {
+  return createHash('sha256').update(`proof\0${accessKeyId}\0${secretAccessKey}`).digest('base64url').slice(0, 22);
 }
 
 /** A key that is given outright, to a cluster that lacks the seed which it was derived from. */

@@ -1,17 +1,24 @@
-import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
-import { isValidS3Name } from '../../proto/s3-name.js';
-import { chooseS3Name, type IssuedKey, isAccountId, namespaceOf } from './bucket-identity.js';
+import { admit, isAllowed } from './bucket-admission.js';
+import { claimIdOf, type IssuedKey } from './bucket-identity.js';
 import type { ClassRecord } from './class-record.js';
 import { type ClassView, hasReached, isAllHeard, mayReturn } from './class-view.js';
 import { hasCommitted } from './edge-changes.js';
 import type { EdgeReplica } from './edge-tier.js';
 import { advanceKeyRing, CLASS_PREVIOUS_KEYS_MAX, createKeyRing, type KeyRing, type KeyWish } from './key-ring.js';
-import { no, type Verdict } from './verdict.js';
+import { noteNamespaces } from './reclaim.js';
+import {
+  followGifts,
+  type RetainedEntry,
+  type RetainedOrders,
+  retain,
+  retainedName,
+  takeFindings,
+} from './retained.js';
 
-/** Buckets and Accounts together. */
-export const BUCKETS_MAX: number = 1000;
-/** Ids and names are stored twice, in a Secret that holds 1 MiB. Only very long ones meet this limit first. */
-const NAME_BYTES_MAX: number = 128 * 1024;
+/** Each has an entry in the record and a mark in the configuration, so further purges of retained data wait. */
+const RETAINED_PURGES_MAX: number = 16;
+/** Begins the id of the claim that stands for a deleted RetainedBucket. No resource has such an id. */
+const PURGE_PREFIX: string = 'retained:';
 
 /**
  * Granting -> Active -> Revoking -> (Flushing -> Purging -> Releasing, under Delete) -> Released.
@@ -29,7 +36,11 @@ export type Holder = readonly [cluster: string, mark: string];
 
 /** A Bucket, or an Account, which lives the same life: purging it takes the buckets that it made. */
 export interface BucketEntry {
+  /** What its objects are stored under. */
   readonly id: string;
+  /** The id of its resource, where that is another since the data was given away. */
+  readonly claimId?: string;
+  /** What its keys are derived from: the uid of its first resource, as a rule. */
   readonly uid: string;
   /** Empty for an Account. */
   readonly name: string;
@@ -43,6 +54,10 @@ export interface BucketEntry {
   readonly maxBuckets?: number;
   /** Absent where the resource with `uid` is the only one. */
   readonly holders?: readonly Holder[];
+  /** By cluster: the start of the uid of the namespace that last had it there. */
+  readonly namespaces?: readonly Holder[];
+  /** Its objects have been deleted, so it leaves nothing to retain. */
+  readonly isPurged?: true;
   /** These take the place of the keys that the seed would give. */
   readonly issued?: readonly IssuedKey[] | undefined;
 }
@@ -53,13 +68,26 @@ export interface BucketClaim {
   readonly uid: string;
   /** The name that it was told before, which it keeps if the ledger is lost. Empty for an Account that was granted. */
   readonly knownName?: string | undefined;
+  /** What it was told that its objects are stored under, where that is not its id. */
+  readonly knownDataId?: string | undefined;
   readonly deleting: boolean;
+  /** It is being deleted, and another's finalizer is still on it. */
+  readonly isHeld?: boolean | undefined;
   readonly createdMs: number;
   readonly keys: KeyWish;
   readonly maxBuckets?: number | undefined;
   readonly holders?: readonly Holder[];
   /** It is being deleted, and meanwhile has been claimed in another cluster. */
   readonly isWantedAgain?: boolean;
+  /** These three may show its right to retained data. `mark` is the start of the namespace's uid. */
+  readonly namespace?: { readonly mark: string; readonly createdMs: number } | undefined;
+  /** The `proofOf` the key in the Secret of its name. */
+  readonly proof?: string | undefined;
+  /** It has just been restored from a backup, and its Secret may be yet to come. */
+  readonly awaitsSecret?: boolean | undefined;
+  readonly cluster?: string;
+  /** In a claim that stands for those of several clusters: each that is not being deleted. */
+  readonly applicants?: readonly BucketClaim[];
 }
 
 /** What a class says of the claims on it. */
@@ -77,6 +105,9 @@ export interface LedgerInput extends Admission {
   /** Oldest first: the older claim gets the plain name. */
   readonly claims: readonly BucketClaim[];
   readonly view: ClassView;
+  readonly orders?: RetainedOrders | undefined;
+  /** The record may be out of date. */
+  readonly isDoubted?: boolean;
   /** Since 1970: an overlap must outlast the process. */
   readonly nowMs: number;
 }
@@ -85,29 +116,9 @@ export function isGranted({ phase }: BucketEntry): boolean {
   return phase === 'Granting' || phase === 'Active';
 }
 
-/** Why the class can never serve this id, if it cannot. */
-export function refuseKind(id: string, { className, consistency }: DeploymentPlanSpec): Verdict | undefined {
-  if (!isAccountId(id) || consistency !== 'Eventual') return undefined;
-  const cause = `Class "${className}" is Eventual, so its regions cannot agree on who owns a new bucket's name.`;
-  return no('ClassIsEventual', `${cause} Make the Account anew with a Linearizable class, or use Buckets.`);
-}
-
-type Limits = Pick<LedgerInput, 'allowedNamespaces' | 'reclaimPolicy'>;
-
-function isAllowed(id: string, { allowedNamespaces }: Limits): boolean {
-  return allowedNamespaces?.includes(namespaceOf(id)) ?? true;
-}
-
 /** A namespace that may not use the class may not destroy what it stored there, either. */
-export function purgesOnDelete(id: string, limits: Limits): boolean {
+export function purgesOnDelete(id: string, limits: Pick<Admission, 'allowedNamespaces' | 'reclaimPolicy'>): boolean {
   return limits.reclaimPolicy === 'Delete' && isAllowed(id, limits);
-}
-
-export function refuseNamespace(id: string, className: string, limits: Limits): Verdict | undefined {
-  if (isAllowed(id, limits)) return undefined;
-  const cause = `Class "${className}" does not allow namespace "${namespaceOf(id)}".`;
-  const fix = "Have it added to the class's spec.allowedNamespaces, or use another class.";
-  return no('NamespaceNotAllowed', `${cause} ${fix} Any objects that were stored are kept.`);
 }
 
 /** A member that is cut off may have any earlier keys and purge marks, whether or not its Regions are cordoned. */
@@ -119,6 +130,11 @@ function hasForgotten({ sinceRevision }: BucketEntry, view: ClassView): boolean 
   return hasReached(view, sinceRevision) && isNobodyAway(view);
 }
 
+/** An older report may speak of an earlier bucket with this id. */
+function isEmptied({ id, sinceRevision }: BucketEntry, { reports }: ClassView): boolean {
+  return reports.some((report) => report.revision >= sinceRevision && report.purgedBuckets.includes(id));
+}
+
 function nextPhase(
   entry: BucketEntry,
   claim: BucketClaim,
@@ -127,29 +143,26 @@ function nextPhase(
 ): BucketPhase {
   const { view } = input;
   const reached = (): boolean => hasReached(view, entry.sinceRevision);
-  const purges = purgesOnDelete(entry.id, input);
+  const purges = isRetainedPurge(entry) || purgesOnDelete(claim.id, input);
+  // Whoever holds the resource back may still need its objects, as for a last backup.
+  const isHeldBack = purges && claim.isHeld;
   switch (entry.phase) {
     case 'Granting':
     case 'Active':
     case 'Barred':
-      if (claim.deleting) return 'Revoking';
-      if (!isAllowed(entry.id, input)) return 'Barred';
+      if (claim.deleting && !isHeldBack) return 'Revoking';
+      if (!isAllowed(claim.id, input)) return 'Barred';
       if (entry.phase === 'Barred') return 'Granting';
       return entry.phase === 'Active' || (input.classReady && reached()) ? 'Active' : 'Granting';
     case 'Revoking':
-      if (!reached() || !isAllHeard(view)) return 'Revoking';
+      if (!reached() || !isAllHeard(view) || isHeldBack) return 'Revoking';
       if (!purges || claim.isWantedAgain) return 'Released';
       return edges.length > 0 ? 'Flushing' : 'Purging';
     case 'Flushing':
       if (!purges || claim.isWantedAgain) return 'Released';
       return edges.every((edge) => hasCommitted(edge, entry.sinceRevision, view)) ? 'Purging' : 'Flushing';
-    case 'Purging': {
-      // An older report may speak of an earlier bucket with this id.
-      const emptied = view.reports.some(
-        (report) => report.revision >= entry.sinceRevision && report.purgedBuckets.includes(entry.id),
-      );
-      return emptied || !purges ? 'Releasing' : 'Purging';
-    }
+    case 'Purging':
+      return isEmptied(entry, view) || !purges ? 'Releasing' : 'Purging';
     case 'Releasing':
       return hasForgotten(entry, view) ? 'Released' : 'Releasing';
     case 'Released':
@@ -157,65 +170,78 @@ function nextPhase(
   }
 }
 
-function nameFor({ id, knownName = '' }: BucketClaim, taken: ReadonlySet<string>): string {
-  if (isAccountId(id)) return '';
-  return isValidS3Name(knownName) && !taken.has(knownName) ? knownName : chooseS3Name(id, taken);
+/** Whether the entry only carries out the purge of retained data. */
+export function isRetainedPurge(entry: BucketEntry): boolean {
+  return claimIdOf(entry).startsWith(PURGE_PREFIX);
 }
 
-export function isFull(entries: readonly BucketEntry[], room: number = Number.POSITIVE_INFINITY): boolean {
-  return (
-    room <= 0 ||
-    entries.length >= BUCKETS_MAX ||
-    entries.reduce((sum, { id, name }) => sum + id.length + name.length, 0) >= NAME_BYTES_MAX
-  );
-}
-
-function admit(kept: readonly BucketEntry[], input: LedgerInput, record: ClassRecord, room: number): BucketEntry[] {
-  const sinceRevision = record.revision + 1;
-  const entries = [...kept];
-  const ids = new Set(kept.map((entry) => entry.id));
-  const names = new Set(kept.map((entry) => entry.name));
-  const waiting = input.claims.filter(
-    (claim) =>
-      !ids.has(claim.id) && !claim.deleting && isAllowed(claim.id, input) && !refuseKind(claim.id, record.running.plan),
-  );
-  const returning = waiting.filter((claim) => claim.knownName !== undefined);
-  const fresh = input.admitsNew ? waiting.filter((claim) => claim.knownName === undefined) : [];
-  for (const claim of [...returning, ...fresh]) {
-    if (isFull(entries, room - (entries.length - kept.length))) break;
-    const { id, uid, createdMs, maxBuckets, holders } = claim;
-    const name = nameFor(claim, names);
-    const keys = createKeyRing(claim.keys, sinceRevision);
-    entries.push({
-      id,
-      uid,
-      name,
-      phase: 'Granting',
-      sinceRevision,
-      createdMs,
-      keys,
-      ...(maxBuckets && { maxBuckets }),
-      ...(holders && { holders }),
-    });
-    names.add(name);
+/** For each deleted RetainedBucket, an entry that goes the way of a Bucket under Delete, and the claim that drives it. */
+function orderPurges(record: ClassRecord, { orders }: LedgerInput): { entries: BucketEntry[]; claims: BucketClaim[] } {
+  const { running, buckets, retained = [], revision } = record;
+  const keys = { generation: 1, overlapMs: 0, readOnly: false, deliveredGeneration: 0 };
+  const [entries, claims]: [BucketEntry[], BucketClaim[]] = [[], []];
+  let freePlaces = RETAINED_PURGES_MAX - buckets.filter(isRetainedPurge).length;
+  for (const entry of orders?.purges.size ? retained : []) {
+    const uid = retainedName(running.plan.className, entry);
+    const begun = buckets.find(({ id }) => id === entry.id);
+    if (!orders?.purges.has(uid) || (begun ? begun.phase === 'Released' : freePlaces-- <= 0)) continue;
+    const claimId = `${PURGE_PREFIX}${entry.id}`;
+    claims.push({ id: claimId, uid, deleting: true, createdMs: 0, keys });
+    const start = { phase: 'Revoking', sinceRevision: revision + 1, createdMs: 0, holders: [] } as const;
+    if (!begun) entries.push({ id: entry.id, claimId, uid, name: entry.name, ...start, keys: createKeyRing(keys, 0) });
   }
-  return entries;
+  return { entries, claims };
 }
 
-/** Takes every bucket one step on. A deleting claim may go once its entry is Released, or if it has none. */
-export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRecord {
-  const claims = new Map(input.claims.map((claim) => [claim.id, claim]));
+/** What is retained once the entries `gone` have left the ledger, which keeps `kept`. */
+function retainLeftData(
+  record: ClassRecord,
+  kept: readonly BucketEntry[],
+  gone: readonly BucketEntry[],
+  nowMs: number,
+): RetainedEntry[] {
+  // After a rollback, an older release may have granted retained data with no thought for this list.
+  const ended = [...[...kept, ...gone].filter((it) => !isRetainedPurge(it)), ...gone.filter((it) => it.isPurged)];
+  const [endedIds, goneIds] = [ended, gone].map((entries) => new Set(entries.map(({ id }) => id)));
+  const earlier = (record.retained ?? [])
+    .filter(({ id }) => !endedIds?.has(id))
+    // A purge that was given up has deleted some of what was counted.
+    .map(({ usage, ...entry }) => (usage && !goneIds?.has(entry.id) ? { ...entry, usage } : entry));
+  const left = gone.filter((entry) => !entry.isPurged && !isRetainedPurge(entry));
+  return [...earlier, ...left.map((entry) => retain(entry, record.credentialSeed, nowMs))];
+}
+
+/** Keys that no seed of this hub gives must be kept as they are, for as long as a restore may ask for them. */
+function keepIssuedKeys(
+  { retainedKeys = [] }: ClassRecord,
+  gone: readonly BucketEntry[],
+  retained: readonly RetainedEntry[],
+): NonNullable<ClassRecord['retainedKeys']> {
+  const uids = new Set(retained.map(({ keys }) => keys?.uid));
+  const added = gone.flatMap(({ uid, issued }) => (issued ? [[uid, issued] as const] : []));
+  return [...retainedKeys, ...added].filter(([uid]) => uids.has(uid));
+}
+
+/**
+ * Takes every bucket one step on. A deleting claim may go once its entry is Released, or if it has none. An entry
+ * that leaves the ledger leaves retained data, unless it was purged.
+ */
+export function advanceBuckets(before: ClassRecord, input: LedgerInput): ClassRecord {
+  const { view, nowMs } = input;
+  const record = takeFindings(before, view.reports, nowMs);
+  const purges = orderPurges(record, input);
+  const claims = new Map([...input.claims, ...purges.claims].map((claim) => [claim.id, claim]));
   const nextRevision = record.revision + 1;
   let podsMustHear = false;
   let previousKeys = record.buckets.reduce((sum, { keys }) => sum + keys.previous.length, 0);
   let room = input.room ?? Number.POSITIVE_INFINITY;
   const followSpec = (entry: BucketEntry, { createdMs, maxBuckets, keys: wish }: BucketClaim): BucketEntry => {
     const keys = advanceKeyRing(entry.keys, wish, {
-      nowMs: input.nowMs,
+      nowMs,
       nextRevision,
       classHasRoom: previousKeys < CLASS_PREVIOUS_KEYS_MAX && room > 0,
-      isAllHeard: isNobodyAway(input.view),
-      hasReached: (revision) => hasReached(input.view, revision),
+      isAllHeard: isNobodyAway(view),
+      hasReached: (revision) => hasReached(view, revision),
     });
     const addedKeys = keys.previous.length - entry.keys.previous.length;
     previousKeys += addedKeys;
@@ -223,25 +249,42 @@ export function advanceBuckets(record: ClassRecord, input: LedgerInput): ClassRe
     podsMustHear ||= keys.awaitedRevision === nextRevision;
     return { ...entry, createdMs: entry.createdMs || createdMs, keys, ...(maxBuckets && { maxBuckets }) };
   };
-  const kept = record.buckets.flatMap((stored): BucketEntry[] => {
-    const claim = claims.get(stored.id);
+  const advance = (stored: BucketEntry): BucketEntry | undefined => {
+    const claim = claims.get(claimIdOf(stored));
     if (claim?.uid !== stored.uid) {
       // Its resource is gone, but the id is free only once no pod can be purging it.
-      if (stored.phase === 'Releasing') return hasForgotten(stored, input.view) ? [] : [stored];
+      if (stored.phase === 'Releasing') return hasForgotten(stored, view) ? undefined : stored;
       podsMustHear ||= stored.phase === 'Purging';
-      return stored.phase === 'Purging' ? [{ ...stored, phase: 'Releasing', sinceRevision: nextRevision }] : [];
+      return stored.phase === 'Purging' ? { ...stored, phase: 'Releasing', sinceRevision: nextRevision } : undefined;
     }
-    const held = claim.holders ? { ...stored, holders: claim.holders } : stored;
-    const entry = isGranted(held) && !claim.deleting ? followSpec(held, claim) : held;
+    const { holders, deleting } = claim;
+    const held = { ...stored, ...(holders && { holders }), ...noteNamespaces(stored.namespaces, claim) };
+    const entry = isGranted(held) && !deleting ? followSpec(held, claim) : held;
     const phase = nextPhase(entry, claim, input, record.edge?.replicas ?? []);
-    if (phase === entry.phase || phase === 'Active' || phase === 'Released') return [{ ...entry, phase }];
+    if (phase === entry.phase || phase === 'Active' || phase === 'Released') return { ...entry, phase };
     podsMustHear = true;
-    return [{ ...entry, phase, sinceRevision: nextRevision }];
-  });
-  const buckets = admit(kept, input, record, room);
-  return {
+    const isPurged = entry.phase === 'Purging' && isEmptied(entry, view);
+    return { ...entry, phase, sinceRevision: nextRevision, ...(isPurged && { isPurged }) };
+  };
+  const advanced = record.buckets.map(advance);
+  const kept = advanced.filter((entry) => entry !== undefined);
+  const gone = record.buckets.filter((_, index) => advanced[index] === undefined);
+  const left = retainLeftData(record, kept, gone, nowMs);
+  const isDeletion = (entry: BucketEntry): boolean => !isGranted(entry) && entry.phase !== 'Barred';
+  const next = {
     ...record,
+    buckets: [...kept, ...purges.entries],
+    retained: followGifts(record.running.plan.className, left, input.orders?.gifts),
+    retainedKeys: keepIssuedKeys(record, gone, left),
+    ...(gone.some(isDeletion) && { lastDeletionMs: nowMs }),
+  };
+  const { buckets, retained } = admit(next, input, room);
+  const { retained: _, retainedKeys, ...rest } = next;
+  return {
+    ...rest,
     buckets,
+    ...(retained.length > 0 && { retained }),
+    ...(retainedKeys.length > 0 && { retainedKeys }),
     revision: podsMustHear || buckets.length > kept.length ? nextRevision : record.revision,
   };
 }

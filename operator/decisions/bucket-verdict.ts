@@ -1,5 +1,17 @@
+import { listNames } from '../../optimizer/problem.js';
 import type { Admission, BucketEntry } from './bucket-ledger.js';
 import { no, type Verdict, yes } from './verdict.js';
+
+export function awaitClass(className: string): Verdict {
+  return no('ClassNotReady', `Waiting for class "${className}" to be ready. Its status says why it is not.`);
+}
+
+export function awaitFinalizers(finalizers: readonly string[]): Verdict {
+  return no(
+    'AwaitingFinalizers',
+    `Its objects are kept until others take their finalizers off: ${listNames(finalizers)}.`,
+  );
+}
 
 export function judgeBucket(entry: BucketEntry | undefined, className: string, input: Admission): Verdict {
   switch (entry?.phase) {
@@ -7,7 +19,7 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
       return input.admitsNew
         ? no(
             'ClassFull',
-            `Class "${className}" holds all the Buckets and Accounts that its record has room for. Delete some, or use another class.`,
+            `Class "${className}" holds all the Buckets and Accounts that its record has room for. Delete some, have RetainedBuckets purged, or use another class.`,
           )
         : no(
             'ClassDeleting',
@@ -17,7 +29,7 @@ export function judgeBucket(entry: BucketEntry | undefined, className: string, i
     case 'Granting':
       return input.classReady
         ? no('Granting', 'Waiting for the gateways to take the credentials.')
-        : no('ClassNotReady', `Waiting for class "${className}" to be ready. Its status says why it is not.`);
+        : awaitClass(className);
     case 'Active':
       return yes('Granted', `The gateways take the credentials${entry.name && ` for bucket "${entry.name}"`}.`);
     case 'Revoking':

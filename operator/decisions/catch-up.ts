@@ -5,6 +5,7 @@ import { allServersOf, epochsOf } from './epochs.js';
 import { featureLevelOf } from './feature-level.js';
 import { descends, joinLineages, positionOf, TERMS_MAX } from './lineage.js';
 import { layoutOf } from './review-class.js';
+import { keepRevocations } from './revocations.js';
 import { ringOf, serverKey } from './servers.js';
 
 const PHASES: readonly Migration['phase'][] = ['Preparing', 'Committed', 'Moving', 'Verified'];
@@ -66,11 +67,18 @@ function awaitAnew(record: ClassRecord): ClassRecord {
   };
 }
 
+/** An epoch that is only being prepared holds nothing. */
+function withoutPreparation({ migration, ...record }: ClassRecord): ClassRecord {
+  if (migration?.phase === 'Preparing') return { ...record, lastEpoch: record.running.plan.epoch };
+  return { ...record, ...(migration && { migration }) };
+}
+
 /**
  * One record that may follow both the hub's and a member's. Where a restored hub has gone on by itself, neither was
- * made from the other, and the one that has moved data counts. Undefined if both have.
+ * made from the other, and the one that has moved data counts. Undefined if both have. If `own` is untried, no
+ * pod has followed what the hub did to it, so none of that has moved data or counts.
  */
-export function catchUp(own: ClassRecord, other: ClassRecord): ClassRecord | undefined {
+export function catchUp(own: ClassRecord, other: ClassRecord, isUntried: boolean = false): ClassRecord | undefined {
   if (own.lineage === undefined || other.lineage === undefined) return undefined;
   const joined = {
     revision: Math.max(own.revision, other.revision) + 1,
@@ -79,7 +87,9 @@ export function catchUp(own: ClassRecord, other: ClassRecord): ClassRecord | und
   };
   if (isMadeFrom(other, own)) return { ...other, ...joined };
   if (isMadeFrom(own, other)) return { ...own, ...joined };
+  if (isUntried && !goesBack(withoutPreparation(own), other))
+    return awaitAnew({ ...other, ...joined, lastEpoch: Math.max(own.lastEpoch, other.lastEpoch) });
   const [first, second] = other.revision > own.revision ? [other, own] : [own, other];
-  if (canReplace(second, first)) return awaitAnew({ ...first, ...joined });
-  return canReplace(first, second) ? awaitAnew({ ...second, ...joined }) : undefined;
+  if (canReplace(second, first)) return awaitAnew(keepRevocations({ ...first, ...joined }, second));
+  return canReplace(first, second) ? awaitAnew(keepRevocations({ ...second, ...joined }, first)) : undefined;
 }

@@ -5,11 +5,13 @@ import type { RegionSpec } from '../../crds/region.js';
 import { type RepairPolicy, repairPolicyOf, repairSchema } from '../../crds/repair.js';
 import type { S3Endpoint } from '../../crds/s3-endpoint.js';
 import { FEATURE_LEVEL } from '../../proto/feature-level.js';
+import type { IssuedKey } from './bucket-identity.js';
 import type { BucketEntry } from './bucket-ledger.js';
 import { buildConfiguration } from './configuration.js';
 import type { EdgeRecord } from './edge-tier.js';
 import type { Lineage } from './lineage.js';
 import type { Voucher } from './record-reach.js';
+import type { RetainedEntry } from './retained.js';
 import type { Server } from './servers.js';
 
 /** One epoch: a plan, with all that it takes to run it, so that nothing is lost with the Regions that it was made from. */
@@ -110,6 +112,17 @@ export interface ClassRecord extends EpochsRecord {
   readonly leader?: string;
   /** Its Buckets and Accounts. */
   readonly buckets: readonly BucketEntry[];
+  /** Oldest first. */
+  readonly retained?: readonly RetainedEntry[];
+  /** By uid: those keys of retained data that the seed does not give. */
+  readonly retainedKeys?: readonly (readonly [string, readonly IssuedKey[]])[];
+  /** The volumes are known to hold no data but that of `buckets` and `retained`. Until then no new bucket is made. */
+  readonly isSearched?: boolean;
+  /** Since 1970: when a deleted Bucket or Account last left the ledger. */
+  readonly lastDeletionMs?: number;
+  /** The uids of the hub's MemberClusters and the mark of its authority; and those that it has had and has no more. */
+  readonly trusted?: readonly string[];
+  readonly revoked?: readonly string[];
   readonly s3: S3Endpoint;
   readonly repair: RepairRecord;
   readonly lineage?: Lineage;
@@ -131,6 +144,7 @@ export function createRecord(running: RunningPlan, featureLevel: number = FEATUR
     serverAddresses: [],
     pinnedAddresses: [],
     buckets: [],
+    isSearched: true,
     s3: {},
     repair: { ...repairPolicyOf(repairSchema.parse({})), wakeCount: 0, allowances: [] },
   };

@@ -7,6 +7,7 @@ import type {
   Epoch,
   Link,
   Site,
+  Survey,
 } from '../../proto/generated/ramet/v1/control.js';
 import { isAccountId, workingCredentials } from './bucket-identity.js';
 import { type BucketEntry, isGranted } from './bucket-ledger.js';
@@ -89,11 +90,24 @@ function buildEdgeTier(
   return { replicas: buildEdgeReplicas(record), rules, links, capacityBytes, isDraining: isDraining ?? false };
 }
 
+function isListed(entry: BucketEntry): boolean {
+  return isGranted(entry) || entry.phase === 'Purging';
+}
+
+function buildSurvey({ buckets, retained = [], isSearched }: ClassRecord): Survey {
+  const ungranted = [...buckets.filter((entry) => !isListed(entry)), ...retained];
+  return {
+    knownIds: [...new Set(ungranted.map(({ id }) => id))].sort(),
+    unmeasuredIds: retained.filter(({ usage }) => usage === undefined).map(({ id }) => id),
+    isAwaited: !isSearched,
+  };
+}
+
 /** Undefined until the epochs that hold data have their addresses. One that is still empty joins when it has. */
 export function buildConfiguration(record: ClassRecord): Configuration | undefined {
   const [first, second] = epochsOf(record).map((running) => buildEpoch(record, running));
   if (first === undefined || (isMoving(record) && second === undefined)) return undefined;
-  const listed = record.buckets.filter((entry) => isGranted(entry) || entry.phase === 'Purging');
+  const listed = record.buckets.filter(isListed);
   return {
     formatVersion: formatAt('configuration', record.featureLevel),
     featureLevel: record.featureLevel ?? 0,
@@ -107,6 +121,7 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
     accounts: listed
       .filter(({ id }) => isAccountId(id))
       .map((entry) => ({ ...toGrant(entry, record.credentialSeed), maxBuckets: entry.maxBuckets ?? 0 })),
+    survey: buildSurvey(record),
     domains: record.s3.domains ?? [],
     ...(record.edge && { edge: buildEdgeTier(record, record.edge) }),
   };

@@ -62,6 +62,14 @@ export function hasOverdueKeys({ previous, overlapMs }: KeyRing, nowMs: number):
   return previous.some((key) => isOver(key, overlapMs, nowMs));
 }
 
+/** The ring of a bucket that comes back with its old Secret, less the keys whose overlap has ended meanwhile. */
+export function resumeKeyRing(ring: KeyRing, wantsReadOnly: boolean, nowMs: number): KeyRing {
+  const { generation, overlapMs } = ring;
+  const readOnlySince = wantsReadOnly ? ring.readOnlySince : 0;
+  const previous = ring.previous.filter((key) => !isOver(key, overlapMs, nowMs));
+  return { generation, overlapMs, previous, readOnlySince, shown: { generation, readOnly: readOnlySince > 0 } };
+}
+
 function rotate(ring: KeyRing, generation: number, classHasRoom: boolean): KeyRing {
   if (generation <= ring.generation) return ring;
   // Nobody holds a key that was never shown, so it needs no overlap.
@@ -105,10 +113,15 @@ export function describeKeyRing({ shown, previous, overlapMs }: KeyRing): KeysSt
   return { generation: shown.generation, ...(earlier.length > 0 && { previous: earlier }) };
 }
 
-export function judgeKeyRing(ring: KeyRing, wantedGeneration: number): Verdict {
+/** Where a bucket has resources in several clusters, the highest generation counts and the others may lag. */
+export function judgeKeyRing(ring: KeyRing, wantedGeneration: number, mayLag: boolean = true): Verdict {
   if (ring.awaitedRevision !== undefined) {
     const caveat = 'Until then, earlier keys may still work, as in a cluster that the hub does not hear.';
     return no('Rotating', `Waiting for the gateways to take the change of keys. ${caveat}`);
+  }
+  if (wantedGeneration < ring.generation && !mayLag) {
+    const cause = `The keys are of generation ${ring.generation}, and the spec is from before that. Earlier keys stay revoked.`;
+    return no('SpecBehind', `${cause} Set spec.keys.generation to ${ring.generation}, or higher for new keys.`);
   }
   if (wantedGeneration <= ring.generation) return yes('Current', `The keys are of generation ${ring.generation}.`);
   const cause =

@@ -1,3 +1,4 @@
+import { claimIdOf } from './bucket-identity.js';
 import { type BucketClaim, type BucketEntry, type Holder, isGranted } from './bucket-ledger.js';
 import type { KeyRing, KeyWish } from './key-ring.js';
 
@@ -13,13 +14,17 @@ export interface ClusterClaims {
   mayHold(cluster: string): boolean;
 }
 
+export function markOf(uid: string): string {
+  return uid.slice(0, MARK_LENGTH);
+}
+
 function holderOf({ cluster, uid }: Pick<PlacedClaim, 'cluster' | 'uid'>): Holder {
-  return [cluster, uid.slice(0, MARK_LENGTH)];
+  return [cluster, markOf(uid)];
 }
 
 /** Whether the resource with this uid is one of those that the entry is for. */
 export function holds({ holders, uid: first }: BucketEntry, uid: string): boolean {
-  return holders === undefined ? uid === first : holders.some(([, mark]) => mark === uid.slice(0, MARK_LENGTH));
+  return holders === undefined ? uid === first : holders.some(([, mark]) => mark === markOf(uid));
 }
 
 /** `silent` is the ring, where a holder is not heard. What that one asked for stands, and it may hold any key. */
@@ -45,9 +50,11 @@ function mergeLiving(
   const standing = silent.length > 0 ? entry : undefined;
   const maxBuckets = Math.max(standing?.maxBuckets ?? 0, ...living.map((claim) => claim.maxBuckets ?? 0));
   return {
-    id: first.id,
+    id: claimIdOf(first),
     uid: first.uid,
     knownName: living.find(({ knownName }) => knownName !== undefined)?.knownName,
+    knownDataId: living.find(({ knownDataId }) => knownDataId !== undefined)?.knownDataId,
+    applicants: living,
     deleting: false,
     createdMs: first.createdMs || (living[0]?.createdMs ?? 0),
     keys: mergeWishes(
@@ -75,13 +82,17 @@ function mergeOne(
   const silent = entry.phase === 'Released' ? [] : (entry.holders ?? []).filter(isSilent);
   if (present.length + silent.length === 0) return mergeLiving(living, []);
   if (isGranted(entry) || entry.phase === 'Barred') {
-    if (living.length + silent.length > 0) return mergeLiving(living, silent, entry);
+    // One that is held back stays a holder, so that the last of the others to be deleted does not purge under it.
+    const held = present.filter(({ isHeld }) => isHeld).map(holderOf);
+    const merged = living.length + silent.length > 0 ? mergeLiving(living, silent, entry) : undefined;
+    if (merged !== undefined) return { ...merged, holders: [...(merged.holders ?? []), ...held].sort() };
     // A holder that has vanished was never deleted: its cluster may have been rebuilt, and be about to apply it again.
     if (entry.holders?.some((holder) => !isPresent(holder))) return undefined;
   }
-  const { id, uid, createdMs, keys } = entry;
+  const { uid, createdMs, keys } = entry;
   const holders = [...present.map(holderOf), ...silent].sort();
-  return { id, uid, createdMs, keys: mergeWishes([], keys), deleting: true, isWantedAgain: living.length > 0, holders };
+  const state = { deleting: true, isHeld: present.some(({ isHeld }) => isHeld), isWantedAgain: living.length > 0 };
+  return { id: claimIdOf(entry), uid, createdMs, keys: mergeWishes([], keys), ...state, holders };
 }
 
 /**
@@ -89,10 +100,10 @@ function mergeOne(
  * keys, and it is being deleted only once every resource that stands for it is known to be.
  */
 export function mergeClaims(entries: readonly BucketEntry[], from: ClusterClaims): BucketClaim[] {
-  const byId = new Map<string, PlacedClaim[]>(entries.map(({ id }) => [id, []]));
+  const byId = new Map<string, PlacedClaim[]>(entries.map((entry) => [claimIdOf(entry), []]));
   const all = [...from.claims].flatMap(([cluster, claims]) => claims.map((claim) => ({ ...claim, cluster })));
   const byAge = (a: BucketClaim, b: BucketClaim): number => a.createdMs - b.createdMs || (a.id < b.id ? -1 : 1);
   for (const claim of all.sort(byAge)) byId.set(claim.id, [...(byId.get(claim.id) ?? []), claim]);
-  const stored = new Map(entries.map((entry) => [entry.id, entry]));
+  const stored = new Map(entries.map((entry) => [claimIdOf(entry), entry]));
   return [...byId].flatMap(([id, claims]) => mergeOne(stored.get(id), claims, from) ?? []).sort(byAge);
 }

@@ -11,6 +11,7 @@ import { isSigned, signText } from './lineage.js';
  */
 const REACH: Readonly<Record<keyof ClassRecord, 'hub' | 'local' | 'public'>> = {
   credentialSeed: 'hub',
+  retainedKeys: 'hub',
   pinnedAddresses: 'local',
   voucher: 'local',
   isStopped: 'local',
@@ -24,6 +25,11 @@ const REACH: Readonly<Record<keyof ClassRecord, 'hub' | 'local' | 'public'>> = {
   serverAddresses: 'public',
   leader: 'public',
   buckets: 'public',
+  retained: 'public',
+  isSearched: 'public',
+  lastDeletionMs: 'public',
+  trusted: 'public',
+  revoked: 'public',
   s3: 'public',
   repair: 'public',
   lineage: 'public',
@@ -79,7 +85,7 @@ export function handBack(record: ClassRecord): VouchedRecord {
 export function takeBack(own: ClassRecord, { text, signature }: VouchedRecord): ClassRecord | undefined {
   if (own.lineage === undefined || !isSigned(own.lineage, text, signature)) return undefined;
   const other = JSON.parse(text) as ClassRecord;
-  const issued = new Map(own.buckets.map((entry) => [entry.uid, entry.issued]));
+  const issued = new Map([...(own.retainedKeys ?? []), ...own.buckets.map((it) => [it.uid, it.issued] as const)]);
   return {
     ...other,
     ...only(own, 'hub', 'local'),

@@ -3,6 +3,7 @@ import type { RegionSpec } from '../../crds/region.js';
 import { fingerprintOf } from '../../links/chain.js';
 import { type Identity, nameOf, operatorIdentity, probeIdentity } from '../../links/identity.js';
 import type { KeyPair } from '../../links/key-pair.js';
+import { isRevoked } from '../clusters/revoked.js';
 import type { Context } from '../controllers/context.js';
 import { regionsToProbe } from '../controllers/probe-controller.js';
 import { regionsOf } from '../decisions/clusters.js';
@@ -11,7 +12,7 @@ import type { Collection } from '../kubernetes/collection.js';
 import { nodeSelectorOf } from '../objects/pod-settings.js';
 import type { LinkedRegion, LinkShare, LinkStanding } from './exchange.js';
 import { placeIdentities } from './identities.js';
-import { type Certificate, issueByCertManager, issueOwn } from './issuers.js';
+import { authorityMarkIn, type Certificate, issueByCertManager, issueOwn } from './issuers.js';
 import { usable } from './key-pairs.js';
 import { knownRecords } from './known-records.js';
 import { judgeCertificates, judgeReach } from './region-verdicts.js';
@@ -37,6 +38,8 @@ export class LinkDirector {
   #specs: ReadonlyMap<string, RegionSpec> = new Map();
   #probed: readonly string[] = [];
   #offers: readonly Offer[] | undefined;
+  /** Of the operator's own authority, where that has signed the offers. */
+  #authorityMark: string | undefined;
   #authorities: ReadonlyMap<string, X509Certificate> = new Map();
 
   constructor(
@@ -50,7 +53,7 @@ export class LinkDirector {
   }
 
   async reconcile(): Promise<void> {
-    const { cluster, hub, settings } = this.#context;
+    const { cluster, members, settings } = this.#context;
     const records = knownRecords(this.#context);
     const placed = records.flatMap(regionsOf);
     const live = cluster.regions.list().map(({ metadata: { name }, spec }) => ({ name, spec }));
@@ -87,8 +90,10 @@ export class LinkDirector {
       : issueOwn(
           options,
           identities,
-          hub.memberClusters.list().map(({ metadata }) => metadata.uid ?? ''),
+          members.uids(),
+          isRevoked(this.#context, authorityMarkIn(cluster.secrets, settings.namespace)),
         ));
+    this.#authorityMark = authorityMarkIn(cluster.secrets, settings.namespace);
     this.#offers = wanted.map((it) => ({ ...it, files: issued.get(nameOf(it.identity)) ?? '' }));
     const authorities = this.#offers.flatMap(({ files }) =>
       typeof files === 'string' ? [] : (usable(files)?.authority ?? []),
@@ -96,9 +101,9 @@ export class LinkDirector {
     this.#authorities = new Map(authorities.map((authority) => [fingerprintOf(authority), authority]));
   }
 
-  /** Undefined until this term's first pass. */
+  /** Undefined until this term's first pass, and from when its authority is found to be revoked until the next. */
   shareFor(cluster: string): LinkShare | undefined {
-    if (this.#offers === undefined) return undefined;
+    if (this.#offers === undefined || isRevoked(this.#context, this.#authorityMark)) return undefined;
     return {
       offers: this.#offers.flatMap((offer) =>
         offer.cluster !== cluster || typeof offer.files === 'string' ? [] : offer.files,

@@ -2,6 +2,7 @@ import type { V1Secret } from '@kubernetes/client-node';
 import { type Condition, periodToMs } from '../../crds/common.js';
 import { type Identity, nameOf } from '../../links/identity.js';
 import type { KeyPair } from '../../links/key-pair.js';
+import { digestOf } from '../digest.js';
 import { messageOf } from '../error-message.js';
 import { hasCode } from '../kubernetes/api-client.js';
 import { clusterClock } from '../kubernetes/cluster-clock.js';
@@ -32,21 +33,32 @@ export interface IssuerOptions {
   readonly tls: TlsSettings;
 }
 
+/** Names the operator's own authority, if it has one. */
+export function authorityMarkIn(secrets: IssuerOptions['secrets'], namespace: string): string | undefined {
+  const certificate = secrets.get(AUTHORITY_SECRET, namespace)?.data?.['tls.crt'];
+  return certificate && `authority:${digestOf(certificate).slice(0, 16)}`;
+}
+
 /**
  * By the operator's own authority, whose key is in one Secret on the hub and goes nowhere else. It is replaced when one
- * of the members that it has served is gone, since nothing else takes that member's certificates away.
+ * of the members that it has served is gone, since nothing else takes that member's certificates away, and
+ * when it is one that was replaced before and has come back with a backup.
  */
 export async function issueOwn(
   { secrets, namespace, tls }: IssuerOptions,
   identities: readonly Identity[],
   memberUids: readonly string[],
+  isRevoked: boolean = false,
 ): Promise<Issued> {
   const secret = await secrets.find(AUTHORITY_SECRET, namespace);
   // After that answer, which has just brought the time.
   const terms = { lifetimeMs: periodToMs(tls.lifetime), nowMs: clusterClock.nowMs() };
   const { 'ca.crt': _, ...stored } = readKeyPair(secret);
   const served = secret?.metadata.annotations?.[MEMBERS_ANNOTATION]?.match(/\S+/g) ?? [];
-  const authority = await renewAuthority(served.every((uid) => memberUids.includes(uid)) ? stored : undefined, terms);
+  const authority = await renewAuthority(
+    !isRevoked && served.every((uid) => memberUids.includes(uid)) ? stored : undefined,
+    terms,
+  );
   const annotations = { [MEMBERS_ANNOTATION]: memberUids.toSorted().join(' ') };
   const metadata = { name: AUTHORITY_SECRET, namespace, labels: sharedLabels('authority'), annotations };
   await secrets.ensure({ metadata, type: 'Opaque', data: encodeSecretData(authority) }, isUnclaimed);

@@ -2,27 +2,34 @@ import type { V1ConfigMap, V1Secret } from '@kubernetes/client-node';
 import type { Credential } from '../../proto/generated/ramet/v1/control.js';
 import { shownCredentials } from '../decisions/bucket-identity.js';
 import type { BucketEntry } from '../decisions/bucket-ledger.js';
-import { type Claimant, readOnlySecretNameOf } from '../decisions/claimant.js';
+import { type Claimant, idOf, readOnlySecretNameOf } from '../decisions/claimant.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { KubeObject, ObjectMetadata, Wire } from '../kubernetes/kinds.js';
 import { labelsFor, ports, urlHost } from './names.js';
-import { encodeSecretData } from './secret-data.js';
+import { encodeSecretData, readSecretValue } from './secret-data.js';
 import { gatewayAddress, gatewayEndpoint, httpsEndpoint } from './services.js';
 
 /** Gateways take any region's signature. SDKs insist on one, and all of them know this. */
 const SIGNING_REGION: string = 'us-east-1';
 /** Says whose it is even after its owner reference is edited away. */
-const OWNER_ANNOTATION: string = 'ramet.dev/bucket-uid';
+export const OWNER_ANNOTATION: string = 'ramet.dev/bucket-uid';
+/** Says whose it is across a restore, which changes every uid. A copy under another name or namespace does not fit it. */
+const MADE_FOR_ANNOTATION: string = 'ramet.dev/made-for';
 
 export type LiveClaimant = Claimant & KubeObject;
 
-function metadataFor({ apiVersion, kind, metadata, spec }: LiveClaimant, objectName: string): ObjectMetadata {
+function describePurpose(claimant: LiveClaimant, objectName: string): string {
+  return `${claimant.spec.className} ${idOf(claimant)} ${objectName}`;
+}
+
+function metadataFor(claimant: LiveClaimant, objectName: string): ObjectMetadata {
+  const { apiVersion, kind, metadata, spec } = claimant;
   const { name, namespace, uid = '' } = metadata;
   return {
     name: objectName,
     namespace,
     labels: labelsFor(spec.className, 'bucket'),
-    annotations: { [OWNER_ANNOTATION]: uid },
+    annotations: { [OWNER_ANNOTATION]: uid, [MADE_FOR_ANNOTATION]: describePurpose(claimant, objectName) },
     ownerReferences: [{ apiVersion, kind, name, uid, controller: true }],
   };
 }
@@ -30,6 +37,23 @@ function metadataFor({ apiVersion, kind, metadata, spec }: LiveClaimant, objectN
 export function isOwnedBy({ metadata: { uid } }: KubeObject, { metadata }: KubeObject): boolean {
   const { annotations, ownerReferences = [] } = metadata;
   return annotations?.[OWNER_ANNOTATION] === uid || ownerReferences.some((owner) => owner.uid === uid);
+}
+
+/**
+ * Whether Ramet made it for an earlier resource in this one's place, and it has since been restored or orphaned. One
+ * from before it was marked with its purpose is known by the uid that the bucket's keys come from.
+ */
+export function isLeftFor(claimant: LiveClaimant, entry: BucketEntry, { metadata }: KubeObject): boolean {
+  const { name, annotations = {}, ownerReferences = [] } = metadata;
+  const purpose = annotations[MADE_FOR_ANNOTATION];
+  const fits =
+    purpose === undefined ? annotations[OWNER_ANNOTATION] === entry.uid : purpose === describePurpose(claimant, name);
+  return fits && ownerReferences.length === 0;
+}
+
+export function readKey(secret: Wire<V1Secret>): Omit<Credential, 'readOnly'> {
+  const accessKeyId = readSecretValue(secret, 'AWS_ACCESS_KEY_ID');
+  return { accessKeyId, secretAccessKey: readSecretValue(secret, 'AWS_SECRET_ACCESS_KEY') };
 }
 
 /** Undefined unless both marks agree. A copy that someone made keeps the annotation, but is theirs. */

@@ -1340,6 +1340,10 @@ spec:
               description: What was granted.
               type: object
               properties:
+                dataId:
+                  description: What its objects are stored under, where a gift of retained data has made that other than its name.
+                  type: string
+                  maxLength: 340
                 keys:
                   description: The keys that work.
                   type: object
@@ -1524,6 +1528,10 @@ spec:
               description: What was granted.
               type: object
               properties:
+                dataId:
+                  description: What its objects are stored under, where a gift of retained data has made that other than its name.
+                  type: string
+                  maxLength: 340
                 keys:
                   description: The keys that work.
                   type: object
@@ -1556,6 +1564,204 @@ spec:
                             format: date-time
                 conditions:
                   description: "Ready: the gateways take the Secret's credentials. KeysCurrent: they and the Secret have the latest keys."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, as one CamelCase word.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        minimum: 0
+                        description: The metadata.generation that this was worked out from.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When the status last changed.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: retainedbuckets.ramet.dev
+  annotations:
+    helm.sh/resource-policy: keep
+  labels:
+    app.kubernetes.io/name: ramet
+    ramet.dev/max-feature-level: "1"
+spec:
+  group: ramet.dev
+  scope: Cluster
+  names:
+    kind: RetainedBucket
+    plural: retainedbuckets
+    singular: retainedbucket
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Class
+          type: string
+          jsonPath: .spec.className
+        - name: Kind
+          type: string
+          jsonPath: .status.leftBy.kind
+        - name: S3-name
+          type: string
+          jsonPath: .status.bucketName
+        - name: Objects
+          type: integer
+          jsonPath: .status.usage.objects
+        - name: Bytes
+          type: integer
+          jsonPath: .status.usage.bytes
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          description: The data that a Bucket or an Account has left behind. The operator makes it. Deleting it purges the data,
+            and spec.giveTo gives the data away.
+          type: object
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - className
+              description: What is to become of the data.
+              properties:
+                className:
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  description: The GeoStorageClass that stores the data. It cannot be changed.
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: cannot be changed; the data stays in its class
+                giveTo:
+                  description: The Bucket that is to get the data, or the Account if it was an Account that left it. It must name the same
+                    class, and be yet to be granted.
+                  type: object
+                  required:
+                    - namespace
+                    - name
+                  properties:
+                    namespace:
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      description: Its namespace.
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      description: Its name.
+            status:
+              description: What the data is.
+              type: object
+              required:
+                - leftBy
+                - retainedAt
+              properties:
+                leftBy:
+                  type: object
+                  required:
+                    - kind
+                    - namespace
+                    - name
+                  description: The resource that last had the data.
+                  properties:
+                    kind:
+                      type: string
+                      enum:
+                        - Bucket
+                        - Account
+                      description: Its kind.
+                    namespace:
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      description: Its namespace.
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      description: Its name.
+                bucketName:
+                  description: The S3 name that is kept for it. Absent for an Account's.
+                  type: string
+                  maxLength: 63
+                retainedAt:
+                  type: string
+                  maxLength: 64
+                  format: date-time
+                  description: When the data was left, or was found in the class.
+                usage:
+                  description: Absent until the class has counted it.
+                  type: object
+                  required:
+                    - objects
+                    - bytes
+                  properties:
+                    objects:
+                      type: integer
+                      minimum: 0
+                      description: How many objects it has.
+                    bytes:
+                      type: integer
+                      minimum: 0
+                      description: Their size, before coding.
+                conditions:
+                  description: "Ready: the data is kept, and can be given away or purged."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

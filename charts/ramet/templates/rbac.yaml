@@ -23,8 +23,16 @@ rules:
   - apiGroups: [ramet.dev]
     resources: [deploymentplans]
     verbs: [get, list, watch, create, update, delete]
+  {{- if not (include "ramet.hubSecret" .) }}
+  - apiGroups: [ramet.dev]
+    resources: [retainedbuckets]
+    verbs: [get, list, watch, create, patch, delete]
+  - apiGroups: [ramet.dev]
+    resources: [retainedbuckets/status]
+    verbs: [update]
+  {{- end }}
   - apiGroups: ['']
-    resources: [nodes]
+    resources: [nodes, namespaces]
     verbs: [list, watch]
   # Patched only to be retained, and admission.yaml limits that to those claimed in this namespace.
   - apiGroups: ['']

@@ -1,8 +1,9 @@
 import { randomBytes, randomInt, randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { BUCKETS_MAX, refuseKind } from '../../../operator/decisions/bucket-admission.js';
 import { chooseS3Name } from '../../../operator/decisions/bucket-identity.js';
-import { advanceBuckets, BUCKETS_MAX, refuseKind } from '../../../operator/decisions/bucket-ledger.js';
+import { advanceBuckets } from '../../../operator/decisions/bucket-ledger.js';
 import { judgeBucket } from '../../../operator/decisions/bucket-verdict.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { CLASS_PREVIOUS_KEYS_MAX } from '../../../operator/decisions/key-ring.js';

@@ -53,7 +53,7 @@ test("no member is told to end a class before others' finalizers are off and the
   const record = stamp(hub.records.get('global'), 'term');
   await hub.records.open('global', nameClusters(record, 'eu'));
   hub.members.has = () => true;
-  hub.members.holdingOf = () => ({ position: positionOf(record.lineage) });
+  hub.members.holdingOf = () => ({ position: positionOf(record.lineage), pods: [], reports: [] });
   const order = () => orderFor({ ...hub, disruptions: new Map() }, 'eu', deleted, () => 'digest');
   expect(order().run).toBeDefined();
 

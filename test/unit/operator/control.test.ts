@@ -109,7 +109,7 @@ test('a report is tidied, overtaken if ahead, and forgotten when its pod falls s
 
 test('a huge report ends its stream', async () => {
   const { call, ended } = watch();
-  call.write(PodReport.fromJSON({ message: 'x'.repeat(300_000) }));
+  call.write(PodReport.fromJSON({ message: 'x'.repeat(1_400_000) }));
   expect(await ended).toBe(status.RESOURCE_EXHAUSTED);
 });
 

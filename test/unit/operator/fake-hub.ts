@@ -4,7 +4,7 @@ import { buildRecordSecret } from '../../../operator/objects/record-objects.js';
 
 const KINDS = [
   ...['regions', 'classes', 'buckets', 'accounts', 'plans', 'secrets', 'configMaps', 'nodes', 'pods', 'claims'],
-  ...['services', 'statefulSets', 'deployments', 'budgets', 'volumes'],
+  ...['services', 'statefulSets', 'deployments', 'budgets', 'namespaces', 'volumes'],
 ];
 
 /** A JSON merge patch. */

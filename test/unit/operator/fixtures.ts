@@ -61,6 +61,7 @@ export const claim = {
   uid: 'first',
   deleting: false,
   createdMs: 1000,
+  namespace: { mark: 'shop', createdMs: 0 },
   keys: { generation: 1, overlapMs: 24 * HOUR_MS, readOnly: false, deliveredGeneration: 0 },
 };
 

@@ -46,8 +46,61 @@ export interface Configuration {
   readonly featureLevel?:
     | number
     | undefined;
+  /** Absent where the operator would do nothing with the findings. */
+  readonly survey?:
+    | Survey
+    | undefined;
+  /** Only on the watch. A pod takes no configuration whose record lacks changes that the last one had. */
+  readonly recordCopy?:
+    | RecordCopy
+    | undefined;
   /** Only in a linearizable class that names a replication policy. */
   readonly edge?: EdgeTier | undefined;
+}
+
+/** What the operator wants to know about data that no bucket or account of the configuration has. */
+export interface Survey {
+  /** Those that it knows of. */
+  readonly knownIds: readonly string[];
+  /** Those of them whose objects are yet to be counted. */
+  readonly unmeasuredIds: readonly string[];
+  /** It grants no new bucket until it hears of a complete search for the others. */
+  readonly isAwaited: boolean;
+}
+
+export interface Findings {
+  readonly unknown: readonly Findings_Unknown[];
+  readonly measured: readonly Findings_Usage[];
+  /** A search has found no more than `unknown`. */
+  readonly isComplete: boolean;
+}
+
+export interface Findings_Unknown {
+  readonly id: string;
+  /** Since 1970: when one of its objects was written, or 0. */
+  readonly writtenMs: number;
+}
+
+export interface Findings_Usage {
+  readonly id: string;
+  readonly objects: number;
+  readonly bytes: number;
+}
+
+/** The class's record without its secrets, signed by the hub. Servers keep it on their volumes, as JSON. */
+export interface RecordCopy {
+  /** Tells the class from another of its name. */
+  readonly origin: string;
+  /** How many changes were made in each term of the hub's Lease, the latest last. */
+  readonly terms: readonly RecordCopy_Term[];
+  /** Only an operator reads these two. */
+  readonly compressedText: string;
+  readonly signature: string;
+}
+
+export interface RecordCopy_Term {
+  readonly name: string;
+  readonly count: number;
 }
 
 export interface EdgeTier {
@@ -253,6 +306,14 @@ export interface PodReport {
   /** From a server or an edge whose volume was found to have gone back in time, and a server whose volume started empty. */
   readonly refill?:
     | Refill
+    | undefined;
+  /** From the server that does the class's housekeeping, while it has news. */
+  readonly findings?:
+    | Findings
+    | undefined;
+  /** From a pod that refuses the configuration, since the record that it holds is later. */
+  readonly laterRecord?:
+    | RecordCopy
     | undefined;
   /** From an edge whose volume is open. */
   readonly edge?: EdgeReport | undefined;
@@ -478,6 +539,8 @@ function createBaseConfiguration(): Configuration {
     accounts: [],
     domains: [],
     featureLevel: undefined,
+    survey: undefined,
+    recordCopy: undefined,
     edge: undefined,
   };
 }
@@ -510,6 +573,12 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.featureLevel !== undefined) {
       writer.uint32(144).uint32(message.featureLevel);
+    }
+    if (message.survey !== undefined) {
+      Survey.encode(message.survey, writer.uint32(562).fork()).join();
+    }
+    if (message.recordCopy !== undefined) {
+      RecordCopy.encode(message.recordCopy, writer.uint32(570).fork()).join();
     }
     if (message.edge !== undefined) {
       EdgeTier.encode(message.edge, writer.uint32(402).fork()).join();
@@ -602,6 +671,22 @@ export const Configuration: MessageFns<Configuration> = {
             message.featureLevel = reader.uint32();
             continue;
           }
+          case 70: {
+            if (tag !== 562) {
+              break;
+            }
+
+            message.survey = Survey.decode(reader, reader.uint32());
+            continue;
+          }
+          case 71: {
+            if (tag !== 570) {
+              break;
+            }
+
+            message.recordCopy = RecordCopy.decode(reader, reader.uint32());
+            continue;
+          }
           case 50: {
             if (tag !== 402) {
               break;
@@ -651,6 +736,12 @@ export const Configuration: MessageFns<Configuration> = {
         : isSet(object.feature_level)
         ? globalThis.Number(object.feature_level)
         : undefined,
+      survey: isSet(object.survey) ? Survey.fromJSON(object.survey) : undefined,
+      recordCopy: isSet(object.recordCopy)
+        ? RecordCopy.fromJSON(object.recordCopy)
+        : isSet(object.record_copy)
+        ? RecordCopy.fromJSON(object.record_copy)
+        : undefined,
       edge: isSet(object.edge) ? EdgeTier.fromJSON(object.edge) : undefined,
     };
   },
@@ -684,8 +775,567 @@ export const Configuration: MessageFns<Configuration> = {
     if (message.featureLevel !== undefined) {
       obj.featureLevel = Math.round(message.featureLevel);
     }
+    if (message.survey !== undefined) {
+      obj.survey = Survey.toJSON(message.survey);
+    }
+    if (message.recordCopy !== undefined) {
+      obj.recordCopy = RecordCopy.toJSON(message.recordCopy);
+    }
     if (message.edge !== undefined) {
       obj.edge = EdgeTier.toJSON(message.edge);
+    }
+    return obj;
+  },
+};
+
+function createBaseSurvey(): Survey {
+  return { knownIds: [], unmeasuredIds: [], isAwaited: false };
+}
+
+export const Survey: MessageFns<Survey> = {
+  encode(message: Survey, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.knownIds) {
+      writer.uint32(10).string(v!);
+    }
+    for (const v of message.unmeasuredIds) {
+      writer.uint32(18).string(v!);
+    }
+    if (message.isAwaited !== false) {
+      writer.uint32(24).bool(message.isAwaited);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Survey {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSurvey() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.knownIds.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.unmeasuredIds.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isAwaited = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Survey {
+    return {
+      knownIds: globalThis.Array.isArray(object?.knownIds)
+        ? object.knownIds.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.known_ids)
+        ? object.known_ids.map((e: any) => globalThis.String(e))
+        : [],
+      unmeasuredIds: globalThis.Array.isArray(object?.unmeasuredIds)
+        ? object.unmeasuredIds.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.unmeasured_ids)
+        ? object.unmeasured_ids.map((e: any) => globalThis.String(e))
+        : [],
+      isAwaited: isSet(object.isAwaited)
+        ? globalThis.Boolean(object.isAwaited)
+        : isSet(object.is_awaited)
+        ? globalThis.Boolean(object.is_awaited)
+        : false,
+    };
+  },
+
+  toJSON(message: Survey): unknown {
+    const obj: any = {};
+    if (message.knownIds?.length) {
+      obj.knownIds = message.knownIds;
+    }
+    if (message.unmeasuredIds?.length) {
+      obj.unmeasuredIds = message.unmeasuredIds;
+    }
+    if (message.isAwaited !== false) {
+      obj.isAwaited = message.isAwaited;
+    }
+    return obj;
+  },
+};
+
+function createBaseFindings(): Findings {
+  return { unknown: [], measured: [], isComplete: false };
+}
+
+export const Findings: MessageFns<Findings> = {
+  encode(message: Findings, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.unknown) {
+      Findings_Unknown.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.measured) {
+      Findings_Usage.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.isComplete !== false) {
+      writer.uint32(24).bool(message.isComplete);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Findings {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFindings() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.unknown.push(Findings_Unknown.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.measured.push(Findings_Usage.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isComplete = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Findings {
+    return {
+      unknown: globalThis.Array.isArray(object?.unknown)
+        ? object.unknown.map((e: any) => Findings_Unknown.fromJSON(e))
+        : [],
+      measured: globalThis.Array.isArray(object?.measured)
+        ? object.measured.map((e: any) => Findings_Usage.fromJSON(e))
+        : [],
+      isComplete: isSet(object.isComplete)
+        ? globalThis.Boolean(object.isComplete)
+        : isSet(object.is_complete)
+        ? globalThis.Boolean(object.is_complete)
+        : false,
+    };
+  },
+
+  toJSON(message: Findings): unknown {
+    const obj: any = {};
+    if (message.unknown?.length) {
+      obj.unknown = message.unknown.map((e) => Findings_Unknown.toJSON(e));
+    }
+    if (message.measured?.length) {
+      obj.measured = message.measured.map((e) => Findings_Usage.toJSON(e));
+    }
+    if (message.isComplete !== false) {
+      obj.isComplete = message.isComplete;
+    }
+    return obj;
+  },
+};
+
+function createBaseFindings_Unknown(): Findings_Unknown {
+  return { id: "", writtenMs: 0 };
+}
+
+export const Findings_Unknown: MessageFns<Findings_Unknown> = {
+  encode(message: Findings_Unknown, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.writtenMs !== 0) {
+      writer.uint32(17).double(message.writtenMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Findings_Unknown {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFindings_Unknown() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.writtenMs = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Findings_Unknown {
+    return {
+      id: isSet(object.id) ? globalThis.String(object.id) : "",
+      writtenMs: isSet(object.writtenMs)
+        ? globalThis.Number(object.writtenMs)
+        : isSet(object.written_ms)
+        ? globalThis.Number(object.written_ms)
+        : 0,
+    };
+  },
+
+  toJSON(message: Findings_Unknown): unknown {
+    const obj: any = {};
+    if (message.id !== "") {
+      obj.id = message.id;
+    }
+    if (message.writtenMs !== 0) {
+      obj.writtenMs = floatToJson(message.writtenMs);
+    }
+    return obj;
+  },
+};
+
+function createBaseFindings_Usage(): Findings_Usage {
+  return { id: "", objects: 0, bytes: 0 };
+}
+
+export const Findings_Usage: MessageFns<Findings_Usage> = {
+  encode(message: Findings_Usage, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.objects !== 0) {
+      writer.uint32(17).double(message.objects);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(25).double(message.bytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Findings_Usage {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFindings_Usage() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.bytes = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Findings_Usage {
+    return {
+      id: isSet(object.id) ? globalThis.String(object.id) : "",
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+      bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+    };
+  },
+
+  toJSON(message: Findings_Usage): unknown {
+    const obj: any = {};
+    if (message.id !== "") {
+      obj.id = message.id;
+    }
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
+    }
+    if (message.bytes !== 0) {
+      obj.bytes = floatToJson(message.bytes);
+    }
+    return obj;
+  },
+};
+
+function createBaseRecordCopy(): RecordCopy {
+  return { origin: "", terms: [], compressedText: "", signature: "" };
+}
+
+export const RecordCopy: MessageFns<RecordCopy> = {
+  encode(message: RecordCopy, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.origin !== "") {
+      writer.uint32(10).string(message.origin);
+    }
+    for (const v of message.terms) {
+      RecordCopy_Term.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.compressedText !== "") {
+      writer.uint32(26).string(message.compressedText);
+    }
+    if (message.signature !== "") {
+      writer.uint32(34).string(message.signature);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RecordCopy {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRecordCopy() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.origin = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.terms.push(RecordCopy_Term.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.compressedText = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.signature = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): RecordCopy {
+    return {
+      origin: isSet(object.origin) ? globalThis.String(object.origin) : "",
+      terms: globalThis.Array.isArray(object?.terms) ? object.terms.map((e: any) => RecordCopy_Term.fromJSON(e)) : [],
+      compressedText: isSet(object.compressedText)
+        ? globalThis.String(object.compressedText)
+        : isSet(object.compressed_text)
+        ? globalThis.String(object.compressed_text)
+        : "",
+      signature: isSet(object.signature) ? globalThis.String(object.signature) : "",
+    };
+  },
+
+  toJSON(message: RecordCopy): unknown {
+    const obj: any = {};
+    if (message.origin !== "") {
+      obj.origin = message.origin;
+    }
+    if (message.terms?.length) {
+      obj.terms = message.terms.map((e) => RecordCopy_Term.toJSON(e));
+    }
+    if (message.compressedText !== "") {
+      obj.compressedText = message.compressedText;
+    }
+    if (message.signature !== "") {
+      obj.signature = message.signature;
+    }
+    return obj;
+  },
+};
+
+function createBaseRecordCopy_Term(): RecordCopy_Term {
+  return { name: "", count: 0 };
+}
+
+export const RecordCopy_Term: MessageFns<RecordCopy_Term> = {
+  encode(message: RecordCopy_Term, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.count !== 0) {
+      writer.uint32(17).double(message.count);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RecordCopy_Term {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRecordCopy_Term() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.count = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): RecordCopy_Term {
+    return {
+      name: isSet(object.name) ? globalThis.String(object.name) : "",
+      count: isSet(object.count) ? globalThis.Number(object.count) : 0,
+    };
+  },
+
+  toJSON(message: RecordCopy_Term): unknown {
+    const obj: any = {};
+    if (message.name !== "") {
+      obj.name = message.name;
+    }
+    if (message.count !== 0) {
+      obj.count = floatToJson(message.count);
     }
     return obj;
   },
@@ -2475,6 +3125,8 @@ function createBasePodReport(): PodReport {
     writeLatencyMs: undefined,
     featureLevel: undefined,
     refill: undefined,
+    findings: undefined,
+    laterRecord: undefined,
     edge: undefined,
     trust: undefined,
     dialFaults: {},
@@ -2540,6 +3192,12 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.refill !== undefined) {
       Refill.encode(message.refill, writer.uint32(194).fork()).join();
+    }
+    if (message.findings !== undefined) {
+      Findings.encode(message.findings, writer.uint32(562).fork()).join();
+    }
+    if (message.laterRecord !== undefined) {
+      RecordCopy.encode(message.laterRecord, writer.uint32(570).fork()).join();
     }
     if (message.edge !== undefined) {
       EdgeReport.encode(message.edge, writer.uint32(402).fork()).join();
@@ -2724,6 +3382,22 @@ export const PodReport: MessageFns<PodReport> = {
             message.refill = Refill.decode(reader, reader.uint32());
             continue;
           }
+          case 70: {
+            if (tag !== 562) {
+              break;
+            }
+
+            message.findings = Findings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 71: {
+            if (tag !== 570) {
+              break;
+            }
+
+            message.laterRecord = RecordCopy.decode(reader, reader.uint32());
+            continue;
+          }
           case 50: {
             if (tag !== 402) {
               break;
@@ -2846,6 +3520,12 @@ export const PodReport: MessageFns<PodReport> = {
         ? globalThis.Number(object.feature_level)
         : undefined,
       refill: isSet(object.refill) ? Refill.fromJSON(object.refill) : undefined,
+      findings: isSet(object.findings) ? Findings.fromJSON(object.findings) : undefined,
+      laterRecord: isSet(object.laterRecord)
+        ? RecordCopy.fromJSON(object.laterRecord)
+        : isSet(object.later_record)
+        ? RecordCopy.fromJSON(object.later_record)
+        : undefined,
       edge: isSet(object.edge) ? EdgeReport.fromJSON(object.edge) : undefined,
       trust: isSet(object.trust) ? Trust.fromJSON(object.trust) : undefined,
       dialFaults: isObject(object.dialFaults)
@@ -2947,6 +3627,12 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.refill !== undefined) {
       obj.refill = Refill.toJSON(message.refill);
+    }
+    if (message.findings !== undefined) {
+      obj.findings = Findings.toJSON(message.findings);
+    }
+    if (message.laterRecord !== undefined) {
+      obj.laterRecord = RecordCopy.toJSON(message.laterRecord);
     }
     if (message.edge !== undefined) {
       obj.edge = EdgeReport.toJSON(message.edge);

@@ -1,0 +1,55 @@
+import { listBucketEntries, ownerOf } from '../buckets/bucket-records.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
+import { listPages, type ObjectStore } from '../objects/object-store.js';
+import { decodeObject } from '../objects/stored-object.js';
+import { ALL_OBJECTS, ALL_UPLOADS, objectKey, SETTINGS, settingKey } from '../store/bucket-keys.js';
+import { asBuffer } from '../store/key-order.js';
+import type { Description } from '../store/key-value-store.js';
+
+const PAGE_KEYS: number = 1000;
+const END_OF_ID: Buffer = Buffer.from('\0');
+const ACCOUNT_PREFIX: string = 'account:';
+
+/** A Bucket or an Account that has something stored, with a time at which it was writing, or 0. */
+export interface StoredOwner {
+  readonly id: string;
+  readonly writtenMs: number;
+}
+
+/** The first key of each bucket under `prefix`. It skips the bucket's other keys, and so costs little however many. */
+async function* firstOfEachBucket(store: ObjectStore, prefix: Buffer): AsyncGenerator<[string, Description]> {
+  for await (const entries of listPages(
+    store,
+    { prefix, from: prefix, limit: PAGE_KEYS, delimiter: END_OF_ID },
+    'anywhere',
+  )) {
+    for (const { key, description } of entries) {
+      const rest = asBuffer(key).subarray(prefix.length);
+      yield [rest.toString('utf8', 0, rest.indexOf(END_OF_ID)), description];
+    }
+  }
+}
+
+/** An owner may come more than once. */
+export async function* findOwners(store: ObjectStore): AsyncGenerator<StoredOwner> {
+  for (const prefix of [ALL_OBJECTS, ALL_UPLOADS]) {
+    for await (const [id, description] of firstOfEachBucket(store, prefix))
+      yield { id: ownerOf(id), writtenMs: decodeObject(description).lastModifiedMs };
+  }
+  for (const { accountId, createdStamp } of await listBucketEntries(store))
+    yield { id: accountId, writtenMs: Math.floor(createdStamp / STAMPS_PER_MS) };
+  // A lifecycle rule that was left behind would expire the objects of the next bucket with its id.
+  for (const setting of SETTINGS)
+    for await (const [id] of firstOfEachBucket(store, settingKey(setting))) yield { id: ownerOf(id), writtenMs: 0 };
+}
+
+export async function measureOwner(store: ObjectStore, id: string): Promise<{ objects: number; bytes: number }> {
+  // The id of each bucket that an account has made begins with the account's, and a slash.
+  const prefix = id.startsWith(ACCOUNT_PREFIX) ? Buffer.concat([ALL_OBJECTS, Buffer.from(`${id}/`)]) : objectKey(id);
+  const usage = { objects: 0, bytes: 0 };
+  for await (const entries of listPages(store, { prefix, from: prefix, limit: PAGE_KEYS }, 'anywhere')) {
+    usage.objects += entries.length;
+    for (const { description } of entries) usage.bytes += decodeObject(description).sizeBytes;
+  }
+  return usage;
+}
