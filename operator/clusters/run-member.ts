@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { BucketController, type Ledger } from '../controllers/bucket-controller.js';
+import { confirmDeletions } from '../controllers/claims.js';
 import { toCondition } from '../controllers/conditions.js';
 import type { LocalContext } from '../controllers/context.js';
 import { observeRegion } from '../controllers/region-controller.js';
@@ -96,6 +97,7 @@ export function runMember(context: LocalContext, mandate: Mandate, log: Logger):
     // A report that left out a class would tell the hub that this cluster has none of it.
     if (performance.now() < pollAtMs || [...followers].some(isUnread)) return;
     pollAtMs = performance.now() + POLL_MS;
+    await confirmDeletions(context);
     await link.exchange(observe);
   });
   const seen = new Map<string, string>();

@@ -18,7 +18,8 @@ import { type LiveClaimant, OWNER_ANNOTATION } from '../objects/bucket-objects.j
 import { FINALIZER } from '../objects/names.js';
 import { gatewayAddress } from '../objects/services.js';
 import { attemptEach } from './attempt-each.js';
-import { boundClaimantsOf, knownNameOf, othersFinalizersOn, toClaim } from './claims.js';
+import { boundClaimantsOf, confirmDeletions, knownNameOf, othersFinalizersOn, toClaim } from './claims.js';
+import { servesWithoutResource } from './class-deletion.js';
 import { announceChanges, toCondition } from './conditions.js';
 import { claimantsOf, type LocalContext } from './context.js';
 import { Delivery } from './delivery.js';
@@ -80,11 +81,13 @@ export class BucketController {
   }
 
   async reconcile(className: string): Promise<void> {
+    await confirmDeletions(this.#context);
     if (!this.#ledger.isKnown(className)) return;
     const ready = this.#ledger.explainAbsence(className);
-    // With no class that runs, there is nothing to grant and nothing to revoke.
+    // With no class there is nothing to grant. There is nothing to revoke either, unless its gateways run on.
+    const keysWork = ready?.reason === 'ClassNotFound' && servesWithoutResource(this.#context, className);
     const wait = (claimant: LiveClaimant, ready: Verdict): Promise<unknown> =>
-      claimant.metadata.deletionTimestamp === undefined
+      claimant.metadata.deletionTimestamp === undefined || keysWork
         ? this.#report(claimant, { ready })
         : this.#setFinalizer(claimant, false);
     const failures = await (ready === undefined

@@ -33,7 +33,8 @@ function proofBy({ secrets }: Cluster, claimant: LiveClaimant): string | undefin
 }
 
 export function toClaim(cluster: Cluster, claimant: LiveClaimant): BucketClaim {
-  const { uid = '', creationTimestamp = '', deletionTimestamp, annotations } = claimant.metadata;
+  const { uid = '', creationTimestamp = '', annotations } = claimant.metadata;
+  const deleting = (claimant.kind === 'Bucket' ? cluster.buckets : cluster.accounts).isDeleted(claimant);
   const home = cluster.namespaces.get(claimant.metadata.namespace ?? '')?.metadata;
   const [createdMs, knownName, proof] = [
     Date.parse(creationTimestamp) || 0,
@@ -47,8 +48,8 @@ export function toClaim(cluster: Cluster, claimant: LiveClaimant): BucketClaim {
     uid,
     knownName,
     knownDataId: claimant.status?.dataId,
-    deleting: deletionTimestamp !== undefined,
-    ...(deletionTimestamp !== undefined && othersFinalizersOn(claimant).length > 0 && { isHeld: true }),
+    deleting,
+    ...(deleting && othersFinalizersOn(claimant).length > 0 && { isHeld: true }),
     createdMs,
     namespace: home && { mark: markOf(home.uid ?? ''), createdMs: Date.parse(home.creationTimestamp ?? '') },
     proof,
@@ -62,6 +63,11 @@ export function boundClaimantsOf({ cluster }: LocalContext, className: string): 
   return claimantsOf(cluster, className).filter(
     (it) => it.metadata.finalizers?.includes(FINALIZER) || knownNameOf(it) !== undefined,
   );
+}
+
+/** Must come before the first `claimsOf`, or a claim that is being deleted would seem to be wanted again. */
+export async function confirmDeletions({ cluster }: LocalContext): Promise<void> {
+  await Promise.all([cluster.buckets.confirmDeletions(), cluster.accounts.confirmDeletions()]);
 }
 
 export function claimsOf(context: LocalContext, className: string): BucketClaim[] {

@@ -4,7 +4,7 @@ import { listNames } from '../../optimizer/problem.js';
 import { claimIdOf, describeId } from '../decisions/bucket-identity.js';
 import { type Verdict, yes } from '../decisions/verdict.js';
 import type { Wire } from '../kubernetes/kinds.js';
-import { FINALIZER } from '../objects/names.js';
+import { othersFinalizersOn } from './claims.js';
 import { type Context, claimantsOf, type LocalContext, ofClass } from './context.js';
 
 /** The Buckets and Accounts of a class, in every cluster. */
@@ -27,7 +27,7 @@ export function findObstacle(context: Context, { metadata }: Wire<GeoStorageClas
   const users = usersOf(context, metadata.name);
   if (users.length > 0)
     return yes('BucketsRemain', `It is still in use, and serves ${listNames(users)}. Delete them first. ${undo}`);
-  const others = (metadata.finalizers ?? []).filter((finalizer) => finalizer !== FINALIZER);
+  const others = othersFinalizersOn({ metadata });
   if (others.length === 0) return undefined;
   return yes('FinalizersRemain', `Its pods and data stay until others take off ${listNames(others)}. ${undo}`);
 }

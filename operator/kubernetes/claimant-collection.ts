@@ -1,4 +1,5 @@
 import { FINALIZER } from '../objects/names.js';
+import { hasCode } from './api-client.js';
 import { Collection } from './collection.js';
 import type { KubeObject } from './kinds.js';
 
@@ -17,7 +18,11 @@ export class ClaimantCollection<Item extends KubeObject> extends Collection<Item
     const unconfirmed = deleting.filter((item) => !this.isDeleted(item));
     if (unconfirmed.length === 0) return;
     if (await this.isKindBeingDeleted()) {
-      for (const item of unconfirmed) await this.setFinalizer(item, FINALIZER, false);
+      for (const item of unconfirmed) {
+        await this.setFinalizer(item, FINALIZER, false).catch((error: unknown) => {
+          if (!hasCode(error, 404)) throw error;
+        });
+      }
       return;
     }
     const stillConfirmed = this.list().filter((item) => this.isDeleted(item));

@@ -1,9 +1,10 @@
 // A member guards its own part, and the hub shows what happens to it.
 import { beforeAll, expect, test } from 'vitest';
+import { clientIn, withNoFailure } from '../support/clients.js';
 import { waitFor } from '../support/cluster.js';
-import { deleteOnPurpose, destroyRetainedVolumes, volumesOf } from '../support/deletion.js';
+import { deleteOnPurpose, destroyRetainedVolumes, runCommands, volumesOf } from '../support/deletion.js';
 import { clusters, eu, useGuide, waitUntilAllHealthy } from '../support/guide.js';
-import { get, patch, system, waitForReason } from '../support/ramet.js';
+import { get, patch, remove, system, waitForReason } from '../support/ramet.js';
 
 const ofClass = 'ramet.dev/class=global';
 const [claim, pod] = ['data-global-westeurope-acceptor-0', 'global-westeurope-acceptor-0'];
@@ -68,4 +69,14 @@ test('the hub lets a member give up the disk of a server that is down', async ()
   await waitUntilAllHealthy();
   await waitForSpare();
   await expect(tryDeletion()).rejects.toThrow('allow-deletion');
+});
+
+test('the deletion of a class that spans clusters is undone with no failed request', async () => {
+  await withNoFailure(await Promise.all(clusters.map(clientIn)), async () => {
+    await remove('gsc', 'global', system, '--wait=false');
+    const { message } = await waitForReason('gsc', 'global', 'Deleting', 'BucketsRemain');
+    await runCommands(message.slice(message.indexOf('kubectl')));
+    await waitUntilAllHealthy();
+  });
+  expect((await get('gsc', 'global')).metadata.deletionTimestamp).toBeUndefined();
 });
