@@ -196,6 +196,7 @@ const geoStorageClassStatusSchema = z.strictObject({
       'Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and writes. ' +
         'Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy. ' +
         'ClaimsIntact: no claim of its servers is being deleted. ' +
+        'DataLost: more volumes are emptied or rewound than the plan can spare. ' +
         'Progressing: data is moving to another plan or between replicas. ' +
         'Upgraded: it is at the newest feature level. ' +
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +

@@ -15,7 +15,7 @@ export const repairSchema = z.strictObject({
     'must be a whole number with a unit, such as 14d or 12h',
   )
     .default('14d')
-    .describe('How often every fragment is read and checked.'),
+    .describe('How often every fragment is read and checked, and every object is looked for.'),
 });
 export type RepairSpec = z.infer<typeof repairSchema>;
 
@@ -28,12 +28,25 @@ export function repairPolicyOf({ bytesPerSecond, scrubPeriod }: RepairSpec): Rep
   return { bytesPerSecond: scaleByUnit(bytesPerSecond, UNIT_BYTES), scrubPeriodMs: periodToMs(scrubPeriod) };
 }
 
+/** How many buckets a status counts lost objects for. */
+export const LOST_IN_MAX: number = 50;
+
 const countSchema = z.int().min(0);
 
 export const backlogSchema = z.strictObject({
   objects: countSchema.describe('Objects that some server lacks its share of.'),
   bytes: countSchema.describe('The size of those objects.'),
   lostObjects: countSchema.describe('Objects that have too few fragments left to be read.'),
+  lostIn: z
+    .array(
+      z.strictObject({
+        bucket: z.string().max(320).describe("A Bucket's namespace and name, or the S3 name of an Account's bucket."),
+        objects: countSchema.describe('How many of its objects are lost.'),
+      }),
+    )
+    .max(LOST_IN_MAX)
+    .optional()
+    .describe('The buckets that have lost the most objects. `ramet lost` lists the keys.'),
   secondsLeft: countSchema
     .optional()
     .describe('The time left, at the pace of the last 30 s. Absent while a server is down or nothing shrinks.'),

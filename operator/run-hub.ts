@@ -12,6 +12,7 @@ import { ConvergenceController } from './controllers/convergence-controller.js';
 import { DisruptionController } from './controllers/disruption-controller.js';
 import { HubLedger } from './controllers/hub-ledger.js';
 import { LeaderController } from './controllers/leader-controller.js';
+import { LossController } from './controllers/loss-controller.js';
 import { viewClass } from './controllers/observe.js';
 import { reconcilePolicy } from './controllers/policy-controller.js';
 import { reconcileRegion } from './controllers/region-controller.js';
@@ -39,6 +40,7 @@ type Queues = Readonly<
     | 'clocks'
     | 'leaders'
     | 'repairs'
+    | 'losses'
     | 'disruptions'
     | 'statuses'
     | 'regions'
@@ -59,6 +61,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
   const clocks = new ClockController(context);
   const leaders = new LeaderController(context);
   const repairs = new ConvergenceController(context);
+  const losses = new LossController(context);
   const disruptions = new DisruptionController(context);
   const statuses = new StatusController(context);
   const links = runHubLinks(context, api, (member) => context.members.reportOf(member)?.links, log);
@@ -73,6 +76,7 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
     clocks: queue('clock', 5000, (name) => clocks.reconcile(name)),
     leaders: queue('leader', 500, (name) => leaders.reconcile(name)),
     repairs: queue('convergence', 2000, (name) => repairs.reconcile(name)),
+    losses: queue('loss', 2000, (name) => losses.reconcile(name)),
     disruptions: queue('disruption', 1000, (name) => disruptions.reconcile(name)),
     statuses: queue('status', 2000, (name) => statuses.reconcile(name)),
     policies: queue('policy', 5000, (name) => reconcilePolicy(context, name)),
@@ -86,7 +90,14 @@ function createQueues(context: Context, api: ApiClient, log: Logger): Queues {
 function routeChanges(context: Context, queues: Queues): () => void {
   const { cluster, hub } = context;
   const onClass = (className: string): void => {
-    for (const queue of [queues.classes, queues.buckets, queues.betterPlans, queues.leaders, queues.repairs])
+    for (const queue of [
+      queues.classes,
+      queues.buckets,
+      queues.betterPlans,
+      queues.leaders,
+      queues.repairs,
+      queues.losses,
+    ])
       queue.add(className);
     queues.clocks.add(className);
   };
@@ -131,6 +142,7 @@ function createTick(context: Context, queues: Queues): () => void {
       const { name } = metadata;
       queues.leaders.add(name);
       queues.repairs.add(name);
+      queues.losses.add(name);
       queues.disruptions.add(name);
       queues.statuses.add(name);
       const { buckets = [] } = records.get(name) ?? {};

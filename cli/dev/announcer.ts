@@ -59,6 +59,7 @@ export class Announcer {
       return;
     }
     this.#unsettledAtMs ??= nowMs;
+    if (progress.some(({ hasLostData }) => hasLostData)) this.#unsettledAtMs = nowMs;
     this.#explain(progress, nowMs - this.#unsettledAtMs);
     if (nowMs - (this.#obeyedAtMs ?? nowMs) < NEW_PID_PATIENCE_MS || !this.#announced || !processes) return;
     const current = this.#announced.processes.map((old) => processes.find((it) => it.region === old.region) ?? old);

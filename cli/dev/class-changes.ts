@@ -3,6 +3,7 @@ import { ChangeDecider, describeChanges } from '../../operator/decisions/change-
 import { ChangeGauge } from '../../operator/decisions/change-gauge.js';
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import type { ClassView } from '../../operator/decisions/class-view.js';
+import { hasLostData } from '../../operator/decisions/data-loss.js';
 import { describeDrain } from '../../operator/decisions/edge-health.js';
 import { advanceFeatureLevel } from '../../operator/decisions/feature-level.js';
 import { forgetRetired } from '../../operator/decisions/migration.js';
@@ -44,7 +45,7 @@ export class ClassChanges {
     const { records, processes } = this.#around;
     const before = records.get(this.#name);
     assert(before !== undefined, 'a class runs only while its record is open');
-    const cleared = forgetRetired(before, await this.#deleteVolumes(before));
+    const cleared = hasLostData(before) ? before : forgetRetired(before, await this.#deleteVolumes(before));
     const isReviewed = this.#reviewed?.asked === asked && this.#reviewed?.record === before;
     const reviewed = asked && !isReviewed ? reviewClass(cleared, asked.inputs, asked.result).record : cleared;
     const advanced = this.#decider.advance(reviewed, view, Date.now());

@@ -1,5 +1,6 @@
 import type { ClassRecord } from '../../operator/decisions/class-record.js';
 import { type ClassView, hasReached, viewOfEpoch } from '../../operator/decisions/class-view.js';
+import { hasLostData } from '../../operator/decisions/data-loss.js';
 import { activeEpoch } from '../../operator/decisions/epochs.js';
 import { judgeCapacity, type MemberHealth, type TieredHealth } from '../../operator/decisions/readiness.js';
 import { judgeSite } from '../../operator/decisions/site-health.js';
@@ -24,6 +25,8 @@ export interface ClassStanding {
   readonly parts: readonly string[];
   /** So much is out that the class cannot serve until a person acts. */
   readonly isStuck: boolean;
+  /** It waits for an edit that accepts a loss of data, or for its volumes, however long that takes. */
+  readonly hasLostData: boolean;
   readonly waitingFor: readonly string[];
 }
 
@@ -65,6 +68,7 @@ export function judgeProgress(record: ClassRecord, view: ClassView, health: Tier
     isStuck:
       !judgeCapacity(running, ({ id }) => !lost.includes(id)).holds ||
       health.gateways.every((gateway) => isOut(gateway) && gateway.reason !== 'Frozen'),
+    hasLostData: hasLostData(record),
     waitingFor,
   };
 }

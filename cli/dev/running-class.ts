@@ -12,6 +12,7 @@ import { judgeEpochs } from '../../operator/decisions/readiness.js';
 import { serverKey } from '../../operator/decisions/servers.js';
 import { certificateFileIn } from './certificates.js';
 import { ClassChanges } from './class-changes.js';
+import { ClassLosses } from './class-losses.js';
 import { ClassNews } from './class-news.js';
 import { type ClassProgress, judgeProgress } from './class-progress.js';
 import type { DataDirectory } from './data-directory.js';
@@ -48,6 +49,7 @@ export class RunningClass {
   readonly #around: ClassSurroundings;
   readonly #changes: ClassChanges;
   readonly #news: ClassNews;
+  readonly #losses: ClassLosses;
   readonly #leaderChooser = new LeaderChooser();
   readonly #convergence = new ConvergenceDecider();
   readonly #portTakenAtMs = new Map<string, number>();
@@ -60,6 +62,7 @@ export class RunningClass {
     this.#around = surroundings;
     this.#changes = new ClassChanges(this.#name, surroundings);
     this.#news = new ClassNews(this.#name);
+    this.#losses = new ClassLosses(this.#name, surroundings.records);
   }
 
   get #record(): ClassRecord {
@@ -108,8 +111,9 @@ export class RunningClass {
 
   async step(): Promise<ClassProgress> {
     const { records, server, processes } = this.#around;
-    const before = this.#record;
     const view = { reports: server.reports(this.#name), pods: processes.factsOf(this.orders()) };
+    await this.#losses.step(this.wanted.geoClass, view);
+    const before = this.#record;
     const health = judgeEpochs(before, view, true);
     const progress = judgeProgress(before, view, health);
     this.#news.tellOutages(progress);

@@ -23,6 +23,7 @@ function describeTolerance(report: ClassReport): string | undefined {
   const { toleratedFailures, faultTolerance } = report;
   if (toleratedFailures === undefined) return undefined;
   const asked = `(faultTolerance is ${faultTolerance})`;
+  if (conditionOf(report, 'DataLost')?.status === 'True') return `It has lost more than it can spare ${asked}`;
   if (conditionOf(report, 'Ready')?.reason === 'Unavailable') return `It has lost too much to serve ${asked}`;
   return `It can lose ${toleratedFailures === 0 ? 'no more sites' : count(toleratedFailures, 'more site')} ${asked}`;
 }
@@ -40,7 +41,9 @@ function summaryRows(report: ClassReport): string[][] {
   const { plan, consistency, code, predicted, leader, betterPlan, conditions = [] } = report;
   const faults = conditions.filter(
     ({ type, status, reason }) =>
-      !SHOWN_ELSEWHERE.includes(type) && reason !== 'Migrating' && (status === 'True') === (type === 'Deleting'),
+      !SHOWN_ELSEWHERE.includes(type) &&
+      reason !== 'Migrating' &&
+      (status === 'True') === ['Deleting', 'DataLost'].includes(type),
   );
   const rows: [string, string | undefined][] = [
     [

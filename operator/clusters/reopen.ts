@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { refuseIfBehindClaims } from '../controllers/claim-progress.js';
+import { hasServed } from '../controllers/conditions.js';
 import { type Awaiting, type Context, type LocalContext, ofClass } from '../controllers/context.js';
 import { knowsEveryVolume } from '../controllers/volumes.js';
 import { hasAllKeys } from '../decisions/bucket-identity.js';
@@ -8,6 +9,7 @@ import { type ClassRecord, createRecord } from '../decisions/class-record.js';
 import { featureLevelOf, withHighestLevel } from '../decisions/feature-level.js';
 import { descends, positionOf } from '../decisions/lineage.js';
 import { inherit, takeBack } from '../decisions/record-reach.js';
+import { refillsOf, withFoundedEpoch } from '../decisions/refills.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { objectName } from '../objects/names.js';
 import { readDeploymentPlan, readRecordSecret } from '../objects/record-objects.js';
@@ -87,8 +89,13 @@ function learn(context: Context, own: ClassRecord): Learned {
 async function open(context: Context, className: string): Promise<Awaiting | undefined> {
   const { cluster, records, members, events } = context;
   const [stored, copies] = [await readStoredRecord(context, className), findCopies(context, className)];
+  // A record from a backup, or from a release that did not note it, may not know that the class has served.
+  const foundedEpoch = Math.max(
+    Number(hasServed(cluster.classes.get(className)?.status?.conditions)),
+    ...copies.map((copy) => refillsOf(copy).foundedEpoch),
+  );
   for (const found of stored ? [stored, ...copies] : copies) {
-    const learned = learn(context, withHighestLevel(found, copies));
+    const learned = learn(context, withFoundedEpoch(withHighestLevel(found, copies), foundedEpoch));
     const { record } = learned;
     const verdict = awaitAnswers(context, learned);
     if (verdict !== undefined) return { verdict, record };

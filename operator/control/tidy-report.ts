@@ -1,4 +1,5 @@
 import { REGIONS_MAX } from '../../crds/common.js';
+import { LOST_IN_MAX } from '../../crds/repair.js';
 import type { Findings, PodReport } from '../../proto/generated/ramet/v1/control.js';
 import { DATA_ID_PATTERN } from '../decisions/bucket-identity.js';
 
@@ -34,7 +35,7 @@ function tidyFindings({ unknown, measured, isComplete }: Findings): Findings {
 
 /** A report's words and figures end up in a status, which refuses what is too long. One odd pod must not block that. */
 export function tidyReport(report: PodReport): PodReport {
-  const { backlog, share, migration, trust, dialFaults } = report;
+  const { backlog, share, migration, trust, dialFaults, refill, objectScrub } = report;
   return {
     ...report,
     backlog: backlog && tidyFigures(backlog, ['objects', 'bytes', 'lostObjects']),
@@ -44,6 +45,13 @@ export function tidyReport(report: PodReport): PodReport {
       stuckKey: tidyText(migration.stuckKey, 256),
     },
     findings: report.findings && tidyFindings(report.findings),
+    refill: refill && { ...refill, id: tidyText(refill.id, 64) },
+    objectScrub: objectScrub && {
+      ...tidyFigures(objectScrub, ['lostObjects']),
+      lostIn: objectScrub.lostIn
+        .slice(0, LOST_IN_MAX)
+        .map((count) => ({ ...tidyFigures(count, ['objects']), bucket: tidyText(count.bucket, 320) })),
+    },
     trust: trust && { used: tidyFingerprints(trust.used), trusted: tidyFingerprints(trust.trusted) },
     dialFaults: Object.fromEntries(
       Object.entries(dialFaults)

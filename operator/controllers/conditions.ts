@@ -28,6 +28,8 @@ const PASSING_REASONS: readonly string[] = [
   'WaitingForServers',
   'Rebuilding',
   'Repairing',
+  'Salvaging',
+  'Scrubbing',
   'LosingVolumes',
   'Draining',
 ];
@@ -36,6 +38,12 @@ const QUIET_TYPES: readonly string[] = ['Applied', 'ClaimsIntact', 'KeysCurrent'
 
 export function findCondition(conditions: readonly Condition[] | undefined, type: string): Condition | undefined {
   return conditions?.find((condition) => condition.type === type);
+}
+
+/** Whether a class with these conditions has ever been ready. */
+export function hasServed(conditions: readonly Condition[] | undefined): boolean {
+  const ready = findCondition(conditions, 'Ready');
+  return ready !== undefined && (ready.status !== 'False' || ['Unavailable', 'DataLost'].includes(ready.reason));
 }
 
 export function toCondition(
@@ -64,7 +72,7 @@ export async function announceChanges(
   for (const { type, status, reason, message } of after) {
     const last = findCondition(before, type);
     if ((last?.status === status && last.reason === reason) || PASSING_REASONS.includes(reason)) continue;
-    const isFault = type === 'Degraded' || type === 'Deleting';
+    const isFault = type === 'Degraded' || type === 'DataLost' || type === 'Deleting';
     const good = (status === 'True') !== isFault;
     // That nothing is wrong is news only where something was.
     if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status) continue;

@@ -4,6 +4,7 @@ import { ChangeGauge } from '../decisions/change-gauge.js';
 import type { ClassRecord } from '../decisions/class-record.js';
 import type { ClassView } from '../decisions/class-view.js';
 import { clusterOf } from '../decisions/clusters.js';
+import { ACCEPT_LOSS_ANNOTATION, judgeLoss } from '../decisions/data-loss.js';
 import { judgeClaims } from '../decisions/deleted-claims.js';
 import { judgeEdgeTier } from '../decisions/edge-health.js';
 import { activeEpoch } from '../decisions/epochs.js';
@@ -15,7 +16,7 @@ import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
 import { gatewayEndpoint, httpsEndpoint } from '../objects/services.js';
 import { judgeClassCertificate } from './class-certificate.js';
-import { announceChanges, findCondition, toCondition } from './conditions.js';
+import { announceChanges, findCondition, hasServed as hasEverServed, toCondition } from './conditions.js';
 import { type Context, progressOf } from './context.js';
 import { judgeLatencies } from './latency-config-map.js';
 import { LatencyObserver } from './latency-status.js';
@@ -97,8 +98,7 @@ export class StatusController {
     if (geoClass === undefined) this.#gauges.delete(className);
     if (geoClass === undefined || progress === undefined) return;
     const before = geoClass.status?.conditions;
-    const lastReady = findCondition(before, 'Ready');
-    const hasServed = (lastReady !== undefined && lastReady.status !== 'False') || lastReady?.reason === 'Unavailable';
+    const hasServed = hasEverServed(before);
     const view = viewClass(this.#context, className);
     const awaited = this.#context.awaiting.get(className)?.verdict;
     if (hasServed && (this.#isWarmingUp(view) || (awaited && this.#context.members.isWarmingUp))) return;
@@ -120,6 +120,7 @@ export class StatusController {
       ['Applied', this.#context.ledgerRefusals.get(className) ?? progress.applied],
       ['Ready', idle ?? health?.ready ?? { ...cause, holds: false, ...(awaited && hasServed && { isUnknown: true }) }],
       ['Degraded', health?.degraded],
+      ['DataLost', record && judgeLoss(record, geoClass.metadata.annotations?.[ACCEPT_LOSS_ANNOTATION])],
       ['Converged', convergence?.converged],
       ['ClaimsIntact', claimsIntact],
       ['Progressing', change?.progressing],

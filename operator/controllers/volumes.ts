@@ -4,6 +4,7 @@ import { quantityToBytes, type RegionSpec } from '../../crds/region.js';
 import type { ClassObservation } from '../clusters/report.js';
 import type { AssignedRegion } from '../clusters/share.js';
 import type { EpochsRecord, RetiredServer, RunningPlan } from '../decisions/class-record.js';
+import { hasLostData } from '../decisions/data-loss.js';
 import { edgeServer } from '../decisions/edge-tier.js';
 import { allServersOf, epochsOf, type Placement } from '../decisions/epochs.js';
 import type { SiteVolumes } from '../decisions/follow-regions.js';
@@ -143,6 +144,7 @@ async function deleteVolume(context: LocalContext, className: string, server: Re
 export async function deleteRetiredVolumes(context: LocalContext, className: string): Promise<string[]> {
   const { records, settings } = context;
   const gone: string[] = [];
+  if (hasLostData(records.get(className))) return gone;
   // A record out of a backup may name a volume that has since come to hold data again.
   if (records.isDoubted(className)) return gone;
   for (const server of records.get(className)?.retired ?? []) {

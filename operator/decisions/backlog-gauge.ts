@@ -2,6 +2,7 @@ import type { BacklogStatus } from '../../crds/repair.js';
 import { listNames } from '../../optimizer/problem.js';
 import type { Backlog } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassView } from './class-view.js';
+import { adviseOnLostObjects, type ScrubFindings } from './lost-objects.js';
 import type { ServerHealth } from './readiness.js';
 import { nameServer } from './servers.js';
 import { reportOf } from './site-health.js';
@@ -65,11 +66,16 @@ function objectsAre(count: number, aside: string = ''): string {
   return count === 1 ? `1 object${aside} is` : `${count} objects${aside} are`;
 }
 
-function judge(backlog: BacklogStatus, down: readonly string[], rebuilding: readonly string[]): Verdict {
+function judge(
+  backlog: BacklogStatus,
+  down: readonly string[],
+  rebuilding: readonly string[],
+  scrub: ScrubFindings,
+): Verdict {
   const { objects, bytes, lostObjects, secondsLeft } = backlog;
   const figures = `${objectsAre(objects, ` (${describeBytes(bytes)})`)} below full redundancy.`;
   if (lostObjects > 0) {
-    const fix = 'Attach the original volumes if they still exist, or write or delete those objects again.';
+    const fix = adviseOnLostObjects(backlog);
     return no(
       'ObjectsLost',
       `${objectsAre(lostObjects)} lost, with too few fragments left to decode. ${fix} ${figures}`,
@@ -80,42 +86,51 @@ function judge(backlog: BacklogStatus, down: readonly string[], rebuilding: read
     return no('WaitingForServers', `Waiting for ${listNames(down)}. ${missed}`);
   }
   if (rebuilding.length > 0) {
-    const learning = `The volume of ${listNames(rebuilding)} is new, and what it should hold is still being listed.`;
+    const learning = `The volume of ${listNames(rebuilding)} is new or rewound, and what it should hold is still being listed.`;
     return no('Rebuilding', `${learning} So far, ${figures}`);
   }
+  if (objects === 0 && scrub.isAwaited) return no('Scrubbing', 'It is not yet known whether any object is lost.');
   if (objects === 0) return yes('FullRedundancy', 'Every object is at full redundancy.');
   const time =
     secondsLeft === undefined ? 'The backlog is not shrinking yet.' : `About ${describeSeconds(secondsLeft)} left.`;
   return no('Repairing', `${figures} ${time}`);
 }
 
+function isRefilling({ reason }: ServerHealth): boolean {
+  return reason === 'Rebuilding' || reason === 'VolumeRewound';
+}
+
 /** Adds up one class's backlog, and times it. Call `observe` a few times a second. */
 export class BacklogGauge {
   #samples: Sample[] = [];
 
-  observe(servers: readonly ServerHealth[], view: ClassView, nowMs: number): Convergence {
+  observe(servers: readonly ServerHealth[], view: ClassView, scrub: ScrubFindings, nowMs: number): Convergence {
     const queues = QUEUE_ROLES.map((role) => measureQueue(role, servers, view));
     const total = (field: keyof QueueSize): number => queues.reduce((sum, queue) => sum + queue[field], 0);
     // One that serves but is not heard may be alone in knowing of some damage.
     const namesOf = (some: readonly ServerHealth[]): string[] => [...new Set(some.map(({ id }) => nameServer(id)))];
     const rebuilding = namesOf(
-      servers.filter((server) => server.reason === 'Rebuilding' || reportOf(server, view)?.backlog?.rebuilding),
+      servers.filter((server) => isRefilling(server) || reportOf(server, view)?.backlog?.rebuilding),
     );
     const isDown = (server: ServerHealth): boolean =>
-      (!server.holds && server.reason !== 'Rebuilding') || !reportOf(server, view);
+      (!server.holds && !isRefilling(server)) || !reportOf(server, view);
     const down = namesOf(servers.filter(isDown));
 
     const canFinish = down.length === 0 && rebuilding.length === 0 && total('objects') > total('lostObjects');
     const recent = this.#samples.filter(({ atMs }) => nowMs - atMs <= WINDOW_MS);
     this.#samples = canFinish ? [...recent, { atMs: nowMs, queues }] : [];
     const secondsLeft = this.#secondsLeft(queues, nowMs);
+    // The fragment servers count each part of an object, and know nothing of a blob that they have all lost.
+    const lostObjects = scrub.isCurrent ? scrub.lostObjects : Math.max(scrub.lostObjects, total('lostObjects'));
     const backlog = {
-      objects: total('objects'),
+      objects: total('objects') - total('lostObjects') + lostObjects,
       bytes: total('bytes'),
-      lostObjects: total('lostObjects'),
+      lostObjects,
+      ...(scrub.lostIn.length > 0 && { lostIn: [...scrub.lostIn] }),
       ...(secondsLeft !== undefined && { secondsLeft }),
     };
-    if (view.reports.some((report) => report.backlog)) return { backlog, converged: judge(backlog, down, rebuilding) };
+    if (view.reports.some((report) => report.backlog))
+      return { backlog, converged: judge(backlog, down, rebuilding, scrub) };
     return { backlog: undefined, converged: no('WaitingForServers', 'No server reports, so the backlog is unknown.') };
   }
 

@@ -1,6 +1,7 @@
 import { listNames } from '../../optimizer/problem.js';
 import type { ClassRecord } from './class-record.js';
 import { type ClassView, mayReturn } from './class-view.js';
+import { hasLostData } from './data-loss.js';
 import { advanceEdges, edgeReportOf } from './edge-changes.js';
 import { isMoving } from './epochs.js';
 import { featureLevelOf } from './feature-level.js';
@@ -24,6 +25,7 @@ export class ChangeDecider {
 
   /** `nowMs` is since 1970. */
   advance(record: ClassRecord, view: ClassView, nowMs: number): ClassRecord {
+    if (hasLostData(record)) return record;
     const { abandonedSites: _, ...running } = record.running;
     const abandonedSites = this.#findAbandoned(record, view, nowMs);
     const marked = abandonedSites.length > 0 ? { ...running, abandonedSites } : running;

@@ -11,6 +11,7 @@ import { buildConfiguration } from './configuration.js';
 import type { EdgeRecord } from './edge-tier.js';
 import type { Lineage } from './lineage.js';
 import type { Voucher } from './record-reach.js';
+import type { RefillsRecord } from './refills.js';
 import type { RetainedEntry } from './retained.js';
 import type { Server } from './servers.js';
 
@@ -82,6 +83,8 @@ export interface EpochsRecord {
   readonly lastEpoch: number;
   readonly retired: readonly RetiredServer[];
   readonly edge?: EdgeRecord;
+  /** Absent until a site has voted. */
+  readonly refills?: RefillsRecord;
   /** Absent means 0. It decides the formats of the record, the configuration and the volumes, and never falls. */
   readonly featureLevel?: number;
 }

@@ -15,6 +15,7 @@ import type { ClassRecord, Migration, RunningPlan } from './class-record.js';
 import { buildEdgeReplicas, type EdgeRecord } from './edge-tier.js';
 import { activeEpoch, epochsOf, isMoving } from './epochs.js';
 import { leaderOrder } from './leader-order.js';
+import { isFounded, refillsOf, salvagedIdsOf } from './refills.js';
 import { assignPartitions } from './ring-assignment.js';
 import { quorumsOf, ringOf, serverKey, serversOf, usedServersOf } from './servers.js';
 
@@ -57,6 +58,8 @@ function buildEpoch(record: ClassRecord, running: RunningPlan): Epoch | undefine
     const ring = revision > 0 && { ring: { revision, ...assignPartitions(spread) } };
     return { region, addresses: addressesOf(region), ...ring };
   };
+  const refillIds = salvagedIdsOf(record, running);
+  const { scrubCount } = refillsOf(record);
   const isActive = plan.epoch === activeEpoch(record).plan.epoch;
   return {
     number: plan.epoch,
@@ -76,9 +79,15 @@ function buildEpoch(record: ClassRecord, running: RunningPlan): Epoch | undefine
         fragments: [...fragments],
       })),
     fragmentsToAcknowledge: plan.fragmentsToAcknowledge,
-    repair: { ...record.repair, allowances: isActive ? Object.fromEntries(record.repair.allowances) : {} },
+    repair: {
+      ...record.repair,
+      allowances: isActive ? Object.fromEntries(record.repair.allowances) : {},
+      ...(scrubCount > 0 && { scrubCount }),
+    },
     forgottenUpTo: running.forgottenUpTo ?? 0,
     abandonedSites: [...(running.abandonedSites ?? [])],
+    ...(isFounded(record, running) && { isFounded: true }),
+    ...(refillIds.length > 0 && { salvage: { refillIds } }),
   };
 }
 

@@ -1,5 +1,6 @@
 import type { ClassRecord, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { hasLostData } from './data-loss.js';
 import { podsLosingVolumes } from './deleted-claims.js';
 import { epochsInUse } from './epochs.js';
 import { judgeCapacity } from './readiness.js';
@@ -64,6 +65,11 @@ export class DisruptionDecider {
   }
 
   observe(record: ClassRecord, view: ClassView, isOutdated: (server: Server) => boolean, nowMs: number): Disruptions {
+    if (hasLostData(record)) {
+      this.#wholeSinceMs = undefined;
+      this.#isRepaired = false;
+      return { sparePods: 0, restarts: [] };
+    }
     const epochs = epochsInUse(record);
     const servers = epochs.flatMap(serversOf);
     // A pod that is ready and has not yet found a new operator is not away. But one that is cut off stays ready too.

@@ -1,6 +1,7 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { EpochsRecord, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { DATA_LOST, hasLostData } from './data-loss.js';
 import { edgeRegionsOf } from './edge-residency.js';
 import { activeEpoch, isMoving } from './epochs.js';
 import { isKeeper, quorumsOf, type Server, usedServersOf } from './servers.js';
@@ -137,6 +138,7 @@ function judgeCore(record: EpochsRecord, view: ClassView, hasServed: boolean): C
 /** The same with the class's edges. Clients that ask for committed data do without them, so their loss only degrades it. */
 export function judgeEpochs(record: EpochsRecord, view: ClassView, hasServed: boolean): TieredHealth {
   const health = { ...judgeCore(record, view, hasServed), edges: judgeEdges(record, view) };
+  if (hasLostData(record)) return { ...health, ready: DATA_LOST, degraded: { ...DATA_LOST, holds: true } };
   const faults = describeFaults('Edge', health.edges).join(' ');
   if (faults === '' || health.degraded.reason !== 'Healthy') return health;
   if (!hasServed) return { ...health, ready: no('Starting', faults) };

@@ -20,6 +20,7 @@ const REACH: Readonly<Record<keyof ClassRecord, 'hub' | 'local' | 'public'>> = {
   lastEpoch: 'public',
   retired: 'public',
   edge: 'public',
+  refills: 'public',
   featureLevel: 'public',
   revision: 'public',
   serverAddresses: 'public',

@@ -8,6 +8,7 @@ import { Latencies } from '../../optimizer/latencies.js';
 import type { PlanResult } from '../../optimizer/plan-class.js';
 import { findBetterPlan } from './better-plan.js';
 import type { ClassRecord, RunningPlan } from './class-record.js';
+import { hasLostData } from './data-loss.js';
 import { decideFirstPlan, goalsDigest, leftAlone, reviewPlan } from './decide-plan.js';
 import { followRegions, type SiteVolumes } from './follow-regions.js';
 import type { LatencySource } from './latency-source.js';
@@ -88,6 +89,9 @@ function reviewEpochs(before: ClassRecord, inputs: ClassInputs, result: PlanResu
   const followed = followAll(before, inputs);
   if (!isOutdated(followed.migration?.target ?? followed.running, inputs)) return reviewLatest(followed, inputs);
 
+  if (hasLostData(followed)) {
+    return { record: followed, planned: no('Queued', 'The edit is taken once the condition DataLost has ended.') };
+  }
   const record = abandonMigration(followed);
   if (record.migration !== undefined) {
     const { epoch } = record.migration.target.plan;

@@ -1,6 +1,7 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
 import type { EpochsRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { hasLostData } from './data-loss.js';
 import { podsLosingVolumes } from './deleted-claims.js';
 import { activeEpoch } from './epochs.js';
 import { judgeClass, sitesNeeded } from './readiness.js';
@@ -30,6 +31,7 @@ export function countToleratedFailures(
 
 /** While data moves, some is in each epoch, and the weaker one counts. */
 export function toleratedFailuresOf(record: EpochsRecord, view: ClassView): number {
+  if (hasLostData(record)) return 0;
   const counts = [...new Set([record.running, activeEpoch(record)])].map((running) => {
     const { plan, faultTolerance } = running;
     const rebuilding = view.reports.filter(({ epoch, backlog }) => epoch === plan.epoch && backlog?.rebuilding);

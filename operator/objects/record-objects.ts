@@ -46,13 +46,22 @@ export function planName({ className, epoch }: RunningPlan['plan']): string {
   return `${className}-${epoch}`;
 }
 
-export function sealEpochs({ running, migration, lastEpoch, retired, edge, featureLevel }: EpochsRecord): string {
+export function sealEpochs({
+  running,
+  migration,
+  lastEpoch,
+  retired,
+  edge,
+  refills,
+  featureLevel,
+}: EpochsRecord): string {
   return seal({
     running,
     ...(migration && { migration }),
     lastEpoch,
     retired,
     ...(edge && { edge }),
+    ...(refills && { refills }),
     ...(featureLevel && { featureLevel }),
   });
 }

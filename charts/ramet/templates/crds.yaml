@@ -684,7 +684,7 @@ spec:
                           message: must be a whole number with a unit, such as 100Mi
                     scrubPeriod:
                       default: 14d
-                      description: How often every fragment is read and checked.
+                      description: How often every fragment is read and checked, and every object is looked for.
                       maxLength: 16
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
@@ -1093,6 +1093,24 @@ spec:
                       type: integer
                       minimum: 0
                       description: Objects that have too few fragments left to be read.
+                    lostIn:
+                      description: The buckets that have lost the most objects. `ramet lost` lists the keys.
+                      maxItems: 50
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - bucket
+                          - objects
+                        properties:
+                          bucket:
+                            type: string
+                            maxLength: 320
+                            description: A Bucket's namespace and name, or the S3 name of an Account's bucket.
+                          objects:
+                            type: integer
+                            minimum: 0
+                            description: How many of its objects are lost.
                     secondsLeft:
                       description: The time left, at the pace of the last 30 s. Absent while a server is down or nothing shrinks.
                       type: integer
@@ -1186,11 +1204,12 @@ spec:
                 conditions:
                   description: "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy.
-                    ClaimsIntact: no claim of its servers is being deleted. Progressing: data is moving to another plan
-                    or between replicas. Upgraded: it is at the newest feature level. CertificateReady: the Secret for
-                    HTTPS is usable. LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs
-                    the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: its
-                    deletion waits for something."
+                    ClaimsIntact: no claim of its servers is being deleted. DataLost: more volumes are emptied or
+                    rewound than the plan can spare. Progressing: data is moving to another plan or between replicas.
+                    Upgraded: it is at the newest feature level. CertificateReady: the Secret for HTTPS is usable.
+                    LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs the rules of
+                    spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: its deletion waits
+                    for something."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

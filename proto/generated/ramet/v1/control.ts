@@ -207,6 +207,8 @@ export interface Repair {
   readonly wakeCount: number;
   /** From the start of one scrub to the start of the next. */
   readonly scrubPeriodMs: number;
+  /** A change asks for a scrub of every object, whatever the period. */
+  readonly scrubCount?: number | undefined;
 }
 
 export interface Repair_AllowancesEntry {
@@ -307,6 +309,10 @@ export interface PodReport {
   readonly refill?:
     | Refill
     | undefined;
+  /** From acceptors and key-lookup servers. */
+  readonly objectScrub?:
+    | ObjectScrub
+    | undefined;
   /** From the server that does the class's housekeeping, while it has news. */
   readonly findings?:
     | Findings
@@ -343,6 +349,23 @@ export interface Refill {
   /** The volume had gone back in time. Otherwise it started empty. */
   readonly wasRewound: boolean;
   readonly isComplete: boolean;
+}
+
+/** What the scrub from objects to their blobs has found. One server does it for the whole class. */
+export interface ObjectScrub {
+  /** This server does the scrub, and has counted what was found before it took over. Otherwise the rest is empty. */
+  readonly hasCounted: boolean;
+  readonly lostObjects: number;
+  /** The buckets that have lost the most. */
+  readonly lostIn: readonly ObjectScrub_BucketCount[];
+  /** `Repair.scrub_count` at the start of the last scrub that has ended. */
+  readonly finishedCount?: number | undefined;
+}
+
+export interface ObjectScrub_BucketCount {
+  /** `<namespace>/<name>` of a Bucket, or the S3 name of a bucket that an account made. */
+  readonly bucket: string;
+  readonly objects: number;
 }
 
 /** Fingerprints of root authorities. */
@@ -2293,7 +2316,7 @@ export const FragmentServer: MessageFns<FragmentServer> = {
 };
 
 function createBaseRepair(): Repair {
-  return { bytesPerSecond: 0, allowances: {}, wakeCount: 0, scrubPeriodMs: 0 };
+  return { bytesPerSecond: 0, allowances: {}, wakeCount: 0, scrubPeriodMs: 0, scrubCount: undefined };
 }
 
 export const Repair: MessageFns<Repair> = {
@@ -2309,6 +2332,9 @@ export const Repair: MessageFns<Repair> = {
     }
     if (message.scrubPeriodMs !== 0) {
       writer.uint32(33).double(message.scrubPeriodMs);
+    }
+    if (message.scrubCount !== undefined) {
+      writer.uint32(880).uint32(message.scrubCount);
     }
     return writer;
   },
@@ -2361,6 +2387,14 @@ export const Repair: MessageFns<Repair> = {
             message.scrubPeriodMs = reader.double();
             continue;
           }
+          case 110: {
+            if (tag !== 880) {
+              break;
+            }
+
+            message.scrubCount = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2404,6 +2438,11 @@ export const Repair: MessageFns<Repair> = {
         : isSet(object.scrub_period_ms)
         ? globalThis.Number(object.scrub_period_ms)
         : 0,
+      scrubCount: isSet(object.scrubCount)
+        ? globalThis.Number(object.scrubCount)
+        : isSet(object.scrub_count)
+        ? globalThis.Number(object.scrub_count)
+        : undefined,
     };
   },
 
@@ -2426,6 +2465,9 @@ export const Repair: MessageFns<Repair> = {
     }
     if (message.scrubPeriodMs !== 0) {
       obj.scrubPeriodMs = floatToJson(message.scrubPeriodMs);
+    }
+    if (message.scrubCount !== undefined) {
+      obj.scrubCount = Math.round(message.scrubCount);
     }
     return obj;
   },
@@ -3125,6 +3167,7 @@ function createBasePodReport(): PodReport {
     writeLatencyMs: undefined,
     featureLevel: undefined,
     refill: undefined,
+    objectScrub: undefined,
     findings: undefined,
     laterRecord: undefined,
     edge: undefined,
@@ -3192,6 +3235,9 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.refill !== undefined) {
       Refill.encode(message.refill, writer.uint32(194).fork()).join();
+    }
+    if (message.objectScrub !== undefined) {
+      ObjectScrub.encode(message.objectScrub, writer.uint32(882).fork()).join();
     }
     if (message.findings !== undefined) {
       Findings.encode(message.findings, writer.uint32(562).fork()).join();
@@ -3382,6 +3428,14 @@ export const PodReport: MessageFns<PodReport> = {
             message.refill = Refill.decode(reader, reader.uint32());
             continue;
           }
+          case 110: {
+            if (tag !== 882) {
+              break;
+            }
+
+            message.objectScrub = ObjectScrub.decode(reader, reader.uint32());
+            continue;
+          }
           case 70: {
             if (tag !== 562) {
               break;
@@ -3520,6 +3574,11 @@ export const PodReport: MessageFns<PodReport> = {
         ? globalThis.Number(object.feature_level)
         : undefined,
       refill: isSet(object.refill) ? Refill.fromJSON(object.refill) : undefined,
+      objectScrub: isSet(object.objectScrub)
+        ? ObjectScrub.fromJSON(object.objectScrub)
+        : isSet(object.object_scrub)
+        ? ObjectScrub.fromJSON(object.object_scrub)
+        : undefined,
       findings: isSet(object.findings) ? Findings.fromJSON(object.findings) : undefined,
       laterRecord: isSet(object.laterRecord)
         ? RecordCopy.fromJSON(object.laterRecord)
@@ -3627,6 +3686,9 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.refill !== undefined) {
       obj.refill = Refill.toJSON(message.refill);
+    }
+    if (message.objectScrub !== undefined) {
+      obj.objectScrub = ObjectScrub.toJSON(message.objectScrub);
     }
     if (message.findings !== undefined) {
       obj.findings = Findings.toJSON(message.findings);
@@ -3899,6 +3961,202 @@ export const Refill: MessageFns<Refill> = {
     }
     if (message.isComplete !== false) {
       obj.isComplete = message.isComplete;
+    }
+    return obj;
+  },
+};
+
+function createBaseObjectScrub(): ObjectScrub {
+  return { hasCounted: false, lostObjects: 0, lostIn: [], finishedCount: undefined };
+}
+
+export const ObjectScrub: MessageFns<ObjectScrub> = {
+  encode(message: ObjectScrub, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.hasCounted !== false) {
+      writer.uint32(8).bool(message.hasCounted);
+    }
+    if (message.lostObjects !== 0) {
+      writer.uint32(17).double(message.lostObjects);
+    }
+    for (const v of message.lostIn) {
+      ObjectScrub_BucketCount.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.finishedCount !== undefined) {
+      writer.uint32(32).uint32(message.finishedCount);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ObjectScrub {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseObjectScrub() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.hasCounted = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.lostObjects = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.lostIn.push(ObjectScrub_BucketCount.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.finishedCount = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ObjectScrub {
+    return {
+      hasCounted: isSet(object.hasCounted)
+        ? globalThis.Boolean(object.hasCounted)
+        : isSet(object.has_counted)
+        ? globalThis.Boolean(object.has_counted)
+        : false,
+      lostObjects: isSet(object.lostObjects)
+        ? globalThis.Number(object.lostObjects)
+        : isSet(object.lost_objects)
+        ? globalThis.Number(object.lost_objects)
+        : 0,
+      lostIn: globalThis.Array.isArray(object?.lostIn)
+        ? object.lostIn.map((e: any) => ObjectScrub_BucketCount.fromJSON(e))
+        : globalThis.Array.isArray(object?.lost_in)
+        ? object.lost_in.map((e: any) => ObjectScrub_BucketCount.fromJSON(e))
+        : [],
+      finishedCount: isSet(object.finishedCount)
+        ? globalThis.Number(object.finishedCount)
+        : isSet(object.finished_count)
+        ? globalThis.Number(object.finished_count)
+        : undefined,
+    };
+  },
+
+  toJSON(message: ObjectScrub): unknown {
+    const obj: any = {};
+    if (message.hasCounted !== false) {
+      obj.hasCounted = message.hasCounted;
+    }
+    if (message.lostObjects !== 0) {
+      obj.lostObjects = floatToJson(message.lostObjects);
+    }
+    if (message.lostIn?.length) {
+      obj.lostIn = message.lostIn.map((e) => ObjectScrub_BucketCount.toJSON(e));
+    }
+    if (message.finishedCount !== undefined) {
+      obj.finishedCount = Math.round(message.finishedCount);
+    }
+    return obj;
+  },
+};
+
+function createBaseObjectScrub_BucketCount(): ObjectScrub_BucketCount {
+  return { bucket: "", objects: 0 };
+}
+
+export const ObjectScrub_BucketCount: MessageFns<ObjectScrub_BucketCount> = {
+  encode(message: ObjectScrub_BucketCount, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.bucket !== "") {
+      writer.uint32(10).string(message.bucket);
+    }
+    if (message.objects !== 0) {
+      writer.uint32(17).double(message.objects);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ObjectScrub_BucketCount {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseObjectScrub_BucketCount() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.bucket = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.objects = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ObjectScrub_BucketCount {
+    return {
+      bucket: isSet(object.bucket) ? globalThis.String(object.bucket) : "",
+      objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
+    };
+  },
+
+  toJSON(message: ObjectScrub_BucketCount): unknown {
+    const obj: any = {};
+    if (message.bucket !== "") {
+      obj.bucket = message.bucket;
+    }
+    if (message.objects !== 0) {
+      obj.objects = floatToJson(message.objects);
     }
     return obj;
   },
