@@ -1,26 +1,16 @@
 import { type Command, Option } from 'commander';
+import { type BucketFlags, withBucketFlags } from './bucket-flags.js';
 
-export interface ConflictFlags {
-  readonly bucket?: string;
-  readonly endpoint?: string;
+export interface ConflictFlags extends BucketFlags {
   readonly output?: 'table' | 'body' | 'json';
 }
-
-const KEYS_HELP: string = `
-It signs with $AWS_ACCESS_KEY_ID and $AWS_SECRET_ACCESS_KEY, from the Bucket's or Account's Secret.
-For HTTPS, $AWS_CA_BUNDLE may name a file of authorities to trust.`;
 
 export function registerConflicts(program: Command): void {
   const conflicts = program
     .command('conflicts')
     .description("list, fetch and discard a bucket's updates that an edge acknowledged and the core did not apply");
   const command = (name: string, description: string, isDefault = false): Command =>
-    conflicts
-      .command(name, { isDefault })
-      .description(description)
-      .option('--bucket <name>', 'its name in S3; default: $BUCKET_NAME')
-      .option('--endpoint <url>', 'any gateway of its class; default: $AWS_ENDPOINT_URL_S3, or else $AWS_ENDPOINT_URL')
-      .addHelpText('after', KEYS_HELP);
+    withBucketFlags(conflicts.command(name, { isDefault }).description(description));
   const output = (...formats: string[]): Option =>
     new Option('-o, --output <format>', 'what to print').choices(formats).default(formats[0]);
   const load = (): Promise<typeof import('./conflicts/actions.js')> => import('./conflicts/actions.js');

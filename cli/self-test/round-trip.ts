@@ -1,7 +1,6 @@
-import { createHmac, hash, randomBytes } from 'node:crypto';
-import { ALGORITHM } from '../../dataplane/gateway/signing/claim-v4.js';
-import { deriveSigningKey } from '../../dataplane/gateway/signing/signature-v4.js';
+import { randomBytes } from 'node:crypto';
 import { CommandError } from '../errors.js';
+import { signRequest } from '../sign-request.js';
 import { waitUntil } from './wait-until.js';
 
 const REQUEST_TIMEOUT_MS: number = 30_000;
@@ -15,24 +14,14 @@ export interface Access {
   readonly endpoints: readonly string[];
 }
 
-function sign(access: Access, method: string, url: URL): Record<string, string> {
-  const timestamp = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
-  const scope = `${timestamp.slice(0, 8)}/us-east-1/s3/aws4_request`;
-  const [names, payloadHash] = ['host;x-amz-date', 'UNSIGNED-PAYLOAD'];
-  const request = [method, url.pathname, '', `host:${url.host}`, `x-amz-date:${timestamp}`, '', names, payloadHash];
-  const signature = createHmac('sha256', deriveSigningKey(access, scope))
-    .update([ALGORITHM, timestamp, scope, hash('sha256', request.join('\n'))].join('\n'))
-    .digest('hex');
-  return {
-    authorization: `${ALGORITHM} Credential=${access.accessKeyId}/${scope}, SignedHeaders=${names}, Signature=${signature}`,
-    'x-amz-date': timestamp,
-    'x-amz-content-sha256': payloadHash,
-  };
-}
-
 async function send(access: Access, endpoint: string, method: string, key: string, body?: Buffer): Promise<Buffer> {
   const url = new URL(`/${access.bucketName}/${key}`, endpoint);
-  const options = { method, body, headers: sign(access, method, url), signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) };
+  const options = {
+    method,
+    body,
+    headers: signRequest(access, method, url),
+    signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
+  };
   const response = await fetch(url, options).catch((error: Error) => {
     throw new CommandError(`${method} ${url} got no answer: ${error.cause ?? error.message}`);
   });

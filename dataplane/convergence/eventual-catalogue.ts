@@ -12,7 +12,10 @@ export class EventualCatalogue implements Catalogue {
   }
 
   async judge(seal: Seal, prospect: Prospect): Promise<Fate> {
-    const holders = this.#member.crewOfKey(seal.key).holders();
+    const crew = this.#member.crewOfKey(seal.key);
+    const holders = crew.holders();
+    // A server that is being filled answers too, but that it lists nothing proves nothing.
+    const isEveryListWhole = holders.every((pod) => crew.serves(pod));
     const answers = await broadcast(this.#member, {
       servers: holders,
       replyKind: 'publishReply',
@@ -22,7 +25,7 @@ export class EventualCatalogue implements Catalogue {
     const replies = holders.flatMap((pod) => answers.get(pod) ?? []);
     if (replies.some((reply) => reply.isSuperseded)) return 'dead';
     const listedCount = replies.filter((reply) => reply.isListed).length;
-    if (prospect === 'hopeless' && replies.length === holders.length) {
+    if (prospect === 'hopeless' && isEveryListWhole && replies.length === holders.length) {
       // One that no reader was ever sent to, or that none will be again, is garbage. Any other is a loss to report.
       if (listedCount === 0 || replies.every((reply) => reply.hasNewer)) return 'dead';
     }

@@ -1,12 +1,12 @@
 import type { BlobRecord, Fetch, Holding, Inventory, Store } from '../../proto/generated/ramet/v1/fragments.js';
 import type { Member } from '../membership/member.js';
-import type { NodeId } from '../ports/ports.js';
+import type { DiskKey, NodeId } from '../ports/ports.js';
 import { hasPartition, partitionOfBlob, partitionSet, partitionsIn } from '../ring/partitions.js';
 import type { Shares } from '../ring/shares.js';
 import { fromDiskKey, toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import { adopted, completed, sealed } from './blob-changes.js';
-import { isBlobName } from './blob-name.js';
+import { isBlobName, stampOfBlob } from './blob-name.js';
 import type { FragmentStore } from './fragment-store.js';
 import type { HeldBlobs } from './held-blobs.js';
 import type { SealFence } from './seal-fence.js';
@@ -16,6 +16,8 @@ const WRITING_MAX_BYTES: number = 96 * 1024 * 1024;
 const REQUEST_OVERHEAD_BYTES: number = 16 * 1024;
 const FETCHES_MAX: number = 1024;
 const INVENTORY_PAGE: number = 256;
+/** When the volume last gained partitions, or found that it had to fill them again. */
+const HOLDS_SINCE_KEY: DiskKey = 'm/holds-since';
 
 /** All that a fragment server keeps, for its request handlers and its background work. */
 export interface FragmentServerParts {
@@ -38,6 +40,7 @@ export class FragmentServer {
     this.#parts = parts;
     const { member, journal, shares, store } = parts;
     const { messenger } = member;
+    shares.onChange(() => journal.putNumber(HOLDS_SINCE_KEY, member.sharedClock.stamp()));
     messenger.handle('store', (request, from, call) => this.#store(request, from, call));
     messenger.handle('fetch', (request, from, call) => this.#fetch(request, from, call));
     messenger.handle('inventory', (request, from, call) => this.#inventory(request, from, call));
@@ -114,11 +117,13 @@ export class FragmentServer {
   }
 
   async #fetch({ blob, stripe, count }: Fetch, from: NodeId, call: number): Promise<void> {
-    const { member, store, shares } = this.#parts;
+    const { member, journal, store, shares } = this.#parts;
     if (this.#fetchCount >= FETCHES_MAX) return;
     const record = store.index.get(blob);
     const mayHaveHeld = record && (record.wasComplete || record.wasDamaged || hasStripe(record.stripes, stripe));
-    const neverHeld = !mayHaveHeld && !record?.isDead && shares.roleOf(partitionOfBlob(blob)) === 'serving';
+    const isUnknown = !mayHaveHeld && !record?.isDead && shares.roleOf(partitionOfBlob(blob)) === 'serving';
+    // An older blob may have been on a volume that is lost, and a reader must not take it for one that was never stored.
+    const neverHeld = isUnknown && stampOfBlob(blob) > journal.getNumber(HOLDS_SINCE_KEY);
     this.#fetchCount++;
     try {
       const fragments = ((record && (await store.read(record, stripe))) ?? []).slice(0, count);

@@ -6,6 +6,7 @@ import { BUCKET_OPERATIONS } from './operations/buckets.js';
 import { completeMultipartUpload } from './operations/complete-upload.js';
 import { copyObject, uploadPartCopy } from './operations/copy.js';
 import { deleteObjects } from './operations/delete-objects.js';
+import { listLostObjects } from './operations/list-lost.js';
 import { listObjects, listObjectsV2, listObjectVersions } from './operations/list-objects.js';
 import { listMultipartUploads, listParts } from './operations/list-uploads.js';
 import { abortMultipartUpload, createMultipartUpload, uploadPart } from './operations/multipart.js';
@@ -31,7 +32,7 @@ const specificity = ({ selector, selectorHeader }: Operation): number =>
 /** The first that fits is taken. */
 const OPERATIONS: readonly Operation[] = [
   ...[getObject, headObject, putObject, deleteObject, deleteObjects, copyObject, getObjectAttributes],
-  ...[listObjects, listObjectsV2, listObjectVersions, listMultipartUploads, listParts],
+  ...[listObjects, listObjectsV2, listObjectVersions, listMultipartUploads, listParts, listLostObjects],
   ...[createMultipartUpload, uploadPart, uploadPartCopy, completeMultipartUpload, abortMultipartUpload],
   ...[...TAGGING_OPERATIONS, ...ACL_OPERATIONS, ...BUCKET_OPERATIONS, ...SETTING_OPERATIONS, awaitUpdate],
 ]

@@ -9,6 +9,7 @@ import { createAcceptorNode } from '../node/acceptor-node.js';
 import { createFragmentNode } from '../node/fragment-node.js';
 import { createKeyLookupNode } from '../node/key-lookup-node.js';
 import type { ServerNode, ServerOptions } from '../node/server-node.js';
+import { ObjectScrubber } from '../scrub/object-scrubber.js';
 import { DirectoryFiles } from '../storage/directory-files.js';
 import type { LevelDisk } from '../storage/level-disk.js';
 import { describePlan } from '../transport/greeting.js';
@@ -29,6 +30,7 @@ interface Running {
   readonly node: ServerNode;
   readonly purger: Purger | undefined;
   readonly surveyor: Surveyor | undefined;
+  readonly scrubber: ObjectScrubber | undefined;
   readonly end: () => void;
 }
 
@@ -112,7 +114,7 @@ class ServerPod implements RunningPod {
   }
 
   status(): PodStatus {
-    const { node, purger, surveyor } = this.#running ?? {};
+    const { node, purger, surveyor, scrubber } = this.#running ?? {};
     return {
       role: this.#settings.role,
       serverId: this.#home.id,
@@ -122,6 +124,7 @@ class ServerPod implements RunningPod {
       clockErrorMs: node?.epochs.home.heartbeats.siteClocks.errorMs,
       roundTripsMs: node?.epochs.home.heartbeats.roundTripsMs() ?? {},
       backlog: node?.backlog(),
+      objectScrub: scrubber?.report,
       ...(node ? standingHealth(node.standing()) : this.#volume.fault),
       liveSites: node ? liveSitesOf(node.epochs.home) : [],
       purgedBuckets: purger?.purgedIds ?? [],
@@ -159,7 +162,8 @@ class ServerPod implements RunningPod {
         const { epochs, objects } = node;
         const purger = objects && new Purger({ epochs, objects }, markedIds);
         const surveyor = objects && new Surveyor({ epochs, objects }, () => control.configuration);
-        this.#running = { node, purger, surveyor, end };
+        const scrubber = objects && new ObjectScrubber({ epochs, objects });
+        this.#running = { node, purger, surveyor, scrubber, end };
         void control.heldRecord.store(this.#settings.dataDirectory);
         if (objects) new Expirer({ epochs, objects }, (ownerId) => owners().some(({ id }) => id === ownerId));
         log.info({ directory: this.#settings.dataDirectory }, 'opened the volume');

@@ -11,6 +11,8 @@ import { asBuffer } from './key-order.js';
 //   b S3_NAME                        a bucket that an account has made
 //   k OWNER \0 k BUCKET_NAME \0 ID    an edge update that was not applied; the name is empty for a Bucket resource
 //   k OWNER \0 d BUCKET_NAME \0 ID    the fate of one that has been discarded
+//   l BUCKET \0 KEY                  marks an object as lost
+//   L                                how far the scrub of the objects has come
 //   v                                kept free for the earlier versions of objects
 //   \0                               the store's own
 //
@@ -40,6 +42,20 @@ export const ALL_UPLOADS: Buffer = Buffer.from('u');
 export function isObjectKey(key: Uint8Array): boolean {
   return key[0] === ALL_OBJECTS[0];
 }
+
+/** Of an object's key, or that of its mark. */
+export function parseObjectKey(bytes: Uint8Array): Omit<UploadAddress, 'uploadId'> {
+  const text = asBuffer(bytes).toString();
+  const end = text.indexOf('\0');
+  return { bucketId: text.slice(1, end), key: text.slice(end + 1) };
+}
+
+export function lossMarkKey(bucketId: string, key = ''): Buffer {
+  return Buffer.from(`l${bucketId}\0${key}`);
+}
+
+export const ALL_LOSS_MARKS: Buffer = Buffer.from('l');
+export const SCRUB_PROGRESS_KEY: Buffer = Buffer.from('L');
 
 export function uploadsPrefix(bucketId: string, keyPrefix = ''): Buffer {
   return Buffer.from(`u${bucketId}\0${keyPrefix}`);

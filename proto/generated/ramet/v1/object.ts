@@ -49,6 +49,19 @@ export interface Layout_Part {
   readonly checksum: Uint8Array;
 }
 
+/** How far the scrub from objects to their blobs has come. */
+export interface ObjectScrubProgress {
+  /** Of the scrub that is under way, or else of the last: when it began, and `Repair.scrub_count` at that time. */
+  readonly startedStamp: number;
+  readonly startedCount: number;
+  /** The key to go on from. Absent between two scrubs. */
+  readonly cursor?:
+    | Uint8Array
+    | undefined;
+  /** `started_count` of the last scrub that has ended. */
+  readonly finishedCount?: number | undefined;
+}
+
 /** An object's annotations, or a setting of a bucket. */
 export interface Tags {
   readonly tags: readonly Tag[];
@@ -486,6 +499,123 @@ export const Layout_Part: MessageFns<Layout_Part> = {
     }
     if (message.checksum.length !== 0) {
       obj.checksum = base64FromBytes(message.checksum);
+    }
+    return obj;
+  },
+};
+
+function createBaseObjectScrubProgress(): ObjectScrubProgress {
+  return { startedStamp: 0, startedCount: 0, cursor: undefined, finishedCount: undefined };
+}
+
+export const ObjectScrubProgress: MessageFns<ObjectScrubProgress> = {
+  encode(message: ObjectScrubProgress, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.startedStamp !== 0) {
+      writer.uint32(9).double(message.startedStamp);
+    }
+    if (message.startedCount !== 0) {
+      writer.uint32(16).uint32(message.startedCount);
+    }
+    if (message.cursor !== undefined) {
+      writer.uint32(26).bytes(message.cursor);
+    }
+    if (message.finishedCount !== undefined) {
+      writer.uint32(32).uint32(message.finishedCount);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ObjectScrubProgress {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseObjectScrubProgress() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.startedStamp = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.startedCount = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.cursor = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.finishedCount = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ObjectScrubProgress {
+    return {
+      startedStamp: isSet(object.startedStamp)
+        ? globalThis.Number(object.startedStamp)
+        : isSet(object.started_stamp)
+        ? globalThis.Number(object.started_stamp)
+        : 0,
+      startedCount: isSet(object.startedCount)
+        ? globalThis.Number(object.startedCount)
+        : isSet(object.started_count)
+        ? globalThis.Number(object.started_count)
+        : 0,
+      cursor: isSet(object.cursor) ? bytesFromBase64(object.cursor) : undefined,
+      finishedCount: isSet(object.finishedCount)
+        ? globalThis.Number(object.finishedCount)
+        : isSet(object.finished_count)
+        ? globalThis.Number(object.finished_count)
+        : undefined,
+    };
+  },
+
+  toJSON(message: ObjectScrubProgress): unknown {
+    const obj: any = {};
+    if (message.startedStamp !== 0) {
+      obj.startedStamp = floatToJson(message.startedStamp);
+    }
+    if (message.startedCount !== 0) {
+      obj.startedCount = Math.round(message.startedCount);
+    }
+    if (message.cursor !== undefined) {
+      obj.cursor = base64FromBytes(message.cursor);
+    }
+    if (message.finishedCount !== undefined) {
+      obj.finishedCount = Math.round(message.finishedCount);
     }
     return obj;
   },
