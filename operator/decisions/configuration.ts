@@ -93,10 +93,17 @@ function buildEpoch(record: ClassRecord, running: RunningPlan): Epoch | undefine
 
 function buildEdgeTier(
   record: ClassRecord,
-  { rules, names, oneWayMs, capacityBytes, isDraining }: EdgeRecord,
+  { rules, names, oneWayMs, capacityBytes, isDraining, sinceRevision }: EdgeRecord,
 ): EdgeTier {
   const links = linksOf(names, oneWayMs);
-  return { replicas: buildEdgeReplicas(record), rules, links, capacityBytes, isDraining: isDraining ?? false };
+  return {
+    replicas: buildEdgeReplicas(record),
+    rules,
+    links,
+    capacityBytes,
+    isDraining: isDraining ?? false,
+    sinceRevision,
+  };
 }
 
 function isListed(entry: BucketEntry): boolean {

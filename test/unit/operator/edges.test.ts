@@ -129,6 +129,7 @@ test('an edge that is down is given up only with its Region, after a while, and 
 test('an edge does not come back on a volume that is still to be deleted', () => {
   const again = settle(review(settle(draining), { replicationPolicy: 'tentative' }).record);
   expect(edgesOf(again)).toEqual([]);
+  expect(buildConfiguration(again).edge.sinceRevision).toBeGreaterThan(buildConfiguration(running).edge.sinceRevision);
   expect(edgesOf(settle({ ...again, retired: [] }))).toEqual(accessRegions);
 });
 
