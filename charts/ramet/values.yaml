@@ -72,7 +72,7 @@ networkPolicy:
 
 rbac:
   # ValidatingAdmissionPolicies. They limit what the operator may write outside this namespace, and refuse to delete the
-  # namespace, claims, records and CRDs by accident.
+  # namespace, claims, records and CRDs by accident, or to roll back to a release that cannot read a class.
   admissionPolicy: true
   # The operator then has no right to Secrets or ConfigMaps in any namespace but these and its own. They must exist.
   # Default: all.
