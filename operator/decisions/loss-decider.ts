@@ -75,7 +75,11 @@ function hasChangedVolumes(before: ClassRecord, after: ClassRecord): boolean {
 function describeRewind({ role, id, region }: Server): News {
   const subject = role === 'edge' ? `the edge in ${region}` : `${role} ${nameServer(id)}`;
   const cause = `The volume of ${subject} has gone back in time, as one from a snapshot or a backup does.`;
-  const message = `${cause} It is brought up to date from the other regions, and is not relied on until then.`;
+  const effect =
+    role === 'edge'
+      ? 'It catches up with the core. Writes that it had taken since then, and not passed on, are lost.'
+      : 'It is brought up to date from the other regions, and is not relied on until then.';
+  const message = `${cause} ${effect}`;
   return { type: 'Warning', reason: 'VolumeRewound', message };
 }
 

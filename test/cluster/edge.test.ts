@@ -61,7 +61,7 @@ const read = (keys, more = {}) =>
 beforeAll(async () => {
   await useExample();
   await useApp();
-  const placement = { regions: ['eastus', 'northeurope', 'westeurope'] };
+  const placement = { regions: ['eastus', 'northeurope', 'westeurope'], allowEdgesOutside: true };
   const spec = { accessRegions: [near, far], placement, replicationPolicy: name, reclaimPolicy: 'Delete' };
   await apply(resource('GeoStorageClass', name, spec), resource('Bucket', name, { className: name }));
 });
@@ -165,6 +165,23 @@ test('a region that is cut off from the core goes on reading and writing, and th
   await waitFor('the near edge to have them', async () => (await read(keys)).join() === keys.join());
   await waitFor('the far edge to catch up', async () => (await read(['near'], { via: far }))[0] === 'near');
   await remove('pod', 'far-writer', 'default');
+});
+
+test('without allowEdgesOutside the edges commit what they hold, their volumes go, and the core serves', async () => {
+  const allow = (allowEdgesOutside) => patch('gsc', name, { spec: { placement: { allowEdgesOutside } } });
+  await waitForReason('gsc', name, 'EdgesReady', 'Serving');
+  const volumes = (await list('pvc', edges)).map(({ spec }) => spec.volumeName);
+  expect(volumes).toHaveLength(2);
+  expect(await s3([{ put: 'before', body: 'before', via: far }], environment)).toEqual(['stored']);
+  await allow(null);
+  await waitForReason('gsc', name, 'EdgesReady', 'OutsidePlacement');
+  await waitFor(
+    'their volumes to go',
+    async () => (await kubectl(['get', 'pv', '--ignore-not-found', ...volumes])).trim() === '',
+  );
+  expect(await s3([{ put: 'after', body: 'after', via: far }], environment)).toEqual(['stored']);
+  expect(await read(['before', 'after'])).toEqual(['before', 'after']);
+  await allow(true);
 });
 
 test('without its policy a class commits what its edges hold, and deletes them', async () => {

@@ -135,6 +135,7 @@ test('an edge that is put back to a snapshot while it is cut off loses no later 
   await untilCommitted();
 
   expect((await edgeStatus()).refill).toMatchObject({ wasRewound: true });
+  await dev.until(() => dev.log.includes(`The volume of the edge in ${HERE} has gone back in time`));
   expect(await readCommitted(later)).toEqual(later.map(() => 'after the rewind'));
   const earlier = [...pending, ...missed];
   const expected = earlier.map(() => 'after the snapshot');
