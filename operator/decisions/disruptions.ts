@@ -68,6 +68,7 @@ export class DisruptionDecider {
     if (hasLostData(record)) {
       this.#wholeSinceMs = undefined;
       this.#isRepaired = false;
+      this.#harmedSites = undefined;
       return { sparePods: 0, restarts: [] };
     }
     const epochs = epochsInUse(record);

@@ -2,6 +2,7 @@ import { listNames } from '../../optimizer/problem.js';
 import { FEATURE_LEVEL } from '../../proto/feature-level.js';
 import type { EpochsRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { hasLostData } from './data-loss.js';
 import { allServersOf, excusedRegionsOf, gatewayRegionsOf } from './epochs.js';
 import { no, type Verdict, yes } from './verdict.js';
 
@@ -69,6 +70,7 @@ export function judgeUpgrade(record: EpochsRecord, view: ClassView, { annotation
       `${state} Level ${FEATURE_LEVEL} waits for this release to run in ${listNames(names)}. ${fix}`,
     );
   }
+  if (hasLostData(record)) return no('Upgrading', `${state} Level ${FEATURE_LEVEL} waits for DataLost to end.`);
   // A rise cannot be undone, so any value but a clear "false" prevents it.
   if ((annotations?.[HOLD_ANNOTATION] ?? 'false') === 'false') return upgraded;
   return no('Held', `${state} Remove the annotation ${HOLD_ANNOTATION} to go on to level ${FEATURE_LEVEL}.`);

@@ -17,6 +17,24 @@ tests:
               summary: Class bad has objects with too few fragments left to read.
               description: Attach the original volumes if they still exist, or write or delete those objects again.
 
+  - name: lost volumes while the Lease changes hands, but not a class that has them back at once
+    interval: 1m
+    input_series:
+      - { series: 'ramet_class_condition{class="bad", condition="DataLost", pod="first"}', values: 0 1 stale }
+      - { series: 'ramet_class_condition{class="bad", condition="DataLost", pod="second"}', values: _x2 1x3 }
+      - { series: 'ramet_class_condition{class="brief", condition="DataLost"}', values: 0 1 0x3 }
+      - { series: 'ramet_class_condition{class="hurt", condition="DataLost"}', values: 0x5 }
+      - { series: 'ramet_class_condition{class="hurt", condition="Degraded"}', values: 1x5 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: RametDataLost }
+      - eval_time: 2m
+        alertname: RametDataLost
+        exp_alerts:
+          - exp_labels: { class: bad, severity: critical }
+            exp_annotations:
+              summary: Class bad has more emptied or rewound volumes than it can spare.
+              description: Run `kubectl ramet status`. Attach the retained volumes, or accept the loss as it describes.
+
   - name: an outage, but not a class that is starting or only degraded
     interval: 1m
     input_series:

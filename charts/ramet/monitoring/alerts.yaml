@@ -2,6 +2,13 @@
 groups:
   - name: ramet
     rules:
+      - alert: RametDataLost
+        expr: max by (class) (ramet_class_condition{condition="DataLost"}) == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Class {{ $labels.class }} has more emptied or rewound volumes than it can spare."
+          description: Run `kubectl ramet status`. Attach the retained volumes, or accept the loss as it describes.
       - alert: RametObjectsLost
         expr: max by (class) (ramet_class_lost_objects) > 0
         for: 1m

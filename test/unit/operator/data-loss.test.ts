@@ -5,6 +5,7 @@ import { buildConfiguration } from '../../../operator/decisions/configuration.js
 import { ConvergenceDecider } from '../../../operator/decisions/convergence.js';
 import { judgeLoss } from '../../../operator/decisions/data-loss.js';
 import { DisruptionDecider } from '../../../operator/decisions/disruptions.js';
+import { judgeUpgrade } from '../../../operator/decisions/feature-level.js';
 import { LossDecider } from '../../../operator/decisions/loss-decider.js';
 import { judgeEpochs, sitesNeeded } from '../../../operator/decisions/readiness.js';
 import { isKeeper, serversOf } from '../../../operator/decisions/servers.js';
@@ -129,8 +130,12 @@ describe.each([
     expect(it.convergence().converged).toMatchObject({ holds: false, reason: 'DataLost' });
     const healthy = viewOf({ epochs: [plan], revision: it.record.revision });
     expect(toleratedFailuresOf(it.record, healthy)).toBe(0);
-    const disruptions = new DisruptionDecider(true).observe(it.record, healthy, () => true, 0);
-    expect(disruptions).toEqual({ sparePods: 0, restarts: [] });
+    const disruptions = new DisruptionDecider(true);
+    expect(disruptions.observe(it.record, healthy, () => true, 0)).toEqual({ sparePods: 0, restarts: [] });
+    expect(disruptions.replaceable(it.record, it.view())).toEqual([]);
+    const upgraded = { ...healthy, reports: healthy.reports.map((report) => ({ ...report, featureLevel: 1 })) };
+    const upgrade = judgeUpgrade({ ...it.record, featureLevel: 0 }, upgraded, { annotations: {}, awaited: [] });
+    expect(upgrade).toMatchObject({ holds: false, message: expect.stringContaining('DataLost') });
     const retiring = { ...it.record, retired: [{ ...serversOf(plan)[0], epoch: 7, awaitedRevision: 1 }] };
     expect(new ChangeDecider().advance(retiring, healthy, 0)).toBe(retiring);
   });
