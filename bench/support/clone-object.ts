@@ -28,7 +28,7 @@ export async function cloneObject(directory: string, count: number, nameAt: (ind
     for (let index = 1; index < count; index++) {
       const id = { ...value.id, stamp: value.id.stamp - index };
       const copy = { ...record, committed: { ...record.committed, value: { ...value, id } }, heldSplits: [id] };
-      records.replace(Buffer.concat([prefix, Buffer.from(nameAt(index))]), undefined, copy, split);
+      records.replace(Buffer.concat([prefix, Buffer.from(nameAt(index))]), undefined, copy, () => split);
       if (index % BATCH_KEYS === 0) await journal.synced();
     }
     await journal.synced();

@@ -63,9 +63,15 @@ export class VersionSync {
     return this.#inStep.size === PARTITIONS.length ? EVERY_PARTITION : partitionSet(this.#inStep);
   }
 
+  /** For a volume that has gone back in time, which may have missed versions that have settled since. */
+  startOver(): void {
+    this.#knownSince = undefined;
+    this.#inStep.clear();
+  }
+
   async #sync(): Promise<void> {
     const shares = this.#shares;
-    if (shares.isSealed) return;
+    if (shares.isSealed || shares.isSuspended) return;
     this.#followRing();
     const wanted = PARTITIONS.filter((partition) => shares.wants(partition));
     shares.setRole(

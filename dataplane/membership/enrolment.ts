@@ -6,21 +6,25 @@ import type { Shares } from '../ring/shares.js';
 import { ROSTER_KEY } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import type { Member } from './member.js';
+import type { VolumeHistory } from './volume-history.js';
 
 /**
  * Tells a new epoch from a lost disk. The first replica of each site begins with every partition, empty, but only once
  * every other site has recorded its volume. Each records one volume for a peer, and a rebuilt one records none. So
- * while any other site has data, a replacement cannot pass for a first start.
+ * while any other site has data, a replacement cannot pass for a first start. Where none has, the operator's word that
+ * the epoch has served keeps it from starting again on nothing.
  */
 export class Enrolment {
   readonly #member: Member;
   readonly #journal: Journal;
   readonly #shares: Shares;
+  readonly #history: VolumeHistory;
   readonly #witnesses = new Set<string>();
   #roster: Roster;
   #isRefused: boolean;
 
-  constructor(member: Member, journal: Journal, shares: Shares) {
+  constructor(member: Member, journal: Journal, shares: Shares, history: VolumeHistory) {
+    this.#history = history;
     this.#member = member;
     this.#journal = journal;
     this.#shares = shares;
@@ -36,7 +40,7 @@ export class Enrolment {
 
   /** It is not yet known whether this volume founds its site or replaces one that did. */
   get isUndecided(): boolean {
-    return !this.#roster.isFounder && !this.#isRefused && this.#shares.served.length === 0;
+    return !this.#roster.isFounder && !this.#isRefused && this.#history.mayFound && this.#shares.held.length === 0;
   }
 
   get missingWitnesses(): string[] {
@@ -61,7 +65,7 @@ export class Enrolment {
   #witness(pod: NodeId, claimed: string): void {
     const { peerVolumes, isFounder } = this.#roster;
     const site = seatOf(pod);
-    const isRebuilt = !isFounder && this.#shares.served.length > 0;
+    const isRebuilt = !isFounder && this.#shares.held.length > 0;
     const isKnown = Object.hasOwn(peerVolumes, site);
     const volumeId = isRebuilt ? '' : ((isKnown ? peerVolumes[site] : undefined) ?? claimed);
     if (!isKnown && !isRebuilt) this.#save({ ...this.#roster, peerVolumes: { ...peerVolumes, [site]: volumeId } });

@@ -7,7 +7,7 @@ import { SharedClock } from './shared-clock.js';
 import { Topology } from './topology.js';
 import type { Tuning } from './tuning.js';
 
-export type EpochsConfiguration = Pick<Configuration, 'epochs' | 'isMoving' | 'edge'>;
+export type EpochsConfiguration = Pick<Configuration, 'epochs' | 'isMoving' | 'edge' | 'featureLevel'>;
 
 export interface NodeOptions {
   readonly region: string;
@@ -31,6 +31,7 @@ export class Epochs {
   #members: readonly Member[] = [];
   readonly #onJoin: ((member: Member) => void)[] = [];
   #hasEdge = false;
+  #featureLevel = 0;
 
   constructor(options: NodeOptions, visitsPrevious = true) {
     const { clock, random, log } = options.ports;
@@ -59,6 +60,11 @@ export class Epochs {
     return this.#hasEdge;
   }
 
+  /** Which behaviours this pod may use. See `proto/feature-level.ts`. */
+  get featureLevel(): number {
+    return this.#featureLevel;
+  }
+
   get all(): readonly Member[] {
     return this.#members;
   }
@@ -81,13 +87,14 @@ export class Epochs {
   }
 
   /** A configuration without a server's own epoch changes nothing: that server is about to be stopped. */
-  reconfigure({ epochs, isMoving, edge }: EpochsConfiguration): void {
+  reconfigure({ epochs, isMoving, edge, featureLevel = 0 }: EpochsConfiguration): void {
     const { home, region } = this.#options;
     const isWanted = ({ number }: Epoch): boolean =>
       !home || number === home.epoch || (number < home.epoch && this.#visitsPrevious);
     const wanted = epochs.filter(isWanted);
     if (home && !wanted.some(({ number }) => number === home.epoch)) return;
     this.#hasEdge = edge !== undefined;
+    this.#featureLevel = featureLevel;
     for (const number of this.#joined.keys()) if (!wanted.some((epoch) => epoch.number === number)) this.#leave(number);
     this.#members = wanted.map((epoch) => {
       const topology = new Topology(epoch, region, epoch !== epochs[0]);

@@ -3,6 +3,7 @@ import { seatOf } from '../../proto/seats.js';
 import type { Clock, Network, NodeId } from '../ports/ports.js';
 import { ignoreDiskError } from '../storage/disk-error.js';
 import type { Run, Sender } from './caller.js';
+import { Witness } from './witness.js';
 
 export type Body = NonNullable<Envelope['body']>;
 export type BodyOf<Case extends Body['$case']> = Extract<Body, { $case: Case }>['value'];
@@ -63,6 +64,7 @@ export class Call {
 /** Routes each message to the call that waits for it, or else to the handler for its kind. */
 export class Messenger implements Sender {
   readonly self: NodeId;
+  readonly witness: Witness = new Witness();
   gate: Gate | undefined;
   readonly #clock: Clock;
   readonly #network: Network;
@@ -87,7 +89,7 @@ export class Messenger implements Sender {
   send(to: NodeId, call: number, body: Body): void {
     if (this.#isStopped) return;
     if (to === this.self) void Promise.resolve().then(() => this.receive(to, { call, body }));
-    else this.#network.send(to, { call, body });
+    else this.#network.send(to, this.witness.label(to, { call, body }));
   }
 
   forward(to: NodeId, envelope: Envelope): void {
@@ -97,6 +99,7 @@ export class Messenger implements Sender {
   receive(from: NodeId, envelope: Envelope): void {
     const { call, body, origin } = envelope;
     if (this.#isStopped || !body) return;
+    this.witness.observe(from, envelope);
     const handler = this.#handlers.get(body.$case);
     if (!handler) {
       this.#lastReplyAtMs.set(from, this.#clock.nowMs());

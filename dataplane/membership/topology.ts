@@ -28,6 +28,10 @@ export class Topology {
   /** The epoch before still holds the keys that this one has not seen. */
   readonly isImporting: boolean;
   readonly forgottenUpTo: number;
+  /** The operator has seen the epoch serve. */
+  readonly isFounded: boolean;
+  /** The refills that may make do with whatever is left, since an administrator has accepted a loss. */
+  readonly salvagedRefills: readonly string[];
   /** Site i stores split i. */
   readonly sites: readonly string[];
   readonly sitesByDistance: readonly string[];
@@ -61,6 +65,8 @@ export class Topology {
     this.epoch = epoch.number;
     this.isImporting = isImporting;
     this.forgottenUpTo = epoch.forgottenUpTo;
+    this.isFounded = epoch.isFounded ?? false;
+    this.salvagedRefills = epoch.salvage?.refillIds ?? [];
     this.sites = epoch.sites.map((site) => site.region);
     this.abandonedSites = epoch.abandonedSites;
     for (const server of [...epoch.sites.map((site) => ({ ...site, id: site.region })), ...epoch.fragmentServers]) {

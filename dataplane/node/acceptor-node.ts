@@ -13,6 +13,8 @@ import { Leader } from '../paxos/leader.js';
 import { movableRecords } from '../paxos/movable-records.js';
 import { RangeServer } from '../paxos/range-server.js';
 import { AcceptorRebuild } from '../paxos/rebuild.js';
+import { Rejoin } from '../paxos/rejoin.js';
+import { answerRejoin } from '../paxos/rejoin-server.js';
 import { Sweeper } from '../paxos/sweeper.js';
 import { Announcer } from '../ring/announcer.js';
 import { AntiEntropy } from '../ring/anti-entropy.js';
@@ -23,12 +25,21 @@ import { ChangeIndex } from '../storage/change-index.js';
 import { fromDiskKey } from '../storage/disk-keys.js';
 import { LagIndex } from '../storage/lag-index.js';
 import { RecordStore } from '../storage/record-store.js';
-import { openServer, type ServerNode, type ServerOptions, shareOf, standingOf, unserved } from './server-node.js';
+import {
+  guardAgainstRewind,
+  openServer,
+  refillOf,
+  type ServerNode,
+  type ServerOptions,
+  shareOf,
+  standingOf,
+  unserved,
+} from './server-node.js';
 
 /** @throws DiskError */
 export function createAcceptorNode(options: ServerOptions): ServerNode {
   const base = openServer(options, true);
-  const { epochs, member, journal, shares } = base;
+  const { epochs, member, journal, shares, history } = base;
   const objects = new LinearizableObjects(epochs);
   const releases = new ReleaseQueue(member, journal);
   const reclaimer = new Reclaimer(member, journal, objects);
@@ -37,17 +48,23 @@ export function createAcceptorNode(options: ServerOptions): ServerNode {
     for (const blob of value.supersededBlobs) releases.add(blob);
     for (const subject of value.endedClaims) reclaimer.add(subject);
   });
-  const enrolment = new Enrolment(member, journal, shares);
+  const enrolment = new Enrolment(member, journal, shares, history);
   const announcer = new Announcer(member, journal, shares, () => ({
     canLead: member.heartbeats.servingSites().length >= member.topology.sitesToWrite,
     nearlyFull: options.disk.isNearlyFull(),
     // A founder is about to have them all.
     kept: enrolment.isUndecided ? EVERY_PARTITION : shares.keptSet,
   }));
-  member.messenger.gate = requestGate(member, announcer, (partition) => shares.serves(partition));
+  member.messenger.gate = requestGate(base, announcer, (partition) => shares.serves(partition));
 
   const parts = { member, journal, shares, records, announcer };
-  const acceptor = new Acceptor(parts);
+  const rejoin = new Rejoin(parts, history);
+  guardAgainstRewind(base, () => rejoin.run());
+  member.messenger.handle('rejoin', async (request, from, call) => {
+    if (journal.isBacklogged) return;
+    member.messenger.send(from, call, { $case: 'rejoinReply', value: await answerRejoin(parts, request, from) });
+  });
+  const acceptor = new Acceptor(parts, () => rejoin.promisedVersion);
   new RangeServer(parts, (partition) => acceptor.durableHorizon(partition));
   new Leader(epochs);
   new Sweeper(member, shares, records);
@@ -60,8 +77,8 @@ export function createAcceptorNode(options: ServerOptions): ServerNode {
   new RingKeeper(
     { member, journal, shares, items, pacer },
     {
-      isReady: () => !enrolment.isUndecided && !member.isSuperseded,
-      rebuild: (partition) => rebuild.rebuild(partition),
+      isReady: () => !enrolment.isUndecided && (!member.isSuperseded || base.isSalvaging()),
+      rebuild: (partition) => rebuild.rebuild(partition, base.isSalvaging()),
     },
   );
   const generationOf = (partition: number, pod: string): number =>
@@ -86,6 +103,7 @@ export function createAcceptorNode(options: ServerOptions): ServerNode {
     epochs,
     objects,
     standing: () => standingOf(base, enrolment.isUndecided ? enrolment.missingWitnesses : undefined),
+    refill: () => (enrolment.isUndecided ? undefined : refillOf(base)),
     share: () => shareOf(base, records.trees, releases.isEmpty && reclaimer.isIdle),
     migration: () => migrator.progress,
     backlog(): Backlog {

@@ -16,12 +16,12 @@ import { Announcer } from '../ring/announcer.js';
 import { AntiEntropy } from '../ring/anti-entropy.js';
 import { requestGate } from '../ring/request-gate.js';
 import { RingKeeper } from '../ring/ring-keeper.js';
-import { openServer, type ServerNode, type ServerOptions, shareOf, standingOf } from './server-node.js';
+import { openServer, refillOf, type ServerNode, type ServerOptions, shareOf, standingOf } from './server-node.js';
 
 /** A fragment server makes no promises, so one with an empty disk serves at once and is filled again. @throws DiskError */
 export function createFragmentNode(options: ServerOptions): ServerNode {
   const base = openServer(options, false);
-  const { epochs, member, journal, shares } = base;
+  const { epochs, member, journal, shares, history } = base;
   const store = new FragmentStore(member, journal, shares, options.files);
   const { index } = store;
   const isNearlyFull = (): boolean => options.disk.isNearlyFull();
@@ -39,11 +39,13 @@ export function createFragmentNode(options: ServerOptions): ServerNode {
     settledUpTo: parts.fence.settledUpTo,
   }));
   // The pod that takes a partition over still fetches its stripes.
-  member.messenger.gate = requestGate(
-    member,
-    announcer,
-    (partition, kind) => shares.serves(partition) || (kind === 'fetch' && shares.roleOf(partition) === 'sending'),
-  );
+  member.messenger.gate = requestGate(base, announcer, (partition, kind) => {
+    if (kind === 'store') history.advertise();
+    return shares.serves(partition) || (kind === 'fetch' && shares.roleOf(partition) === 'sending');
+  });
+  if (shares.held.some((partition) => index.trees.of(partition).objects > 0)) history.advertise();
+  // Fragments never change, so those of an old volume are still good, and it only has to learn of the later ones.
+  history.onRewind(() => shares.setRole(shares.held, 'refilling'));
 
   const catalogue = member.topology.isEventual ? new EventualCatalogue(member) : new LinearizableCatalogue(member);
   const recovery = new Recovery(member);
@@ -69,6 +71,7 @@ export function createFragmentNode(options: ServerOptions): ServerNode {
     epochs,
     objects: undefined,
     standing: () => standingOf(base),
+    refill: () => refillOf(base),
     share: () => shareOf(base, index.trees, true),
     migration: () => undefined,
     backlog: (): Backlog => ({

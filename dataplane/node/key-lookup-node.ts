@@ -5,16 +5,25 @@ import { VersionSync } from '../eventual/version-sync.js';
 import { ReleaseQueue } from '../fragments/release-queue.js';
 import { Reclaimer } from '../housekeeping/reclaimer.js';
 import { Enrolment } from '../membership/enrolment.js';
+import { awaitPeers } from '../membership/roll-call.js';
 import { EventualMover } from '../migration/eventual-mover.js';
 import { Migrator } from '../migration/migrator.js';
 import { Announcer } from '../ring/announcer.js';
 import { requestGate } from '../ring/request-gate.js';
-import { openServer, type ServerNode, type ServerOptions, shareOf, standingOf } from './server-node.js';
+import {
+  guardAgainstRewind,
+  openServer,
+  refillOf,
+  type ServerNode,
+  type ServerOptions,
+  shareOf,
+  standingOf,
+} from './server-node.js';
 
 /** @throws DiskError */
 export function createKeyLookupNode(options: ServerOptions): ServerNode {
   const base = openServer(options, true);
-  const { epochs, member, journal, shares } = base;
+  const { epochs, member, journal, shares, history } = base;
   const objects = new EventualObjects(epochs);
   const releases = new ReleaseQueue(member, journal);
   const reclaimer = new Reclaimer(member, journal, objects);
@@ -24,15 +33,18 @@ export function createKeyLookupNode(options: ServerOptions): ServerNode {
     if (description?.claim) addClaim(description.claim.subject);
   });
   // A server that had lost its disk would answer that every key is absent.
-  const enrolment = new Enrolment(member, journal, shares);
+  const enrolment = new Enrolment(member, journal, shares, history);
   const sync = new VersionSync(member, journal, shares, versions, enrolment);
+  // Anti-entropy brings back what it may have forgotten in its last moments. A region that is cut off goes on alone.
+  guardAgainstRewind(base, () => awaitPeers(member, 0));
+  history.onRewind(() => sync.startOver());
   const announcer = new Announcer(member, journal, shares, () => ({
     canLead: true,
     nearlyFull: options.disk.isNearlyFull(),
     kept: sync.inStep,
   }));
   member.messenger.gate = requestGate(
-    member,
+    base,
     announcer,
     (partition, kind) =>
       shares.serves(partition) ||
@@ -44,6 +56,7 @@ export function createKeyLookupNode(options: ServerOptions): ServerNode {
     epochs,
     objects,
     standing: () => standingOf(base, enrolment.isUndecided ? enrolment.missingWitnesses : undefined),
+    refill: () => (enrolment.isUndecided ? undefined : refillOf(base)),
     share: () => shareOf(base, versions.trees, releases.isEmpty && reclaimer.isIdle),
     migration: () => migrator.progress,
     backlog: () => undefined,

@@ -1,18 +1,23 @@
-import type { Backlog, MigrationProgress, Share } from '../../proto/generated/ramet/v1/control.js';
+import { REWIND_CHECK_LEVEL } from '../../proto/feature-level.js';
+import type { Backlog, MigrationProgress, Refill, Share } from '../../proto/generated/ramet/v1/control.js';
 import { Epochs, type NodeOptions } from '../membership/epochs.js';
 import type { Member } from '../membership/member.js';
+import { peersOf } from '../membership/roll-call.js';
+import { VolumeHistory } from '../membership/volume-history.js';
 import type { ClassStore } from '../objects/class-store.js';
 import type { Disk, Files, NodeId } from '../ports/ports.js';
 import type { DigestTrees } from '../ring/digest-trees.js';
-import { hasPartition, PARTITIONS } from '../ring/partitions.js';
+import { hasPartition, PARTITIONS, partitionsIn } from '../ring/partitions.js';
 import { Shares } from '../ring/shares.js';
-import type { DiskError } from '../storage/disk-error.js';
+import { type DiskError, ignoreDiskError } from '../storage/disk-error.js';
 import { CLOCK_KEY } from '../storage/disk-keys.js';
 import { Journal } from '../storage/journal.js';
 
 export interface ServerOptions extends NodeOptions {
   readonly disk: Disk;
   readonly files: Files;
+  /** Stays the same for the life of the volume's files, and differs in a copy of them. */
+  readonly fileIdentity?: string;
   /** At the first fault of its disk a node falls silent for good. Whoever reopens the disk makes a new node. */
   onDiskFailure(error: DiskError): void;
 }
@@ -20,8 +25,10 @@ export interface ServerOptions extends NodeOptions {
 export type Standing =
   | { readonly kind: 'voting' }
   | { readonly kind: 'waiting'; readonly sites: readonly string[] }
+  /** It has started, and is finding out from its peers whether its volume has gone back in time. */
+  | { readonly kind: 'checking'; readonly isCopy: boolean; readonly sites: readonly string[] }
   /** No pod of its seat serves so many of the partitions that it should have. */
-  | { readonly kind: 'rebuilding'; readonly partitionCount: number };
+  | { readonly kind: 'rebuilding' | 'rewound'; readonly partitionCount: number };
 
 /** All of a storage pod's protocol. It touches the world only through its options. */
 export interface ServerNode {
@@ -29,6 +36,7 @@ export interface ServerNode {
   /** The class's objects, for a node that can act as a front end. */
   readonly objects: ClassStore | undefined;
   standing(): Standing;
+  refill(): Refill | undefined;
   share(): Share;
   backlog(): Backlog | undefined;
   migration(): MigrationProgress | undefined;
@@ -39,6 +47,9 @@ export interface ServerBase {
   readonly member: Member;
   readonly journal: Journal;
   readonly shares: Shares;
+  readonly history: VolumeHistory;
+  /** An administrator has accepted a loss, so this volume may be filled from whatever is left. */
+  isSalvaging(): boolean;
 }
 
 export function openServer(options: ServerOptions, visitsPrevious: boolean): ServerBase {
@@ -48,6 +59,8 @@ export function openServer(options: ServerOptions, visitsPrevious: boolean): Ser
     epochs.stop();
     options.onDiskFailure(error);
   });
+  const history = new VolumeHistory(member, journal, options.fileIdentity ?? '');
+  member.messenger.witness.volume = history;
   // The clock is stored with every change, so that it never falls behind the data, even if all machines' clocks do.
   journal.beforeSync(() => journal.putNumber(CLOCK_KEY, member.sharedClock.stamp()));
   member.sharedClock.observe(journal.getNumber(CLOCK_KEY));
@@ -56,7 +69,26 @@ export function openServer(options: ServerOptions, visitsPrevious: boolean): Ser
   member.every(member.tuning.heartbeatIntervalMs, () => {
     if (member.heartbeats.isSealed) shares.seal();
   });
-  return { epochs, member, journal, shares };
+  const isSalvaging = (): boolean => member.topology.salvagedRefills.includes(history.refill?.id ?? '');
+  return { epochs, member, journal, shares, history, isSalvaging };
+}
+
+/**
+ * For an acceptor or a key-lookup server, whose silence about a key is taken for an answer. It serves nothing until
+ * `check` has ended, and stops whenever a peer shows that its volume is old. The old items stay for a salvage.
+ */
+export function guardAgainstRewind({ epochs, shares, history }: ServerBase, check: () => Promise<void>): void {
+  history.onRewind(() => {
+    const kept = PARTITIONS.filter((partition) => shares.roleOf(partition) !== 'absent');
+    shares.setRole(kept, 'partial');
+  });
+  const advertiseIfServing = (): void => {
+    if (shares.served.length > 0) history.advertise();
+  };
+  shares.onChange(advertiseIfServing);
+  const canCheck = epochs.featureLevel >= REWIND_CHECK_LEVEL;
+  if (canCheck && partitionsIn(shares.keptSet).length > 0) void shares.suspendDuring(check).catch(ignoreDiskError);
+  else advertiseIfServing();
 }
 
 /** The partitions that this pod should have and that no pod of its seat serves, or is handing over. */
@@ -67,21 +99,34 @@ export function unserved({ member, shares }: ServerBase): number[] {
     (member.crew(partition).serves(pod) ||
       (shares.roleOf(partition) === 'partial' && hasPartition(member.statusOf(pod)?.kept, partition)));
   const isMissing = (partition: number): boolean =>
-    !shares.serves(partition) && shares.wants(partition) && !mates.some((pod) => isAt(pod, partition));
-  return shares.served.length === PARTITIONS.length ? [] : PARTITIONS.filter(isMissing);
+    !shares.holds(partition) && shares.wants(partition) && !mates.some((pod) => isAt(pod, partition));
+  return shares.held.length === PARTITIONS.length ? [] : PARTITIONS.filter(isMissing);
 }
 
 export function standingOf(base: ServerBase, missingWitnesses?: readonly string[]): Standing {
   if (missingWitnesses) return { kind: 'waiting', sites: missingWitnesses };
+  const { member, shares, history } = base;
+  if (shares.isSuspended && shares.held.length > 0) {
+    const silent = peersOf(member).filter((pod) => !member.statusOf(pod));
+    const sites = [...new Set(silent.map((pod) => member.topology.regionOf(pod)))];
+    return { kind: 'checking', isCopy: history.isCopy, sites };
+  }
   const partitionCount = unserved(base).length;
-  return partitionCount > 0 ? { kind: 'rebuilding', partitionCount } : { kind: 'voting' };
+  if (partitionCount === 0) return { kind: 'voting' };
+  return { kind: history.refill?.wasRewound ? 'rewound' : 'rebuilding', partitionCount };
+}
+
+export function refillOf(base: ServerBase): Refill | undefined {
+  const { shares, history } = base;
+  const isLearning = shares.held.some((partition) => shares.roleOf(partition) === 'refilling');
+  return history.refill && { ...history.refill, isComplete: !isLearning && unserved(base).length === 0 };
 }
 
 export function shareOf({ member, shares }: ServerBase, trees: DigestTrees, isIdle: boolean): Share {
   const { topology, messenger } = member;
   const isSecondary = (partition: number): boolean =>
     topology.wantedHolders(messenger.self, partition)[1] === messenger.self;
-  const digests = shares.served.filter((partition) => !isSecondary(partition)).map((partition) => trees.of(partition));
+  const digests = shares.held.filter((partition) => !isSecondary(partition)).map((partition) => trees.of(partition));
   const wanted = PARTITIONS.filter((partition) => shares.wants(partition));
   const held = PARTITIONS.filter((partition) => shares.roleOf(partition) !== 'absent');
   return {

@@ -55,6 +55,11 @@ export function commit(record: KeyRecord | undefined, horizon: Horizon, entry: E
   return learn(record ?? EMPTY, entry);
 }
 
+/** For a chosen entry whose proposal and commit have both been missed. The split is not part of it. */
+export function acceptChosen(record: KeyRecord | undefined, horizon: Horizon, entry: Entry): KeyRecord | undefined {
+  return isAllowed(record, horizon, entry.ballot) ? learn(record ?? EMPTY, entry) : commit(record, horizon, entry);
+}
+
 /** Takes `entry` as chosen, and lets go of all that it supersedes. */
 export function learn(record: KeyRecord, entry: Entry | undefined): KeyRecord {
   if (!entry || !isNewer(entry, record.committed)) return record;

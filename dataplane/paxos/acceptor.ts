@@ -13,7 +13,7 @@ import { accept, commit, isContested, isDroppable, learn, openBallot, prepare } 
 import { LEADER_ROUND } from './ballot.js';
 import { CommitWaiters } from './commit-waiters.js';
 
-const BLANK: Horizon = { fenced: 0, dropped: 0, generations: [] };
+export const BLANK_HORIZON: Horizon = { fenced: 0, dropped: 0, generations: [] };
 
 export interface AcceptorParts {
   readonly member: Member;
@@ -24,7 +24,7 @@ export interface AcceptorParts {
 }
 
 export function horizonOf(shares: Shares, partition: number): Horizon {
-  return shares.stateOf(partition).horizon ?? BLANK;
+  return shares.stateOf(partition).horizon ?? BLANK_HORIZON;
 }
 
 /**
@@ -37,6 +37,7 @@ export class Acceptor {
   readonly #shares: Shares;
   readonly #records: RecordStore;
   readonly #announcer: Announcer;
+  readonly #forgottenPromise: () => number;
   readonly #reads: CommitWaiters;
   readonly #prepares: CommitWaiters;
   /**
@@ -45,7 +46,9 @@ export class Acceptor {
    */
   readonly #durableFences = new Map<number, number>();
 
-  constructor({ member, journal, shares, records, announcer }: AcceptorParts) {
+  /** `forgottenPromise` gives the version up to which an earlier run may have made promises that are not on the disk. */
+  constructor({ member, journal, shares, records, announcer }: AcceptorParts, forgottenPromise: () => number) {
+    this.#forgottenPromise = forgottenPromise;
     this.#member = member;
     this.#journal = journal;
     this.#shares = shares;
@@ -145,8 +148,9 @@ export class Acceptor {
     const isParentNew = this.#commit(key, parent);
     const before = this.#records.get(key);
     const horizon = this.#horizon(key);
-    const { record, granted } = accept(before, horizon, entry, parent);
-    this.#records.replace(key, before, record, split);
+    const isBarred = (entry.ballot?.version ?? 0) <= this.#forgottenPromise();
+    const { record, granted } = isBarred ? { record: before, granted: false } : accept(before, horizon, entry, parent);
+    this.#records.replace(key, before, record, () => split);
     const value = { accepted: granted ? entry : undefined, generations: horizon.generations };
     this.#replyDurably(replyTo, call, { $case: 'acceptReply', value }, split.length);
     if (isParentNew) this.#prepares.release(key);
@@ -193,7 +197,8 @@ export class Acceptor {
     this.#replyDurably(from, call, { $case: 'fenced', value: { granted, generations: horizon.generations } });
   }
 
-  #drop({ partition, version, targets }: Sweep): void {
+  #drop({ partition, version, targets, witnessed }: Sweep): void {
+    this.#member.messenger.witness.observeRelayed(witnessed);
     const horizon = horizonOf(this.#shares, partition);
     // A voter that was rebuilt since the fence may not have it.
     if (version > horizon.fenced) return;

@@ -56,7 +56,8 @@ export class CatchUp {
       );
       records.afterSync(() => messenger.send(from, call, { $case: 'compareReply', value: { isCurrent } }));
     });
-    messenger.handle('verified', ({ rows }) => {
+    messenger.handle('verified', ({ rows, witnessed }) => {
+      messenger.witness.observeRelayed(witnessed);
       for (const row of rows) if (this.#isUnchanged(row)) records.lag.noteLagging(row.key, 0, []);
     });
     const interval = (): number => member.roundIntervalMs();
@@ -171,13 +172,15 @@ export class CatchUp {
       const current = sites.filter((site) => replies.get(site)?.isCurrent[position]);
       const lagging = sites.flatMap((site, index) => (current.includes(site) ? [] : [index]));
       this.#records.lag.noteLagging(row.key, row.sizeBytes, lagging);
-      // The sites that are current share the work by partition.
-      const isMine = current[partitionOf(row.key) % current.length] === region;
+      // The sites that are current share the work by partition. After a loss there may be none.
+      const workers = current.length > 0 ? current : sites;
+      const isMine = workers[partitionOf(row.key) % workers.length] === region;
       if (isMine && lagging.includes(queue) && replies.has(sites[queue] ?? '')) rewrites.push(row.key);
       return lagging.length === 0;
     });
+    const witnessed = member.messenger.witness.relay(sites.map((site) => crew.podOf(site)));
     for (const site of verified.length > 0 ? sites : []) {
-      if (site !== region) crew.messenger.send(site, 0, { $case: 'verified', value: { rows: verified } });
+      if (site !== region) crew.messenger.send(site, 0, { $case: 'verified', value: { rows: verified, witnessed } });
     }
     return rewrites;
   }

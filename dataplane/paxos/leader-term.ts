@@ -1,11 +1,12 @@
 import type { Ballot, Value } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report } from '../../proto/generated/ramet/v1/peer.js';
+import { newBlobName } from '../fragments/blob-name.js';
 import type { Crew } from '../membership/crew.js';
 import type { Patience } from '../membership/patience.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { LEADER_ROUND } from './ballot.js';
 import { AcceptTally, newValue, sendCommit, sendProposal } from './phase-two.js';
-import { collectSplits, type Recovery, recover, type Settled } from './reports.js';
+import { coherent, collectSplits, type Recovery, recover, type Settled } from './reports.js';
 import type { Inheritance } from './sealed-read.js';
 import { bodySizeBytes, NO_BODY, Successor } from './successor.js';
 
@@ -13,6 +14,12 @@ import { bodySizeBytes, NO_BODY, Successor } from './successor.js';
 const LEAD_MS: number = 2000;
 /** Small, so that duelling leaders do not push a key's version far ahead of the clock, which would delay its sweep. */
 const OUTBID_VERSIONS: number = 1000;
+
+interface Prepared {
+  readonly recovery: Recovery;
+  /** Absent where every site has answered, and too few splits are left to decode it. */
+  readonly body: Uint8Array | undefined;
+}
 
 /** A leader's hold on one key: one Phase 1, then any number of values in a row. */
 export class LeaderTerm {
@@ -24,6 +31,8 @@ export class LeaderTerm {
   /** What the first value follows, where the key has only been in the epoch before. */
   #inherited: Inheritance | undefined;
   #body: Uint8Array = NO_BODY;
+  /** What the first value follows, where the latest has lost its body. */
+  #lost: Value | undefined;
   #rivalVersion: number;
 
   /** `rivalVersion` is what the last term on this key lost to. */
@@ -61,8 +70,9 @@ export class LeaderTerm {
     // Front ends follow this clock, and all their writes to the key would be too old if it lagged.
     this.#crew.sharedClock.observe(settled.forgottenUpTo);
     this.#settled = settled;
-    this.#body = found.body;
-    if (unfinished) return this.#choose(unfinished, found.body);
+    this.#body = found.body ?? NO_BODY;
+    if (unfinished) return this.#choose(unfinished, this.#body);
+    if (!found.body) this.#lost = withMissingBlob(this.#crew, settled.entry?.value);
     if (!settled.isBlank || !inherit) return true;
     this.#inherited = await inherit();
     this.#crew.sharedClock.observe(this.#inherited?.forgottenUpTo ?? 0);
@@ -71,7 +81,8 @@ export class LeaderTerm {
   }
 
   successor(): Successor {
-    const { value, forgottenUpTo } = this.#inherited ?? { ...this.#settled, value: this.#settled.entry?.value };
+    const latest = this.#lost ?? this.#settled.entry?.value;
+    const { value, forgottenUpTo } = this.#inherited ?? { ...this.#settled, value: latest };
     const successor = new Successor(value, forgottenUpTo, this.#crew.topology);
     successor.endClaims(this.#inherited?.endedClaims ?? []);
     return successor;
@@ -93,7 +104,7 @@ export class LeaderTerm {
     return (): number => this.#patience.lateAtMs(this.#crew, startMs, topology.longestRoundTripMs, topology.sites);
   }
 
-  #prepare(): Promise<{ readonly recovery: Recovery; readonly body: Uint8Array } | undefined> {
+  #prepare(): Promise<Prepared | undefined> {
     const { messenger, topology, codec } = this.#crew;
     return messenger.converse(async (call) => {
       const deadlineMs = this.#phaseDeadline();
@@ -118,6 +129,8 @@ export class LeaderTerm {
         if (!value?.description) return { recovery, body: NO_BODY };
         const splits = collectSplits(promises, value, topology.quorums);
         if (splits) return { recovery, body: codec.decode(splits, bodySizeBytes(value.description)) };
+        if (bodySizeBytes(value.description) === 0) return { recovery, body: NO_BODY };
+        if (coherent(promises).length === topology.sites.length) return { recovery, body: undefined };
       }
       return undefined;
     });
@@ -143,8 +156,25 @@ export class LeaderTerm {
       if (!tally.chosen) return false;
       this.#settled = { entry, forgottenUpTo: value.forgottenUpTo, isBlank: false };
       this.#inherited = undefined;
+      this.#lost = undefined;
       this.#body = body;
       return true;
     });
   }
+}
+
+/**
+ * A small object that has lost its body goes on as a large one whose blob no server has. It then fails to be read, is
+ * counted as lost, and can be replaced or deleted, just as such an object is, and no longer keeps a leader from its key.
+ */
+function withMissingBlob(crew: Crew, value: Value | undefined): Value | undefined {
+  if (!value?.description) return value;
+  const { sharedClock, tuning, topology } = crew;
+  const manifest = {
+    blob: newBlobName(crew),
+    stripeBytes: tuning.stripeBytes,
+    sealStamp: sharedClock.stamp(),
+    epoch: topology.epoch,
+  };
+  return { ...value, description: { ...value.description, manifest } };
 }

@@ -11,6 +11,7 @@ import type { RecordStore } from '../storage/record-store.js';
 import { keyAfter } from '../store/key-order.js';
 import { KeyScanner } from '../store/key-scanner.js';
 import { type AcceptorParts, horizonOf } from './acceptor.js';
+import { withGeneration } from './rejoin.js';
 
 /** Sixteen partitions are rebuilt at once. Larger pages outlive the young generation, and the heap grows by half. */
 const RECALL_KEYS: number = 48;
@@ -74,23 +75,20 @@ export class RangeServer {
     this.#member.messenger.send(from, call, { $case: 'scanReply', value });
   }
 
-  async #recall({ partition, generation, from: start }: Recall, from: NodeId, call: number): Promise<void> {
+  async #recall({ partition, generation, from: start, isSalvage }: Recall, from: NodeId, call: number): Promise<void> {
     const { topology, messenger } = this.#member;
     const shares = this.#shares;
-    if (this.#journal.isBacklogged || shares.isSealed) return;
+    if (this.#journal.isBacklogged || (shares.isSealed && !isSalvage)) return;
     const known = horizonOf(shares, partition);
     const asker = topology.siteIndex(from);
-    if (generation > (known.generations[asker] ?? 0)) {
-      const generations = topology.sites.map((_, index) =>
-        index === asker ? generation : (known.generations[index] ?? 0),
-      );
-      shares.update(partition, { horizon: { ...known, generations } });
-    }
+    if (generation > (known.generations[asker] ?? 0))
+      shares.update(partition, { horizon: withGeneration(this.#member, known, asker, generation) });
     const { version } = shares.stateOf(partition);
     await this.#journal.synced();
     const { fenced } = this.#durableHorizon(partition);
     const keys = await this.#records.keysOfPartition(partition, start, RECALL_KEYS);
-    if (!shares.serves(partition) || shares.stateOf(partition).version !== version) return;
+    const isStale = !shares.serves(partition);
+    if ((isStale && !isSalvage) || shares.stateOf(partition).version !== version) return;
     const rows: RecallReply_Row[] = [];
     let sizeBytes = 0;
     for (const key of keys) {
@@ -118,6 +116,7 @@ export class RangeServer {
       horizon: { ...horizonOf(shares, partition), fenced },
       objects,
       bytes,
+      isStale: isStale || undefined,
     };
     messenger.send(from, call, { $case: 'recallReply', value });
   }

@@ -1,14 +1,20 @@
 import type { Ballot, Entry, Horizon, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
-import type { RecallReply, Report } from '../../proto/generated/ramet/v1/peer.js';
+import type { Recall, RecallReply } from '../../proto/generated/ramet/v1/peer.js';
 import { forEachConcurrently } from '../concurrency/for-each.js';
 import type { Pacer } from '../concurrency/pacer.js';
 import { broadcast } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
+import { peersOf } from '../membership/roll-call.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { Shares } from '../ring/shares.js';
+import { toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
 import type { RecordStore } from '../storage/record-store.js';
-import { mergeScans } from '../store/merge-scans.js';
+import { keyAfter } from '../store/key-order.js';
+import { type MergedScans, mergeScans } from '../store/merge-scans.js';
+import { absorb, type SiteReport } from './absorb.js';
+import { BLANK_HORIZON, horizonOf } from './acceptor.js';
 import { askLeader } from './ask-leader.js';
 import { compareBallots } from './ballot.js';
 import { coherent, collectSplits, findSettled, latestGenerations, type Reports } from './reports.js';
@@ -16,6 +22,7 @@ import { bodySizeBytes, NO_BODY } from './successor.js';
 
 const SETTLES_AT_ONCE: number = 8;
 const TRIES_MAX: number = 8;
+const LOCAL_PAGE_KEYS: number = 128;
 const RECORD_BYTES: number = 256;
 
 export interface RebuildParts {
@@ -27,11 +34,16 @@ export interface RebuildParts {
 
 interface Chosen {
   readonly entry: Entry | undefined;
-  readonly body: Uint8Array;
+  /** Absent where too few splits are left to decode it. */
+  readonly body: Uint8Array | undefined;
 }
 
+/** With the index of the site that it is from. */
+type Page = RecallReply & { readonly site: number };
+type PageKeys = MergedScans<Page>['keys'];
+
 /**
- * Makes a new voter for a partition whose last one has lost its disk, and with it its promises.
+ * Makes a new voter for a partition whose last one has lost its disk or gone back in time, and so its promises.
  *
  * The new voter has a new generation, which it records at enough other sites to meet every quorum. Each of them says
  * so in all its later replies, and a proposer that sees it discounts the old voter's. So an old vote counts only in a
@@ -56,35 +68,35 @@ export class AcceptorRebuild {
     return { objects: Math.ceil(this.#seen.objects * share), bytes: Math.ceil(this.#seen.bytes * share) };
   }
 
-  async rebuild(partition: number): Promise<void> {
+  /**
+   * What the volume still has of the partition is replaced page by page, and so stays until there is something better.
+   * With `maySalvage`, and too few voters for a rebuild, it makes do with what every pod has left.
+   */
+  async rebuild(partition: number, maySalvage: boolean): Promise<void> {
     const { member, journal, shares } = this.#parts;
     const crew = member.crew(partition);
     const own = member.topology.siteIndex(member.messenger.self);
+    const isSalvage = maySalvage && (!crew.canWrite() || member.isSuperseded);
+    const isPossible = (): boolean =>
+      isSalvage ? peersOf(member).every((pod) => member.statusOf(pod)) : crew.canWrite() && !member.isSuperseded;
     const generation = Math.max(member.sharedClock.stamp(), shares.stateOf(partition).version + 1);
-    let horizon: Horizon = { fenced: 0, dropped: 0, generations: [] };
+    let horizon = BLANK_HORIZON;
     for (let from: Uint8Array | undefined = new Uint8Array(0), tries = 0; from; ) {
-      if (tries++ >= TRIES_MAX || !crew.canWrite() || member.isSuperseded || member.isStopped) return;
-      const pages = await this.#recall(crew, generation, from);
-      const horizons = [horizon, ...[...pages.values()].flatMap((page) => page.horizon ?? [])];
-      const highest = (field: 'fenced' | 'dropped'): number => Math.max(...horizons.map((each) => each[field]));
-      horizon = { fenced: highest('fenced'), dropped: highest('dropped'), generations: latestGenerations(horizons) };
+      if (tries++ >= TRIES_MAX || !isPossible() || member.isStopped) return;
+      const pages = await this.#recall(crew, { partition, generation, from, isSalvage: isSalvage || undefined });
+      horizon = highestHorizon([horizon, ...pages.flatMap((page) => page.horizon ?? [])]);
       member.sharedClock.observe(horizon.generations[own] ?? 0);
       if ((horizon.generations[own] ?? 0) > generation) return;
-      const merged = mergeScans(
-        [...pages.values()].map((page) => ({ ...page, rows: page.rows.map((row) => ({ ...row, endsGroup: false })) })),
-      );
-      if (from.length === 0 && tries === 1) this.#noteSize([...pages.values()]);
-      if (
-        !(await this.#storePage(
-          crew,
-          pages,
-          merged.keys.map(({ key }) => key),
-        ))
-      )
-        continue;
+      if (from.length === 0 && tries === 1) this.#noteSize(pages);
+      const { keys, next } = mergeScans(pages);
+      const isStored = isSalvage ? this.#salvagePage(pages, keys) : await this.#storePage(crew, pages, keys);
+      if (!isStored) continue;
+      await this.#removeOthers(partition, from, next, keys);
       await journal.synced();
-      [from, tries] = [merged.next, 0];
+      [from, tries] = [next, 0];
     }
+    // Other sites that salvage at the same time have recorded their generations here meanwhile.
+    if (isSalvage) horizon = highestHorizon([horizon, horizonOf(shares, partition)]);
     shares.update(partition, { version: generation, horizon });
     shares.setRole([partition], 'serving');
   }
@@ -95,36 +107,45 @@ export class AcceptorRebuild {
     this.#seen.bytes += Math.max(0, ...pages.map(({ bytes }) => bytes));
   }
 
-  /** By the index of the site. */
-  async #recall(crew: Crew, generation: number, from: Uint8Array): Promise<Map<number, RecallReply>> {
-    const { topology, partition } = crew;
-    const replies = await broadcast(crew, {
-      servers: topology.sites.filter((site) => site !== topology.region),
+  /** A rebuild asks the other sites' voters. A salvage asks every pod, this one too. */
+  async #recall(crew: Crew, request: Recall): Promise<Page[]> {
+    const { topology, member } = crew;
+    const replies = await broadcast(request.isSalvage ? member : crew, {
+      servers: request.isSalvage
+        ? [member.messenger.self, ...peersOf(member)]
+        : topology.sites.filter((site) => site !== topology.region),
       replyKind: 'recallReply',
-      request: () => ({ $case: 'recall', value: { partition, generation, from } }),
+      request: () => ({ $case: 'recall', value: request }),
       deadlineMs: crew.deadlineMs(),
     });
     const rows = [...replies.values()].flatMap((page) => page.rows);
     await this.#pacer.take(rows.reduce((sum, { report }) => sum + RECORD_BYTES + (report?.splits[0]?.length ?? 0), 0));
-    return new Map([...replies].map(([site, page]) => [topology.siteIndex(site), page]));
+    return [...replies].map(([server, page]) => ({ ...page, site: topology.siteIndex(server) }));
   }
 
-  async #storePage(crew: Crew, pages: ReadonlyMap<number, RecallReply>, keys: readonly Uint8Array[]): Promise<boolean> {
-    const blanks: Reports = new Map(
-      [...pages].map(([index, { horizon }]) => [index, { record: undefined, horizon, splits: [] }]),
-    );
-    if (coherent(blanks).length < crew.topology.sitesToWrite) return false;
-    const byKey = [...pages].map(
-      ([index, { rows }]) =>
-        [index, new Map(rows.map(({ key, report }) => [Buffer.from(key).toString('latin1'), report]))] as const,
-    );
+  #salvagePage(pages: readonly Page[], keys: PageKeys): boolean {
+    const { member, records } = this.#parts;
+    if (pages.length <= peersOf(member).length) return false;
+    const voters = pages.filter(({ isStale }) => !isStale);
+    for (const { key, rows } of keys) {
+      const all = [...rows].flatMap(([{ site }, { report }]): SiteReport[] => (report ? [[site, report]] : []));
+      // Where the voters that are left can answer for the key, they may have done, and an old volume must not gainsay them.
+      const settled = findSettled(reportsOf(voters, rows), member.topology.quorums);
+      const known = settled
+        ? [{ promised: undefined, committed: settled.entry, pending: undefined, heldSplits: [] }]
+        : all.flatMap(([, { record }]) => record ?? []);
+      const { record, splits } = absorb(member, { record: undefined, horizon: BLANK_HORIZON }, known, all);
+      const promised = highestBallot(all.map(([, report]) => report.record?.promised));
+      records.restore(key, { committed: undefined, pending: undefined, heldSplits: [], ...record, promised }, splits);
+    }
+    return true;
+  }
+
+  async #storePage(crew: Crew, pages: readonly Page[], keys: PageKeys): Promise<boolean> {
+    if (coherent(reportsOf(pages, new Map())).length < crew.topology.sitesToWrite) return false;
     let isWhole = true;
-    await forEachConcurrently(keys, SETTLES_AT_ONCE, async (key) => {
-      const reports = new Map<number, Report>(blanks);
-      for (const [index, rows] of byKey) {
-        const report = rows.get(Buffer.from(key).toString('latin1'));
-        if (report) reports.set(index, { ...report, horizon: pages.get(index)?.horizon });
-      }
+    await forEachConcurrently(keys, SETTLES_AT_ONCE, async ({ key, rows }) => {
+      const reports = reportsOf(pages, rows);
       const promised = highestBallot([...reports.values()].map(({ record }) => record?.promised));
       const decoded = decode(crew, reports);
       const chosen = decoded ?? (isWhole ? await settle(crew, key, promised) : undefined);
@@ -136,6 +157,25 @@ export class AcceptorRebuild {
     return isWhole;
   }
 
+  /** Removes the records in a page's range that no other site has, such as those of keys deleted since a snapshot. */
+  async #removeOthers(
+    partition: number,
+    start: Uint8Array,
+    end: Uint8Array | undefined,
+    kept: PageKeys,
+  ): Promise<void> {
+    const { journal, records } = this.#parts;
+    const names = new Set(kept.map(({ key }) => toDiskKey(key)));
+    await journal.synced();
+    for (let from: Uint8Array | undefined = start; from; ) {
+      const keys: Uint8Array[] = await records.keysOfPartition(partition, from, LOCAL_PAGE_KEYS);
+      const inRange = keys.filter((key) => !end || Buffer.compare(key, end) < 0);
+      for (const key of inRange) if (!names.has(toDiskKey(key))) records.restore(key, undefined, []);
+      const last: Uint8Array | undefined = inRange[LOCAL_PAGE_KEYS - 1];
+      from = last && keyAfter(last);
+    }
+  }
+
   #store(
     { codec, topology, messenger }: Crew,
     key: Uint8Array,
@@ -143,7 +183,7 @@ export class AcceptorRebuild {
     { entry, body }: Chosen,
   ): void {
     const { records } = this.#parts;
-    const id = entry?.value?.description && entry.value.id;
+    const id = body && entry?.value?.description && entry.value.id;
     const record: KeyRecord = {
       promised: highestBallot([promised, entry?.ballot]),
       committed: entry,
@@ -154,16 +194,33 @@ export class AcceptorRebuild {
   }
 }
 
+function reportsOf(pages: readonly Page[], rows: PageKeys[number]['rows']): Reports {
+  return new Map(
+    pages.map((page) => [
+      page.site,
+      { record: undefined, splits: [], ...rows.get(page)?.report, horizon: page.horizon },
+    ]),
+  );
+}
+
+function highestHorizon(horizons: readonly Horizon[]): Horizon {
+  const highest = (field: 'fenced' | 'dropped'): number => Math.max(...horizons.map((each) => each[field]));
+  return { fenced: highest('fenced'), dropped: highest('dropped'), generations: latestGenerations(horizons) };
+}
+
 function highestBallot(ballots: readonly (Ballot | undefined)[]): Ballot | undefined {
   return ballots.reduce((best, ballot) => (compareBallots(ballot, best) > 0 ? ballot : best), undefined);
 }
 
-function decode({ topology, codec }: Crew, reports: Reports): Chosen | undefined {
+function decode({ topology, codec, sharedClock, tuning }: Crew, reports: Reports): Chosen | undefined {
   const settled = findSettled(reports, topology.quorums);
   const value = settled?.entry?.value;
   if (!value?.description) return settled && { entry: settled.entry, body: NO_BODY };
   const splits = collectSplits(reports, value, topology.quorums);
-  return splits && { entry: settled?.entry, body: codec.decode(splits, bodySizeBytes(value.description)) };
+  if (splits) return { entry: settled?.entry, body: codec.decode(splits, bodySizeBytes(value.description)) };
+  // Where no other site has a split or is about to, the commit alone must do. A leader later finds the body lost.
+  const isOld = (value.id?.stamp ?? 0) < sharedClock.stamp() - tuning.requestDeadlineMs * STAMPS_PER_MS;
+  return isOld && reports.size === topology.sites.length - 1 ? { entry: settled?.entry, body: undefined } : undefined;
 }
 
 /** Has a value chosen, without this site, above every ballot that the old voter can have taken part in. */

@@ -105,6 +105,6 @@ export function collectSplits(
   return splits.size >= quorums.dataSplits ? splits : undefined;
 }
 
-function splitPosition(report: Report, value: Value): number {
+export function splitPosition(report: Report, value: Value): number {
   return report.record?.heldSplits.findIndex((held) => sameBallot(held, value.id)) ?? -1;
 }

@@ -63,7 +63,9 @@ export class Sweeper {
         const crew = member.crew(partition);
         const sweep = { partition, version, targets };
         if (crew.liveSites().length < crew.topology.sites.length || !(await fence(crew, sweep))) return;
-        for (const site of crew.topology.sites) crew.messenger.send(site, 0, { $case: 'drop', value: sweep });
+        const { sites } = crew.topology;
+        const value = { ...sweep, witnessed: member.messenger.witness.relay(sites.map((site) => crew.podOf(site))) };
+        for (const site of sites) crew.messenger.send(site, 0, { $case: 'drop', value });
       }),
     );
   }

@@ -33,6 +33,17 @@ export function standingHealth(standing: Standing): Health {
       const message = `A new volume votes once every other site has recorded it. Waiting for ${standing.sites.join(', ')}.`;
       return { serving: false, reason: 'WaitingForSites', message };
     }
+    case 'checking': {
+      const what = standing.isCopy
+        ? 'The volume is a copy, and votes once the other sites have shown that it is not an old one.'
+        : 'The server has started, and is comparing its volume with what the other sites know of it.';
+      const awaited = standing.sites.length > 0 ? ` Waiting for ${standing.sites.join(', ')}.` : '';
+      return { serving: false, reason: 'CheckingVolume', message: what + awaited };
+    }
+    case 'rewound': {
+      const message = `The volume has gone back in time, as after a restore from a snapshot. ${standing.partitionCount} of the site's ${PARTITION_COUNT} partitions are yet to be rebuilt from the other sites, and do not vote until then.`;
+      return { serving: false, reason: 'VolumeRewound', message };
+    }
     case 'rebuilding': {
       const message = `${standing.partitionCount} of the site's ${PARTITION_COUNT} partitions are yet to be rebuilt from the other sites, and do not vote until then.`;
       return { serving: false, reason: 'Rebuilding', message };

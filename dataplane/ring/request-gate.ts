@@ -3,6 +3,10 @@ import type { Member } from '../membership/member.js';
 import type { Body, Gate } from '../membership/messenger.js';
 import type { Announcer } from './announcer.js';
 import { partitionOf, partitionOfBlob } from './partitions.js';
+import type { Shares } from './shares.js';
+
+/** All that a server takes part in while it checks its volume: what the others need for checking theirs. */
+const KINDS_WHILE_SUSPENDED: ReadonlySet<Body['$case']> = new Set(['ping', 'pong', 'enrol', 'enrolled', 'rejoin']);
 
 /** Nothing for a request that any pod can serve, or that spans partitions and says which it has served. */
 function partitionOfRequest({ $case, value }: Body): number | undefined {
@@ -26,10 +30,11 @@ function partitionOfRequest({ $case, value }: Body): number | undefined {
       return partitionOfBlob(value.blobs[0] ?? '');
     case 'fence':
     case 'drop':
-    case 'recall':
     case 'versions':
     case 'suspicion':
       return value.partition;
+    case 'recall':
+      return value.isSalvage ? undefined : value.partition;
     default:
       return undefined;
   }
@@ -40,12 +45,16 @@ function partitionOfRequest({ $case, value }: Body): number | undefined {
  * it. Both pods then tell the asker what they have, ahead of the reply.
  */
 export function requestGate(
-  member: Member,
+  { member, shares }: { readonly member: Member; readonly shares: Shares },
   announcer: Announcer,
   takes: (partition: number, kind: Body['$case']) => boolean,
 ): Gate {
   const { messenger } = member;
   return (from, { call, body, origin }): boolean => {
+    if (shares.isSuspended && body && !KINDS_WHILE_SUSPENDED.has(body.$case)) {
+      announcer.tell(origin ?? from);
+      return false;
+    }
     const partition = body && partitionOfRequest(body);
     if (!body || partition === undefined) return true;
     const isTaken = takes(partition, body.$case);

@@ -17,7 +17,7 @@ export interface Restorer {
   isReady(): boolean;
   /** For one that needs nothing from other sites before it serves: takes them all at once. */
   adopt?(partitions: readonly number[]): void;
-  /** For one that does. The partition is `partial` and empty, and stays so on failure. */
+  /** For one that does. The partition is `partial`, and stays so on failure. It may have old items. */
   rebuild?(partition: number): Promise<void>;
 }
 
@@ -60,6 +60,7 @@ export class RingKeeper {
     const { topology, messenger } = this.#member;
     const shares = this.#shares;
     const mates = topology.podsOf(messenger.self).filter((pod) => pod !== messenger.self);
+    if (shares.isSuspended) return;
     if (mates.length === 0 && shares.served.length === PARTITIONS.length) return;
     const lost: number[] = [];
     for (const partition of PARTITIONS) {
@@ -73,7 +74,10 @@ export class RingKeeper {
         if (source) this.#jobs.start(partition, () => this.#pull(partition, source));
         if (this.#isLost(partition, mates) && !source) lost.push(partition);
         continue;
-      } else if (role === 'partial') this.#jobs.start(partition, () => this.#clear(partition));
+      } else if (role === 'partial' && rival) {
+        // Until another pod serves it, what is here may be all that a salvage would find.
+        this.#jobs.start(partition, () => this.#clear(partition));
+      }
       this.#missingSinceMs.delete(partition);
     }
     this.#restore(lost.filter((partition) => !this.#jobs.isRunning(partition)));
@@ -103,7 +107,7 @@ export class RingKeeper {
     for (const partition of partitions.filter((each) => !this.#shares.serves(each))) {
       this.#jobs.start(partition, async () => {
         if (!restorer.rebuild) return this.#clear(partition);
-        await this.#prepare(partition);
+        if (this.#shares.roleOf(partition) === 'absent') this.#shares.setRole([partition], 'partial');
         await restorer.rebuild(partition);
       });
     }

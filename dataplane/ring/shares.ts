@@ -18,6 +18,13 @@ import { EVERY_PARTITION, PARTITIONS, type PartitionSet, partitionSet } from './
 const ROLES = ['absent', 'partial', 'serving', 'sending', 'refilling'] as const;
 export type Role = (typeof ROLES)[number];
 
+interface Summary {
+  readonly held: readonly number[];
+  readonly heldSet: PartitionSet;
+  readonly keptSet: PartitionSet;
+}
+
+const NO_PARTITION: PartitionSet = partitionSet([]);
 const BLANK: PartitionState = { version: 0, target: '', targetVolume: '', horizon: undefined };
 
 function stateKey(partition: number): DiskKey {
@@ -34,9 +41,8 @@ export class Shares {
   readonly #listeners: (() => void)[] = [];
   #isSealed: boolean;
   #wanted: { readonly topology: Topology; readonly wants: readonly boolean[] } | undefined;
-  #sets:
-    | { readonly served: readonly number[]; readonly servedSet: PartitionSet; readonly keptSet: PartitionSet }
-    | undefined;
+  #isSuspended = false;
+  #sets: Summary | undefined;
 
   constructor(member: Member, journal: Journal) {
     this.#member = member;
@@ -54,12 +60,22 @@ export class Shares {
     return this.#isSealed;
   }
 
+  /** While it is, the pod serves none of the partitions that it holds. */
+  get isSuspended(): boolean {
+    return this.#isSuspended;
+  }
+
+  /** Those that it serves, unless it is suspended. */
+  get held(): readonly number[] {
+    return this.#summary().held;
+  }
+
   get served(): readonly number[] {
-    return this.#summary().served;
+    return this.#isSuspended ? [] : this.held;
   }
 
   get servedSet(): PartitionSet {
-    return this.#summary().servedSet;
+    return this.#isSuspended ? NO_PARTITION : this.#summary().heldSet;
   }
 
   /** Those that no other pod of the seat may take for lost. */
@@ -72,6 +88,10 @@ export class Shares {
   }
 
   serves(partition: number): boolean {
+    return !this.#isSuspended && this.holds(partition);
+  }
+
+  holds(partition: number): boolean {
     const role = this.roleOf(partition);
     return role === 'serving' || role === 'refilling';
   }
@@ -89,6 +109,14 @@ export class Shares {
   setRole(partitions: readonly number[], role: Role): void {
     for (const partition of partitions) this.#roles[partition] = ROLES.indexOf(role);
     if (partitions.length > 0) this.#changed();
+  }
+
+  /** Serves nothing until `check` has ended. That is not stored: the next start checks again. */
+  async suspendDuring(check: () => Promise<void>): Promise<void> {
+    this.#isSuspended = true;
+    await check();
+    this.#isSuspended = false;
+    this.#changed();
   }
 
   found(): void {
@@ -121,13 +149,13 @@ export class Shares {
     this.#listeners.push(listener);
   }
 
-  #summary(): { readonly served: readonly number[]; readonly servedSet: PartitionSet; readonly keptSet: PartitionSet } {
+  #summary(): Summary {
     if (this.#sets) return this.#sets;
-    const served = PARTITIONS.filter((partition) => this.serves(partition));
+    const held = PARTITIONS.filter((partition) => this.holds(partition));
     const setOf = (partitions: readonly number[]): PartitionSet =>
       partitions.length === PARTITION_COUNT ? EVERY_PARTITION : partitionSet(partitions);
     const sending = PARTITIONS.filter((partition) => this.roleOf(partition) === 'sending');
-    this.#sets = { served, servedSet: setOf(served), keptSet: setOf([...served, ...sending]) };
+    this.#sets = { held, heldSet: setOf(held), keptSet: setOf([...held, ...sending]) };
     return this.#sets;
   }
 

@@ -11,6 +11,12 @@ export const HOLDINGS_KEY: DiskKey = 'm/holdings';
 export const PARTITION_STATES: DiskKey = 'm/p';
 export const DIGESTS: DiskKey = 'm/d';
 export const CLOCK_KEY: DiskKey = 'm/clock';
+/** The volume's past runs, how far its latest has got, and by pod how far it has seen the others get. */
+export const HISTORY_KEY: DiskKey = 'm/history';
+export const SYNCS_KEY: DiskKey = 'm/syncs';
+export const WITNESSED: DiskKey = 'm/seen/';
+/** No record has promised a version above this. */
+export const PROMISED_KEY: DiskKey = 'm/max-promised';
 export const WRITE_COUNT_KEY: DiskKey = 'm/writes';
 /** Every key that has a record, in key order, for listings. */
 export const NAME_INDEX: DiskKey = 'n';

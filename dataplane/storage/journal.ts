@@ -32,7 +32,8 @@ function checksum(key: DiskKey, value: Uint8Array): number {
 export class Journal {
   readonly #disk: Disk;
   readonly #onFailure: (error: DiskError) => void;
-  readonly #beforeSync: (() => void)[] = [];
+  readonly #beforeSync: ((keys: Iterable<DiskKey>) => void)[] = [];
+  readonly #onSync: (() => void)[] = [];
   #open: Group = emptyGroup();
   #syncing: Group | undefined;
   #isFlushing = false;
@@ -43,9 +44,14 @@ export class Journal {
     this.#onFailure = onFailure;
   }
 
-  /** `action` may add changes of its own to each group. */
-  beforeSync(action: () => void): void {
+  /** `action` is given the keys that each group changes, and may add changes of its own. */
+  beforeSync(action: (keys: Iterable<DiskKey>) => void): void {
     this.#beforeSync.push(action);
+  }
+
+  /** `action` runs when each group is durable, before anything that waits for it. */
+  onSync(action: () => void): void {
+    this.#onSync.push(action);
   }
 
   /** While true, callers must make no changes that they can do without. */
@@ -136,7 +142,7 @@ export class Journal {
 
   async #flush(): Promise<void> {
     while (this.#open.changes.size > 0 && !this.#failure) {
-      for (const action of this.#beforeSync) action();
+      for (const action of this.#beforeSync) action(this.#open.changes.keys());
       const group = this.#open;
       this.#open = emptyGroup();
       this.#syncing = group;
@@ -147,6 +153,7 @@ export class Journal {
       }
       this.#syncing = undefined;
       if (this.#failure) return;
+      for (const action of this.#onSync) action();
       for (const waiter of group.waiters) waiter();
     }
     this.#isFlushing = false;

@@ -6,12 +6,14 @@ import { DigestTrees, type Fingerprint } from '../ring/digest-trees.js';
 import { partitionOf } from '../ring/partitions.js';
 import type { ChangeIndex } from './change-index.js';
 import { DiskError } from './disk-error.js';
-import { NAME_INDEX, recordKey, recordsOf, splitKey, toDiskKey, VACANT_INDEX } from './disk-keys.js';
+import { NAME_INDEX, PROMISED_KEY, recordKey, recordsOf, splitKey, toDiskKey, VACANT_INDEX } from './disk-keys.js';
 import type { Journal } from './journal.js';
 import { indexedKeys } from './key-index.js';
 import type { LagIndex } from './lag-index.js';
 
 const NOTHING: Uint8Array = new Uint8Array(0);
+/** The stored bound on promises is this far ahead, which is a second of the clock, so that it seldom changes. */
+const PROMISED_SLACK: number = 1_000_000;
 
 function isVacant(record: KeyRecord | undefined): boolean {
   return record !== undefined && !record.committed?.value?.description;
@@ -32,6 +34,8 @@ export class RecordStore {
   readonly #journal: Journal;
   readonly #onCommit: (value: Value) => void;
   #onChange: ((partition: number, name: DiskKey) => void) | undefined;
+  #promisedVersion: number;
+  #storedPromisedVersion: number;
 
   constructor(journal: Journal, lag: LagIndex, changes: ChangeIndex, onCommit: (value: Value) => void) {
     this.lag = lag;
@@ -39,6 +43,13 @@ export class RecordStore {
     this.#onCommit = onCommit;
     this.#journal = journal;
     this.trees = new DigestTrees(journal);
+    this.#promisedVersion = journal.getNumber(PROMISED_KEY);
+    this.#storedPromisedVersion = this.#promisedVersion;
+  }
+
+  /** No key has promised a higher version. */
+  get promisedVersion(): number {
+    return this.#promisedVersion;
   }
 
   onChange(listener: (partition: number, name: DiskKey) => void): void {
@@ -58,17 +69,22 @@ export class RecordStore {
     });
   }
 
-  /** `split` belongs to the one value, if any, that `after` holds and `before` did not. */
-  replace(key: Uint8Array, before: KeyRecord | undefined, after: KeyRecord | undefined, split = NOTHING): void {
+  /** `splitAt` gives the split of each value that `after` holds and `before` did not, by its place in `heldSplits`. */
+  replace(
+    key: Uint8Array,
+    before: KeyRecord | undefined,
+    after: KeyRecord | undefined,
+    splitAt: (position: number) => Uint8Array | undefined = (): undefined => undefined,
+  ): void {
     if (before === after) return;
-    this.#write(key, before, after, () => split);
+    this.#write(key, before, after, splitAt);
     const value = after?.committed?.value;
     if (value && !sameBallot(before?.committed?.value?.id, value.id)) this.#onCommit(value);
   }
 
   /** Puts a record from elsewhere in place of any here. `splits` are those of its `heldSplits`. */
   restore(key: Uint8Array, record: KeyRecord | undefined, splits: readonly Uint8Array[]): void {
-    this.#write(key, this.get(key), record, (position) => splits[position] ?? NOTHING);
+    this.#write(key, this.get(key), record, (position) => splits[position]);
     if (!record) this.lag.noteLagging(key, 0, []);
   }
 
@@ -94,7 +110,7 @@ export class RecordStore {
     key: Uint8Array,
     before: KeyRecord | undefined,
     after: KeyRecord | undefined,
-    splitAt: (position: number) => Uint8Array,
+    splitAt: (position: number) => Uint8Array | undefined,
   ): void {
     const holds = (record: KeyRecord | undefined, valueId: Ballot): boolean =>
       record?.heldSplits.some((held) => sameBallot(held, valueId)) ?? false;
@@ -102,10 +118,11 @@ export class RecordStore {
       if (!holds(after, valueId)) this.#journal.delete(splitKey(key, valueId));
     }
     after?.heldSplits.forEach((valueId, position) => {
-      if (!holds(before, valueId)) this.#journal.put(splitKey(key, valueId), splitAt(position));
+      if (!holds(before, valueId)) this.#journal.put(splitKey(key, valueId), splitAt(position) ?? NOTHING);
     });
     if (after) this.#journal.put(recordKey(key), encode(KeyRecord, after));
     else this.#journal.delete(recordKey(key));
+    this.#notePromise(after?.promised?.version ?? 0);
     this.#index(NAME_INDEX, key, before !== undefined, after !== undefined);
     this.#index(VACANT_INDEX, key, isVacant(before), isVacant(after));
     if (before?.committed !== after?.committed || before?.pending !== after?.pending) this.lag.noteChange(key);
@@ -113,6 +130,13 @@ export class RecordStore {
     const [partition, name] = [partitionOf(key), toDiskKey(key)];
     this.trees.replace(partition, name, fingerprint(before), fingerprint(after));
     this.#onChange?.(partition, name);
+  }
+
+  #notePromise(version: number): void {
+    this.#promisedVersion = Math.max(this.#promisedVersion, version);
+    if (version <= this.#storedPromisedVersion) return;
+    this.#storedPromisedVersion = version + PROMISED_SLACK;
+    this.#journal.putNumber(PROMISED_KEY, this.#storedPromisedVersion);
   }
 
   #index(index: DiskKey, key: Uint8Array, wasListed: boolean, isListed: boolean): void {

@@ -7,7 +7,7 @@ const UNSETTLED_KEYS_MAX: number = 64;
 
 export interface ScanRow {
   readonly key: Uint8Array;
-  readonly endsGroup: boolean;
+  readonly endsGroup?: boolean;
 }
 
 export interface ScanPage<Row extends ScanRow> {

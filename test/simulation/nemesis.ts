@@ -11,7 +11,10 @@ export const MESSAGE_KINDS = [
   'acceptReply',
   'commit',
   'forward',
-].concat(['verdict', 'prepareReply', 'readReply', 'read', 'scanReply', 'fence', 'fenced', 'drop']);
+].concat(['verdict', 'prepareReply', 'readReply', 'read', 'scanReply', 'fence', 'fenced', 'drop', 'rejoinReply']);
+
+const VOTE = ['accept', 'acceptReply'];
+const PROMISE = ['prepare', 'delegatedPromise'];
 
 /**
  * Breaks things. Each seed uses its own few kinds of fault, since a run with all of them at once rarely gets far
@@ -22,6 +25,7 @@ export class Nemesis {
   readonly #faults: (() => void)[];
   readonly #faultTolerance: number;
   readonly #messageKinds: readonly string[];
+  readonly #rewound = new Set<SimulatedPod>();
   #isHealed = false;
 
   constructor(world: World, faultTolerance: number, messageKinds = MESSAGE_KINDS) {
@@ -33,6 +37,7 @@ export class Nemesis {
     this.#faults = all.filter(() => random.chance(0.45));
     if (random.chance(0.7)) this.#faults.push(this.#singleOut, this.#singleOut);
     if (random.chance(0.12)) this.#faults.push(this.#ruinDisk);
+    if (faultTolerance > 0 && random.chance(0.3)) this.#faults.push(this.#rewindDisk, this.#rewindDisk);
   }
 
   async rage(): Promise<void> {
@@ -149,6 +154,39 @@ export class Nemesis {
     const { random, pods, published } = this.#world;
     const epochs = published.epochs.map((epoch) => ({ ...epoch, leaderOrder: random.shuffled(epoch.leaderOrder) }));
     for (const pod of pods) if (random.chance(0.5)) pod.configure({ ...published, epochs });
+  }
+
+  /** Puts back an older disk, often while another site is away, and often one from just before its last vote. */
+  #rewindDisk(): void {
+    const { random, acceptors, damagedSites, network, scheduler } = this.#world;
+    const pod = random.pick(acceptors);
+    const isSpared = damagedSites.size >= this.#faultTolerance && !this.#rewound.has(pod);
+    if (isSpared || pod.isDamaged) return;
+    damagedSites.add(pod.region);
+    this.#rewound.add(pod);
+    let snapshot = pod.disk.snapshot();
+    const putBack = () => {
+      if (this.#isHealed) return;
+      this.#restartSoon(pod);
+      pod.disk.restore(snapshot);
+    };
+    if (random.chance(0.5)) {
+      const away = random.pick(acceptors.filter((other) => other !== pod));
+      away.pause();
+      this.#soon(() => away.resume());
+    }
+    if (random.chance(0.5)) {
+      this.#soon(putBack);
+      return;
+    }
+    const [request, reply] = random.pick([VOTE, VOTE, PROMISE]);
+    let isDone = false;
+    network.observers.push((from, to, { body }) => {
+      if (isDone || this.#isHealed) return;
+      if (to === pod.id && body?.$case === request) snapshot = pod.disk.snapshot();
+      isDone = from === pod && body?.$case === reply;
+      if (isDone) scheduler.after(0, putBack);
+    });
   }
 
   #ruinDisk(): void {

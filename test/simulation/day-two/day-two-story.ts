@@ -33,7 +33,7 @@ function planOf(random: SeededRandom, mode: string): Epoch {
   }
 }
 
-/** Rings change, disks are lost and plans are replaced, among the usual faults. No write may be lost to any of it. */
+/** Rings change, disks are lost or put back, and plans are replaced, among the usual faults. No write may be lost to any of it. */
 export async function runDayTwoStory(random: SeededRandom, observe?: (world: World) => void): Promise<Workload> {
   const mode = random.pick(['inline', 'inline', 'blobs', 'eventual']);
   const tuning = {
@@ -49,9 +49,10 @@ export async function runDayTwoStory(random: SeededRandom, observe?: (world: Wor
   steward.delayMaxMs = random.pick([0, 300, 1500]);
   const paxos = new ProtocolWatch(world);
   const eventual = mode === 'eventual' ? new EventualWatch(world, workload) : undefined;
-  const changes = Array.from({ length: random.integer(1, 2) }, () => random.pick(['ring', 'disk', 'plan']));
-  if (changes[0] === 'disk' && random.chance(0.4)) changes.unshift('ring');
+  const changes = Array.from({ length: random.integer(1, 2) }, () => random.pick(['ring', 'disk', 'snapshot', 'plan']));
+  if (['disk', 'snapshot'].includes(changes[0]) && random.chance(0.4)) changes.unshift('ring');
 
+  const firstSnapshots = new Map();
   const change = async (kind: string) => {
     await world.scheduler.sleep(random.between(0, 1500));
     const { region, addresses } = random.pick(world.configuration.sites);
@@ -60,10 +61,14 @@ export async function runDayTwoStory(random: SeededRandom, observe?: (world: Wor
       ...PARTITIONS.filter(() => mode !== 'inline' && random.chance(0.2)),
     ];
     if (kind === 'plan') return steward.migrate(planOf(random, mode));
-    if (kind === 'disk') {
+    if (kind === 'disk' || kind === 'snapshot') {
       const pod = random.pick(world.servers);
       world.damagedSites.add(pod.region);
-      return steward.replaceDisk(pod);
+      if (kind === 'disk') return steward.replaceDisk(pod);
+      // One from the very start is from before any change of the ring.
+      const snapshot = (random.chance(0.3) && firstSnapshots.get(pod)) || pod.disk.snapshot();
+      await world.scheduler.sleep(random.between(0, random.pick([20, 3000])));
+      return steward.replaceDisk(pod, snapshot);
     }
     world.damagedSites.add(region);
     const replicas = addresses.length === 1 ? random.integer(2, 3) : random.integer(1, 3);
@@ -72,6 +77,7 @@ export async function runDayTwoStory(random: SeededRandom, observe?: (world: Wor
   };
 
   await world.run(async () => {
+    for (const pod of world.servers) firstSnapshots.set(pod, pod.disk.snapshot());
     for (const kind of changes)
       await Promise.all([runUnderFaults(world, workload, new Nemesis(world, 0, KINDS)), change(kind)]);
     await world.scheduler.sleep(mode === 'eventual' ? 20_000 : 3000);

@@ -2,6 +2,7 @@ import { PARTITIONS } from '../../../dataplane/ring/partitions.js';
 import type { Epoch } from '../../../proto/generated/ramet/v1/control.js';
 import { plannedClass } from '../fragments/blob-plans.js';
 import { SeededRandom } from '../world/seeded-random.js';
+import { EMPTY_DISK, type Snapshot } from '../world/simulated-disk.js';
 import type { SimulatedPod } from '../world/simulated-pod.js';
 import type { World } from '../world/world.js';
 
@@ -62,12 +63,11 @@ export class Steward {
     await this.#setPods(region, replicas);
   }
 
-  /** Resolves once it votes again. */
-  async replaceDisk(pod: SimulatedPod): Promise<void> {
+  /** With an empty one, or a copy of an older one. Resolves once it votes again. */
+  async replaceDisk(pod: SimulatedPod, snapshot: Snapshot = EMPTY_DISK): Promise<void> {
     const world = this.#world;
     pod.crash();
-    pod.disk.durable.clear();
-    pod.disk.files.durable.clear();
+    pod.disk.restore(snapshot);
     await world.scheduler.sleep(world.random.pick([0, 50, 2000]));
     pod.start();
     const isWhole = () =>
@@ -119,7 +119,7 @@ export class Steward {
   async #publish(configuration: World['published'], waits = true): Promise<void> {
     const world = this.#world;
     const { random, scheduler } = world;
-    world.published = { edge: world.published.edge, ...configuration };
+    world.published = { ...world.published, ...configuration };
     for (const pod of world.followServers()) pod.start();
     for (const pod of world.pods)
       scheduler.after(random.between(0, this.delayMaxMs), () => pod.configure(world.published));

@@ -4,6 +4,13 @@ import { SimulatedFiles } from './simulated-files.js';
 
 type Changes = ReadonlyMap<string, Uint8Array | undefined>;
 
+export interface Snapshot {
+  readonly records: ReadonlyMap<string, Uint8Array>;
+  readonly files: ReadonlyMap<string, Buffer>;
+}
+
+export const EMPTY_DISK: Snapshot = { records: new Map(), files: new Map() };
+
 /** Holds only what is durable. A write that a crash or a failure interrupts is kept whole or lost whole. */
 export class SimulatedDisk {
   readonly durable = new Map<string, Uint8Array>();
@@ -11,6 +18,8 @@ export class SimulatedDisk {
   syncMs = () => 0;
   failsNextWrite = false;
   isNearlyFull = false;
+  /** How often its files have been replaced by copies. */
+  copies = 0;
   readonly #random: SeededRandom;
   #unsynced: Changes | undefined;
 
@@ -40,6 +49,20 @@ export class SimulatedDisk {
     this.files.crash();
     if (this.#unsynced && this.#random.chance(0.3)) this.#apply(this.#unsynced);
     this.#unsynced = undefined;
+  }
+
+  snapshot(): Snapshot {
+    const files = [...this.files.durable].map(([name, bytes]) => [name, Buffer.from(bytes)] as const);
+    return { records: new Map(this.durable), files: new Map(files) };
+  }
+
+  /** No process may be using it. A rollback of the block device is `inPlace`, and leaves no trace in the files. */
+  restore({ records, files }: Snapshot, { inPlace = false } = {}): void {
+    this.durable.clear();
+    this.files.durable.clear();
+    for (const [key, value] of records) this.durable.set(key, value);
+    for (const [name, bytes] of files) this.files.durable.set(name, Buffer.from(bytes));
+    if (!inPlace) this.copies++;
   }
 
   flipBit(key: string): void {

@@ -160,6 +160,7 @@ export class SimulatedPod {
       ...options,
       disk: disk.open(after),
       files: disk.files.open(() => new Promise((resolve) => after(disk.syncMs(), resolve))),
+      fileIdentity: String(disk.copies),
       onDiskFailure: (error) => this.#onDiskFailure(error),
     });
   }

@@ -1,5 +1,6 @@
 import type { EpochsConfiguration } from '../../../dataplane/membership/epochs.js';
 import { DEFAULT_TUNING, type Tuning } from '../../../dataplane/membership/tuning.js';
+import { FEATURE_LEVEL } from '../../../proto/feature-level.js';
 import type { Epoch } from '../../../proto/generated/ramet/v1/control.js';
 import { podId, seatOf } from '../../../proto/seats.js';
 import { Scheduler } from './scheduler.js';
@@ -28,7 +29,7 @@ export class World {
   constructor(random: SeededRandom, configuration: Epoch, tuning = DEFAULT_TUNING) {
     this.random = random;
     this.configuration = configuration;
-    this.published = { epochs: [configuration], isMoving: false };
+    this.published = { epochs: [configuration], isMoving: false, featureLevel: FEATURE_LEVEL };
     this.tuning = tuning;
     for (const { from, to, oneWayMs } of configuration.links) {
       this.#oneWayMs.set(from, (this.#oneWayMs.get(from) ?? new Map()).set(to, oneWayMs));

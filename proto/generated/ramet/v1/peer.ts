@@ -46,6 +46,7 @@ import {
   WindowMark,
 } from "./paxos.js";
 import { Pull, PullReply, Roots, RootsReply, Suspicion, Whereabouts, WhereaboutsReply } from "./ring.js";
+import { Position, Positions, PositionsByPod } from "./volume.js";
 
 export const protobufPackage = "ramet.v1";
 
@@ -61,7 +62,15 @@ export interface Envelope {
   /** A reply repeats the number of the call that it belongs to. */
   readonly call: number;
   /** The pod that asked, where a pod that does not have the partition has passed the request on. */
-  readonly origin?: string | undefined;
+  readonly origin?:
+    | string
+    | undefined;
+  /** From a server: what its volume has made durable. */
+  readonly position?:
+    | Position
+    | undefined;
+  /** With heartbeats: how far the sender has seen the receiver's volume get, in each of its latest runs. */
+  readonly seen?: Positions | undefined;
   readonly body:
     | { readonly $case: "ping"; readonly value: Ping }
     | { readonly $case: "pong"; readonly value: Pong }
@@ -123,6 +132,8 @@ export interface Envelope {
     | { readonly $case: "roots"; readonly value: Roots }
     | { readonly $case: "rootsReply"; readonly value: RootsReply }
     | { readonly $case: "suspicion"; readonly value: Suspicion }
+    | { readonly $case: "rejoin"; readonly value: Rejoin }
+    | { readonly $case: "rejoinReply"; readonly value: RejoinReply }
     | //
     /** Between the replicas of the edge tier. */
     { readonly $case: "edge"; readonly value: EdgeMessage }
@@ -482,6 +493,8 @@ export interface Recall {
   readonly partition: number;
   readonly generation: number;
   readonly from: Uint8Array;
+  /** For a salvage. The receiver answers with whatever it has, even if it does not serve the partition. */
+  readonly isSalvage?: boolean | undefined;
 }
 
 export interface RecallReply {
@@ -490,11 +503,34 @@ export interface RecallReply {
   readonly horizon: Horizon | undefined;
   readonly objects: number;
   readonly bytes: number;
+  /** Only in a salvage: the receiver does not serve the partition, so the rows may be old or incomplete. */
+  readonly isStale?: boolean | undefined;
 }
 
 export interface RecallReply_Row {
   readonly key: Uint8Array;
   readonly report: Report | undefined;
+}
+
+/** From an acceptor that has started: records its generations, and asks for the keys that it is not known to hold. */
+export interface Rejoin {
+  /** For each partition. 0 where the asker does not have it. */
+  readonly generations: readonly number[];
+  readonly from: Uint8Array;
+}
+
+export interface RejoinReply {
+  /** Only a record with a pending entry comes with its splits. */
+  readonly rows: readonly RecallReply_Row[];
+  readonly next?:
+    | Uint8Array
+    | undefined;
+  /** Those that the rows speak for. */
+  readonly partitions: Uint8Array;
+  /** Those for which the asker's site has a later generation. */
+  readonly superseded: Uint8Array;
+  /** No key here has promised a higher version. */
+  readonly promisedVersion: number;
 }
 
 /** Asks a server of an epoch that has ended for the claims that it had yet to see to. */
@@ -511,6 +547,8 @@ export interface Sweep {
   readonly version: number;
   readonly targets: readonly Sweep_Target[];
   readonly partition: number;
+  /** With a drop: the positions of the volumes that have the fence. */
+  readonly witnessed?: PositionsByPod | undefined;
 }
 
 export interface Sweep_Target {
@@ -530,6 +568,8 @@ export interface Fenced {
  */
 export interface Comparison {
   readonly rows: readonly Comparison_Row[];
+  /** With `verified`: the positions of the volumes that have the keys. */
+  readonly witnessed?: PositionsByPod | undefined;
 }
 
 export interface Comparison_Row {
@@ -605,7 +645,7 @@ export const Frame: MessageFns<Frame> = {
 };
 
 function createBaseEnvelope(): Envelope {
-  return { call: 0, origin: undefined, body: undefined };
+  return { call: 0, origin: undefined, position: undefined, seen: undefined, body: undefined };
 }
 
 export const Envelope: MessageFns<Envelope> = {
@@ -615,6 +655,12 @@ export const Envelope: MessageFns<Envelope> = {
     }
     if (message.origin !== undefined) {
       writer.uint32(802).string(message.origin);
+    }
+    if (message.position !== undefined) {
+      Position.encode(message.position, writer.uint32(810).fork()).join();
+    }
+    if (message.seen !== undefined) {
+      Positions.encode(message.seen, writer.uint32(818).fork()).join();
     }
     switch (message.body?.$case) {
       case "ping":
@@ -785,6 +831,12 @@ export const Envelope: MessageFns<Envelope> = {
       case "suspicion":
         Suspicion.encode(message.body.value, writer.uint32(530).fork()).join();
         break;
+      case "rejoin":
+        Rejoin.encode(message.body.value, writer.uint32(826).fork()).join();
+        break;
+      case "rejoinReply":
+        RejoinReply.encode(message.body.value, writer.uint32(834).fork()).join();
+        break;
       case "edge":
         EdgeMessage.encode(message.body.value, writer.uint32(562).fork()).join();
         break;
@@ -834,6 +886,22 @@ export const Envelope: MessageFns<Envelope> = {
             }
 
             message.origin = reader.string();
+            continue;
+          }
+          case 101: {
+            if (tag !== 810) {
+              break;
+            }
+
+            message.position = Position.decode(reader, reader.uint32());
+            continue;
+          }
+          case 102: {
+            if (tag !== 818) {
+              break;
+            }
+
+            message.seen = Positions.decode(reader, reader.uint32());
             continue;
           }
           case 2: {
@@ -1284,6 +1352,22 @@ export const Envelope: MessageFns<Envelope> = {
             message.body = { $case: "suspicion", value: Suspicion.decode(reader, reader.uint32()) };
             continue;
           }
+          case 103: {
+            if (tag !== 826) {
+              break;
+            }
+
+            message.body = { $case: "rejoin", value: Rejoin.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 104: {
+            if (tag !== 834) {
+              break;
+            }
+
+            message.body = { $case: "rejoinReply", value: RejoinReply.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 70: {
             if (tag !== 562) {
               break;
@@ -1348,6 +1432,8 @@ export const Envelope: MessageFns<Envelope> = {
     return {
       call: isSet(object.call) ? globalThis.Number(object.call) : 0,
       origin: isSet(object.origin) ? globalThis.String(object.origin) : undefined,
+      position: isSet(object.position) ? Position.fromJSON(object.position) : undefined,
+      seen: isSet(object.seen) ? Positions.fromJSON(object.seen) : undefined,
       body: isSet(object.ping)
         ? { $case: "ping", value: Ping.fromJSON(object.ping) }
         : isSet(object.pong)
@@ -1502,6 +1588,12 @@ export const Envelope: MessageFns<Envelope> = {
         ? { $case: "rootsReply", value: RootsReply.fromJSON(object.roots_reply) }
         : isSet(object.suspicion)
         ? { $case: "suspicion", value: Suspicion.fromJSON(object.suspicion) }
+        : isSet(object.rejoin)
+        ? { $case: "rejoin", value: Rejoin.fromJSON(object.rejoin) }
+        : isSet(object.rejoinReply)
+        ? { $case: "rejoinReply", value: RejoinReply.fromJSON(object.rejoinReply) }
+        : isSet(object.rejoin_reply)
+        ? { $case: "rejoinReply", value: RejoinReply.fromJSON(object.rejoin_reply) }
         : isSet(object.edge)
         ? { $case: "edge", value: EdgeMessage.fromJSON(object.edge) }
         : isSet(object.sequencerRequest)
@@ -1533,6 +1625,12 @@ export const Envelope: MessageFns<Envelope> = {
     }
     if (message.origin !== undefined) {
       obj.origin = message.origin;
+    }
+    if (message.position !== undefined) {
+      obj.position = Position.toJSON(message.position);
+    }
+    if (message.seen !== undefined) {
+      obj.seen = Positions.toJSON(message.seen);
     }
     if (message.body?.$case === "ping") {
       obj.ping = Ping.toJSON(message.body.value);
@@ -1646,6 +1744,10 @@ export const Envelope: MessageFns<Envelope> = {
       obj.rootsReply = RootsReply.toJSON(message.body.value);
     } else if (message.body?.$case === "suspicion") {
       obj.suspicion = Suspicion.toJSON(message.body.value);
+    } else if (message.body?.$case === "rejoin") {
+      obj.rejoin = Rejoin.toJSON(message.body.value);
+    } else if (message.body?.$case === "rejoinReply") {
+      obj.rejoinReply = RejoinReply.toJSON(message.body.value);
     } else if (message.body?.$case === "edge") {
       obj.edge = EdgeMessage.toJSON(message.body.value);
     } else if (message.body?.$case === "sequencerRequest") {
@@ -3927,7 +4029,7 @@ export const ScanReply_HorizonsEntry: MessageFns<ScanReply_HorizonsEntry> = {
 };
 
 function createBaseRecall(): Recall {
-  return { partition: 0, generation: 0, from: new Uint8Array(0) };
+  return { partition: 0, generation: 0, from: new Uint8Array(0), isSalvage: undefined };
 }
 
 export const Recall: MessageFns<Recall> = {
@@ -3940,6 +4042,9 @@ export const Recall: MessageFns<Recall> = {
     }
     if (message.from.length !== 0) {
       writer.uint32(26).bytes(message.from);
+    }
+    if (message.isSalvage !== undefined) {
+      writer.uint32(32).bool(message.isSalvage);
     }
     return writer;
   },
@@ -3981,6 +4086,14 @@ export const Recall: MessageFns<Recall> = {
             message.from = reader.bytes();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.isSalvage = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3998,6 +4111,11 @@ export const Recall: MessageFns<Recall> = {
       partition: isSet(object.partition) ? globalThis.Number(object.partition) : 0,
       generation: isSet(object.generation) ? globalThis.Number(object.generation) : 0,
       from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0),
+      isSalvage: isSet(object.isSalvage)
+        ? globalThis.Boolean(object.isSalvage)
+        : isSet(object.is_salvage)
+        ? globalThis.Boolean(object.is_salvage)
+        : undefined,
     };
   },
 
@@ -4012,12 +4130,15 @@ export const Recall: MessageFns<Recall> = {
     if (message.from.length !== 0) {
       obj.from = base64FromBytes(message.from);
     }
+    if (message.isSalvage !== undefined) {
+      obj.isSalvage = message.isSalvage;
+    }
     return obj;
   },
 };
 
 function createBaseRecallReply(): RecallReply {
-  return { rows: [], next: undefined, horizon: undefined, objects: 0, bytes: 0 };
+  return { rows: [], next: undefined, horizon: undefined, objects: 0, bytes: 0, isStale: undefined };
 }
 
 export const RecallReply: MessageFns<RecallReply> = {
@@ -4036,6 +4157,9 @@ export const RecallReply: MessageFns<RecallReply> = {
     }
     if (message.bytes !== 0) {
       writer.uint32(41).double(message.bytes);
+    }
+    if (message.isStale !== undefined) {
+      writer.uint32(48).bool(message.isStale);
     }
     return writer;
   },
@@ -4093,6 +4217,14 @@ export const RecallReply: MessageFns<RecallReply> = {
             message.bytes = reader.double();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.isStale = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4112,6 +4244,11 @@ export const RecallReply: MessageFns<RecallReply> = {
       horizon: isSet(object.horizon) ? Horizon.fromJSON(object.horizon) : undefined,
       objects: isSet(object.objects) ? globalThis.Number(object.objects) : 0,
       bytes: isSet(object.bytes) ? globalThis.Number(object.bytes) : 0,
+      isStale: isSet(object.isStale)
+        ? globalThis.Boolean(object.isStale)
+        : isSet(object.is_stale)
+        ? globalThis.Boolean(object.is_stale)
+        : undefined,
     };
   },
 
@@ -4131,6 +4268,9 @@ export const RecallReply: MessageFns<RecallReply> = {
     }
     if (message.bytes !== 0) {
       obj.bytes = floatToJson(message.bytes);
+    }
+    if (message.isStale !== undefined) {
+      obj.isStale = message.isStale;
     }
     return obj;
   },
@@ -4206,6 +4346,227 @@ export const RecallReply_Row: MessageFns<RecallReply_Row> = {
     }
     if (message.report !== undefined) {
       obj.report = Report.toJSON(message.report);
+    }
+    return obj;
+  },
+};
+
+function createBaseRejoin(): Rejoin {
+  return { generations: [], from: new Uint8Array(0) };
+}
+
+export const Rejoin: MessageFns<Rejoin> = {
+  encode(message: Rejoin, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.generations.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.generations) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.from.length !== 0) {
+      writer.uint32(18).bytes(message.from);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Rejoin {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRejoin() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 9) {
+              message.generations.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.generations.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.from = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Rejoin {
+    return {
+      generations: globalThis.Array.isArray(object?.generations)
+        ? object.generations.map((e: any) => globalThis.Number(e))
+        : [],
+      from: isSet(object.from) ? bytesFromBase64(object.from) : new Uint8Array(0),
+    };
+  },
+
+  toJSON(message: Rejoin): unknown {
+    const obj: any = {};
+    if (message.generations?.length) {
+      obj.generations = message.generations.map((e) => floatToJson(e));
+    }
+    if (message.from.length !== 0) {
+      obj.from = base64FromBytes(message.from);
+    }
+    return obj;
+  },
+};
+
+function createBaseRejoinReply(): RejoinReply {
+  return {
+    rows: [],
+    next: undefined,
+    partitions: new Uint8Array(0),
+    superseded: new Uint8Array(0),
+    promisedVersion: 0,
+  };
+}
+
+export const RejoinReply: MessageFns<RejoinReply> = {
+  encode(message: RejoinReply, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.rows) {
+      RecallReply_Row.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.next !== undefined) {
+      writer.uint32(18).bytes(message.next);
+    }
+    if (message.partitions.length !== 0) {
+      writer.uint32(26).bytes(message.partitions);
+    }
+    if (message.superseded.length !== 0) {
+      writer.uint32(34).bytes(message.superseded);
+    }
+    if (message.promisedVersion !== 0) {
+      writer.uint32(41).double(message.promisedVersion);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RejoinReply {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRejoinReply() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.rows.push(RecallReply_Row.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.next = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.partitions = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.superseded = reader.bytes();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.promisedVersion = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): RejoinReply {
+    return {
+      rows: globalThis.Array.isArray(object?.rows) ? object.rows.map((e: any) => RecallReply_Row.fromJSON(e)) : [],
+      next: isSet(object.next) ? bytesFromBase64(object.next) : undefined,
+      partitions: isSet(object.partitions) ? bytesFromBase64(object.partitions) : new Uint8Array(0),
+      superseded: isSet(object.superseded) ? bytesFromBase64(object.superseded) : new Uint8Array(0),
+      promisedVersion: isSet(object.promisedVersion)
+        ? globalThis.Number(object.promisedVersion)
+        : isSet(object.promised_version)
+        ? globalThis.Number(object.promised_version)
+        : 0,
+    };
+  },
+
+  toJSON(message: RejoinReply): unknown {
+    const obj: any = {};
+    if (message.rows?.length) {
+      obj.rows = message.rows.map((e) => RecallReply_Row.toJSON(e));
+    }
+    if (message.next !== undefined) {
+      obj.next = base64FromBytes(message.next);
+    }
+    if (message.partitions.length !== 0) {
+      obj.partitions = base64FromBytes(message.partitions);
+    }
+    if (message.superseded.length !== 0) {
+      obj.superseded = base64FromBytes(message.superseded);
+    }
+    if (message.promisedVersion !== 0) {
+      obj.promisedVersion = floatToJson(message.promisedVersion);
     }
     return obj;
   },
@@ -4345,7 +4706,7 @@ export const EndedClaimsReply: MessageFns<EndedClaimsReply> = {
 };
 
 function createBaseSweep(): Sweep {
-  return { version: 0, targets: [], partition: 0 };
+  return { version: 0, targets: [], partition: 0, witnessed: undefined };
 }
 
 export const Sweep: MessageFns<Sweep> = {
@@ -4358,6 +4719,9 @@ export const Sweep: MessageFns<Sweep> = {
     }
     if (message.partition !== 0) {
       writer.uint32(24).uint32(message.partition);
+    }
+    if (message.witnessed !== undefined) {
+      PositionsByPod.encode(message.witnessed, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -4399,6 +4763,14 @@ export const Sweep: MessageFns<Sweep> = {
             message.partition = reader.uint32();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.witnessed = PositionsByPod.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4418,6 +4790,7 @@ export const Sweep: MessageFns<Sweep> = {
         ? object.targets.map((e: any) => Sweep_Target.fromJSON(e))
         : [],
       partition: isSet(object.partition) ? globalThis.Number(object.partition) : 0,
+      witnessed: isSet(object.witnessed) ? PositionsByPod.fromJSON(object.witnessed) : undefined,
     };
   },
 
@@ -4431,6 +4804,9 @@ export const Sweep: MessageFns<Sweep> = {
     }
     if (message.partition !== 0) {
       obj.partition = Math.round(message.partition);
+    }
+    if (message.witnessed !== undefined) {
+      obj.witnessed = PositionsByPod.toJSON(message.witnessed);
     }
     return obj;
   },
@@ -4603,13 +4979,16 @@ export const Fenced: MessageFns<Fenced> = {
 };
 
 function createBaseComparison(): Comparison {
-  return { rows: [] };
+  return { rows: [], witnessed: undefined };
 }
 
 export const Comparison: MessageFns<Comparison> = {
   encode(message: Comparison, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.rows) {
       Comparison_Row.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.witnessed !== undefined) {
+      PositionsByPod.encode(message.witnessed, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -4635,6 +5014,14 @@ export const Comparison: MessageFns<Comparison> = {
             message.rows.push(Comparison_Row.decode(reader, reader.uint32()));
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.witnessed = PositionsByPod.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4650,6 +5037,7 @@ export const Comparison: MessageFns<Comparison> = {
   fromJSON(object: any): Comparison {
     return {
       rows: globalThis.Array.isArray(object?.rows) ? object.rows.map((e: any) => Comparison_Row.fromJSON(e)) : [],
+      witnessed: isSet(object.witnessed) ? PositionsByPod.fromJSON(object.witnessed) : undefined,
     };
   },
 
@@ -4657,6 +5045,9 @@ export const Comparison: MessageFns<Comparison> = {
     const obj: any = {};
     if (message.rows?.length) {
       obj.rows = message.rows.map((e) => Comparison_Row.toJSON(e));
+    }
+    if (message.witnessed !== undefined) {
+      obj.witnessed = PositionsByPod.toJSON(message.witnessed);
     }
     return obj;
   },

@@ -61,6 +61,42 @@ export interface SettledStamps {
   readonly stamps: readonly number[];
 }
 
+/** How far a volume has got. */
+export interface Position {
+  /** Names one run of a process on the volume. Later runs have higher numbers. */
+  readonly run: number;
+  /** How many groups of changes that run has made durable. */
+  readonly syncs: number;
+}
+
+export interface Positions {
+  readonly positions: readonly Position[];
+}
+
+export interface PositionsByPod {
+  readonly positions: { [key: string]: Position };
+}
+
+export interface PositionsByPod_PositionsEntry {
+  readonly key: string;
+  readonly value: Position | undefined;
+}
+
+/** What a volume knows of its own past. */
+export interface History {
+  /** Where each of its latest runs ended, oldest first. The count of the last is stored apart, with every change. */
+  readonly runs: readonly Position[];
+  /** Runs below this number were of another volume, or are no longer listed. */
+  readonly since: number;
+  /** Of the files that it last served from. A copy of them has another. */
+  readonly fileIdentity: string;
+  /** As in `Refill`. */
+  readonly refillId: string;
+  readonly wasRewound: boolean;
+  /** Its site has served before, so it may not found one. */
+  readonly isReplacement: boolean;
+}
+
 function createBaseQueueSize(): QueueSize {
   return { objects: 0, bytes: 0, lostObjects: 0 };
 }
@@ -724,6 +760,451 @@ export const SettledStamps: MessageFns<SettledStamps> = {
     const obj: any = {};
     if (message.stamps?.length) {
       obj.stamps = message.stamps.map((e) => floatToJson(e));
+    }
+    return obj;
+  },
+};
+
+function createBasePosition(): Position {
+  return { run: 0, syncs: 0 };
+}
+
+export const Position: MessageFns<Position> = {
+  encode(message: Position, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.run !== 0) {
+      writer.uint32(9).double(message.run);
+    }
+    if (message.syncs !== 0) {
+      writer.uint32(17).double(message.syncs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Position {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePosition() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.run = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.syncs = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Position {
+    return {
+      run: isSet(object.run) ? globalThis.Number(object.run) : 0,
+      syncs: isSet(object.syncs) ? globalThis.Number(object.syncs) : 0,
+    };
+  },
+
+  toJSON(message: Position): unknown {
+    const obj: any = {};
+    if (message.run !== 0) {
+      obj.run = floatToJson(message.run);
+    }
+    if (message.syncs !== 0) {
+      obj.syncs = floatToJson(message.syncs);
+    }
+    return obj;
+  },
+};
+
+function createBasePositions(): Positions {
+  return { positions: [] };
+}
+
+export const Positions: MessageFns<Positions> = {
+  encode(message: Positions, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.positions) {
+      Position.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Positions {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePositions() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.positions.push(Position.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Positions {
+    return {
+      positions: globalThis.Array.isArray(object?.positions)
+        ? object.positions.map((e: any) => Position.fromJSON(e))
+        : [],
+    };
+  },
+
+  toJSON(message: Positions): unknown {
+    const obj: any = {};
+    if (message.positions?.length) {
+      obj.positions = message.positions.map((e) => Position.toJSON(e));
+    }
+    return obj;
+  },
+};
+
+function createBasePositionsByPod(): PositionsByPod {
+  return { positions: {} };
+}
+
+export const PositionsByPod: MessageFns<PositionsByPod> = {
+  encode(message: PositionsByPod, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    globalThis.Object.entries(message.positions).forEach(([key, value]: [string, Position]) => {
+      PositionsByPod_PositionsEntry.encode({ key: key as any, value }, writer.uint32(10).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PositionsByPod {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePositionsByPod() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            const entry1 = PositionsByPod_PositionsEntry.decode(reader, reader.uint32());
+            if (entry1.value !== undefined) {
+              message.positions[entry1.key] = entry1.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): PositionsByPod {
+    return {
+      positions: isObject(object.positions)
+        ? (globalThis.Object.entries(object.positions) as [string, any][]).reduce(
+          (acc: { [key: string]: Position }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: Position.fromJSON(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
+    };
+  },
+
+  toJSON(message: PositionsByPod): unknown {
+    const obj: any = {};
+    if (message.positions) {
+      const entries = globalThis.Object.entries(message.positions) as [string, Position][];
+      if (entries.length > 0) {
+        obj.positions = {};
+        entries.forEach(([k, v]) => {
+          obj.positions[k] = Position.toJSON(v);
+        });
+      }
+    }
+    return obj;
+  },
+};
+
+function createBasePositionsByPod_PositionsEntry(): PositionsByPod_PositionsEntry {
+  return { key: "", value: undefined };
+}
+
+export const PositionsByPod_PositionsEntry: MessageFns<PositionsByPod_PositionsEntry> = {
+  encode(message: PositionsByPod_PositionsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== undefined) {
+      Position.encode(message.value, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PositionsByPod_PositionsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePositionsByPod_PositionsEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = Position.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): PositionsByPod_PositionsEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? Position.fromJSON(object.value) : undefined,
+    };
+  },
+
+  toJSON(message: PositionsByPod_PositionsEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== undefined) {
+      obj.value = Position.toJSON(message.value);
+    }
+    return obj;
+  },
+};
+
+function createBaseHistory(): History {
+  return { runs: [], since: 0, fileIdentity: "", refillId: "", wasRewound: false, isReplacement: false };
+}
+
+export const History: MessageFns<History> = {
+  encode(message: History, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.runs) {
+      Position.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.since !== 0) {
+      writer.uint32(17).double(message.since);
+    }
+    if (message.fileIdentity !== "") {
+      writer.uint32(26).string(message.fileIdentity);
+    }
+    if (message.refillId !== "") {
+      writer.uint32(34).string(message.refillId);
+    }
+    if (message.wasRewound !== false) {
+      writer.uint32(40).bool(message.wasRewound);
+    }
+    if (message.isReplacement !== false) {
+      writer.uint32(48).bool(message.isReplacement);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): History {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHistory() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.runs.push(Position.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.since = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.fileIdentity = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.refillId = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.wasRewound = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.isReplacement = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): History {
+    return {
+      runs: globalThis.Array.isArray(object?.runs) ? object.runs.map((e: any) => Position.fromJSON(e)) : [],
+      since: isSet(object.since) ? globalThis.Number(object.since) : 0,
+      fileIdentity: isSet(object.fileIdentity)
+        ? globalThis.String(object.fileIdentity)
+        : isSet(object.file_identity)
+        ? globalThis.String(object.file_identity)
+        : "",
+      refillId: isSet(object.refillId)
+        ? globalThis.String(object.refillId)
+        : isSet(object.refill_id)
+        ? globalThis.String(object.refill_id)
+        : "",
+      wasRewound: isSet(object.wasRewound)
+        ? globalThis.Boolean(object.wasRewound)
+        : isSet(object.was_rewound)
+        ? globalThis.Boolean(object.was_rewound)
+        : false,
+      isReplacement: isSet(object.isReplacement)
+        ? globalThis.Boolean(object.isReplacement)
+        : isSet(object.is_replacement)
+        ? globalThis.Boolean(object.is_replacement)
+        : false,
+    };
+  },
+
+  toJSON(message: History): unknown {
+    const obj: any = {};
+    if (message.runs?.length) {
+      obj.runs = message.runs.map((e) => Position.toJSON(e));
+    }
+    if (message.since !== 0) {
+      obj.since = floatToJson(message.since);
+    }
+    if (message.fileIdentity !== "") {
+      obj.fileIdentity = message.fileIdentity;
+    }
+    if (message.refillId !== "") {
+      obj.refillId = message.refillId;
+    }
+    if (message.wasRewound !== false) {
+      obj.wasRewound = message.wasRewound;
+    }
+    if (message.isReplacement !== false) {
+      obj.isReplacement = message.isReplacement;
     }
     return obj;
   },
