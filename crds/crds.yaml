@@ -1069,6 +1069,38 @@ spec:
                       description: Objects that cannot be read from the old plan for now.
                       type: integer
                       minimum: 0
+                space:
+                  type: object
+                  required:
+                    - usedBytes
+                    - freeBytes
+                    - fullestPod
+                    - fullestPercent
+                    - fullestResource
+                  description: The space on the sites' volumes, as far as the servers that are up know.
+                  properties:
+                    usedBytes:
+                      type: integer
+                      minimum: 0
+                      description: What the file systems of the volumes hold, with redundancy.
+                    freeBytes:
+                      type: integer
+                      minimum: 0
+                      description: What they can still take. The reserve for deletes is left out.
+                    fullestPod:
+                      type: string
+                      maxLength: 253
+                      description: The pod whose volume has the least room left.
+                    fullestPercent:
+                      type: integer
+                      minimum: 0
+                      description: How full that volume is. At 100 it takes only deletes.
+                    fullestResource:
+                      type: string
+                      enum:
+                        - Bytes
+                        - Inodes
+                      description: Which of the two that is a share of.
                 readySites:
                   description: The sites whose servers are all up, out of all sites, such as 4/5.
                   type: string
@@ -1215,11 +1247,11 @@ spec:
                     "Planned: the running plan meets the spec. Applied: Kubernetes took its objects. Ready: it reads and
                     writes. Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy.
                     ClaimsIntact: no claim of its servers is being deleted. DataLost: more volumes are emptied or
-                    rewound than the plan can spare. Progressing: data is moving to another plan or between replicas.
-                    Upgraded: it is at the newest feature level. CertificateReady: the Secret for HTTPS is usable.
-                    LatenciesReady: so is the latency table of the chart. EdgesReady: every edge runs the rules of
-                    spec.replicationPolicy. SloMet: observed latencies are within spec.slo. Deleting: its deletion waits
-                    for something."
+                    rewound than the plan can spare. Full: a volume takes only deletes. Progressing: data is moving to
+                    another plan or between replicas. Upgraded: it is at the newest feature level. CertificateReady: the
+                    Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. EdgesReady: every
+                    edge runs the rules of spec.replicationPolicy. SloMet: observed latencies are within spec.slo.
+                    Deleting: its deletion waits for something."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map

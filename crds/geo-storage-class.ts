@@ -20,6 +20,7 @@ import { pinnedCodeSchema } from './pinned-code.js';
 import { volumeSizeSchema } from './region.js';
 import { backlogSchema, repairSchema } from './repair.js';
 import { s3EndpointSchema } from './s3-endpoint.js';
+import { spaceSchema } from './space.js';
 import { workloadSchema } from './workload.js';
 
 export const EDGE_CAPACITY_DEFAULT: string = '1Gi';
@@ -175,6 +176,7 @@ const geoStorageClassStatusSchema = z.strictObject({
   latencies: latenciesSchema.optional(),
   betterPlan: betterPlanSchema.optional(),
   migration: migrationSchema.optional(),
+  space: spaceSchema.optional(),
   readySites: z
     .string()
     .max(16)
@@ -197,6 +199,7 @@ const geoStorageClassStatusSchema = z.strictObject({
         'Degraded: a site, gateway or edge is down. Converged: every object is at full redundancy. ' +
         'ClaimsIntact: no claim of its servers is being deleted. ' +
         'DataLost: more volumes are emptied or rewound than the plan can spare. ' +
+        'Full: a volume takes only deletes. ' +
         'Progressing: data is moving to another plan or between replicas. ' +
         'Upgraded: it is at the newest feature level. ' +
         'CertificateReady: the Secret for HTTPS is usable. LatenciesReady: so is the latency table of the chart. ' +

@@ -14,6 +14,7 @@ export class ClassNews {
   readonly #name: string;
   readonly #toldOutages = new Map<string, string>();
   #toldConvergence: string | undefined;
+  #toldFull: string | undefined;
   #toldWaits = new Set<string>();
 
   constructor(className: string) {
@@ -37,6 +38,13 @@ export class ClassNews {
     if (reason === this.#toldConvergence || (objects === 0 && this.#toldConvergence === undefined)) return;
     say(`Class "${this.#name}": ${message}`);
     this.#toldConvergence = holds ? undefined : reason;
+  }
+
+  /** Speaks from when a volume is full until all have room. */
+  tellFull(full: Verdict | undefined): void {
+    if (full === undefined || (full.holds ? full.message : undefined) === this.#toldFull) return;
+    say(`Class "${this.#name}": ${full.message}`);
+    this.#toldFull = full.holds ? full.message : undefined;
   }
 
   tellWaitingRotations(record: ClassRecord, wanted: WantedClass): void {

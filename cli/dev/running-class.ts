@@ -10,6 +10,7 @@ import { activeEpoch, gatewayRegionsOf, runningServersOf } from '../../operator/
 import { LeaderChooser } from '../../operator/decisions/leader-chooser.js';
 import { judgeEpochs } from '../../operator/decisions/readiness.js';
 import { serverKey } from '../../operator/decisions/servers.js';
+import { judgeFull } from '../../operator/decisions/space.js';
 import { certificateFileIn } from './certificates.js';
 import { ClassChanges } from './class-changes.js';
 import { ClassLosses } from './class-losses.js';
@@ -136,6 +137,7 @@ export class RunningClass {
     if (move) say(`Class "${this.#name}": ${move.message}`);
     if (wakeMessage) say(`Class "${this.#name}": ${wakeMessage}`);
     this.#news.tellConvergence(converged, backlog?.objects ?? 0);
+    this.#news.tellFull(judgeFull(before, view));
     this.#news.tellBuckets(before, this.#record);
     this.#news.tellWaitingRotations(this.#record, this.wanted);
     const { isChanging, isBusy } = await this.#changes.step(this.wanted, view);

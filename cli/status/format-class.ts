@@ -1,6 +1,7 @@
 import type { Condition } from '../../crds/common.js';
 import type { MemberStatus } from '../../crds/geo-storage-class.js';
 import type { AccessLatency } from '../../crds/observed-latency.js';
+import { describeBytes } from '../../operator/decisions/backlog-gauge.js';
 import { alignColumns, count, formatMs, formatOverhead } from '../plan-words.js';
 import type { ClassReport } from './report-status.js';
 
@@ -16,7 +17,8 @@ function headline(report: ClassReport): string {
   if (ready === undefined) return 'the operator has not looked at it yet';
   if (ready.status === 'Unknown') return `may be serving (${ready.reason})`;
   if (ready.status !== 'True') return `not ready (${ready.reason})`;
-  return conditionOf(report, 'Degraded')?.status === 'True' ? 'ready, but degraded' : 'ready';
+  const faults = ['Degraded', 'Full'].filter((type) => conditionOf(report, type)?.status === 'True');
+  return faults.length > 0 ? `ready, but ${faults.join(' and ').toLowerCase()}` : 'ready';
 }
 
 function describeTolerance(report: ClassReport): string | undefined {
@@ -26,6 +28,13 @@ function describeTolerance(report: ClassReport): string | undefined {
   if (conditionOf(report, 'DataLost')?.status === 'True') return `It has lost more than it can spare ${asked}`;
   if (conditionOf(report, 'Ready')?.reason === 'Unavailable') return `It has lost too much to serve ${asked}`;
   return `It can lose ${toleratedFailures === 0 ? 'no more sites' : count(toleratedFailures, 'more site')} ${asked}`;
+}
+
+function describeSpace({ space }: ClassReport): string | undefined {
+  if (space === undefined) return undefined;
+  const { usedBytes, freeBytes, fullestPod, fullestPercent, fullestResource } = space;
+  const fullest = `The fullest volume, of ${fullestPod}, is at ${fullestPercent}% of its ${fullestResource.toLowerCase()}`;
+  return `${describeBytes(usedBytes)} used, ${describeBytes(freeBytes)} free. ${fullest}`;
 }
 
 /** A move to another plan, or between replicas. */
@@ -42,8 +51,8 @@ function summaryRows(report: ClassReport): string[][] {
   const faults = conditions.filter(
     ({ type, status, reason }) =>
       !SHOWN_ELSEWHERE.includes(type) &&
-      reason !== 'Migrating' &&
-      (status === 'True') === ['Deleting', 'DataLost'].includes(type),
+      !['Migrating', 'InsufficientSpace'].includes(reason) &&
+      (status === 'True') === ['Deleting', 'DataLost', 'Full'].includes(type),
   );
   const rows: [string, string | undefined][] = [
     [
@@ -52,6 +61,7 @@ function summaryRows(report: ClassReport): string[][] {
     ],
     ['Leader', leader],
     ['Failures', describeTolerance(report)],
+    ['Space', describeSpace(report)],
     ['Redundancy', conditionOf(report, 'Converged')?.message],
     changeRow(report),
     ['SLO', conditionOf(report, 'SloMet')?.message],

@@ -12,6 +12,7 @@ import type { ServerNode, ServerOptions } from '../node/server-node.js';
 import { ObjectScrubber } from '../scrub/object-scrubber.js';
 import { DirectoryFiles } from '../storage/directory-files.js';
 import type { LevelDisk } from '../storage/level-disk.js';
+import { reportSpace } from '../storage/volume-space.js';
 import { describePlan } from '../transport/greeting.js';
 import type { GrpcNetwork } from '../transport/grpc-network.js';
 import type { PodStatus } from './control-client.js';
@@ -120,6 +121,7 @@ class ServerPod implements RunningPod {
       serverId: this.#home.id,
       epoch: this.#settings.epoch,
       share: node?.share(),
+      space: reportSpace(this.#settings.dataDirectory),
       migration: node?.migration(),
       clockErrorMs: node?.epochs.home.heartbeats.siteClocks.errorMs,
       roundTripsMs: node?.epochs.home.heartbeats.roundTripsMs() ?? {},

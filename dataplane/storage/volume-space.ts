@@ -1,5 +1,6 @@
 import { existsSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Space } from '../../proto/generated/ramet/v1/control.js';
 
 const MIB: number = 1024 * 1024;
 const RESERVE_SHARE: number = 0.1;
@@ -61,6 +62,22 @@ export function measureSpace(directory: string): VolumeSpace {
 /** What is free beyond the ballast, in reserves. Under 1, the reserve is being spent. */
 export function reservesLeft(supply: Supply | undefined): number {
   return supply ? (supply.free - supply.ballast) / supply.reserve : Number.POSITIVE_INFINITY;
+}
+
+/** Nothing where the file system does not answer, which the next write reports. */
+export function reportSpace(directory: string): Space | undefined {
+  const available = ({ free, ballast, reserve }: Supply): number => Math.max(0, free - ballast - reserve);
+  try {
+    const { bytes, inodes } = measureSpace(directory);
+    return {
+      usedBytes: bytes.total - bytes.free,
+      availableBytes: available(bytes),
+      usedInodes: inodes && inodes.total - inodes.free,
+      availableInodes: inodes && available(inodes),
+    };
+  } catch {
+    return undefined;
+  }
 }
 
 /** Follows how full a volume is closely enough that a burst of writes cannot run through the reserve unnoticed. */

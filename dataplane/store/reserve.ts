@@ -9,5 +9,6 @@ import { asBuffer } from './key-order.js';
 export function maySpendReserve(key: Uint8Array): boolean {
   const text = asBuffer(key).toString('latin1');
   const isClaim = text[0] === 'p' && text.at(-NAME_LENGTH - 1) === 'c';
-  return isClaim || key[0] === keptKey('')[0] || key[0] === bucketRecordKey()[0] || text.startsWith('\0edge/');
+  const isKept = key[0] === keptKey('')[0] && text.includes('\0');
+  return isClaim || isKept || key[0] === bucketRecordKey()[0] || text.startsWith('\0edge/');
 }

@@ -1,6 +1,6 @@
 import { REGIONS_MAX } from '../../crds/common.js';
 import { LOST_IN_MAX } from '../../crds/repair.js';
-import type { Findings, PodReport } from '../../proto/generated/ramet/v1/control.js';
+import type { Findings, PodReport, Space } from '../../proto/generated/ramet/v1/control.js';
 import { DATA_ID_PATTERN } from '../decisions/bucket-identity.js';
 
 const AUTHORITIES_MAX: number = 32;
@@ -13,6 +13,14 @@ function tidyFigures<Field extends string, Holder extends Record<Field, number>>
 ): Holder {
   const whole = (figure: number): number => (figure > 0 ? Math.min(Math.round(figure), FIGURE_MAX) : 0);
   return { ...holder, ...Object.fromEntries(fields.map((field) => [field, whole(holder[field])])) };
+}
+
+function tidySpace({ usedInodes, availableInodes, ...bytes }: Space): Space {
+  const inodes = usedInodes !== undefined && availableInodes !== undefined && { usedInodes, availableInodes };
+  return {
+    ...tidyFigures(bytes, ['usedBytes', 'availableBytes']),
+    ...(inodes && tidyFigures(inodes, ['usedInodes', 'availableInodes'])),
+  };
 }
 
 export function tidyText(text: string, lengthMax: number): string {
@@ -52,6 +60,7 @@ export function tidyReport(report: PodReport): PodReport {
         .slice(0, LOST_IN_MAX)
         .map((count) => ({ ...tidyFigures(count, ['objects']), bucket: tidyText(count.bucket, 320) })),
     },
+    space: report.space && tidySpace(report.space),
     trust: trust && { used: tidyFingerprints(trust.used), trusted: tidyFingerprints(trust.trusted) },
     dialFaults: Object.fromEntries(
       Object.entries(dialFaults)

@@ -72,7 +72,7 @@ export async function announceChanges(
   for (const { type, status, reason, message } of after) {
     const last = findCondition(before, type);
     if ((last?.status === status && last.reason === reason) || PASSING_REASONS.includes(reason)) continue;
-    const isFault = type === 'Degraded' || type === 'DataLost' || type === 'Deleting';
+    const isFault = ['Degraded', 'DataLost', 'Full', 'Deleting'].includes(type);
     const good = (status === 'True') !== isFault;
     // That nothing is wrong is news only where something was.
     if (good && (isFault || QUIET_TYPES.includes(type)) && (last?.status ?? status) === status) continue;

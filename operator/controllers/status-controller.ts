@@ -10,7 +10,9 @@ import { judgeEdgeTier } from '../decisions/edge-health.js';
 import { activeEpoch } from '../decisions/epochs.js';
 import { featureLevelOf, judgeUpgrade } from '../decisions/feature-level.js';
 import { leaderOrder } from '../decisions/leader-order.js';
+import { refuseForSpace } from '../decisions/migration-room.js';
 import { judgeEpochs, type MemberHealth, type TieredHealth } from '../decisions/readiness.js';
+import { judgeFull, measureSpace } from '../decisions/space.js';
 import { toleratedFailuresOf } from '../decisions/tolerated-failures.js';
 import { no, type Verdict } from '../decisions/verdict.js';
 import { planName } from '../objects/record-objects.js';
@@ -116,13 +118,14 @@ export class StatusController {
     const idle = progress.deleting?.reason === 'Dismantling' ? no('Dismantling', 'It is being removed.') : undefined;
     const cause = progress.planned ?? progress.applied ?? no('Planning', '');
     const verdicts: [string, Verdict | undefined][] = [
-      ['Planned', progress.planned],
+      ['Planned', (record && refuseForSpace(record, view)) ?? progress.planned],
       ['Applied', this.#context.ledgerRefusals.get(className) ?? progress.applied],
       ['Ready', idle ?? health?.ready ?? { ...cause, holds: false, ...(awaited && hasServed && { isUnknown: true }) }],
       ['Degraded', health?.degraded],
       ['DataLost', record && judgeLoss(record, geoClass.metadata.annotations?.[ACCEPT_LOSS_ANNOTATION])],
       ['Converged', convergence?.converged],
       ['ClaimsIntact', claimsIntact],
+      ['Full', record && judgeFull(record, view)],
       ['Progressing', change?.progressing],
       ['Upgraded', record && judgeUpgrade(record, view, upgradeInputsOf(this.#context, geoClass, record))],
       ['Deleting', progress.deleting],
@@ -152,6 +155,7 @@ export class StatusController {
       toleratedFailures: record && toleratedFailuresOf(record, view),
       latencies: observed?.latencies,
       migration: change?.migration,
+      space: record && measureSpace(record, view, geoClass.status?.space),
       betterPlan,
       conditions,
     });

@@ -3,9 +3,11 @@ import { listNames } from '../../optimizer/problem.js';
 import { describeBytes, describeSeconds } from './backlog-gauge.js';
 import type { ClassRecord, Migration, RunningPlan } from './class-record.js';
 import type { ClassView } from './class-view.js';
+import { refuseForSpace } from './migration-room.js';
 import { countReplicas, isRingSettled, wantedReplicas } from './rings.js';
-import { isKeeper, nameServer, serversAt, serversOf } from './servers.js';
+import { isKeeper, nameServer, type Server, serversAt, serversOf } from './servers.js';
 import { judgeServer, reportOf } from './site-health.js';
+import { ENLARGE, isFull } from './space.js';
 import { no, type Verdict, yes } from './verdict.js';
 
 const WINDOW_MS: number = 60_000;
@@ -30,6 +32,26 @@ function measure(running: RunningPlan, field: 'objects' | 'bytes', view: ClassVi
   return Math.min(Number.MAX_SAFE_INTEGER, Math.max(...running.plan.sites.map(atSite)));
 }
 
+/** Begins with a space. Nothing where all of them have room. */
+function describeFull(servers: readonly Server[], view: ClassView): string | undefined {
+  const names = servers
+    .flatMap((server) => reportOf(server, view) ?? [])
+    .flatMap((it) => (isFull(it) ? it.podName : []));
+  return names.length > 0 ? ` These volumes are full: ${listNames(names)}. Delete objects, or ${ENLARGE}.` : undefined;
+}
+
+function adviseOnStuck({ running }: ClassRecord, { target }: Migration, view: ClassView): string {
+  const servers = [...serversOf(running), ...serversOf(target)];
+  const down = new Set(servers.filter((server) => !judgeServer(server, view).holds).map(({ region }) => region));
+  const rewrite = 'write or delete those objects again';
+  return (
+    describeFull(serversOf(target), view)?.trim() ??
+    (down.size > 0
+      ? `Bring back the sites that are down (${listNames([...down])}), or ${rewrite}.`
+      : `Every site is up, and they are tried again. If they stay, ${rewrite}.`)
+  );
+}
+
 function describeRing(running: RunningPlan, site: string, view: ClassView): string {
   const goal = `Site ${site} is going to ${countReplicas(wantedReplicas(running, site))}`;
   const servers = serversAt(running, site);
@@ -38,7 +60,7 @@ function describeRing(running: RunningPlan, site: string, view: ClassView): stri
     if (!holds) return `${goal}, and waits for ${nameServer(server.id)}: ${message}`;
   }
   const awaited = servers.reduce((sum, server) => sum + (reportOf(server, view)?.share?.awaited ?? 0), 0);
-  return `${goal}, with ${awaited} partitions left to move.`;
+  return `${goal}, with ${awaited} partitions left to move.${describeFull(servers, view) ?? ''}`;
 }
 
 function describeRings(running: RunningPlan, view: ClassView): string {
@@ -78,8 +100,9 @@ export class ChangeGauge {
     return change;
   }
 
-  #judge({ running, migration, retired }: ClassRecord, view: ClassView, nowMs: number): Change {
-    if (migration !== undefined) return this.#judgeMigration(running, migration, view, nowMs);
+  #judge(record: ClassRecord, view: ClassView, nowMs: number): Change {
+    const { running, migration, retired } = record;
+    if (migration !== undefined) return this.#judgeMigration(record, migration, view, nowMs);
     const rings = describeRings(running, view);
     let progressing = no('Settled', 'No data is moving between plans or replicas.');
     if (rings !== '') progressing = yes('Resizing', rings);
@@ -87,7 +110,8 @@ export class ChangeGauge {
     return { migration: undefined, progressing };
   }
 
-  #judgeMigration(running: RunningPlan, migration: Migration, view: ClassView, nowMs: number): Change {
+  #judgeMigration(record: ClassRecord, migration: Migration, view: ClassView, nowMs: number): Change {
+    const { running } = record;
     const { className, epoch } = migration.target.plan;
     const progress = view.reports.find((report) => report.migration?.epoch === epoch)?.migration;
     // Between two leaders nobody reports, and the last figures stand.
@@ -100,7 +124,8 @@ export class ChangeGauge {
       progressing: yes(phase, message),
     });
     if (migration.phase === 'Preparing' || migration.phase === 'Committed') {
-      return at('Preparing', `Epoch ${epoch} is starting. ${describePreparing(migration, view)}`, {});
+      const starting = `Epoch ${epoch} is starting. ${describePreparing(migration, view)}`;
+      return at('Preparing', refuseForSpace(record, view)?.message ?? starting, {});
     }
     if (migration.phase === 'Verified' || progress?.stage === 'VERIFIED') {
       const message = `Epoch ${epoch} has all the data. Waiting for transfers that began before it.`;
@@ -108,7 +133,7 @@ export class ChangeGauge {
     }
     if (progress?.stage === 'VERIFYING') {
       const { stuckObjects, stuckKey } = progress;
-      const stuck = ` ${stuckObjects} objects cannot be moved yet, such as ${JSON.stringify(stuckKey)}. Bring back the sites that are down, or write or delete those objects again.`;
+      const stuck = ` ${stuckObjects} objects cannot be moved yet, such as ${JSON.stringify(stuckKey)}. ${adviseOnStuck(record, migration, view)}`;
       const message = `Checking that epoch ${epoch} has every object.${stuckObjects > 0 ? stuck : ''}`;
       return at('Verifying', message, { percent: 99, ...(stuckObjects > 0 && { stuckObjects }) });
     }
@@ -117,7 +142,7 @@ export class ChangeGauge {
     const part = figures.totalBytes > 0 ? bytes / figures.totalBytes : objects / Math.max(1, totalObjects);
     const done = `${objects} of ${totalObjects} objects (${describeBytes(bytes)} of ${describeBytes(figures.totalBytes)})`;
     const time = secondsLeft === undefined ? '' : ` About ${describeSeconds(secondsLeft)} left.`;
-    return at('Moving', `${done} are in epoch ${epoch}.${time}`, {
+    return at('Moving', `${done} are in epoch ${epoch}.${describeFull(serversOf(migration.target), view) ?? time}`, {
       percent: Math.min(99, Math.floor(100 * part)),
       ...(secondsLeft !== undefined && { secondsLeft }),
     });

@@ -62,6 +62,8 @@ export interface Migration {
   /** The regions of both epochs, and as in `RunningPlan` the times between them. */
   readonly names: readonly string[];
   readonly oneWayMs: RunningPlan['oneWayMs'];
+  /** An edit called for it, so undoing that edit gives it up. Otherwise it goes to a better plan. */
+  readonly isForEdit?: true;
   /** Since 1970. */
   readonly verifiedAtMs?: number;
 }

@@ -46,11 +46,12 @@ export function mayReturn({ unheard = [] }: ClassView, region: string): boolean 
 }
 
 /** Figures move with every report. This changes only when something does that a class or a bucket waits for. */
-export function steadyPartOf({ share, migration, ...report }: PodReport): unknown {
+export function steadyPartOf({ share, migration, space, ...report }: PodReport): unknown {
   return [
     { ...report, backlog: 0, objectScrub: 0, roundTripsMs: 0, readLatencyMs: 0, writeLatencyMs: 0 },
     share && [share.awaited + share.surplus === 0, share.isDrained],
     migration?.stage,
+    space && [space.availableBytes === 0, space.availableInodes === 0],
   ];
 }
 

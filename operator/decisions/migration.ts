@@ -4,6 +4,7 @@ import type { ClassRecord, Migration, RetiredServer, RunningPlan } from './class
 import type { ClassView, PodFacts } from './class-view.js';
 import { clusterOf } from './clusters.js';
 import { allServersOf, epochsOf, excusedRegionsOf, haveAllReached } from './epochs.js';
+import { refuseForSpace } from './migration-room.js';
 import { advanceRings, isRingSettled } from './rings.js';
 import { isFrontEnd, serverKey, serversOf } from './servers.js';
 import { judgeServer } from './site-health.js';
@@ -24,7 +25,7 @@ export function retireAbsent(before: ClassRecord, next: ClassRecord): ClassRecor
   return { ...next, revision, retired: [...next.retired, ...marked] };
 }
 
-/** Does nothing while another is under way, or while the pods of an earlier epoch still run. */
+/** Does nothing while another is under way, or while the pods of an earlier epoch still run. No data moves yet. */
 export function startMigration(record: ClassRecord, planned: RunningPlan, latencies: Latencies): ClassRecord {
   if (record.migration || record.retired.some(({ awaitedRevision }) => awaitedRevision !== undefined)) return record;
   const epoch = record.lastEpoch + 1;
@@ -66,7 +67,8 @@ function isPrepared(record: ClassRecord, { target }: Migration, view: ClassView)
     serversOf(target).every((server) => judgeServer(server, view).holds) &&
     target.plan.sites.every((region) => isRingSettled(target, region)) &&
     haveAllReached(record, view, record.revision) &&
-    !hasStrayPods(record, view)
+    !hasStrayPods(record, view) &&
+    refuseForSpace(record, view) === undefined
   );
 }
 

@@ -83,10 +83,16 @@ function reviewLatest(record: ClassRecord, { geoClass, regions, source, volumesO
   };
 }
 
+/** Gives up a migration that has not begun, once what called for it has been undone. */
+function dropUnwanted(record: ClassRecord, inputs: ClassInputs): ClassRecord {
+  const isForBetterPlan = !record.migration?.isForEdit && inputs.geoClass.spec.betterPlanPolicy === 'Apply';
+  return isForBetterPlan || isOutdated(record.running, inputs) ? record : abandonMigration(record);
+}
+
 /** Takes an edit in place where it can, and else starts a migration. */
 function reviewEpochs(before: ClassRecord, inputs: ClassInputs, result: PlanResult | undefined): Review {
   const { geoClass, regions, source } = inputs;
-  const followed = followAll(before, inputs);
+  const followed = dropUnwanted(followAll(before, inputs), inputs);
   if (!isOutdated(followed.migration?.target ?? followed.running, inputs)) return reviewLatest(followed, inputs);
 
   if (hasLostData(followed)) {
@@ -110,7 +116,8 @@ function reviewEpochs(before: ClassRecord, inputs: ClassInputs, result: PlanResu
     return reviewLatest({ ...record, running }, inputs);
   }
   const started = startMigration(record, best, new Latencies(regions, source.table));
-  return started.migration ? reviewLatest(started, inputs) : { record, planned: PLANNING };
+  if (started.migration === undefined) return { record, planned: PLANNING };
+  return reviewLatest({ ...started, migration: { ...started.migration, isForEdit: true } }, inputs);
 }
 
 /** Holds a class against its resources. `result` is what `planClass` made of these same ones, where `needsSearch`. */

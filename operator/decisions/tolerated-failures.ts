@@ -1,10 +1,12 @@
 import type { DeploymentPlanSpec } from '../../crds/deployment-plan.js';
+import type { PodReport } from '../../proto/generated/ramet/v1/control.js';
 import type { EpochsRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
 import { hasLostData } from './data-loss.js';
 import { podsLosingVolumes } from './deleted-claims.js';
 import { activeEpoch } from './epochs.js';
 import { judgeClass, sitesNeeded } from './readiness.js';
+import { isFull } from './space.js';
 
 /**
  * How many more sites may be lost, be they the worst ones, with no loss of data or service. `whole` are the sites that
@@ -34,10 +36,13 @@ export function toleratedFailuresOf(record: EpochsRecord, view: ClassView): numb
   if (hasLostData(record)) return 0;
   const counts = [...new Set([record.running, activeEpoch(record)])].map((running) => {
     const { plan, faultTolerance } = running;
-    const rebuilding = view.reports.filter(({ epoch, backlog }) => epoch === plan.epoch && backlog?.rebuilding);
+    // A full server cannot stand in for another in a write.
+    const isWeak = (report: PodReport): boolean =>
+      report.backlog?.rebuilding || (isFull(report) && report.role !== 'edge');
+    const weak = view.reports.filter((report) => report.epoch === plan.epoch && isWeak(report));
     const serving = judgeClass(running, view, true).sites.flatMap(({ region, holds }) => (holds ? region : []));
     const losing = podsLosingVolumes(view).filter(({ epoch }) => epoch === plan.epoch);
-    const whole = serving.filter((site) => ![...rebuilding, ...losing].some(({ region }) => region === site));
+    const whole = serving.filter((site) => ![...weak, ...losing].some(({ region }) => region === site));
     return countToleratedFailures(plan, faultTolerance, whole);
   });
   return Math.min(...counts);

@@ -56,6 +56,26 @@ test('it warns of a member that is not heard', async () => {
   expect((await status()).stderr).toBe('Warning: member eu: It does not report.\n');
 });
 
+test('it shows how much space a class has, and says when it is full', async () => {
+  const space = {
+    usedBytes: 2 ** 30,
+    freeBytes: 2 ** 33,
+    fullestPod: 'a',
+    fullestPercent: 100,
+    fullestResource: 'Inodes',
+  };
+  const statusWith = (full) => {
+    const conditions = [...degradedClass.status.conditions, { type: 'Full', ...full }];
+    answers.geostorageclasses = [{ ...degradedClass, status: { ...degradedClass.status, space, conditions } }];
+    return status();
+  };
+  const { stdout } = await statusWith({ status: 'True', reason: 'VolumeFull', message: 'Delete objects.' });
+  expect(stdout).toContain('ready, but degraded and full');
+  expect(stdout).toMatch(/Space +1 GiB used, 8 GiB free. The fullest volume, of a, is at 100% of its inodes/);
+  expect(stdout).toMatch(/Full +VolumeFull: Delete objects./);
+  expect((await statusWith({ status: 'False', reason: 'HasRoom', message: '' })).stdout).not.toContain('HasRoom');
+});
+
 test('it shows all of a class on one screen', async () => {
   const { stdout, stderr } = await status();
   expect(stderr).toBe('');

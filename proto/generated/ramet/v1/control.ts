@@ -329,7 +329,11 @@ export interface PodReport {
   /** By region, for those that it dials in other clusters: why no stream there is open. Empty if one is. */
   readonly dialFaults: { [key: string]: string };
   /** How far its machine's clock is ahead of most sites' clocks, to the minute. Negative where it is behind. */
-  readonly clockErrorMs?: number | undefined;
+  readonly clockErrorMs?:
+    | number
+    | undefined;
+  /** From a server or an edge, even while its volume is closed. */
+  readonly space?: Space | undefined;
 }
 
 export interface PodReport_RoundTripsMsEntry {
@@ -340,6 +344,15 @@ export interface PodReport_RoundTripsMsEntry {
 export interface PodReport_DialFaultsEntry {
   readonly key: string;
   readonly value: string;
+}
+
+/** Of a volume's file system. What is available leaves out the reserve for deletes, and at 0 the volume is full. */
+export interface Space {
+  readonly usedBytes: number;
+  readonly availableBytes: number;
+  /** Absent where the file system has no fixed number of them. */
+  readonly usedInodes?: number | undefined;
+  readonly availableInodes?: number | undefined;
 }
 
 /** The latest occasion on which a volume had to be filled from the other sites. */
@@ -3174,6 +3187,7 @@ function createBasePodReport(): PodReport {
     trust: undefined,
     dialFaults: {},
     clockErrorMs: undefined,
+    space: undefined,
   };
 }
 
@@ -3256,6 +3270,9 @@ export const PodReport: MessageFns<PodReport> = {
     });
     if (message.clockErrorMs !== undefined) {
       writer.uint32(641).double(message.clockErrorMs);
+    }
+    if (message.space !== undefined) {
+      Space.encode(message.space, writer.uint32(482).fork()).join();
     }
     return writer;
   },
@@ -3487,6 +3504,14 @@ export const PodReport: MessageFns<PodReport> = {
             message.clockErrorMs = reader.double();
             continue;
           }
+          case 60: {
+            if (tag !== 482) {
+              break;
+            }
+
+            message.space = Space.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3619,6 +3644,7 @@ export const PodReport: MessageFns<PodReport> = {
         : isSet(object.clock_error_ms)
         ? globalThis.Number(object.clock_error_ms)
         : undefined,
+      space: isSet(object.space) ? Space.fromJSON(object.space) : undefined,
     };
   },
 
@@ -3713,6 +3739,9 @@ export const PodReport: MessageFns<PodReport> = {
     }
     if (message.clockErrorMs !== undefined) {
       obj.clockErrorMs = floatToJson(message.clockErrorMs);
+    }
+    if (message.space !== undefined) {
+      obj.space = Space.toJSON(message.space);
     }
     return obj;
   },
@@ -3863,6 +3892,127 @@ export const PodReport_DialFaultsEntry: MessageFns<PodReport_DialFaultsEntry> = 
     }
     if (message.value !== "") {
       obj.value = message.value;
+    }
+    return obj;
+  },
+};
+
+function createBaseSpace(): Space {
+  return { usedBytes: 0, availableBytes: 0, usedInodes: undefined, availableInodes: undefined };
+}
+
+export const Space: MessageFns<Space> = {
+  encode(message: Space, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.usedBytes !== 0) {
+      writer.uint32(9).double(message.usedBytes);
+    }
+    if (message.availableBytes !== 0) {
+      writer.uint32(17).double(message.availableBytes);
+    }
+    if (message.usedInodes !== undefined) {
+      writer.uint32(25).double(message.usedInodes);
+    }
+    if (message.availableInodes !== undefined) {
+      writer.uint32(33).double(message.availableInodes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Space {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSpace() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.usedBytes = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.availableBytes = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.usedInodes = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.availableInodes = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Space {
+    return {
+      usedBytes: isSet(object.usedBytes)
+        ? globalThis.Number(object.usedBytes)
+        : isSet(object.used_bytes)
+        ? globalThis.Number(object.used_bytes)
+        : 0,
+      availableBytes: isSet(object.availableBytes)
+        ? globalThis.Number(object.availableBytes)
+        : isSet(object.available_bytes)
+        ? globalThis.Number(object.available_bytes)
+        : 0,
+      usedInodes: isSet(object.usedInodes)
+        ? globalThis.Number(object.usedInodes)
+        : isSet(object.used_inodes)
+        ? globalThis.Number(object.used_inodes)
+        : undefined,
+      availableInodes: isSet(object.availableInodes)
+        ? globalThis.Number(object.availableInodes)
+        : isSet(object.available_inodes)
+        ? globalThis.Number(object.available_inodes)
+        : undefined,
+    };
+  },
+
+  toJSON(message: Space): unknown {
+    const obj: any = {};
+    if (message.usedBytes !== 0) {
+      obj.usedBytes = floatToJson(message.usedBytes);
+    }
+    if (message.availableBytes !== 0) {
+      obj.availableBytes = floatToJson(message.availableBytes);
+    }
+    if (message.usedInodes !== undefined) {
+      obj.usedInodes = floatToJson(message.usedInodes);
+    }
+    if (message.availableInodes !== undefined) {
+      obj.availableInodes = floatToJson(message.availableInodes);
     }
     return obj;
   },
