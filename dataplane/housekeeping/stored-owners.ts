@@ -1,4 +1,4 @@
-import { listBucketEntries, ownerOf } from '../buckets/bucket-records.js';
+import { listBucketEntries } from '../buckets/bucket-records.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { listPages, type ObjectStore } from '../objects/object-store.js';
 import { decodeObject } from '../objects/stored-object.js';
@@ -16,7 +16,10 @@ export interface StoredOwner {
   readonly writtenMs: number;
 }
 
-/** The first key of each bucket under `prefix`. It skips the bucket's other keys, and so costs little however many. */
+/**
+ * The first key under `prefix` of each Bucket resource. It skips their other keys, and so costs little however many.
+ * What an account's deleted bucket has left is about to be collected, so accounts are known by their buckets' records.
+ */
 async function* firstOfEachBucket(store: ObjectStore, prefix: Buffer): AsyncGenerator<[string, Description]> {
   for await (const entries of listPages(
     store,
@@ -25,7 +28,8 @@ async function* firstOfEachBucket(store: ObjectStore, prefix: Buffer): AsyncGene
   )) {
     for (const { key, description } of entries) {
       const rest = asBuffer(key).subarray(prefix.length);
-      yield [rest.toString('utf8', 0, rest.indexOf(END_OF_ID)), description];
+      const id = rest.toString('utf8', 0, rest.indexOf(END_OF_ID));
+      if (!id.startsWith(ACCOUNT_PREFIX)) yield [id, description];
     }
   }
 }
@@ -34,13 +38,13 @@ async function* firstOfEachBucket(store: ObjectStore, prefix: Buffer): AsyncGene
 export async function* findOwners(store: ObjectStore): AsyncGenerator<StoredOwner> {
   for (const prefix of [ALL_OBJECTS, ALL_UPLOADS]) {
     for await (const [id, description] of firstOfEachBucket(store, prefix))
-      yield { id: ownerOf(id), writtenMs: decodeObject(description).lastModifiedMs };
+      yield { id, writtenMs: decodeObject(description).lastModifiedMs };
   }
   for (const { accountId, createdStamp } of await listBucketEntries(store))
     yield { id: accountId, writtenMs: Math.floor(createdStamp / STAMPS_PER_MS) };
   // A lifecycle rule that was left behind would expire the objects of the next bucket with its id.
   for (const setting of SETTINGS)
-    for await (const [id] of firstOfEachBucket(store, settingKey(setting))) yield { id: ownerOf(id), writtenMs: 0 };
+    for await (const [id] of firstOfEachBucket(store, settingKey(setting))) yield { id, writtenMs: 0 };
 }
 
 export async function measureOwner(store: ObjectStore, id: string): Promise<{ objects: number; bytes: number }> {

@@ -24,7 +24,7 @@ import { labelOf } from '../objects/names.js';
 import { orderFor } from './orders.js';
 import { receiptOf } from './report.js';
 import { isRevoked } from './revoked.js';
-import { EXCHANGE_FORMAT_VERSION } from './share.js';
+import { type ClassOrder, EXCHANGE_FORMAT_VERSION } from './share.js';
 
 const ACKNOWLEDGE_INTERVAL_MS: number = 1500;
 
@@ -145,6 +145,14 @@ export class MemberController {
     return share;
   }
 
+  /** A member trusts the authority that it is offered, and one that is ahead of the hub may know it to be revoked. */
+  #mayKnowBetter(name: string, orders: readonly ClassOrder[]): boolean {
+    const { members } = this.#context;
+    const isAhead = ({ className, lineage, wantsRecord }: ClassOrder): boolean =>
+      wantsRecord === true && members.holdingOf(name, className)?.position?.origin === lineage?.signers[0];
+    return members.reportOf(name) === undefined || orders.some(isAhead);
+  }
+
   /** The index comes last, so that all it names can be read. */
   async #publish(member: Wire<MemberCluster>): Promise<void> {
     const { cluster, hub, members, records } = this.#context;
@@ -175,8 +183,7 @@ export class MemberController {
       term: members.term,
       regions,
       classes,
-      // A member trusts the authority that it is offered, and one that is ahead may know this one to be revoked.
-      links: members.reportOf(name) && !classes.some((it) => it.wantsRecord) ? this.#links.shareFor(name) : undefined,
+      links: this.#mayKnowBetter(name, classes) ? undefined : this.#links.shareFor(name),
     };
     await cluster.secrets.ensure(buildIndexSecret(member, index));
     const kept = [credentialName(name), shareName(name), ...readable.map((className) => shareName(name, className))];

@@ -1,11 +1,11 @@
 import { compressText, expandText } from '../../proto/compressed-text.js';
-import type { PodReport, RecordCopy } from '../../proto/generated/ramet/v1/control.js';
+import { type PodReport, RecordCopy } from '../../proto/generated/ramet/v1/control.js';
 import { catchUp } from './catch-up.js';
 import type { ClassRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
 import { activeEpoch } from './epochs.js';
-import { descends, positionOf } from './lineage.js';
-import { handBack, takeBack } from './record-reach.js';
+import { descends, isSigned, positionOf } from './lineage.js';
+import { handBack, inherit, takeBack } from './record-reach.js';
 
 /** What the pods hold for a hub that may one day fall behind. It has no secret. Undefined where no hub keeps a lineage. */
 export function copyForPods(record: ClassRecord): RecordCopy | undefined {
@@ -14,6 +14,21 @@ export function copyForPods(record: ClassRecord): RecordCopy | undefined {
   const { text, signature } = handBack(record);
   const terms = record.lineage.terms.map(([name, count]) => ({ name, count }));
   return { origin, terms, compressedText: compressText(text), signature };
+}
+
+/**
+ * The record in the file that a server keeps, for a hub that has no other. It has no seed, so the keys will be new.
+ * Undefined where the file is missing or damaged.
+ */
+export function readVolumeCopy(file: string): ClassRecord | undefined {
+  try {
+    const { compressedText, signature } = RecordCopy.fromJSON(JSON.parse(file));
+    const text = expandText(compressedText);
+    const record = JSON.parse(text) as ClassRecord;
+    return record.lineage && isSigned(record.lineage, text, signature) ? inherit(record) : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 function readCopy(own: ClassRecord, { compressedText, signature }: RecordCopy): ClassRecord | undefined {

@@ -5,12 +5,15 @@ import { Configuration } from '../../proto/generated/ramet/v1/control.js';
 import type { ClassRecord, EpochsRecord, RunningPlan } from '../decisions/class-record.js';
 import { buildConfiguration } from '../decisions/configuration.js';
 import { epochsOf } from '../decisions/epochs.js';
+import { readVolumeCopy } from '../decisions/record-copy.js';
 import { seal, unsealEpochs, unsealRecord } from '../decisions/record-format.js';
 import type { Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, labelOf, labelsFor, objectName } from './names.js';
 import { encodeSecretData, readSecretValue } from './secret-data.js';
 
 const RECORD_KEY: string = 'record.json';
+/** In its place where a person has made the Secret from the file of this name on a server's volume. */
+const VOLUME_COPY_KEY: string = 'class-record.json';
 /** The files that the pods find in their configuration directory. */
 export const MOUNTED_KEYS = ['configuration.json'] as const;
 /** The chart's admission policy reads this, and refuses a release that does not understand the level. */
@@ -35,11 +38,13 @@ export function buildRecordSecret(record: ClassRecord, namespace: string): Wire<
 }
 
 export function isRecordSecret(secret: Wire<V1Secret>): boolean {
-  return labelOf(secret, COMPONENT_LABEL) === 'config' || secret.data?.[RECORD_KEY] !== undefined;
+  return (
+    labelOf(secret, COMPONENT_LABEL) === 'config' || [RECORD_KEY, VOLUME_COPY_KEY].some((key) => secret.data?.[key])
+  );
 }
 
 export function readRecordSecret(secret: Wire<V1Secret> | undefined): ClassRecord | undefined {
-  return unsealRecord(readSecretValue(secret, RECORD_KEY));
+  return unsealRecord(readSecretValue(secret, RECORD_KEY)) ?? readVolumeCopy(readSecretValue(secret, VOLUME_COPY_KEY));
 }
 
 export function planName({ className, epoch }: RunningPlan['plan']): string {

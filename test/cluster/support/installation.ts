@@ -9,8 +9,8 @@ async function rametKinds({ kubectl }) {
   return (await kubectl(['get', 'crds', '-o', 'name'])).match(/\w+\.ramet\.dev$/gm) ?? [];
 }
 
-/** Removes all that an earlier run left, in whatever state, with no help from its operator. */
-async function wipe(cluster) {
+/** Removes all of Ramet but its retained volumes, in whatever state, with no help from its operator. */
+export async function removeRamet(cluster) {
   const { kubectl, kubectlJson, helm } = cluster;
   await helm(['uninstall', 'ramet', '-n', system, '--ignore-not-found']);
   await kubectl(['delete', 'pods', '-n', system, '-l', 'app.kubernetes.io/component=operator']);
@@ -27,7 +27,6 @@ async function wipe(cluster) {
   await kubectl(['annotate', '--overwrite', ...namespace, onPurpose]);
   await kubectl(['delete', ...namespace, '--timeout=170s'], { timeoutMs: 180_000 });
   if (kinds.length > 0) await deleteOnPurpose(['crds', ...kinds], cluster);
-  await destroyRetainedVolumes(undefined, cluster);
   const policies = 'validatingadmissionpolicies,validatingadmissionpolicybindings';
   await kubectl(['delete', policies, '-l', 'app.kubernetes.io/name=ramet']);
   await kubectl(['delete', 'pods,secrets,configmaps', '-A', '-l', 'app.kubernetes.io/name in (ramet, ramet-test-app)']);
@@ -45,7 +44,8 @@ export async function installOnce(clusters, install) {
   const labels = { 'pod-security.kubernetes.io/enforce': 'restricted', 'test-run': 'installing' };
   await Promise.all(
     clusters.map(async (cluster) => {
-      await wipe(cluster);
+      await removeRamet(cluster);
+      await destroyRetainedVolumes(undefined, cluster);
       await cluster.apply({ apiVersion: 'v1', kind: 'Namespace', metadata: { name: system, labels } });
     }),
   );

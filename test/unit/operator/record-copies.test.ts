@@ -10,6 +10,8 @@ import { buildConfiguration } from '../../../operator/decisions/configuration.js
 import { stamp } from '../../../operator/decisions/lineage.js';
 import { copyForPods, isConfirmed, learnFromPods } from '../../../operator/decisions/record-copy.js';
 import { noteTrusted } from '../../../operator/decisions/revocations.js';
+import { readRecordSecret } from '../../../operator/objects/record-objects.js';
+import { RecordCopy } from '../../../proto/generated/ramet/v1/control.js';
 import { claim, newRecord, sites, step, viewOf } from './fixtures.js';
 
 const wish = (keys) => ({ claims: [{ ...claim, keys: { ...claim.keys, ...keys } }] });
@@ -65,6 +67,13 @@ test('a copy that no hub of the class signed, or that is damaged, changes nothin
       dissenter: 'pod-0',
     });
   expect(learnFromPods(latest, handing(backup), true)).toEqual({ record: latest });
+});
+
+test("a Secret that is made of a server's file gives the record without its seed, unless the file is damaged", () => {
+  const read = (copy) =>
+    readRecordSecret({ data: { 'class-record.json': btoa(JSON.stringify(RecordCopy.toJSON(copy))) } });
+  expect(read(copyForPods(latest))).toEqual({ ...latest, credentialSeed: '' });
+  expect(read({ ...copyForPods(latest), signature: copyForPods(backup).signature })).toBeUndefined();
 });
 
 test('a record is confirmed by the voters of more sites than may fail, and by none that knows better', () => {
