@@ -43,7 +43,8 @@ function refuseIfBehind(context: Context, record: ClassRecord, copies: readonly 
   if (members.names().some((name) => members.observationOf(name, record))) return undefined;
   const secret = `${settings.namespace}/${objectName(record.running.plan.className, 'config')}`;
   const cause = `Secret ${secret} is from before a migration or a change of replicas that the class's DeploymentPlan knows of.`;
-  const fix = 'Restore a later one, or delete it to go on from the plan with new credentials.';
+  const fix =
+    'Restore a later one, or annotate it ramet.dev/allow-deletion=true and delete it to go on from the plan with new credentials.';
   return no('RecordLost', `${cause} ${fix} If the volumes are as old as it, delete the DeploymentPlans.`);
 }
 

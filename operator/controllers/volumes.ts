@@ -137,7 +137,8 @@ async function deleteVolume(context: LocalContext, className: string, server: Re
   if (pod !== undefined) await pods.remove(pod);
   const claim = claims.get(claimName(className, server));
   if (claim !== undefined) await claims.remove(claim);
-  return true;
+  // Until the watch shows the deletion, the claim could be taken for one in use, and its volume retained again.
+  return claim === undefined || claim.metadata.deletionTimestamp !== undefined;
 }
 
 /** Those of this cluster that the record names, and never one that it merely lacks. Gives the keys of those that are gone. */
