@@ -62,6 +62,7 @@ export class Rebuild {
 
   async #learnFrom(pod: NodeId): Promise<void> {
     for (let from = this.#cursors.get(pod); from; from = this.#cursors.get(pod)) {
+      if (this.#journal.isCriticallyFull) return;
       const value = { from, partitions: partitionSet(this.#partitions), sealsEpoch: false };
       const page = await ask(this.#member, pod, { $case: 'inventory', value }, 'inventoryReply');
       if (!page) return;

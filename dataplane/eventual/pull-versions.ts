@@ -28,6 +28,8 @@ export async function pullVersions(
   const { peer, partition, leaves } = pull;
   let highest = 0;
   for (let from: DiskKey | undefined = ''; from !== undefined; ) {
+    // A partition that is already served needs every version, or deletes could not settle. One that is new can wait.
+    if (journal.isCriticallyFull && !member.crew(partition).serves(member.messenger.self)) return undefined;
     const request: Versions = { partition, leaves, from: fromDiskKey(from), sealsEpoch: false };
     const reply: Seals | undefined = await ask(member, peer, { $case: 'versions', value: request }, 'versionsReply');
     if (!reply) return undefined;

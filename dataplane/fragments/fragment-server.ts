@@ -1,4 +1,4 @@
-import type { BlobRecord, Fetch, Holding, Inventory, Store } from '../../proto/generated/ramet/v1/fragments.js';
+import type { BlobRecord, Fetch, Holding, Inventory, Seal, Store } from '../../proto/generated/ramet/v1/fragments.js';
 import type { Member } from '../membership/member.js';
 import type { DiskKey, NodeId } from '../ports/ports.js';
 import { hasPartition, partitionOfBlob, partitionSet, partitionsIn } from '../ring/partitions.js';
@@ -27,7 +27,6 @@ export interface FragmentServerParts {
   readonly store: FragmentStore;
   readonly held: HeldBlobs;
   readonly fence: SealFence;
-  isNearlyFull(): boolean;
 }
 
 /** Answers gateways and siblings. What it has no room to do it drops, and the sender turns elsewhere or repeats it. */
@@ -49,7 +48,8 @@ export class FragmentServer {
       journal.afterSync(() => messenger.send(from, call, { $case: 'inspectReply', value }));
     });
     messenger.handle('adopt', ({ seal, rank }) => {
-      if (seal && isBlobName(seal.blob)) store.index.update(seal.blob, (record) => adopted(record, seal, rank));
+      if (seal && isBlobName(seal.blob) && (this.#hasRoomForRecord(seal) || this.#holdsUpDeletes(rank)))
+        store.index.update(seal.blob, (record) => adopted(record, seal, rank));
     });
     messenger.handle('complete', ({ blobs, ringRevision = 0 }) => {
       // By an older ring, it may not have counted a key-lookup server that has joined.
@@ -76,15 +76,27 @@ export class FragmentServer {
   }
 
   /**
-   * The reserve of a full disk is for writes that were left half done as it filled. An eventual class frees nothing
-   * until they have settled, and there are few, since gateways then refuse writes.
+   * An eventual class frees nothing until the writes that were left half done as it filled have settled, so they may
+   * spend the reserve. There are few, since gateways then refuse writes.
    */
+  #holdsUpDeletes(rank: number): boolean {
+    const { topology } = this.#parts.member;
+    return topology.isEventual && rank < topology.fragmentsToAcknowledge - topology.quorums.dataSplits;
+  }
+
+  /** A record is small, and has its blob repaired as soon as there is room. But others' writes make them without end. */
+  #hasRoomForRecord({ blob, description }: Seal): boolean {
+    const { journal, store } = this.#parts;
+    return !description?.sizeBytes || !journal.isCriticallyFull || store.index.get(blob) !== undefined;
+  }
+
   #hasRoomFor(blob: string): boolean {
-    const { member, store, isNearlyFull } = this.#parts;
-    if (!isNearlyFull()) return true;
+    const { member, journal, store } = this.#parts;
+    if (!journal.isNearlyFull) return true;
     const { topology } = member;
-    const { task, isSettled } = store.index.get(blob) ?? {};
-    const isWeak = task !== undefined && task.rank < topology.fragmentsToAcknowledge - topology.quorums.dataSplits;
+    const { task, isSettled, wasDamaged } = store.index.get(blob) ?? {};
+    // What a new volume lacks was not left half done, and there may be any amount of it.
+    const isWeak = task !== undefined && !wasDamaged && this.#holdsUpDeletes(task.rank);
     // With a server down, blobs look weaker than they are.
     return (
       isWeak && !isSettled && member.crewOfBlob(blob).liveFragmentServers().length === topology.fragmentServers.size
@@ -101,7 +113,7 @@ export class FragmentServer {
     try {
       if (!seal || isCopy) held.hold(blob);
       // Once its epoch has ended it still takes stripes, which their gateway reads back to code them for the next.
-      if (seal && !isTooLate && !(shares.isSealed && member.topology.isEventual)) {
+      if (seal && !isTooLate && !(shares.isSealed && member.topology.isEventual) && this.#hasRoomForRecord(seal)) {
         store.index.update(blob, (record) => sealed(record, seal, store.stampIn(member.tuning.minimumAgeMs)));
       }
       // A full server still answers, so that nobody waits for it.

@@ -12,7 +12,7 @@ import { hasStripe, stripesIn } from './stripes.js';
 const STRIPES_AT_ONCE: number = 2;
 
 /** A blob moves as its record, and the pod that takes it fetches the stripes that it lacks. */
-export function movableBlobs({ member, store, fence }: FragmentServerParts): Movable {
+export function movableBlobs({ member, journal, store, fence }: FragmentServerParts): Movable {
   const { index } = store;
   return {
     names: (partition, from, limit) => index.namesIn(partition, from, limit),
@@ -34,6 +34,8 @@ export function movableBlobs({ member, store, fence }: FragmentServerParts): Mov
         stripesIn(record.stripes).filter((stripe) => !hasStripe(held, stripe)),
         STRIPES_AT_ONCE,
         async (stripe) => {
+          // One blob can be larger than the whole reserve.
+          if (journal.isCriticallyFull) isWhole = false;
           const reply = isWhole
             ? await ask(member, source, { $case: 'fetch', value: { blob, stripe, count } }, 'fetchReply')
             : undefined;

@@ -1,5 +1,6 @@
 import type { NodeId } from '../ports/ports.js';
 import type { Crew } from './crew.js';
+import type { Member } from './member.js';
 import { outOfSpace } from './store-errors.js';
 
 // Whether a write of new data would find enough servers with room, by what their heartbeats say. Each list is empty
@@ -34,4 +35,9 @@ export function requireSpace(crew: Crew): void {
 export function requireFragmentSpace(crew: Crew): void {
   const full = fragmentServersInTheWay(crew);
   if (full.length > 0) throw outOfSpace(full);
+}
+
+/** For work that has stopped at the reserve. Its next try fetches again what this one has, so it must not come soon. */
+export function restWhileFull(member: Member): Promise<void> {
+  return member.sleep(member.tuning.graceMs);
 }

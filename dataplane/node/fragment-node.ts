@@ -24,7 +24,6 @@ export function createFragmentNode(options: ServerOptions): ServerNode {
   const { epochs, member, journal, shares, history } = base;
   const store = new FragmentStore(member, journal, shares, options.files);
   const { index } = store;
-  const isNearlyFull = (): boolean => options.disk.isNearlyFull();
   const parts: FragmentServerParts = {
     member,
     journal,
@@ -32,10 +31,9 @@ export function createFragmentNode(options: ServerOptions): ServerNode {
     store,
     held: new HeldBlobs(member),
     fence: new SealFence(member, journal, index),
-    isNearlyFull,
   };
   const announcer = new Announcer(member, journal, shares, () => ({
-    nearlyFull: isNearlyFull(),
+    nearlyFull: journal.isNearlyFull,
     settledUpTo: parts.fence.settledUpTo,
   }));
   // The pod that takes a partition over still fetches its stripes.

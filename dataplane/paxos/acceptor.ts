@@ -12,6 +12,7 @@ import type { RecordStore } from '../storage/record-store.js';
 import { accept, commit, isContested, isDroppable, learn, openBallot, prepare } from './acceptor-rules.js';
 import { LEADER_ROUND } from './ballot.js';
 import { CommitWaiters } from './commit-waiters.js';
+import { ReserveGuard } from './reserve-guard.js';
 
 export const BLANK_HORIZON: Horizon = { fenced: 0, dropped: 0, generations: [] };
 
@@ -38,6 +39,7 @@ export class Acceptor {
   readonly #records: RecordStore;
   readonly #announcer: Announcer;
   readonly #forgottenPromise: () => number;
+  readonly #reserve: ReserveGuard;
   readonly #reads: CommitWaiters;
   readonly #prepares: CommitWaiters;
   /**
@@ -54,6 +56,7 @@ export class Acceptor {
     this.#shares = shares;
     this.#records = records;
     this.#announcer = announcer;
+    this.#reserve = new ReserveGuard(member, journal);
     this.#reads = new CommitWaiters(member);
     this.#prepares = new CommitWaiters(member);
 
@@ -131,6 +134,8 @@ export class Acceptor {
     const before = this.#records.get(key);
     const horizon = this.#horizon(key);
     const ballot = openBallot(before, asked);
+    // A refusal would end the attempt, where silence leaves it to the other sites.
+    if (this.#reserve.declinesPromise(before, ballot)) return;
     const { record, granted } = prepare(before, horizon, ballot);
     this.#records.replace(key, before, record);
     // Only a leader recovers values, so only a leader needs their splits.
@@ -148,7 +153,8 @@ export class Acceptor {
     const isParentNew = this.#commit(key, parent);
     const before = this.#records.get(key);
     const horizon = this.#horizon(key);
-    const isBarred = (entry.ballot?.version ?? 0) <= this.#forgottenPromise();
+    const isBarred =
+      (entry.ballot?.version ?? 0) <= this.#forgottenPromise() || this.#reserve.declinesProposal(key, before, entry);
     const { record, granted } = isBarred ? { record: before, granted: false } : accept(before, horizon, entry, parent);
     this.#records.replace(key, before, record, () => split);
     const value = { accepted: granted ? entry : undefined, generations: horizon.generations };
@@ -163,6 +169,7 @@ export class Acceptor {
   #commit(key: Uint8Array, entry: Entry | undefined): boolean {
     if (!entry) return false;
     const before = this.#records.get(key);
+    if (this.#reserve.declinesCommit(before, entry)) return false;
     const after = commit(before, this.#horizon(key), entry);
     if (after === before) return false;
     this.#records.replace(key, before, after);

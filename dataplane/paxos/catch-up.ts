@@ -7,6 +7,7 @@ import { broadcast } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
+import { sitesInTheWay } from '../membership/space.js';
 import { partitionOf } from '../ring/partitions.js';
 import type { Shares } from '../ring/shares.js';
 import { UNCOMPARED } from '../storage/lag-index.js';
@@ -130,7 +131,8 @@ export class CatchUp {
       if (
         !this.#shares.serves(crew.partition) ||
         live.length < crew.topology.sitesToWrite ||
-        (lagging && !live.includes(lagging))
+        // A full site would decline the value. It learns of deletes from the sweep.
+        (lagging && (!live.includes(lagging) || crew.statusOf(lagging)?.nearlyFull))
       )
         continue;
       const pods = live.map((site) => crew.podOf(site)).join();
@@ -194,7 +196,7 @@ export class CatchUp {
     const member = this.#member;
     const { sites, quorums } = member.topology;
     const crew = member.crewOfKey(key);
-    if (!crew.canWrite()) return;
+    if (!crew.canWrite() || sitesInTheWay(crew).length > 0) return;
     const splitBytes = bodySizeBytes(this.#records.get(key)?.committed?.value?.description) / quorums.dataSplits;
     // Each site sends its split and gets a new one.
     await this.pacer.take(2 * sites.length * (splitBytes + REWRITE_OVERHEAD_BYTES));

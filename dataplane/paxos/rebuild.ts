@@ -7,6 +7,7 @@ import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
 import { peersOf } from '../membership/roll-call.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
+import { restWhileFull } from '../membership/space.js';
 import type { Shares } from '../ring/shares.js';
 import { toDiskKey } from '../storage/disk-keys.js';
 import type { Journal } from '../storage/journal.js';
@@ -73,7 +74,7 @@ export class AcceptorRebuild {
    * With `maySalvage`, and too few voters for a rebuild, it makes do with what every pod has left.
    */
   async rebuild(partition: number, maySalvage: boolean): Promise<void> {
-    const { member, journal, shares } = this.#parts;
+    const { member, journal, shares, records } = this.#parts;
     const crew = member.crew(partition);
     const own = member.topology.siteIndex(member.messenger.self);
     const isSalvage = maySalvage && (!crew.canWrite() || member.isSuperseded);
@@ -81,20 +82,27 @@ export class AcceptorRebuild {
       isSalvage ? peersOf(member).every((pod) => member.statusOf(pod)) : crew.canWrite() && !member.isSuperseded;
     const generation = Math.max(member.sharedClock.stamp(), shares.stateOf(partition).version + 1);
     let horizon = BLANK_HORIZON;
+    let hasLeftOut = false;
     for (let from: Uint8Array | undefined = new Uint8Array(0), tries = 0; from; ) {
       if (tries++ >= TRIES_MAX || !isPossible() || member.isStopped) return;
+      // On a full volume it goes on only to bring what is there up to date, which frees the room of deleted objects.
+      const isFull = isSalvage ? journal.isCriticallyFull : journal.isNearlyFull;
+      if (isFull && (await records.keysOfPartition(partition, from, 1)).length === 0) return restWhileFull(member);
       const pages = await this.#recall(crew, { partition, generation, from, isSalvage: isSalvage || undefined });
       horizon = highestHorizon([horizon, ...pages.flatMap((page) => page.horizon ?? [])]);
       member.sharedClock.observe(horizon.generations[own] ?? 0);
       if ((horizon.generations[own] ?? 0) > generation) return;
       if (from.length === 0 && tries === 1) this.#noteSize(pages);
       const { keys, next } = mergeScans(pages);
-      const isStored = isSalvage ? this.#salvagePage(pages, keys) : await this.#storePage(crew, pages, keys);
+      const taken = isFull ? keys.filter((each) => records.get(each.key) || !holdsObject(each)) : keys;
+      hasLeftOut ||= taken.length < keys.length;
+      const isStored = isSalvage ? this.#salvagePage(pages, taken) : await this.#storePage(crew, pages, taken);
       if (!isStored) continue;
       await this.#removeOthers(partition, from, next, keys);
       await journal.synced();
       [from, tries] = [next, 0];
     }
+    if (hasLeftOut) return restWhileFull(member);
     // Other sites that salvage at the same time have recorded their generations here meanwhile.
     if (isSalvage) horizon = highestHorizon([horizon, horizonOf(shares, partition)]);
     shares.update(partition, { version: generation, horizon });
@@ -192,6 +200,10 @@ export class AcceptorRebuild {
     };
     records.restore(key, record, id ? codec.encode(body).slice(topology.siteIndex(messenger.self)) : []);
   }
+}
+
+function holdsObject({ rows }: PageKeys[number]): boolean {
+  return [...rows.values()].some(({ report }) => report?.record?.heldSplits.length);
 }
 
 function reportsOf(pages: readonly Page[], rows: PageKeys[number]['rows']): Reports {

@@ -8,7 +8,7 @@ import type { PodStatus } from './control-client.js';
 export type Health = Pick<PodStatus, 'serving' | 'reason' | 'message'>;
 
 const ADVICE: Readonly<Record<DiskErrorReason, readonly [string, string]>> = {
-  DiskFull: ['The volume is full', 'Enlarge it; the server then returns by itself.'],
+  DiskFull: ['The volume is full', 'Enlarge it, or remove what else fills it; the server then returns by itself.'],
   DiskFailed: ['The disk failed', 'The server keeps trying it; check the node and the volume.'],
   VolumeDamaged: [
     'The volume is damaged',

@@ -9,7 +9,7 @@ const TELL_INTERVAL_MS: number = 20;
 
 export type OwnStatus = Partial<Pick<Pong, 'canLead' | 'settledUpTo' | 'kept'>> & Pick<Pong, 'nearlyFull'>;
 
-/** Gives this server's view to the pods that ask, and to all of them as soon as its partitions change. */
+/** Gives this server's view to the pods that ask, and to all of them as soon as its partitions change or it fills. */
 export class Announcer {
   readonly #member: Member;
   readonly #journal: Journal;
@@ -36,8 +36,16 @@ export class Announcer {
       for (const [pod, atMs] of this.#listeners)
         if (clock.nowMs() - atMs > tuning.sweepIntervalMs) this.#listeners.delete(pod);
     });
-    shares.onChange(() => {
+    const tellAll = (): void => {
       for (const pod of this.#listeners.keys()) this.tell(pod);
+    };
+    shares.onChange(tellAll);
+    // Until the next heartbeat, writers would go on sending what there is no room for.
+    let wasNearlyFull = journal.isNearlyFull;
+    journal.beforeSync(() => {
+      const { isNearlyFull } = journal;
+      if (isNearlyFull !== wasNearlyFull) tellAll();
+      wasNearlyFull = isNearlyFull;
     });
   }
 

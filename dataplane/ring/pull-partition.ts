@@ -2,6 +2,7 @@ import { forEachConcurrently } from '../concurrency/for-each.js';
 import type { Pacer } from '../concurrency/pacer.js';
 import { ask } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
+import { restWhileFull } from '../membership/space.js';
 import type { NodeId } from '../ports/ports.js';
 import type { Journal } from '../storage/journal.js';
 import type { Movable } from './movable.js';
@@ -26,10 +27,12 @@ export async function pullPartition(
 ): Promise<void> {
   const session = member.sharedClock.stamp();
   // While the source has stopped, the site lacks the partition, and haste comes first.
-  const pace = (sizeBytes: number): Promise<void> =>
-    hasPartition(member.statusOf(source)?.partitions, partition) ? pacer.take(sizeBytes) : Promise.resolve();
+  const isServed = (): boolean => hasPartition(member.statusOf(source)?.partitions, partition);
+  const pace = (sizeBytes: number): Promise<void> => (isServed() ? pacer.take(sizeBytes) : Promise.resolve());
+  const lacksRoom = (): boolean => (isServed() ? journal.isNearlyFull : journal.isCriticallyFull);
   let openedAt: number | undefined;
   for (let sequence = 0; !member.isStopped; sequence++) {
+    if (lacksRoom()) return restWhileFull(member);
     const request = {
       partition,
       session,
@@ -44,9 +47,10 @@ export async function pullPartition(
     if (reply.openedAt !== openedAt) return;
     let isWhole = true;
     await forEachConcurrently(reply.items, WRITES_AT_ONCE, async (item) => {
+      if (lacksRoom()) isWhole = false;
       if (isWhole && !(await items.write(item, source, reply.state ? () => Promise.resolve() : pace))) isWhole = false;
     });
-    if (!isWhole) return;
+    if (!isWhole) return lacksRoom() ? restWhileFull(member) : undefined;
     // A scan sees only what is durable, so nothing is served before it is.
     await journal.synced();
     if (!reply.state) continue;

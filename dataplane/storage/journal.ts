@@ -59,6 +59,15 @@ export class Journal {
     return this.#open.sizeBytes + (this.#syncing?.sizeBytes ?? 0) > BACKLOG_MAX_BYTES;
   }
 
+  /** While true, callers must make no changes that take room, but for those that deletes need. */
+  get isNearlyFull(): boolean {
+    return this.#disk.isNearlyFull();
+  }
+
+  get isCriticallyFull(): boolean {
+    return this.#disk.isCriticallyFull();
+  }
+
   /** @throws DiskError, after reporting it. */
   get(key: DiskKey): Uint8Array | undefined {
     const stored = this.#stored(key);

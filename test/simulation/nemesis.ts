@@ -13,6 +13,7 @@ export const MESSAGE_KINDS = [
   'forward',
 ].concat(['verdict', 'prepareReply', 'readReply', 'read', 'scanReply', 'fence', 'fenced', 'drop', 'rejoinReply']);
 
+const ROOMY = { isNearlyFull: false, isCriticallyFull: false };
 const VOTE = ['accept', 'acceptReply'];
 const PROMISE = ['prepare', 'delegatedPromise'];
 
@@ -38,6 +39,12 @@ export class Nemesis {
     if (random.chance(0.7)) this.#faults.push(this.#singleOut, this.#singleOut);
     if (random.chance(0.12)) this.#faults.push(this.#ruinDisk);
     if (faultTolerance > 0 && random.chance(0.3)) this.#faults.push(this.#rewindDisk, this.#rewindDisk);
+  }
+
+  /** For stories whose checks allow for writes that are refused, and for deletes that overtake an edge's puts. */
+  withFullDisks(): this {
+    if (this.#world.random.chance(0.3)) this.#faults.push(this.#fillDisks);
+    return this;
   }
 
   async rage(): Promise<void> {
@@ -68,7 +75,7 @@ export class Nemesis {
     network.interfere = undefined;
     network.cuts.clear();
     for (const pod of pods) {
-      if (pod.disk) Object.assign(pod.disk, { failsNextWrite: false, syncMs: () => 1 });
+      if (pod.disk) Object.assign(pod.disk, { failsNextWrite: false, syncMs: () => 1, ...ROOMY });
       pod.resume();
       pod.start();
       pod.configure(published);
@@ -142,6 +149,15 @@ export class Nemesis {
     // A pod of release 0.1.0 takes the shared clock along with its own.
     const sharedClock = kind === 'earlier release' ? pod.node?.epochs.run.sharedClock : undefined;
     sharedClock?.observe(sharedClock.stamp() + Math.round(jumpMs * 1000));
+  }
+
+  #fillDisks(): void {
+    const { random, servers } = this.#world;
+    const share = random.pick([0.3, 1]);
+    for (const { disk } of servers.filter(() => random.chance(share))) {
+      Object.assign(disk, { isNearlyFull: true, isCriticallyFull: random.chance(0.3) });
+      this.#soon(() => Object.assign(disk, ROOMY));
+    }
   }
 
   #failSync(): void {

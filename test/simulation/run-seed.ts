@@ -51,7 +51,7 @@ async function runInlineStory(random: SeededRandom, observe?: (world: World) => 
   const watch = new ProtocolWatch(world);
   const workload = new Workload(world, random.pick([1, 1, 2, 4]));
   await world.run(async () => {
-    await runUnderFaults(world, workload, new Nemesis(world, faultTolerance));
+    await runUnderFaults(world, workload, new Nemesis(world, faultTolerance).withFullDisks());
     await checkProgress(world, workload);
     if (world.damagedSites.size === 0 && random.chance(0.25)) await checkTidiness(world, workload);
   });

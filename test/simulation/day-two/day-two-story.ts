@@ -79,7 +79,7 @@ export async function runDayTwoStory(random: SeededRandom, observe?: (world: Wor
   await world.run(async () => {
     for (const pod of world.servers) firstSnapshots.set(pod, pod.disk.snapshot());
     for (const kind of changes)
-      await Promise.all([runUnderFaults(world, workload, new Nemesis(world, 0, KINDS)), change(kind)]);
+      await Promise.all([runUnderFaults(world, workload, new Nemesis(world, 0, KINDS).withFullDisks()), change(kind)]);
     await world.scheduler.sleep(mode === 'eventual' ? 20_000 : 3000);
     await checkEnd(world, workload, eventual);
   });

@@ -17,7 +17,11 @@ export class SimulatedDisk {
   readonly files: SimulatedFiles;
   syncMs = () => 0;
   failsNextWrite = false;
+  /** Whatever it holds, as when something else has filled the file system. */
   isNearlyFull = false;
+  isCriticallyFull = false;
+  /** A write that would pass it fails. The last quarter is the reserve. */
+  capacityBytes = Number.POSITIVE_INFINITY;
   /** How often its files have been replaced by copies. */
   copies = 0;
   readonly #random: SeededRandom;
@@ -41,8 +45,19 @@ export class SimulatedDisk {
         this.#unsynced = changes;
         return new Promise((resolve, reject) => after(this.syncMs(), () => this.#finish(changes, resolve, reject)));
       },
-      isNearlyFull: () => this.isNearlyFull,
+      isNearlyFull: () => this.isNearlyFull || this.#isAbove(3 / 4),
+      isCriticallyFull: () => this.isCriticallyFull || this.#isAbove(7 / 8),
     };
+  }
+
+  get usedBytes(): number {
+    let sum = 0;
+    for (const [key, value] of [...this.durable, ...this.files.durable]) sum += key.length + value.length;
+    return sum;
+  }
+
+  #isAbove(share: number): boolean {
+    return Number.isFinite(this.capacityBytes) && this.usedBytes > share * this.capacityBytes;
   }
 
   crash(): void {
@@ -72,6 +87,11 @@ export class SimulatedDisk {
   }
 
   #finish(changes: Changes, resolve: () => void, reject: (error: Error) => void): void {
+    if (this.#isAbove(1)) {
+      this.crash();
+      reject(new Error('IO error: No space left on device'));
+      return;
+    }
     if (this.failsNextWrite) {
       this.failsNextWrite = false;
       this.crash();

@@ -173,7 +173,7 @@ export async function runCommitStory(random: SeededRandom, observe?: (world: Wor
   const anyGateway = () => random.pick(gateways);
 
   await world.run(async () => {
-    const nemesis = new Nemesis(world, 0, KINDS);
+    const nemesis = new Nemesis(world, 0, KINDS).withFullDisks();
     void nemesis.rage();
     const clients = Promise.all([
       story.repeat(random.pick([100, 700]), () => story.accept()),
