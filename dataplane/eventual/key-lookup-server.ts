@@ -21,8 +21,10 @@ export class KeyLookupServer {
   readonly #shares: Shares;
   readonly #versions: VersionStore;
   readonly #scanner: KeyScanner;
+  readonly #isSalvaging: () => boolean;
 
-  constructor(member: Member, journal: Journal, shares: Shares, versions: VersionStore) {
+  constructor(member: Member, journal: Journal, shares: Shares, versions: VersionStore, isSalvaging: () => boolean) {
+    this.#isSalvaging = isSalvaging;
     this.#member = member;
     this.#journal = journal;
     this.#shares = shares;
@@ -70,7 +72,9 @@ export class KeyLookupServer {
     const settledUpTo = this.#versions.horizonOf(partition);
     await this.#journal.synced();
     const { versions, next } = await this.#versions.page(partition, toDiskKey(start), PAGE_VERSIONS);
-    if (!this.#shares.serves(partition) || settledUpTo !== this.#versions.horizonOf(partition)) return;
+    // In a salvage no server has a whole list, and each gives what it has.
+    const mayAnswer = this.#shares.serves(partition) || this.#isSalvaging();
+    if (!mayAnswer || settledUpTo !== this.#versions.horizonOf(partition)) return;
     // A discard lies in another leaf and on another page, and its version must never travel without it.
     const seals = versions
       .filter(({ key }) => isInLeaves(toDiskKey(key), leaves))

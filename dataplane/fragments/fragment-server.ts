@@ -1,5 +1,6 @@
 import type { BlobRecord, Fetch, Holding, Inventory, Seal, Store } from '../../proto/generated/ramet/v1/fragments.js';
 import type { Member } from '../membership/member.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { DiskKey, NodeId } from '../ports/ports.js';
 import { hasPartition, partitionOfBlob, partitionSet, partitionsIn } from '../ring/partitions.js';
 import type { Shares } from '../ring/shares.js';
@@ -39,7 +40,9 @@ export class FragmentServer {
     this.#parts = parts;
     const { member, journal, shares, store } = parts;
     const { messenger } = member;
-    shares.onChange(() => journal.putNumber(HOLDS_SINCE_KEY, member.sharedClock.stamp()));
+    // The shared clock may not be set yet, and too late a time only makes readers wait.
+    const latestStamp = (): number => Math.max(member.sharedClock.stamp(), member.clock.timeOfDayMs() * STAMPS_PER_MS);
+    shares.onChange(() => journal.putNumber(HOLDS_SINCE_KEY, latestStamp()));
     messenger.handle('store', (request, from, call) => this.#store(request, from, call));
     messenger.handle('fetch', (request, from, call) => this.#fetch(request, from, call));
     messenger.handle('inventory', (request, from, call) => this.#inventory(request, from, call));

@@ -1,5 +1,6 @@
 import { EventualObjects } from '../eventual/eventual-objects.js';
 import { KeyLookupServer } from '../eventual/key-lookup-server.js';
+import { salvageVersions } from '../eventual/version-salvage.js';
 import { VersionStore } from '../eventual/version-store.js';
 import { VersionSync } from '../eventual/version-sync.js';
 import { ReleaseQueue } from '../fragments/release-queue.js';
@@ -48,9 +49,13 @@ export function createKeyLookupNode(options: ServerOptions): ServerNode {
     announcer,
     (partition, kind) =>
       shares.serves(partition) ||
+      (kind === 'versions' && base.isSalvaging()) ||
       (kind === 'publish' && shares.roleOf(partition) === 'partial' && shares.wants(partition)),
   );
-  new KeyLookupServer(member, journal, shares, versions);
+  new KeyLookupServer(member, journal, shares, versions, base.isSalvaging);
+  member.every(member.tuning.heartbeatIntervalMs, async () => {
+    if (base.isSalvaging()) await salvageVersions({ member, journal, shares, versions });
+  });
   const migrator = new Migrator(epochs, objects, new EventualMover(epochs, addClaim), addClaim);
   return {
     epochs,

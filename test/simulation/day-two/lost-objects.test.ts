@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { ObjectScrubber } from '../../../dataplane/scrub/object-scrubber.js';
+import { WITNESSED } from '../../../dataplane/storage/disk-keys.js';
 import { blobWorld, MODES } from '../fragments/blob-scenario.js';
 import * as s3 from '../uploads/clients.js';
+import { EMPTY_DISK } from '../world/simulated-disk.js';
 import type { SimulatedPod } from '../world/simulated-pod.js';
 import type { World } from '../world/world.js';
 
@@ -26,24 +28,27 @@ function startScrubbers(world: World) {
   return { scrub, report };
 }
 
+async function swapDisks(world: World, pods: readonly SimulatedPod[], snapshots) {
+  publish(world, () => ({ isFounded: true }));
+  for (const pod of pods) pod.crash();
+  const before = pods.map(({ disk }) => disk.snapshot());
+  for (const [index, { disk }] of pods.entries()) disk.restore(snapshots[index] ?? EMPTY_DISK);
+  for (const pod of pods) pod.start();
+  await world.scheduler.sleep(5000);
+  return before;
+}
+
 /** Gives a function that puts the volumes back. */
 async function empty(world: World, pods: readonly SimulatedPod[]) {
-  const restart = async (change: (pod: SimulatedPod, index: number) => void) => {
-    for (const pod of pods) pod.crash();
-    pods.forEach(change);
-    for (const pod of pods) pod.start();
-    await world.scheduler.sleep(3000);
-  };
-  const kept = [];
-  await restart(({ disk }) => {
-    kept.push(new Map(disk.durable));
-    disk.durable.clear();
-  });
-  return () =>
-    restart(({ disk }, index) => {
-      disk.durable.clear();
-      for (const [key, value] of kept[index]) disk.durable.set(key, value);
-    });
+  const retained = await swapDisks(world, pods, []);
+  return () => swapDisks(world, pods, retained);
+}
+
+async function acceptLoss(world: World): Promise<void> {
+  const refills = () => world.acceptors.map(({ node }) => node.refill()).filter(({ isComplete }) => !isComplete);
+  publish(world, () => ({ salvage: { refillIds: refills().map(({ id }) => id) } }));
+  await world.until('the salvage', 60_000, () => refills().length === 0);
+  publish(world, () => ({ salvage: undefined }));
 }
 
 describe.each(MODES)('in a class that is %s', (mode) => {
@@ -98,6 +103,86 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       await putBack();
       expect(await scrub()).toMatchObject({ lostObjects: 0 });
       expect(await s3.readObject(gateway, 'key')).toBe('big-1-1');
+    });
+  });
+});
+
+test.each(['big-1-1', undefined])('a lost version of an eventual class does not give way to %s before it', (older) => {
+  const world = blobWorld('eventual');
+  const [gateway] = world.gateways;
+  return world.run(async () => {
+    // With a key-lookup server away no version settles, so the older one stays listed.
+    world.acceptors.findLast(({ region }) => region !== gateway.region).crash();
+    await world.scheduler.sleep(3000);
+    await (older ? s3.putObject(gateway, 'key', older) : s3.deleteObject(gateway, 'key'));
+    await world.scheduler.sleep(1000);
+    // Two will have the older version alone, and the others fill again from them.
+    const snapshots = world.fragmentServers.slice(0, 2).map(({ disk }) => disk.snapshot());
+    await s3.putObject(gateway, 'key', 'big-2-1');
+    await world.scheduler.sleep(1000);
+    await swapDisks(world, world.fragmentServers, snapshots);
+    await expect(s3.readObject(gateway, 'key')).rejects.toMatchObject({ code: 'Unavailable' });
+  });
+});
+
+describe('an eventual class with no key-lookup volume left as it was', () => {
+  const keys = Array.from({ length: 20 }, (_, index) => `key-${index}`);
+  const readAll = (gateway) => Promise.all(keys.map((key) => s3.readObject(gateway, key)));
+
+  test.each(['emptied', 'rewound'])('lists again all that the fragment servers hold, with them %s', (fate) => {
+    const world = blobWorld('eventual');
+    const [gateway] = world.gateways;
+    return world.run(async () => {
+      await Promise.all([...keys.slice(0, 10), 'deleted'].map((key) => s3.putObject(gateway, key, 'big-1-1')));
+      await world.scheduler.sleep(8000);
+      const snapshots = fate === 'rewound' ? world.acceptors.map(({ disk }) => disk.snapshot()) : [];
+      await Promise.all(keys.map((key) => s3.putObject(gateway, key, 'big-2-1')));
+      await s3.completeUpload(gateway, await s3.uploadParts(gateway, 'parts', PARTS), PARTS);
+      await s3.tagObject(gateway, keys[0], 'kept');
+      await s3.deleteObject(gateway, 'deleted');
+      await swapDisks(world, world.acceptors, snapshots);
+      // Long enough for anything that took the blobs for garbage to have collected them.
+      await world.scheduler.sleep(20_000);
+      await expect(s3.headObject(gateway, keys[0])).rejects.toMatchObject({ code: 'Unavailable' });
+
+      await acceptLoss(world);
+      for (const waitMs of [1000, 20_000]) {
+        await world.scheduler.sleep(waitMs);
+        for (const each of world.gateways) {
+          expect(await readAll(each)).toEqual(keys.map(() => 'big-2-1'));
+          expect(await s3.readObject(each, 'parts')).toBe(PARTS.join('+'));
+          expect((await s3.headObject(each, keys[0])).tags).toEqual([{ key: 'tag', value: 'kept' }]);
+          expect(await s3.headObject(each, 'deleted')).toBeUndefined();
+        }
+      }
+    });
+  });
+
+  test.each([
+    ['one fragment server', (world) => world.fragmentServers[3]],
+    ['one old key-lookup volume', (world) => world.acceptors[3]],
+  ])('counts as lost the objects that only %s knows of', (_, survivorIn) => {
+    const world = blobWorld('eventual');
+    const [gateway] = world.gateways;
+    return world.run(async () => {
+      await Promise.all(keys.map((key) => s3.putObject(gateway, key, 'big-1-1')));
+      await world.scheduler.sleep(8000);
+      const survivor = survivorIn(world);
+      const old = survivor.disk.snapshot();
+      await s3.putObject(gateway, 'later', 'big-1-1');
+      await world.scheduler.sleep(2000);
+      // Of one other volume only the notes on its peers are left, which show the survivor to be old.
+      const [witness] = world.fragmentServers;
+      const notes = [...witness.disk.durable].filter(([key]) => key.startsWith(WITNESSED));
+      const disks = world.servers.map((pod) => (pod === survivor ? old : EMPTY_DISK));
+      disks[world.servers.indexOf(witness)] = { ...EMPTY_DISK, records: new Map(notes) };
+      await swapDisks(world, world.servers, disks);
+      await world.scheduler.sleep(20_000);
+      await acceptLoss(world);
+      await world.scheduler.sleep(20_000);
+      expect(await startScrubbers(world).scrub()).toMatchObject({ lostObjects: keys.length });
+      for (const each of world.gateways)
+        await expect(s3.readObject(each, keys[0])).rejects.toMatchObject({ code: 'Unavailable' });
     });
   });
 });
