@@ -31,6 +31,7 @@ export class Epochs {
   #members: readonly Member[] = [];
   readonly #onJoin: ((member: Member) => void)[] = [];
   #hasEdge = false;
+  #feedStart = 0;
   #featureLevel = 0;
 
   constructor(options: NodeOptions, visitsPrevious = true) {
@@ -65,6 +66,11 @@ export class Epochs {
     return this.#featureLevel;
   }
 
+  /** The position from which the edges' feed begins again after a loss of data, or 0. */
+  get feedStart(): number {
+    return this.#feedStart;
+  }
+
   get all(): readonly Member[] {
     return this.#members;
   }
@@ -94,6 +100,7 @@ export class Epochs {
     const wanted = epochs.filter(isWanted);
     if (home && !wanted.some(({ number }) => number === home.epoch)) return;
     this.#hasEdge = edge !== undefined;
+    this.#feedStart = edge?.feedStart ?? 0;
     this.#featureLevel = featureLevel;
     for (const number of this.#joined.keys()) if (!wanted.some((epoch) => epoch.number === number)) this.#leave(number);
     this.#members = wanted.map((epoch) => {

@@ -19,6 +19,9 @@ import { isFounded, refillsOf, salvagedIdsOf } from './refills.js';
 import { assignPartitions } from './ring-assignment.js';
 import { quorumsOf, ringOf, serverKey, serversOf, usedServersOf } from './servers.js';
 
+/** More entries than the edges' feed gets between two losses: 1,000 a second for 34 years. */
+const FEED_POSITIONS_MAX: number = 2 ** 40;
+
 type Grant = Pick<Bucket & Account, 'id' | 'purge' | 'credentials'>;
 
 function toGrant(entry: BucketEntry, credentialSeed: string): Grant {
@@ -96,6 +99,7 @@ function buildEdgeTier(
   { rules, names, oneWayMs, capacityBytes, isDraining, sinceRevision }: EdgeRecord,
 ): EdgeTier {
   const links = linksOf(names, oneWayMs);
+  const { acceptedCount } = refillsOf(record);
   return {
     replicas: buildEdgeReplicas(record),
     rules,
@@ -103,6 +107,7 @@ function buildEdgeTier(
     capacityBytes,
     isDraining: isDraining ?? false,
     sinceRevision,
+    ...(acceptedCount && { feedStart: acceptedCount * FEED_POSITIONS_MAX }),
   };
 }
 

@@ -101,6 +101,8 @@ export class LossDecider {
     if (offered !== undefined && offered === tokenOf(losses)) {
       const gaps = losses.flatMap((loss) => loss.gaps);
       record = changeGaps(record, gaps, (gap) => ({ ...gap, isAccepted: true }));
+      const { acceptedCount = 0 } = refillsOf(record);
+      record = { ...record, refills: { ...refillsOf(record), acceptedCount: acceptedCount + 1 } };
       news.push({ type: 'Warning', reason: 'DataLossAccepted', message: `Loss ${offered} is accepted.` });
     }
     record = changeGaps(record, closedGaps(record, view), () => undefined);

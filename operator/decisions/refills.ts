@@ -34,6 +34,8 @@ export interface RefillsRecord {
   readonly volumes: readonly KnownVolume[];
   /** Rises to ask for a scrub of every object. */
   readonly scrubCount: number;
+  /** How many losses an administrator has accepted. */
+  readonly acceptedCount?: number;
   /** After a loss, nothing is known to be whole until a scrub has been through every object. */
   readonly awaitsScrub?: true;
 }

@@ -58,6 +58,8 @@ export class CoreLink implements CorePort {
   async follow(after: number): Promise<readonly FeedEntry[] | 'truncated'> {
     const { position, entries } = await askSequencer(this.#epochs, { $case: 'follow', value: after });
     if (entries.length > 0 || position <= after) return entries;
+    // The entries from before a loss of data may be unreadable.
+    if (after < this.#epochs.feedStart) return 'truncated';
     const latest = position === after + 1 ? (await readRecord(this.#objects)).entry : undefined;
     if (latest?.position === position) return [latest];
     // All but the latest are in the archive, unless they are too old.

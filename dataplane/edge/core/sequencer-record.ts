@@ -29,7 +29,7 @@ export async function isLatest(store: ObjectStore, { tag }: SequencerRecord): Pr
 /** Resolves to nothing if another sequencer has written since `previous`. */
 export async function replaceRecord(
   store: ObjectStore,
-  previous: SequencerRecord,
+  previous: Pick<SequencerRecord, 'tag'>,
   state: SequencerState,
 ): Promise<SequencerRecord | undefined> {
   const tag = store.newName();
@@ -37,6 +37,20 @@ export async function replaceRecord(
   const condition: Condition = previous.tag ? { kind: 'tagIn', tags: [previous.tag] } : { kind: 'absent' };
   const outcome = await store.put(HEAD_KEY, wholeUpload(encode(SequencerBody, state), { tag, attributes }), condition);
   return outcome === 'applied' ? { ...state, tag } : undefined;
+}
+
+/**
+ * After a loss of data the sequencer's key may be gone, unreadable or old, while edges, sessions and the marks in keys
+ * name later positions. So the feed begins again at `start`, far past them all, and every edge takes a checkpoint. The
+ * open window is given up, and the edges offer its updates again.
+ */
+export async function restartFeed(store: ObjectStore, start: number): Promise<void> {
+  const description = await store.head(HEAD_KEY);
+  const { position, decided } = decodeHead(description);
+  if (position >= start) return;
+  const entry = { position: start, decisions: [], states: [] };
+  const state = { position: start, decided, entry, window: [], windowStamp: 0, openedMs: 0 };
+  await replaceRecord(store, { tag: description?.tag }, state);
 }
 
 /** Must have succeeded before the record that holds `entry` is replaced. Anyone may repeat it. */

@@ -12,7 +12,14 @@ import { StoreError } from '../../store/key-value-store.js';
 import { announcePublished, type Gathered, gatherChanges } from './changes.js';
 import { fromCoreKey, toCoreKey } from './edge-keys.js';
 import { type Request, SequencerDesk } from './sequencer-desk.js';
-import { archiveEntry, isLatest, readRecord, replaceRecord, type SequencerRecord } from './sequencer-record.js';
+import {
+  archiveEntry,
+  isLatest,
+  readRecord,
+  replaceRecord,
+  restartFeed,
+  type SequencerRecord,
+} from './sequencer-record.js';
 import { admittedBy, KEYS_AT_ONCE, WindowApplier, WindowBuilder } from './window.js';
 
 const REMEMBERED_KEYS: number = 4096;
@@ -58,11 +65,13 @@ export class Sequencer {
 
   async #serve(): Promise<void> {
     try {
+      const { feedStart } = this.#epochs;
+      if (feedStart > 0) await restartFeed(this.#objects, feedStart);
       const record = await readRecord(this.#objects);
       const shown: Term['shown'] = new LRUCache({ max: REMEMBERED_KEYS });
       const term = { record, archiving: this.#archive(record), shown, pass: undefined };
       this.#desk.show(record.entry);
-      while (this.#isWanted && (await this.#round(term)));
+      while (this.#isWanted && term.record.position >= this.#epochs.feedStart && (await this.#round(term)));
     } catch (error) {
       if (!(error instanceof StoreError)) throw error;
       this.#epochs.run.log.warn({ reason: error.message }, "could not commit the edges' updates; will try again");
@@ -100,7 +109,7 @@ export class Sequencer {
     const decided = admittedBy(record);
     const { home } = this.#epochs;
     const isTight = home.topology.fragmentPods.some((pod) => home.statusOf(pod)?.nearlyFull);
-    const next = new WindowBuilder(decided, isTight);
+    const next = new WindowBuilder(decided, isTight, this.#epochs.feedStart > 0);
     const submissions = desk.waiting('submit').filter(({ kind }) => {
       if (next.isFull) return false;
       next.offer(kind.value.updates);

@@ -29,10 +29,16 @@ export class WindowBuilder {
   readonly admitted: Record<string, number>;
   isFull = false;
   readonly #copiesByKey = new Map<string, number>();
+  readonly #skipsGaps: boolean;
   #roomBytes: number;
   #copies = 0;
 
-  constructor(admitted: Progress, isTight: boolean) {
+  /**
+   * `skipsGaps` is for a core that has lost data. An edge offers an origin's updates from the first that it does not know
+   * as decided, so a gap is then made of updates that the core has forgotten, and nobody would ever fill it.
+   */
+  constructor(admitted: Progress, isTight: boolean, skipsGaps = false) {
+    this.#skipsGaps = skipsGaps;
     this.admitted = { ...admitted };
     this.#roomBytes = isTight ? TIGHT_WINDOW_MAX_BYTES : WINDOW_MAX_BYTES;
   }
@@ -42,7 +48,7 @@ export class WindowBuilder {
     for (const update of updates) {
       const last = sequenceOf(this.admitted, update.origin);
       if (update.sequence <= last) continue;
-      if (update.sequence > last + 1 || !this.#take(update)) return;
+      if ((update.sequence > last + 1 && !this.#skipsGaps) || !this.#take(update)) return;
       this.updates.push(update);
       this.admitted[update.origin] = update.sequence;
     }

@@ -115,7 +115,11 @@ export interface EdgeTier {
   /** The policy has been taken away. Clients go straight to the core, and the replicas commit what they still have. */
   readonly isDraining: boolean;
   /** The revision with which the class last came to have edges. */
-  readonly sinceRevision?: number | undefined;
+  readonly sinceRevision?:
+    | number
+    | undefined;
+  /** Rises with each loss of data that is accepted. A feed that is behind this position begins again from it. */
+  readonly feedStart?: number | undefined;
 }
 
 export interface EdgeTier_Replica {
@@ -1378,7 +1382,15 @@ export const RecordCopy_Term: MessageFns<RecordCopy_Term> = {
 };
 
 function createBaseEdgeTier(): EdgeTier {
-  return { replicas: [], rules: "", links: [], capacityBytes: 0, isDraining: false, sinceRevision: undefined };
+  return {
+    replicas: [],
+    rules: "",
+    links: [],
+    capacityBytes: 0,
+    isDraining: false,
+    sinceRevision: undefined,
+    feedStart: undefined,
+  };
 }
 
 export const EdgeTier: MessageFns<EdgeTier> = {
@@ -1400,6 +1412,9 @@ export const EdgeTier: MessageFns<EdgeTier> = {
     }
     if (message.sinceRevision !== undefined) {
       writer.uint32(721).double(message.sinceRevision);
+    }
+    if (message.feedStart !== undefined) {
+      writer.uint32(881).double(message.feedStart);
     }
     return writer;
   },
@@ -1465,6 +1480,14 @@ export const EdgeTier: MessageFns<EdgeTier> = {
             message.sinceRevision = reader.double();
             continue;
           }
+          case 110: {
+            if (tag !== 881) {
+              break;
+            }
+
+            message.feedStart = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1499,6 +1522,11 @@ export const EdgeTier: MessageFns<EdgeTier> = {
         : isSet(object.since_revision)
         ? globalThis.Number(object.since_revision)
         : undefined,
+      feedStart: isSet(object.feedStart)
+        ? globalThis.Number(object.feedStart)
+        : isSet(object.feed_start)
+        ? globalThis.Number(object.feed_start)
+        : undefined,
     };
   },
 
@@ -1521,6 +1549,9 @@ export const EdgeTier: MessageFns<EdgeTier> = {
     }
     if (message.sinceRevision !== undefined) {
       obj.sinceRevision = floatToJson(message.sinceRevision);
+    }
+    if (message.feedStart !== undefined) {
+      obj.feedStart = floatToJson(message.feedStart);
     }
     return obj;
   },

@@ -10,8 +10,9 @@ import { describeObject } from '../../../../dataplane/objects/stored-object.js';
 import { StoreError } from '../../../../dataplane/store/key-value-store.js';
 import { bundledPolicy } from '../../../../policy/bundled.js';
 import { plannedClass } from '../../fragments/blob-plans.js';
-import { calmWorld } from '../../scenario.js';
+import { calmWorld, seeds } from '../../scenario.js';
 import { SeededRandom } from '../../world/seeded-random.js';
+import { EMPTY_DISK } from '../../world/simulated-disk.js';
 import { World } from '../../world/world.js';
 import { tierOf } from '../edge-world.js';
 import { RealCoreWorld } from '../real-core-world.js';
@@ -317,3 +318,62 @@ test('a token stays short however often an edge restarts, and keeps its guarante
     expect(Object.keys(parseToken('main', holder.token).updates).length).toBeLessThan(32);
     expect(await there.get(holder, undefined, 'key')).toBe('39');
   }));
+
+test.each(['gone', 'old', 'unreadable'])(
+  'after a salvage that leaves the feed %s, edges agree with the core and commit what they held',
+  (fate) =>
+    inRegions(
+      1,
+      async (regions, world) => {
+        const { core } = world;
+        const publish = (change) => {
+          core.published = { ...core.published, ...change };
+          for (const pod of core.pods) pod.configure(core.published);
+        };
+        const changeEpoch = (change) => publish({ epochs: [{ ...core.published.epochs[0], ...change }] });
+        const write = (index, name, text) => regions[index].put({ token: '' }, 'tentative', name, text);
+        const snapshots = [];
+        for (const [round, { disk }] of core.acceptors.entries()) {
+          await write(0, 'hot', `round ${round}`);
+          await core.scheduler.sleep(3000);
+          snapshots.push(fate === 'gone' ? EMPTY_DISK : disk.snapshot());
+          // Snapshots of one moment have enough splits of the sequencer's key, and those of different moments do not.
+          if (fate === 'old') snapshots.splice(0, snapshots.length, ...core.acceptors.map((it) => it.disk.snapshot()));
+        }
+        await write(0, 'forgotten', 'by the core');
+        await core.scheduler.sleep(3000);
+
+        changeEpoch({ isFounded: true });
+        for (const pod of core.acceptors) pod.crash();
+        for (const [index, pod] of core.acceptors.entries()) pod.disk.restore(snapshots[index]);
+        for (const pod of core.acceptors) pod.start();
+        await core.scheduler.sleep(15_000);
+        await write(0, 'held', 'during the loss');
+        changeEpoch({ salvage: { refillIds: core.acceptors.map(({ node }) => node.refill().id) } });
+        publish({ edge: { ...core.published.edge, feedStart: 2 ** 40 } });
+        await core.until('the salvage', 60_000, () => core.acceptors.every(({ node }) => node.refill().isComplete));
+        await core.scheduler.sleep(20_000);
+
+        await write(1, 'hot', 'after');
+        await core.scheduler.sleep(5000);
+        for (const { get } of regions) {
+          for (const consistency of ['tentative', 'committed']) {
+            const read = (name) => get({ token: '' }, consistency, name);
+            expect(await Promise.all(['forgotten', 'held', 'hot'].map(read))).toEqual([
+              undefined,
+              'during the loss',
+              'after',
+            ]);
+          }
+        }
+        expect(world.edges.map(({ node }) => node.status().uncommittedUpdates)).toEqual(regions.map(() => 0));
+      },
+      codedWorld(),
+    ),
+);
+
+function codedWorld() {
+  return seeds(50)
+    .map((seed) => calmWorld(seed))
+    .find(({ configuration }) => configuration.dataSplits > 1);
+}
