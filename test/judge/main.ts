@@ -10,6 +10,7 @@ import { Dev } from '../end-to-end/support/dev.js';
 import { buildChecker } from './checker.js';
 import { Editor } from './editor.js';
 import { findObstacle, inNewNamespace, isInNewNamespace } from './firewall.js';
+import { DISK_FAULTS } from './nemesis.js';
 import { record } from './record.js';
 import { judge } from './verdict.js';
 
@@ -44,7 +45,7 @@ async function playRound(directory: string): Promise<number> {
   const editor = flags.changes ? await Editor.open(flags.filename, directory) : undefined;
   const files = editor ? [editor.file] : flags.filename;
   const dev = await Dev.start({ files, delay: flags.delay, env: { RAMET_LOG_LEVEL: 'info' } });
-  const kinds = ['kill', 'freeze', 'lose disk', ...(canCut ? (['isolate', 'cut link'] as const) : [])] as const;
+  const kinds = ['kill', 'freeze', ...DISK_FAULTS, ...(canCut ? (['isolate', 'cut link'] as const) : [])] as const;
   const recording = await record(dev, { seconds, seed, sizes, kinds, editor }).finally(async () => {
     await dev.stop();
     writeFileSync(join(directory, 'dev.log'), dev.log);

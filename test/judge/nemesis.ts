@@ -2,10 +2,14 @@ import { mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dev } from '../end-to-end/support/dev.js';
+import { freeze, putBack, snapshot } from '../end-to-end/support/snapshots.js';
 import type { SeededRandom } from '../simulation/world/seeded-random.js';
 import { cut } from './firewall.js';
 
-export type Fault = 'kill' | 'freeze' | 'lose disk' | 'isolate' | 'cut link';
+export const DISK_FAULTS = ['lose disk', 'older disk', 'older disk, site away'] as const;
+export type Fault = 'kill' | 'freeze' | (typeof DISK_FAULTS)[number] | 'isolate' | 'cut link';
+
+const isOfDisk = (kind: Fault) => DISK_FAULTS.some((it) => it === kind);
 
 /** From below the time in which heartbeats notice a silence to above that in which a connection is given up. */
 const FAULT_MS = [800, 8000] as const;
@@ -30,19 +34,23 @@ export class Nemesis {
   async run(durationMs: number, untilServing: () => Promise<void>): Promise<void> {
     const random = this.#random;
     const endMs = performance.now() + durationMs;
-    // Always the same, since nothing here waits for a rebuild, and two sites that are empty at once may lose data.
+    // Always the same, since nothing here waits for a rebuild, and two sites that lose writes at once may lose data.
     const unlucky = random.pick(this.#dev.ready.plans[0].spec.sites);
-    const passing = this.#kinds.filter((kind) => kind !== 'lose disk');
+    const passing = this.#kinds.filter((kind) => !isOfDisk(kind));
     for (let isFirstRound = true; performance.now() < endMs; isFirstRound = false) {
       for (const kind of random.shuffled(this.#kinds)) {
         // A fault proves little where nothing is being served, however slow the machine.
         await Promise.all([sleep(random.integer(1000, 3000)), untilServing()]);
         if (!isFirstRound && performance.now() >= endMs) return;
         const regions = random.shuffled(this.#regions());
-        const first = kind === 'lose disk' ? unlucky : regions[0];
+        const first = isOfDisk(kind) ? unlucky : regions[0];
         const [second, third = second] = regions.filter((region) => region !== first);
-        const strikes = [this.#strikeIfThere(kind, first, third)];
-        if (random.chance(0.3)) strikes.push(this.#strikeIfThere(random.pick(passing), second, third));
+        const { sites } = this.#dev.ready.plans[0].spec;
+        const otherSite = regions.find((region) => region !== first && sites.includes(region)) ?? third;
+        const isWithSiteAway = kind === 'older disk, site away';
+        const strikes = [this.#strikeIfThere(kind, first, isWithSiteAway ? otherSite : third)];
+        if (!isWithSiteAway && random.chance(0.3))
+          strikes.push(this.#strikeIfThere(random.pick(passing), second, third));
         await Promise.all(strikes);
       }
     }
@@ -76,6 +84,16 @@ export class Nemesis {
       for (const name of readdirSync(dataDir)) renameSync(join(dataDir, name), join(lost, name));
       await dev.restart(region);
       rmSync(lost, { recursive: true });
+    } else if (isOfDisk(kind)) {
+      const isAway = kind === 'older disk, site away';
+      this.#say(`put back the disks of ${region} after ${lastsMs} ms${isAway ? `, with ${other} frozen` : ''}`);
+      const copy = await snapshot(dev, region);
+      // With a site away, every write of this time rests on the disks that are then put back.
+      const thaw = isAway ? await freeze(dev, other) : undefined;
+      await sleep(lastsMs);
+      await putBack(dev, { [region]: copy }).finally(thaw);
+      await dev.until(() => dev.process(region).pid !== pid);
+      rmSync(copy, { recursive: true });
     } else if (kind === 'freeze') {
       this.#say(`freeze ${region} for ${lastsMs} ms`);
       process.kill(pid, 'SIGSTOP');

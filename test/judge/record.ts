@@ -71,5 +71,7 @@ export async function record(dev: Dev, { seconds, seed, sizes, kinds, editor }: 
   );
   for (const [crash] of dev.log.matchAll(/The process of \S+ ended \((?!SIGKILL).*?\)/g)) complaints.add(`${crash}.`);
   for (const [alarm] of dev.log.matchAll(/The volume is damaged[^.]*/g)) complaints.add(`${alarm}.`);
+  // Only one site's disks are ever touched, which every plan can spare.
+  for (const [loss] of dev.log.matchAll(/DataLost: [^.]*/g)) complaints.add(`${loss}.`);
   return { history, faults: nemesis.faults, changes: editor?.changes ?? [], complaints: [...complaints] };
 }
