@@ -30,3 +30,6 @@ export function levelOfFormat(what: Formatted, format: unknown): number | undefi
 export function describeReadable(what: Formatted): string {
   return `and this release reads formats ${formatAt(what, 0)} to ${formatAt(what, FEATURE_LEVEL)}`;
 }
+
+/** From this level on, the deletes that wait at an edge behind puts which do not fit are applied out of turn. */
+export const EARLY_DELETE_LEVEL: number = 1;

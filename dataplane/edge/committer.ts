@@ -2,6 +2,7 @@ import type { Update } from '../../proto/generated/ramet/v1/commit.js';
 import type { CorePort } from './core/core-port.js';
 import type { Progress } from './core/progress.js';
 import { coversProgress, mergeProgress, progressBeyond, sequenceOf, type UpdateName } from './core/progress.js';
+import { EarlyDeletes } from './early-deletes.js';
 import { type EdgeRun, ignoreStoreError } from './edge-run.js';
 import { MESSAGE_TARGET_BYTES } from './edge-tuning.js';
 import type { ReplicaStore } from './replica-store.js';
@@ -23,6 +24,9 @@ export class Committer {
   readonly #store: ReplicaStore;
   readonly #search: UpdateSearch;
   readonly #core: CorePort;
+  readonly #earlyDeletes: EarlyDeletes;
+  /** The core is full, and took nothing of the last submission. */
+  #isStalled = false;
   #wanted: Progress = {};
   #admitted: Progress = {};
   #admittedAtMs = 0;
@@ -33,12 +37,17 @@ export class Committer {
     this.#store = store;
     this.#search = search;
     this.#core = core;
+    this.#earlyDeletes = new EarlyDeletes(run, store, core);
     run.onChange(() => this.beat());
   }
 
   /** What the core has lately said that it will decide. */
   get admitted(): Progress {
     return this.#admitted;
+  }
+
+  get isCoreFull(): boolean {
+    return this.#core.isFull;
   }
 
   /** Until they are decided. Updates that this replica has not heard of are left out. */
@@ -57,6 +66,7 @@ export class Committer {
         if (updates.length === 0) break;
         await this.#submit(updates);
       }
+      this.#earlyDeletes.forget();
       this.#isWorking = false;
     });
   }
@@ -77,9 +87,14 @@ export class Committer {
     // An update that a crash could take back would have its number given to another.
     await this.#run.journal.synced();
     const before = this.#admitted;
-    this.#admitted = mergeProgress(before, (await this.#core.submit(updates).catch(ignoreStoreError)) ?? {});
+    // One update is enough to find out whether there is room again.
+    const offered = this.#isStalled ? updates.slice(0, 1) : updates;
+    this.#admitted = mergeProgress(before, (await this.#core.submit(offered).catch(ignoreStoreError)) ?? {});
     this.#admittedAtMs = this.#run.nowMs();
-    if (this.#admitted === before) await this.#run.sleep(RETRY_MS);
+    const hasAdvanced = this.#admitted !== before;
+    this.#isStalled = this.#core.isFull && !hasAdvanced;
+    if (!hasAdvanced && !(this.#isStalled && (await this.#earlyDeletes.offer(this.#wanted))))
+      await this.#run.sleep(RETRY_MS);
   }
 
   /** What can be offered now. A search begins for each update that is wanted next and is not at hand. */

@@ -4,6 +4,7 @@ import type { Invalidation_Needs } from '../../proto/generated/ramet/v1/edge.js'
 import type { Fate } from '../../proto/generated/ramet/v1/updates.js';
 import { StoreError } from '../store/key-value-store.js';
 import type { Committer } from './committer.js';
+import { isPlainDelete } from './core/early-updates.js';
 import { copiesOf, evaluate, needsOf } from './core/evaluate.js';
 import type { Progress } from './core/progress.js';
 import { coversProgress, mergeProgress, progressBeyond } from './core/progress.js';
@@ -99,7 +100,7 @@ export class Replica implements ReplicaPort {
     const { branch, state } = evaluate(draft, before);
     if (branch === undefined) return this.#durably({ kind: 'refused', exists: before !== undefined, shown: basis });
     const sizeBytes = encode(Update, { ...draft, origin: knowledge.origin, sequence: 1 }).length;
-    this.#requireRoom(sizeBytes);
+    this.#requireRoom(draft, sizeBytes);
     if (needs !== 'nothing') this.#requireShortReplay(draft, state?.body?.length ?? 0);
     const after = progressBeyond(mergeProgress(session.updates, this.#search.predecessors()), knowledge.seen.decided);
     const { origin, sequence, stamp } = knowledge.takeName();
@@ -168,13 +169,16 @@ export class Replica implements ReplicaPort {
     throw new StoreError('Busy', `The edge in ${this.#run.region} takes no more edits: ${cause}. Try again later.`);
   }
 
-  #requireRoom(sizeBytes: number): void {
+  #requireRoom(draft: Draft, sizeBytes: number): void {
     const { region, journal, tuning } = this.#run;
     const { tentative } = this.#store;
     if (this.isDraining)
       throw new StoreError('Busy', `The edge in ${region} is being taken away, and takes no writes.`);
     if (journal.isBacklogged) throw new StoreError('Busy', `The disk of the edge in ${region} is behind. Slow down.`);
     if (this.#store.hasRoomFor(sizeBytes) && tentative.size < tuning.undecidedMax) return;
+    // Only deletes make a full core take the backlog, so there is room for one more of them for each update that waits.
+    const makesRoom = this.#committer.isCoreFull && isPlainDelete(draft);
+    if (makesRoom && tentative.size < 2 * tuning.undecidedMax && !journal.isCriticallyFull) return;
     const cause = this.#store.isDiskFull()
       ? 'its volume has no room left'
       : `${tentative.size} updates of ${tentative.heldBytes} bytes wait for the core`;

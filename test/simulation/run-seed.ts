@@ -2,6 +2,7 @@ import assert from 'node:assert';
 import { DEFAULT_TUNING } from '../../dataplane/membership/tuning.js';
 import { ProtocolWatch } from './checks/protocol-watch.js';
 import { runDayTwoStory } from './day-two/day-two-story.js';
+import { runBacklogStory } from './edge/backlog-story.js';
 import { runCommitStory } from './edge/core/commit-story.js';
 import { runEdgeStory, runLightEdgeStory } from './edge/edge-story.js';
 import { runBlobStory } from './fragments/blob-story.js';
@@ -18,6 +19,7 @@ import { World } from './world/world.js';
 
 /** By the seed's remainder on division by 64. */
 const RARE_STORIES = {
+  2: runBacklogStory,
   4: runUploadStory,
   12: runBucketStory,
   20: runListingStory,

@@ -29,6 +29,7 @@ async function insist<Result>(step: () => Promise<Result>): Promise<Result> {
 
 /** The core, as an edge reaches it: like a gateway, and through the sequencer. */
 export class CoreLink implements CorePort {
+  isFull = false;
   readonly #epochs: Epochs;
   readonly #objects: LinearizableObjects;
 
@@ -52,7 +53,14 @@ export class CoreLink implements CorePort {
       updates.push(update);
       sizeBytes += updateSizeBytes(update);
     }
-    return (await askSequencer(this.#epochs, { $case: 'submit', value: { updates } })).admitted;
+    const { admitted, isFull = false } = await askSequencer(this.#epochs, { $case: 'submit', value: { updates } });
+    this.isFull = isFull;
+    return admitted;
+  }
+
+  async submitEarly(updates: readonly Update[]): Promise<number> {
+    const value = { updates: [...updates], isEarly: true };
+    return (await askSequencer(this.#epochs, { $case: 'submit', value })).earlyCount ?? 0;
   }
 
   async follow(after: number): Promise<readonly FeedEntry[] | 'truncated'> {

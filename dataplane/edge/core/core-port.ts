@@ -14,10 +14,17 @@ export interface CorePort {
   roundTripMs(): number | undefined;
   /**
    * Offers updates of any origins, in the order in which they are to commit. Those that the core has already are
-   * skipped, and it stops at a gap in an origin's numbers or when a window is full. Resolves to what the core now holds
+   * skipped, and it stops at a gap in an origin's numbers or when a window or the core is full. Resolves to what the core now holds
    * durably, and will decide with no further help. Any replica may offer any update, at any time, any number of times.
    */
   submit(updates: readonly Update[]): Promise<Progress>;
+  /** The last `submit` stopped at an update for which the core has no room. */
+  readonly isFull: boolean;
+  /**
+   * While `isFull`: offers deletes to be applied ahead of their turn, each after no-ops for the earlier updates of its
+   * key. Resolves to how many, from the first on, the core has taken. They must still be submitted in their turn.
+   */
+  submitEarly(updates: readonly Update[]): Promise<number>;
   /** The next entries, in order. It waits a few seconds for one, and may then give none. */
   follow(afterPosition: number): Promise<readonly FeedEntry[] | 'truncated'>;
   /** A position by which the feed has every write that had ended before this call. */

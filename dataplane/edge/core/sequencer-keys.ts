@@ -14,9 +14,14 @@ export function lostKey({ origin, sequence }: UpdateName): Uint8Array {
   return Buffer.from(`\0edge/lost/${origin} ${sequence}`);
 }
 
+/** Marks an update that has been applied ahead of its turn, until that comes. */
+export function earlyKey({ origin, sequence }: UpdateName): Uint8Array {
+  return Buffer.from(`\0edge/early/${origin} ${sequence}`);
+}
+
 /** @throws StoreError */
 export function decodeHead(description: Description | undefined): SequencerHead {
-  if (!description) return { formatVersion: FORMAT_VERSION, position: 0, decided: {}, windowStamp: 0 };
+  if (!description) return { formatVersion: FORMAT_VERSION, position: 0, decided: {}, windowStamp: 0, earlyUpTo: {} };
   const head = SequencerHead.decode(description.attributes);
   if (head.formatVersion === FORMAT_VERSION) return head;
   const cause = `The edge tier's feed has format ${head.formatVersion}, and this pod reads format ${FORMAT_VERSION}.`;

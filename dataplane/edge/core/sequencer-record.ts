@@ -46,10 +46,10 @@ export async function replaceRecord(
  */
 export async function restartFeed(store: ObjectStore, start: number): Promise<void> {
   const description = await store.head(HEAD_KEY);
-  const { position, decided } = decodeHead(description);
+  const { position, decided, earlyUpTo } = decodeHead(description);
   if (position >= start) return;
   const entry = { position: start, decisions: [], states: [] };
-  const state = { position: start, decided, entry, window: [], windowStamp: 0, openedMs: 0 };
+  const state = { position: start, decided, earlyUpTo, entry, window: [], early: [], windowStamp: 0, openedMs: 0 };
   await replaceRecord(store, { tag: description?.tag }, state);
 }
 

@@ -20,7 +20,8 @@ import {
   restartFeed,
   type SequencerRecord,
 } from './sequencer-record.js';
-import { admittedBy, KEYS_AT_ONCE, WindowApplier, WindowBuilder } from './window.js';
+import { KEYS_AT_ONCE, WindowApplier } from './window.js';
+import { fillWindow } from './window-intake.js';
 
 const REMEMBERED_KEYS: number = 4096;
 
@@ -106,29 +107,28 @@ export class Sequencer {
       return applied.found.has(key) || !shown || !sameBallot(shown.ballot, ballot);
     };
     const states = [...found].filter(isNews).map(([key, { description }]) => ({ key, description }));
-    const decided = admittedBy(record);
     const { home } = this.#epochs;
-    const isTight = home.topology.fragmentPods.some((pod) => home.statusOf(pod)?.nearlyFull);
-    const next = new WindowBuilder(decided, isTight, this.#epochs.feedStart > 0);
-    const submissions = desk.waiting('submit').filter(({ kind }) => {
-      if (next.isFull) return false;
-      next.offer(kind.value.updates);
-      return true;
-    });
+    const next = await fillWindow(this.#epochs, objects, record, desk.waiting('submit'));
+    const isOpening = next.state.window.length + next.state.early.length > 0;
 
     const hasNews = states.length + applied.decisions.length > 0;
-    const isIdle = !hasNews && next.updates.length === 0;
+    const isIdle = !hasNews && !isOpening;
     const position = record.position + Number(hasNews);
     const entry = hasNews ? { position, decisions: applied.decisions, states } : record.entry;
     const stamp = objects.stamp();
-    const window = { window: next.updates, windowStamp: next.updates.length > 0 ? stamp : 0 };
-    const state = { position, decided, entry, ...window, openedMs: stamp / STAMPS_PER_MS };
+    const state = {
+      position,
+      entry,
+      ...next.state,
+      windowStamp: isOpening ? stamp : 0,
+      openedMs: stamp / STAMPS_PER_MS,
+    };
     if (!(await (isIdle ? isLatest(objects, record) : this.#write(term, state)))) return false;
 
     const count = applied.decisions.filter(({ fate }) => fate?.state !== 'COMMITTED').length;
     if (count > 0) home.log.warn({ count, position }, 'kept edge updates that were not applied; see ramet conflicts');
     this.#announce(term, found, gathered);
-    for (const { answer } of submissions) answer({ admitted: next.admitted });
+    next.answer();
     term.pass = gathered.next && { ...pass, from: gathered.next };
     if (!gathered.next) for (const { answer } of pass.syncs) answer();
     const hasWork = gathered.next || desk.waiting('sync').length + desk.waiting('submit').length > 0;
@@ -138,13 +138,13 @@ export class Sequencer {
 
   /** But for the window's own keys, which are read as it is applied. */
   async #readChanges(
-    { window }: SequencerRecord,
+    { window, early }: SequencerRecord,
     from: Uint8Array,
     handed: readonly Uint8Array[],
   ): Promise<{ readonly gathered: Gathered; readonly changed: ReadonlyMap<string, Found> }> {
     const { values } = this.#objects;
     const gathered = await gatherChanges(values, from);
-    const inWindow = new Set(window.map(({ key }) => key));
+    const inWindow = new Set([...window, ...early].map(({ key }) => key));
     const changed = new Map<string, Found>();
     const keys = new Set([...gathered.keys, ...handed].map(fromCoreKey));
     await forEachConcurrently([...keys], KEYS_AT_ONCE, async (key) => {

@@ -7,6 +7,8 @@ import { forEachConcurrently } from '../../concurrency/for-each.js';
 import type { LinearizableObjects } from '../../objects/linearizable-objects.js';
 import type { Found } from '../../paxos/reader.js';
 import { StoreError } from '../../store/key-value-store.js';
+import { idOf } from '../update-ids.js';
+import { forgetEarly, isNoOp, isPlainDelete, noteEarly } from './early-updates.js';
 import { parseEdgeKey, toCoreKey } from './edge-keys.js';
 import { copiesOf, updateSizeBytes } from './evaluate.js';
 import { isStandIn, KeptUpdates } from './kept-updates.js';
@@ -26,6 +28,7 @@ const WINDOW_COPIES_MAX: number = 1024;
 /** Collects the next window. Each origin's updates enter in their order, and none twice. */
 export class WindowBuilder {
   readonly updates: Update[] = [];
+  readonly early: Update[] = [];
   readonly admitted: Record<string, number>;
   isFull = false;
   readonly #copiesByKey = new Map<string, number>();
@@ -43,6 +46,11 @@ export class WindowBuilder {
     this.#roomBytes = isTight ? TIGHT_WINDOW_MAX_BYTES : WINDOW_MAX_BYTES;
   }
 
+  /** Whether it is in this window or an earlier one. */
+  has({ origin, sequence }: Update): boolean {
+    return sequence <= sequenceOf(this.admitted, origin);
+  }
+
   /** It stops at a gap, since what follows may depend on what is missing. */
   offer(updates: readonly Update[]): void {
     for (const update of updates) {
@@ -54,9 +62,20 @@ export class WindowBuilder {
     }
   }
 
+  /** Gives how many, from the first on, are now taken care of. Adds to `earlyIds`, which has those that were before. */
+  offerEarly(updates: readonly Update[], earlyIds: Set<string>): number {
+    for (const [index, update] of updates.entries()) {
+      if (this.has(update) || earlyIds.has(idOf(update))) continue;
+      if (!(isPlainDelete(update) || isNoOp(update)) || !this.#take(update)) return index;
+      this.early.push(update);
+      earlyIds.add(idOf(update));
+    }
+    return updates.length;
+  }
+
   /** The first update fits whatever it costs. */
   #take(update: Update): boolean {
-    const { length } = this.updates;
+    const length = this.updates.length + this.early.length;
     const [sizeBytes, copies] = [updateSizeBytes(update), copiesOf(update)];
     const keyCopies = (this.#copiesByKey.get(update.key) ?? 0) + copies;
     this.isFull ||=
@@ -93,15 +112,22 @@ export class WindowApplier {
   }
 
   /** Resolves to nothing where a key refuses the window: it needs a later stamp, or is closed already. */
-  async apply({ position, window, windowStamp, openedMs }: SequencerRecord): Promise<AppliedWindow | undefined> {
+  async apply(record: SequencerRecord): Promise<AppliedWindow | undefined> {
+    const { position, window, early, earlyUpTo, windowStamp, openedMs } = record;
     const { values } = this.#objects;
-    const shares = new Map<string, Update[]>(window.flatMap(({ key }) => (key === '' ? [] : [[key, []]])));
+    const shares = new Map<string, Update[]>(
+      [...window, ...early].flatMap(({ key }) => (key === '' ? [] : [[key, []]])),
+    );
     const real = window.filter((update) => !isStandIn(update));
-    for (const update of real)
-      if (update.expiresMs === 0 || update.expiresMs > openedMs) shares.get(update.key)?.push(update);
+    const mayHaveBeenEarly = ({ origin, sequence }: Update): boolean => sequence <= sequenceOf(earlyUpTo, origin);
+    const fates = new Map<Update, Fate>();
+    for (const update of [...real, ...early]) {
+      // Applying it would store the key's object again, for which there may be no room.
+      if (mayHaveBeenEarly(update) && isNoOp(update)) fates.set(update, { state: 'COMMITTED', alternative: 0 });
+      else if (update.expiresMs === 0 || update.expiresMs > openedMs) shares.get(update.key)?.push(update);
+    }
 
     const found = new Map<string, Found>();
-    const fates = new Map<Update, Fate>();
     let isRefused = false;
     await forEachConcurrently([...shares], KEYS_AT_ONCE, async ([key, updates]) => {
       const share = { position: position + 1, stamp: windowStamp, updates };
@@ -115,6 +141,8 @@ export class WindowApplier {
       }
     });
     if (isRefused) return undefined;
+    await forEachConcurrently(early, KEYS_AT_ONCE, (update) => noteEarly(this.#objects, update));
+    await forEachConcurrently(window.filter(mayHaveBeenEarly), KEYS_AT_ONCE, (it) => forgetEarly(this.#objects, it));
 
     const deleted = await this.#deletedBuckets(real);
     const fateOf = (update: Update): Fate => {

@@ -63,9 +63,19 @@ export class RealCoreWorld implements EdgeHabitat {
             ? new StoreError('Unavailable', 'The link to the core is down.')
             : error;
         });
+    let isFull = false;
     return {
+      get isFull() {
+        return isFull;
+      },
+      submitEarly: (updates) => call((link) => link.submitEarly(updates)),
       roundTripMs: () => gateway.node && new CoreLink(gateway.node.epochs, gateway.node.objects).roundTripMs(),
-      submit: (updates) => call((link) => link.submit(updates)),
+      submit: (updates) =>
+        call(async (link) => {
+          const admitted = await link.submit(updates);
+          ({ isFull } = link);
+          return admitted;
+        }),
       follow: (position) => call((link) => link.follow(position)),
       sync: () => call((link) => link.sync()),
       fetchBody: (key, description) => call((link) => link.fetchBody(key, description)),

@@ -94,9 +94,16 @@ export interface SequencerHead {
   readonly decided: { [key: string]: number };
   /** Nonzero while a window is open: a key that has forgotten up to this stamp refuses it. */
   readonly windowStamp: number;
+  /** By origin: no later update has been applied early. */
+  readonly earlyUpTo: { [key: string]: number };
 }
 
 export interface SequencerHead_DecidedEntry {
+  readonly key: string;
+  readonly value: number;
+}
+
+export interface SequencerHead_EarlyUpToEntry {
   readonly key: string;
   readonly value: number;
 }
@@ -110,6 +117,8 @@ export interface SequencerBody {
   /** The window: the updates that the next entry will decide, and the time by which they are judged to have expired. */
   readonly window: readonly Update[];
   readonly openedMs: number;
+  /** Deletes that are applied after the window, ahead of their turn, and no-ops for the puts that they supersede. */
+  readonly early: readonly Update[];
 }
 
 /** The updates of one window to one key. */
@@ -149,6 +158,8 @@ export interface Sync {
 
 export interface Submission {
   readonly updates: readonly Update[];
+  /** They are for `SequencerBody.early`. */
+  readonly isEarly?: boolean | undefined;
 }
 
 export interface SequencerReply {
@@ -158,6 +169,12 @@ export interface SequencerReply {
   readonly entries: readonly FeedEntry[];
   /** For `submit`: by origin, the last update that is in a window or decided. */
   readonly admitted: { [key: string]: number };
+  /** For `submit`: an update was left out for lack of room, and deletes may be submitted early. */
+  readonly isFull?:
+    | boolean
+    | undefined;
+  /** For an early `submit`: so many of its updates, from the first on, need not be offered early again. */
+  readonly earlyCount?: number | undefined;
 }
 
 export interface SequencerReply_AdmittedEntry {
@@ -908,7 +925,7 @@ export const KeyState: MessageFns<KeyState> = {
 };
 
 function createBaseSequencerHead(): SequencerHead {
-  return { formatVersion: 0, position: 0, decided: {}, windowStamp: 0 };
+  return { formatVersion: 0, position: 0, decided: {}, windowStamp: 0, earlyUpTo: {} };
 }
 
 export const SequencerHead: MessageFns<SequencerHead> = {
@@ -925,6 +942,9 @@ export const SequencerHead: MessageFns<SequencerHead> = {
     if (message.windowStamp !== 0) {
       writer.uint32(33).double(message.windowStamp);
     }
+    globalThis.Object.entries(message.earlyUpTo).forEach(([key, value]: [string, number]) => {
+      SequencerHead_EarlyUpToEntry.encode({ key: key as any, value }, writer.uint32(482).fork()).join();
+    });
     return writer;
   },
 
@@ -976,6 +996,17 @@ export const SequencerHead: MessageFns<SequencerHead> = {
             message.windowStamp = reader.double();
             continue;
           }
+          case 60: {
+            if (tag !== 482) {
+              break;
+            }
+
+            const entry60 = SequencerHead_EarlyUpToEntry.decode(reader, reader.uint32());
+            if (entry60.value !== undefined) {
+              message.earlyUpTo[entry60.key] = entry60.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1015,6 +1046,33 @@ export const SequencerHead: MessageFns<SequencerHead> = {
         : isSet(object.window_stamp)
         ? globalThis.Number(object.window_stamp)
         : 0,
+      earlyUpTo: isObject(object.earlyUpTo)
+        ? (globalThis.Object.entries(object.earlyUpTo) as [string, any][]).reduce(
+          (acc: { [key: string]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : isObject(object.early_up_to)
+        ? (globalThis.Object.entries(object.early_up_to) as [string, any][]).reduce(
+          (acc: { [key: string]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
     };
   },
 
@@ -1037,6 +1095,15 @@ export const SequencerHead: MessageFns<SequencerHead> = {
     }
     if (message.windowStamp !== 0) {
       obj.windowStamp = floatToJson(message.windowStamp);
+    }
+    if (message.earlyUpTo) {
+      const entries = globalThis.Object.entries(message.earlyUpTo) as [string, number][];
+      if (entries.length > 0) {
+        obj.earlyUpTo = {};
+        entries.forEach(([k, v]) => {
+          obj.earlyUpTo[k] = floatToJson(v);
+        });
+      }
     }
     return obj;
   },
@@ -1117,8 +1184,83 @@ export const SequencerHead_DecidedEntry: MessageFns<SequencerHead_DecidedEntry> 
   },
 };
 
+function createBaseSequencerHead_EarlyUpToEntry(): SequencerHead_EarlyUpToEntry {
+  return { key: "", value: 0 };
+}
+
+export const SequencerHead_EarlyUpToEntry: MessageFns<SequencerHead_EarlyUpToEntry> = {
+  encode(message: SequencerHead_EarlyUpToEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SequencerHead_EarlyUpToEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSequencerHead_EarlyUpToEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): SequencerHead_EarlyUpToEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.Number(object.value) : 0,
+    };
+  },
+
+  toJSON(message: SequencerHead_EarlyUpToEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== 0) {
+      obj.value = floatToJson(message.value);
+    }
+    return obj;
+  },
+};
+
 function createBaseSequencerBody(): SequencerBody {
-  return { entry: undefined, window: [], openedMs: 0 };
+  return { entry: undefined, window: [], openedMs: 0, early: [] };
 }
 
 export const SequencerBody: MessageFns<SequencerBody> = {
@@ -1131,6 +1273,9 @@ export const SequencerBody: MessageFns<SequencerBody> = {
     }
     if (message.openedMs !== 0) {
       writer.uint32(25).double(message.openedMs);
+    }
+    for (const v of message.early) {
+      Update.encode(v!, writer.uint32(482).fork()).join();
     }
     return writer;
   },
@@ -1172,6 +1317,14 @@ export const SequencerBody: MessageFns<SequencerBody> = {
             message.openedMs = reader.double();
             continue;
           }
+          case 60: {
+            if (tag !== 482) {
+              break;
+            }
+
+            message.early.push(Update.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1193,6 +1346,7 @@ export const SequencerBody: MessageFns<SequencerBody> = {
         : isSet(object.opened_ms)
         ? globalThis.Number(object.opened_ms)
         : 0,
+      early: globalThis.Array.isArray(object?.early) ? object.early.map((e: any) => Update.fromJSON(e)) : [],
     };
   },
 
@@ -1206,6 +1360,9 @@ export const SequencerBody: MessageFns<SequencerBody> = {
     }
     if (message.openedMs !== 0) {
       obj.openedMs = floatToJson(message.openedMs);
+    }
+    if (message.early?.length) {
+      obj.early = message.early.map((e) => Update.toJSON(e));
     }
     return obj;
   },
@@ -1647,13 +1804,16 @@ export const Sync: MessageFns<Sync> = {
 };
 
 function createBaseSubmission(): Submission {
-  return { updates: [] };
+  return { updates: [], isEarly: undefined };
 }
 
 export const Submission: MessageFns<Submission> = {
   encode(message: Submission, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.updates) {
       Update.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.isEarly !== undefined) {
+      writer.uint32(480).bool(message.isEarly);
     }
     return writer;
   },
@@ -1679,6 +1839,14 @@ export const Submission: MessageFns<Submission> = {
             message.updates.push(Update.decode(reader, reader.uint32()));
             continue;
           }
+          case 60: {
+            if (tag !== 480) {
+              break;
+            }
+
+            message.isEarly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1694,6 +1862,11 @@ export const Submission: MessageFns<Submission> = {
   fromJSON(object: any): Submission {
     return {
       updates: globalThis.Array.isArray(object?.updates) ? object.updates.map((e: any) => Update.fromJSON(e)) : [],
+      isEarly: isSet(object.isEarly)
+        ? globalThis.Boolean(object.isEarly)
+        : isSet(object.is_early)
+        ? globalThis.Boolean(object.is_early)
+        : undefined,
     };
   },
 
@@ -1702,12 +1875,15 @@ export const Submission: MessageFns<Submission> = {
     if (message.updates?.length) {
       obj.updates = message.updates.map((e) => Update.toJSON(e));
     }
+    if (message.isEarly !== undefined) {
+      obj.isEarly = message.isEarly;
+    }
     return obj;
   },
 };
 
 function createBaseSequencerReply(): SequencerReply {
-  return { position: 0, entries: [], admitted: {} };
+  return { position: 0, entries: [], admitted: {}, isFull: undefined, earlyCount: undefined };
 }
 
 export const SequencerReply: MessageFns<SequencerReply> = {
@@ -1721,6 +1897,12 @@ export const SequencerReply: MessageFns<SequencerReply> = {
     globalThis.Object.entries(message.admitted).forEach(([key, value]: [string, number]) => {
       SequencerReply_AdmittedEntry.encode({ key: key as any, value }, writer.uint32(26).fork()).join();
     });
+    if (message.isFull !== undefined) {
+      writer.uint32(480).bool(message.isFull);
+    }
+    if (message.earlyCount !== undefined) {
+      writer.uint32(488).uint32(message.earlyCount);
+    }
     return writer;
   },
 
@@ -1764,6 +1946,22 @@ export const SequencerReply: MessageFns<SequencerReply> = {
             }
             continue;
           }
+          case 60: {
+            if (tag !== 480) {
+              break;
+            }
+
+            message.isFull = reader.bool();
+            continue;
+          }
+          case 61: {
+            if (tag !== 488) {
+              break;
+            }
+
+            message.earlyCount = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1794,6 +1992,16 @@ export const SequencerReply: MessageFns<SequencerReply> = {
           {},
         )
         : {},
+      isFull: isSet(object.isFull)
+        ? globalThis.Boolean(object.isFull)
+        : isSet(object.is_full)
+        ? globalThis.Boolean(object.is_full)
+        : undefined,
+      earlyCount: isSet(object.earlyCount)
+        ? globalThis.Number(object.earlyCount)
+        : isSet(object.early_count)
+        ? globalThis.Number(object.early_count)
+        : undefined,
     };
   },
 
@@ -1813,6 +2021,12 @@ export const SequencerReply: MessageFns<SequencerReply> = {
           obj.admitted[k] = floatToJson(v);
         });
       }
+    }
+    if (message.isFull !== undefined) {
+      obj.isFull = message.isFull;
+    }
+    if (message.earlyCount !== undefined) {
+      obj.earlyCount = Math.round(message.earlyCount);
     }
     return obj;
   },
