@@ -62,10 +62,16 @@ export function learnFromPods(
   return { record, ...(dissenter && { dissenter }) };
 }
 
-/** Whether servers at more sites than may fail have taken this record, and so know of no later one. */
+/**
+ * Whether servers at more sites than may fail have taken this record, and so know of no later one. A class with so few
+ * sites that this would wait for a failed one makes do with all the others.
+ */
 export function isConfirmed(record: ClassRecord, { reports }: ClassView): boolean {
   const { plan, faultTolerance } = activeEpoch(record);
   const agreeing = reports.filter((it) => it.epoch === plan.epoch && it.revision >= record.revision && !it.laterRecord);
   const keepers = agreeing.filter(({ role, serving }) => serving && (role === 'acceptor' || role === 'key-lookup'));
-  return new Set(keepers.map(({ region }) => region)).size >= Math.min(faultTolerance + 1, plan.sites.length);
+  return (
+    new Set(keepers.map(({ region }) => region)).size >=
+    Math.max(1, Math.min(faultTolerance + 1, plan.sites.length - faultTolerance))
+  );
 }

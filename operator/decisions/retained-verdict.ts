@@ -67,7 +67,7 @@ export function explainWait(claim: BucketClaim, record: ClassRecord, nowMs: numb
   if (waitsForSecret(own, claim, nowMs))
     return no(
       'AwaitingSecret',
-      'It seems to come from a backup. Unless its Secret follows within a minute, it gets new keys.',
+      'It seems to come from a backup. Unless its Secret follows within 30 s, it gets new keys.',
     );
   return awaitUpgrade(record, own.id, claim.id);
 }

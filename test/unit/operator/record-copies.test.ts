@@ -12,7 +12,7 @@ import { copyForPods, isConfirmed, learnFromPods } from '../../../operator/decis
 import { noteTrusted } from '../../../operator/decisions/revocations.js';
 import { readRecordSecret } from '../../../operator/objects/record-objects.js';
 import { RecordCopy } from '../../../proto/generated/ramet/v1/control.js';
-import { claim, newRecord, sites, step, viewOf } from './fixtures.js';
+import { claim, eventualClass, newRecord, runningOf, sites, step, viewOf } from './fixtures.js';
 
 const wish = (keys) => ({ claims: [{ ...claim, keys: { ...claim.keys, ...keys } }] });
 const settle = (record, input) => step(step(record, input), input);
@@ -83,6 +83,12 @@ test('a record is confirmed by the voters of more sites than may fail, and by no
   const view = viewOf({ revision });
   const reports = view.reports.map((it) => ({ ...it, ...handing(latest)[0] }));
   expect(isConfirmed(backup, { ...view, reports })).toBe(false);
+});
+
+test('a class of two sites is confirmed with one of them down', () => {
+  const running = runningOf(eventualClass);
+  const view = viewOf({ epochs: [running], lost: running.plan.sites.slice(1) });
+  expect([running.plan.sites.length, isConfirmed(newRecord(running), view)]).toEqual([2, true]);
 });
 
 test('a revoked MemberCluster that comes back is no member, and is never trusted again', () => {
