@@ -9,6 +9,7 @@ import type { KubeObject, Wire } from '../kubernetes/kinds.js';
 import { COMPONENT_LABEL, epochOf, labelOf, objectName, REGION_LABEL, statefulSetName } from '../objects/names.js';
 import { buildServices } from '../objects/services.js';
 import { buildDeployment, buildStatefulSets } from '../objects/workloads.js';
+import { attemptEach } from './attempt-each.js';
 import { noteProgress } from './claim-progress.js';
 import { type LocalContext, ofClass } from './context.js';
 import { ensureAll, prune } from './ensure-all.js';
@@ -115,12 +116,14 @@ export class SiteController {
     });
     const pinned = new Map(record.pinnedAddresses);
     const addresses = new Map<string, string>();
-    for (const service of services) {
+    // In a new cluster every old address may be refused, and the Services must not wait for theirs one after another.
+    const failures = await attemptEach(services, async (service) => {
       const address = (await this.#ensureService(service, pinned.get(service.metadata.name))).spec?.clusterIP;
       if (address !== undefined && address !== 'None') addresses.set(service.metadata.name, address);
-    }
+    });
+    if (failures.length > 0) throw failures[0];
     await prune(cluster.services, className, services, { isKept: this.#keeps(record) });
-    await records.pin(className, [...addresses]);
+    await records.pin(className, [...addresses].sort());
   }
 
   /** Running apps hold the address in their environment, so a Service that was deleted comes back with it. */

@@ -22,6 +22,9 @@ import { quorumsOf, ringOf, serverKey, serversOf, usedServersOf } from './server
 /** More entries than the edges' feed gets between two losses: 1,000 a second for 34 years. */
 const FEED_POSITIONS_MAX: number = 2 ** 40;
 
+/** The next are asked for as these are counted. */
+const UNMEASURED_MAX: number = 100;
+
 type Grant = Pick<Bucket & Account, 'id' | 'purge' | 'credentials'>;
 
 function toGrant(entry: BucketEntry, credentialSeed: string): Grant {
@@ -119,7 +122,7 @@ function buildSurvey({ buckets, retained = [], isSearched }: ClassRecord): Surve
   const ungranted = [...buckets.filter((entry) => !isListed(entry)), ...retained];
   return {
     knownIds: [...new Set(ungranted.map(({ id }) => id))].sort(),
-    unmeasuredIds: retained.filter(({ usage }) => usage === undefined).map(({ id }) => id),
+    unmeasuredIds: retained.flatMap(({ id, usage }) => (usage ? [] : id)).slice(0, UNMEASURED_MAX),
     isAwaited: !isSearched,
   };
 }
