@@ -17,7 +17,7 @@ export interface ServerOptions extends NodeOptions {
   readonly disk: Disk;
   readonly files: Files;
   /** Stays the same for the life of the volume's files, and differs in a copy of them. */
-  readonly fileIdentity?: string;
+  readonly fileIdentity: string;
   /** At the first fault of its disk a node falls silent for good. Whoever reopens the disk makes a new node. */
   onDiskFailure(error: DiskError): void;
 }
@@ -59,7 +59,7 @@ export function openServer(options: ServerOptions, visitsPrevious: boolean): Ser
     epochs.stop();
     options.onDiskFailure(error);
   });
-  const history = new VolumeHistory(member, journal, options.fileIdentity ?? '');
+  const history = new VolumeHistory(member, journal, options.fileIdentity);
   member.messenger.witness.volume = history;
   // The clock is stored with every change, so that it never falls behind the data, even if all machines' clocks do.
   journal.beforeSync(() => journal.putNumber(CLOCK_KEY, member.sharedClock.stamp()));

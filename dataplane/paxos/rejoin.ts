@@ -45,9 +45,10 @@ export class Rejoin {
     const { member, journal, shares } = this.#parts;
     // With fewer sites it could not be part of any quorum, so it loses nothing by waiting for them.
     const siteCount = member.topology.quorums.phase1a - 1;
+    // A sealed acceptor casts no vote, so one whose volume starts with the seal has forgotten none.
+    const wasSealed = shares.isSealed;
     await awaitPeers(member, siteCount);
-    // A sealed acceptor casts no vote, so one whose volume has the seal has forgotten none.
-    if (shares.isSealed) return;
+    if (wasSealed || member.isStopped) return;
     const site = member.topology.siteIndex(member.messenger.self);
     for (const partition of shares.held) {
       const horizon = horizonOf(shares, partition);

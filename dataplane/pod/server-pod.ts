@@ -11,6 +11,7 @@ import { createKeyLookupNode } from '../node/key-lookup-node.js';
 import type { ServerNode, ServerOptions } from '../node/server-node.js';
 import { ObjectScrubber } from '../scrub/object-scrubber.js';
 import { DirectoryFiles } from '../storage/directory-files.js';
+import { readFileIdentity } from '../storage/file-identity.js';
 import type { LevelDisk } from '../storage/level-disk.js';
 import { reportSpace } from '../storage/volume-space.js';
 import { describePlan } from '../transport/greeting.js';
@@ -126,6 +127,7 @@ class ServerPod implements RunningPod {
       clockErrorMs: node?.epochs.home.heartbeats.siteClocks.errorMs,
       roundTripsMs: node?.epochs.home.heartbeats.roundTripsMs() ?? {},
       backlog: node?.backlog(),
+      refill: node?.refill(),
       objectScrub: scrubber?.report,
       ...(node ? standingHealth(node.standing()) : this.#volume.fault),
       liveSites: node ? liveSitesOf(node.epochs.home) : [],
@@ -159,6 +161,7 @@ class ServerPod implements RunningPod {
           home: { id, epoch: number },
           disk,
           files,
+          fileIdentity: readFileIdentity(this.#settings.dataDirectory),
           onDiskFailure: fail,
         });
         const { epochs, objects } = node;

@@ -115,6 +115,8 @@ export class Shares {
   async suspendDuring(check: () => Promise<void>): Promise<void> {
     this.#isSuspended = true;
     await check();
+    // A check also ends when the server stops, and has then shown nothing.
+    if (this.#member.isStopped) return;
     this.#isSuspended = false;
     this.#changed();
   }

@@ -73,6 +73,8 @@ test.each(['no other fence', 'a higher fence', 'a higher fence that a crash take
         vi.spyOn(world.random, 'chance').mockReturnValueOnce(false);
         stale.crash();
         stale.disk.syncMs = () => 0;
+        // At this level it votes at once, and its earlier reply still counts.
+        stale.configure({ ...world.published, featureLevel: 0 });
         stale.start();
       }
       fences.release();

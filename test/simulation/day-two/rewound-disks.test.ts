@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { bigTags, blobWorld, MODES, siteAt } from '../fragments/blob-scenario.js';
 import { get, list, put, remove } from '../scenario.js';
-import { deliver, evenWorld, hold, THREE_COPIES } from '../script.js';
+import { deliver, evenWorld, hold, overhear, THREE_COPIES } from '../script.js';
 import type { Snapshot } from '../world/simulated-disk.js';
 import type { SimulatedPod } from '../world/simulated-pod.js';
 import type { World } from '../world/world.js';
@@ -95,7 +95,13 @@ describe.each([
       restartGateways(world);
       putBack(rewound, snapshot);
       late.start();
-      await world.scheduler.sleep(10_000);
+      await world.scheduler.sleep(5000);
+      // It is still a copy after a clean stop.
+      rewound.node.epochs.stop();
+      await world.scheduler.sleep(5000);
+      rewound.crash();
+      rewound.start();
+      await world.scheduler.sleep(5000);
       const sites = witnesses.map(({ region }) => region);
       expect(rewound.node.standing()).toEqual({ kind: 'checking', isCopy: true, sites });
       await expect(get(gateway, 'key')).rejects.toMatchObject(UNAVAILABLE);
@@ -167,6 +173,29 @@ test('a vote from before a rewind does not count with one from after it', () => 
     await world.scheduler.sleep(50);
     second.crash();
     expect([outcome, await get(reader, 'key')]).toEqual([undefined, undefined]);
+  });
+});
+
+test('after a start an acceptor accepts nothing below a promise that it may have made and forgotten', () => {
+  const world = evenWorld(undefined, { requestDeadlineMs: 60_000 });
+  const [, restarted, third] = world.acceptors;
+  const [early, late] = world.gateways;
+  return world.run(async () => {
+    hold(world, ['forward', 'commit']);
+    const accepts = hold(world, ['accept'], { to: [restarted, third] });
+    void put(early, 'key', 'a').catch(() => undefined);
+    await world.until('the first proposal', 1000, () => accepts.messages.length === 2, 1);
+    // Its peers promise a higher ballot, and cannot know whether it has too.
+    hold(world, ['prepare'], { to: [restarted] });
+    void put(late, 'key', 'b').catch(() => undefined);
+    await world.scheduler.sleep(20);
+    restarted.crash();
+    restarted.start();
+    await world.until('its return', 1000, () => restarted.node.standing().kind === 'voting', 1);
+    const replies = overhear(world, ['acceptReply']);
+    deliver(accepts.messages.filter(({ to }) => to === restarted));
+    await world.scheduler.sleep(5);
+    expect(replies.map(({ envelope }) => envelope.body.value.accepted)).toEqual([undefined]);
   });
 });
 
