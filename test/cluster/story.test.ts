@@ -41,6 +41,13 @@ test('kubectl get, explain and events tell what runs', async () => {
   expect(reasons).toEqual(expect.arrayContaining(['Planned', 'Serving']));
 });
 
+test('the class shows its space, and that it is not full', async () => {
+  const { space, conditions } = (await get('gsc', 'global')).status;
+  expect(Math.min(space.usedBytes, space.freeBytes)).toBeGreaterThan(0);
+  expect(space.fullestPod).toMatch(/^global-/);
+  expect(conditions).toContainEqual(expect.objectContaining({ type: 'Full', status: 'False', reason: 'HasRoom' }));
+});
+
 test("an app writes with envFrom alone, and every region's gateway reads it back", async () => {
   const reads = accessRegions.map((via) => ({ get: 'cat.jpg', via }));
   expect(await s3([{ put: 'cat.jpg', body }, ...reads])).toEqual(['stored', body, body, body]);
