@@ -1,3 +1,4 @@
+import type { BacklogStatus } from '../../crds/repair.js';
 import { claimIdOf, describeId } from '../../operator/decisions/bucket-identity.js';
 import { type BucketEntry, isGranted } from '../../operator/decisions/bucket-ledger.js';
 import { idOf } from '../../operator/decisions/claimant.js';
@@ -33,11 +34,12 @@ export class ClassNews {
     }
   }
 
-  /** Speaks from when there is a backlog until it is gone, once for each stage. */
-  tellConvergence({ holds, reason, message }: Verdict, objects: number): void {
-    if (reason === this.#toldConvergence || (objects === 0 && this.#toldConvergence === undefined)) return;
+  /** Speaks from when there is a backlog until it is gone, once for each stage and each count of lost objects. */
+  tellConvergence({ holds, reason, message }: Verdict, backlog: BacklogStatus | undefined): void {
+    const stage = JSON.stringify([reason, backlog?.lostIn]);
+    if (stage === this.#toldConvergence || (!backlog?.objects && this.#toldConvergence === undefined)) return;
     say(`Class "${this.#name}": ${message}`);
-    this.#toldConvergence = holds ? undefined : reason;
+    this.#toldConvergence = holds ? undefined : stage;
   }
 
   /** Speaks from when a volume is full until all have room. */

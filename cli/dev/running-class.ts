@@ -136,7 +136,7 @@ export class RunningClass {
     }));
     if (move) say(`Class "${this.#name}": ${move.message}`);
     if (wakeMessage) say(`Class "${this.#name}": ${wakeMessage}`);
-    this.#news.tellConvergence(converged, backlog?.objects ?? 0);
+    this.#news.tellConvergence(converged, backlog);
     this.#news.tellFull(judgeFull(before, view));
     this.#news.tellBuckets(before, this.#record);
     this.#news.tellWaitingRotations(this.#record, this.wanted);

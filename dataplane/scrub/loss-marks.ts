@@ -12,9 +12,13 @@ export interface LossMark {
   readonly description: Description;
 }
 
-/** New tags leave it the same. The attributes have the time of the write. */
-function nameWrite({ tag, attributes, manifest }: Description): string {
-  return hash('sha256', Buffer.concat([Buffer.from(`${tag}\0${manifest?.blob ?? ''}\0`), attributes])).slice(0, 32);
+/** The attributes have the time of the write. New tags or a new manifest leave the name as it is. */
+function nameWrite({ tag, attributes }: Description): string {
+  return hash('sha256', Buffer.concat([Buffer.from(`${tag}\0`), attributes])).slice(0, 32);
+}
+
+export function isSameWrite(left: Description, right: Description): boolean {
+  return nameWrite(left) === nameWrite(right);
 }
 
 export function markedKey(mark: LossMark): Uint8Array {

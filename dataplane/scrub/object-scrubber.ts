@@ -12,15 +12,13 @@ import { ALL_LOSS_MARKS, ALL_OBJECTS, parseObjectKey, SCRUB_PROGRESS_KEY } from 
 import { type Description, StoreError } from '../store/key-value-store.js';
 import { NO_BYTES } from '../store/no-bytes.js';
 import { isObjectLost } from './inspect-object.js';
-import { type LossMark, markedKey, markedObject, markLost } from './loss-marks.js';
+import { isSameWrite, type LossMark, markedKey, markedObject, markLost } from './loss-marks.js';
 
 const PAGE_KEYS: number = 256;
 const REPORTED_BUCKETS_MAX: number = 50;
 const OBJECTS_AT_ONCE: number = 16;
-/** Charged against the class's repair bandwidth for each object that has blobs to ask about. */
+/** Charged against the class's repair bandwidth for each object, since every server is asked about it. */
 const INSPECTION_BYTES: number = 64 * 1024;
-/** Charged for each listed key. */
-const LISTING_BYTES: number = 8 * 1024;
 /** A scrub that takes less than this stores no progress, since it costs little to do again. */
 const SAVE_INTERVAL_MS: number = 30_000;
 /** Counting the marks again takes no more than this share of the time. */
@@ -121,7 +119,7 @@ export class ObjectScrubber {
   }
 
   async #isLost(key: Uint8Array, description: Description): Promise<boolean> {
-    await this.#pacer.take(description.manifest ? INSPECTION_BYTES : LISTING_BYTES);
+    await this.#pacer.take(INSPECTION_BYTES);
     return isObjectLost(this.#node, key, description);
   }
 
@@ -140,8 +138,10 @@ export class ObjectScrubber {
     const from = term.progress.cursor ?? ALL_OBJECTS;
     const { entries, next } = await objects.list({ prefix: ALL_OBJECTS, from, limit: PAGE_KEYS });
     await forEachConcurrently(entries, OBJECTS_AT_ONCE, async ({ key, description }) => {
-      const isLost = (await this.#isLost(key, description)) && (await objects.isCurrent(key, description));
-      if (isLost && (await markLost(objects, key, description))) count(term.counts, key);
+      if (!(await this.#isLost(key, description))) return;
+      const current = await objects.head(key);
+      if (current && isSameWrite(current, description) && (await markLost(objects, key, current)))
+        count(term.counts, key);
     });
     // Counted again first, so that the end of a scrub is never reported with marks that it has outdated.
     if (!next) Object.assign(term, await this.#recount());

@@ -44,12 +44,29 @@ function isDisproved({ running, gaps }: Loss, record: ClassRecord, view: ClassVi
   return isListTrue && isAllFound && gaps.every(({ isRefilled }) => isRefilled);
 }
 
+/**
+ * Whether every server has reported on its volume since the record last changed. Reports come in one by one, as after a
+ * restart of the operator, and a gap that closed before the next was heard of would hide a loss.
+ */
+function haveAllAnswered(record: ClassRecord, view: ClassView): boolean {
+  return epochsInUse(record)
+    .flatMap(usedServersOf)
+    .every((server) => {
+      const report = reportOf(server, view);
+      return report?.serving && report.revision >= record.revision;
+    });
+}
+
 /** The gaps that no longer count. While a loss waits for a person none closes, so its token stays the same. */
-function closedGaps(record: ClassRecord, view: ClassView): ServerGap[] {
+function closedGaps(record: ClassRecord, view: ClassView, isLevel: boolean): ServerGap[] {
   const losses = lossesOf(record);
   const isMadeGood = (gap: ServerGap): boolean => {
     const backlog = reportOf(gap, view)?.backlog;
-    return gap.isRefilled && (isKeeper(gap.role) || (backlog !== undefined && backlog.objects <= backlog.lostObjects));
+    return (
+      isLevel &&
+      gap.isRefilled &&
+      (isKeeper(gap.role) || (backlog !== undefined && backlog.objects <= backlog.lostObjects))
+    );
   };
   return epochsInUse(record).flatMap((running) => {
     const gaps = gapsOf(record, running);
@@ -93,7 +110,8 @@ export class LossDecider {
     let record = followRefills(before, view);
     if (record.refills === undefined) return { record, news: [] };
     const news = newlyRewound(before, record, view).map(describeRewind);
-    if (hasChangedVolumes(before, record) || this.#hasMoreLostBlobs(record, view)) {
+    const isChanged = hasChangedVolumes(before, record);
+    if (isChanged || this.#hasMoreLostBlobs(record, view)) {
       record = { ...record, refills: { ...record.refills, scrubCount: record.refills.scrubCount + 1 } };
     }
 
@@ -105,7 +123,7 @@ export class LossDecider {
       record = { ...record, refills: { ...refillsOf(record), acceptedCount: acceptedCount + 1 } };
       news.push({ type: 'Warning', reason: 'DataLossAccepted', message: `Loss ${offered} is accepted.` });
     }
-    record = changeGaps(record, closedGaps(record, view), () => undefined);
+    record = changeGaps(record, closedGaps(record, view, !isChanged && haveAllAnswered(record, view)), () => undefined);
 
     const { awaitsScrub, ...refills } = refillsOf(record);
     const isAwaited = losses.length > 0 || (awaitsScrub && !hasScrubbed(record, view));

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { ObjectScrubber } from '../../../dataplane/scrub/object-scrubber.js';
 import { WITNESSED } from '../../../dataplane/storage/disk-keys.js';
 import { blobWorld, MODES } from '../fragments/blob-scenario.js';
+import { hold } from '../script.js';
 import * as s3 from '../uploads/clients.js';
 import { EMPTY_DISK } from '../world/simulated-disk.js';
 import type { SimulatedPod } from '../world/simulated-pod.js';
@@ -184,5 +185,25 @@ describe('an eventual class with no key-lookup volume left as it was', () => {
       for (const each of world.gateways)
         await expect(s3.readObject(each, keys[0])).rejects.toMatchObject({ code: 'Unavailable' });
     });
+  });
+});
+
+test('a small object with too few splits is counted at once after a salvage, and stays so once a leader has seen to it', () => {
+  const world = blobWorld('linearizable');
+  const [gateway] = world.gateways;
+  const keys = Array.from({ length: 20 }, (_, index) => `key-${index}`);
+  return world.run(async () => {
+    await Promise.all(keys.map((key) => s3.putObject(gateway, key, 'a')));
+    await world.scheduler.sleep(3000);
+    await empty(world, world.acceptors.slice(1));
+    const rewrites = hold(world, ['compare']);
+    await acceptLoss(world);
+    const { scrub, report } = startScrubbers(world);
+    expect((await s3.listAll(gateway)).filter(({ description }) => description.manifest)).toEqual([]);
+    expect(await scrub()).toMatchObject({ lostObjects: keys.length });
+    rewrites.stop();
+    await expect(s3.readObject(gateway, keys[0])).rejects.toMatchObject({ code: 'Unavailable' });
+    await world.scheduler.sleep(20_000);
+    expect(report()).toMatchObject({ lostObjects: keys.length });
   });
 });

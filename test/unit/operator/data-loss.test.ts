@@ -105,6 +105,7 @@ test('as many sites as can be rebuilt are no loss, and a rewind is told of once'
   for (const view of [it.view(), SILENCE, it.view()]) expect(it.look(undefined, view).holds).toBe(false);
   it.attach(spare, isKeeper, { id: 'old', wasRewound: true, isComplete: true });
   it.look();
+  it.look();
   expect(it.news.map(({ type, reason }) => [type, reason])).toEqual(spare.map(() => ['Warning', 'VolumeRewound']));
   expect(it.epoch().repair.scrubCount).toBe(1);
   expect(it.record.refills.volumes.filter(({ gap }) => gap)).toEqual([]);
@@ -190,6 +191,16 @@ describe('fragment servers, which refill by themselves', () => {
     expect(it.look(token).holds).toBe(false);
   });
 
+  test('are a loss though a new operator hears of them one by one', () => {
+    const it = story();
+    it.attach(sites, isFragments, done);
+    const verdicts = sites.flatMap((_, index) => {
+      const view = { ...it.view(), reports: it.view().reports.filter(({ region }) => sites.indexOf(region) <= index) };
+      return [it.look(undefined, view), it.look(undefined, view)];
+    });
+    expect(verdicts.at(-1).holds).toBe(true);
+  });
+
   test('are none once a scrub that began after their refills has found every object', () => {
     const it = story();
     it.endScrub(0);
@@ -206,6 +217,7 @@ describe('fragment servers, which refill by themselves', () => {
     const it = story();
     const verdicts = sites.map((site) => {
       it.attach([site], isFragments, done, { backlog: { objects, lostObjects: 0 } });
+      it.look();
       return it.look().holds;
     });
     expect(verdicts.includes(true)).toBe(isLoss);
