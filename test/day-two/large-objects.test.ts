@@ -5,8 +5,8 @@ import { basename, join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { beforeAll, beforeEach, describe, expect, onTestFailed, test } from 'vitest';
-import type { Dev } from './support/dev.js';
-import { bucket, geoClass, manifest, objects, REGIONS, statusOf, workspace } from './support/fixtures.js';
+import type { Dev } from '../end-to-end/support/dev.js';
+import { bucket, geoClass, manifest, objects, REGIONS, statusOf, workspace } from '../end-to-end/support/fixtures.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;

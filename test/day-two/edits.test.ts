@@ -3,9 +3,18 @@ import { Agent } from 'node:https';
 import { join } from 'node:path';
 import { CreateBucketCommand, GetObjectCommand, ListBucketsCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { beforeAll, expect, test } from 'vitest';
-import { makeCertificate, tlsSecret } from './support/certificate.js';
-import type { Dev } from './support/dev.js';
-import { account, bucket, DELETED, geoClass, manifest, objects, statusOf, workspace } from './support/fixtures.js';
+import { makeCertificate, tlsSecret } from '../end-to-end/support/certificate.js';
+import type { Dev } from '../end-to-end/support/dev.js';
+import {
+  account,
+  bucket,
+  DELETED,
+  geoClass,
+  manifest,
+  objects,
+  statusOf,
+  workspace,
+} from '../end-to-end/support/fixtures.js';
 
 const space = workspace();
 const main = (spec = {}) => geoClass({ reclaimPolicy: 'Delete', ...spec });
