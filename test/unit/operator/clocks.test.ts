@@ -1,3 +1,5 @@
+import { syncBuiltinESMExports } from 'node:module';
+import timers from 'node:timers/promises';
 import { pino } from 'pino';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { operatorIdentity } from '../../../links/identity.js';
@@ -7,18 +9,17 @@ import { LeaseElector } from '../../../operator/kubernetes/lease.js';
 import { issueOwn } from '../../../operator/links/issuers.js';
 import { hubWith } from './fake-hub.js';
 
-vi.mock('node:timers/promises', () => ({
-  setTimeout: (delayMs, value, { signal }) =>
-    new Promise((resolve, reject) => {
-      if (signal.aborted) reject(signal.reason);
-      const abort = () => reject(signal.reason);
-      signal.addEventListener('abort', abort);
-      setTimeout(() => {
-        signal.removeEventListener('abort', abort);
-        resolve(value);
-      }, delayMs);
-    }),
-}));
+/** As `setTimeout` of node:timers/promises, which fake timers leave alone. */
+const sleep = (delayMs, value, { signal }) =>
+  new Promise((resolve, reject) => {
+    if (signal.aborted) reject(signal.reason);
+    const abort = () => reject(signal.reason);
+    signal.addEventListener('abort', abort);
+    setTimeout(() => {
+      signal.removeEventListener('abort', abort);
+      resolve(value);
+    }, delayMs);
+  });
 
 const [DAY_MS, YEAR_MS] = [86_400_000, 365 * 86_400_000];
 const START_MS = Date.UTC(2030, 0, 1);
@@ -29,7 +30,13 @@ const answer = (clock, aheadMs = 0) => clock.observe(new Date(trueMs() + aheadMs
 beforeEach(
   () => void vi.useFakeTimers({ now: START_MS, toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'] }),
 );
-afterEach(() => void vi.useRealTimers());
+afterEach(() => {
+  vi.useRealTimers();
+  vi.restoreAllMocks();
+  syncBuiltinESMExports();
+  // Other test files run in this process too.
+  clusterClock.observe(new Date().toUTCString(), performance.now());
+});
 
 test.each([YEAR_MS, -YEAR_MS])(
   'a machine that is off by %d ms replaces no certificate, but renews in time',
@@ -80,6 +87,8 @@ test('an answer with no date, or one that came late, says nothing of the time', 
 });
 
 test('an operator whose clock goes wrong hands the Lease to a standby, and leads when it is alone', async () => {
+  vi.spyOn(timers, 'setTimeout').mockImplementation(sleep);
+  syncBuiltinESMExports();
   let lease: object | undefined;
   let version = 0;
   const api = {

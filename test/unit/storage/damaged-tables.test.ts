@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { closeSync, cpSync, existsSync, openSync, readFileSync, statSync, truncateSync, writeSync } from 'node:fs';
+import fs, { closeSync, cpSync, existsSync, openSync, readFileSync, statSync, truncateSync, writeSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import { Level } from 'level';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -8,20 +9,6 @@ import { TableScrubber } from '../../../dataplane/storage/tables/table-scrubber.
 import { openVolume } from '../../../dataplane/storage/volume.js';
 import { SeededRandom } from '../../simulation/world/seeded-random.js';
 import { filesIn, flipBit, OWNER, scratchDirectory } from './volumes.js';
-
-// No test can make a real disk refuse a page, so the system call does.
-const device = vi.hoisted(() => ({ isUnreadable: false }));
-vi.mock('node:fs', async (importOriginal) => {
-  const fs = await importOriginal();
-  const refusal = () => Object.assign(new Error('EIO: i/o error, read'), { code: 'EIO' });
-  return {
-    ...fs,
-    readSync: (...parts) => {
-      if (device.isUnreadable) throw refusal();
-      return fs.readSync(...parts);
-    },
-  };
-});
 
 const noise = (seed, outputLength) => createHash('shake256', { outputLength }).update(String(seed)).digest();
 const KEYS = Array.from({ length: 60 }, (_, index) => `k${noise(index, 12).toString('hex')}`).sort();
@@ -135,8 +122,15 @@ test.each([
 
 test('a page that cannot be read is damage', async () => {
   const disk = await open((await layeredVolume()).directory);
-  device.isUnreadable = true;
-  onTestFinished(() => Object.assign(device, { isUnreadable: false }));
+  // No test can make a real disk refuse a page, so the system call does.
+  const read = vi.spyOn(fs, 'readSync').mockImplementation(() => {
+    throw Object.assign(new Error('EIO: i/o error, read'), { code: 'EIO' });
+  });
+  syncBuiltinESMExports();
+  const outcome = outcomeOf(() => disk.get(KEYS[2]), 'no answer');
+  read.mockRestore();
+  syncBuiltinESMExports();
+  expect(await outcome).toBe('VolumeDamaged');
   expect(() => disk.get(KEYS[2])).toThrow(/cannot be read \(EIO\)/);
   await expect(disk.write(new Map())).rejects.toMatchObject({ reason: 'VolumeDamaged' });
 });
