@@ -21,6 +21,12 @@ const COMMON_OPTIONS: ChannelOptions = {
   'grpc.enable_channelz': 0,
 };
 
+/**
+ * For links that carry objects. A ping waits behind their data, so whoever uses them must watch for silence itself. The
+ * pings go on, as what an idle peer is heard by.
+ */
+export const BULK_OPTIONS: ChannelOptions = { 'grpc.keepalive_timeout_ms': 600_000 };
+
 export const CHANNEL_OPTIONS: ChannelOptions = {
   ...COMMON_OPTIONS,
   'grpc-node.flow_control_window': WINDOW_BYTES,
@@ -43,6 +49,10 @@ class ClosingServer extends Server {
   adopt(socket: Socket): void {
     this.#sockets.add(socket);
     socket.once('close', () => this.#sockets.delete(socket));
+  }
+
+  socketOf(peer: string): Socket | undefined {
+    return [...this.#sockets].find(({ remoteAddress, remotePort }) => `${remoteAddress}:${remotePort}` === peer);
   }
 
   override forceShutdown(): void {
@@ -106,6 +116,15 @@ export async function bindGrpcServer(
     if (security instanceof MutualTls) security.attend(listener);
   }
   return port;
+}
+
+/** The TCP connection that a call came on, unless that has closed. */
+export function socketOf(
+  server: Server,
+  call: Pick<ServerDuplexStream<unknown, unknown>, 'getPeer'>,
+): Socket | undefined {
+  assert(server instanceof ClosingServer, 'the server comes from createGrpcServer');
+  return server.socketOf(call.getPeer());
 }
 
 /** Who has been proved to call. Undefined for a certificate that a shared authority made for something else. */

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { connect } from 'node:tls';
-import { CallCredentials, ChannelCredentials, Client, type experimental } from '@grpc/grpc-js';
+import { CallCredentials, ChannelCredentials, type ChannelOptions, Client, type experimental } from '@grpc/grpc-js';
 import { type Chain, peerChainOf } from './chain.js';
 import { CHANNEL_OPTIONS } from './grpc-settings.js';
 import { type Identity, identityIn, nameOf, routeName } from './identity.js';
@@ -72,15 +72,22 @@ export class LinkChannel {
   readonly #target: Target;
   readonly #address: string;
   #socket: Socket | undefined;
+  #tcpSocket: Socket | undefined;
   #handshakeFault: string | undefined;
   #secured: { readonly chain: Chain; readonly certificate: string; readonly renewAtMs: number } | undefined;
   #isClosed = false;
 
-  constructor(credentials: LinkCredentials, target: Target) {
+  constructor(credentials: LinkCredentials, target: Target, options: ChannelOptions = {}) {
     this.#credentials = credentials;
     this.#target = target;
     this.#address = addressOf(credentials, target);
-    this.client = new Client(`dns:${this.#address}`, new Handshaker((socket) => this.#secure(socket)), CHANNEL_OPTIONS);
+    const handshaker = new Handshaker((socket) => this.#secure(socket));
+    this.client = new Client(`dns:${this.#address}`, handshaker, { ...CHANNEL_OPTIONS, ...options });
+  }
+
+  /** What TLS runs on. */
+  get tcpSocket(): Socket | undefined {
+    return this.#tcpSocket;
   }
 
   /** By TCP. */
@@ -137,6 +144,7 @@ export class LinkChannel {
       checkServerIdentity: (): undefined => undefined,
     });
     this.#socket = socket;
+    this.#tcpSocket = plain;
     return new Promise((resolve, reject) => {
       socket.on('error', (error: NodeJS.ErrnoException & { readonly reason?: string }) => {
         if (this.#secured === undefined)

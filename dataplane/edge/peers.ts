@@ -110,6 +110,12 @@ export class Peers {
     else this.#setUp(seatOf(pod), false);
   }
 
+  /** Its heartbeats wait behind a long message, which is sign enough of life. */
+  onProgress(pod: NodeId): void {
+    const contact = this.#contacts.get(seatOf(pod));
+    if (contact?.isUp) contact.answeredAtMs = this.#run.nowMs();
+  }
+
   beat(): void {
     const silenceMs = SILENT_BEATS * this.#run.tuning.heartbeatMs;
     for (const [region, { answeredAtMs }] of this.#contacts) {

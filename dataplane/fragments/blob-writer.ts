@@ -214,8 +214,17 @@ export class BlobWriter {
       replyKind: 'stored',
       request: (server) => ({ $case: 'store', value: share(server) }),
       isEnough: (holdings) => countFragments(holdings) >= topology.fragmentsToAcknowledge,
+      isSpared: (server) => this.#isSpared(server),
       deadlineMs: this.#member.deadlineMs(),
       isGivenUp,
     });
+  }
+
+  /** A server on a slow link would set the pace of the whole upload. Where the others suffice, repair fills it in. */
+  #isSpared(server: NodeId): boolean {
+    const crew = this.#crew;
+    if (!crew.isSlow(server)) return false;
+    const others = crew.liveFragmentServers().filter((other) => !crew.isSlow(other));
+    return crew.topology.countFragments(others) >= crew.topology.fragmentsToAcknowledge;
   }
 }

@@ -1,6 +1,7 @@
 import { isLate, RECHECK_MS } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
+import { MovingDeadline } from '../membership/slow-links.js';
 import type { NodeId } from '../ports/ports.js';
 
 const HEDGE_MARGIN_MS: number = 150;
@@ -31,13 +32,18 @@ export class StripeSource {
       const fragments = new Map<number, Uint8Array>();
       const awaited = new Map<NodeId, { readonly atMs: number; readonly count: number }>();
       const tried = new Set<NodeId>();
+      const isAnyOnItsWay = (): boolean => [...awaited].some(([server, { atMs }]) => crew.isOnItsWay(server, atMs));
+      // Where the slow link is this pod's own, asking others as well would only make it slower.
+      const hasFasterLeft = (): boolean => this.#candidates().some((it) => !tried.has(it) && !crew.isSlow(it));
+      const deadline = new MovingDeadline(deadlineMs);
       let isNeverComplete = false;
       let retryAtMs: number | undefined;
       while (fragments.size < dataSplits) {
-        if (clock.nowMs() >= deadlineMs || crew.isStopped) return 'unavailable';
+        if (deadline.hasPassed(crew, isAnyOnItsWay) || crew.isStopped) return 'unavailable';
         let expected = fragments.size;
         for (const [server, { atMs, count }] of awaited) {
           if (!isLate(crew, server, atMs, HEDGE_MARGIN_MS)) expected += count;
+          else if (crew.isOnItsWay(server, atMs) && !hasFasterLeft()) expected += count;
           else this.#disappointing.add(server);
         }
         for (const server of expected < dataSplits ? this.#candidates() : []) {
@@ -59,7 +65,7 @@ export class StripeSource {
           }
         }
 
-        const reply = await call.next(Math.min(deadlineMs, clock.nowMs() + RECHECK_MS));
+        const reply = await call.next(Math.min(deadline.atMs, clock.nowMs() + RECHECK_MS));
         if (reply?.body.$case !== 'fetchReply') continue;
         const { fragments: received, neverHeld } = reply.body.value;
         awaited.delete(reply.from);
@@ -79,7 +85,8 @@ export class StripeSource {
   }
 
   #candidates(): NodeId[] {
-    const rank = (server: NodeId): number => Number(this.#disappointing.has(server));
+    const rank = (server: NodeId): number =>
+      Number(this.#disappointing.has(server)) + 2 * Number(this.#crew.isSlow(server));
     return this.#crew.liveFragmentServers().sort((left, right) => rank(left) - rank(right));
   }
 }

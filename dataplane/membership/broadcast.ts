@@ -1,6 +1,7 @@
 import type { NodeId } from '../ports/ports.js';
 import type { Caller } from './caller.js';
 import type { Body, BodyOf } from './messenger.js';
+import { MovingDeadline } from './slow-links.js';
 
 /** How often a waiting request looks whether the servers that it waits for have changed. */
 export const RECHECK_MS: number = 50;
@@ -17,6 +18,8 @@ export interface BroadcastRequest<Case extends Body['$case']> {
   isEnough?(replies: ReadonlyMap<NodeId, BodyOf<Case>>): boolean;
   /** Called once, as soon as `isEnough` holds. */
   onEnough?(): void;
+  /** Such a server is asked only once all the others have answered, and that is not enough. */
+  isSpared?(server: NodeId): boolean;
   readonly deadlineMs: number;
   /** Ends it early. */
   isGivenUp?(): boolean;
@@ -33,36 +36,39 @@ export function isLate(caller: Caller, server: NodeId, sentAtMs: number, marginM
 /** Asks every server that is up. Ends at the deadline, or with enough replies once the rest are down or late. */
 export function broadcast<Case extends Body['$case']>(
   caller: Caller,
-  { servers, replyKind, request, isEnough, onEnough, deadlineMs, isGivenUp }: BroadcastRequest<Case>,
+  { servers, replyKind, request, isEnough, onEnough, isSpared, deadlineMs, isGivenUp }: BroadcastRequest<Case>,
 ): Promise<ReadonlyMap<NodeId, BodyOf<Case>>> {
   const { clock } = caller;
   return caller.messenger.converse(async (call) => {
     const replies = new Map<NodeId, BodyOf<Case>>();
     const sent = new Map<NodeId, { readonly atMs: number; readonly marginMs: number }>();
+    const isOnItsWay = (server: NodeId): boolean => {
+      const last = sent.get(server);
+      return last !== undefined && !replies.has(server) && caller.isOnItsWay(server, last.atMs);
+    };
+    const deadline = new MovingDeadline(deadlineMs);
     let hasEnough = false;
     for (;;) {
-      if (
-        !hasEnough &&
-        (isEnough?.(replies) ?? servers.every((server) => replies.has(server) || !caller.statusOf(server)))
-      ) {
+      const owing = servers.filter((server) => !replies.has(server) && (caller.statusOf(server) || isOnItsWay(server)));
+      if (!hasEnough && (isEnough?.(replies) ?? owing.length === 0)) {
         hasEnough = true;
         onEnough?.();
       }
-      if (replies.size === servers.length || clock.nowMs() >= deadlineMs || caller.isStopped || isGivenUp?.())
-        return replies;
+      if (replies.size === servers.length || caller.isStopped || isGivenUp?.()) return replies;
+      if (deadline.hasPassed(caller, () => servers.some(isOnItsWay))) return replies;
+      const unspared = isSpared ? owing.filter((server) => !isSpared(server)) : owing;
       let isWaiting = !hasEnough;
-      for (const server of servers) {
-        if (replies.has(server) || !caller.statusOf(server)) continue;
+      for (const server of hasEnough || unspared.length > 0 ? unspared : owing) {
         const last = sent.get(server);
-        const isOverdue = last !== undefined && isLate(caller, server, last.atMs, last.marginMs);
+        const isOverdue = last !== undefined && isLate(caller, server, last.atMs, last.marginMs) && !isOnItsWay(server);
         if (isOverdue && hasEnough) continue;
         isWaiting = true;
-        if (last && !isOverdue) continue;
+        if (last && !(isOverdue && caller.hasAnsweredSince(server, last.atMs))) continue;
         sent.set(server, { atMs: clock.nowMs(), marginMs: last ? last.marginMs * 1.5 : SILENCE_MARGIN_MS });
         call.send(server, request(server));
       }
       if (!isWaiting) return replies;
-      const reply = await call.next(Math.min(deadlineMs, clock.nowMs() + RECHECK_MS));
+      const reply = await call.next(Math.min(deadline.atMs, clock.nowMs() + RECHECK_MS));
       if (reply?.body.$case === replyKind) replies.set(reply.from, reply.body.value as BodyOf<Case>);
     }
   });

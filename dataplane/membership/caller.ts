@@ -53,6 +53,26 @@ export abstract class Caller implements Run {
   /** The last word from a server that can be used. */
   abstract statusOf(server: NodeId): Pong | undefined;
 
+  /** The pod that a message to this server goes to. */
+  podOf(server: NodeId): NodeId {
+    return server;
+  }
+
+  /** Its link has lately been held up by the data that it carries. */
+  isSlow(server: NodeId): boolean {
+    return this.heartbeats.slowLinks.isSlow(this.podOf(server));
+  }
+
+  /** What was sent to it then, or the reply, may still be queued on a slow link. */
+  isOnItsWay(server: NodeId, sentAtMs: number): boolean {
+    return this.heartbeats.slowLinks.isOnItsWay(this.podOf(server), sentAtMs);
+  }
+
+  /** It has answered a ping from after that moment. Until then, a repeat would only queue behind what it repeats. */
+  hasAnsweredSince(server: NodeId, sentAtMs: number): boolean {
+    return this.heartbeats.slowLinks.lastEchoMs(this.podOf(server)) >= sentAtMs;
+  }
+
   sleep(delayMs: number): Promise<void> {
     return new Promise((resolve) => this.clock.after(delayMs, resolve));
   }

@@ -47,7 +47,7 @@ export class Crew extends Caller {
   }
 
   /** The pod that serves the partition for this seat, or else the one that should. Any other id stays as it is. */
-  podOf(server: NodeId): NodeId {
+  override podOf(server: NodeId): NodeId {
     const pods = this.topology.podsOf(server);
     if (pods.length === 0 || pods.includes(server)) return server;
     if (pods.length === 1) return pods[0] ?? server;

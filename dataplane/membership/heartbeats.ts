@@ -4,6 +4,7 @@ import type { NodeId } from '../ports/ports.js';
 import { coverEveryPartition } from '../ring/partitions.js';
 import type { Member } from './member.js';
 import { SiteClocks } from './site-clocks.js';
+import { SlowLinks } from './slow-links.js';
 
 const ROUND_TRIPS_KEPT: number = 21;
 /** A pod that another finds down is taken for down once it has been silent here for this many beats. */
@@ -17,6 +18,7 @@ interface Heard {
 /** Which of an epoch's pods can be used from here. One counts only if it answers, so a link that works one way does not. */
 export class Heartbeats {
   readonly siteClocks: SiteClocks;
+  readonly slowLinks: SlowLinks;
   readonly #member: Member;
   readonly #heard = new Map<NodeId, Heard>();
   readonly #roundTripsMs = new Map<NodeId, number[]>();
@@ -26,6 +28,7 @@ export class Heartbeats {
   constructor(member: Member) {
     this.#member = member;
     this.siteClocks = new SiteClocks(member);
+    this.slowLinks = new SlowLinks(member);
     member.messenger.handle('pong', (pong, pod) => this.#onPong(pong, pod));
   }
 
@@ -45,7 +48,11 @@ export class Heartbeats {
     for (const pod of pods) this.#ping(pod);
     this.siteClocks.review();
     for (const known of [this.#heard, this.#roundTripsMs]) {
-      for (const pod of known.size > pods.length ? known.keys() : []) if (!pods.includes(pod)) known.delete(pod);
+      for (const pod of known.size > pods.length ? known.keys() : []) {
+        if (pods.includes(pod)) continue;
+        known.delete(pod);
+        this.slowLinks.forget(pod);
+      }
     }
     const down = pods.filter((pod) => !this.statusOf(pod));
     if (down.join() === this.#down.join()) return;
@@ -58,7 +65,10 @@ export class Heartbeats {
 
   onLinkChange(pod: NodeId, isOpen: boolean): void {
     if (isOpen) this.#ping(pod);
-    else this.#heard.delete(pod);
+    else {
+      this.#heard.delete(pod);
+      this.slowLinks.forget(pod);
+    }
   }
 
   /** A pod that is taken for down, and is heard from, is asked at once and not at the next beat. */
@@ -77,7 +87,7 @@ export class Heartbeats {
     if (nowMs - heard.atMs <= HEARSAY_BEATS * tuning.heartbeatIntervalMs) return heard.pong;
     // On a slow link a fragment server's heartbeats queue behind its fragments, which are sign enough of life.
     const atMs = topology.fragmentServers.has(seatOf(pod))
-      ? Math.max(heard.atMs, messenger.lastReplyAtMs(pod))
+      ? Math.max(heard.atMs, messenger.lastReplyAtMs(pod), this.slowLinks.progressAtMs(pod))
       : heard.atMs;
     if (nowMs - atMs > tuning.silenceLimitMs + topology.roundTripMs(pod)) return undefined;
     const isAccused = [...this.#heard.values()].some((other) => other.atMs > atMs && other.pong.down.includes(pod));
@@ -125,6 +135,7 @@ export class Heartbeats {
     this.siteClocks.onPong(pong, pod);
     this.#isSealed ||= pong.isSealed;
     if (pong.echoMs === undefined) return;
+    this.slowLinks.onEcho(pod, pong.echoMs);
     const samples = this.#roundTripsMs.get(pod) ?? [];
     if (samples.push(atMs - pong.echoMs) > ROUND_TRIPS_KEPT) samples.shift();
     this.#roundTripsMs.set(pod, samples);

@@ -77,6 +77,10 @@ export class Member extends Caller implements NetworkListener {
     this.heartbeats.onLinkChange(pod, isOpen);
   }
 
+  onProgress(pod: NodeId): void {
+    this.heartbeats.slowLinks.onProgress(pod);
+  }
+
   /** Runs `action` soon, and again each interval after it ends, until this member stops. A disk fault ends one run. */
   every(intervalMs: number | (() => number), action: () => void | Promise<void>): void {
     const schedule = (delayMs: number): void => {

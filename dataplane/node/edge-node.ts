@@ -116,6 +116,7 @@ export function createEdgeNode(options: EdgeNodeOptions): EdgeNode {
     ready,
     onMessage: (from: NodeId, envelope: Envelope): void => void (isReady && peers.receive(from, envelope)),
     onLinkChange: (pod: NodeId, isOpen: boolean): void => peers.onLinkChange(pod, isOpen),
+    onProgress: (pod: NodeId): void => peers.onProgress(pod),
     reconfigure(next: EdgeTier): void {
       tier = next;
       if (isReady) run.spawn(configure);

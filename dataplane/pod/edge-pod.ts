@@ -74,6 +74,7 @@ class EdgePod implements RunningEdge {
         else this.#openLinks.delete(pod);
         this.#running?.node.onLinkChange(pod, isOpen);
       },
+      onProgress: (pod): void => this.#running?.node.onProgress?.(pod),
     };
   }
 

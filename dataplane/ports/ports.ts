@@ -28,6 +28,8 @@ export interface NetworkListener {
   onMessage(from: NodeId, envelope: Envelope): void;
   /** A hint that spares waiting for heartbeats. */
   onLinkChange(pod: NodeId, isOpen: boolean): void;
+  /** A long message to or from the pod is getting on. Heartbeats and other messages wait behind it. */
+  onProgress?(pod: NodeId): void;
 }
 
 /** One pod's links to the servers of one epoch. */

@@ -1,6 +1,6 @@
 import type { MethodDefinition } from '@grpc/grpc-js';
 import { type Encodable, encodeInPieces } from '../../proto/encode.js';
-import { Envelope, type Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
+import { Envelope, Frame, PeerService } from '../../proto/generated/ramet/v1/peer.js';
 
 /** Of `Frame.envelopes`: field 1, with a length. */
 const ENVELOPE_TAG: number = 10;
@@ -15,6 +15,12 @@ const FRAME_OF_ONE: Encodable<Envelope> = {
 export function frameOf(envelope: Envelope): FramePieces {
   return encodeInPieces(FRAME_OF_ONE, envelope);
 }
+
+/** Frames that carry no message, and only show that bytes arrive. */
+export const RECEIPTS: Readonly<Record<'plain' | 'arriving', FramePieces>> = {
+  plain: [],
+  arriving: encodeInPieces(Frame, { envelopes: [], isArriving: true }),
+};
 
 /**
  * All that grpc-js uses of a serialized message, which it copies behind a header of its own. So the pieces go straight

@@ -1,5 +1,6 @@
+import type { Socket } from 'node:net';
 import { Metadata, type Server, type ServerDuplexStream, status } from '@grpc/grpc-js';
-import { bindGrpcServer, callerOf, createGrpcServer } from '../../links/grpc-settings.js';
+import { BULK_OPTIONS, bindGrpcServer, callerOf, createGrpcServer, socketOf } from '../../links/grpc-settings.js';
 import { type LinkRole, nameOf } from '../../links/identity.js';
 import { addressOf, type Target } from '../../links/link-channel.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
@@ -11,6 +12,7 @@ import { CALLER_END, type FramePieces, SERVER_END } from './frames.js';
 import { describePlan, fitsCertificate, type Greeting, greetingHeaders, isVisitor, readGreeting } from './greeting.js';
 import { type FrameSink, Outbox } from './outbox.js';
 import { StandingStream } from './standing-stream.js';
+import { StreamWatch, WATCH_TICK_MS, type WatchedStream } from './stream-watch.js';
 
 const CALLERS_MAX: number = 1024;
 /** Streams that the caller has given up may take a while to end here. */
@@ -55,6 +57,8 @@ export class GrpcNetwork implements Connection {
   readonly #outboxes = new Map<NodeId, Outbox>();
   /** Of those that are not dialled, oldest first. A caller has two streams while one replaces the other. */
   readonly #visits = new Map<NodeId, readonly Outbox[]>();
+  readonly #watches = new Set<StreamWatch>();
+  readonly #watchTimer = setInterval(() => this.#tickWatches(), WATCH_TICK_MS).unref();
   #epoch: Epoch;
   #servers: ReadonlyMap<NodeId, Target> = new Map();
   #server: Server | undefined;
@@ -84,7 +88,7 @@ export class GrpcNetwork implements Connection {
 
   /** Resolves to the port. */
   listen(address: string): Promise<number> {
-    this.#server = createGrpcServer();
+    this.#server = createGrpcServer(BULK_OPTIONS);
     this.#server.addService({ exchange: SERVER_END }, { exchange: (call: IncomingCall): void => this.#answer(call) });
     return bindGrpcServer(this.#server, address, this.#options.credentials);
   }
@@ -123,6 +127,7 @@ export class GrpcNetwork implements Connection {
 
   close(): void {
     this.listener = undefined;
+    clearInterval(this.#watchTimer);
     for (const stream of this.#dialled.values()) stream.close();
     this.#outboxes.clear();
     this.#visits.clear();
@@ -136,8 +141,10 @@ export class GrpcNetwork implements Connection {
       method: CALLER_END,
       credentials,
       headers: greetingHeaders(self, server, this.#plan),
+      channelOptions: BULK_OPTIONS,
       target,
-      onOpen: (stream): void => {
+      onOpen: (stream, socket): void => {
+        this.#watch(stream, socket, server);
         this.#outboxes.set(server, this.#outboxFor(stream, first.identity.region));
         this.listener?.onLinkChange(server, true);
       },
@@ -177,6 +184,18 @@ export class GrpcNetwork implements Connection {
     call.on('end', () => call.end());
     call.on('data', (frame: Frame) => this.#deliver(id, frame));
     call.sendMetadata(new Metadata());
+    this.#watch(call, this.#server && socketOf(this.#server, call), id);
+  }
+
+  #watch(stream: WatchedStream, socket: Socket | undefined, peer: NodeId): void {
+    if (socket) this.#watches.add(new StreamWatch(stream, socket, () => this.listener?.onProgress?.(peer)));
+  }
+
+  #tickWatches(): void {
+    for (const watch of this.#watches) {
+      if (watch.isOver) this.#watches.delete(watch);
+      else watch.tick();
+    }
   }
 
   #outboxFor(sink: FrameSink, region: string): Outbox {

@@ -1,4 +1,5 @@
-import { type ClientDuplexStream, Metadata, type MethodDefinition } from '@grpc/grpc-js';
+import type { Socket } from 'node:net';
+import { type ChannelOptions, type ClientDuplexStream, Metadata, type MethodDefinition } from '@grpc/grpc-js';
 import { addressOf, LinkChannel, relayOf, type Target } from '../../links/link-channel.js';
 import type { LinkCredentials } from '../../links/link-credentials.js';
 
@@ -18,9 +19,10 @@ export interface StandingStreamOptions<Sent, Received> {
   readonly method: MethodDefinition<Sent, Received>;
   readonly credentials: LinkCredentials;
   readonly headers: Readonly<Record<string, string>>;
+  readonly channelOptions?: ChannelOptions;
   target(): Target;
   /** The server has taken the stream. With no `onClose` since the last, it replaces that one, which delivers on briefly. */
-  onOpen(stream: ClientDuplexStream<Sent, Received>): void;
+  onOpen(stream: ClientDuplexStream<Sent, Received>, socket: Socket | undefined): void;
   onMessage(message: Received): void;
   /** After a stream has ended, and after an attempt that failed for a new reason. */
   onClose(reason: string): void;
@@ -82,7 +84,7 @@ export class StandingStream<Sent, Received> {
     }
     const metadata = new Metadata();
     for (const [name, value] of Object.entries(headers)) metadata.set(name, value);
-    const channel = new LinkChannel(credentials, target);
+    const channel = new LinkChannel(credentials, target, this.#options.channelOptions);
     const { path, requestSerialize, responseDeserialize } = method;
     const stream = channel.client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
     const giveUp = (): void => this.#lose(attempt, channel.explain());
@@ -130,7 +132,7 @@ export class StandingStream<Sent, Received> {
     clearTimeout(attempt.timer);
     attempt.timer = setTimeout(awaitRenewal);
     this.#noteReach(undefined);
-    this.#options.onOpen(stream);
+    this.#options.onOpen(stream, attempt.channel.tcpSocket);
   }
 
   #lose(attempt: Attempt, reason: string): void {

@@ -54,6 +54,7 @@ export async function runBlobStory(random: SeededRandom, observe?: (world: World
       runUnderFaults(world, workload, nemesis),
       runAwkwardClients(world, workload),
       damageOneServer(world),
+      slowOneLink(world),
     ]);
     await world.scheduler.sleep(2000);
     const contents = await waitForTidiness(world, workload);
@@ -77,6 +78,14 @@ async function runAwkwardClients(world: World, workload: Workload): Promise<void
     else await slowUpload(gateway, key, 'never-seen-4', pauseMs / 2, random.pick(['cut', 'digest'])).catch(tolerate);
   };
   await Promise.all([client(), client(), client()]);
+}
+
+async function slowOneLink({ random, scheduler, network, gateways, fragmentServers }: World): Promise<void> {
+  if (!random.chance(0.3)) return;
+  await scheduler.sleep(random.between(0, 1000));
+  network.fragmentMs.set(random.pick(random.pick([gateways, fragmentServers])), random.pick([150, 400, 1500]));
+  await scheduler.sleep(random.between(2000, 6000));
+  network.fragmentMs.clear();
 }
 
 /** Only one server, since a write that is acknowledged may have just one to spare. */

@@ -56,6 +56,8 @@ export const protobufFileName = "ramet/v1/peer.proto";
 export interface Frame {
   /** Each an encoded Envelope. */
   readonly envelopes: readonly Uint8Array[];
+  /** A frame with no envelopes is a receipt for bytes. This says that they belong to a long frame, which is yet to end. */
+  readonly isArriving: boolean;
 }
 
 export interface Envelope {
@@ -583,13 +585,16 @@ export interface ComparisonReply {
 }
 
 function createBaseFrame(): Frame {
-  return { envelopes: [] };
+  return { envelopes: [], isArriving: false };
 }
 
 export const Frame: MessageFns<Frame> = {
   encode(message: Frame, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.envelopes) {
       writer.uint32(10).bytes(v!);
+    }
+    if (message.isArriving !== false) {
+      writer.uint32(640).bool(message.isArriving);
     }
     return writer;
   },
@@ -615,6 +620,14 @@ export const Frame: MessageFns<Frame> = {
             message.envelopes.push(reader.bytes());
             continue;
           }
+          case 80: {
+            if (tag !== 640) {
+              break;
+            }
+
+            message.isArriving = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -632,6 +645,11 @@ export const Frame: MessageFns<Frame> = {
       envelopes: globalThis.Array.isArray(object?.envelopes)
         ? object.envelopes.map((e: any) => bytesFromBase64(e))
         : [],
+      isArriving: isSet(object.isArriving)
+        ? globalThis.Boolean(object.isArriving)
+        : isSet(object.is_arriving)
+        ? globalThis.Boolean(object.is_arriving)
+        : false,
     };
   },
 
@@ -639,6 +657,9 @@ export const Frame: MessageFns<Frame> = {
     const obj: any = {};
     if (message.envelopes?.length) {
       obj.envelopes = message.envelopes.map((e) => base64FromBytes(e));
+    }
+    if (message.isArriving !== false) {
+      obj.isArriving = message.isArriving;
     }
     return obj;
   },
