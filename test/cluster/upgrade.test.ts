@@ -75,6 +75,9 @@ describe.runIf(faultsAvailable)('the last release', () => {
       await waitForReason('gsc', name, 'Upgraded', 'Upgraded');
       expect((await eventsOf('GeoStorageClass', name)).map(({ reason }) => reason)).toContain('FeatureLevelRaised');
     }
+    // The last release put an edge in an access region that placement leaves out, and a running class keeps it.
+    await waitForReason('gsc', 'notes', 'EdgesReady', 'OutsidePlacement');
+    expect(await readPods('app.kubernetes.io/component=edge')).toHaveLength(1);
   });
 
   test('is then refused by `helm rollback` and `kubectl rollout undo`, which say why and change nothing', async () => {
