@@ -1,7 +1,7 @@
 import type { Account, Bucket, Configuration } from '../../proto/generated/ramet/v1/control.js';
 import { S3Error } from './s3-error.js';
 
-export type Tenants = Pick<Configuration, 'buckets' | 'accounts' | 'domains'>;
+export type Tenants = Pick<Configuration, 'buckets' | 'accounts' | 'domains' | 'areKeysLost'>;
 export type Intent = 'read' | 'write';
 
 export interface Principal {
@@ -24,6 +24,11 @@ export function foreignBucket(): S3Error {
 export function noSuchBucket(name: string): S3Error {
   const fix = "For addresses such as BUCKET.HOST, the host must be among the class's spec.s3.domains.";
   return new S3Error('NoSuchBucket', `There is no bucket "${name}". ${fix}`);
+}
+
+function keysLost(): S3Error {
+  const cause = "The bucket's class has lost more volumes than it can spare.";
+  return new S3Error('ServiceUnavailable', `${cause} Its administrator can see the ways on in its condition DataLost.`);
 }
 
 /** Whose each access key is, under the current configuration. */
@@ -70,6 +75,8 @@ export class Directory {
   /** Refuses what can be refused without asking the store. */
   screen(principal: Principal, bucketName: string, intent: Intent): void {
     const { bucket, account } = this.current(principal, intent);
+    // An edge or an old volume would still answer, and could call an acknowledged object absent.
+    if (this.#tenants().areKeysLost) throw keysLost();
     if (account || bucket?.name === bucketName) return;
     if (this.#buckets.has(bucketName)) throw foreignBucket();
     if (!this.hasAccounts) throw noSuchBucket(bucketName);

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { Server as Listener } from 'node:net';
 import { transfersOf } from '../fragments/transfers.js';
+import type { Tenants } from '../gateway/directory.js';
 import { drain } from '../gateway/drain.js';
 import { HttpsListener } from '../gateway/https-listener.js';
 import { createS3Server } from '../gateway/s3-server.js';
@@ -42,7 +43,12 @@ export async function startGateway(
     if (access) times[access].add(request.durationMs, clock.nowMs());
     observer?.(request);
   };
-  const server = createS3Server({ store: objects, tenants: () => control.configuration, logger: log, edge, onServed });
+  // Only the operator can say that a loss is over, so with it away the sites are asked, in case their volumes are back.
+  const tenants = (): Tenants =>
+    control.configuration.areKeysLost && !control.isCurrent
+      ? { ...control.configuration, areKeysLost: false }
+      : control.configuration;
+  const server = createS3Server({ store: objects, tenants, logger: log, edge, onServed });
   const https = settings.https && new HttpsListener(server, settings.https, log);
   const listeners: Listener[] = https ? [server, https] : [server];
   try {

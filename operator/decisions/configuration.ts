@@ -12,6 +12,7 @@ import type {
 import { isAccountId, workingCredentials } from './bucket-identity.js';
 import { type BucketEntry, isGranted } from './bucket-ledger.js';
 import type { ClassRecord, Migration, RunningPlan } from './class-record.js';
+import { knowsEveryKey, lossesOf } from './data-loss.js';
 import { buildEdgeReplicas, type EdgeRecord } from './edge-tier.js';
 import { activeEpoch, epochsOf, isMoving } from './epochs.js';
 import { leaderOrder } from './leader-order.js';
@@ -147,6 +148,7 @@ export function buildConfiguration(record: ClassRecord): Configuration | undefin
       .map((entry) => ({ ...toGrant(entry, record.credentialSeed), maxBuckets: entry.maxBuckets ?? 0 })),
     survey: buildSurvey(record),
     domains: record.s3.domains ?? [],
+    ...(!lossesOf(record).every(knowsEveryKey) && { areKeysLost: true }),
     ...(record.edge && { edge: buildEdgeTier(record, record.edge) }),
   };
 }

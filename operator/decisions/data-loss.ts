@@ -1,8 +1,10 @@
 import { listNames } from '../../optimizer/problem.js';
+import { PARTITION_COUNT } from '../../proto/seats.js';
 import { digestOf } from '../digest.js';
 import type { EpochsRecord, RunningPlan } from './class-record.js';
 import { epochsInUse } from './epochs.js';
 import { gapsOf, type ServerGap } from './refills.js';
+import { assignPartitions } from './ring-assignment.js';
 import { isKeeper, quorumsOf, ringOf, serverKey, usedServersOf } from './servers.js';
 import { no, type Verdict, yes } from './verdict.js';
 
@@ -29,21 +31,48 @@ function regionsOf(servers: readonly { readonly region: string }[]): string[] {
   return [...new Set(servers.map(({ region }) => region))];
 }
 
-/** With enough sites left the others are rebuilt, however many they are. A key-lookup site keeps each key twice. */
+/** Whether a seat has no copy of the partition left, given all its gaps. A key-lookup site keeps each partition twice. */
+function lacksPartition(
+  running: RunningPlan,
+  { role, region }: ServerGap,
+  gaps: readonly ServerGap[],
+  partition: number,
+): boolean {
+  const { spread, isSpreading } = ringOf(running, region);
+  // While partitions move, any replica may have been the one that held it.
+  if (isSpreading) return true;
+  const { primaries, secondaries } = assignPartitions(spread);
+  const holders = [primaries[partition] ?? 0, role === 'key-lookup' ? secondaries[partition] : undefined];
+  return holders.every((holder) => holder === undefined || gaps.some(({ replica }) => replica === holder));
+}
+
+/** For each partition, one gap of each seat that lacks it. */
+function gapsByPartition(running: RunningPlan, gaps: readonly ServerGap[]): ServerGap[][] {
+  const seats = [...new Map(gaps.map((gap) => [gap.seat, gap])).values()].map((first) => ({
+    first,
+    all: gaps.filter(({ seat }) => seat === first.seat),
+  }));
+  return Array.from({ length: PARTITION_COUNT }, (_, partition) =>
+    seats.flatMap(({ first, all }) => (lacksPartition(running, first, all, partition) ? first : [])),
+  );
+}
+
+/** With enough sites left the others are rebuilt, however many they are. */
 function hasLostKeys(running: RunningPlan, gaps: readonly ServerGap[]): boolean {
-  const { plan } = running;
+  const { phase1b, phase2 } = quorumsOf(running.plan);
+  const spareSites = running.plan.sites.length - Math.max(phase1b, phase2);
   const unfilled = gaps.filter(({ role, isRefilled }) => isKeeper(role) && !isRefilled);
-  const copiesAt = (site: string): number => (plan.quorums ? 1 : Math.min(2, ringOf(running, site).usedCount));
-  const left = plan.sites.filter((site) => unfilled.filter(({ region }) => region === site).length < copiesAt(site));
-  const { phase1b, phase2 } = quorumsOf(plan);
-  return left.length < Math.max(phase1b, phase2);
+  return unfilled.length > spareSites && gapsByPartition(running, unfilled).some(({ length }) => length > spareSites);
 }
 
 /** A write may have been acknowledged with no more fragments than it needed, so those are all that count. */
-function hasLostFragments({ plan, faultTolerance }: RunningPlan, gaps: readonly ServerGap[]): boolean {
+function hasLostFragments(running: RunningPlan, gaps: readonly ServerGap[]): boolean {
+  const { plan, faultTolerance } = running;
+  const isTooMany = (some: readonly ServerGap[]): boolean =>
+    regionsOf(some).length > faultTolerance &&
+    some.flatMap(({ fragments }) => fragments).length > plan.fragmentsToAcknowledge - plan.dataSplits;
   const servers = gaps.filter(({ role }) => role === 'fragment-server');
-  const fragments = new Set(servers.flatMap((server) => server.fragments));
-  return regionsOf(servers).length > faultTolerance && fragments.size > plan.fragmentsToAcknowledge - plan.dataSplits;
+  return isTooMany(servers) && gapsByPartition(running, servers).some(isTooMany);
 }
 
 export function lossesOf(record: EpochsRecord): Loss[] {
@@ -60,6 +89,14 @@ export function hasLostData(record: EpochsRecord | undefined): boolean {
   return record !== undefined && lossesOf(record).length > 0;
 }
 
+/**
+ * Whether the servers that answer still know of every acknowledged write. A quorum of acceptors does. But a write
+ * may have been listed at just one key-lookup server, and the fragment servers that would list it again are lost too.
+ */
+export function knowsEveryKey({ running, gaps, isOfKeys }: Loss): boolean {
+  return !isOfKeys && (running.plan.quorums !== undefined || !gaps.some(({ role }) => isKeeper(role)));
+}
+
 /** Absent where nothing waits to be accepted. Refill ids are random, so no other loss has the same token. */
 export function tokenOf(losses: readonly Loss[]): string | undefined {
   const gaps = losses.flatMap((loss) => loss.gaps);
@@ -67,7 +104,8 @@ export function tokenOf(losses: readonly Loss[]): string | undefined {
   return `loss-${digestOf(gaps.map((gap) => [serverKey(gap), gap.refillId])).slice(0, TOKEN_LENGTH)}`;
 }
 
-function describeLoss({ running, gaps, isOfKeys }: Loss): string {
+function describeLoss(loss: Loss): string {
+  const { running, gaps } = loss;
   const { plan } = running;
   const keepers = plan.quorums ? 'acceptors' : 'key-lookup servers';
   const describeRole = (name: string, isOfRole: (server: { readonly role: string }) => boolean): string[] => {
@@ -87,7 +125,7 @@ function describeLoss({ running, gaps, isOfKeys }: Loss): string {
     `Plan ${plan.className}-${plan.epoch} has lost more volumes than it can spare.`,
     ...describeRole(keepers, ({ role }) => isKeeper(role)),
     ...describeRole('fragment servers', ({ role }) => role === 'fragment-server'),
-    isOfKeys ? 'Requests that need the lost volumes get 503.' : 'Objects with too few fragments left get 503.',
+    knowsEveryKey(loss) ? 'Objects with too few fragments left get 503.' : 'Every request gets 503.',
   ].join(' ');
 }
 

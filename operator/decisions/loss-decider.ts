@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { News } from './change-decider.js';
 import type { ClassRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
-import { type Loss, lossesOf, tokenOf } from './data-loss.js';
+import { knowsEveryKey, type Loss, lossesOf, tokenOf } from './data-loss.js';
 import { epochsInUse } from './epochs.js';
 import { scrubReportOf } from './lost-objects.js';
 import { followRefills, type Gap, gapsOf, newlyRewound, refillsOf, type ServerGap } from './refills.js';
@@ -34,14 +34,10 @@ function hasScrubbed(record: ClassRecord, view: ClassView): boolean {
   return scrubReportOf(view)?.finishedCount === refillsOf(record).scrubCount;
 }
 
-/**
- * Fragment servers that were replaced one after another may have lost nothing, and a scrub that finds every object
- * proves it. That takes a true list of the objects, which an Eventual class has only in volumes that were never lost.
- */
-function isDisproved({ running, gaps }: Loss, record: ClassRecord, view: ClassView): boolean {
-  const isListTrue = running.plan.quorums !== undefined || !gaps.some(({ role }) => isKeeper(role));
+/** Fragment servers that were replaced one after another may have lost nothing, and a scrub can prove it. */
+function isDisproved(loss: Loss, record: ClassRecord, view: ClassView): boolean {
   const isAllFound = hasScrubbed(record, view) && scrubReportOf(view)?.lostObjects === 0;
-  return isListTrue && isAllFound && gaps.every(({ isRefilled }) => isRefilled);
+  return knowsEveryKey(loss) && isAllFound && loss.gaps.every(({ isRefilled }) => isRefilled);
 }
 
 /**

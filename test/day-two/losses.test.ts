@@ -173,7 +173,9 @@ describe.each(Object.entries(SPECS))('a class that is %s', (_, spec) => {
 
     const heard = listen(dev);
     await putBack(dev, snapshots);
-    await heard(/DataLost: .*rewound in /);
+    await heard(/DataLost: .*rewound in .*Every request gets 503/);
+    // Whatever looks sound, be it an edge or the last snapshot, knows nothing of the writes that followed it.
+    for (const region of GATEWAYS) await dev.until(async () => (await read(objects(dev, region), 'unknown')) === 503);
     await accept(dev, space.save);
     await heard(/objects? (are|is) lost.* default\/photos \(/);
     // A write that had not reached a site by the time of its snapshot leaves the one before it decodable.

@@ -122,3 +122,24 @@ test("a Bucket made later may have the name of an account's bucket, and each key
   expect((await send('GET', '/shared/a')).body).toBe("the Bucket's");
   expect(await as(BOB, 'GET', '/shared/a')).toBe('403 AccessDenied');
 });
+
+test('while the class has lost its keys, no bucket or object is called absent, and nothing is written', async () => {
+  const { as, configuration } = await startWithAccounts();
+  expect(await as(ALICE, 'PUT', '/one')).toBe('200');
+  configuration.areKeysLost = true;
+  for (const [credentials, bucket] of [
+    [PHOTOS, 'photos'],
+    [ALICE, 'one'],
+    [ALICE, 'unknown'],
+  ]) {
+    for (const [method, path] of [
+      ['GET', ''],
+      ['GET', '/key'],
+      ['PUT', '/key'],
+      ['DELETE', '/key'],
+    ])
+      expect(await as(credentials, method, `/${bucket}${path}`)).toBe('503 ServiceUnavailable');
+  }
+  configuration.areKeysLost = false;
+  expect(await as(PHOTOS, 'GET', '/photos/key')).toBe('404 NoSuchKey');
+});

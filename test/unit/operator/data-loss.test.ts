@@ -48,8 +48,8 @@ function story(plan = running) {
     },
     /** With no refill, the first volumes are back. */
     attach(regions, isOfRole, refill = undefined, more = {}) {
-      for (const { id, role, region } of serversOf(plan)) {
-        if (!regions.includes(region) || !isOfRole(role)) continue;
+      for (const { id, role, region, replica } of serversOf(plan)) {
+        if (!regions.includes(region) || !isOfRole(role, replica)) continue;
         const serving = isFragments(role) || refill?.isComplete === true;
         const own = { wasRewound: false, isComplete: false, ...refill, id: `${refill?.id} ${id}` };
         changes.set(id, refill && { refill: own, serving, reason: serving ? '' : 'Rebuilding', ...more });
@@ -111,6 +111,18 @@ test('as many sites as can be rebuilt are no loss, and a rewind is told of once'
   expect(it.record.refills.volumes.filter(({ gap }) => gap)).toEqual([]);
 });
 
+test.each([
+  ['other partitions at each site', (index) => index, false],
+  ['the same partitions', () => 1, true],
+])('replicas that are emptied at every site, and hold %s, are judged by partition', (_, replicaAt, isLoss) => {
+  const count = sites.length;
+  const rings = sites.map((region) => ({ region, podCount: count, usedCount: count, spread: count, revision: 1 }));
+  const it = story({ ...running, rings });
+  for (const [index, site] of sites.entries())
+    it.attach([site], (_, replica) => replica === replicaAt(index), { id: 'empty' });
+  expect(it.look().holds).toBe(isLoss);
+});
+
 describe.each([
   ['Linearizable', running],
   ['Eventual', runningOf(eventualClass)],
@@ -127,6 +139,7 @@ describe.each([
     const { it, verdict } = emptied();
     expect(verdict).toMatchObject({ holds: true, reason: 'VolumesLost', message: expect.stringContaining('attach') });
     expect(it.look(undefined, SILENCE)).toEqual(verdict);
+    expect(buildConfiguration(it.record).areKeysLost).toBe(true);
     expect(judgeEpochs(it.record, it.view(), true).ready).toMatchObject({ holds: false, reason: 'DataLost' });
     expect(it.convergence().converged).toMatchObject({ holds: false, reason: 'DataLost' });
     const healthy = viewOf({ epochs: [plan], revision: it.record.revision });
@@ -186,6 +199,7 @@ describe('fragment servers, which refill by themselves', () => {
     const it = story();
     it.attach(sites, isFragments, done);
     const token = tokenIn(it.look());
+    expect(buildConfiguration(it.record).areKeysLost).toBeUndefined();
     it.endScrub(2);
     expect(tokenIn(it.look())).toBe(token);
     expect(it.look(token).holds).toBe(false);

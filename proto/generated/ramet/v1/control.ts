@@ -54,6 +54,10 @@ export interface Configuration {
   readonly recordCopy?:
     | RecordCopy
     | undefined;
+  /** So many volumes are emptied or rewound that nobody can tell which keys exist. Gateways refuse every request. */
+  readonly areKeysLost?:
+    | boolean
+    | undefined;
   /** Only in a linearizable class that names a replication policy. */
   readonly edge?: EdgeTier | undefined;
 }
@@ -581,6 +585,7 @@ function createBaseConfiguration(): Configuration {
     featureLevel: undefined,
     survey: undefined,
     recordCopy: undefined,
+    areKeysLost: undefined,
     edge: undefined,
   };
 }
@@ -619,6 +624,9 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.recordCopy !== undefined) {
       RecordCopy.encode(message.recordCopy, writer.uint32(570).fork()).join();
+    }
+    if (message.areKeysLost !== undefined) {
+      writer.uint32(880).bool(message.areKeysLost);
     }
     if (message.edge !== undefined) {
       EdgeTier.encode(message.edge, writer.uint32(402).fork()).join();
@@ -727,6 +735,14 @@ export const Configuration: MessageFns<Configuration> = {
             message.recordCopy = RecordCopy.decode(reader, reader.uint32());
             continue;
           }
+          case 110: {
+            if (tag !== 880) {
+              break;
+            }
+
+            message.areKeysLost = reader.bool();
+            continue;
+          }
           case 50: {
             if (tag !== 402) {
               break;
@@ -782,6 +798,11 @@ export const Configuration: MessageFns<Configuration> = {
         : isSet(object.record_copy)
         ? RecordCopy.fromJSON(object.record_copy)
         : undefined,
+      areKeysLost: isSet(object.areKeysLost)
+        ? globalThis.Boolean(object.areKeysLost)
+        : isSet(object.are_keys_lost)
+        ? globalThis.Boolean(object.are_keys_lost)
+        : undefined,
       edge: isSet(object.edge) ? EdgeTier.fromJSON(object.edge) : undefined,
     };
   },
@@ -820,6 +841,9 @@ export const Configuration: MessageFns<Configuration> = {
     }
     if (message.recordCopy !== undefined) {
       obj.recordCopy = RecordCopy.toJSON(message.recordCopy);
+    }
+    if (message.areKeysLost !== undefined) {
+      obj.areKeysLost = message.areKeysLost;
     }
     if (message.edge !== undefined) {
       obj.edge = EdgeTier.toJSON(message.edge);
