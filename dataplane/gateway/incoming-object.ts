@@ -82,6 +82,7 @@ async function write(
   await put({
     chunks,
     expectedBytes: payload.sizeBytes,
+    checkAccess: bucket.checkAccess,
     async describe() {
       bucket.checkAccess();
       // A long upload must not land in a bucket that was deleted, and swept, while it ran.

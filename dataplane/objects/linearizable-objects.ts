@@ -54,7 +54,10 @@ export class LinearizableObjects extends EpochsStore implements ClassStore {
       }
       reader.putBack(body);
     }
-    return this.putBlob(await new BlobWriter(this.epochs.active, key).write(reader, upload), condition);
+    const sealed = await new BlobWriter(this.epochs.active, key).write(reader, upload);
+    // A purge waits one deadline for the writes that were allowed before it, and the seal may have taken longer.
+    upload.checkAccess?.();
+    return this.putBlob(sealed, condition);
   }
 
   /** A blob whose epoch has ended before its manifest is taken is coded anew for the next. */

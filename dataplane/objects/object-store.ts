@@ -8,6 +8,8 @@ export interface Upload {
   readonly expectedBytes: number | undefined;
   /** Called once, after the last chunk. It may throw, to the same effect. */
   describe(): Described | Promise<Described>;
+  /** Called once a large body is stored, which a slow link can make long after that. It may throw, to the same effect. */
+  checkAccess?(): void;
 }
 
 export type Described = Omit<Description, 'sizeBytes' | 'manifest'>;

@@ -1,4 +1,6 @@
+import assert from 'node:assert';
 import { describe, expect, test } from 'vitest';
+import { wholeUpload } from '../../../dataplane/objects/object-store.js';
 import { get, put, timed } from '../scenario.js';
 import { overhear } from '../script.js';
 import { blobWorld, cutBetween, MODES } from './blob-scenario.js';
@@ -61,5 +63,23 @@ describe.each(MODES)('in a class that is %s', (mode) => {
       world.network.fragmentMs.clear();
       expect(await timed(world, async () => expect(await writing).toBe('Unavailable'))).toBeLessThan(10_000);
     });
+  });
+});
+
+test('a write whose access ends while its seal is on a slow link leaves nothing behind', () => {
+  const world = blobWorld('linearizable');
+  const [gateway] = world.gateways;
+  return world.run(async () => {
+    world.network.fragmentMs.set(gateway, 1500);
+    let isAllowed = true;
+    world.scheduler.after(500, () => {
+      isAllowed = false;
+    });
+    const checkAccess = () => assert(isAllowed, 'revoked');
+    const upload = { ...wholeUpload(Buffer.alloc(10), { tag: 'late', attributes: Buffer.alloc(0) }), checkAccess };
+    const writing = gateway.request(({ objects }) => objects.put(Buffer.from('key'), upload, { kind: 'always' }));
+    expect(await writing.catch((error) => error.message)).toBe('revoked');
+    await world.until('collection', 60_000, () => holdsExactly(world, []));
+    expect(await get(gateway, 'key')).toBeUndefined();
   });
 });
