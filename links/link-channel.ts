@@ -15,7 +15,7 @@ const HANDSHAKE_FAULTS: Readonly<Record<string, string>> = {
   ERR_SSL_TLSV1_ALERT_INTERNAL_ERROR: 'The relay there answers, but cannot reach the server behind it',
   ERR_SSL_WRONG_VERSION_NUMBER: 'What answers there does not speak TLS',
   ECONNRESET: 'The connection was closed during the TLS handshake',
-  CERT_HAS_EXPIRED: "The server's certificate has expired",
+  CERT_HAS_EXPIRED: "The server's certificate has expired, or this machine's clock is ahead",
   CERT_NOT_YET_VALID: "The server's certificate is not valid yet. Check the clocks",
   UNABLE_TO_VERIFY_LEAF_SIGNATURE: "The server's certificate is from an authority that is not trusted here",
   SELF_SIGNED_CERT_IN_CHAIN: "The server's certificate is from an authority that is not trusted here",
