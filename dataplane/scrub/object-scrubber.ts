@@ -79,6 +79,7 @@ export class ObjectScrubber {
     } catch (error) {
       if (!(error instanceof StoreError)) throw error;
       epochs.run.log.warn({ reason: error.message }, 'could not check which objects are lost; will try again');
+      await epochs.home.sleep(epochs.run.tuning.roundIntervalMs);
     }
   }
 

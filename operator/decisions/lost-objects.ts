@@ -4,6 +4,7 @@ import type { ObjectScrub } from '../../proto/generated/ramet/v1/control.js';
 import type { EpochsRecord } from './class-record.js';
 import type { ClassView } from './class-view.js';
 import { refillsOf } from './refills.js';
+import { isKeeper } from './servers.js';
 
 /** What the scrub of a class's objects has found. */
 export interface ScrubFindings extends Pick<ObjectScrub, 'lostObjects' | 'lostIn'> {
@@ -27,7 +28,9 @@ export class ScrubWatch {
     this.#last = scrubReportOf(view) ?? this.#last;
     const { scrubCount, awaitsScrub = false } = refillsOf(record);
     const { lostObjects = 0, lostIn = [], finishedCount } = this.#last ?? {};
-    const isUncounted = this.#last === undefined && view.reports.some(({ objectScrub }) => objectScrub);
+    // A leader of an older release does no scrub, so with one about there may never be a count to wait for.
+    const keepers = view.reports.filter(({ role, serving }) => isKeeper(role) && serving);
+    const isUncounted = this.#last === undefined && keepers.every(({ objectScrub }) => objectScrub);
     return { lostObjects, lostIn, isCurrent: finishedCount === scrubCount, isAwaited: isUncounted || awaitsScrub };
   }
 }
