@@ -40,8 +40,9 @@ export async function* findOwners(store: ObjectStore): AsyncGenerator<StoredOwne
     for await (const [id, description] of firstOfEachBucket(store, prefix))
       yield { id, writtenMs: decodeObject(description).lastModifiedMs };
   }
+  // The shared clock may be ahead of the time of day, so only the age that it gives is used.
   for (const { accountId, createdStamp } of await listBucketEntries(store))
-    yield { id: accountId, writtenMs: Math.floor(createdStamp / STAMPS_PER_MS) };
+    yield { id: accountId, writtenMs: store.timeOfDayMs() - (store.stamp() - createdStamp) / STAMPS_PER_MS };
   // A lifecycle rule that was left behind would expire the objects of the next bucket with its id.
   for (const setting of SETTINGS)
     for await (const [id] of firstOfEachBucket(store, settingKey(setting))) yield { id, writtenMs: 0 };

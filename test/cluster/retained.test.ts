@@ -34,7 +34,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await setPolicy('Retain');
-  await kubectl(['delete', 'namespace', shop, blog, '--wait=false']);
+  await kubectl(['delete', 'namespace', shop, blog, '--timeout=170s'], { timeoutMs: 180_000 });
 });
 
 test("a deleted namespace's data is listed and counted, and its successor gets neither the data nor its name", async () => {
