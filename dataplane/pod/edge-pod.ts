@@ -10,6 +10,7 @@ import { Epochs } from '../membership/epochs.js';
 import { createEdgeNode, type EdgeNode } from '../node/edge-node.js';
 import type { NodeId } from '../ports/ports.js';
 import type { LevelDisk } from '../storage/level-disk.js';
+import { reportSpace } from '../storage/volume-space.js';
 import type { GrpcNetwork } from '../transport/grpc-network.js';
 import { CommitWatermark } from './commit-watermark.js';
 import type { PodStatus } from './control-client.js';
@@ -121,6 +122,7 @@ class EdgePod implements RunningEdge {
       purgedBuckets: [],
       serverId: '',
       backlog: undefined,
+      space: reportSpace(this.#settings.dataDirectory),
       epoch: active.topology.epoch,
       clockErrorMs: active.heartbeats.siteClocks.errorMs,
       roundTripsMs: Object.assign({}, ...all.map(({ heartbeats }) => heartbeats.roundTripsMs())),

@@ -15,6 +15,8 @@ const STEP_BYTES: number = 1024 * 1024;
 /** With less than these, opening would succeed only for the next write to fail. */
 const OPENING_SHARE_OF_RESERVE: number = 1 / 32;
 const OPENING_INODES: number = 6;
+/** Opening writes two of LevelDB's buffers to tables. */
+const REOPENING_SHARE_OF_BALLAST: number = 1 / 3;
 
 async function removeBallast(directory: string): Promise<void> {
   for (const name of BALLAST_FILES) await rm(join(directory, name), { force: true });
@@ -41,7 +43,9 @@ export async function tendBallast(directory: string): Promise<void> {
   const fileCount = Math.ceil(Math.min(paths.length, (inodes?.free ?? Number.POSITIVE_INFINITY) / 2));
   for (const path of paths.slice(0, fileCount)) if (!existsSync(path)) await appendFile(path, '');
   if (reservesLeft(bytes) >= LAY_BELOW) return;
-  const wantedBytes = Math.floor(Math.min(bytes.ballast, bytes.free / 2));
+  // After an opening that needed it, only enough for the next goes back, or the same compaction would fail again.
+  const share = reservesLeft(bytes) < 1 ? REOPENING_SHARE_OF_BALLAST : 1;
+  const wantedBytes = Math.floor(Math.min(share * bytes.ballast, bytes.free / 2));
   for (let { size } = await stat(first); size < wantedBytes; size += STEP_BYTES) {
     // Zeros would take no room on a file system that compresses.
     await appendFile(first, randomBytes(Math.min(STEP_BYTES, wantedBytes - size)));

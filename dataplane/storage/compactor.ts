@@ -9,36 +9,21 @@ export interface Compactable {
 }
 
 const WASTE_SHARE_MAX: number = 0.03;
-const SLICE_BYTES: number = 32 * 1024 * 1024;
 const SAMPLES_PER_TICK: number = 16;
-/** A pass over a nearly full volume is followed by a rest of this many times its length. */
-const REST_PER_PASS: number = 3;
-const FIRST_KEY: Buffer = Buffer.from([0]);
-const LAST_KEY: Buffer = Buffer.from([0xff]);
 
 function splitsFrom(partition: number): Buffer {
   const prefix = SPLITS.charCodeAt(0);
   return Buffer.from(partition < PARTITION_COUNT ? [prefix, partition] : [prefix + 1]);
 }
 
-/** How many partitions make one slice, where the splits of all take so much room. */
-function strideFor(sizeBytes: number): number {
-  return Math.ceil(PARTITION_COUNT / Math.max(1, sizeBytes / SLICE_BYTES));
-}
-
 /**
  * Gives back the space of replaced splits while the disk is idle. LevelDB compacts only when it is written to, and
- * would otherwise keep the garbage of the last burst for good. On a nearly full volume it gives back that of every
- * delete, and does not wait for the disk to be idle.
+ * would otherwise keep the garbage of the last burst for good.
  */
 export class Compactor {
   readonly #database: Compactable;
   readonly #get: Disk['get'];
-  readonly #isNearlyFull: () => boolean;
-  /** Since the last pass over a nearly full volume. What was deleted before the volume was opened is not known. */
-  #mayHaveGarbage = true;
-  #restEndsAtMs = 0;
-  #isClosing = false;
+  readonly #sliceBytes: number;
   #wasteBytes = 0;
   #samples = 0;
   #typicalSplitBytes = 0;
@@ -46,8 +31,8 @@ export class Compactor {
   /** Where the pass under way has come to. */
   #nextPartition: number | undefined;
 
-  constructor(database: Compactable, get: Disk['get'], isNearlyFull: () => boolean) {
-    this.#isNearlyFull = isNearlyFull;
+  constructor(database: Compactable, get: Disk['get'], sliceBytes: number) {
+    this.#sliceBytes = sliceBytes;
     this.#get = get;
     this.#database = database;
   }
@@ -55,7 +40,6 @@ export class Compactor {
   /** Call before the write. */
   noteWrite(deletedKeys: readonly DiskKey[]): void {
     this.#isIdle = false;
-    this.#mayHaveGarbage ||= deletedKeys.length > 0;
     for (const key of deletedKeys) {
       if (key[0] !== SPLITS) continue;
       if (this.#samples < SAMPLES_PER_TICK) {
@@ -79,7 +63,6 @@ export class Compactor {
     const wasIdle = this.#isIdle;
     this.#isIdle = true;
     this.#samples = 0;
-    if (this.#isNearlyFull()) return this.#makeRoom();
     if (!wasIdle || (this.#wasteBytes === 0 && this.#nextPartition === undefined)) return;
     const sizeBytes = await this.#database.approximateSize(splitsFrom(0), splitsFrom(PARTITION_COUNT));
     if (this.#nextPartition === undefined) {
@@ -88,7 +71,7 @@ export class Compactor {
       this.#nextPartition = 0;
       await this.mergeLatest();
     }
-    const stride = strideFor(sizeBytes);
+    const stride = Math.ceil(PARTITION_COUNT / Math.max(1, sizeBytes / this.#sliceBytes));
     while (this.#isIdle && this.#nextPartition !== undefined) {
       const end: number = this.#nextPartition + stride;
       await this.#database.compactRange(splitsFrom(this.#nextPartition), splitsFrom(end));
@@ -96,24 +79,7 @@ export class Compactor {
     }
   }
 
-  /** For good. */
   interrupt(): void {
     this.#isIdle = false;
-    this.#isClosing = true;
-  }
-
-  async #makeRoom(): Promise<void> {
-    const startMs = performance.now();
-    if (!this.#mayHaveGarbage || startMs < this.#restEndsAtMs) return;
-    this.#mayHaveGarbage = false;
-    const stride = strideFor(await this.#database.approximateSize(splitsFrom(0), splitsFrom(PARTITION_COUNT)));
-    for (let partition = 0; partition < PARTITION_COUNT && !this.#isClosing; partition += stride) {
-      const end = partition + stride;
-      await this.#database.compactRange(
-        partition === 0 ? FIRST_KEY : splitsFrom(partition),
-        end < PARTITION_COUNT ? splitsFrom(end) : LAST_KEY,
-      );
-    }
-    this.#restEndsAtMs = performance.now() + REST_PER_PASS * (performance.now() - startMs);
   }
 }

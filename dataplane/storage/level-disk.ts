@@ -7,6 +7,7 @@ import { tendBallast } from './ballast.js';
 import { type Compactable, Compactor } from './compactor.js';
 import { DiskError } from './disk-error.js';
 import { fromDiskKey, WRITE_COUNT_KEY } from './disk-keys.js';
+import { FullCompactor } from './full-compactor.js';
 import { RecentRecords } from './recent-records.js';
 import { CheckedReader, type Database } from './tables/checked-reader.js';
 import { SpaceGauge } from './volume-space.js';
@@ -14,11 +15,17 @@ import { SpaceGauge } from './volume-space.js';
 const UPKEEP_INTERVAL_MS: number = 1000;
 /**
  * Keys fall anywhere, so each full buffer is merged with all of the level below, and a larger one does that less often.
- * But one compaction may rewrite a dozen buffers, or a dozen tables, before it frees any, and must fit in the reserve.
+ * But one compaction may rewrite a dozen buffers, and that level, before it frees any, and must fit in the reserve.
  */
-const BUFFERS_PER_RESERVE: number = 16;
+const BUFFERS_PER_RESERVE: number = 15;
+const FIRST_LEVEL_BYTES: number = 16 * 1024 * 1024;
+const BUFFER_MIN_BYTES: number = 256 * 1024;
 /** LevelDB takes this for 1 MiB at the least. */
 const TABLES_PER_RESERVE: number = 128;
+const SLICES_PER_RESERVE: number = 8;
+/** The reader keeps replaced tables open until it looks, which a volume with so few reserves left cannot wait for. */
+const FOLLOW_BELOW_RESERVES: number = 4;
+const FOLLOW_INTERVAL_MS: number = 10;
 const DATABASE_DIRECTORY: string = 'records';
 const WRITE_COUNT_FILE: string = 'write-count';
 
@@ -44,9 +51,11 @@ export class LevelDisk implements Disk {
   readonly #directory: string;
   readonly #space: SpaceGauge;
   readonly #compactor: Compactor;
+  readonly #fullCompactor: FullCompactor;
   readonly #reader: CheckedReader;
   readonly #recent = new RecentRecords();
   readonly #timer: NodeJS.Timeout;
+  #followTimer: NodeJS.Timeout | undefined;
   #writeCount: number;
   #copiedWriteCount: number;
   #compaction: Promise<void> | undefined;
@@ -60,12 +69,12 @@ export class LevelDisk implements Disk {
     this.#writeCount = writeCount;
     this.#copiedWriteCount = writeCount;
     this.#space = new SpaceGauge(directory);
-    this.#compactor = new Compactor(
-      database as unknown as Compactable,
-      (key) => reader.get(key),
-      () => this.isNearlyFull(),
-    );
+    reader.hurryWhile(() => this.isNearlyFull());
+    const sliceBytes = this.#space.reserveBytes / SLICES_PER_RESERVE;
+    this.#compactor = new Compactor(database as unknown as Compactable, (key) => reader.get(key), sliceBytes);
+    this.#fullCompactor = new FullCompactor(database as unknown as Compactable, reader, sliceBytes);
     this.#timer = setInterval(() => this.#tick(), UPKEEP_INTERVAL_MS).unref();
+    this.#paceReader();
   }
 
   static async open(directory: string, createIfMissing: boolean): Promise<LevelDisk> {
@@ -77,7 +86,7 @@ export class LevelDisk implements Disk {
       keyEncoding: 'buffer',
       valueEncoding: 'view',
       createIfMissing,
-      writeBufferSize: Math.ceil(reserveBytes / BUFFERS_PER_RESERVE),
+      writeBufferSize: Math.max(BUFFER_MIN_BYTES, Math.ceil((reserveBytes - FIRST_LEVEL_BYTES) / BUFFERS_PER_RESERVE)),
       maxFileSize: Math.ceil(reserveBytes / TABLES_PER_RESERVE),
     };
     const reader = await CheckedReader.open(location, directory, async () => {
@@ -132,6 +141,7 @@ export class LevelDisk implements Disk {
     }
     batch.put(fromDiskKey(WRITE_COUNT_KEY), Buffer.from(String(this.#writeCount + 1)));
     this.#compactor.noteWrite(deleted);
+    if (deleted.length > 0) this.#fullCompactor.noteDeletes();
     this.#reader.noteWrite(changes.keys(), this.#writeCount + 1);
     await batch.write({ sync: true });
     for (const [name, value] of changes) this.#recent.note(name, value);
@@ -150,7 +160,9 @@ export class LevelDisk implements Disk {
   /** Resolves to any damage that has been found in its tables, which must keep it from being opened again. */
   async close(): Promise<DiskError | undefined> {
     clearInterval(this.#timer);
+    clearInterval(this.#followTimer);
     this.#compactor.interrupt();
+    this.#fullCompactor.stop();
     await Promise.all([this.#compaction, this.#upkeep]);
     const damage = await this.#reader.close();
     await this.#copyWriteCount().catch(() => undefined);
@@ -159,7 +171,9 @@ export class LevelDisk implements Disk {
 
   // Failures are ignored here: a disk that is really failing fails the next write as well, and that is reported.
   #tick(): void {
-    this.#compaction ??= Promise.allSettled([this.#compactor.tick()]).then(() => {
+    this.#paceReader();
+    const compactor = this.isNearlyFull() ? this.#fullCompactor : this.#compactor;
+    this.#compaction ??= Promise.allSettled([compactor.tick()]).then(() => {
       this.#compaction = undefined;
     });
     this.#upkeep ??= Promise.allSettled([
@@ -169,6 +183,12 @@ export class LevelDisk implements Disk {
     ]).then(() => {
       this.#upkeep = undefined;
     });
+  }
+
+  #paceReader(): void {
+    clearInterval(this.#followTimer);
+    if (this.#space.reservesLeft() < FOLLOW_BELOW_RESERVES)
+      this.#followTimer = setInterval(() => void this.#reader.follow(), FOLLOW_INTERVAL_MS).unref();
   }
 
   async #copyWriteCount(): Promise<void> {

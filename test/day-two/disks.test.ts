@@ -1,6 +1,5 @@
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import {
   cpSync,
   existsSync,
@@ -13,23 +12,22 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { ReedSolomon } from '../../dataplane/codec/reed-solomon.js';
 import type { Dev } from '../end-to-end/support/dev.js';
 import { bucket, geoClass, manifest, objects, statusOf, workspace } from '../end-to-end/support/fixtures.js';
+import { canMount, smallFileSystems } from '../unit/storage/small-volumes.js';
 import { filesIn, flipBit } from '../unit/storage/volumes.js';
 
 // One story: each test finds all that the earlier ones wrote. Neither site has a gateway; the code is 2+2.
 const SITE = 'eastus2';
 const OTHER_SITE = 'northcentralus';
-const UNSHARE_FLAGS = ['--user', '--map-root-user', '--mount'];
+const mount = smallFileSystems();
 const space = workspace();
 const volume = join(space.dataDir, 'regions', SITE, 'main', 'acceptor-0');
-const canMount = spawnSync('unshare', [...UNSHARE_FLAGS, 'mount', '-t', 'tmpfs', 'none', space.root]).status === 0;
 const canLimit = spawnSync('prlimit', ['--version']).status === 0;
 const acknowledged = new Map<string, Buffer>();
 let dev: Dev;
-let mounter: ReturnType<typeof spawn> | undefined;
 
 /** Resolves to the status. */
 async function write(key, body = randomBytes(100 * 1024)) {
@@ -86,21 +84,13 @@ async function whileDown(alter) {
 beforeAll(async () => {
   space.save(manifest(geoClass(), bucket('photos')));
   if (canMount) {
-    // The mount lives in a namespace of its own, so it goes with this process however the tests end.
-    const point = join(space.root, 'small');
-    mkdirSync(point);
-    const script = 'mount -t tmpfs -o size=32m none "$0" && echo && exec cat';
-    mounter = spawn('unshare', [...UNSHARE_FLAGS, 'sh', '-c', script, point]);
-    await once(mounter.stdout, 'data');
     mkdirSync(join(volume, '..'), { recursive: true });
     writeFileSync(join(space.dataDir, 'ramet-dev-format'), '1\n');
-    symlinkSync(`/proc/${mounter.pid}/root${point}`, volume);
+    symlinkSync(await mount('size=32m'), volume);
   }
   dev = await space.start();
   expect(await write('first')).toBe(200);
 });
-
-afterAll(() => void mounter?.kill());
 
 test.runIf(canMount)('a full disk takes the site out, and it votes again once there is room', async () => {
   const filler = join(volume, 'filler');

@@ -3,6 +3,7 @@ import type { DiskKey } from '../../ports/ports.js';
 import { DiskError } from '../disk-error.js';
 import { fromDiskKey, toDiskKey, WRITE_COUNT_KEY } from '../disk-keys.js';
 import { CrashCount } from './crash-count.js';
+import type { TableFacts } from './manifest.js';
 import { TableScrubber } from './table-scrubber.js';
 import { TableSet } from './table-set.js';
 
@@ -62,6 +63,14 @@ export class CheckedReader {
 
   get database(): Database {
     return this.#database;
+  }
+
+  get tables(): readonly Pick<TableFacts, 'lastKey' | 'sizeBytes'>[] {
+    return this.#tables.tables;
+  }
+
+  hurryWhile(isShortOfSpace: () => boolean): void {
+    this.#tables.isShortOfSpace = isShortOfSpace;
   }
 
   requireIntact(): void {

@@ -37,6 +37,8 @@ function byKeys(left: Table, right: Table): number {
  * into new tables under new checksums, so that is the last chance to find it. After a fault, every method throws it.
  */
 export class TableSet {
+  /** Replaced tables keep their space until they are checked, so while this holds that comes before other work. */
+  isShortOfSpace: () => boolean = (): boolean => false;
   readonly #location: string;
   readonly #cache: TableCache;
   #manifest: Manifest | undefined;
@@ -185,7 +187,14 @@ export class TableSet {
   }
 
   async #replace(replaced: readonly Table[], runs: readonly Run[]): Promise<void> {
-    for (const table of replaced) await table.checkWhole().catch((error: unknown) => this.fail(error));
+    for (const table of replaced) {
+      try {
+        if (this.isShortOfSpace()) table.checkWholeNow();
+        else await table.checkWhole();
+      } catch (error) {
+        this.fail(error);
+      }
+    }
     this.#runs = runs;
     await Promise.all(replaced.map((table) => table.close()));
   }

@@ -127,6 +127,15 @@ export class Table {
     return this.#checking;
   }
 
+  /** The same, with no pause in which LevelDB could get further ahead. */
+  checkWholeNow(): void {
+    if (
+      !this.#isClosed &&
+      !isTableIntact(this.#read(0, this.sizeBytes, Buffer.allocUnsafeSlow(this.sizeBytes)), this.#cache.crc32c)
+    )
+      throw this.#mismatch();
+  }
+
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = true;
@@ -168,10 +177,10 @@ export class Table {
     return stored;
   }
 
-  /** What it gives lasts until the next read. */
-  #read(offset: number, length: number): Buffer {
-    if (length > scratch.length) scratch = Buffer.allocUnsafeSlow(length);
-    const bytes = scratch.subarray(0, length);
+  /** With no buffer of the caller's, what it gives lasts until the next read. */
+  #read(offset: number, length: number, into?: Buffer): Buffer {
+    if (!into && length > scratch.length) scratch = Buffer.allocUnsafeSlow(length);
+    const bytes = into ?? scratch.subarray(0, length);
     let bytesRead: number;
     try {
       bytesRead = readSync(this.#descriptor, bytes, 0, length, offset);

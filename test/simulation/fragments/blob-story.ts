@@ -49,7 +49,7 @@ export async function runBlobStory(random: SeededRandom, observe?: (world: World
 
   await world.run(async () => {
     // A lost acceptor or key-lookup volume is not rebuilt, and would keep the class from ever being tidy.
-    const nemesis = new Nemesis(world, 0, MESSAGE_KINDS);
+    const nemesis = new Nemesis(world, 0, MESSAGE_KINDS).withFullDisks();
     await Promise.all([
       runUnderFaults(world, workload, nemesis),
       runAwkwardClients(world, workload),
