@@ -36,7 +36,7 @@ export class ClassNews {
 
   /** Speaks from when there is a backlog until it is gone, once for each stage and each count of lost objects. */
   tellConvergence({ holds, reason, message }: Verdict, backlog: BacklogStatus | undefined): void {
-    const stage = JSON.stringify([reason, backlog?.lostIn]);
+    const stage = reason === 'ObjectsLost' ? JSON.stringify([reason, backlog?.lostIn]) : reason;
     if (stage === this.#toldConvergence || (!backlog?.objects && this.#toldConvergence === undefined)) return;
     say(`Class "${this.#name}": ${message}`);
     this.#toldConvergence = holds ? undefined : stage;

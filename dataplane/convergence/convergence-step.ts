@@ -7,6 +7,7 @@ import type { FragmentServerParts } from '../fragments/fragment-server.js';
 import { fewestFragments, isWhole, stripeCount } from '../fragments/stripes.js';
 import { broadcast } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
+import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { NodeId } from '../ports/ports.js';
 import type { Catalogue, Prospect } from './catalogue.js';
 import type { Recovery } from './recovery.js';
@@ -144,7 +145,12 @@ export class ConvergenceStep {
     const attempts = hasReturned ? 0 : (record.task?.attempts ?? 0);
     const isOnlyWaiting = awaited.length > 0 && [...holdings.values()].every(isWhole);
     const maxRounds = isOnlyWaiting ? AWAITING_MAX_ROUNDS : BACKOFF_MAX_ROUNDS;
-    const dueStamp = store.stampIn(member.roundIntervalMs() * Math.min(maxRounds, 2 ** attempts));
+    const backoffStamp = store.stampIn(member.roundIntervalMs() * Math.min(maxRounds, 2 ** attempts));
+    // A blob can be found lost only once every fence has passed its seal, and no backoff may put that news off.
+    const { retentionMs, sweepIntervalMs } = member.tuning;
+    const fencedStamp = (record.seal?.stamp ?? 0) + (retentionMs + sweepIntervalMs) * STAMPS_PER_MS;
+    const awaitsFences = awaited.length === 0 && fencedStamp > member.sharedClock.stamp();
+    const dueStamp = awaitsFences ? Math.min(backoffStamp, fencedStamp) : backoffStamp;
     this.#reschedule(record, { ...change, attempts: attempts + 1, dueStamp, awaited });
   }
 

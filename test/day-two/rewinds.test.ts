@@ -1,6 +1,8 @@
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DeleteObjectCommand } from '@aws-sdk/client-s3';
 import { beforeAll, expect, test } from 'vitest';
+import { loadRecord } from '../../cli/dev/stored-records.js';
 import { DEFAULT_TUNING } from '../../dataplane/membership/tuning.js';
 import type { Dev } from '../end-to-end/support/dev.js';
 import { bucket, geoClass, manifest, objects, statusOf, workspace } from '../end-to-end/support/fixtures.js';
@@ -20,9 +22,12 @@ async function rewind(copy: string, meanwhile = async () => {}) {
   await meanwhile();
   const said = new RegExp(`VolumeRewound: The volume of acceptor ${REWOUND} `);
   await dev.until(() => said.test(dev.log.slice(start)) && dev.process(REWOUND).pid !== pid);
+  const hasGap = async () =>
+    (await loadRecord(join(space.dataDir, 'classes', 'main'))).refills.volumes.some(({ gap }) => gap);
+  await dev.until(async () => !(await hasGap()));
   // With another site frozen, only the rewound one can make a quorum.
   const thaw = await freeze(dev, AWAY);
-  const answers = async (key) => (await statusOf(objects(dev, STEADY).put(key, ''))) === 200;
+  const answers = async (key) => (await statusOf(objects(dev, STEADY).put(key, 'probe'))) === 200;
   await dev.until(async () => (await Promise.all(names('probe', 50).map(answers))).every(Boolean)).finally(thaw);
   expect(dev.log.slice(start).split(said)).toHaveLength(2);
   expect(dev.log).not.toContain('DataLost');
@@ -70,7 +75,7 @@ test('a site from a snapshot brings back no object whose delete has since been s
   await Promise.all(doomed.map((key) => client.send(remove(key))));
   const endMs = performance.now() + DEFAULT_TUNING.retentionMs + 2 * DEFAULT_TUNING.sweepIntervalMs;
   for (let round = 0; performance.now() < endMs; round++) {
-    await put(`other-${round}`, '');
+    await put(`other-${round}`, 'brief');
     await client.send(remove(`other-${round}`));
     await sleep(50);
   }
