@@ -122,7 +122,8 @@ export class VolumeHistory implements WitnessVolume {
     const isEmpty = !holdings || !Holdings.decode(holdings).roles.some(Boolean);
     return {
       runs: [],
-      since: Math.floor(this.#member.clock.nowMs() * STAMPS_PER_MS),
+      // A used volume with no history has shown no position. If a peer has seen one, this is a copy from before then.
+      since: this.#isNew ? Math.floor(this.#member.clock.nowMs() * STAMPS_PER_MS) : 0,
       fileIdentity: this.#fileIdentity,
       refillId: isEmpty ? this.#newRefillId() : '',
       wasRewound: false,

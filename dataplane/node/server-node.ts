@@ -77,7 +77,7 @@ export function openServer(options: ServerOptions, visitsPrevious: boolean): Ser
  * For an acceptor or a key-lookup server, whose silence about a key is taken for an answer. It serves nothing until
  * `check` has ended, and stops whenever a peer shows that its volume is old. The old items stay for a salvage.
  */
-export function guardAgainstRewind({ epochs, shares, history }: ServerBase, check: () => Promise<void>): void {
+export function guardAgainstRewind({ epochs, member, shares, history }: ServerBase, check: () => Promise<void>): void {
   history.onRewind(() => {
     const kept = PARTITIONS.filter((partition) => shares.roleOf(partition) !== 'absent');
     shares.setRole(kept, 'partial');
@@ -86,8 +86,14 @@ export function guardAgainstRewind({ epochs, shares, history }: ServerBase, chec
     if (shares.served.length > 0) history.advertise();
   };
   shares.onChange(advertiseIfServing);
+  const checkAndSeal = async (): Promise<void> => {
+    await check();
+    // The seal is a promise too, and may have been the last thing that the volume took.
+    if (member.heartbeats.isSealed) shares.seal();
+  };
   const canCheck = epochs.featureLevel >= REWIND_CHECK_LEVEL;
-  if (canCheck && partitionsIn(shares.keptSet).length > 0) void shares.suspendDuring(check).catch(ignoreDiskError);
+  if (canCheck && partitionsIn(shares.keptSet).length > 0)
+    void shares.suspendDuring(checkAndSeal).catch(ignoreDiskError);
   else advertiseIfServing();
 }
 

@@ -23,7 +23,9 @@ export async function answerRejoin(
   const asked = (partition: number): number => generations[partition] ?? 0;
   const shared = shares.held.filter((partition) => asked(partition) > 0);
   const superseded = shared.filter((partition) => known(partition) > asked(partition));
-  for (const partition of shared.filter((each) => known(each) < asked(each)))
+  // In this pod's own site the generation is its own. With that of a mate, an outdated copy would pass for current.
+  const isMate = site === member.topology.siteIndex(member.messenger.self);
+  for (const partition of shared.filter((each) => !isMate && known(each) < asked(each)))
     shares.update(partition, { horizon: withGeneration(member, horizonOf(shares, partition), site, asked(partition)) });
   const versions = PARTITIONS.map((partition) => shares.stateOf(partition).version);
   await journal.synced();

@@ -1,8 +1,9 @@
-import type { Horizon } from '../../proto/generated/ramet/v1/paxos.js';
+import type { Horizon, KeyRecord } from '../../proto/generated/ramet/v1/paxos.js';
 import type { RejoinReply } from '../../proto/generated/ramet/v1/peer.js';
 import { broadcast } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
 import { awaitPeers, otherSitesAmong, peersOf } from '../membership/roll-call.js';
+import { restWhileFull } from '../membership/space.js';
 import type { VolumeHistory } from '../membership/volume-history.js';
 import type { NodeId } from '../ports/ports.js';
 import { hasPartition, PARTITIONS, partitionOf, partitionsIn } from '../ring/partitions.js';
@@ -14,6 +15,10 @@ export function withGeneration({ topology }: Member, horizon: Horizon, site: num
   const generationOf = (index: number): number =>
     Math.max(horizon.generations[index] ?? 0, index === site ? generation : 0);
   return { ...horizon, generations: topology.sites.map((_, index) => generationOf(index)) };
+}
+
+function hasObject(record: KeyRecord | undefined): boolean {
+  return [record?.committed, record?.pending].some((entry) => entry?.value?.description);
 }
 
 /**
@@ -30,6 +35,8 @@ export class Rejoin {
   readonly #parts: AcceptorParts;
   readonly #history: VolumeHistory;
   #promisedVersion = 0;
+  /** In the latest pass, for lack of room. */
+  #hasLeftOut = false;
 
   constructor(parts: AcceptorParts, history: VolumeHistory) {
     this.#parts = parts;
@@ -60,8 +67,12 @@ export class Rejoin {
       const asked = peersOf(member).filter((pod) => member.statusOf(pod));
       const answers = await this.#takeUnconfirmed(asked);
       const isEveryoneHeard = asked.every((pod) => answers.has(pod) || !member.statusOf(pod));
-      if (isEveryoneHeard && this.#isEnough(answers, siteCount)) return;
-      await member.sleep(member.tuning.heartbeatIntervalMs);
+      // A full volume has been declining new keys. But a copy may be of one that got room later, and voted on them.
+      if (this.#hasLeftOut && this.#history.isCopy) {
+        member.log.warn({}, 'the volume is a copy and is nearly full, so it cannot catch up and vote; expand it');
+        await restWhileFull(member);
+      } else if (isEveryoneHeard && this.#isEnough(answers, siteCount)) return;
+      else await member.sleep(member.tuning.heartbeatIntervalMs);
       await awaitPeers(member, siteCount);
     }
   }
@@ -91,6 +102,7 @@ export class Rejoin {
     const generations = PARTITIONS.map((partition) =>
       shares.holds(partition) ? (horizonOf(shares, partition).generations[site] ?? 0) : 0,
     );
+    this.#hasLeftOut = false;
     let answers = new Map(pods.map((pod) => [pod, PARTITIONS]));
     for (let from: Uint8Array | undefined = new Uint8Array(0); from && answers.size > 0; ) {
       const value = { generations, from };
@@ -130,8 +142,16 @@ export class Rejoin {
       const own = { record: records.get(key), horizon: horizonOf(shares, partition) };
       const others = reports.flatMap(([, { record }]) => record ?? []);
       const { record, splits } = absorb(member, own, others, reports);
-      records.replace(key, own.record, record, (position) => splits[position]);
+      if (this.#hasRoom(own.record, record)) records.replace(key, own.record, record, (position) => splits[position]);
+      else this.#hasLeftOut = true;
     }
     return next;
+  }
+
+  /** The others' queues hold all that a full site has declined, which has no bound. Only deletes may use its reserve. */
+  #hasRoom(before: KeyRecord | undefined, after: KeyRecord | undefined): boolean {
+    const { journal } = this.#parts;
+    if (before === after || hasObject(before)) return true;
+    return hasObject(after) ? !journal.isNearlyFull : before !== undefined || !journal.isCriticallyFull;
   }
 }

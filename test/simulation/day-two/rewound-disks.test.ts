@@ -3,27 +3,11 @@ import { bigTags, blobWorld, MODES, siteAt } from '../fragments/blob-scenario.js
 import { get, list, put, remove } from '../scenario.js';
 import { deliver, evenWorld, hold, overhear, THREE_COPIES } from '../script.js';
 import type { Snapshot } from '../world/simulated-disk.js';
-import type { SimulatedPod } from '../world/simulated-pod.js';
-import type { World } from '../world/world.js';
+import { putBack, restartGateways, votes } from './rewinds.js';
 import { Steward } from './steward.js';
 
 const CODED = { siteCount: 4, dataSplits: 2, phase2: 3 };
 const UNAVAILABLE = { code: 'Unavailable' };
-
-const votes = (world: World, pod: SimulatedPod) =>
-  world.until(`${pod.name} to vote`, 30_000, () => pod.node?.standing().kind === 'voting');
-
-function putBack(pod: SimulatedPod, snapshot, { inPlace = false } = {}): void {
-  pod.crash();
-  pod.disk.restore(snapshot, { inPlace });
-  pod.start();
-}
-
-/** Gateways remember positions too, and would give every story away. */
-function restartGateways({ gateways }: World): void {
-  for (const gateway of gateways) gateway.crash();
-  for (const gateway of gateways) gateway.start();
-}
 
 describe.each([
   ['three copies', THREE_COPIES],
