@@ -18,7 +18,7 @@ import { absorb, type SiteReport } from './absorb.js';
 import { BLANK_HORIZON, horizonOf } from './acceptor.js';
 import { askLeader } from './ask-leader.js';
 import { compareBallots } from './ballot.js';
-import { coherent, collectSplits, findSettled, latestGenerations, type Reports } from './reports.js';
+import { coherent, collectSplits, findSettled, latestGenerations, type Reports, recover } from './reports.js';
 import { bodySizeBytes, NO_BODY } from './successor.js';
 
 const SETTLES_AT_ONCE: number = 8;
@@ -155,7 +155,7 @@ export class AcceptorRebuild {
     await forEachConcurrently(keys, SETTLES_AT_ONCE, async ({ key, rows }) => {
       const reports = reportsOf(pages, rows);
       const promised = highestBallot([...reports.values()].map(({ record }) => record?.promised));
-      const decoded = decode(crew, reports);
+      const decoded = decode(crew, reports) ?? withoutBody(crew, reports);
       const chosen = decoded ?? (isWhole ? await settle(crew, key, promised) : undefined);
       if (chosen) this.#store(crew, key, promised, chosen);
       else isWhole = false;
@@ -224,15 +224,24 @@ function highestBallot(ballots: readonly (Ballot | undefined)[]): Ballot | undef
   return ballots.reduce((best, ballot) => (compareBallots(ballot, best) > 0 ? ballot : best), undefined);
 }
 
-function decode({ topology, codec, sharedClock, tuning }: Crew, reports: Reports): Chosen | undefined {
+function decode({ topology, codec }: Crew, reports: Reports): Chosen | undefined {
   const settled = findSettled(reports, topology.quorums);
   const value = settled?.entry?.value;
   if (!value?.description) return settled && { entry: settled.entry, body: NO_BODY };
   const splits = collectSplits(reports, value, topology.quorums);
-  if (splits) return { entry: settled?.entry, body: codec.decode(splits, bodySizeBytes(value.description)) };
-  // Where no other site has a split or is about to, the commit alone must do. A leader later finds the body lost.
-  const isOld = (value.id?.stamp ?? 0) < sharedClock.stamp() - tuning.requestDeadlineMs * STAMPS_PER_MS;
-  return isOld && reports.size === topology.sites.length - 1 ? { entry: settled?.entry, body: undefined } : undefined;
+  return splits && { entry: settled?.entry, body: codec.decode(splits, bodySizeBytes(value.description)) };
+}
+
+/**
+ * Where the other sites have too few splits and are not about to get more, the commit alone must do. No leader could
+ * settle the key, since it takes every site to find a body lost. A proposal that they cannot decode was never chosen.
+ */
+function withoutBody({ topology, sharedClock, tuning }: Crew, reports: Reports): Chosen | undefined {
+  const recovery = reports.size === topology.sites.length - 1 ? recover(reports, topology.quorums) : undefined;
+  const entry = recovery?.unfinished ? undefined : recovery?.settled.entry;
+  if (!entry?.value?.description || collectSplits(reports, entry.value, topology.quorums)) return undefined;
+  const isOld = (entry.value.id?.stamp ?? 0) < sharedClock.stamp() - tuning.requestDeadlineMs * STAMPS_PER_MS;
+  return isOld ? { entry, body: undefined } : undefined;
 }
 
 /** Has a value chosen, without this site, above every ballot that the old voter can have taken part in. */

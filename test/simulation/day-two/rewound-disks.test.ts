@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { bigTags, blobWorld, MODES, siteAt } from '../fragments/blob-scenario.js';
-import { get, list, put, remove } from '../scenario.js';
+import { get, head, list, put, remove } from '../scenario.js';
 import { deliver, evenWorld, hold, overhear, THREE_COPIES } from '../script.js';
 import type { Snapshot } from '../world/simulated-disk.js';
 import { putBack, restartGateways, votes } from './rewinds.js';
@@ -42,7 +42,7 @@ describe.each([
     },
   );
 
-  test('a vote that no other server has heard of is not lost with a rewind to just before it', () => {
+  test.each([false, true])('a rewind to just before a vote does not lose it (committed: %s)', (isCommitted) => {
     const world = evenWorld(shape);
     const [witness, rewound, away] = world.acceptors;
     const [gateway] = world.gateways;
@@ -53,16 +53,18 @@ describe.each([
       const held = [
         hold(world, ['ping', 'pong', 'delegatedPromise'], { from: [rewound] }),
         hold(world, ['accept'], { to: [away] }),
-        hold(world, ['commit']),
+        hold(world, ['commit'], isCommitted ? { to: [rewound, away] } : {}),
       ];
       expect(await put(gateway, 'key', 'new')).toBe('applied');
+      if (isCommitted) await world.scheduler.sleep(20);
       restartGateways(world);
       putBack(rewound, snapshot, { inPlace: true });
       for (const { stop } of held) stop();
       await votes(world, rewound);
       expect(rewound.node.refill().wasRewound).toBe(false);
       witness.crash();
-      expect(await get(gateway, 'key')).toBe('new');
+      // A commit is taken without its split, which repair brings later.
+      expect(await (isCommitted ? head : get)(gateway, 'key')).toBe('new');
     });
   });
 
@@ -132,6 +134,10 @@ test('a vote from before a rewind does not count with one from after it', () => 
   const [delegate, second, third] = world.acceptors;
   const [writer, reader] = world.gateways;
   return world.run(async () => {
+    // Every start must take a new generation, and not only the first.
+    delegate.crash();
+    delegate.start();
+    await world.scheduler.sleep(3000);
     const snapshot = delegate.disk.snapshot();
     const accepts = hold(world, ['accept'], { to: [second, third] });
     hold(world, ['forward', 'commit', 'ping'], { from: [writer] });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { get, head, list, put, remove } from '../scenario.js';
-import { evenWorld } from '../script.js';
+import { evenWorld, hold } from '../script.js';
 import { EMPTY_DISK } from '../world/simulated-disk.js';
 import type { World } from '../world/world.js';
 
@@ -92,6 +92,24 @@ test('an object with too few splits left keeps its key, fails to be read, and ca
     expect(await put(gateway, 'replaced', 'b', { kind: 'tagIn', tags: ['a'] })).toBe('applied');
     await remove(gateway, 'deleted');
     expect([await get(gateway, 'replaced'), await head(gateway, 'deleted')]).toEqual(['b', undefined]);
+  });
+});
+
+test('a write that was under way on a lost object does not keep the last site from being rebuilt', () => {
+  const world = evenWorld({ siteCount: 5, dataSplits: 3, phase2: 4 });
+  const [gateway] = world.gateways;
+  const emptied = world.acceptors.slice(0, 3);
+  return world.run(async () => {
+    await put(gateway, 'key', 'a');
+    const held = [hold(world, ['accept'], { to: emptied }), hold(world, ['forward'])];
+    await expect(put(gateway, 'key', 'b')).rejects.toThrow();
+    for (const { stop } of held) stop();
+    await swapDisks(world, [EMPTY_DISK, EMPTY_DISK, EMPTY_DISK]);
+    // Once two have salvaged there are voters enough for an ordinary rebuild of the third.
+    publish(world, { salvage: { refillIds: emptied.slice(1).map(({ node }) => node.refill().id) } });
+    await world.until('the rebuild', 60_000, () => emptied.every(({ node }) => node.standing().kind === 'voting'));
+    await world.scheduler.sleep(1000);
+    expect(await put(gateway, 'key', 'c', { kind: 'tagIn', tags: ['a'] })).toBe('applied');
   });
 });
 
