@@ -7,6 +7,7 @@ import { advanceBuckets } from '../../../operator/decisions/bucket-ledger.js';
 import { judgeBucket } from '../../../operator/decisions/bucket-verdict.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { CLASS_PREVIOUS_KEYS_MAX } from '../../../operator/decisions/key-ring.js';
+import { withFoundedEpoch } from '../../../operator/decisions/refills.js';
 import { buildRecordSecret, readRecordSecret } from '../../../operator/objects/record-objects.js';
 import { isValidS3Name } from '../../../proto/s3-name.js';
 import { changeReport, claim, eventualClass, inputFor, newRecord, runningOf, step, viewOf } from './fixtures.js';
@@ -17,7 +18,7 @@ const phaseOf = (record) => record.buckets[0].phase;
 const active = step(step(newRecord()));
 
 test('a bucket is ready only when no gateway can lack its credentials', () => {
-  const granting = step(newRecord());
+  const granting = step(withFoundedEpoch(newRecord(), 1));
   const current = viewOf({ revision: granting.revision });
   expect(phaseOf(step(granting, { view: changeReport(current, 'eastus-gateway', { revision: 1 }) }))).toBe('Granting');
   expect(phaseOf(step(granting, { view: changeReport(current, 'eastus-gateway', undefined) }))).toBe('Granting');
