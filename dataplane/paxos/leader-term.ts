@@ -1,10 +1,10 @@
 import type { Ballot, Value } from '../../proto/generated/ramet/v1/paxos.js';
 import type { Report } from '../../proto/generated/ramet/v1/peer.js';
-import { newBlobName } from '../fragments/blob-name.js';
 import type { Crew } from '../membership/crew.js';
 import type { Patience } from '../membership/patience.js';
 import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import { LEADER_ROUND } from './ballot.js';
+import { withMissingBlob } from './lost-body.js';
 import { AcceptTally, newValue, sendCommit, sendProposal } from './phase-two.js';
 import { coherent, collectSplits, type Recovery, recover, type Settled } from './reports.js';
 import type { Inheritance } from './sealed-read.js';
@@ -161,20 +161,4 @@ export class LeaderTerm {
       return true;
     });
   }
-}
-
-/**
- * A small object that has lost its body goes on as a large one whose blob no server has. It then fails to be read, is
- * counted as lost, and can be replaced or deleted, just as such an object is, and no longer keeps a leader from its key.
- */
-function withMissingBlob(crew: Crew, value: Value | undefined): Value | undefined {
-  if (!value?.description) return value;
-  const { sharedClock, tuning, topology } = crew;
-  const manifest = {
-    blob: newBlobName(crew),
-    stripeBytes: tuning.stripeBytes,
-    sealStamp: sharedClock.stamp(),
-    epoch: topology.epoch,
-  };
-  return { ...value, description: { ...value.description, manifest } };
 }

@@ -4,6 +4,7 @@ import { broadcastEarly } from '../membership/broadcast.js';
 import type { Crew } from '../membership/crew.js';
 import type { Member } from '../membership/member.js';
 import { StoreError } from '../store/key-value-store.js';
+import { withMissingBlob } from './lost-body.js';
 import { coherent, collectSplits, type Reports, recover } from './reports.js';
 import { bodySizeBytes, NO_BODY } from './successor.js';
 
@@ -57,7 +58,8 @@ async function readSealed(crew: Crew, key: Uint8Array): Promise<Found | undefine
   return found;
 }
 
-function conclude({ topology, codec }: Crew, reports: Reports): Found | undefined {
+function conclude(crew: Crew, reports: Reports): Found | undefined {
+  const { topology, codec } = crew;
   const { quorums } = topology;
   const usable = coherent(reports);
   const recovery = usable.length >= topology.sitesToWrite ? recover(reports, quorums) : undefined;
@@ -74,7 +76,9 @@ function conclude({ topology, codec }: Crew, reports: Reports): Found | undefine
     endedClaims: unfinished?.endedClaims ?? [],
     mayBeMissed: value?.description?.manifest !== undefined && !isInEveryQuorum,
   };
-  if (!value?.description) return found;
+  if (!value?.description || bodySizeBytes(value.description) === 0) return found;
   const splits = collectSplits(reports, value, quorums);
-  return splits && { ...found, body: codec.decode(splits, bodySizeBytes(value.description)) };
+  if (splits) return { ...found, body: codec.decode(splits, bodySizeBytes(value.description)) };
+  // No leader works in a sealed epoch, so a body that a salvage could not decode is found lost here.
+  return usable.length === topology.sites.length ? { ...found, value: withMissingBlob(crew, value) } : undefined;
 }

@@ -3,6 +3,7 @@ import { get, head, list, put, remove } from '../scenario.js';
 import { evenWorld, hold } from '../script.js';
 import { EMPTY_DISK } from '../world/simulated-disk.js';
 import type { World } from '../world/world.js';
+import { Steward } from './steward.js';
 
 const CODED = { siteCount: 4, dataSplits: 2, phase2: 3 };
 const UNAVAILABLE = { code: 'Unavailable' };
@@ -137,5 +138,37 @@ test('snapshots taken in turn under writes give every region the newest value th
       await world.scheduler.sleep(2000);
     }
     await expect(get(gateway, 'key-3')).rejects.toMatchObject(UNAVAILABLE);
+  });
+});
+
+test('an object that loses its body during a migration can be deleted, and the migration then ends', () => {
+  const world = evenWorld(CODED);
+  const [gateway] = world.gateways;
+  const emptied = world.acceptors.slice(0, 3);
+  const steward = new Steward(world);
+  const changeOld = (change: object) => {
+    const [old, next] = world.published.epochs;
+    world.published = { ...world.published, epochs: [{ ...old, ...change }, next] };
+    for (const pod of world.pods) pod.configure(world.published);
+  };
+  return world.run(async () => {
+    await put(gateway, 'key', 'a');
+    const walk = hold(world, ['scanReply']);
+    await steward.beginMigration(world.configuration);
+    await world.scheduler.sleep(3000);
+    changeOld({ isFounded: true });
+    for (const pod of emptied) pod.crash();
+    for (const { disk } of emptied) disk.restore(EMPTY_DISK);
+    for (const pod of emptied) pod.start();
+    await world.scheduler.sleep(15_000);
+    changeOld({ salvage: { refillIds: emptied.map(({ node }) => node.refill().id) } });
+    await world.until('the salvage', 60_000, () => emptied.every(({ node }) => node.standing().kind === 'voting'));
+    walk.stop();
+    await world.scheduler.sleep(1000);
+    expect(await head(gateway, 'key')).toBe('a');
+    await expect(get(gateway, 'key')).rejects.toMatchObject(UNAVAILABLE);
+    await remove(gateway, 'key');
+    await steward.finishMigration();
+    expect(await head(gateway, 'key')).toBeUndefined();
   });
 });
