@@ -175,10 +175,10 @@ test('without allowEdgesOutside the edges commit what they hold, their volumes g
   expect(await s3([{ put: 'before', body: 'before', via: far }], environment)).toEqual(['stored']);
   await allow(null);
   await waitForReason('gsc', name, 'EdgesReady', 'OutsidePlacement');
-  await waitFor(
-    'their volumes to go',
-    async () => (await kubectl(['get', 'pv', '--ignore-not-found', ...volumes])).trim() === '',
-  );
+  // The test cluster empties a deleted volume and offers it again. One that is retained goes on naming its claim.
+  const claimsOfVolumes = () =>
+    kubectl(['get', 'pv', '--ignore-not-found', ...volumes, '-o', 'jsonpath={..claimRef.name}']);
+  await waitFor('their volumes to go', async () => !(await claimsOfVolumes()).includes('-edge-'));
   expect(await s3([{ put: 'after', body: 'after', via: far }], environment)).toEqual(['stored']);
   expect(await read(['before', 'after'])).toEqual(['before', 'after']);
   await allow(true);
