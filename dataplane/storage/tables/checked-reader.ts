@@ -12,6 +12,8 @@ const SCRUB_AT_OPEN_BYTES: number = 256 * 1024 * 1024;
 const SCRUB_PER_TICK_BYTES: number = 4 * 1024 * 1024;
 /** LevelDB can die of a damaged table without a word. After so many crashes, all are checked before it opens. */
 const SUSPICIOUS_CRASHES: number = 2;
+/** Such a death comes again soon. The scrub of a large volume takes days, in which unrelated crashes would add up. */
+const STEADY_RUN_MS: number = 10 * 60_000;
 
 export type Database = Level<Buffer, Uint8Array>;
 
@@ -27,6 +29,7 @@ export class CheckedReader {
   readonly #crashes: CrashCount;
   /** The keys whose latest change may not be in the tables, each with the number of that write. */
   readonly #unflushed = new Map<DiskKey, number>();
+  readonly #steadyAtMs: number = performance.now() + STEADY_RUN_MS;
   #flushedWriteCount = 0;
 
   private constructor(database: Database, tables: TableSet, scrubber: TableScrubber, crashes: CrashCount) {
@@ -115,7 +118,8 @@ export class CheckedReader {
 
   async tick(): Promise<void> {
     await this.follow();
-    if (await this.#scrubber.advance(SCRUB_PER_TICK_BYTES)) await this.#crashes.forgetEarlierRuns();
+    const isScrubbed = await this.#scrubber.advance(SCRUB_PER_TICK_BYTES);
+    if (isScrubbed || performance.now() >= this.#steadyAtMs) await this.#crashes.forgetEarlierRuns();
   }
 
   /**

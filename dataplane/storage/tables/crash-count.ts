@@ -4,8 +4,8 @@ import { join } from 'node:path';
 const FILE: string = 'crashes';
 
 /**
- * How many runs in a row have ended without closing the database, since its tables were last all checked. The file
- * counts the present run in advance. It is only a hint, so a volume that is too full to take it opens all the same.
+ * How many runs in a row have ended without closing the database, since one was last trusted. The file counts the
+ * present run in advance. It is only a hint, so a volume that is too full to take it opens all the same.
  */
 export class CrashCount {
   readonly #path: string;

@@ -36,25 +36,25 @@ export class Manifest {
   /** LevelDB begins a new one each time that it opens. */
   constructor(location: string, crc32c: IHasher) {
     this.#name = readFileSync(join(location, 'CURRENT'), 'utf8').trim();
-    if (!existsSync(join(location, this.#name)))
+    if (this.#name === '' || !existsSync(join(location, this.#name)))
       throw new DiskError('VolumeDamaged', 'The database has lost its list of tables');
     this.#descriptor = openSync(join(location, this.#name), 'r');
     this.#crc32c = crc32c;
   }
 
-  /** Reads what has been added, and gives the levels that have changed. @throws DiskError */
+  /** Reads what has been added, and gives the numbers of the tables that came, went or moved. @throws DiskError */
   readOn(): Set<number> {
-    const levels = new Set<number>();
+    const changed = new Set<number>();
     const start = this.#position;
     const buffer = Buffer.allocUnsafe(Math.max(0, fstatSync(this.#descriptor).size - start));
     const added = buffer.subarray(0, buffer.length && readSync(this.#descriptor, buffer, 0, buffer.length, start));
     for (;;) {
       const leftInPage = PAGE_BYTES - (this.#position % PAGE_BYTES);
       const at = this.#position - start + (leftInPage < HEADER_BYTES ? leftInPage : 0);
-      if (at + HEADER_BYTES > added.length) return levels;
+      if (at + HEADER_BYTES > added.length) return changed;
       const end = at + HEADER_BYTES + added.readUInt16LE(at + 4);
       // The rest is yet to be written, or a crash cut it short.
-      if (end > added.length) return levels;
+      if (end > added.length) return changed;
       this.#position = start + end;
       // A crash can also leave zeroes.
       if (added.subarray(at, end).every((byte) => byte === 0)) continue;
@@ -63,7 +63,7 @@ export class Manifest {
       this.#fragments.push(added.subarray(at + HEADER_BYTES, end));
       const kind = added[at + HEADER_BYTES - 1];
       if (kind === FRAGMENTS.whole || kind === FRAGMENTS.last)
-        this.#apply(new ByteReader(Buffer.concat(this.#fragments.splice(0))), levels);
+        this.#apply(new ByteReader(Buffer.concat(this.#fragments.splice(0))), changed);
     }
   }
 
@@ -72,7 +72,7 @@ export class Manifest {
   }
 
   /** An edit lists its deletions first, so a table that only moves to another level stays. */
-  #apply(edit: ByteReader, levels: Set<number>): void {
+  #apply(edit: ByteReader, changed: Set<number>): void {
     const readKey = (): DiskKey => edit.slice().subarray(0, -KEY_TAG_BYTES).toString('latin1');
     while (edit.position < edit.bytes.length) {
       const field = edit.varint();
@@ -84,7 +84,7 @@ export class Manifest {
       if (field === FIELDS.compactionPointer) edit.slice();
       if (field !== FIELDS.deletedTable && field !== FIELDS.newTable) continue;
       const number = edit.varint();
-      levels.add(level);
+      changed.add(number);
       if (field === FIELDS.deletedTable) this.tables.delete(number);
       else
         this.tables.set(number, { number, level, sizeBytes: edit.varint(), firstKey: readKey(), lastKey: readKey() });

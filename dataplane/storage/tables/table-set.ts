@@ -5,6 +5,7 @@ import { DiskError, toDiskError } from '../disk-error.js';
 import { Manifest, type TableFacts } from './manifest.js';
 import { Table, TableCache, tableName } from './table.js';
 import { createHasher } from './table-checksums.js';
+import { TableFiles } from './table-files.js';
 
 const LEVEL_COUNT: number = 7;
 /** A scan is short, and reaches only so many tables of a level. */
@@ -40,6 +41,7 @@ export class TableSet {
   /** Replaced tables keep their space until they are checked, so while this holds that comes before other work. */
   isShortOfSpace: () => boolean = (): boolean => false;
   readonly #location: string;
+  readonly #files: TableFiles;
   readonly #cache: TableCache;
   #manifest: Manifest | undefined;
   /** What the manifest last listed, by number and by level. */
@@ -50,14 +52,19 @@ export class TableSet {
   #following: Promise<void> = Promise.resolve();
   #fault: DiskError | undefined;
 
-  private constructor(location: string, cache: TableCache) {
+  private constructor(location: string, files: TableFiles, cache: TableCache) {
+    this.#files = files;
     this.#location = location;
     this.#cache = cache;
   }
 
   /** It holds no table until `reload`. */
-  static async create(location: string): Promise<TableSet> {
-    return new TableSet(location, new TableCache(await createHasher()));
+  static async create(location: string, descriptorsMax?: number): Promise<TableSet> {
+    return new TableSet(
+      location,
+      await TableFiles.create(location, descriptorsMax),
+      new TableCache(await createHasher()),
+    );
   }
 
   get tables(): Table[] {
@@ -84,13 +91,13 @@ export class TableSet {
     const next = new Manifest(this.#location, this.#cache.crc32c);
     this.#manifest?.close();
     this.#manifest = next;
-    await this.follow(this.#levels.keys());
+    await this.follow(this.#listed.keys());
   }
 
   /** Resolves once the tables that LevelDB has now are in use here. */
-  async follow(staleLevels: Iterable<number> = []): Promise<void> {
+  async follow(staleNumbers: Iterable<number> = []): Promise<void> {
     this.requireIntact();
-    const replaced = this.#guard(() => this.#list(new Set(staleLevels)));
+    const replaced = this.#guard(() => this.#list(new Set(staleNumbers)));
     if (replaced) {
       const [youngest = [], ...older] = this.#levels;
       const runs = [...youngest.map((table) => [table]), ...older.filter((run) => run.length > 0)];
@@ -152,38 +159,41 @@ export class TableSet {
   }
 
   /** Opens the tables that are new in the manifest, and gives those that have left it. Undefined if nothing changed. */
-  #list(levels: Set<number>): Table[] | undefined {
+  #list(changed: Set<number>): Table[] | undefined {
     const manifest = this.#manifest;
     if (!manifest) return undefined;
     let missing: TableFacts | undefined;
+    let arrived: TableFacts[];
     do {
-      for (const level of manifest.readOn()) levels.add(level);
-      if (levels.size === 0) return undefined;
+      for (const number of manifest.readOn()) changed.add(number);
+      if (changed.size === 0) return undefined;
       // A compaction may have deleted it just now, but then the manifest says so.
       if (missing && manifest.tables.has(missing.number))
         throw new DiskError('VolumeDamaged', `The database has missing files, such as ${tableName(missing.number)}`);
-      missing = [...manifest.tables.values()].find((facts) => !this.#listed.has(facts.number) && !this.#open(facts));
+      arrived = [...changed].flatMap((number) => manifest.tables.get(number) ?? []);
+      missing = arrived.find((facts) => !this.#listed.has(facts.number) && !this.#open(facts));
     } while (missing);
 
-    const replaced = [...this.#listed.values()].filter(({ number }) => !manifest.tables.has(number));
-    for (const { number } of replaced) this.#listed.delete(number);
-    for (const level of levels) {
-      const tables = [...this.#listed.values()].filter(({ number }) => manifest.tables.get(number)?.level === level);
-      this.#levels[level] = tables.sort(level === 0 ? (left, right) => right.number - left.number : byKeys);
+    const gone = [...changed].filter((number) => !manifest.tables.has(number));
+    const replaced = gone.flatMap((number) => this.#listed.get(number) ?? []);
+    for (const number of gone) this.#listed.delete(number);
+    for (const [level, run] of this.#levels.entries()) {
+      const added = arrived.filter((facts) => facts.level === level).map(({ number }) => this.#listed.get(number));
+      // What stays is in order already, so a level of any size is sorted in one pass.
+      const tables = run.filter(({ number }) => !changed.has(number)).concat(added as Table[]);
+      if (added.length > 0) tables.sort(level === 0 ? (left, right) => right.number - left.number : byKeys);
+      this.#levels[level] = tables;
     }
     return replaced;
   }
 
   #open(facts: TableFacts): boolean {
-    try {
-      const table = new Table(this.#location, facts, this.#cache);
-      this.#listed.set(facts.number, table);
-      table.checkLength();
-      return true;
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === 'ENOENT') return false;
-      throw error;
-    }
+    const file = this.#files.hold(tableName(facts.number));
+    if (!file) return false;
+    const table = new Table(file, facts, this.#cache);
+    this.#listed.set(facts.number, table);
+    table.checkLength();
+    return true;
   }
 
   async #replace(replaced: readonly Table[], runs: readonly Run[]): Promise<void> {

@@ -1,5 +1,4 @@
-import { closeSync, fstatSync, openSync, read, readSync } from 'node:fs';
-import { join } from 'node:path';
+import { fstatSync, read, readSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import type { IHasher } from 'hash-wasm';
@@ -10,6 +9,7 @@ import { Block, contentOf, type Entry, type Handle, TRAILER_BYTES } from './bloc
 import { mayHold } from './bloom-filter.js';
 import type { TableFacts } from './manifest.js';
 import { FOOTER_BYTES, type Footer, isBlockIntact, isTableIntact, readFooter } from './table-checksums.js';
+import type { HeldFile } from './table-files.js';
 
 const GUIDES_MAX_BYTES: number = 32 * 1024 * 1024;
 const BLOCKS_MAX_BYTES: number = 8 * 1024 * 1024;
@@ -59,7 +59,7 @@ export function tableName(number: number): string {
 }
 
 /**
- * One table file, kept open so that it can still be checked after LevelDB has deleted it. It is read with system calls,
+ * One table file, held so that it can still be checked after LevelDB has deleted it. It is read with system calls,
  * which report a bad page; LevelDB maps it into memory, and dies of one. Every method throws a `DiskError` at damage.
  */
 export class Table {
@@ -68,17 +68,17 @@ export class Table {
   readonly firstKey: DiskKey;
   readonly lastKey: DiskKey;
   readonly #cache: TableCache;
-  readonly #descriptor: number;
+  readonly #file: HeldFile;
   #checking: Promise<void> | undefined;
   #isClosed = false;
 
-  constructor(location: string, { number, sizeBytes, firstKey, lastKey }: TableFacts, cache: TableCache) {
+  constructor(file: HeldFile, { number, sizeBytes, firstKey, lastKey }: TableFacts, cache: TableCache) {
     this.number = number;
     this.sizeBytes = sizeBytes;
     this.firstKey = firstKey;
     this.lastKey = lastKey;
     this.#cache = cache;
-    this.#descriptor = openSync(join(location, tableName(number)), 'r');
+    this.#file = file;
   }
 
   find(key: DiskKey): Entry | undefined {
@@ -100,7 +100,8 @@ export class Table {
   }
 
   checkLength(): void {
-    if (fstatSync(this.#descriptor).size < this.sizeBytes) throw this.#damage('has been cut short');
+    if (this.#withDescriptor((descriptor) => fstatSync(descriptor).size) < this.sizeBytes)
+      throw this.#damage('has been cut short');
   }
 
   /** Checks, as it is on the disk now, all that a scan from `from` reads here until it has passed `through`. */
@@ -118,9 +119,12 @@ export class Table {
     // One that is under way may have read the file before the damage, so it does not stand in for this one.
     this.#checking = (this.#checking ?? Promise.resolve()).then(async () => {
       const bytes = Buffer.allocUnsafeSlow(this.sizeBytes);
-      const { bytesRead } = await promisify(read)(this.#descriptor, bytes, 0, bytes.length, 0).catch((error) => {
-        throw this.#readFault(error);
-      });
+      const descriptor = this.#file.open();
+      const { bytesRead } = await promisify(read)(descriptor, bytes, 0, bytes.length, 0)
+        .catch((error) => {
+          throw this.#readFault(error);
+        })
+        .finally(() => this.#file.close(descriptor));
       if (bytesRead < bytes.length) throw this.#shortRead();
       if (!isTableIntact(bytes, this.#cache.crc32c)) throw this.#mismatch();
     });
@@ -141,7 +145,16 @@ export class Table {
     this.#isClosed = true;
     this.#cache.guides.delete(this.number);
     await Promise.allSettled([this.#checking]);
-    closeSync(this.#descriptor);
+    this.#file.release();
+  }
+
+  #withDescriptor<Result>(action: (descriptor: number) => Result): Result {
+    const descriptor = this.#file.open();
+    try {
+      return action(descriptor);
+    } finally {
+      this.#file.close(descriptor);
+    }
   }
 
   #guide(): Guide {
@@ -183,7 +196,7 @@ export class Table {
     const bytes = into ?? scratch.subarray(0, length);
     let bytesRead: number;
     try {
-      bytesRead = readSync(this.#descriptor, bytes, 0, length, offset);
+      bytesRead = this.#withDescriptor((descriptor) => readSync(descriptor, bytes, 0, length, offset));
     } catch (error) {
       throw this.#readFault(error as NodeJS.ErrnoException);
     }
