@@ -94,7 +94,7 @@ export class BlobWriter {
   async write(body: ChunkReader, upload: Omit<Upload, 'chunks'>): Promise<SealedBlob> {
     const member = this.#member;
     const { stripeBytes } = member.tuning;
-    this.#checkSpace(upload.expectedBytes);
+    this.#checkSpace();
     const expectedBytes = Math.min(stripeBytes, Math.max(TRANSFER_MIN_BYTES, upload.expectedBytes ?? stripeBytes));
     const transfer = await transfersOf(member).begin(this.#blob, expectedBytes);
     try {
@@ -135,10 +135,10 @@ export class BlobWriter {
     return member.sharedClock.stamp();
   }
 
-  #checkSpace(expectedBytes: number | undefined): void {
-    const isForDelete = maySpendReserve(this.#key);
-    if (!isForDelete) requireSpace(this.#member.crewOfKey(this.#key));
-    if (!isForDelete || expectedBytes !== 0) requireFragmentSpace(this.#crew);
+  #checkSpace(): void {
+    if (maySpendReserve(this.#key)) return;
+    requireSpace(this.#member.crewOfKey(this.#key));
+    requireFragmentSpace(this.#crew);
   }
 
   /** Servers that filled up during the upload are not down, and trying again would not help. */
@@ -209,10 +209,14 @@ export class BlobWriter {
     isGivenUp?: () => boolean,
   ): EarlyBroadcast<Holding> {
     const { topology } = this.#member;
+    const needsReserve = maySpendReserve(this.#key) && fragmentServersInTheWay(this.#crew).length > 0;
     return broadcastEarly(this.#crew, {
       servers: topology.fragmentServerIds,
       replyKind: 'stored',
-      request: (server) => ({ $case: 'store', value: share(server) }),
+      request: (server) => ({
+        $case: 'store',
+        value: { ...share(server), maySpendReserve: needsReserve || undefined },
+      }),
       isEnough: (holdings) => countFragments(holdings) >= topology.fragmentsToAcknowledge,
       isSpared: (server) => this.#isSpared(server),
       deadlineMs: this.#member.deadlineMs(),

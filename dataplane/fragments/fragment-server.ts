@@ -93,9 +93,9 @@ export class FragmentServer {
     return !description?.sizeBytes || !journal.isCriticallyFull || store.index.get(blob) !== undefined;
   }
 
-  #hasRoomFor(blob: string): boolean {
+  #hasRoomFor(blob: string, maySpendReserve = false): boolean {
     const { member, journal, store } = this.#parts;
-    if (!journal.isNearlyFull) return true;
+    if (!journal.isNearlyFull || (maySpendReserve && !journal.isCriticallyFull)) return true;
     const { topology } = member;
     const { task, isSettled, wasDamaged } = store.index.get(blob) ?? {};
     // What a new volume lacks was not left half done, and there may be any amount of it.
@@ -106,7 +106,7 @@ export class FragmentServer {
     );
   }
 
-  async #store({ blob, stripe, seal, isCopy }: Store, from: NodeId, call: number): Promise<void> {
+  async #store({ blob, stripe, seal, isCopy, maySpendReserve }: Store, from: NodeId, call: number): Promise<void> {
     const { member, journal, shares, store, held, fence } = this.#parts;
     if (!isBlobName(blob) || journal.isBacklogged || this.#writingBytes > WRITING_MAX_BYTES) return;
     if (stripe && stripe.fragments.length !== member.topology.fragmentsOf(member.messenger.self).length) return;
@@ -120,7 +120,7 @@ export class FragmentServer {
         store.index.update(blob, (record) => sealed(record, seal, store.stampIn(member.tuning.minimumAgeMs)));
       }
       // A full server still answers, so that nobody waits for it.
-      if (stripe && !isTooLate && this.#hasRoomFor(blob)) await store.write(blob, stripe);
+      if (stripe && !isTooLate && this.#hasRoomFor(blob, maySpendReserve)) await store.write(blob, stripe);
       if (seal) await store.written(blob);
       if (!shares.serves(partitionOfBlob(blob))) return;
       const value = this.#holding(blob);

@@ -67,6 +67,8 @@ export interface Store {
     | undefined;
   /** It comes from the epoch before, with its old stamp. */
   readonly isCopy: boolean;
+  /** Deletes wait for this blob and too few servers have room, so it may take the first half of the reserve. */
+  readonly maySpendReserve?: boolean | undefined;
 }
 
 export interface Store_Stripe {
@@ -717,7 +719,7 @@ export const ScrubProgress: MessageFns<ScrubProgress> = {
 };
 
 function createBaseStore(): Store {
-  return { blob: "", stripe: undefined, seal: undefined, isCopy: false };
+  return { blob: "", stripe: undefined, seal: undefined, isCopy: false, maySpendReserve: undefined };
 }
 
 export const Store: MessageFns<Store> = {
@@ -733,6 +735,9 @@ export const Store: MessageFns<Store> = {
     }
     if (message.isCopy !== false) {
       writer.uint32(32).bool(message.isCopy);
+    }
+    if (message.maySpendReserve !== undefined) {
+      writer.uint32(40).bool(message.maySpendReserve);
     }
     return writer;
   },
@@ -782,6 +787,14 @@ export const Store: MessageFns<Store> = {
             message.isCopy = reader.bool();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.maySpendReserve = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -804,6 +817,11 @@ export const Store: MessageFns<Store> = {
         : isSet(object.is_copy)
         ? globalThis.Boolean(object.is_copy)
         : false,
+      maySpendReserve: isSet(object.maySpendReserve)
+        ? globalThis.Boolean(object.maySpendReserve)
+        : isSet(object.may_spend_reserve)
+        ? globalThis.Boolean(object.may_spend_reserve)
+        : undefined,
     };
   },
 
@@ -820,6 +838,9 @@ export const Store: MessageFns<Store> = {
     }
     if (message.isCopy !== false) {
       obj.isCopy = message.isCopy;
+    }
+    if (message.maySpendReserve !== undefined) {
+      obj.maySpendReserve = message.maySpendReserve;
     }
     return obj;
   },
