@@ -55,7 +55,7 @@ export function isFounded(record: ClassRecord, { plan }: RunningPlan): boolean {
   return (
     plan.epoch > 1 ||
     plan.epoch <= refillsOf(record).foundedEpoch ||
-    record.buckets.some(({ phase }) => phase === 'Active' || phase === 'Released')
+    record.buckets.some(({ phase }) => phase === 'Active')
   );
 }
 

@@ -7,7 +7,7 @@ import { advanceBuckets } from '../../../operator/decisions/bucket-ledger.js';
 import { judgeBucket } from '../../../operator/decisions/bucket-verdict.js';
 import { buildConfiguration } from '../../../operator/decisions/configuration.js';
 import { CLASS_PREVIOUS_KEYS_MAX } from '../../../operator/decisions/key-ring.js';
-import { withFoundedEpoch } from '../../../operator/decisions/refills.js';
+import { followRefills, isFounded, withFoundedEpoch } from '../../../operator/decisions/refills.js';
 import { buildRecordSecret, readRecordSecret } from '../../../operator/objects/record-objects.js';
 import { isValidS3Name } from '../../../proto/s3-name.js';
 import { changeReport, claim, eventualClass, inputFor, newRecord, runningOf, step, viewOf } from './fixtures.js';
@@ -24,6 +24,14 @@ test('a bucket is ready only when no gateway can lack its credentials', () => {
   expect(phaseOf(step(granting, { view: changeReport(current, 'eastus-gateway', undefined) }))).toBe('Granting');
   expect(phaseOf(step(granting, { classReady: false }))).toBe('Granting');
   expect(step(granting)).toMatchObject({ revision: granting.revision, buckets: [{ phase: 'Active' }] });
+});
+
+test('a Bucket that is deleted before its class has ever served does not make the class seem to have held data', () => {
+  const idle = { view: { pods: [], reports: [] }, classReady: false, reclaimPolicy: 'Retain' };
+  const gone = { ...idle, claims: deleted };
+  const released = step(step(step(newRecord(), idle), gone), gone);
+  expect(phaseOf(released)).toBe('Released');
+  expect(isFounded(followRefills(released, idle.view), released.running)).toBe(false);
 });
 
 test('under Delete it is revoked, then purged, then unmarked, each after the last has reached the pods', () => {
