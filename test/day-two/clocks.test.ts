@@ -24,7 +24,7 @@ test('a site that starts 90 days ahead says so, and leaves the shared clock wher
   writeFileSync(script, wrongClock(ahead));
   writeFileSync(ahead, '0');
   space.save(manifest(geoClass({ consistency: 'Eventual' }), bucket('photos')));
-  const dev = await space.start({ env: { NODE_OPTIONS: `--require ${script}` } });
+  const dev = await space.start({ env: { NODE_OPTIONS: `--require ${script}`, RAMET_LOG_LEVEL: 'warn' } });
   const [wrong, right] = [objects(dev, WRONG), objects(dev, RIGHT)];
 
   writeFileSync(ahead, String(90 * DAY_MS));
