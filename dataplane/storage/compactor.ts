@@ -6,6 +6,7 @@ import { fromDiskKey, SPLITS, WRITE_COUNT_KEY } from './disk-keys.js';
 export interface Compactable {
   approximateSize(start: Buffer, end: Buffer): Promise<number>;
   compactRange(start: Buffer, end: Buffer): Promise<void>;
+  getProperty(name: 'leveldb.num-files-at-level1'): string;
 }
 
 const WASTE_SHARE_MAX: number = 0.03;

@@ -11,6 +11,7 @@ import { FullCompactor } from './full-compactor.js';
 import { RecentRecords } from './recent-records.js';
 import { CheckedReader, type Database } from './tables/checked-reader.js';
 import { SpaceGauge } from './volume-space.js';
+import { WriteThrottle } from './write-throttle.js';
 
 const UPKEEP_INTERVAL_MS: number = 1000;
 /**
@@ -52,6 +53,7 @@ export class LevelDisk implements Disk {
   readonly #space: SpaceGauge;
   readonly #compactor: Compactor;
   readonly #fullCompactor: FullCompactor;
+  readonly #throttle: WriteThrottle;
   readonly #reader: CheckedReader;
   readonly #recent = new RecentRecords();
   readonly #timer: NodeJS.Timeout;
@@ -73,6 +75,13 @@ export class LevelDisk implements Disk {
     const sliceBytes = this.#space.reserveBytes / SLICES_PER_RESERVE;
     this.#compactor = new Compactor(database as unknown as Compactable, (key) => reader.get(key), sliceBytes);
     this.#fullCompactor = new FullCompactor(database as unknown as Compactable, reader, sliceBytes);
+    const throttled = {
+      mergeLatest: (): Promise<void> => this.#compactor.mergeLatest(),
+      firstLevelTableCount: (): number =>
+        Number((database as unknown as Compactable).getProperty('leveldb.num-files-at-level1')),
+      follow: (): Promise<void> => reader.follow(),
+    };
+    this.#throttle = new WriteThrottle(throttled, this.#space);
     this.#timer = setInterval(() => this.#tick(), UPKEEP_INTERVAL_MS).unref();
     this.#paceReader();
   }
@@ -131,8 +140,10 @@ export class LevelDisk implements Disk {
     this.#reader.requireIntact();
     const batch = this.#database.batch();
     const deleted: DiskKey[] = [];
+    let sizeBytes = 0;
     for (const [name, value] of changes) {
       const key = fromDiskKey(name);
+      sizeBytes += key.length + (value?.length ?? 0);
       if (value) batch.put(key, value);
       else {
         batch.del(key);
@@ -147,6 +158,7 @@ export class LevelDisk implements Disk {
     for (const [name, value] of changes) this.#recent.note(name, value);
     if (++this.#writeCount === 1) await this.#compactor.mergeLatest();
     void this.#reader.follow();
+    await this.#throttle.afterWrite(sizeBytes);
   }
 
   isNearlyFull(): boolean {
