@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Level } from 'level';
 import { describe, expect, test, vi } from 'vitest';
 import { tendBallast } from '../../../dataplane/storage/ballast.js';
 import { openVolume } from '../../../dataplane/storage/volume.js';
@@ -14,7 +15,7 @@ const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 50 
 /** Resolves to the keys that it has written. */
 async function writeWhile(disk, goesOn) {
   const keys = [];
-  while (goesOn()) {
+  while (goesOn(keys.length)) {
     const key = `s${randomBytes(8).toString('latin1')}`;
     await disk.write(new Map([[key, randomBytes(100_000)]]));
     keys.push(key);
@@ -50,9 +51,14 @@ describe.runIf(canMount)('a small volume', () => {
   test.each(['bytes', 'inodes'] as const)('that has run out of %s opens again, and takes deletes', async (resource) => {
     const directory = await mount('size=48m,nr_inodes=200');
     const before = await openVolume(directory, OWNER);
-    const keys = await writeWhile(before, () => freeOf(directory).bytes > 36 * 2 ** 20);
+    const keys = await writeWhile(before, (count) => count < 120);
     for (let index = 0; index < 100; index++) writeFileSync(join(directory, `file-${index}`), '');
     await before.close();
+    // The ballast does not cover a large compaction that is due, and whether one is would depend on timing.
+    const database = new Level(join(directory, 'records'));
+    await database.open();
+    await database.compactRange('a', 'z');
+    await database.close();
     await tendBallast(directory);
     exhaust(directory, resource);
 
