@@ -72,11 +72,15 @@ export class Directory {
     return current;
   }
 
+  /** After a loss an edge or an old volume would still answer, and could call an object or a bucket absent. */
+  requireKeys(): void {
+    if (this.#tenants().areKeysLost) throw keysLost();
+  }
+
   /** Refuses what can be refused without asking the store. */
   screen(principal: Principal, bucketName: string, intent: Intent): void {
     const { bucket, account } = this.current(principal, intent);
-    // An edge or an old volume would still answer, and could call an acknowledged object absent.
-    if (this.#tenants().areKeysLost) throw keysLost();
+    this.requireKeys();
     if (account || bucket?.name === bucketName) return;
     if (this.#buckets.has(bucketName)) throw foreignBucket();
     if (!this.hasAccounts) throw noSuchBucket(bucketName);

@@ -141,6 +141,7 @@ export class RequestHandler {
     const intent = request.method === 'GET' || request.method === 'HEAD' ? 'read' : 'write';
     if (operation.target !== 'service' && !operation.makesBucket)
       services.directory.screen(principal, request.bucketName, intent);
+    else services.directory.requireKeys();
     if (!operation.takesBody) verifyNoPayload(request.headers, authentication);
     const expectedOwner = request.headers.get('x-amz-expected-bucket-owner');
     const open = (): ReturnType<typeof openBucket> =>

@@ -140,6 +140,12 @@ test('while the class has lost its keys, no bucket or object is called absent, a
     ])
       expect(await as(credentials, method, `/${bucket}${path}`)).toBe('503 ServiceUnavailable');
   }
+  for (const [method, path] of [
+    ['GET', '/'],
+    ['PUT', '/two'],
+    ['DELETE', '/one'],
+  ])
+    expect(await as(ALICE, method, path), `${method} ${path}`).toBe('503 ServiceUnavailable');
   configuration.areKeysLost = false;
   expect(await as(PHOTOS, 'GET', '/photos/key')).toBe('404 NoSuchKey');
 });
