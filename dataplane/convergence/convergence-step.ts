@@ -91,9 +91,9 @@ export class ConvergenceStep {
       return indicateComplete(crew, blob, topology.ringRevision);
     }
 
-    if (fate === 'recorded' && spare >= topology.fragmentsToAcknowledge - topology.quorums.dataSplits) {
-      store.index.update(blob, settled);
-    }
+    const isDurable = fate === 'recorded' && spare >= topology.fragmentsToAcknowledge - topology.quorums.dataSplits;
+    // A lost blob never becomes durable, and while it is unsettled nothing later in the class can be freed.
+    if (isDurable || fate === 'lost') store.index.update(blob, settled);
 
     const rank = Math.min(UNCHECKED_RANK - 1, Math.max(0, spare));
     const isLost = prospect === 'hopeless';

@@ -126,6 +126,22 @@ test.each(['big-1-1', undefined])('a lost version of an eventual class does not 
   });
 });
 
+test('a lost object does not keep the later writes of an eventual class from settling', () => {
+  const world = blobWorld('eventual');
+  const [gateway] = world.gateways;
+  return world.run(async () => {
+    await s3.putObject(gateway, 'key', 'big-1-1');
+    await world.scheduler.sleep(8000);
+    await empty(world, world.fragmentServers.slice(0, 3));
+    const { objects } = world.acceptors[0].node;
+    const stamp = objects.stamp();
+    // Until then no deleted object is freed, and no bucket is purged.
+    await world.until('the class to settle', 60_000, () => objects.hasSettled(stamp));
+    await world.scheduler.sleep(10_000);
+    await expect(s3.readObject(gateway, 'key')).rejects.toMatchObject({ code: 'Unavailable' });
+  });
+});
+
 describe('an eventual class with no key-lookup volume left as it was', () => {
   const keys = Array.from({ length: 20 }, (_, index) => `key-${index}`);
   const readAll = (gateway) => Promise.all(keys.map((key) => s3.readObject(gateway, key)));
@@ -156,6 +172,25 @@ describe('an eventual class with no key-lookup volume left as it was', () => {
           expect(await s3.headObject(each, 'deleted')).toBeUndefined();
         }
       }
+    });
+  });
+
+  test('does not let a write that failed hide the object before it', () => {
+    const world = blobWorld('eventual');
+    const [gateway] = world.gateways;
+    return world.run(async () => {
+      await s3.putObject(gateway, 'key', 'big-1-1');
+      await world.scheduler.sleep(8000);
+      const stores = hold(world, ['store'], { to: world.fragmentServers.slice(1) });
+      const failing = s3.answer(s3.putObject(gateway, 'key', 'a'));
+      await world.scheduler.sleep(500);
+      await empty(world, world.acceptors);
+      expect(await failing).toBeUndefined();
+      stores.stop();
+      await acceptLoss(world);
+      await world.scheduler.sleep(20_000);
+      expect((await s3.headObject(gateway, 'key')).etag).toBe('big-1-1');
+      expect(await startScrubbers(world).scrub()).toMatchObject({ lostObjects: 0 });
     });
   });
 
