@@ -89,9 +89,11 @@ export class Committer {
     const before = this.#admitted;
     // One update is enough to find out whether there is room again.
     const offered = this.#isStalled ? updates.slice(0, 1) : updates;
-    this.#admitted = mergeProgress(before, (await this.#core.submit(offered).catch(ignoreStoreError)) ?? {});
+    const { decided } = this.#store.knowledge.seen;
+    // The latest answer counts even where it is lower, since the core gives up its open window after a loss of data.
+    this.#admitted = (await this.#core.submit(offered, decided).catch(ignoreStoreError)) ?? before;
     this.#admittedAtMs = this.#run.nowMs();
-    const hasAdvanced = this.#admitted !== before;
+    const hasAdvanced = !coversProgress(before, this.#admitted);
     this.#isStalled = this.#core.isFull && !hasAdvanced;
     if (!hasAdvanced && !(this.#isStalled && (await this.#earlyDeletes.offer(this.#wanted))))
       await this.#run.sleep(RETRY_MS);

@@ -45,7 +45,7 @@ export class CoreLink implements CorePort {
     return leader === undefined ? undefined : crew.topology.roundTripMs(leader);
   }
 
-  async submit(offered: readonly Update[]): Promise<Progress> {
+  async submit(offered: readonly Update[], decided: Progress = {}): Promise<Progress> {
     const updates: Update[] = [];
     let sizeBytes = 0;
     for (const update of offered) {
@@ -53,13 +53,14 @@ export class CoreLink implements CorePort {
       updates.push(update);
       sizeBytes += updateSizeBytes(update);
     }
-    const { admitted, isFull = false } = await askSequencer(this.#epochs, { $case: 'submit', value: { updates } });
+    const value = { updates, decided };
+    const { admitted, isFull = false } = await askSequencer(this.#epochs, { $case: 'submit', value });
     this.isFull = isFull;
     return admitted;
   }
 
   async submitEarly(updates: readonly Update[]): Promise<number> {
-    const value = { updates: [...updates], isEarly: true };
+    const value = { updates: [...updates], isEarly: true, decided: {} };
     return (await askSequencer(this.#epochs, { $case: 'submit', value })).earlyCount ?? 0;
   }
 

@@ -16,8 +16,9 @@ export interface CorePort {
    * Offers updates of any origins, in the order in which they are to commit. Those that the core has already are
    * skipped, and it stops at a gap in an origin's numbers or when a window or the core is full. Resolves to what the core now holds
    * durably, and will decide with no further help. Any replica may offer any update, at any time, any number of times.
+   * `decided` is what the replica knows as decided, which a core that has lost data does not wait for.
    */
-  submit(updates: readonly Update[]): Promise<Progress>;
+  submit(updates: readonly Update[], decided?: Progress): Promise<Progress>;
   /** The last `submit` stopped at an update for which the core has no room. */
   readonly isFull: boolean;
   /**

@@ -63,7 +63,7 @@ export async function fillWindow(
   const earlyIds = await findEarly(store, offered, decided, record.earlyUpTo);
   const isTight = home.topology.fragmentPods.some((pod) => home.statusOf(pod)?.nearlyFull);
   const isAnyFull = isTight || home.topology.sitePods.some((pod) => home.statusOf(pod)?.nearlyFull);
-  const next = new WindowBuilder(decided, isTight, epochs.feedStart > 0);
+  const next = new WindowBuilder(decided, isTight);
   const mayGoEarly = epochs.featureLevel >= EARLY_DELETE_LEVEL;
   const replies = new Map<Request<'submit'>, Partial<SequencerReply>>();
 
@@ -71,7 +71,7 @@ export async function fillWindow(
     if (next.isFull) break;
     const updates = request.kind.value.updates.map((update) => (earlyIds.has(idOf(update)) ? asNoOp(update) : update));
     const unfit = updates.findIndex((update) => isAnyFull && !next.has(update) && !hasRoomFor(home, update));
-    next.offer(unfit < 0 ? updates : updates.slice(0, unfit));
+    next.offer(unfit < 0 ? updates : updates.slice(0, unfit), epochs.feedStart > 0 ? request.kind.value.decided : {});
     replies.set(request, unfit >= 0 && mayGoEarly ? { isFull: true } : {});
   }
   // After the others, so that no update is in the window both in its turn and early.

@@ -32,16 +32,10 @@ export class WindowBuilder {
   readonly admitted: Record<string, number>;
   isFull = false;
   readonly #copiesByKey = new Map<string, number>();
-  readonly #skipsGaps: boolean;
   #roomBytes: number;
   #copies = 0;
 
-  /**
-   * `skipsGaps` is for a core that has lost data. An edge offers an origin's updates from the first that it does not know
-   * as decided, so a gap is then made of updates that the core has forgotten, and nobody would ever fill it.
-   */
-  constructor(admitted: Progress, isTight: boolean, skipsGaps = false) {
-    this.#skipsGaps = skipsGaps;
+  constructor(admitted: Progress, isTight: boolean) {
     this.admitted = { ...admitted };
     this.#roomBytes = isTight ? TIGHT_WINDOW_MAX_BYTES : WINDOW_MAX_BYTES;
   }
@@ -51,12 +45,16 @@ export class WindowBuilder {
     return sequence <= sequenceOf(this.admitted, origin);
   }
 
-  /** It stops at a gap, since what follows may depend on what is missing. */
-  offer(updates: readonly Update[]): void {
+  /**
+   * It stops at a gap, since what follows may depend on what is missing. Updates up to `forgotten` were decided before a
+   * loss of data, and leave no gap, since nobody would ever offer them again.
+   */
+  offer(updates: readonly Update[], forgotten: Progress = {}): void {
     for (const update of updates) {
       const last = sequenceOf(this.admitted, update.origin);
       if (update.sequence <= last) continue;
-      if ((update.sequence > last + 1 && !this.#skipsGaps) || !this.#take(update)) return;
+      const isAfterGap = update.sequence > Math.max(last, sequenceOf(forgotten, update.origin)) + 1;
+      if (isAfterGap || !this.#take(update)) return;
       this.updates.push(update);
       this.admitted[update.origin] = update.sequence;
     }

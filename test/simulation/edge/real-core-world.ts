@@ -70,9 +70,9 @@ export class RealCoreWorld implements EdgeHabitat {
       },
       submitEarly: (updates) => call((link) => link.submitEarly(updates)),
       roundTripMs: () => gateway.node && new CoreLink(gateway.node.epochs, gateway.node.objects).roundTripMs(),
-      submit: (updates) =>
+      submit: (updates, decided) =>
         call(async (link) => {
-          const admitted = await link.submit(updates);
+          const admitted = await link.submit(updates, decided);
           ({ isFull } = link);
           return admitted;
         }),

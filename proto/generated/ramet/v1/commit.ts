@@ -159,7 +159,16 @@ export interface Sync {
 export interface Submission {
   readonly updates: readonly Update[];
   /** They are for `SequencerBody.early`. */
-  readonly isEarly?: boolean | undefined;
+  readonly isEarly?:
+    | boolean
+    | undefined;
+  /** By origin, the last update that the edge knows as decided. A core that has lost data may have forgotten some. */
+  readonly decided: { [key: string]: number };
+}
+
+export interface Submission_DecidedEntry {
+  readonly key: string;
+  readonly value: number;
 }
 
 export interface SequencerReply {
@@ -1804,7 +1813,7 @@ export const Sync: MessageFns<Sync> = {
 };
 
 function createBaseSubmission(): Submission {
-  return { updates: [], isEarly: undefined };
+  return { updates: [], isEarly: undefined, decided: {} };
 }
 
 export const Submission: MessageFns<Submission> = {
@@ -1815,6 +1824,9 @@ export const Submission: MessageFns<Submission> = {
     if (message.isEarly !== undefined) {
       writer.uint32(480).bool(message.isEarly);
     }
+    globalThis.Object.entries(message.decided).forEach(([key, value]: [string, number]) => {
+      Submission_DecidedEntry.encode({ key: key as any, value }, writer.uint32(882).fork()).join();
+    });
     return writer;
   },
 
@@ -1847,6 +1859,17 @@ export const Submission: MessageFns<Submission> = {
             message.isEarly = reader.bool();
             continue;
           }
+          case 110: {
+            if (tag !== 882) {
+              break;
+            }
+
+            const entry110 = Submission_DecidedEntry.decode(reader, reader.uint32());
+            if (entry110.value !== undefined) {
+              message.decided[entry110.key] = entry110.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1867,6 +1890,20 @@ export const Submission: MessageFns<Submission> = {
         : isSet(object.is_early)
         ? globalThis.Boolean(object.is_early)
         : undefined,
+      decided: isObject(object.decided)
+        ? (globalThis.Object.entries(object.decided) as [string, any][]).reduce(
+          (acc: { [key: string]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, key, {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
     };
   },
 
@@ -1877,6 +1914,90 @@ export const Submission: MessageFns<Submission> = {
     }
     if (message.isEarly !== undefined) {
       obj.isEarly = message.isEarly;
+    }
+    if (message.decided) {
+      const entries = globalThis.Object.entries(message.decided) as [string, number][];
+      if (entries.length > 0) {
+        obj.decided = {};
+        entries.forEach(([k, v]) => {
+          obj.decided[k] = floatToJson(v);
+        });
+      }
+    }
+    return obj;
+  },
+};
+
+function createBaseSubmission_DecidedEntry(): Submission_DecidedEntry {
+  return { key: "", value: 0 };
+}
+
+export const Submission_DecidedEntry: MessageFns<Submission_DecidedEntry> = {
+  encode(message: Submission_DecidedEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Submission_DecidedEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSubmission_DecidedEntry() as any;
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Submission_DecidedEntry {
+    return {
+      key: isSet(object.key) ? globalThis.String(object.key) : "",
+      value: isSet(object.value) ? globalThis.Number(object.value) : 0,
+    };
+  },
+
+  toJSON(message: Submission_DecidedEntry): unknown {
+    const obj: any = {};
+    if (message.key !== "") {
+      obj.key = message.key;
+    }
+    if (message.value !== 0) {
+      obj.value = floatToJson(message.value);
     }
     return obj;
   },

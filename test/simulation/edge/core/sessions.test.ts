@@ -372,6 +372,20 @@ test.each(['gone', 'old', 'unreadable'])(
     ),
 );
 
+test('a busy edge loses no write when the feed begins again under it', () =>
+  inRegions(1, async ([region], { core }) => {
+    const names = Array.from({ length: 60 }, (_, index) => `key-${index}`);
+    for (const [index, name] of names.entries()) {
+      await region.put({ token: '' }, 'tentative', name, name);
+      await core.scheduler.sleep(5);
+      if (index % 6 !== 5) continue;
+      core.published = { ...core.published, edge: { ...core.published.edge, feedStart: index * 2 ** 40 } };
+      for (const pod of core.pods) pod.configure(core.published);
+    }
+    await core.scheduler.sleep(8000);
+    expect(await Promise.all(names.map((name) => region.get({ token: '' }, 'committed', name)))).toEqual(names);
+  }));
+
 function codedWorld() {
   return seeds(50)
     .map((seed) => calmWorld(seed))
