@@ -8,7 +8,7 @@ const HEDGE_MARGIN_MS: number = 150;
 /** Between two passes over servers that have all failed to help. */
 const RETRY_PAUSE_MS: number = 250;
 
-/** `neverComplete`: too few fragments can be had, and a server has shown that it never held its own. */
+/** `neverComplete`: too few fragments can be had with some server away, and one has shown that it never held its own. */
 export type FetchResult = Uint8Array | 'neverComplete' | 'unavailable';
 
 /** Reads the stripes of one blob, each from the nearest k fragments that can be had at the time. */
@@ -32,6 +32,7 @@ export class StripeSource {
       const fragments = new Map<number, Uint8Array>();
       const awaited = new Map<NodeId, { readonly atMs: number; readonly count: number }>();
       const tried = new Set<NodeId>();
+      const answered = new Set<NodeId>();
       const isAnyOnItsWay = (): boolean => [...awaited].some(([server, { atMs }]) => crew.isOnItsWay(server, atMs));
       // Where the slow link is this pod's own, asking others as well would only make it slower.
       const hasFasterLeft = (): boolean => this.#candidates().some((it) => !tried.has(it) && !crew.isSlow(it));
@@ -57,7 +58,8 @@ export class StripeSource {
           expected += count;
         }
         if (expected === fragments.size) {
-          if (mayGiveUp && isNeverComplete) return 'neverComplete';
+          // A version is listed only once it is durable, so with every server heard it is lost, and must not be passed over.
+          if (mayGiveUp && isNeverComplete && answered.size < topology.fragmentServers.size) return 'neverComplete';
           retryAtMs ??= clock.nowMs() + RETRY_PAUSE_MS + topology.longestRoundTripMs;
           if (clock.nowMs() >= retryAtMs) {
             retryAtMs = undefined;
@@ -69,6 +71,7 @@ export class StripeSource {
         if (reply?.body.$case !== 'fetchReply') continue;
         const { fragments: received, neverHeld } = reply.body.value;
         awaited.delete(reply.from);
+        answered.add(reply.from);
         isNeverComplete ||= neverHeld;
         const knownBefore = fragments.size;
         topology.fragmentsOf(reply.from).forEach((index, position) => {

@@ -242,3 +242,18 @@ test('a small object with too few splits is counted at once after a salvage, and
     expect(report()).toMatchObject({ lostObjects: keys.length });
   });
 });
+
+test('a lost version does not give way to an older one, though no fragment server knows of its own rewind', () => {
+  const world = blobWorld('eventual');
+  const [gateway] = world.gateways;
+  return world.run(async () => {
+    await s3.putObject(gateway, 'key', 'big-1-1');
+    await s3.putObject(gateway, 'key', 'big-2-1');
+    await world.scheduler.sleep(500);
+    const [{ description }] = await s3.listAll(gateway);
+    for (const { disk } of world.fragmentServers.slice(1)) {
+      for (const key of disk.durable.keys()) if (key.endsWith(description.manifest.blob)) disk.durable.delete(key);
+    }
+    await expect(s3.readObject(gateway, 'key')).rejects.toMatchObject({ code: 'Unavailable' });
+  });
+});
