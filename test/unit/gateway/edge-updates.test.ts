@@ -83,7 +83,7 @@ test.each([
   const [roomy, tight] = [false, true].map((isTight) => {
     const window = new WindowBuilder({}, isTight);
     window.offer(Array.from({ length: 1024 }, (_, index) => ({ ...update, sequence: index + 1 })));
-    return SequencerBody.encode({ entry: undefined, window: window.updates, openedMs: 0 }).finish().length;
+    return SequencerBody.encode({ entry: undefined, window: window.updates, early: [], openedMs: 0 }).finish().length;
   });
   expect(roomy).toBeLessThanOrEqual(4 * 2 ** 20);
   expect(tight).toBeLessThanOrEqual(96 * 1024);
