@@ -7,7 +7,6 @@ import type { FragmentServerParts } from '../fragments/fragment-server.js';
 import { fewestFragments, isWhole, stripeCount } from '../fragments/stripes.js';
 import { broadcast } from '../membership/broadcast.js';
 import type { Member } from '../membership/member.js';
-import { STAMPS_PER_MS } from '../membership/shared-clock.js';
 import type { NodeId } from '../ports/ports.js';
 import type { Catalogue, Prospect } from './catalogue.js';
 import type { Recovery } from './recovery.js';
@@ -16,6 +15,11 @@ import type { Recovery } from './recovery.js';
 const BACKOFF_MAX_ROUNDS: number = 256;
 /** Where only a server's return can help. That ends the wait, so a long absence costs next to nothing. */
 const AWAITING_MAX_ROUNDS: number = 32_768;
+/**
+ * For a blob that cannot be decoded, until a step has found it lost or dead. A fence that has yet to rise, or a reader's
+ * hold, puts that off. An eventual class frees nothing meanwhile, so the next step must come soon.
+ */
+const IN_DOUBT_MAX_ROUNDS: number = 4;
 /** How often a server stands back for a sibling's recovery before it runs its own. That sibling's may be paced. */
 const DEFERRALS_MAX: number = 8;
 
@@ -81,7 +85,10 @@ export class ConvergenceStep {
     const prospect = this.#prospect(seal, holdings, spare);
     const fate = await this.#catalogue.judge(seal, prospect);
     if (fate === 'dead') return store.kill(blob);
-    if (fate === 'undecided') return this.#postpone(record, holdings, {});
+    const isInDoubt =
+      prospect === 'unclear' ||
+      (prospect === 'hopeless' && topology.isEventual && fate !== 'lost' && !record.isSettled);
+    if (fate === 'undecided') return this.#postpone(record, holdings, {}, isInDoubt);
 
     const lacking = [...holdings].flatMap(([id, holding]) => (isWhole(holding) ? [] : [id]));
     // The catalogue went by the ring of its moment, and a key-lookup server may have joined since.
@@ -111,7 +118,7 @@ export class ConvergenceStep {
     const isRanked = record.task?.rank !== UNCHECKED_RANK;
     if (isMine && (!isRanked || (await this.#recovery.recover(seal, holdings, isWanted)))) {
       this.#reschedule(record, { rank, isLost, dueStamp: 0, attempts: record.task?.attempts ?? 0, awaited: [] });
-    } else this.#postpone(record, holdings, { rank, isLost });
+    } else this.#postpone(record, holdings, { rank, isLost }, isInDoubt);
   }
 
   #prospect(seal: Seal, holdings: Holdings, spare: number): Prospect {
@@ -134,7 +141,7 @@ export class ConvergenceStep {
     return holdings.size === this.#parts.member.topology.fragmentServers.size;
   }
 
-  #postpone(record: BlobRecord, holdings: Holdings, change: Partial<Task>): void {
+  #postpone(record: BlobRecord, holdings: Holdings, change: Partial<Task>, isInDoubt = false): void {
     const { member, store } = this.#parts;
     const { sites, fragmentServerIds } = member.topology;
     const awaited = [...sites, ...fragmentServerIds].filter(
@@ -144,13 +151,9 @@ export class ConvergenceStep {
     const hasReturned = record.task?.awaited.some((server) => !awaited.includes(server));
     const attempts = hasReturned ? 0 : (record.task?.attempts ?? 0);
     const isOnlyWaiting = awaited.length > 0 && [...holdings.values()].every(isWhole);
-    const maxRounds = isOnlyWaiting ? AWAITING_MAX_ROUNDS : BACKOFF_MAX_ROUNDS;
-    const backoffStamp = store.stampIn(member.roundIntervalMs() * Math.min(maxRounds, 2 ** attempts));
-    // A blob can be found lost only once every fence has passed its seal, and no backoff may put that news off.
-    const { retentionMs, sweepIntervalMs } = member.tuning;
-    const fencedStamp = (record.seal?.stamp ?? 0) + (retentionMs + sweepIntervalMs) * STAMPS_PER_MS;
-    const awaitsFences = awaited.length === 0 && fencedStamp > member.sharedClock.stamp();
-    const dueStamp = awaitsFences ? Math.min(backoffStamp, fencedStamp) : backoffStamp;
+    const usualMaxRounds = isOnlyWaiting ? AWAITING_MAX_ROUNDS : BACKOFF_MAX_ROUNDS;
+    const maxRounds = isInDoubt && awaited.length === 0 ? IN_DOUBT_MAX_ROUNDS : usualMaxRounds;
+    const dueStamp = store.stampIn(member.roundIntervalMs() * Math.min(maxRounds, 2 ** attempts));
     this.#reschedule(record, { ...change, attempts: attempts + 1, dueStamp, awaited });
   }
 

@@ -7,7 +7,8 @@ import { filesIn, flipBit } from '../unit/storage/volumes.js';
 const REGION = 'eastus';
 const KEYS = Array.from({ length: 20 }, (_, index) => `${crypto.randomUUID()}-${index}`).sort();
 
-const flipKey = (volume) => flipBit(volume, '.ldb', Buffer.from(KEYS[7].slice(12, 30)));
+// The key is in several blocks, and damage to one that no request reads is left to the next scrub.
+const flipKey = (volume) => flipBit(volume, '.ldb', Buffer.from(KEYS[7].slice(12, 30)), { everywhere: true });
 function cutShort(volume) {
   for (const path of filesIn(volume, '.ldb')) truncateSync(path, 0);
 }

@@ -37,12 +37,13 @@ export const bytesIn = (directory) =>
   filesIn(directory).reduce((sum, path) => sum + (statSync(path, { throwIfNoEntry: false })?.size ?? 0), 0);
 
 /** Flips one bit of `bytes` in each file with that suffix that holds them. */
-export function flipBit(directory, suffix, bytes) {
+export function flipBit(directory, suffix, bytes, { everywhere = false } = {}) {
   const paths = filesIn(directory, suffix).filter((path) => readFileSync(path).includes(bytes));
   if (paths.length === 0) throw new Error(`No ${suffix} file in ${directory} holds those bytes.`);
   for (const path of paths) {
     const content = readFileSync(path);
-    content[content.indexOf(bytes)] ^= 1;
+    do content[content.indexOf(bytes)] ^= 1;
+    while (everywhere && content.includes(bytes));
     writeFileSync(path, content);
   }
 }
