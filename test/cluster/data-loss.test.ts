@@ -32,6 +32,12 @@ const readAll = () =>
     environment,
   );
 
+/** A Service follows its pods' readiness a moment later, and refuses connections until then. */
+async function untilServed() {
+  await waitUntilHealthy(CLASS);
+  await waitFor('the Service to answer', async () => (await s3([{ get: 'absent' }], environment))[0] === 'NoSuchKey');
+}
+
 /** With the operator away, so that it sees nothing but the result. `meanwhile` gets the claims as they were. */
 async function loseEveryVolume(meanwhile = async (_claims) => {}) {
   const claims = await list('pvc', SELECTOR);
@@ -58,6 +64,7 @@ beforeAll(async () => {
   await apply(resource('Bucket', CLASS, { className: CLASS }, 'default'));
   await kubectl(['wait', '--for=condition=Ready', '--timeout=170s', `bucket/${CLASS}`], { timeoutMs: 180_000 });
   environment = await environmentOf(CLASS);
+  await untilServed();
   expect(
     await s3(
       OBJECTS.map(({ key, sizeBytes }) => ({ put: key, sizeBytes })),
@@ -94,7 +101,7 @@ test('a class that has lost every volume says so, and goes on from the retained 
       await patch('pv', spec.volumeName, { spec: { claimRef: { uid: null, resourceVersion: null } } });
   });
   await waitForReason('gsc', CLASS, 'DataLost', 'NoLoss');
-  await waitUntilHealthy(CLASS);
+  await untilServed();
   expect(await readAll()).toEqual(['whole', 'whole']);
   await waitForReason('gsc', CLASS, 'Converged', 'FullRedundancy');
 });
@@ -106,6 +113,6 @@ test('with the volumes gone for good, only the right token lets it start again',
   await waitForReason('gsc', CLASS, 'DataLost', 'WrongToken');
   await kubectl(['annotate', '--overwrite', 'gsc', CLASS, annotation]);
   await waitForReason('gsc', CLASS, 'DataLost', 'NoLoss');
-  await waitUntilHealthy(CLASS);
+  await untilServed();
   expect(await s3([{ get: 'small' }, { put: 'new', body: 'start' }], environment)).toEqual(['NoSuchKey', 'stored']);
 });
